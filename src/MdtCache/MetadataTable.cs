@@ -1,0 +1,175 @@
+namespace Bwmms.MdtCache;
+
+/// <summary>
+/// The metadata distribution table (MDT): a bounded cache of who hosts which inode, safe for concurrent callers.
+/// A hit allocates nothing. Concurrent misses on one key share one request. Unused entries are evicted in LRU order
+/// from two lists, hosted and unhosted, and an evicted hosted key is given back.
+/// </summary>
+public sealed class MetadataTable
+{
+    private readonly Lock _lock = new();
+    private readonly TableCore _core;
+    private readonly IBalancerPort _port;
+
+    /// <summary>Makes an empty table that asks <paramref name="resolver"/> on a miss.</summary>
+    public MetadataTable(TableOptions options, IHostResolver resolver)
+    {
+        ArgumentNullException.ThrowIfNull(resolver);
+        _core = new TableCore(this, options);
+        _port = new ResolverPort(this, resolver);
+    }
+
+    internal MetadataTable(TableOptions options, IBalancerPort port)
+    {
+        _core = new TableCore(this, options);
+        _port = port;
+    }
+
+    /// <summary>The counters and list lengths, all from one moment.</summary>
+    public TableStatistics Statistics => Inspect(core => core.Statistics);
+
+    /// <summary>Finds the host of a key, asking the resolver if need be, and holds the entry until the handle is disposed.</summary>
+    public ValueTask<EntryHandle> AcquireAsync(
+        InodeKey key, RequestKind kind = RequestKind.Lookup, CancellationToken cancellationToken = default)
+    {
+        ArgumentOutOfRangeException.ThrowIfGreaterThan((uint)kind, (uint)RequestKind.Rename, nameof(kind));
+        return AcquireAsync(key, kind, Intent.Place, near: default, cancellationToken);
+    }
+
+    /// <summary>Forgets the hint that <paramref name="host"/> hosts a key. Any other entry for the key stays.</summary>
+    public void DropHint(InodeKey key, uint host) => CorrectHint(key, host, newHost: null);
+
+    /// <summary>Evicts up to <paramref name="limit"/> entries that have been unused for that long, and returns how many.</summary>
+    public int EvictIdle(TimeSpan idleFor, int limit = 1024)
+    {
+        using var step = new Step(this);
+        return _core.EvictIdle(idleFor, limit);
+    }
+
+    /// <summary>For tests: walks the whole table, and throws if its index, lists, states and counts disagree.</summary>
+    /// <exception cref="InvalidOperationException">The table is damaged.</exception>
+    public void CheckIntegrity()
+    {
+        using var step = new Step(this);
+        IntegrityCheck.Run(_core);
+    }
+
+    internal ValueTask<EntryHandle> AcquireAsync(
+        InodeKey key, RequestKind kind, Intent intent, InodeKey near, CancellationToken cancellationToken = default)
+    {
+        Waiter? waiter;
+        EntryHandle handle;
+        using (new Step(this))
+        {
+            waiter = _core.Acquire(key, kind, intent, near, out handle);
+        }
+
+        return waiter is null ? new(handle)
+            : cancellationToken.CanBeCanceled ? WaitAsync(key, waiter, cancellationToken)
+            : new(waiter.Task);
+    }
+
+    /// <summary>Acquires a key only if it is hosted here. A failure is not a lookup: the caller leaves the key to others.</summary>
+    internal bool TryAcquireHosted(InodeKey key, RequestKind kind, out EntryHandle handle)
+    {
+        using var step = new Step(this);
+        return _core.TryAcquireHosted(key, kind, out handle);
+    }
+
+    /// <summary>Applies a decision. A grant need not have been asked for.</summary>
+    internal void Accept(InodeKey key, HostDecision decision)
+    {
+        using var step = new Step(this);
+        _core.Accept(key, decision);
+    }
+
+    /// <summary>Gives up on a question, and fails those who wait for its answer.</summary>
+    internal void Fail(InodeKey key, Exception error)
+    {
+        using var step = new Step(this);
+        _core.Fail(key, error);
+    }
+
+    /// <summary>Releases a key once its requests in progress end, and keeps <paramref name="taker"/> as the hint.</summary>
+    internal void Recall(InodeKey key, ulong grant, uint taker)
+    {
+        using var step = new Step(this);
+        _core.Recall(key, grant, taker);
+    }
+
+    internal void CorrectHint(InodeKey key, uint oldHost, uint? newHost)
+    {
+        using var step = new Step(this);
+        _core.CorrectHint(key, oldHost, newHost);
+    }
+
+    /// <summary>The lease is gone: nothing more is served or released. <see cref="EvictIdle"/> frees what is left.</summary>
+    internal void Close(Exception reason)
+    {
+        using var step = new Step(this);
+        _core.Close(reason);
+    }
+
+    /// <summary>Adds about <paramref name="limit"/> hosted keys to a page. Start the cursor at 0; false after the last page.</summary>
+    internal bool ScanHosted(ref int cursor, int limit, List<(InodeKey Key, ulong Grant)> page)
+    {
+        using var step = new Step(this);
+        var index = _core.Entries.Index;
+        for (int end = cursor + limit; cursor < Math.Min(end, index.BucketCount) && page.Count < limit; cursor++)
+        {
+            for (var entry = index.FirstIn(cursor); entry is not null; entry = entry.HashNext)
+            {
+                if (entry.IsHosted)
+                {
+                    page.Add((entry.Key, entry.Grant));
+                }
+            }
+        }
+
+        return cursor < index.BucketCount;
+    }
+
+    internal T Inspect<T>(Func<TableCore, T> read)
+    {
+        using var step = new Step(this);
+        return read(_core);
+    }
+
+    internal void EndUse(Entry entry, uint stamp, RequestKind kind, bool hosted)
+    {
+        using var step = new Step(this);
+        if (entry.Stamp == stamp)
+        {
+            _core.EndUse(entry, kind, hosted);
+        }
+    }
+
+    private async ValueTask<EntryHandle> WaitAsync(InodeKey key, Waiter waiter, CancellationToken cancellationToken)
+    {
+        using var registration = cancellationToken.Register(() =>
+        {
+            using var step = new Step(this);
+            _core.Cancel(key, waiter, cancellationToken);
+        });
+        return await waiter.Task.ConfigureAwait(false);
+    }
+
+    /// <summary>Holds the lock for one call into the core, then delivers what that call left in the outbox.</summary>
+    private readonly ref struct Step
+    {
+        private readonly MetadataTable _table;
+
+        public Step(MetadataTable table)
+        {
+            _table = table;
+            table._lock.Enter();
+        }
+
+        public void Dispose()
+        {
+            var outbox = _table._core.TakeOutbox();
+            _table._lock.Exit();
+            outbox.Deliver(_table._port);
+        }
+    }
+}

@@ -1,0 +1,25 @@
+namespace Bwmms.MdtCache;
+
+/// <summary>Settings of a <see cref="MetadataTable"/>.</summary>
+public sealed record TableOptions
+{
+    internal const int DefaultCapacity = 65_536;
+    internal const double DefaultHostedShare = 0.75;
+
+    /// <summary>The table's own server. Decisions that name it are hosted entries; all others are hints.</summary>
+    public required uint LocalHost { get; init; }
+
+    /// <summary>How many entries to keep. Entries in use are never evicted, so 0 keeps those and nothing else.</summary>
+    public int Capacity { get; init; } = DefaultCapacity;
+
+    /// <summary>The part of a full table, from 0 to 1, that unused hosted entries may keep from unused hints.</summary>
+    public double HostedShare { get; init; } = DefaultHostedShare;
+
+    /// <summary>Measures how long entries have been idle.</summary>
+    public TimeProvider Clock { get; init; } = TimeProvider.System;
+
+    /// <summary>Sees every transition, under the table's lock.</summary>
+    internal TransitionObserver? Observer { get; init; }
+}
+
+internal delegate void TransitionObserver(uint host, InodeKey key, EntryState from, Trigger trigger, EntryState to);

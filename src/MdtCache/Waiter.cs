@@ -1,0 +1,10 @@
+namespace Bwmms.MdtCache;
+
+/// <summary>A caller that waits for a decision. It owns one reference to the entry, which its handle inherits.</summary>
+internal sealed class Waiter(RequestKind kind, Intent intent)
+    : TaskCompletionSource<EntryHandle>(TaskCreationOptions.RunContinuationsAsynchronously)
+{
+    public RequestKind Kind => kind;
+
+    public Intent Intent => intent;
+}
