@@ -1,0 +1,168 @@
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.BalancerServer;
+
+/// <summary>
+/// The balancer process. It waits until no other balancer shows life, takes the next term in the store, and leads until
+/// a later term appears. Safety does not rest on there being one: a server obeys only the term that it last reported
+/// to, and a new term grants nothing before it has every server's report.
+/// </summary>
+internal sealed class Balancer : IRequestHandler, IAsyncDisposable
+{
+    private const int ClientsForgottenAtOnce = 256;
+    private static readonly TimeSpan ReceiptLifetime = TimeSpan.FromDays(1);
+    private static readonly TimeSpan ForgetClientsEvery = TimeSpan.FromMinutes(1);
+
+    private readonly Node _node;
+    private readonly IStore _store;
+    private readonly BalancerOptions _options;
+    private readonly Acceptor _acceptor;
+    private readonly Watchdog _watchdog;
+    private readonly TaskCompletionSource _stopped = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private Deadline _nextRenewal;
+    private Deadline _nextForgetting;
+    private uint _seenTerm;
+
+    /// <exception cref="IOException">The address cannot be used.</exception>
+    public Balancer(Node node, IStore store, BalancerOptions options)
+    {
+        (_node, _store, _options) = (node, store, options);
+        _watchdog = new Watchdog(node, store);
+        _nextForgetting = node.In(ForgetClientsEvery);
+        _acceptor = new Acceptor(node, options.Listen, this);
+        node.Spawn(RunAsync);
+    }
+
+    public string Address => _acceptor.Address;
+
+    public Node Node => _node;
+
+    /// <summary>Null while another balancer leads.</summary>
+    public Leadership? Leadership { get; private set; }
+
+    public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => new((request, Leadership) switch
+    {
+        (Join or Report or StatusQuery, null) => Failure.Unavailable("this balancer does not lead"),
+        (Join join, { } leadership) => leadership.Join(connection, join),
+        (Report report, { } leadership) => leadership.Report(connection, report),
+        (StatusQuery { WholeCluster: false }, { } leadership) => new BalancerStatus(
+            Address, leadership.Term, Placement.NameOf(_options.Placement), leadership.IsRecovering,
+            leadership.Table.Count, leadership.Messages, leadership.Keys, leadership.Table.Migrations),
+        _ => new Failure(FailureCode.Unsupported, "this is the balancer, not a metadata server"),
+    });
+
+    public bool HandleNotice(InboundConnection connection, Message notice) =>
+        notice is Asks asks && Leadership is { } leadership && leadership.Answer(connection, asks);
+
+    public void OnClosed(InboundConnection connection) => Leadership?.OnClosed(connection);
+
+    public async ValueTask DisposeAsync()
+    {
+        _node.Strand.Post(() =>
+        {
+            _acceptor.Dispose();
+            _node.Stop();
+        });
+        await _stopped.Task;
+    }
+
+    private async Task RunAsync()
+    {
+        try
+        {
+            for (bool failing = false; !_node.IsStopping;)
+            {
+                try
+                {
+                    await _node.Delay(await PollAsync());
+                    failing = false;
+                }
+                catch (StoreException error)
+                {
+                    if (!failing)
+                    {
+                        _node.Log.StoreFailed(error.Message);
+                    }
+
+                    failing = true;
+                    await _node.Delay(LeaseRules.PollEvery(_options.Lease));
+                }
+            }
+
+            if (Leadership is { } leadership)
+            {
+                await _store.ResignAsync(leadership.Term);
+            }
+        }
+        catch (StoreException error)
+        {
+            _node.Log.StoreFailed(error.Message);
+        }
+        finally
+        {
+            _stopped.SetResult();
+        }
+    }
+
+    /// <summary>Returns how long to wait before the next poll.</summary>
+    private async Task<TimeSpan> PollAsync()
+    {
+        var roster = await _store.ReadRosterAsync();
+        _watchdog.Observe(roster);
+        if (Leadership is { } deposed && deposed.Term != roster.Balancer.Term)
+        {
+            _node.Log.Deposed(deposed.Term, roster.Balancer.Term);
+            deposed.End();
+            Leadership = null;
+        }
+
+        bool pollAgain = Leadership is { } leadership ? await LeadAsync(roster, leadership) : await CampaignAsync(roster);
+        return pollAgain ? TimeSpan.Zero : LeaseRules.PollEvery(roster.Members.Select(member => member.Lease).Append(_options.Lease).Min());
+    }
+
+    private async Task<bool> CampaignAsync(Roster roster)
+    {
+        var current = roster.Balancer;
+
+        // Whoever led from this very address no longer listens on it.
+        if (current.Address.Length > 0 && current.Address != Address && !_watchdog.BalancerIsSilent)
+        {
+            if (_seenTerm != current.Term)
+            {
+                _node.Log.StandingBy(current.Address, _seenTerm = current.Term);
+            }
+
+            return false;
+        }
+
+        if (await _store.TakeTermAsync(current, Address, _options.Lease)
+            && await _store.ReadRosterAsync() is var after
+            && after.Balancer.Term == current.Term + 1)
+        {
+            Leadership = new Leadership(_node, after, _options.Placement);
+            _nextRenewal = _node.In(LeaseRules.RenewEvery(_options.Lease));
+            _watchdog.BeginTerm();
+            _node.Log.Leading(Leadership.Term, after.Members.Count);
+        }
+
+        return true;
+    }
+
+    private async Task<bool> LeadAsync(Roster roster, Leadership leadership)
+    {
+        leadership.Observe(roster);
+        if (_nextRenewal.HasPassed)
+        {
+            _nextRenewal = _node.In(LeaseRules.RenewEvery(_options.Lease));
+            await _store.RenewTermAsync(leadership.Term);
+        }
+
+        if (_nextForgetting.HasPassed && await _store.ForgetClientsAsync(ReceiptLifetime, ClientsForgottenAtOnce) < ClientsForgottenAtOnce)
+        {
+            _nextForgetting = _node.In(ForgetClientsEvery);
+        }
+
+        return await _watchdog.EnforceAsync(roster, leadership);
+    }
+}

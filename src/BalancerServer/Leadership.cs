@@ -1,0 +1,182 @@
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.BalancerServer;
+
+/// <summary>
+/// One term of one balancer: its sessions with the servers, and its recovery. The table starts empty, and nothing is
+/// answered until every server that was a member when the term began has either reported or been expelled.
+/// </summary>
+internal sealed class Leadership
+{
+    // A question that finds no room is dropped, and its server asks again.
+    private const int MaxParkedPerServer = 65_536;
+
+    private readonly Node _node;
+    private readonly Dictionary<uint, Member> _members = [];
+    private readonly Dictionary<InboundConnection, Member> _sessions = [];
+    private readonly HashSet<uint> _awaited;
+    private Roster _roster;
+
+    /// <summary><paramref name="roster"/> was read after the term was taken: a server that joins later has met no older balancer.</summary>
+    public Leadership(Node node, Roster roster, PlacementPolicy policy)
+    {
+        (_node, _roster, Term) = (node, roster, roster.Balancer.Term);
+        Table = new Gmdt(Term, new Placement(policy));
+        _awaited = [.. roster.Members.Select(member => member.Incarnation)];
+    }
+
+    public uint Term { get; }
+
+    public Gmdt Table { get; }
+
+    public bool IsRecovering => _awaited.Count > 0;
+
+    public long Messages { get; private set; }
+
+    public long Keys { get; private set; }
+
+    public Member? Find(uint incarnation) => _members.GetValueOrDefault(incarnation);
+
+    public Message Join(InboundConnection connection, Join join)
+    {
+        Messages++;
+        string? refusal = join.Term != Term ? $"this balancer has term {Term}, not {join.Term}"
+            : _roster.IsGone(join.Incarnation) ? $"incarnation {join.Incarnation} has ended"
+            : join.Session <= Find(join.Incarnation)?.Session || _sessions.ContainsKey(connection) ? "a newer session has begun"
+            : null;
+        if (refusal is not null)
+        {
+            return Failure.Unavailable(refusal);
+        }
+
+        var member = Find(join.Incarnation) ?? (_members[join.Incarnation] = new Member(_node, join.Incarnation));
+        member.Connection?.Close(Failure.Unavailable("a newer session has begun"));
+        (member.Connection, member.Session) = (connection, join.Session);
+        _sessions.Add(connection, member);
+        return new Done();
+    }
+
+    public Message Report(InboundConnection connection, Report report)
+    {
+        if (Hear(connection) is not { IsAttached: false } member)
+        {
+            return Failure.Unavailable("a report must follow a join");
+        }
+
+        Keys += report.Holdings.Count;
+        foreach (var held in report.Holdings)
+        {
+            if (!Table.Restore(member, held))
+            {
+                _node.Log.ConflictingReport(member.Incarnation, held.Key);
+                return Failure.Unavailable($"another server hosts {held.Key}");
+            }
+        }
+
+        if (report.IsLast)
+        {
+            Table.Attach(member);
+            StopAwaiting(member.Incarnation);
+        }
+
+        return new Done();
+    }
+
+    /// <summary>False if the connection has no session that has reported.</summary>
+    public bool Answer(InboundConnection connection, Asks asks)
+    {
+        if (Hear(connection) is not { IsAttached: true } member)
+        {
+            return false;
+        }
+
+        Keys += asks.Releases.Count + asks.Questions.Count;
+        foreach (var released in asks.Releases)
+        {
+            Table.Release(member, released);
+        }
+
+        foreach (var ask in asks.Questions)
+        {
+            if (!IsRecovering)
+            {
+                Table.Answer(member, ask);
+            }
+            else if (member.Parked.Count < MaxParkedPerServer)
+            {
+                member.Parked[ask.Key] = ask;
+            }
+        }
+
+        if (asks.Releases.Count + asks.Questions.Count == 0)
+        {
+            member.Flush();
+        }
+
+        return true;
+    }
+
+    public void OnClosed(InboundConnection connection)
+    {
+        if (_sessions.Remove(connection, out var member))
+        {
+            Table.Detach(member);
+        }
+    }
+
+    /// <summary>Frees the keys of servers whose rows are gone: each of them has left, or its lease has surely ended.</summary>
+    public void Observe(Roster roster)
+    {
+        _roster = roster;
+        foreach (var member in _members.Values.Where(member => roster.IsGone(member.Incarnation)).ToList())
+        {
+            member.Connection?.Close(Failure.Unavailable($"incarnation {member.Incarnation} has ended"));
+            _members.Remove(member.Incarnation);
+            Table.Expel(member);
+        }
+
+        foreach (uint incarnation in _awaited.Where(roster.IsGone).ToList())
+        {
+            StopAwaiting(incarnation);
+        }
+    }
+
+    public void End()
+    {
+        foreach (var connection in _sessions.Keys.ToList())
+        {
+            connection.Close(Failure.Unavailable($"term {Term} has ended"));
+        }
+    }
+
+    private Member? Hear(InboundConnection connection)
+    {
+        if (_sessions.TryGetValue(connection, out var member))
+        {
+            Messages++;
+            member.WasHeard = true;
+        }
+
+        return member;
+    }
+
+    private void StopAwaiting(uint incarnation)
+    {
+        if (!_awaited.Remove(incarnation) || IsRecovering)
+        {
+            return;
+        }
+
+        _node.Log.Recovered(Term, Table.Count);
+        foreach (var member in Table.Attached)
+        {
+            foreach (var ask in member.Parked.Values)
+            {
+                Table.Answer(member, ask);
+            }
+
+            member.Parked.Clear();
+        }
+    }
+}

@@ -1,0 +1,76 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.BalancerServer;
+
+/// <summary>One incarnation of a metadata server, as the balancer of one term knows it.</summary>
+internal sealed class Member(Node node, uint incarnation)
+{
+    private const int MaxOrdersPerFrame = 4096;
+
+    private List<Order> _outbox = [];
+    private bool _flushPosted;
+
+    public uint Incarnation => incarnation;
+
+    public InboundConnection? Connection { get; set; }
+
+    public uint Session { get; set; }
+
+    /// <summary>Its report in this session is complete. Only then is it sent orders.</summary>
+    public bool IsAttached { get; set; }
+
+    /// <summary>It has sent a message since the roster was last read.</summary>
+    public bool WasHeard { get; set; }
+
+    public long HostedKeys { get; set; }
+
+    /// <summary>How many of <see cref="HostedKeys"/> this session's report has named so far.</summary>
+    public long ReportedKeys { get; set; }
+
+    public long RecentPlacements { get; set; }
+
+    /// <summary>Questions that wait for recovery to end.</summary>
+    public Dictionary<InodeKey, Ask> Parked { get; } = [];
+
+    /// <summary>Orders given in one turn of the strand share a frame.</summary>
+    public void Send(Order order)
+    {
+        if (!IsAttached)
+        {
+            // Its next report shows what it missed, and it asks again.
+            return;
+        }
+
+        _outbox.Add(order);
+        if (_outbox.Count == MaxOrdersPerFrame)
+        {
+            Flush();
+        }
+        else if (!_flushPosted)
+        {
+            _flushPosted = true;
+            node.Strand.Post(() =>
+            {
+                _flushPosted = false;
+                if (_outbox.Count > 0)
+                {
+                    Flush();
+                }
+            });
+        }
+    }
+
+    public void Flush()
+    {
+        Connection?.Notify(new Orders(_outbox));
+        _outbox = [];
+    }
+
+    public void EndSession()
+    {
+        (Connection, IsAttached, ReportedKeys) = (null, false, 0);
+        _outbox.Clear();
+        Parked.Clear();
+    }
+}

@@ -1,0 +1,74 @@
+using Bwmms.MdtCache;
+
+namespace Bwmms.BalancerServer;
+
+internal enum PlacementPolicy
+{
+    /// <summary>With the directory that the key was found in, or else with the asker, unless that server is overloaded.</summary>
+    Affinity,
+    LeastLoaded,
+    RoundRobin,
+
+    /// <summary>Rendezvous hashing, so that a server that comes or goes changes only its own share of keys.</summary>
+    Hash,
+}
+
+/// <summary>Picks the host of a key that has none.</summary>
+internal sealed class Placement(PlacementPolicy policy)
+{
+    // A server is overloaded this far above the mean. The slack keeps a small namespace together.
+    private const double OverloadRatio = 1.25;
+    private const int OverloadSlack = 32;
+    private const int HalveRecentEvery = 4096;
+
+    private long _placed;
+
+    public static string NameOf(PlacementPolicy policy) => policy switch
+    {
+        PlacementPolicy.Affinity => "affinity",
+        PlacementPolicy.LeastLoaded => "least-loaded",
+        PlacementPolicy.RoundRobin => "round-robin",
+        _ => "hash",
+    };
+
+    /// <summary><paramref name="near"/> is one of <paramref name="candidates"/>.</summary>
+    public Member Choose(InodeKey key, Member near, List<Member> candidates)
+    {
+        var host = policy switch
+        {
+            PlacementPolicy.Affinity => NearUnlessOverloaded(near, candidates),
+            PlacementPolicy.LeastLoaded => candidates.MinBy(member => member.HostedKeys)!,
+            PlacementPolicy.RoundRobin => candidates[(int)(_placed % candidates.Count)],
+            _ => HighestScore(key, candidates),
+        };
+
+        host.RecentPlacements++;
+        if (++_placed % HalveRecentEvery == 0)
+        {
+            candidates.ForEach(member => member.RecentPlacements /= 2);
+        }
+
+        return host;
+    }
+
+    private static Member HighestScore(InodeKey key, List<Member> candidates) =>
+        candidates.MaxBy(member => (key with { Version = member.Incarnation }).GetHashCode())!;
+
+    // Full tables all host the same number of keys, so recent placements count as load too.
+    private static Member NearUnlessOverloaded(Member near, List<Member> candidates)
+    {
+        long hosted = 0;
+        long recent = 0;
+        foreach (var member in candidates)
+        {
+            hosted += member.HostedKeys;
+            recent += member.RecentPlacements;
+        }
+
+        return IsOverloaded(near.RecentPlacements, recent) ? candidates.MinBy(member => member.RecentPlacements)!
+            : IsOverloaded(near.HostedKeys, hosted) ? candidates.MinBy(member => member.HostedKeys)!
+            : near;
+
+        bool IsOverloaded(long load, long total) => load > (OverloadRatio * total / candidates.Count) + OverloadSlack;
+    }
+}

@@ -1,0 +1,144 @@
+using System.Runtime.CompilerServices;
+using System.Text;
+using Bwmms.Protocol;
+
+namespace Bwmms.Client;
+
+/// <summary>
+/// A connection to a BWMMS cluster, safe for concurrent callers, whose calls share one socket. It caches nothing, retries
+/// and fails over by itself, and applies each change once. An operation that fails throws <see cref="BwmmsException"/>
+/// with the errno that Linux gives. A change that is cancelled may still be applied.
+/// </summary>
+public sealed class BwmmsClient : IAsyncDisposable
+{
+    private readonly Dispatcher _dispatcher;
+
+    private BwmmsClient(Dispatcher dispatcher) => _dispatcher = dispatcher;
+
+    /// <summary>Connects to the first of some metadata servers that answers, and learns of the others from it.</summary>
+    /// <param name="addresses">One or more of <c>HOST:PORT</c>.</param>
+    /// <param name="options">Null for the defaults.</param>
+    /// <param name="cancellationToken">Stops the wait.</param>
+    /// <exception cref="BwmmsException">None answered.</exception>
+    public static async Task<BwmmsClient> ConnectAsync(
+        IEnumerable<string> addresses, ClientOptions? options = null, CancellationToken cancellationToken = default)
+    {
+        List<string> given = [.. addresses.Distinct()];
+        if (given.Count == 0 || given.Exists(address => NetworkAddress.Parse(address) is null))
+        {
+            throw new ArgumentException("Expected one or more addresses of the form HOST:PORT.", nameof(addresses));
+        }
+
+        options ??= new ClientOptions();
+        ArgumentOutOfRangeException.ThrowIfLessThanOrEqual(options.Timeout, TimeSpan.Zero);
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(options.Timeout, TimeSpan.FromDays(1));
+        ArgumentOutOfRangeException.ThrowIfLessThanOrEqual(options.FailOverAfter, TimeSpan.Zero);
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(options.FailOverAfter, TimeSpan.FromDays(1));
+        var dispatcher = new Dispatcher(Node.Real(), given, options);
+        try
+        {
+            return await dispatcher.ConnectAsync().WaitAsync(cancellationToken).ConfigureAwait(false) is { } reason
+                ? throw new BwmmsException(Errno.EHOSTUNREACH, $"cannot connect to {reason}")
+                : new BwmmsClient(dispatcher);
+        }
+        catch
+        {
+            await dispatcher.CloseAsync().ConfigureAwait(false);
+            throw;
+        }
+    }
+
+    /// <summary>The attributes of an inode: as <c>lstat</c>, or with <paramref name="followLink"/> as <c>stat</c>.</summary>
+    public Task<InodeAttributes> StatAsync(Location at, bool followLink = false, CancellationToken cancellationToken = default) =>
+        AttributesAsync(Requests.Stat(at, followLink), at, null, cancellationToken);
+
+    /// <summary>Sets attributes, and returns the new ones.</summary>
+    public Task<InodeAttributes> SetAttributesAsync(
+        Location at, AttributeChanges changes, bool followLink = true, CancellationToken cancellationToken = default) =>
+        AttributesAsync(Requests.SetAttributes(at, changes, followLink), at, null, cancellationToken);
+
+    /// <summary>Makes an empty file, as <c>open</c> with <c>O_CREAT | O_EXCL</c>. The mode defaults to 0644.</summary>
+    public Task<InodeAttributes> CreateAsync(Location at, AttributeChanges initial = default, CancellationToken cancellationToken = default) =>
+        AttributesAsync(Requests.Plain(FsOperation.Create, at) with { Changes = initial }, at, null, cancellationToken);
+
+    /// <summary>Makes a directory. The mode defaults to 0755.</summary>
+    public Task<InodeAttributes> MakeDirectoryAsync(Location at, AttributeChanges initial = default, CancellationToken cancellationToken = default) =>
+        AttributesAsync(Requests.Plain(FsOperation.MakeDirectory, at) with { Changes = initial }, at, null, cancellationToken);
+
+    /// <summary>Makes a symbolic link that holds <paramref name="text"/>.</summary>
+    public Task<InodeAttributes> SymlinkAsync(string text, Location at, CancellationToken cancellationToken = default) =>
+        AttributesAsync(Requests.Symlink(at, text), at, null, cancellationToken);
+
+    /// <summary>Gives a file or a symbolic link another name.</summary>
+    public Task<InodeAttributes> LinkAsync(Location existing, Location at, CancellationToken cancellationToken = default) =>
+        AttributesAsync(Requests.Link(existing, at), existing, at, cancellationToken);
+
+    /// <summary>Moves a name atomically. Without <paramref name="replace"/>, it fails if the new name exists.</summary>
+    public Task RenameAsync(Location from, Location to, bool replace = true, CancellationToken cancellationToken = default) =>
+        RequireAsync(Requests.Rename(from, to, replace), from, to, cancellationToken);
+
+    /// <summary>Removes a name that is not a directory's.</summary>
+    public Task UnlinkAsync(Location at, CancellationToken cancellationToken = default) =>
+        RequireAsync(Requests.Plain(FsOperation.Unlink, at), at, null, cancellationToken);
+
+    /// <summary>Removes an empty directory.</summary>
+    public Task RemoveDirectoryAsync(Location at, CancellationToken cancellationToken = default) =>
+        RequireAsync(Requests.Plain(FsOperation.RemoveDirectory, at), at, null, cancellationToken);
+
+    /// <summary>The text of a symbolic link.</summary>
+    public async Task<string> ReadLinkAsync(Location at, CancellationToken cancellationToken = default) => Encoding.UTF8.GetString(
+        (await RequireAsync(Requests.Plain(FsOperation.ReadLink, at), at, null, cancellationToken).ConfigureAwait(false)).Data.Span);
+
+    /// <summary>
+    /// Lists a directory in byte order, without <c>.</c> and <c>..</c>, fetching a page at a time. A name that is there
+    /// from start to end is listed exactly once.
+    /// </summary>
+    public async IAsyncEnumerable<DirectoryEntry> ReadDirectoryAsync(Location at, [EnumeratorCancellation] CancellationToken cancellationToken = default)
+    {
+        for (var request = Requests.ReadDirectory(at); ;)
+        {
+            var page = await RequireAsync(request, at, null, cancellationToken).ConfigureAwait(false);
+            foreach (var entry in page.Entries)
+            {
+                yield return new DirectoryEntry(Encoding.UTF8.GetString(entry.Name.Span), entry.Key, entry.Kind);
+            }
+
+            if (!page.HasMore)
+            {
+                yield break;
+            }
+
+            request = Requests.NextPage(request, page);
+        }
+    }
+
+    /// <summary>Closes the connection. Operations that have not ended throw <see cref="ObjectDisposedException"/>.</summary>
+    public async ValueTask DisposeAsync() => await _dispatcher.CloseAsync().ConfigureAwait(false);
+
+    /// <summary>Throws only when there is no answer: a refusal is a reply like any other.</summary>
+    internal async Task<TReply> CallAsync<TReply>(Message request, CancellationToken cancellationToken = default)
+        where TReply : Message =>
+        await _dispatcher.CallAsync(request, cancellationToken).WaitAsync(cancellationToken).ConfigureAwait(false) switch
+        {
+            TReply reply => reply,
+            Failure { Code: FailureCode.Unsupported } failure => throw new BwmmsException(Errno.EOPNOTSUPP, failure.Reason),
+            var other => throw new BwmmsException(Errno.ETIMEDOUT, $"the cluster gave no result in time: {Failure.Describe(other)}"),
+        };
+
+    internal async Task<FsReply> RequireAsync(FsRequest request, Location at, Location? second, CancellationToken cancellationToken)
+    {
+        var reply = at.IsEmptyPath ? new FsReply(Errno.ENOENT) : await SendAsync(request, cancellationToken).ConfigureAwait(false);
+        return reply.Errno == Errno.Ok
+            ? reply
+            : throw new BwmmsException(reply.Errno, $"{at}{(second is null ? "" : $" -> {second}")}: {reply.Errno.Describe()} ({reply.Errno})");
+    }
+
+    /// <summary>A request too large for a frame is refused here, since it would cost every caller the connection.</summary>
+    internal Task<FsReply> SendAsync(FsRequest request, CancellationToken cancellationToken) =>
+        request.Source.Path.Length + request.Target.Path.Length + request.Data.Length > FrameCodec.MaxFrameBytes / 2
+            ? Task.FromResult(new FsReply(Errno.ENAMETOOLONG))
+            : CallAsync<FsReply>(request, cancellationToken);
+
+    private async Task<InodeAttributes> AttributesAsync(FsRequest request, Location at, Location? second, CancellationToken cancellationToken) =>
+        (await RequireAsync(request, at, second, cancellationToken).ConfigureAwait(false)).Attributes!;
+}

@@ -1,0 +1,12 @@
+using Bwmms.Protocol;
+
+namespace Bwmms.Client;
+
+/// <summary>An operation was refused, or the cluster gave no answer.</summary>
+/// <param name="errno">The result that Linux would give.</param>
+/// <param name="message">What failed, and why.</param>
+public sealed class BwmmsException(Errno errno, string message) : IOException(message)
+{
+    /// <summary>Why. After <see cref="Errno.ETIMEDOUT"/>, a change may or may not have been applied; after any other, it was not.</summary>
+    public Errno Errno => errno;
+}

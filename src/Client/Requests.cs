@@ -1,0 +1,31 @@
+using System.Text;
+using Bwmms.Protocol;
+
+namespace Bwmms.Client;
+
+/// <summary>The wire request for each operation.</summary>
+internal static class Requests
+{
+    public static FsRequest Stat(Location at, bool followLink) => new(FsOperation.Stat, at.Cursor) { Flags = Follow(followLink) };
+
+    public static FsRequest ReadDirectory(Location at) => new(FsOperation.ReadDirectory, at.Cursor) { Flags = RequestFlags.Follow };
+
+    /// <summary>Asks by key, so that a directory that is renamed meanwhile is still the one that is listed.</summary>
+    public static FsRequest NextPage(FsRequest request, FsReply page) =>
+        request with { Source = new WalkCursor(page.Attributes!.Key, default), Data = page.Entries[^1].Name };
+
+    public static FsRequest SetAttributes(Location at, AttributeChanges changes, bool followLink) =>
+        new(FsOperation.SetAttributes, at.Cursor) { Changes = changes, Flags = Follow(followLink) };
+
+    public static FsRequest Symlink(Location at, string text) => new(FsOperation.Symlink, at.Cursor) { Data = Encoding.UTF8.GetBytes(text) };
+
+    public static FsRequest Link(Location existing, Location at) => new(FsOperation.Link, existing.Cursor) { Target = at.Cursor };
+
+    public static FsRequest Rename(Location from, Location to, bool replace) =>
+        new(FsOperation.Rename, from.Cursor) { Target = to.Cursor, Flags = replace ? RequestFlags.None : RequestFlags.NoReplace };
+
+    /// <summary>For the operations that need nothing but a location.</summary>
+    public static FsRequest Plain(FsOperation operation, Location at) => new(operation, at.Cursor);
+
+    private static RequestFlags Follow(bool followLink) => followLink ? RequestFlags.Follow : RequestFlags.None;
+}

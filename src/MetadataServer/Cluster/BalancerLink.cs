@@ -1,0 +1,238 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>
+/// Joins the MDT to the balancer. A session is one connection: a join, a report of every hosted key, and then questions
+/// and releases one way and orders the other, all in order. Nothing within a session is sent twice. Whatever is lost
+/// with a connection, or with a balancer, is settled by the next session's report.
+/// </summary>
+internal sealed class BalancerLink : IBalancerPort
+{
+    private const int MaxItemsPerFrame = 4096;
+
+    private readonly Node _node;
+    private readonly uint _incarnation;
+    private readonly TimeSpan _lease;
+    private readonly Action _flush;
+    private readonly Dictionary<InodeKey, (Ask Ask, Deadline GiveUp)> _unanswered = [];
+    private List<Ask> _questions = [];
+    private readonly List<Holding> _releases = [];
+    private BalancerRow _balancer = new(0, "", default, 0);
+    private OutboundConnection? _session;
+    private uint _sessions;
+    private bool _reported;
+    private bool _flushPosted;
+    private bool _closed;
+    private Deadline _nextHeartbeat;
+    private Deadline _silenceLimit;
+
+    public BalancerLink(Node node, TimeSpan lease, TableOptions table)
+    {
+        (_node, _incarnation, _lease, _flush) = (node, table.LocalHost, lease, Flush);
+        Table = new MetadataTable(table, this);
+    }
+
+    public MetadataTable Table { get; }
+
+    public bool IsAttached => _reported && _session is { Closed: null };
+
+    public void Ask(InodeKey key, Intent intent, InodeKey near)
+    {
+        var ask = new Ask(key, intent, near);
+        _unanswered[key] = (ask, _node.In(LeaseRules.RenewEvery(_lease)));
+        if (IsAttached)
+        {
+            _questions.Add(ask);
+            FlushSoon();
+        }
+    }
+
+    /// <summary>Unless it is recalled, a key waits to go back with the next question or tick.</summary>
+    public void Release(InodeKey key, ulong grant, bool recalled)
+    {
+        _releases.Add(new Holding(key, grant));
+        if (recalled || _releases.Count >= MaxItemsPerFrame)
+        {
+            FlushSoon();
+        }
+    }
+
+    public void Observe(BalancerRow balancer)
+    {
+        if (balancer.Term > _balancer.Term)
+        {
+            // The term check: what the old term has granted is in the report, and what it grants from now on is void.
+            _session?.Close($"term {balancer.Term} has begun");
+        }
+
+        _balancer = balancer.Term >= _balancer.Term ? balancer : _balancer;
+    }
+
+    public void Tick()
+    {
+        if (IsAttached && _silenceLimit.HasPassed)
+        {
+            _session!.Close("the balancer is silent");
+        }
+
+        if (IsAttached)
+        {
+            Flush();
+            Beat();
+        }
+        else if (!_closed && _session is null or { Closed: not null })
+        {
+            Reconnect();
+        }
+
+        GiveUpOldQuestions();
+    }
+
+    /// <summary>A call that the balancer handles after everything that has been released so far.</summary>
+    public Task<Message> QueryAsync(Deadline deadline)
+    {
+        Flush();
+        return IsAttached
+            ? _session!.CallAsync(new StatusQuery(WholeCluster: false), deadline)
+            : Task.FromResult<Message>(Failure.Unavailable("no balancer can be reached"));
+    }
+
+    public void Close()
+    {
+        _closed = true;
+        _session?.Close("the incarnation has ended");
+        _unanswered.Clear();
+        Table.Close(new UnavailableException($"server {_incarnation} has left the cluster"));
+    }
+
+    private void Reconnect()
+    {
+        if (_reported)
+        {
+            _node.Log.Detached(_session!.Closed!.Reason);
+            _reported = false;
+        }
+
+        if (_balancer.Address.Length > 0)
+        {
+            var session = _session = new OutboundConnection(_node, _balancer.Address) { OnNotice = Obey };
+            var join = new Join(_incarnation, _balancer.Term, ++_sessions);
+            _node.Spawn(() => AttachAsync(session, join));
+        }
+    }
+
+    private async Task AttachAsync(OutboundConnection session, Join join)
+    {
+        if (!await CallAsync(join))
+        {
+            return;
+        }
+
+        // No grant arrives before the last page, so the hosted keys only become fewer while they are being scanned.
+        _releases.Clear();
+        int cursor = 0;
+        for (bool more = true; more;)
+        {
+            List<(InodeKey Key, ulong Grant)> page = [];
+            more = Table.ScanHosted(ref cursor, MaxItemsPerFrame, page);
+            if (!await CallAsync(new Report([.. page.Select(held => new Holding(held.Key, held.Grant))], IsLast: !more)))
+            {
+                return;
+            }
+        }
+
+        (_reported, _silenceLimit, _nextHeartbeat) = (true, _node.In(_lease), _node.In(LeaseRules.RenewEvery(_lease)));
+        _questions = [.. _unanswered.Values.Select(question => question.Ask)];
+        _node.Log.Attached(session.Address, join.Term);
+        Flush();
+
+        async Task<bool> CallAsync(Message request)
+        {
+            var reply = await session.CallAsync(request, _node.In(_lease / 2));
+            if (reply is not Done)
+            {
+                session.Close(Failure.Describe(reply));
+            }
+
+            return session.Closed is null;
+        }
+    }
+
+    private void Obey(Message notice)
+    {
+        if (notice is not Orders orders)
+        {
+            return;
+        }
+
+        _silenceLimit = _node.In(_lease);
+        foreach (var order in orders.Items)
+        {
+            if (order.Kind == OrderKind.Recall)
+            {
+                Table.Recall(order.Key, order.Grant, taker: order.Host);
+                continue;
+            }
+
+            // A hint does not answer a request to take a key: it is the late answer to an earlier question.
+            if (order.Host == _incarnation || _unanswered.GetValueOrDefault(order.Key).Ask.Intent != Intent.Take)
+            {
+                _unanswered.Remove(order.Key);
+            }
+
+            Table.Accept(order.Key, new HostDecision(order.Host, order.Grant));
+        }
+    }
+
+    private void Beat()
+    {
+        if (_nextHeartbeat.HasPassed)
+        {
+            _nextHeartbeat = _node.In(LeaseRules.RenewEvery(_lease));
+            _session!.Notify(new Asks([], []));
+        }
+    }
+
+    /// <summary>This is what bounds the wait of a request, and the table, while the balancer is away.</summary>
+    private void GiveUpOldQuestions()
+    {
+        UnavailableException? error = null;
+        foreach (var key in _unanswered.Where(pair => pair.Value.GiveUp.HasPassed).Select(pair => pair.Key).ToList())
+        {
+            _unanswered.Remove(key);
+            Table.Fail(key, error ??= new UnavailableException(IsAttached ? "the balancer has not decided yet" : "no balancer can be reached"));
+        }
+    }
+
+    private void FlushSoon()
+    {
+        if (!_flushPosted)
+        {
+            _flushPosted = true;
+            _node.Strand.Post(_flush);
+        }
+    }
+
+    private void Flush()
+    {
+        _flushPosted = false;
+        if (!IsAttached)
+        {
+            return;
+        }
+
+        for (int sent = 0; sent < Math.Max(_releases.Count, _questions.Count); sent += MaxItemsPerFrame)
+        {
+            _session!.Notify(new Asks(Page(_releases, sent), Page(_questions, sent)));
+        }
+
+        _releases.Clear();
+        _questions.Clear();
+
+        static List<T> Page<T>(List<T> items, int from) =>
+            from < items.Count ? items.GetRange(from, Math.Min(MaxItemsPerFrame, items.Count - from)) : [];
+    }
+}

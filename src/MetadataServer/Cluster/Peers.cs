@@ -1,0 +1,56 @@
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>The other servers: their addresses, from the roster, and a connection to each that has been needed.</summary>
+internal sealed class Peers(Node node, IMembershipStore store)
+{
+    private readonly Dictionary<uint, OutboundConnection> _connections = [];
+    private Roster? _roster;
+    private bool _closed;
+
+    public async ValueTask<Roster> RefreshAsync()
+    {
+        var roster = await store.ReadRosterAsync();
+        _roster = roster.LastIncarnation >= (_roster?.LastIncarnation ?? 0) ? roster : _roster;
+
+        // Calls to a server that hangs end here, as soon as its keys can have a new host.
+        foreach (uint gone in _connections.Keys.Where(roster.IsGone).ToList())
+        {
+            _connections.Remove(gone, out var connection);
+            connection!.Close($"server {gone} has left the cluster");
+        }
+
+        return roster;
+    }
+
+    public async ValueTask<Message> CallAsync(uint incarnation, Message request, Deadline deadline)
+    {
+        if (incarnation > (_roster?.LastIncarnation ?? 0))
+        {
+            await RefreshAsync();
+        }
+
+        if (!_connections.TryGetValue(incarnation, out var connection) || connection.Closed is not null)
+        {
+            if (_closed || _roster?.Find(incarnation) is not { } member)
+            {
+                return Failure.Unavailable($"server {incarnation} has left the cluster");
+            }
+
+            _connections[incarnation] = connection = new OutboundConnection(node, member.Address);
+        }
+
+        return await connection.CallAsync(request, deadline);
+    }
+
+    public void Close()
+    {
+        _closed = true;
+        foreach (var connection in _connections.Values)
+        {
+            connection.Close("the incarnation has ended");
+        }
+    }
+}

@@ -1,0 +1,63 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>Runs a request on its host: the steps of its walk while they stay on this server, then the operation itself.</summary>
+internal sealed class Executor(Incarnation self)
+{
+    public long Finished { get; private set; }
+
+    /// <summary>Takes over the handle, which is for the request's next key. Returns a reply, or a redirect with what is left.</summary>
+    public async ValueTask<Message> RunAsync(FsRequest request, EntryHandle handle, Deadline deadline)
+    {
+        bool waited = handle.Waited;
+        while (true)
+        {
+            var key = handle.Key;
+            FsReply? reply;
+            using (var visit = new Visit(self, PathWalk.NextKind(request), deadline))
+            {
+                var inode = await visit.EnterAsync(handle);
+                if (!inode.Exists)
+                {
+                    reply = inode.Stale;
+                }
+                else if (PathWalk.IsDone(request))
+                {
+                    reply = await OperateAsync(visit, inode, request);
+                }
+                else
+                {
+                    (request, reply) = await PathWalk.StepAsync(visit, inode, request);
+                }
+
+                reply = await visit.FinishAsync() is Errno.Ok ? reply : new FsReply(Errno.ENOSPC);
+                waited |= visit.Waited;
+            }
+
+            if (reply is not null)
+            {
+                Finished++;
+                return reply with { FinishedBy = self.Id, Waited = waited };
+            }
+
+            if (!self.Table.TryAcquireHosted(PathWalk.NextKey(request), PathWalk.NextKind(request), out handle))
+            {
+                return new Redirect(NotHere: 0, Near: key, waited, request);
+            }
+        }
+    }
+
+    private static ValueTask<FsReply> OperateAsync(Visit visit, HeldInode inode, FsRequest request) => request.Operation switch
+    {
+        FsOperation.Stat => new(InodeOperations.Stat(inode.Row)),
+        FsOperation.ReadLink => new(InodeOperations.ReadLink(inode)),
+        FsOperation.SetAttributes => new(InodeOperations.SetAttributes(visit, inode, request)),
+        FsOperation.ReadDirectory => InodeOperations.ReadDirectoryAsync(visit, inode, request),
+        FsOperation.Create or FsOperation.MakeDirectory or FsOperation.Symlink => NameOperations.CreateAsync(visit, inode, request),
+        FsOperation.Link => NameOperations.LinkAsync(visit, request),
+        FsOperation.Unlink or FsOperation.RemoveDirectory => NameOperations.RemoveAsync(visit, request),
+        _ => Rename.RunAsync(visit, request),
+    };
+}

@@ -1,0 +1,72 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>An inode that one <see cref="Visit"/> has pinned to this server and locked.</summary>
+internal sealed class HeldInode : IDisposable
+{
+    private EntryHandle _handle;
+    private InodeRow? _row;
+    private bool _locked;
+
+    public HeldInode(EntryHandle handle)
+    {
+        _handle = handle;
+        Key = handle.Key;
+        Cached = (CachedInode)(handle.Value ??= new CachedInode());
+    }
+
+    public InodeKey Key { get; }
+
+    public CachedInode Cached { get; }
+
+    public bool Exists => _row is { LinkCount: > 0 };
+
+    /// <summary>The visit's own copy, which stays readable if the cache is dropped under it.</summary>
+    public InodeRow Row => _row ?? throw new InvalidOperationException($"Inode {Key} does not exist.");
+
+    public FsReply Stale => new(Errno.ESTALE) { StaleKey = Key };
+
+    public async ValueTask LockAsync()
+    {
+        await Cached.LockAsync();
+        _locked = true;
+    }
+
+    public async ValueTask LoadAsync(IStore store)
+    {
+        // Absence is not cached: the host of a new inode's directory makes it without being its host.
+        if (Cached.Row is null && await store.ReadInodeAsync(Key.Ino) is { } row && row.Key == Key)
+        {
+            Cached.Row = row;
+        }
+
+        Show(Cached.Row);
+    }
+
+    public void Show(InodeRow? row)
+    {
+        Cached.Row = _row = row;
+        if (!Exists)
+        {
+            _handle.Discard();
+        }
+    }
+
+    public void Unlock()
+    {
+        if (_locked)
+        {
+            _locked = false;
+            Cached.Unlock();
+        }
+    }
+
+    public void Dispose()
+    {
+        Unlock();
+        _handle.Dispose();
+    }
+}

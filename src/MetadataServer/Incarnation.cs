@@ -1,0 +1,106 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>
+/// One life of a server, from its row in the store to its fence. It owns the parts that a request passes through:
+/// <see cref="Router"/>, then <see cref="Executor"/>, then the caches and the <see cref="Journal"/>.
+/// </summary>
+internal sealed class Incarnation
+{
+    private const int EvictionsPerStep = 1024;
+
+    private readonly ServerOptions _options;
+
+    public Incarnation(Node node, IStore store, ServerOptions options, Lease lease)
+    {
+        (Node, Store, _options, Lease) = (node, store, options, lease);
+        Balancer = new BalancerLink(node, options.Lease, new TableOptions
+        {
+            LocalHost = Id,
+            Capacity = options.Capacity,
+            HostedShare = options.HostedShare,
+            Clock = node.Clock,
+            Observer = options.Observer,
+        });
+        Peers = new Peers(node, store);
+        Names = new NameCache(options.CachedNames);
+        Journal = new Journal(node, store, lease);
+        Keys = new KeyAllocator(store, options.KeysPerReservation);
+        Executor = new Executor(this);
+        Router = new Router(this);
+        Operator = new OperatorRequests(this);
+    }
+
+    public uint Id => Lease.Incarnation;
+
+    public Node Node { get; }
+
+    public IStore Store { get; }
+
+    public Lease Lease { get; }
+
+    public BalancerLink Balancer { get; }
+
+    public MetadataTable Table => Balancer.Table;
+
+    public Peers Peers { get; }
+
+    public NameCache Names { get; }
+
+    public Journal Journal { get; }
+
+    public KeyAllocator Keys { get; }
+
+    public Executor Executor { get; }
+
+    public Router Router { get; }
+
+    public OperatorRequests Operator { get; }
+
+    public ServerStatus Status =>
+        new(Id, Lease.IsValid, Balancer.IsAttached, _options.Capacity, Table.Statistics, Names.Count, Executor.Finished, Router.Forwards);
+
+    /// <summary>Keeps house until the lease is over or the server stops.</summary>
+    public async Task RunAsync()
+    {
+        while (!Lease.IsOver && !Node.IsStopping)
+        {
+            try
+            {
+                Balancer.Observe((await Peers.RefreshAsync()).Balancer);
+            }
+            catch (StoreException)
+            {
+                // The last roster serves meanwhile, and the lease reports a store that stays away.
+            }
+
+            await EvictIdleAsync(_options.IdleAfter);
+            Balancer.Tick();
+            await Node.Delay(LeaseRules.PollEvery(_options.Lease));
+        }
+
+        End();
+        await EvictIdleAsync(TimeSpan.Zero);
+    }
+
+    public void End()
+    {
+        Lease.End();
+        Balancer.Close();
+        Peers.Close();
+    }
+
+    /// <summary>In steps, with other work between them, and no more entries than there were at the start.</summary>
+    public async Task EvictIdleAsync(TimeSpan idleFor)
+    {
+        var before = Table.Statistics;
+        int left = before.UnusedHosted + before.UnusedUnhosted;
+        for (; left > 0 && Table.EvictIdle(idleFor, EvictionsPerStep) == EvictionsPerStep; left -= EvictionsPerStep)
+        {
+            await Node.Strand.Enter();
+        }
+    }
+}

@@ -1,0 +1,123 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>
+/// Brings both directories, the inode that moves and the one that it replaces to this server, and commits once. Where
+/// ancestry matters it also holds the <see cref="Visit.MoveToken"/>: two moves that share no inode can still form a cycle.
+/// </summary>
+internal static class Rename
+{
+    public static async ValueTask<FsReply> RunAsync(Visit visit, FsRequest request)
+    {
+        var (oldName, newName) = (new Component(request.Source.Path), new Component(request.Target.Path));
+        await visit.HoldAsync(request.Source.Start, request.Target.Start);
+        while (true)
+        {
+            var (from, to) = (visit[request.Source.Start], visit[request.Target.Start]);
+            if ((NameOperations.CheckDirectory(from) ?? NameOperations.CheckDirectory(to)) is { } refusal)
+            {
+                return refusal;
+            }
+
+            var source = oldName is { IsOrdinary: true, IsTooLong: false } ? await visit.LookUpAsync(from, oldName.Name) : null;
+            var target = newName is { IsOrdinary: true, IsTooLong: false } ? await visit.LookUpAsync(to, newName.Name) : null;
+            if (CheckNames(oldName, newName, source, target, request.Has(RequestFlags.NoReplace)) is not Errno.Ok and var errno)
+            {
+                return new FsReply(errno);
+            }
+
+            bool needsAncestry = from != to && (source!.IsDirectory || target is { IsDirectory: true });
+            if (await visit.HoldAsync(from.Key, to.Key, source!.Child, target?.Child ?? to.Key, needsAncestry ? Visit.MoveToken : to.Key))
+            {
+                var move = new Move(from, oldName, visit[source.Child], to, newName, target is null ? null : visit[target.Child]);
+                return await CheckInodesAsync(visit, move, needsAncestry) ?? Commit(visit, request, move);
+            }
+        }
+    }
+
+    private static Errno CheckNames(Component oldName, Component newName, EntryRow? source, EntryRow? target, bool noReplace) =>
+        !oldName.IsOrdinary ? Errno.EBUSY
+        : !newName.IsOrdinary ? (noReplace ? Errno.EEXIST : Errno.EBUSY)
+        : oldName.IsTooLong ? Errno.ENAMETOOLONG
+        : source is null ? Errno.ENOENT
+        : newName.IsTooLong ? Errno.ENAMETOOLONG
+        : noReplace && target is not null ? Errno.EEXIST
+        : !source.IsDirectory && (oldName.HasSlash || newName.HasSlash) ? Errno.ENOTDIR
+        : Errno.Ok;
+
+    private static async ValueTask<FsReply?> CheckInodesAsync(Visit visit, Move move, bool needsAncestry)
+    {
+        var (from, _, source, to, _, target) = move;
+        if (!source.Exists || target is { Exists: false })
+        {
+            return source.Exists ? target!.Stale : source.Stale;
+        }
+
+        if (needsAncestry)
+        {
+            await Visit.FlushedAsync(visit[Visit.MoveToken]);
+            if (await IsInsideAsync(visit.Store, to.Row, source.Row))
+            {
+                return new FsReply(Errno.EINVAL);
+            }
+
+            if (target is not null && await IsInsideAsync(visit.Store, from.Row, target.Row))
+            {
+                return new FsReply(Errno.ENOTEMPTY);
+            }
+        }
+
+        return target is null || target == source ? null
+            : source.Row.IsDirectory != target.Row.IsDirectory ? new FsReply(source.Row.IsDirectory ? Errno.ENOTDIR : Errno.EISDIR)
+            : target.Row is { IsDirectory: true, Size: > 0 } ? new FsReply(Errno.ENOTEMPTY)
+            : null;
+    }
+
+    /// <summary>Ancestors may be hosted anywhere, but parents change only under the token, so the store has them right.</summary>
+    private static async ValueTask<bool> IsInsideAsync(IStore store, InodeRow directory, InodeRow ancestor)
+    {
+        HashSet<InodeKey> seen = [];
+        for (var at = directory; ancestor.IsDirectory;)
+        {
+            if (at.Key == ancestor.Key || at.Key == InodeKey.Root)
+            {
+                return at.Key == ancestor.Key;
+            }
+
+            at = (seen.Add(at.Key) ? await store.ReadInodeAsync(at.Parent.Ino) : null)
+                ?? throw new UnavailableException($"directory {directory.Key} does not lead to the root: run fsck");
+        }
+
+        return false;
+    }
+
+    private static FsReply Commit(Visit visit, FsRequest request, Move move)
+    {
+        var (from, oldName, source, to, newName, target) = move;
+        var reply = visit.Commit(request, new FsReply(Errno.Ok));
+        if (target == source)
+        {
+            // Two names of one inode: Linux leaves both.
+            return reply;
+        }
+
+        long now = visit.NowNs;
+        if (target is not null)
+        {
+            visit.Write(NameOperations.Count(to.Row, target.Row, -1, now));
+            visit.Write(NameOperations.Unlinked(target.Row, now));
+        }
+
+        visit.Write(NameOperations.Count(from.Row, source.Row, -1, now));
+        visit.Write(NameOperations.Count(to.Row, source.Row, +1, now));
+        visit.Write(source.Row with { ChangeTimeNs = now, Parent = source.Row.IsDirectory ? to.Key : default });
+        visit.WriteName(from, oldName.Name, null);
+        visit.WriteName(to, newName.Name, source.Row);
+        return reply;
+    }
+
+    private sealed record Move(HeldInode From, Component OldName, HeldInode Source, HeldInode To, Component NewName, HeldInode? Target);
+}

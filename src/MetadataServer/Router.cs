@@ -1,0 +1,179 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>
+/// Sees a client's request through. The server that the client called looks up the host of the next key in its MDT and
+/// has the request run there, as far as that server's keys reach; then it does the same for what is left. A forwarded
+/// request is never forwarded again, so servers cannot wait on each other in a circle, and a hint is always corrected
+/// by the server that used it.
+/// </summary>
+internal sealed class Router(Incarnation self)
+{
+    private const int HopsBeforeAskingTheBalancer = 2;
+
+    // Each restart means that another request removed an inode from under the walk, unless the store is damaged.
+    private const int MaxRestarts = 64;
+
+    public long Forwards { get; private set; }
+
+    public async ValueTask<Message> RunAsync(FsRequest request, Deadline deadline)
+    {
+        if (RequestRules.CheckFromClient(request) is not Errno.Ok and var refused)
+        {
+            return new FsReply(refused) { FinishedBy = self.Id };
+        }
+
+        // Giving up a little before the client does lets the cause reach it.
+        var journey = new Journey(PathWalk.Anchor(request), deadline.AtMost(deadline.Remaining * 0.9));
+        for (int attempt = 0; ; attempt++)
+        {
+            var outcome = await AttemptAsync(journey);
+            if (outcome is FsReply reply)
+            {
+                return journey.Waited && !reply.Waited ? reply with { Waited = true } : reply;
+            }
+
+            // Without a lease this server is probably cut off, and the client does better elsewhere.
+            if (journey.Deadline.HasPassed || !self.Lease.IsValid)
+            {
+                return outcome;
+            }
+
+            // The balancer may be the cause, so offload does not count this request.
+            (journey.Request, journey.Waited) = (journey.Request.AsRetry(), true);
+            await self.Node.BackOff(attempt);
+        }
+    }
+
+    public async ValueTask<Message> ServeForwardAsync(Forward forward, Deadline deadline)
+    {
+        if (RequestRules.Check(forward.Request) is not Errno.Ok and var refused)
+        {
+            return new FsReply(refused);
+        }
+
+        try
+        {
+            // Someone takes this server for the host. If the key has none, adopting it makes that true.
+            var request = PathWalk.Anchor(forward.Request);
+            var handle = await AcquireAsync(request, Intent.Adopt, near: default);
+            if (!handle.IsHosted && !handle.Waited && forward.DistrustHint)
+            {
+                self.Table.DropHint(handle.Key, handle.Host);
+                handle.Dispose();
+                handle = await AcquireAsync(request, Intent.Adopt, near: default);
+            }
+
+            if (handle.IsHosted)
+            {
+                return await self.Executor.RunAsync(request, handle, deadline);
+            }
+
+            using (handle)
+            {
+                return new Redirect(NotHere: handle.Host, Near: default, handle.Waited, request);
+            }
+        }
+        catch (Exception error) when (error is UnavailableException or StoreException)
+        {
+            return Failure.Unavailable(error.Message);
+        }
+    }
+
+    private async ValueTask<Message> AttemptAsync(Journey journey)
+    {
+        try
+        {
+            bool isRetry = journey.Request.IsChange && journey.Request.Has(RequestFlags.Retry);
+            if (isRetry && await Receipts.FindAsync(self, journey.Request.Id) is { } first)
+            {
+                return first;
+            }
+
+            var outcome = await TraverseAsync(journey);
+            for (int restarts = 0; restarts < MaxRestarts && LostItsWay(journey.Request, outcome); restarts++)
+            {
+                outcome = await TraverseAsync(journey);
+            }
+
+            return isRetry && outcome is FsReply { Errno: not Errno.Ok } refusal
+                ? await Receipts.SealAsync(self, journey.Request.Id, refusal)
+                : outcome;
+        }
+        catch (Exception error) when (error is UnavailableException or StoreException)
+        {
+            return Failure.Unavailable(error.Message);
+        }
+    }
+
+    /// <summary>An inode that the walk itself found has gone. The client knows nothing of that key, so the walk starts again.</summary>
+    private static bool LostItsWay(FsRequest request, Message outcome) =>
+        outcome is FsReply { Errno: Errno.ESTALE, StaleKey: var key }
+        && key != request.Source.Start && !(request.HasTarget && key == request.Target.Start);
+
+    private async ValueTask<Message> TraverseAsync(Journey journey)
+    {
+        var (request, near) = (journey.Request, default(InodeKey));
+        for (int bounces = 0; ;)
+        {
+            var key = PathWalk.NextKey(request);
+            var handle = await AcquireAsync(request, Intent.Place, near);
+            uint host = handle.Host;
+            journey.Waited |= handle.Waited;
+            Message outcome;
+            if (handle.IsHosted)
+            {
+                outcome = await self.Executor.RunAsync(request, handle, journey.Deadline);
+            }
+            else
+            {
+                handle.Dispose();
+                Forwards++;
+                outcome = await self.Peers.CallAsync(host, new Forward(bounces >= HopsBeforeAskingTheBalancer, request), journey.Deadline);
+            }
+
+            if (outcome is not Redirect redirect)
+            {
+                if (outcome is FsReply reply)
+                {
+                    journey.Waited |= reply.Waited;
+                    return reply;
+                }
+
+                self.Table.DropHint(key, host);
+                return outcome as Failure ?? Failure.Unavailable(Failure.Describe(outcome));
+            }
+
+            journey.Waited |= redirect.Waited;
+            if (redirect.NotHere == 0)
+            {
+                (request, near, bounces) = (redirect.Request, redirect.Near, 0);
+            }
+            else
+            {
+                self.Table.CorrectHint(key, host, ++bounces < HopsBeforeAskingTheBalancer ? redirect.NotHere : null);
+            }
+
+            if (journey.Deadline.HasPassed)
+            {
+                return new Failure(FailureCode.TimedOut, "the request ran out of time between servers");
+            }
+        }
+    }
+
+    private ValueTask<EntryHandle> AcquireAsync(FsRequest request, Intent intent, InodeKey near) =>
+        self.Table.AcquireAsync(PathWalk.NextKey(request), PathWalk.NextKind(request), intent, near);
+
+    private sealed class Journey(FsRequest request, Deadline deadline)
+    {
+        /// <summary>As the client sent it: every attempt starts from here.</summary>
+        public FsRequest Request { get; set; } = request;
+
+        public Deadline Deadline => deadline;
+
+        public bool Waited { get; set; }
+    }
+}

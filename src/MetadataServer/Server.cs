@@ -1,0 +1,115 @@
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>
+/// The metadata server process: an address, and one <see cref="Incarnation"/> after another behind it. All state
+/// belongs to the incarnation, so a server that is fenced drops it whole and joins again.
+/// </summary>
+internal sealed class Server : IRequestHandler, IAsyncDisposable
+{
+    private readonly Node _node;
+    private readonly Node _leaseNode;
+    private readonly IStore _store;
+    private readonly ServerOptions _options;
+    private readonly Acceptor _acceptor;
+    private readonly TaskCompletionSource _joined = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly TaskCompletionSource _stopped = new(TaskCreationOptions.RunContinuationsAsynchronously);
+
+    /// <exception cref="IOException">The address cannot be used.</exception>
+    public Server(Node node, IStore store, ServerOptions options)
+    {
+        (_node, _leaseNode, _store, _options) = (node, node.Fork(), store, options);
+        _acceptor = new Acceptor(node, options.Listen, this);
+        node.Spawn(RunAsync);
+    }
+
+    public string Address => _acceptor.Address;
+
+    public Node Node => _node;
+
+    /// <summary>Completes when the first incarnation has its row in the store.</summary>
+    public Task Joined => _joined.Task;
+
+    /// <summary>Null between incarnations.</summary>
+    public Incarnation? Current { get; private set; }
+
+    public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => (request, Current) switch
+    {
+        (_, null) => new(Failure.Unavailable($"{Address} is joining the cluster")),
+        (FsRequest fs, { } self) => self.Router.RunAsync(fs, deadline),
+        (Forward forward, { } self) => self.Router.ServeForwardAsync(forward, deadline),
+        (MembersQuery, { } self) => self.Operator.ListMembersAsync(),
+        (StatusQuery query, { } self) => query.WholeCluster ? self.Operator.GatherStatusAsync(deadline) : new(self.Status),
+        (DropCaches drop, { } self) => self.Operator.DropCachesAsync(drop.WholeCluster, deadline),
+        _ => new(Failure.Unsupported(request)),
+    };
+
+    public bool HandleNotice(InboundConnection connection, Message notice) => false;
+
+    public void OnClosed(InboundConnection connection)
+    {
+        // A client has no state here: its retries carry all that is needed.
+    }
+
+    /// <summary>Leaves the cluster, so that the keys can be granted again without waiting out the lease.</summary>
+    public async ValueTask DisposeAsync()
+    {
+        _leaseNode.Strand.Post(_leaseNode.Stop);
+        _node.Strand.Post(() =>
+        {
+            _acceptor.Dispose();
+            Current?.End();
+            _node.Stop();
+        });
+        await _stopped.Task;
+    }
+
+    private async Task RunAsync()
+    {
+        try
+        {
+            for (int failures = 0; !_node.IsStopping;)
+            {
+                try
+                {
+                    await LiveOnceAsync();
+                    failures = 0;
+                }
+                catch (StoreException error)
+                {
+                    if (failures == 0)
+                    {
+                        _node.Log.StoreFailed(error.Message);
+                    }
+
+                    await _node.BackOff(failures++);
+                }
+            }
+        }
+        finally
+        {
+            _stopped.SetResult();
+        }
+    }
+
+    private async Task LiveOnceAsync()
+    {
+        var firstLease = _node.In(_options.Lease);
+        uint id = await _store.JoinAsync(Address, _options.Lease);
+        var lease = new Lease(_leaseNode, _store, id, _options.Lease, firstLease);
+        var incarnation = Current = new Incarnation(_node, _store, _options, lease);
+        _node.Log.Joined(id, Address);
+        _joined.TrySetResult();
+
+        await incarnation.RunAsync();
+        Current = null;
+        if (!_node.IsStopping)
+        {
+            _node.Log.Fenced(id);
+        }
+
+        await _store.LeaveAsync(id);
+    }
+}

@@ -1,0 +1,27 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.MetadataServer;
+
+internal sealed record ServerOptions
+{
+    public string Listen { get; init; } = NetworkAddress.AnyLoopbackPort;
+
+    /// <summary>Entries in the MDT, which also bounds the inodes that are cached.</summary>
+    public int Capacity { get; init; } = TableOptions.DefaultCapacity;
+
+    public double HostedShare { get; init; } = TableOptions.DefaultHostedShare;
+
+    /// <summary>Directory entries that are cached, over all hosted directories.</summary>
+    public int CachedNames { get; init; } = 262_144;
+
+    public TimeSpan Lease { get; init; } = LeaseRules.Default;
+
+    /// <summary>An entry that has been unused for this long is evicted, room or not.</summary>
+    public TimeSpan IdleAfter { get; init; } = TimeSpan.FromMinutes(10);
+
+    /// <summary>Keys for new inodes are reserved this many at a time.</summary>
+    public int KeysPerReservation { get; init; } = 1024;
+
+    public TransitionObserver? Observer { get; init; }
+}

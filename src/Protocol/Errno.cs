@@ -1,0 +1,81 @@
+namespace Bwmms.Protocol;
+
+/// <summary>The result of an operation, with Linux's names and numbers.</summary>
+public enum Errno
+{
+    /// <summary>Success.</summary>
+    Ok = 0,
+
+    /// <summary>The operation is not permitted.</summary>
+    EPERM = 1,
+
+    /// <summary>No such file or directory.</summary>
+    ENOENT = 2,
+
+    /// <summary>The server or its store failed.</summary>
+    EIO = 5,
+
+    /// <summary>The root, <c>.</c> or <c>..</c> cannot be moved or removed.</summary>
+    EBUSY = 16,
+
+    /// <summary>The name exists.</summary>
+    EEXIST = 17,
+
+    /// <summary>Not a directory.</summary>
+    ENOTDIR = 20,
+
+    /// <summary>Is a directory.</summary>
+    EISDIR = 21,
+
+    /// <summary>An argument is invalid.</summary>
+    EINVAL = 22,
+
+    /// <summary>The store is full.</summary>
+    ENOSPC = 28,
+
+    /// <summary>A name has more than 255 bytes, or a path more than 4,095.</summary>
+    ENAMETOOLONG = 36,
+
+    /// <summary>The directory is not empty.</summary>
+    ENOTEMPTY = 39,
+
+    /// <summary>A path goes through more than 40 symbolic links.</summary>
+    ELOOP = 40,
+
+    /// <summary>The server does not have this operation.</summary>
+    EOPNOTSUPP = 95,
+
+    /// <summary>No result came before the deadline. A change may or may not have been applied.</summary>
+    ETIMEDOUT = 110,
+
+    /// <summary>No server could be reached.</summary>
+    EHOSTUNREACH = 113,
+
+    /// <summary>The key names an inode that no longer exists.</summary>
+    ESTALE = 116,
+}
+
+internal static class ErrnoText
+{
+    public static string Describe(this Errno errno) => errno switch
+    {
+        Errno.Ok => "Success",
+        Errno.EPERM => "Operation not permitted",
+        Errno.ENOENT => "No such file or directory",
+        Errno.EIO => "Input/output error",
+        Errno.EBUSY => "Device or resource busy",
+        Errno.EEXIST => "File exists",
+        Errno.ENOTDIR => "Not a directory",
+        Errno.EISDIR => "Is a directory",
+        Errno.EINVAL => "Invalid argument",
+        Errno.ENOSPC => "No space left on device",
+        Errno.ENAMETOOLONG => "File name too long",
+        Errno.ENOTEMPTY => "Directory not empty",
+        Errno.ELOOP => "Too many levels of symbolic links",
+        Errno.EOPNOTSUPP => "Operation not supported",
+        Errno.ETIMEDOUT => "Timed out",
+        Errno.EHOSTUNREACH => "No server can be reached",
+        Errno.ESTALE => "Stale file handle",
+        _ => $"Error {(int)errno}",
+    };
+}

@@ -1,0 +1,70 @@
+using Bwmms.MdtCache;
+
+namespace Bwmms.Protocol;
+
+/// <summary>
+/// Opens a server's session with the balancer of <paramref name="Term"/>. <paramref name="Session"/> grows with each
+/// try, so that a join that was delayed on an old connection cannot replace a newer one.
+/// </summary>
+internal sealed record Join(uint Incarnation, uint Term, uint Session) : Message(MessageType.Join)
+{
+    public static Join Read(ref WireReader reader) => new(reader.UInt32(), reader.UInt32(), reader.UInt32());
+
+    public override void Write(WireWriter writer) => writer.Number(Incarnation).Number(Term).Number(Session);
+}
+
+/// <summary>A page of the keys that a server hosts. After the last page, whatever it did not name is free.</summary>
+internal sealed record Report(IReadOnlyList<Holding> Holdings, bool IsLast) : Message(MessageType.Report)
+{
+    public static Report Read(ref WireReader reader) => new(reader.List<Holding>(), reader.Flag());
+
+    public override void Write(WireWriter writer) => writer.List(Holdings).Flag(IsLast);
+}
+
+/// <summary>From a server: keys that it gives back, then keys that it asks about. Empty, it is a heartbeat.</summary>
+internal sealed record Asks(IReadOnlyList<Holding> Releases, IReadOnlyList<Ask> Questions) : Message(MessageType.Asks)
+{
+    public static Asks Read(ref WireReader reader) => new(reader.List<Holding>(), reader.List<Ask>());
+
+    public override void Write(WireWriter writer) => writer.List(Releases).List(Questions);
+}
+
+/// <summary>From the balancer, to be applied in order. Empty, it answers a heartbeat.</summary>
+internal sealed record Orders(IReadOnlyList<Order> Items) : Message(MessageType.Orders)
+{
+    public static Orders Read(ref WireReader reader) => new(reader.List<Order>());
+
+    public override void Write(WireWriter writer) => writer.List(Items);
+}
+
+internal readonly record struct Holding(InodeKey Key, ulong Grant) : IWireValue<Holding>
+{
+    public static Holding Read(ref WireReader reader) => new(reader.Key(), reader.Number());
+
+    public void Write(WireWriter writer) => writer.Key(Key).Number(Grant);
+}
+
+/// <summary><paramref name="Near"/> is the directory that the key was found in, where that is known.</summary>
+internal readonly record struct Ask(InodeKey Key, Intent Intent, InodeKey Near) : IWireValue<Ask>
+{
+    public static Ask Read(ref WireReader reader) => new(reader.Key(), (Intent)reader.Number((ulong)Intent.Take), reader.Key());
+
+    public void Write(WireWriter writer) => writer.Key(Key).Number((ulong)Intent).Key(Near);
+}
+
+internal enum OrderKind : byte
+{
+    /// <summary>Names a key's host: a grant if that is the receiver, and otherwise a hint.</summary>
+    Decision = 0,
+
+    /// <summary>Give the key back, for the host that is named.</summary>
+    Recall = 1,
+}
+
+internal readonly record struct Order(OrderKind Kind, InodeKey Key, uint Host, ulong Grant) : IWireValue<Order>
+{
+    public static Order Read(ref WireReader reader) =>
+        new((OrderKind)reader.Number((ulong)OrderKind.Recall), reader.Key(), reader.UInt32(), reader.Number());
+
+    public void Write(WireWriter writer) => writer.Number((ulong)Kind).Key(Key).Number(Host).Number(Grant);
+}

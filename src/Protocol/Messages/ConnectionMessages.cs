@@ -1,0 +1,55 @@
+namespace Bwmms.Protocol;
+
+/// <summary>Opens every connection. <paramref name="Features"/> are bits for optional messages; none is defined yet.</summary>
+internal sealed record Hello(uint MinVersion, uint MaxVersion, ulong Features) : Message(MessageType.Hello)
+{
+    public const uint CurrentVersion = 1;
+
+    private static ReadOnlySpan<byte> Magic => "BWMMS"u8;
+
+    public static Hello Read(ref WireReader reader) => reader.Bytes().AsSpan().SequenceEqual(Magic)
+        ? new(reader.UInt32(), reader.UInt32(), reader.Number())
+        : throw new WireException("the greeting is not BWMMS's");
+
+    public override void Write(WireWriter writer) => writer.Bytes(Magic).Number(MinVersion).Number(MaxVersion).Number(Features);
+}
+
+/// <summary>Accepts a <see cref="Hello"/>. The opener may have <paramref name="Window"/> requests in flight.</summary>
+internal sealed record Welcome(uint Version, ulong Features, uint Window) : Message(MessageType.Welcome)
+{
+    public static Welcome Read(ref WireReader reader) => new(reader.UInt32(), reader.Number(), reader.UInt32());
+
+    public override void Write(WireWriter writer) => writer.Number(Version).Number(Features).Number(Window);
+}
+
+internal enum FailureCode : uint
+{
+    /// <summary>Not now, or not here. A change may have been applied all the same; a retry finds out.</summary>
+    Unavailable = 1,
+    TimedOut = 2,
+
+    /// <summary>The receiver does not take this message, and never will.</summary>
+    Unsupported = 3,
+
+    /// <summary>The sender broke the protocol, and its connection is closed.</summary>
+    ProtocolError = 4,
+}
+
+/// <summary>The reply to a request that has no result. As a notice, it says why a connection is being closed.</summary>
+internal sealed record Failure(FailureCode Code, string Reason) : Message(MessageType.Failure)
+{
+    public static Failure Unavailable(string reason) => new(FailureCode.Unavailable, reason);
+
+    public static Failure Unsupported(Message message) =>
+        new(FailureCode.Unsupported, $"this server does not take messages of type {message.Type}");
+
+    public static Failure Read(ref WireReader reader) => new((FailureCode)reader.UInt32(), reader.Text());
+
+    /// <summary>Words for a reply that is not the one that was wanted.</summary>
+    public static string Describe(Message reply) => (reply as Failure)?.Reason ?? $"unexpected reply of type {reply.Type}";
+
+    public override void Write(WireWriter writer) => writer.Number((uint)Code).Text(Reason);
+}
+
+/// <summary>The reply that says only that a request succeeded.</summary>
+internal sealed record Done() : Message(MessageType.Done);

@@ -1,0 +1,55 @@
+using Bwmms.MdtCache;
+
+namespace Bwmms.Protocol;
+
+internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
+{
+    /// <summary>Of the inode that was read, changed, made or linked.</summary>
+    public InodeAttributes? Attributes { get; init; }
+
+    /// <summary>The text of a symbolic link.</summary>
+    public ReadOnlyMemory<byte> Data { get; init; }
+
+    /// <summary>A page of a listing, in the byte order of its names.</summary>
+    public IReadOnlyList<ListedName> Entries { get; init; } = [];
+
+    public bool HasMore { get; init; }
+
+    /// <summary>With <see cref="Errno.ESTALE"/>, the key that is gone.</summary>
+    public InodeKey StaleKey { get; init; }
+
+    /// <summary>The incarnation that ran the last step.</summary>
+    public uint FinishedBy { get; init; }
+
+    /// <summary>Some step, on some server, waited for the balancer.</summary>
+    public bool Waited { get; init; }
+
+    public static FsReply Read(ref WireReader reader) => new((Errno)reader.Number(int.MaxValue))
+    {
+        Attributes = reader.Flag() ? AttributeCodec.ReadAttributes(ref reader) : null,
+        Data = reader.Bytes(),
+        Entries = reader.List<ListedName>(),
+        HasMore = reader.Flag(),
+        StaleKey = reader.Key(),
+        FinishedBy = reader.UInt32(),
+        Waited = reader.Flag(),
+    };
+
+    public override void Write(WireWriter writer)
+    {
+        writer.Number((ulong)Errno).Flag(Attributes is not null);
+        if (Attributes is not null)
+        {
+            writer.Attributes(Attributes);
+        }
+
+        writer.Bytes(Data.Span).List(Entries).Flag(HasMore).Key(StaleKey).Number(FinishedBy).Flag(Waited);
+    }
+}
+
+internal readonly record struct ListedName(ReadOnlyMemory<byte> Name, InodeKey Key, InodeKind Kind) : IWireValue<ListedName>
+{
+    public static ListedName Read(ref WireReader reader) => new(reader.Bytes(), reader.Key(), (InodeKind)reader.Number(byte.MaxValue));
+
+    public void Write(WireWriter writer) => writer.Bytes(Name.Span).Key(Key).Number((ulong)Kind);
+}

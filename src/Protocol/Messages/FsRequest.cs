@@ -1,0 +1,101 @@
+using Bwmms.MdtCache;
+
+namespace Bwmms.Protocol;
+
+internal enum FsOperation : byte
+{
+    /// <summary>A walk and the attributes at its end. One component makes it a lookup, and none a getattr.</summary>
+    Stat = 1,
+    ReadLink = 2,
+    ReadDirectory = 3,
+    SetAttributes = 4,
+    Create = 5,
+    MakeDirectory = 6,
+    Symlink = 7,
+    Link = 8,
+    Unlink = 9,
+    RemoveDirectory = 10,
+    Rename = 11,
+}
+
+[Flags]
+internal enum RequestFlags : uint
+{
+    None = 0,
+
+    /// <summary>Follow a symbolic link at the end of the source path.</summary>
+    Follow = 1,
+
+    /// <summary>A rename fails if its target exists.</summary>
+    NoReplace = 2,
+
+    /// <summary>This change has been sent before, so it may have been applied, or may still be.</summary>
+    Retry = 4,
+}
+
+/// <summary>A path, and the inode that it starts from unless it begins with a slash. An empty path is that inode itself.</summary>
+/// <param name="Start">Where the rest of the walk begins.</param>
+/// <param name="Path">Bytes, as on Linux.</param>
+/// <param name="LinksFollowed">Symbolic links that the walk has gone through so far.</param>
+/// <param name="Link">A symbolic link, found in <paramref name="Start"/>, whose text must first be put in front of the path.</param>
+internal readonly record struct WalkCursor(InodeKey Start, ReadOnlyMemory<byte> Path, byte LinksFollowed = 0, InodeKey Link = default)
+    : IWireValue<WalkCursor>
+{
+    public bool IsAtLink => Link != default;
+
+    public static WalkCursor Read(ref WireReader reader) => new(reader.Key(), reader.Bytes(), (byte)reader.Number(byte.MaxValue), reader.Key());
+
+    public void Write(WireWriter writer) => writer.Key(Start).Bytes(Path.Span).Number(LinksFollowed).Key(Link);
+}
+
+/// <summary>Makes a change happen once. The client will not send again any change numbered below <paramref name="Floor"/>.</summary>
+internal readonly record struct ChangeId(ulong Client, long Sequence, long Floor) : IWireValue<ChangeId>
+{
+    public static ChangeId Read(ref WireReader reader) => new(reader.Number(), reader.Signed(), reader.Signed());
+
+    public void Write(WireWriter writer) => writer.Number(Client).Signed(Sequence).Signed(Floor);
+}
+
+/// <summary>A namespace operation. Servers shorten its paths as they walk them, so it is also its own progress.</summary>
+internal sealed record FsRequest(FsOperation Operation, WalkCursor Source) : Message(MessageType.FsRequest)
+{
+    public const int MaxPageEntries = 1024;
+
+    public RequestFlags Flags { get; init; }
+
+    /// <summary>The new name, for a rename or a link.</summary>
+    public WalkCursor Target { get; init; }
+
+    /// <summary>The text of a new symbolic link, or the name that a page of a listing starts after.</summary>
+    public ReadOnlyMemory<byte> Data { get; init; }
+
+    /// <summary>The most entries that a page may have; 0 is <see cref="MaxPageEntries"/>.</summary>
+    public uint Limit { get; init; }
+
+    /// <summary>What to set, on the inode that is changed or made.</summary>
+    public AttributeChanges Changes { get; init; }
+
+    public ChangeId Id { get; init; }
+
+    public bool IsChange => Operation >= FsOperation.SetAttributes;
+
+    public bool HasTarget => Operation is FsOperation.Rename or FsOperation.Link;
+
+    public bool Has(RequestFlags flag) => (Flags & flag) != 0;
+
+    public FsRequest AsRetry() => IsChange ? this with { Flags = Flags | RequestFlags.Retry } : this;
+
+    public static FsRequest Read(ref WireReader reader) => new((FsOperation)reader.Number(byte.MaxValue), WalkCursor.Read(ref reader))
+    {
+        Flags = (RequestFlags)reader.UInt32(),
+        Target = WalkCursor.Read(ref reader),
+        Data = reader.Bytes(),
+        Limit = reader.UInt32(),
+        Changes = AttributeCodec.ReadChanges(ref reader),
+        Id = ChangeId.Read(ref reader),
+    };
+
+    public override void Write(WireWriter writer) => writer
+        .Number((ulong)Operation).Value(Source).Number((ulong)Flags).Value(Target).Bytes(Data.Span).Number(Limit)
+        .Changes(Changes).Value(Id);
+}

@@ -1,0 +1,62 @@
+namespace Bwmms.Protocol;
+
+/// <summary>These numbers are on the wire: add to them, and never change or reuse one.</summary>
+internal enum MessageType : uint
+{
+    Hello = 1,
+    Welcome = 2,
+    Failure = 3,
+    Done = 4,
+
+    FsRequest = 16,
+    FsReply = 17,
+    Forward = 18,
+    Redirect = 19,
+
+    Join = 32,
+    Report = 33,
+    Asks = 34,
+    Orders = 35,
+
+    StatusQuery = 48,
+    ClusterStatus = 49,
+    ServerStatus = 50,
+    BalancerStatus = 51,
+    DropCaches = 52,
+    MembersQuery = 53,
+    Members = 54,
+}
+
+internal abstract record Message(MessageType Type)
+{
+    public static Message Read(MessageType type, ref WireReader reader) => type switch
+    {
+        MessageType.Hello => Hello.Read(ref reader),
+        MessageType.Welcome => Welcome.Read(ref reader),
+        MessageType.Failure => Failure.Read(ref reader),
+        MessageType.Done => new Done(),
+        MessageType.FsRequest => FsRequest.Read(ref reader),
+        MessageType.FsReply => FsReply.Read(ref reader),
+        MessageType.Forward => Forward.Read(ref reader),
+        MessageType.Redirect => Redirect.Read(ref reader),
+        MessageType.Join => Join.Read(ref reader),
+        MessageType.Report => Report.Read(ref reader),
+        MessageType.Asks => Asks.Read(ref reader),
+        MessageType.Orders => Orders.Read(ref reader),
+        MessageType.StatusQuery => new StatusQuery(reader.Flag()),
+        MessageType.ClusterStatus => ClusterStatus.Read(ref reader),
+        MessageType.ServerStatus => ServerStatus.Read(ref reader),
+        MessageType.BalancerStatus => BalancerStatus.Read(ref reader),
+        MessageType.DropCaches => new DropCaches(reader.Flag()),
+        MessageType.MembersQuery => new MembersQuery(),
+        MessageType.Members => new Members(reader.List<MemberAddress>()),
+        _ => new Unknown(type),
+    };
+
+    public virtual void Write(WireWriter writer)
+    {
+    }
+}
+
+/// <summary>A message of a type that this version does not have.</summary>
+internal sealed record Unknown(MessageType Type) : Message(Type);

@@ -1,0 +1,98 @@
+using Bwmms.MdtCache;
+
+namespace Bwmms.Protocol;
+
+/// <summary>Asks for the receiver's own status or, of a metadata server, for the whole cluster's.</summary>
+internal sealed record StatusQuery(bool WholeCluster) : Message(MessageType.StatusQuery)
+{
+    public override void Write(WireWriter writer) => writer.Flag(WholeCluster);
+}
+
+/// <summary>Evicts every unused entry, and is answered once the balancer has the releases.</summary>
+internal sealed record DropCaches(bool WholeCluster) : Message(MessageType.DropCaches)
+{
+    public override void Write(WireWriter writer) => writer.Flag(WholeCluster);
+}
+
+internal sealed record MembersQuery() : Message(MessageType.MembersQuery);
+
+/// <summary>The servers that a client may fail over to.</summary>
+internal sealed record Members(IReadOnlyList<MemberAddress> Servers) : Message(MessageType.Members)
+{
+    public override void Write(WireWriter writer) => writer.List(Servers);
+}
+
+internal readonly record struct MemberAddress(uint Incarnation, string Address) : IWireValue<MemberAddress>
+{
+    public static MemberAddress Read(ref WireReader reader) => new(reader.UInt32(), reader.Text());
+
+    public void Write(WireWriter writer) => writer.Number(Incarnation).Text(Address);
+}
+
+/// <summary>A part that did not answer is null.</summary>
+internal sealed record ClusterStatus(BalancerStatus? Balancer, IReadOnlyList<MemberStatus> Servers)
+    : Message(MessageType.ClusterStatus)
+{
+    public static ClusterStatus Read(ref WireReader reader)
+    {
+        var balancer = reader.Nested();
+        return new(balancer.IsAtEnd ? null : BalancerStatus.Read(ref balancer), reader.List<MemberStatus>());
+    }
+
+    public override void Write(WireWriter writer) => writer.Nested(Balancer).List(Servers);
+}
+
+internal readonly record struct MemberStatus(MemberAddress Member, ServerStatus? Status) : IWireValue<MemberStatus>
+{
+    public static MemberStatus Read(ref WireReader reader)
+    {
+        var member = MemberAddress.Read(ref reader);
+        var status = reader.Nested();
+        return new(member, status.IsAtEnd ? null : ServerStatus.Read(ref status));
+    }
+
+    public void Write(WireWriter writer) => writer.Value(Member).Nested(Status);
+}
+
+/// <summary>Counters start at zero with each incarnation.</summary>
+internal sealed record ServerStatus(
+    uint Incarnation, bool HasLease, bool HasBalancer, int Capacity, TableStatistics Table, int CachedNames, long Finished, long Forwards)
+    : Message(MessageType.ServerStatus)
+{
+    public static ServerStatus Read(ref WireReader reader) => new(
+        reader.UInt32(),
+        reader.Flag(),
+        reader.Flag(),
+        (int)reader.Signed(),
+        new TableStatistics
+        {
+            Hits = reader.Signed(),
+            Misses = reader.Signed(),
+            Evictions = reader.Signed(),
+            InUse = (int)reader.Signed(),
+            UnusedHosted = (int)reader.Signed(),
+            UnusedUnhosted = (int)reader.Signed(),
+        },
+        (int)reader.Signed(),
+        reader.Signed(),
+        reader.Signed());
+
+    public override void Write(WireWriter writer) => writer
+        .Number(Incarnation).Flag(HasLease).Flag(HasBalancer).Signed(Capacity)
+        .Signed(Table.Hits).Signed(Table.Misses).Signed(Table.Evictions)
+        .Signed(Table.InUse).Signed(Table.UnusedHosted).Signed(Table.UnusedUnhosted)
+        .Signed(CachedNames).Signed(Finished).Signed(Forwards);
+}
+
+/// <summary>Counters start at zero with each term.</summary>
+internal sealed record BalancerStatus(
+    string Address, uint Term, string Placement, bool IsRecovering, long ActiveKeys, long Messages, long Keys, long Migrations)
+    : Message(MessageType.BalancerStatus)
+{
+    public static BalancerStatus Read(ref WireReader reader) => new(
+        reader.Text(), reader.UInt32(), reader.Text(), reader.Flag(), reader.Signed(), reader.Signed(), reader.Signed(), reader.Signed());
+
+    public override void Write(WireWriter writer) => writer
+        .Text(Address).Number(Term).Text(Placement).Flag(IsRecovering)
+        .Signed(ActiveKeys).Signed(Messages).Signed(Keys).Signed(Migrations);
+}

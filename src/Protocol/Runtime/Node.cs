@@ -1,0 +1,102 @@
+using Microsoft.Extensions.Logging;
+using Microsoft.Extensions.Logging.Abstractions;
+
+namespace Bwmms.Protocol;
+
+/// <summary>
+/// All that a server or client takes from the world, but the store: a clock, a random source, a network, a log and a
+/// strand to run on. Give it simulated ones, and it runs the same code from a seed.
+/// </summary>
+internal sealed class Node(TimeProvider clock, Random random, INetwork network, ILogger log, Func<Strand> newStrand)
+{
+    private static readonly TimeSpan FirstBackOff = TimeSpan.FromMilliseconds(2);
+    private static readonly TimeSpan LongestBackOff = TimeSpan.FromMilliseconds(200);
+
+    private readonly Dictionary<TaskCompletionSource, ITimer> _sleepers = [];
+    private TaskCompletionSource<Exception> _crash = new(TaskCreationOptions.RunContinuationsAsynchronously);
+
+    public TimeProvider Clock => clock;
+
+    public Random Random => random;
+
+    public INetwork Network => network;
+
+    public ILogger Log => log;
+
+    public Strand Strand { get; } = newStrand();
+
+    public bool IsStopping { get; private set; }
+
+    /// <summary>Completes with the first exception that nothing expected. The node's state is then not to be trusted.</summary>
+    public Task<Exception> Crashed => _crash.Task;
+
+    public static Node Real(ILogger? log = null) =>
+        new(TimeProvider.System, new Random(), TcpNetwork.Instance, log ?? NullLogger.Instance, () => new ThreadPoolStrand());
+
+    /// <summary>A second strand of the same process, for work that must not queue behind this one's.</summary>
+    public Node Fork() => new(clock, new Random(random.Next()), network, log, newStrand) { _crash = _crash };
+
+    public Deadline In(TimeSpan time) => new(clock, time);
+
+    /// <summary>Runs background work on the strand.</summary>
+    public void Spawn(Func<Task> work) => Strand.Post(() => _ = SuperviseAsync(work));
+
+    public void Crash(Exception error) => _crash.TrySetResult(error);
+
+    /// <summary>Ends early when the node stops, so loops check <see cref="IsStopping"/> after it.</summary>
+    public Task Delay(TimeSpan time)
+    {
+        if (IsStopping)
+        {
+            return Task.CompletedTask;
+        }
+
+        var sleeper = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        var timer = NewTimer(() => Wake(sleeper));
+        _sleepers.Add(sleeper, timer);
+        timer.Change(time > TimeSpan.Zero ? time : TimeSpan.Zero, Timeout.InfiniteTimeSpan);
+        return sleeper.Task;
+    }
+
+    /// <summary>A pause before another try: it doubles with <paramref name="attempt"/> up to a limit, and has jitter.</summary>
+    public Task BackOff(int attempt)
+    {
+        double ticks = Math.Min(FirstBackOff.Ticks << Math.Min(attempt, 16), LongestBackOff.Ticks);
+        return Delay(TimeSpan.FromTicks((long)(ticks * (0.5 + (random.NextDouble() / 2)))));
+    }
+
+    /// <summary>A timer, not yet set, whose callback runs on the strand.</summary>
+    public ITimer NewTimer(Action callback) =>
+        clock.CreateTimer(_ => Strand.Post(callback), null, Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
+
+    /// <summary>Call on the strand.</summary>
+    public void Stop()
+    {
+        IsStopping = true;
+        foreach (var sleeper in _sleepers.Keys.ToList())
+        {
+            Wake(sleeper);
+        }
+    }
+
+    private void Wake(TaskCompletionSource sleeper)
+    {
+        if (_sleepers.Remove(sleeper, out var timer))
+        {
+            timer.Dispose();
+            sleeper.SetResult();
+        }
+    }
+
+    private async Task SuperviseAsync(Func<Task> work)
+    {
+        try
+        {
+            await work();
+        }
+        catch (Exception error)
+        {
+            Crash(error);
+        }
+    }
+}

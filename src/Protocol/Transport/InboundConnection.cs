@@ -1,0 +1,119 @@
+namespace Bwmms.Protocol;
+
+/// <summary>What a server does with what its connections bring. Everything runs on the server's strand.</summary>
+internal interface IRequestHandler
+{
+    ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline);
+
+    /// <summary>False if the notice is not one that this connection may send.</summary>
+    bool HandleNotice(InboundConnection connection, Message notice);
+
+    void OnClosed(InboundConnection connection);
+}
+
+/// <summary>The accepting side: the handshake, the window of requests, and replies in whatever order they are ready.</summary>
+internal sealed class InboundConnection : IFrameSink
+{
+    public const uint Window = 1024;
+    private static readonly TimeSpan HandshakeTimeout = TimeSpan.FromSeconds(10);
+    private static readonly TimeSpan LongestBudget = TimeSpan.FromMinutes(5);
+
+    private readonly Node _node;
+    private readonly IChannel _channel;
+    private readonly IRequestHandler _handler;
+    private readonly Action<InboundConnection> _closed;
+    private ITimer? _handshake;
+    private int _inFlight;
+
+    public InboundConnection(Node node, IChannel channel, IRequestHandler handler, Action<InboundConnection> closed)
+    {
+        (_node, _channel, _handler, _closed) = (node, channel, handler, closed);
+        _handshake = node.NewTimer(() =>
+        {
+            if (_handshake is not null)
+            {
+                Refuse("no greeting in time");
+            }
+        });
+        _handshake.Change(HandshakeTimeout, Timeout.InfiniteTimeSpan);
+        channel.Start(this);
+    }
+
+    public bool IsClosed { get; private set; }
+
+    public void Notify(Message notice) => _channel.Send(Frame.Notice(notice));
+
+    /// <summary>Tells the peer why, if it is still listening.</summary>
+    public void Close(Failure reason)
+    {
+        if (!IsClosed)
+        {
+            IsClosed = true;
+            _handshake?.Dispose();
+            Notify(reason);
+            _channel.Close();
+            _closed(this);
+            _handler.OnClosed(this);
+        }
+    }
+
+    public void OnBroken(Failure failure) => Close(failure);
+
+    public void OnFrame(in Frame frame)
+    {
+        if (_handshake is not null)
+        {
+            Greet(frame.Message);
+        }
+        else if (frame.Kind == FrameKind.Request)
+        {
+            _ = ServeAsync(frame);
+        }
+        else if (frame.Kind != FrameKind.Notice || !_handler.HandleNotice(this, frame.Message))
+        {
+            Refuse($"unexpected message of type {frame.Message.Type}");
+        }
+    }
+
+    private void Refuse(string reason) => Close(new Failure(FailureCode.ProtocolError, reason));
+
+    private void Greet(Message first)
+    {
+        if (first is not Hello hello)
+        {
+            Refuse("a connection must begin with a greeting");
+        }
+        else if (hello.MinVersion > Hello.CurrentVersion || hello.MaxVersion < Hello.CurrentVersion)
+        {
+            Close(new Failure(
+                FailureCode.Unsupported,
+                $"this server speaks protocol version {Hello.CurrentVersion}, not {hello.MinVersion} to {hello.MaxVersion}"));
+        }
+        else
+        {
+            _handshake!.Dispose();
+            _handshake = null;
+            Notify(new Welcome(Hello.CurrentVersion, Features: 0, Window));
+        }
+    }
+
+    private async Task ServeAsync(Frame request)
+    {
+        Message reply;
+        try
+        {
+            var budget = TimeSpan.FromMilliseconds(Math.Min(request.BudgetMs, LongestBudget.TotalMilliseconds));
+            reply = ++_inFlight > Window
+                ? Failure.Unavailable($"more than {Window} requests are in flight on this connection")
+                : await _handler.HandleAsync(this, request.Message, _node.In(budget));
+        }
+        catch (Exception error)
+        {
+            _node.Crash(error);
+            reply = Failure.Unavailable("the server has failed");
+        }
+
+        _inFlight--;
+        _channel.Send(new Frame(FrameKind.Reply, request.Id, 0, reply));
+    }
+}

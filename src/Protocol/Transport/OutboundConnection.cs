@@ -1,0 +1,186 @@
+namespace Bwmms.Protocol;
+
+/// <summary>
+/// The side that opens a connection and makes calls. Any number may be made at once: those beyond the window that the
+/// server gave wait here. Every call ends by its deadline, with a reply or a <see cref="Failure"/>, and never throws.
+/// </summary>
+internal sealed class OutboundConnection : IFrameSink
+{
+    public const int MaxCalls = 65_536;
+    private static readonly TimeSpan ShortestSweep = TimeSpan.FromMilliseconds(1);
+
+    private readonly Node _node;
+    private readonly IChannel _channel;
+    private readonly ITimer _sweep;
+    private readonly Dictionary<uint, Call> _inFlight = [];
+    private readonly Queue<Call> _waiting = new();
+    private long _sweepAt = long.MaxValue;
+    private uint _window;
+    private uint _lastId;
+
+    public OutboundConnection(Node node, string address)
+    {
+        (_node, Address) = (node, address);
+        _sweep = node.NewTimer(Sweep);
+        _channel = node.Network.Connect(node, address);
+        _channel.Start(this);
+        _channel.Send(Frame.Notice(new Hello(Hello.CurrentVersion, Hello.CurrentVersion, Features: 0)));
+    }
+
+    public string Address { get; }
+
+    /// <summary>Why the connection ended; null while it has not.</summary>
+    public Failure? Closed { get; private set; }
+
+    public bool IsRetired { get; private set; }
+
+    public Action<Message>? OnNotice { get; set; }
+
+    public Task<Message> CallAsync(Message request, Deadline deadline)
+    {
+        var call = new Call(request, deadline);
+        if (Closed is not null || _waiting.Count >= MaxCalls)
+        {
+            call.SetResult(Closed ?? Failure.Unavailable($"{Address}: more than {MaxCalls} calls are waiting"));
+            return call.Task;
+        }
+
+        _waiting.Enqueue(call);
+        SendWaiting();
+        SweepBy(deadline);
+        return call.Task;
+    }
+
+    /// <summary>Only once a call has been answered, since until then no version is agreed.</summary>
+    public void Notify(Message notice) => _channel.Send(Frame.Notice(notice));
+
+    public void Close(string reason) => OnBroken(Failure.Unavailable(reason));
+
+    /// <summary>Closes once the calls that are still out have ended.</summary>
+    public void Retire()
+    {
+        IsRetired = true;
+        SendWaiting();
+    }
+
+    public void OnFrame(in Frame frame)
+    {
+        switch (frame)
+        {
+            case { Kind: FrameKind.Reply }:
+                // A reply that nobody waits for came after its deadline.
+                if (_inFlight.Remove(frame.Id, out var call))
+                {
+                    SendWaiting();
+                    call.SetResult(frame.Message);
+                }
+
+                break;
+            case { Message: Failure failure }:
+                OnBroken(failure);
+                break;
+            case { Message: Welcome { Version: Hello.CurrentVersion, Window: > 0 } welcome }:
+                _window = welcome.Window;
+                SendWaiting();
+                break;
+            case { Kind: FrameKind.Notice } when _window > 0:
+                OnNotice?.Invoke(frame.Message);
+                break;
+            default:
+                OnBroken(new Failure(FailureCode.ProtocolError, $"unexpected message of type {frame.Message.Type}"));
+                break;
+        }
+    }
+
+    public void OnBroken(Failure failure)
+    {
+        if (Closed is not null)
+        {
+            return;
+        }
+
+        string hint = failure.Code == FailureCode.ProtocolError && _window == 0 ? "not a BWMMS server: " : "";
+        Closed = failure with { Reason = $"{Address}: {hint}{failure.Reason}" };
+        _channel.Close();
+        _sweep.Dispose();
+        List<Call> calls = [.. _inFlight.Values, .. _waiting];
+        _inFlight.Clear();
+        _waiting.Clear();
+        EndLater(calls, Closed);
+    }
+
+    private void SendWaiting()
+    {
+        while (_inFlight.Count < _window && _waiting.TryDequeue(out var call))
+        {
+            _inFlight.Add(++_lastId, call);
+            uint budgetMs = (uint)Math.Clamp(call.Deadline.Remaining.TotalMilliseconds, 0, uint.MaxValue);
+            _channel.Send(new Frame(FrameKind.Request, _lastId, budgetMs, call.Request));
+        }
+
+        if (IsRetired && _inFlight.Count + _waiting.Count == 0)
+        {
+            Close("the connection is no longer used");
+        }
+    }
+
+    private void SweepBy(Deadline deadline)
+    {
+        if (deadline.Timestamp < _sweepAt)
+        {
+            _sweepAt = deadline.Timestamp;
+            _sweep.Change(TimeSpan.FromTicks(Math.Max(deadline.Remaining.Ticks, ShortestSweep.Ticks)), Timeout.InfiniteTimeSpan);
+        }
+    }
+
+    private void Sweep()
+    {
+        _sweepAt = long.MaxValue;
+        List<Call> expired = [];
+        foreach (var (id, call) in _inFlight)
+        {
+            if (Expires(call))
+            {
+                _inFlight.Remove(id);
+            }
+        }
+
+        for (int left = _waiting.Count; left > 0; left--)
+        {
+            var call = _waiting.Dequeue();
+            if (!Expires(call))
+            {
+                _waiting.Enqueue(call);
+            }
+        }
+
+        SendWaiting();
+        EndLater(expired, new Failure(FailureCode.TimedOut, $"{Address}: no answer in time"));
+
+        bool Expires(Call call)
+        {
+            bool passed = call.Deadline.HasPassed;
+            if (passed)
+            {
+                expired.Add(call);
+            }
+            else
+            {
+                SweepBy(call.Deadline);
+            }
+
+            return passed;
+        }
+    }
+
+    // Callers resume inside SetResult, which must not happen in the middle of whoever closed the connection.
+    private void EndLater(List<Call> calls, Failure failure) =>
+        _node.Strand.Post(() => calls.ForEach(call => call.SetResult(failure)));
+
+    private sealed class Call(Message request, Deadline deadline) : TaskCompletionSource<Message>
+    {
+        public Message Request => request;
+
+        public Deadline Deadline => deadline;
+    }
+}

@@ -1,0 +1,214 @@
+using System.Buffers;
+using System.IO.Pipelines;
+using System.Net.Sockets;
+
+namespace Bwmms.Protocol;
+
+/// <summary>
+/// Frames over a socket. Those sent in one turn of the strand leave in one write. An accepted channel whose peer does
+/// not read stops reading in turn, and any channel whose backlog still grows is cut.
+/// </summary>
+internal sealed class TcpChannel : IChannel
+{
+    private const int SegmentBytes = 16 << 10;
+    private const int PauseAtBacklogBytes = 1 << 20;
+    private const int MaxBacklogBytes = 64 << 20;
+    private const int FramesPerTurn = 256;
+    private static readonly TimeSpan Linger = TimeSpan.FromSeconds(1);
+
+    // The backlog is counted here, since the pipe's own back-pressure would make Send wait.
+    private static readonly PipeOptions OutputOptions = new(
+        readerScheduler: PipeScheduler.Inline, pauseWriterThreshold: 0, minimumSegmentSize: SegmentBytes, useSynchronizationContext: false);
+
+    private readonly Node _node;
+    private readonly Socket _socket;
+    private readonly string? _connectTo;
+    private readonly Pipe _output = new(OutputOptions);
+    private readonly WireWriter _scratch = new();
+    private readonly Action _flush;
+    private IFrameSink? _sink;
+    private TaskCompletionSource? _drained;
+    private long _backlogBytes;
+    private bool _flushPosted;
+    private bool _closed;
+
+    public TcpChannel(Node node, Socket socket, string? connectTo) => (_node, _socket, _connectTo, _flush) = (node, socket, connectTo, Flush);
+
+    public void Start(IFrameSink sink)
+    {
+        _sink = sink;
+        _node.Spawn(RunAsync);
+    }
+
+    public void Send(in Frame frame)
+    {
+        if (_closed || _backlogBytes > MaxBacklogBytes)
+        {
+            return;
+        }
+
+        _backlogBytes += FrameCodec.Write(frame, _scratch, _output.Writer);
+        if (_backlogBytes > MaxBacklogBytes)
+        {
+            _node.Strand.Post(() => Break(Failure.Unavailable("the peer does not read what it is sent")));
+        }
+        else if (!_flushPosted)
+        {
+            _flushPosted = true;
+            _node.Strand.Post(_flush);
+        }
+    }
+
+    public void Close()
+    {
+        if (_closed)
+        {
+            return;
+        }
+
+        _closed = true;
+        _drained?.TrySetResult();
+        _output.Writer.Complete();
+        _node.Spawn(async () =>
+        {
+            if (_backlogBytes > 0)
+            {
+                await _node.Delay(Linger);
+            }
+
+            _socket.Dispose();
+        });
+    }
+
+    private void Flush()
+    {
+        _flushPosted = false;
+        if (!_closed)
+        {
+            // With no pause threshold this has always completed, and the send loop has run inside it.
+            _ = _output.Writer.FlushAsync().Preserve();
+        }
+    }
+
+    private void Break(Failure failure)
+    {
+        if (!_closed)
+        {
+            _sink!.OnBroken(failure);
+            Close();
+        }
+    }
+
+    private async Task RunAsync()
+    {
+        try
+        {
+            _socket.NoDelay = true;
+            if (_connectTo is not null)
+            {
+                await _socket.ConnectAsync(NetworkAddress.Parse(_connectTo) ?? throw new IOException("expected HOST:PORT"));
+            }
+
+            _node.Spawn(SendAsync);
+            await ReceiveAsync();
+        }
+        catch (WireException error)
+        {
+            Break(new Failure(FailureCode.ProtocolError, error.Message));
+        }
+        catch (Exception error) when (IsSocketTrouble(error))
+        {
+            Break(Failure.Unavailable((error.InnerException ?? error).Message));
+        }
+    }
+
+    private async Task ReceiveAsync()
+    {
+        using var stream = new NetworkStream(_socket, ownsSocket: false);
+        var input = PipeReader.Create(stream, new StreamPipeReaderOptions(bufferSize: SegmentBytes));
+        try
+        {
+            while (!_closed)
+            {
+                // Resuming where the socket completes, and entering the strand from there, saves a hop between threads.
+                var read = await input.ReadAsync().ConfigureAwait(false);
+                await _node.Strand.Enter();
+                var buffer = read.Buffer;
+                bool wantsMore = Deliver(ref buffer);
+                if (wantsMore && read.IsCompleted)
+                {
+                    throw new IOException(buffer.IsEmpty ? "the peer closed the connection" : "the connection ended inside a frame");
+                }
+
+                input.AdvanceTo(buffer.Start, wantsMore ? buffer.End : buffer.Start);
+                if (MustPause && !_closed)
+                {
+                    await (_drained = new(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
+                }
+            }
+        }
+        finally
+        {
+            // A failed read resumes off the strand.
+            await _node.Strand.Enter();
+            input.Complete();
+        }
+    }
+
+    // Only the accepting side pauses: if both did, each could wait for the other.
+    private bool MustPause => _connectTo is null && _backlogBytes > PauseAtBacklogBytes;
+
+    /// <summary>True if the buffer has no whole frame left.</summary>
+    private bool Deliver(ref ReadOnlySequence<byte> buffer)
+    {
+        for (int i = 0; i < FramesPerTurn && !_closed && !MustPause; i++)
+        {
+            if (!FrameCodec.TryRead(ref buffer, out var frame))
+            {
+                return true;
+            }
+
+            _sink!.OnFrame(frame);
+        }
+
+        return false;
+    }
+
+    private async Task SendAsync()
+    {
+        try
+        {
+            for (bool done = false; !done;)
+            {
+                var read = await _output.Reader.ReadAsync();
+                foreach (var segment in read.Buffer)
+                {
+                    for (var rest = segment; !rest.IsEmpty;)
+                    {
+                        rest = rest[await _socket.SendAsync(rest)..];
+                    }
+                }
+
+                _backlogBytes -= read.Buffer.Length;
+                _output.Reader.AdvanceTo(read.Buffer.End);
+                done = read.IsCompleted;
+                if (!MustPause)
+                {
+                    _drained?.TrySetResult();
+                }
+            }
+
+            _socket.Shutdown(SocketShutdown.Send);
+        }
+        catch (Exception error) when (IsSocketTrouble(error))
+        {
+            Break(Failure.Unavailable(error.Message));
+        }
+        finally
+        {
+            _output.Reader.Complete();
+        }
+    }
+
+    private static bool IsSocketTrouble(Exception error) => error is SocketException or IOException or ObjectDisposedException;
+}

@@ -1,0 +1,67 @@
+using System.Net;
+using System.Net.Sockets;
+
+namespace Bwmms.Protocol;
+
+internal sealed class TcpNetwork : INetwork
+{
+    public static TcpNetwork Instance { get; } = new();
+
+    public IChannel Connect(Node node, string address) => new TcpChannel(node, new Socket(SocketType.Stream, ProtocolType.Tcp), address);
+
+    public IListener Listen(Node node, string address, Action<IChannel> accepted)
+    {
+        Socket? socket = null;
+        try
+        {
+            var local = NetworkAddress.Parse(address) switch
+            {
+                IPEndPoint ip => ip,
+                DnsEndPoint dns => new IPEndPoint(Dns.GetHostAddresses(dns.Host).MinBy(ip => ip.AddressFamily)!, dns.Port),
+                _ => throw new IOException($"cannot listen on {address}: expected HOST:PORT"),
+            };
+            socket = new Socket(local.AddressFamily, SocketType.Stream, ProtocolType.Tcp);
+            socket.Bind(local);
+            socket.Listen();
+        }
+        catch (SocketException error)
+        {
+            socket?.Dispose();
+            throw new IOException($"cannot listen on {address}: {error.Message}", error);
+        }
+
+        var listener = new Listener(node, socket, accepted);
+        node.Spawn(listener.AcceptAsync);
+        return listener;
+    }
+
+    private sealed class Listener(Node node, Socket socket, Action<IChannel> accepted) : IListener
+    {
+        private bool _disposed;
+
+        public string Address { get; } = socket.LocalEndPoint!.ToString()!;
+
+        public void Dispose()
+        {
+            _disposed = true;
+            socket.Dispose();
+        }
+
+        public async Task AcceptAsync()
+        {
+            for (int failures = 0; !_disposed;)
+            {
+                try
+                {
+                    accepted(new TcpChannel(node, await socket.AcceptAsync(), connectTo: null));
+                    failures = 0;
+                }
+                catch (Exception error) when (error is SocketException or ObjectDisposedException)
+                {
+                    // A peer that gave up, or no descriptors left: neither is a reason to stop listening.
+                    await node.BackOff(failures++);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,72 @@
+using System.Buffers;
+using System.Text;
+using Bwmms.MdtCache;
+
+namespace Bwmms.Protocol;
+
+/// <summary>Writes the wire's field types into a buffer that it keeps for reuse. Every number is a LEB128 varint.</summary>
+internal sealed class WireWriter
+{
+    private const int MaxVarintBytes = 10;
+
+    private readonly ArrayBufferWriter<byte> _buffer = new(256);
+
+    public ReadOnlySpan<byte> Written => _buffer.WrittenSpan;
+
+    public void Clear() => _buffer.ResetWrittenCount();
+
+    public WireWriter Number(ulong value)
+    {
+        var span = _buffer.GetSpan(MaxVarintBytes);
+        int length = 0;
+        for (; value >= 0x80; value >>= 7)
+        {
+            span[length++] = (byte)(value | 0x80);
+        }
+
+        span[length++] = (byte)value;
+        _buffer.Advance(length);
+        return this;
+    }
+
+    public WireWriter Signed(long value) => Number((ulong)((value << 1) ^ (value >> 63)));
+
+    public WireWriter Flag(bool value) => Number(value ? 1u : 0u);
+
+    public WireWriter Key(InodeKey key) => Number(key.Ino).Number(key.Generation).Number(key.Version);
+
+    public WireWriter Bytes(ReadOnlySpan<byte> bytes)
+    {
+        Number((uint)bytes.Length)._buffer.Write(bytes);
+        return this;
+    }
+
+    public WireWriter Text(string text) => Bytes(Encoding.UTF8.GetBytes(text));
+
+    public WireWriter List<T>(IReadOnlyList<T> items)
+        where T : IWireValue<T>
+    {
+        Number((uint)items.Count);
+        for (int i = 0; i < items.Count; i++)
+        {
+            items[i].Write(this);
+        }
+
+        return this;
+    }
+
+    public WireWriter Value<T>(T value)
+        where T : IWireValue<T>
+    {
+        value.Write(this);
+        return this;
+    }
+
+    /// <summary>A message inside a message, as bytes, so that each can gain fields. Null is empty.</summary>
+    public WireWriter Nested(Message? message)
+    {
+        var inner = new WireWriter();
+        message?.Write(inner);
+        return Bytes(inner.Written);
+    }
+}

@@ -1,0 +1,49 @@
+using Bwmms.MdtCache;
+
+namespace Bwmms.Storage;
+
+/// <summary>
+/// The store that all servers share. Each call is one linearizable transaction, and a write is durable when it
+/// returns. Any call may throw <see cref="StoreException"/>; a write that throws may have happened, or may yet happen.
+/// </summary>
+internal interface IStore : IMembershipStore
+{
+    ValueTask<InodeRow?> ReadInodeAsync(ulong ino);
+
+    ValueTask<EntryRow?> ReadEntryAsync(ulong directory, ReadOnlyMemory<byte> name);
+
+    /// <summary>The names that follow <paramref name="after"/>, in byte order.</summary>
+    ValueTask<IReadOnlyList<EntryRow>> ReadEntriesAsync(ulong directory, ReadOnlyMemory<byte> after, int limit);
+
+    /// <summary>The result of a change: null if it has none, and empty if its client has said that it is done with it.</summary>
+    ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence);
+
+    /// <summary>All of the batch or none. Sending a batch again is safe, and tells what became of it.</summary>
+    ValueTask<CommitResult> CommitAsync(WriteBatch batch);
+
+    /// <summary>Keys that no inode has ever had: freed numbers with their next generation first, then new numbers.</summary>
+    ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count);
+
+    /// <summary>Drops the receipts of up to <paramref name="limit"/> clients that have made no change for that long, by the store's clock.</summary>
+    ValueTask<int> ForgetClientsAsync(TimeSpan silentFor, int limit);
+
+    /// <summary>The whole namespace at one moment.</summary>
+    IStoreSnapshot OpenSnapshot();
+}
+
+internal interface IStoreSnapshot : IDisposable
+{
+    /// <summary>The lowest number that has never been reserved.</summary>
+    ulong NextIno { get; }
+
+    IEnumerable<InodeRow> Inodes();
+
+    IEnumerable<EntryRow> Entries();
+
+    IEnumerable<InodeKey> FreeKeys();
+
+    /// <summary>Damage below the level of rows.</summary>
+    IEnumerable<string> PhysicalProblems();
+}
+
+internal sealed class StoreException(string message, Exception? inner = null) : Exception(message, inner);

@@ -1,0 +1,71 @@
+namespace Bwmms.Storage;
+
+/// <summary>The tables, and the marks that say that a file is a BWMMS store and which format it has.</summary>
+internal static class SqliteSchema
+{
+    public const int FormatVersion = 1;
+    private const int ApplicationId = 0x42574D53; // "BWMS"
+
+    private const string Tables = """
+        CREATE TABLE cluster (
+            next_ino INTEGER NOT NULL, last_incarnation INTEGER NOT NULL,
+            term INTEGER NOT NULL, address TEXT NOT NULL, lease_ms INTEGER NOT NULL, beat INTEGER NOT NULL) STRICT;
+        INSERT INTO cluster VALUES (2, 0, 0, '', 0, 0);
+        CREATE TABLE members (
+            incarnation INTEGER PRIMARY KEY, address TEXT NOT NULL, lease_ms INTEGER NOT NULL,
+            beat INTEGER NOT NULL, fenced INTEGER NOT NULL, last_batch INTEGER NOT NULL) STRICT;
+        CREATE TABLE inodes (
+            ino INTEGER PRIMARY KEY, generation INTEGER NOT NULL, kind INTEGER NOT NULL,
+            mode INTEGER NOT NULL, uid INTEGER NOT NULL, gid INTEGER NOT NULL, nlink INTEGER NOT NULL, size INTEGER NOT NULL,
+            atime_ns INTEGER NOT NULL, mtime_ns INTEGER NOT NULL, ctime_ns INTEGER NOT NULL,
+            parent_ino INTEGER NOT NULL, parent_generation INTEGER NOT NULL, link_text BLOB NOT NULL) STRICT;
+        CREATE TABLE entries (
+            directory INTEGER NOT NULL, name BLOB NOT NULL, ino INTEGER NOT NULL, generation INTEGER NOT NULL, kind INTEGER NOT NULL,
+            PRIMARY KEY (directory, name)) STRICT, WITHOUT ROWID;
+        CREATE TABLE free_keys (ino INTEGER PRIMARY KEY, generation INTEGER NOT NULL) STRICT;
+        CREATE TABLE clients (client INTEGER PRIMARY KEY, floor INTEGER NOT NULL, last_change_s INTEGER NOT NULL) STRICT;
+        CREATE TABLE receipts (
+            client INTEGER NOT NULL, sequence INTEGER NOT NULL, result BLOB NOT NULL,
+            PRIMARY KEY (client, sequence)) STRICT, WITHOUT ROWID;
+        """;
+
+    /// <summary>Checks the format, and lays it out in an empty file. Any other file is refused untouched.</summary>
+    public static void Prepare(SqliteSession session, string path, bool create)
+    {
+        if (IsEmpty(session, path))
+        {
+            if (!create)
+            {
+                throw new StoreException($"{path} is empty, not a BWMMS store");
+            }
+
+            session.Script("PRAGMA journal_mode = WAL; BEGIN IMMEDIATE");
+
+            // Another process may have got there first.
+            if (IsEmpty(session, path))
+            {
+                session.Script($"{Tables} PRAGMA application_id = {ApplicationId}; PRAGMA user_version = {FormatVersion};");
+                SqliteNamespace.WriteInode(session, InodeRow.NewRoot(InodeRow.NowNs(TimeProvider.System)));
+            }
+
+            session.Script("COMMIT");
+        }
+
+        session.Script("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -16384");
+    }
+
+    private static bool IsEmpty(SqliteSession session, string path)
+    {
+        var (application, version, tables) = session.One(
+            "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version",
+            row => (row.GetInt64(0), row.GetInt64(1), row.GetInt64(2)));
+        return (application, version, tables) switch
+        {
+            (0, 0, 0) => true,
+            (ApplicationId, FormatVersion, _) => false,
+            (ApplicationId, > FormatVersion, _) => throw new StoreException(
+                $"{path} has store format {version}, and this release reads format {FormatVersion}: upgrade bwmms"),
+            _ => throw new StoreException($"{path} is an SQLite database, but not a BWMMS store"),
+        };
+    }
+}

@@ -1,0 +1,170 @@
+using System.Collections.Concurrent;
+using Bwmms.MdtCache;
+using Microsoft.Data.Sqlite;
+using SQLitePCL;
+
+namespace Bwmms.Storage;
+
+/// <summary>
+/// The store as one SQLite file in WAL mode, which the processes of one machine can share. Reads take microseconds and
+/// wait for no writer, so they run on the caller's thread; writes go through the <see cref="SqliteWriter"/>.
+/// </summary>
+internal sealed class SqliteStore : IStore, IDisposable
+{
+    private readonly string _path;
+    private readonly SqliteWriter _writer;
+    private readonly ConcurrentStack<SqliteSession> _idleReaders = new();
+    private volatile bool _disposed;
+
+    public SqliteStore(string path, bool create)
+    {
+        _path = path;
+        if (Directory.Exists(path) || !(create ? Directory.Exists(Path.GetDirectoryName(path)) : File.Exists(path)))
+        {
+            string cause = Directory.Exists(path) ? "it is a directory" : create ? "its directory does not exist" : "no such file";
+            throw new StoreException($"cannot open the store {path}: {cause}");
+        }
+
+        SqliteSession? session = null;
+        try
+        {
+            session = new SqliteSession(path, create ? SqliteOpenMode.ReadWriteCreate : SqliteOpenMode.ReadWrite);
+            SqliteSchema.Prepare(session, path, create);
+        }
+        catch (Exception error) when (error is SqliteException or StoreException)
+        {
+            session?.Dispose();
+            throw error as StoreException ?? new StoreException($"cannot open the store {path}: {error.Message}", error);
+        }
+
+        _writer = new SqliteWriter(session);
+    }
+
+    public ValueTask<InodeRow?> ReadInodeAsync(ulong ino) => Read(session => SqliteNamespace.ReadInode(session, ino));
+
+    public ValueTask<EntryRow?> ReadEntryAsync(ulong directory, ReadOnlyMemory<byte> name) =>
+        Read(session => SqliteNamespace.ReadEntry(session, directory, name));
+
+    public ValueTask<IReadOnlyList<EntryRow>> ReadEntriesAsync(ulong directory, ReadOnlyMemory<byte> after, int limit) =>
+        Read(session => SqliteNamespace.ReadEntries(session, directory, after, limit));
+
+    public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) =>
+        Read(session => SqliteNamespace.ReadReceipt(session, client, sequence));
+
+    public async ValueTask<CommitResult> CommitAsync(WriteBatch batch)
+    {
+        try
+        {
+            return await _writer.Write(session => SqliteNamespace.Commit(session, batch));
+        }
+        catch (StoreException error) when (error.InnerException is SqliteException { SqliteErrorCode: raw.SQLITE_FULL })
+        {
+            return CommitResult.Full;
+        }
+    }
+
+    public ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count) => _writer.Write(session => SqliteNamespace.ReserveKeys(session, count));
+
+    public ValueTask<int> ForgetClientsAsync(TimeSpan silentFor, int limit) =>
+        _writer.Write(session => SqliteNamespace.ForgetClients(session, silentFor, limit));
+
+    public IStoreSnapshot OpenSnapshot() => Translate(() => new SqliteSnapshot(NewReader()));
+
+    public ValueTask<Roster> ReadRosterAsync() => Read(session =>
+    {
+        // One statement, so that the balancer and the members are from one moment.
+        var rows = session.All(
+            """
+            SELECT c.term, c.address, c.lease_ms, c.beat, c.last_incarnation, m.incarnation, m.address, m.lease_ms, m.beat, m.fenced
+            FROM cluster c LEFT JOIN members m ORDER BY m.incarnation
+            """,
+            row => (
+                Balancer: new BalancerRow((uint)row.GetInt64(0), row.GetString(1), Lease(row, 2), row.GetInt64(3)),
+                Last: (uint)row.GetInt64(4),
+                Member: row.IsDBNull(5) ? null
+                    : new MemberRow((uint)row.GetInt64(5), row.GetString(6), Lease(row, 7), row.GetInt64(8), row.GetBoolean(9)))).ToList();
+        return new Roster(rows[0].Balancer, [.. rows.Select(row => row.Member).OfType<MemberRow>()], rows[0].Last);
+
+        static TimeSpan Lease(SqliteDataReader row, int column) => TimeSpan.FromMilliseconds(row.GetInt64(column));
+    });
+
+    public ValueTask<uint> JoinAsync(string address, TimeSpan lease) => _writer.Write(
+        session =>
+        {
+            long incarnation = session.Number("UPDATE cluster SET last_incarnation = last_incarnation + 1 RETURNING last_incarnation")!.Value;
+            session.Execute("INSERT INTO members VALUES (?1, ?2, ?3, 0, 0, 0)", incarnation, address, Milliseconds(lease));
+            return (uint)incarnation;
+        },
+        urgent: true);
+
+    public ValueTask<bool> RenewAsync(uint incarnation) =>
+        UpdateMembership("UPDATE members SET beat = beat + 1 WHERE incarnation = ?1 AND NOT fenced", incarnation);
+
+    public ValueTask<bool> LeaveAsync(uint incarnation) => UpdateMembership("DELETE FROM members WHERE incarnation = ?1", incarnation);
+
+    public ValueTask<bool> FenceAsync(uint term, uint incarnation) =>
+        UpdateMembership("UPDATE members SET fenced = 1 WHERE incarnation = ?2 AND (SELECT term FROM cluster) = ?1", term, incarnation);
+
+    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long beat) =>
+        UpdateMembership("DELETE FROM members WHERE incarnation = ?2 AND beat = ?3 AND (SELECT term FROM cluster) = ?1", term, incarnation, beat);
+
+    public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) => UpdateMembership(
+        "UPDATE cluster SET term = term + 1, address = ?3, lease_ms = ?4, beat = 0 WHERE term = ?1 AND beat = ?2",
+        previous.Term, previous.Beat, address, Milliseconds(lease));
+
+    public ValueTask<bool> RenewTermAsync(uint term) => UpdateMembership("UPDATE cluster SET beat = beat + 1 WHERE term = ?1", term);
+
+    public ValueTask<bool> ResignAsync(uint term) => UpdateMembership("UPDATE cluster SET address = '' WHERE term = ?1", term);
+
+    public void Dispose()
+    {
+        _disposed = true;
+        CloseReaders();
+        _writer.Dispose();
+    }
+
+    public static T Translate<T>(Func<T> call)
+    {
+        try
+        {
+            return call();
+        }
+        catch (SqliteException error)
+        {
+            throw new StoreException(error.Message, error);
+        }
+    }
+
+    // Rounded up: an observer must never think a lease shorter than its holder does.
+    private static long Milliseconds(TimeSpan lease) => (long)Math.Ceiling(lease.TotalMilliseconds);
+
+    private ValueTask<bool> UpdateMembership(string sql, params object[] arguments) =>
+        _writer.Write(session => session.Execute(sql, arguments) > 0, urgent: true);
+
+    private SqliteSession NewReader() => _disposed ? throw new StoreException("the store is closed") : new(_path, SqliteOpenMode.ReadWrite);
+
+    private ValueTask<T> Read<T>(Func<SqliteSession, T> query) => new(Translate(() =>
+    {
+        var session = _idleReaders.TryPop(out var idle) ? idle : NewReader();
+        try
+        {
+            return query(session);
+        }
+        finally
+        {
+            _idleReaders.Push(session);
+            if (_disposed)
+            {
+                CloseReaders();
+            }
+        }
+    }));
+
+    private void CloseReaders()
+    {
+        while (_idleReaders.TryPop(out var session))
+        {
+            session.Dispose();
+        }
+    }
+}

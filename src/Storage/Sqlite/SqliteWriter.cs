@@ -1,0 +1,166 @@
+using System.Diagnostics;
+using Microsoft.Data.Sqlite;
+
+namespace Bwmms.Storage;
+
+/// <summary>
+/// Group commit: one thread puts the writes that are waiting into one transaction, and so one sync. Urgent writes go to
+/// the front, so a lease renewal waits for at most the transaction that is under way.
+/// </summary>
+internal sealed class SqliteWriter : IDisposable
+{
+    private const int MaxJobsPerTransaction = 16;
+    private static readonly TimeSpan LockTimeout = TimeSpan.FromSeconds(10);
+
+    private readonly SqliteSession _session;
+    private readonly Thread _thread;
+
+    // Each server has one batch, one reservation and one renewal out at a time, which bounds both queues.
+    private readonly Queue<IJob> _urgent = new();
+    private readonly Queue<IJob> _ordinary = new();
+    private readonly object _gate = new();
+    private volatile bool _disposed;
+
+    public SqliteWriter(SqliteSession session)
+    {
+        _session = session;
+        _thread = new Thread(Run) { IsBackground = true, Name = "bwmms store" };
+        _thread.Start();
+    }
+
+    private interface IJob
+    {
+        void Run(SqliteSession session);
+
+        void Finish(StoreException? error);
+    }
+
+    public ValueTask<T> Write<T>(Func<SqliteSession, T> work, bool urgent = false)
+    {
+        var job = new Job<T>(work);
+        lock (_gate)
+        {
+            if (_disposed)
+            {
+                return ValueTask.FromException<T>(new StoreException("the store is closed"));
+            }
+
+            (urgent ? _urgent : _ordinary).Enqueue(job);
+            Monitor.Pulse(_gate);
+        }
+
+        return new(job.Task);
+    }
+
+    public void Dispose()
+    {
+        lock (_gate)
+        {
+            _disposed = true;
+            Monitor.Pulse(_gate);
+        }
+
+        _thread.Join();
+        _session.Dispose();
+    }
+
+    private void Run()
+    {
+        List<IJob> jobs = [];
+        while (WaitForWork())
+        {
+            var error = Transact(jobs);
+            jobs.ForEach(job => job.Finish(error));
+            jobs.Clear();
+        }
+    }
+
+    private bool WaitForWork()
+    {
+        lock (_gate)
+        {
+            while (_urgent.Count + _ordinary.Count == 0 && !_disposed)
+            {
+                Monitor.Wait(_gate);
+            }
+
+            return _urgent.Count + _ordinary.Count > 0;
+        }
+    }
+
+    private StoreException? Transact(List<IJob> jobs)
+    {
+        try
+        {
+            try
+            {
+                TakeWriteLock();
+            }
+            finally
+            {
+                // After the lock, so that what arrived meanwhile joins in; and without it too, so that these jobs fail.
+                TakeJobs(jobs);
+            }
+
+            jobs.ForEach(job => job.Run(_session));
+            _session.Execute("COMMIT");
+            return null;
+        }
+        catch (Exception error) when (error is SqliteException or TimeoutException)
+        {
+            RollBack();
+            return new StoreException(error.Message, error);
+        }
+    }
+
+    private void TakeWriteLock()
+    {
+        long start = Stopwatch.GetTimestamp();
+        while (!_session.TryBeginWrite())
+        {
+            if (_disposed || Stopwatch.GetElapsedTime(start) > LockTimeout)
+            {
+                throw new TimeoutException("another process holds the store's write lock");
+            }
+
+            Thread.Sleep(1);
+        }
+    }
+
+    private void TakeJobs(List<IJob> jobs)
+    {
+        lock (_gate)
+        {
+            while (jobs.Count < MaxJobsPerTransaction && (_urgent.TryDequeue(out var job) || _ordinary.TryDequeue(out job)))
+            {
+                jobs.Add(job);
+            }
+        }
+    }
+
+    private void RollBack()
+    {
+        try
+        {
+            // After some errors SQLite has already rolled back.
+            if (_session.InTransaction)
+            {
+                _session.Execute("ROLLBACK");
+            }
+        }
+        catch (SqliteException)
+        {
+            // The next BEGIN then fails, is reported, and tries this again.
+        }
+    }
+
+    private sealed class Job<T>(Func<SqliteSession, T> work)
+        : TaskCompletionSource<T>(TaskCreationOptions.RunContinuationsAsynchronously), IJob
+    {
+        private T? _result;
+
+        public void Run(SqliteSession session) => _result = work(session);
+
+        public void Finish(StoreException? error) => _ = error is null ? TrySetResult(_result!) : TrySetException(error);
+    }
+}
