@@ -29,8 +29,8 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
 
     public Node Node => _node;
 
-    /// <summary>Completes when the first incarnation has its row in the store.</summary>
-    public Task Joined => _joined.Task;
+    /// <summary>Completes when the first incarnation has its row in the store, and so takes requests.</summary>
+    public Task Ready => _joined.Task;
 
     /// <summary>Null between incarnations.</summary>
     public Incarnation? Current { get; private set; }

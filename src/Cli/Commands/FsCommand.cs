@@ -1,0 +1,78 @@
+using System.CommandLine;
+using Bwmms.Client;
+
+namespace Bwmms.Cli;
+
+/// <summary>The command line of <c>bwmms fs</c>. <see cref="FsShell"/> does the work.</summary>
+internal sealed class FsCommand(Terminal terminal)
+{
+    private readonly Option<string[]> _connect = Flags.Connect(required: false);
+
+    public static Command Define(Terminal terminal) => new FsCommand(terminal).Define();
+
+    private static Option<bool> Switch(string name, string alias, string description) => new(name, alias) { Description = description };
+
+    private Command Define()
+    {
+        _connect.Recursive = true;
+        var (longForm, json) = (Switch("--long", "-l", "Show each entry's attributes"), Flags.Json());
+        var parents = Switch("--parents", "-p", "Make missing parents, and accept a directory that exists");
+        var recursive = Switch("--recursive", "-r", "Remove directories with all that is in them");
+        var symbolic = Switch("--symbolic", "-s", "Make a symbolic link that holds SOURCE as its text");
+        return new Command("fs", "Work on the file system of a running cluster")
+        {
+            _connect,
+            ForEachPath(new("ls", "List directories") { longForm }, (shell, path, parsed) => shell.ListAsync(path, parsed.GetValue(longForm)), orRoot: true),
+            ForEachPath(new("stat", "Show attributes, without following a final link") { json }, (shell, path, parsed) => shell.StatAsync(path, parsed.GetValue(json))),
+            ForEachPath(new("mkdir", "Make directories") { parents }, (shell, path, parsed) => shell.MakeDirectoryAsync(path, parsed.GetValue(parents))),
+            ForEachPath(new("touch", "Create files, or set their times to now"), (shell, path, _) => shell.TouchAsync(path)),
+            ForEachPath(new("rm", "Remove files, links and empty directories") { recursive }, (shell, path, parsed) => shell.RemoveAsync(path, parsed.GetValue(recursive))),
+            ForPair(new("mv", "Rename, or move into a directory"), (shell, from, to, _) => shell.MoveAsync(from, to)),
+            ForPair(new("ln", "Make a hard link") { symbolic }, (shell, from, to, parsed) => shell.LinkAsync(from, to, parsed.GetValue(symbolic))),
+        };
+    }
+
+    /// <summary>A path that is refused does not stop the ones after it.</summary>
+    private Command ForEachPath(Command command, Func<FsShell, string, ParseResult, Task> run, bool orRoot = false)
+    {
+        var paths = new Argument<string[]>("PATH") { Arity = orRoot ? ArgumentArity.ZeroOrMore : ArgumentArity.OneOrMore };
+        command.Add(paths);
+        command.SetAction(async (parsed, stop) =>
+        {
+            await using var client = await ConnectAsync(parsed, stop);
+            int exit = ExitCode.Done;
+            foreach (string path in parsed.GetValue(paths) is { Length: > 0 } given ? given : ["/"])
+            {
+                try
+                {
+                    await run(new FsShell(client, terminal, stop), path, parsed);
+                }
+                catch (BwmmsException error) when (error.Errno != Protocol.Errno.ETIMEDOUT)
+                {
+                    terminal.Complain(error.Message);
+                    exit = ExitCode.Failed;
+                }
+            }
+
+            return exit;
+        });
+        return command;
+    }
+
+    private Command ForPair(Command command, Func<FsShell, string, string, ParseResult, Task> run)
+    {
+        var (source, target) = (new Argument<string>("SOURCE"), new Argument<string>("TARGET"));
+        command.Add(source);
+        command.Add(target);
+        command.SetAction(async (parsed, stop) =>
+        {
+            await using var client = await ConnectAsync(parsed, stop);
+            await run(new FsShell(client, terminal, stop), parsed.GetValue(source)!, parsed.GetValue(target)!, parsed);
+        });
+        return command;
+    }
+
+    private Task<BwmmsClient> ConnectAsync(ParseResult parsed, CancellationToken stop) => BwmmsClient.ConnectAsync(
+        parsed.GetValue(_connect) is { Length: > 0 } addresses ? addresses : throw new UsageException("fs needs --connect HOST:PORT"),
+        cancellationToken: stop);
+}

@@ -1,0 +1,118 @@
+using System.CommandLine;
+using System.Globalization;
+using Bwmms.BalancerServer;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.Cli;
+
+/// <summary>The options that commands share, and the parsers that give every bad value the same kind of message.</summary>
+internal static class Flags
+{
+    public const int MaxServers = 64;
+    public const int MaxCapacity = 1_000_000_000;
+
+    public static Option<bool> Json() => new("--json") { Description = "Print the result as JSON" };
+
+    public static Option<string> Store(bool required = true) =>
+        new("--store") { Description = "The shared store: sqlite:PATH", HelpName = "URL", Required = required };
+
+    public static Option<string[]> Connect(bool required = true)
+    {
+        var option = Parsed("--connect", "ADDR[,ADDR...]", "Any metadata servers of a running cluster", "HOST:PORT", ListOf(Address));
+        option.Required = required;
+        return option;
+    }
+
+    public static Option<string> Listen() =>
+        Parsed("--listen", "ADDR", "HOST:PORT to listen on; port 0 picks a free one", "HOST:PORT", Address).Default(NetworkAddress.AnyLoopbackPort);
+
+    public static Option<int> Servers(int count) => Number("--servers", "How many metadata servers", 1, MaxServers).Default(count);
+
+    public static Option<int> Capacity() => Number("--capacity", "Entries in each MDT", 0, MaxCapacity).Default(TableOptions.DefaultCapacity);
+
+    public static Option<double> HostedShare() => Parsed<double>(
+        "--hosted-share", "SHARE", "The part of a full MDT that hosted entries may keep from hints", "a number from 0 to 1",
+        text => double.TryParse(text, CultureInfo.InvariantCulture, out double share) && share is >= 0 and <= 1 ? (true, share) : default)
+        .Default(TableOptions.DefaultHostedShare);
+
+    public static Option<int> GrantSize() => Number("--grant-size", "Inode numbers in one grant", 1, 1).Default(1);
+
+    public static Option<PlacementPolicy> Placement() => Parsed(
+        "--placement", "POLICY", $"Where a newly active inode goes: {PlacementNames} [default: affinity]", PlacementNames, Policy);
+
+    public static Option<TimeSpan> Lease() => Parsed(
+        "--lease", "TIME", $"How long a silent process keeps its rights [default: {LeaseRules.Default.TotalSeconds}s]",
+        "a time from 100ms to 10m, such as 5s", text => Duration(text, TimeSpan.FromMilliseconds(100), TimeSpan.FromMinutes(10)));
+
+    public static TimeSpan OrDefaultLease(this TimeSpan lease) => lease == default ? LeaseRules.Default : lease;
+
+    public static Option<int> Number(string name, string description, int min, int max) =>
+        Parsed(name, "N", description, min == max ? $"{min}" : $"a whole number from {min} to {max}", Between(min, max));
+
+    public static Option<T> Parsed<T>(string name, string helpName, string description, string expected, Func<string, (bool Ok, T Value)> parse) => new(name)
+    {
+        Description = description,
+        HelpName = helpName,
+        Arity = ArgumentArity.ExactlyOne,
+        CustomParser = result =>
+        {
+            var (ok, value) = parse(result.Tokens[0].Value);
+            if (!ok)
+            {
+                result.AddError($"{name}: expected {expected}, not '{result.Tokens[0].Value}'");
+            }
+
+            return value;
+        },
+    };
+
+    public static Option<T> Default<T>(this Option<T> option, T value)
+    {
+        option.DefaultValueFactory = _ => value;
+        return option;
+    }
+
+    public static Func<string, (bool, int)> Between(int min, int max) =>
+        text => (int.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out int value) && value >= min && value <= max, value);
+
+    public static Func<string, (bool, T[])> ListOf<T>(Func<string, (bool Ok, T Value)> parse) => text =>
+    {
+        var items = text.Split(',', StringSplitOptions.TrimEntries).Select(parse).ToList();
+        return (items.TrueForAll(item => item.Ok), [.. items.Select(item => item.Value)]);
+    };
+
+    /// <summary>A store that cannot be opened is unreadable input.</summary>
+    public static SqliteStore OpenStore(string url, bool create)
+    {
+        try
+        {
+            return StoreUrl.Open(url, create);
+        }
+        catch (StoreException error)
+        {
+            throw new UsageException(error.Message);
+        }
+    }
+
+    private static string PlacementNames => string.Join(", ", Enum.GetValues<PlacementPolicy>().Select(BalancerServer.Placement.NameOf));
+
+    private static (bool, PlacementPolicy) Policy(string text) =>
+        Enum.GetValues<PlacementPolicy>().Select(policy => (BalancerServer.Placement.NameOf(policy) == text, policy)).FirstOrDefault(match => match.Item1);
+
+    /// <summary>A port alone is that port on loopback.</summary>
+    private static (bool, string) Address(string text)
+    {
+        string address = ushort.TryParse(text.TrimStart(':'), NumberStyles.None, CultureInfo.InvariantCulture, out ushort port) ? $"127.0.0.1:{port}" : text;
+        return (NetworkAddress.Parse(address) is not null, address);
+    }
+
+    private static (bool, TimeSpan) Duration(string text, TimeSpan min, TimeSpan max)
+    {
+        string digits = text.TrimEnd('m', 's');
+        double unitMs = text[digits.Length..] switch { "ms" => 1, "s" => 1000, "m" => 60_000, _ => double.NaN };
+        double ms = double.TryParse(digits, NumberStyles.AllowDecimalPoint, CultureInfo.InvariantCulture, out double count) ? count * unitMs : double.NaN;
+        return ms >= min.TotalMilliseconds && ms <= max.TotalMilliseconds ? (true, TimeSpan.FromMilliseconds(ms)) : default;
+    }
+}

@@ -1,0 +1,72 @@
+using Bwmms.BalancerServer;
+using Bwmms.MetadataServer;
+using Bwmms.Protocol;
+using Bwmms.Storage;
+using Microsoft.Extensions.Logging;
+
+namespace Bwmms.Cli;
+
+/// <summary>A balancer and some metadata servers in this process, which talk over real TCP.</summary>
+internal sealed class LocalCluster : IAsyncDisposable
+{
+    private static readonly TimeSpan StartTimeout = TimeSpan.FromSeconds(60);
+
+    private LocalCluster(Balancer balancer) => Balancer = balancer;
+
+    public Balancer Balancer { get; }
+
+    public List<Server> Servers { get; } = [];
+
+    public IReadOnlyList<string> Addresses => Servers.ConvertAll(server => server.Address);
+
+    public IEnumerable<Node> Nodes => Servers.Select(server => server.Node).Append(Balancer.Node);
+
+    /// <summary>Returns when every server has reported. The first has the address that is asked for, and the rest take free ports beside it.</summary>
+    public static async Task<LocalCluster> StartAsync(
+        IStore store, int servers, ServerOptions options, PlacementPolicy placement, ILoggerFactory logs, CancellationToken cancellationToken)
+    {
+        string freePort = options.Listen[..options.Listen.LastIndexOf(':')] + ":0";
+        var balancer = new BalancerOptions { Listen = freePort, Placement = placement, Lease = options.Lease };
+        var cluster = new LocalCluster(new Balancer(Node.Real(logs.CreateLogger("balancer")), store, balancer));
+        try
+        {
+            // A server finds a balancer that is already there at once, and otherwise at its next look at the roster.
+            var deadline = new Deadline(TimeProvider.System, StartTimeout + options.Lease * 2);
+            await cluster.UntilAsync(leader => leader is not null, deadline, cancellationToken);
+            for (int i = 0; i < servers; i++)
+            {
+                cluster.Servers.Add(new Server(Node.Real(logs.CreateLogger("mds")), store, i == 0 ? options : options with { Listen = freePort }));
+
+                // One at a time, so that placement, which goes by this order, is the same in every run.
+                await cluster.UntilAsync(leader => leader?.Table.Attached.Count > i, deadline, cancellationToken);
+            }
+
+            await cluster.UntilAsync(leader => leader is { IsRecovering: false }, deadline, cancellationToken);
+            return cluster;
+        }
+        catch
+        {
+            await cluster.DisposeAsync();
+            throw;
+        }
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await Task.WhenAll(Servers.Select(server => server.DisposeAsync().AsTask()));
+        await Balancer.DisposeAsync();
+    }
+
+    private async Task UntilAsync(Func<Leadership?, bool> ready, Deadline deadline, CancellationToken cancellationToken)
+    {
+        while (!await Balancer.Node.ReadAsync(() => ready(Balancer.Leadership)))
+        {
+            if (deadline.HasPassed)
+            {
+                throw new IOException("the cluster did not start; is another balancer running on this store?");
+            }
+
+            await Task.Delay(TimeSpan.FromMilliseconds(2), cancellationToken);
+        }
+    }
+}

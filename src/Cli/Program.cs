@@ -1,0 +1,68 @@
+using System.CommandLine;
+using Bwmms.Client;
+using Bwmms.Replay;
+using Bwmms.Storage;
+
+namespace Bwmms.Cli;
+
+internal static class Program
+{
+    private const string InlineCompletions = "DOTNET_SYSTEM_NET_SOCKETS_INLINE_COMPLETIONS";
+
+    public static Task<int> Main(string[] args)
+    {
+        // Strands never block, so they can run where a socket completes. The runtime takes this from the environment only.
+        Environment.SetEnvironmentVariable(InlineCompletions, Environment.GetEnvironmentVariable(InlineCompletions) ?? "1");
+        return RunAsync(args, new Terminal(Console.Out, Console.Error, !Console.IsOutputRedirected, !Console.IsErrorRedirected));
+    }
+
+    public static RootCommand Define(Terminal terminal) => new("BWMMS: a file system with many metadata servers, and a replay that measures what their MDTs save.")
+    {
+        ReplayCommand.Define(terminal),
+        ServerCommands.Up(terminal),
+        ServerCommands.Balancer(terminal),
+        ServerCommands.Mds(terminal),
+        FsCommand.Define(terminal),
+        ClusterCommands.Status(terminal),
+        ClusterCommands.Where(terminal),
+        FsckCommand.Define(terminal),
+    };
+
+    public static async Task<int> RunAsync(string[] args, Terminal terminal, CancellationToken cancellationToken = default)
+    {
+        // A path may begin with @, so it must not name a file of arguments.
+        var parsed = Define(terminal).Parse(args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
+        try
+        {
+            Usage.Check(parsed);
+            return await parsed.InvokeAsync(
+                new InvocationConfiguration
+                {
+                    Output = terminal.Out,
+                    Error = terminal.Error,
+                    EnableDefaultExceptionHandler = false,
+                    ProcessTerminationTimeout = TimeSpan.FromSeconds(15),
+                },
+                cancellationToken);
+        }
+        catch (OperationCanceledException)
+        {
+            terminal.Complain("interrupted");
+            return ExitCode.Failed;
+        }
+        catch (Exception error) when (error is UsageException or TraceException or BwmmsException or StoreException or IOException or UnauthorizedAccessException)
+        {
+            terminal.Complain(error.Message);
+            return error is UsageException or TraceException ? ExitCode.BadUsage : ExitCode.Failed;
+        }
+    }
+}
+
+internal static class ExitCode
+{
+    public const int Done = 0;
+    public const int Failed = 1;
+
+    /// <summary>Also input that cannot be read.</summary>
+    public const int BadUsage = 2;
+}

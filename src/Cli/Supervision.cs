@@ -1,0 +1,21 @@
+using Bwmms.Protocol;
+
+namespace Bwmms.Cli;
+
+/// <summary>What a process does from outside its servers' strands.</summary>
+internal static class Supervision
+{
+    public static async Task<T> ReadAsync<T>(this Node node, Func<T> read)
+    {
+        await node.Strand.Enter();
+        return read();
+    }
+
+    /// <summary>Waits for the work, unless a server meets a bug first. That is thrown whole, with its stack, to end the process.</summary>
+    public static async Task GuardAsync(Task work, IEnumerable<Node> nodes)
+    {
+        var crash = Task.WhenAny(nodes.Select(node => node.Crashed)).Unwrap();
+        await Task.WhenAny(work, crash);
+        await (crash.IsCompleted ? throw new InvalidOperationException("A server has failed.", await crash) : work);
+    }
+}

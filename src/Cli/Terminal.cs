@@ -1,0 +1,46 @@
+using System.Text.Json;
+using Bwmms.Replay;
+using Microsoft.Extensions.Logging;
+using Microsoft.Extensions.Logging.Console;
+using Spectre.Console;
+
+namespace Bwmms.Cli;
+
+/// <summary>Results go to <paramref name="Out"/>; progress, logs and complaints go to <paramref name="Error"/>.</summary>
+internal sealed record Terminal(TextWriter Out, TextWriter Error, bool OutIsScreen = false, bool ErrorIsScreen = false)
+{
+    private const int PipeWidth = 200;
+
+    private static readonly JsonSerializerOptions JsonOptions = new() { PropertyNamingPolicy = JsonNamingPolicy.CamelCase, WriteIndented = true };
+
+    /// <summary>For tables.</summary>
+    public IAnsiConsole Console
+    {
+        get
+        {
+            var console = AnsiConsole.Create(new AnsiConsoleSettings
+            {
+                Out = new AnsiConsoleOutput(Out),
+                Ansi = OutIsScreen ? AnsiSupport.Detect : AnsiSupport.No,
+                Enrichment = new ProfileEnrichment { UseDefaultEnrichers = false },
+            });
+            if (!OutIsScreen || console.Profile.Width <= 0)
+            {
+                console.Profile.Width = PipeWidth;
+            }
+
+            return console;
+        }
+    }
+
+    public static ILoggerFactory NewLogs(LogLevel level) => LoggerFactory.Create(logs => logs
+        .SetMinimumLevel(level)
+        .AddConsole(console => console.LogToStandardErrorThreshold = LogLevel.Trace)
+        .AddSimpleConsole(line => (line.SingleLine, line.TimestampFormat, line.ColorBehavior) = (true, "HH:mm:ss.fff ", LoggerColorBehavior.Disabled)));
+
+    public void Print(string line) => Out.WriteLine(SafeText.Escape(line));
+
+    public void PrintJson(object value) => Out.WriteLine(JsonSerializer.Serialize(value, JsonOptions));
+
+    public void Complain(string line) => Error.WriteLine("bwmms: " + SafeText.Escape(line));
+}

@@ -1,0 +1,32 @@
+using System.CommandLine;
+using System.CommandLine.Parsing;
+
+namespace Bwmms.Cli;
+
+/// <summary>The command line, or something that it names, cannot be used.</summary>
+internal sealed class UsageException(string message) : Exception(message);
+
+internal static class Usage
+{
+    /// <summary>Turns whatever is wrong with a command line into one line.</summary>
+    public static void Check(ParseResult parsed)
+    {
+        if (parsed.Action is { ClearsParseErrors: true })
+        {
+            return;
+        }
+
+        // The parser takes a misspelt option for an argument, and then blames whatever follows it.
+        var stray = parsed.Tokens.TakeWhile(token => token.Type != TokenType.DoubleDash)
+            .Where(token => token is { Type: TokenType.Argument, Value: ['-', not (>= '0' and <= '9'), ..] })
+            .Select(token => $"unknown option '{token.Value}'");
+        var unmatched = parsed.UnmatchedTokens.Select(token => $"unexpected '{token}'");
+        if (stray.Concat(unmatched).Concat(parsed.Errors.Select(error => error.Message.TrimEnd('.'))).FirstOrDefault() is { } cause)
+        {
+            throw new UsageException($"{cause.ReplaceLineEndings(" ").Replace("\t", "", StringComparison.Ordinal)}; see '{CommandPath(parsed.CommandResult)} --help'");
+        }
+    }
+
+    private static string CommandPath(CommandResult command) =>
+        command.Parent is CommandResult parent ? $"{CommandPath(parent)} {command.Command.Name}" : "bwmms";
+}

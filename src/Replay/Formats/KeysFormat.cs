@@ -1,0 +1,39 @@
+namespace Bwmms.Replay;
+
+/// <summary>One id a line. Each id is one file, and each line is one getattr by key.</summary>
+internal sealed class KeysFormat() : TraceFormat("keys")
+{
+    private const int MaxIdChars = 80;
+
+    public override void Read(IEnumerable<Line> lines, TraceSink sink)
+    {
+        foreach (var line in lines.Where(line => !sink.Skips(line)))
+        {
+            string id = line.Text.Trim();
+            if (id[0] == '#')
+            {
+                sink.Ignore("comment");
+            }
+            else if (id.Length > MaxIdChars || id.Any(c => char.IsWhiteSpace(c) || char.IsControl(c)))
+            {
+                sink.Malformed(line.Number, $"expected one id of at most {MaxIdChars} characters, not {SafeText.Quote(id)}");
+            }
+            else
+            {
+                sink.Add(new TraceOperation(Verb.GetAttr, "/keys/" + NameFor(id)) { Line = line.Number });
+            }
+        }
+    }
+
+    // Stricter than reading is: a table with no header must not pass for a list of ids.
+    protected override bool Fits(IReadOnlyList<string> head)
+    {
+        List<string> ids = [.. head.Select(text => text.Trim()).Where(text => text[0] != '#')];
+        return ids.Count(id => id.All(c => char.IsLetterOrDigit(c) || "-_.:/=+@".Contains(c, StringComparison.Ordinal))) * 2 > ids.Count;
+    }
+
+    /// <summary>One name for each id, whatever the id holds.</summary>
+    private static string NameFor(string id) => id is "." or ".."
+        ? id.Replace(".", "%2E", StringComparison.Ordinal)
+        : id.Replace("%", "%25", StringComparison.Ordinal).Replace("/", "%2F", StringComparison.Ordinal);
+}

@@ -1,0 +1,30 @@
+namespace Bwmms.Replay;
+
+internal sealed record MalformedLine(string File, long Line, string Reason)
+{
+    public override string ToString() => $"{File}:{Line}: {Reason}";
+}
+
+/// <summary>Accounts for every line of a trace: it gave an operation, was ignored for a stated reason, or is malformed.</summary>
+internal sealed class TraceSummary(TraceFormat format)
+{
+    public const int MaxExamples = 5;
+
+    public TraceFormat Format => format;
+
+    public long Lines { get; set; }
+
+    public long Operations { get; set; }
+
+    public SortedDictionary<string, long> IgnoredByKind { get; } = new(StringComparer.Ordinal);
+
+    public long Ignored => IgnoredByKind.Values.Sum();
+
+    public long Malformed { get; set; }
+
+    /// <summary>The first few.</summary>
+    public List<MalformedLine> MalformedExamples { get; } = [];
+
+    /// <summary>What had to be assumed.</summary>
+    public List<string> Notes { get; } = [];
+}

@@ -1,0 +1,45 @@
+namespace Bwmms.Replay;
+
+/// <summary>How sure the trace is that a name existed when it began.</summary>
+internal enum Evidence : byte
+{
+    /// <summary>It gave ENOENT, or the trace made it.</summary>
+    Absent,
+
+    /// <summary>It was only on the way to a name that gave ENOENT.</summary>
+    None,
+
+    /// <summary>It was read, with no result recorded. A later exclusive create takes that back.</summary>
+    Guessed,
+    Certain,
+}
+
+internal enum NodeKind : byte
+{
+    /// <summary>A file, unless something shows otherwise.</summary>
+    Unknown,
+    File,
+    Directory,
+    Symlink,
+}
+
+/// <summary>A name in the tree as it stood before the trace.</summary>
+internal sealed class SeedNode
+{
+    public Evidence Evidence { get; set; }
+
+    public NodeKind Kind { get; set; }
+
+    /// <summary>While planning: the trace read it as a link. Kind and children then describe what the link leads to.</summary>
+    public bool WasReadAsLink { get; set; }
+
+    public string LinkText { get; init; } = "";
+
+    /// <summary>The trace uses it by key, so its key must be known before the run.</summary>
+    public bool IsUsedByKey { get; set; }
+
+    /// <summary>In order of first use.</summary>
+    public Dictionary<string, SeedNode>? Children { get; set; }
+
+    public bool Exists => Evidence >= Evidence.Guessed;
+}

@@ -1,0 +1,208 @@
+using System.Text;
+
+namespace Bwmms.Replay;
+
+/// <summary>
+/// Works out what existed before a trace began. It plays the trace on a tree that starts unknown, and the first time an
+/// operation needs a name that the trace has not made, that name joins the seed, under the directory's original name.
+/// Recorded results decide what an operation needs; one without a result is taken to have succeeded.
+/// </summary>
+internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evidence.Certain, Kind = NodeKind.Directory })
+{
+    private const int MaxNameBytes = 255;
+    private const string Filler = ".bwmms-filler";
+
+    // What the walk under way says of the names on its path, and of its last one.
+    private Evidence _ofParents;
+    private Evidence _ofLast;
+    private bool _makesParents;
+
+    public void Add(in TraceOperation operation)
+    {
+        var (verb, result) = (operation.Verb, operation.Result);
+        bool failed = result is "ENOENT" or "EEXIST" or "ENOTDIR" or "EISDIR" or "ENOTEMPTY" or "EINVAL" or "ELOOP" or "EPERM";
+        bool isExclusive = verb is Verb.Create or Verb.MkDir or Verb.Symlink;
+        var evidence = result == "ENOENT" ? Evidence.None : result.Length > 0 || operation.IsChange ? Evidence.Certain : Evidence.Guessed;
+        if (result == "ENOTDIR" && verb is not (Verb.ReadDir or Verb.RmDir or Verb.Rename))
+        {
+            BlockPath(operation.HasTargetPath ? operation.Target : operation.Path);
+            return;
+        }
+
+        bool makesLast = isExclusive || verb is Verb.Touch or Verb.Put or Verb.MkDirs;
+        _makesParents = verb is Verb.Put or Verb.MkDirs && !failed;
+        var ofLast = result == "ENOENT" ? (operation.HasTargetPath ? Evidence.None : Evidence.Absent) : makesLast && !failed ? Evidence.Absent : evidence;
+        if (Find(operation.Path, evidence, ofLast, Follows(verb)) is not { } place)
+        {
+            return;
+        }
+
+        Classify(place.Node, operation);
+        if (operation.HasTargetPath)
+        {
+            AddTarget(operation, place, evidence, failed);
+        }
+        else if (!failed && place.Name.Length > 0)
+        {
+            Change(operation, place, makesLast, isExclusive);
+        }
+    }
+
+    /// <summary>Leaves only what exists, and gives each seeded link a hidden neighbour to point at.</summary>
+    public SeedNode Finish()
+    {
+        var pending = new Stack<SeedNode>([Root.Seed!]);
+        while (pending.TryPop(out var node))
+        {
+            var children = node.Children?.Where(pair => pair.Value.Exists).ToList() ?? [];
+            node.Kind = children.Count > 0 ? NodeKind.Directory : node.Kind == NodeKind.Unknown ? NodeKind.File : node.Kind;
+            node.Children = children.Count > 0 ? [] : null;
+            foreach (var (name, child) in children)
+            {
+                pending.Push(child);
+                string real = child.WasReadAsLink ? $".bwmms-target-{node.Children!.Count}" : name;
+                node.Children![real] = child;
+                if (child.WasReadAsLink)
+                {
+                    node.Children[name] = new SeedNode { Evidence = Evidence.Certain, Kind = NodeKind.Symlink, LinkText = real };
+                }
+            }
+        }
+
+        return Root.Seed!;
+    }
+
+    public static bool Follows(Verb verb) => verb is Verb.Open or Verb.ReadDir or Verb.SetAttr or Verb.Touch or Verb.Put or Verb.MkDirs;
+
+    protected override ModelNode? Step(ModelNode directory, string name, bool isLast, bool mustBeDirectory)
+    {
+        var evidence = isLast ? _ofLast : _ofParents;
+        if (directory.Seed is { } known && !directory.Children.ContainsKey(name) && Encoding.UTF8.GetByteCount(name) <= MaxNameBytes)
+        {
+            (known.Children ??= []).TryAdd(name, new SeedNode { Evidence = evidence });
+        }
+
+        var node = directory.Find(name);
+        if (node?.Seed is { } seed && isLast && seed.Evidence == Evidence.None && evidence == Evidence.Absent)
+        {
+            seed.Evidence = Evidence.Absent;
+            directory.Remove(name);
+            return null;
+        }
+
+        if (node?.Seed is { } found && evidence >= Evidence.Guessed)
+        {
+            found.Evidence = (Evidence)Math.Max((byte)found.Evidence, (byte)evidence);
+            Suggest(node, mustBeDirectory ? NodeKind.Directory : NodeKind.Unknown);
+        }
+
+        return node is null && !isLast && _makesParents ? Add(new Place(directory, name, null), NodeKind.Directory) : node;
+    }
+
+    private static void Suggest(ModelNode? node, NodeKind kind)
+    {
+        if (node?.Seed is { Kind: NodeKind.Unknown } seed)
+        {
+            seed.Kind = kind;
+        }
+    }
+
+    private static void Classify(ModelNode? node, in TraceOperation operation)
+    {
+        Suggest(node, (operation.Verb, operation.Result) switch
+        {
+            (_, "ENOENT") or (Verb.Rename, _) => NodeKind.Unknown,
+            (_, "ENOTDIR") => NodeKind.File,
+            (_, "EISDIR" or "ENOTEMPTY") or (Verb.Link, "EPERM") or (Verb.ReadDir or Verb.RmDir or Verb.MkDirs, _) => NodeKind.Directory,
+            (Verb.Touch or Verb.Put or Verb.Link, _) => NodeKind.File,
+            _ => NodeKind.Unknown,
+        });
+        if (node?.Seed is { } seed)
+        {
+            seed.WasReadAsLink |= operation is { Verb: Verb.ReadLink, Result: "" or TraceOperation.Ok };
+            seed.IsUsedByKey |= operation.Verb == Verb.GetAttr;
+        }
+
+        if (operation is { Verb: Verb.RmDir, Result: "ENOTEMPTY" })
+        {
+            Fill(node);
+        }
+    }
+
+    /// <summary>The directory was not empty, though the trace may never name what was in it.</summary>
+    private static void Fill(ModelNode? directory)
+    {
+        if (directory?.Seed is { } seed && !directory.Names().Any(name => directory.Find(name)?.Seed is null or { Exists: true }))
+        {
+            (seed.Children ??= []).TryAdd(Filler, new SeedNode { Evidence = Evidence.Certain });
+        }
+    }
+
+    private static void Change(in TraceOperation operation, Place place, bool makesLast, bool isExclusive)
+    {
+        if (isExclusive && place.Node?.Seed is { Evidence: Evidence.Guessed } guess)
+        {
+            // The earlier reads were checks that the name was free.
+            guess.Evidence = Evidence.Absent;
+            place = place with { Node = null };
+        }
+
+        if (makesLast && place.Node is null)
+        {
+            Add(place, KindMadeBy(operation.Verb), operation.Target);
+        }
+        else if (place.Node is not null && operation.Verb is Verb.Unlink or Verb.RmDir or Verb.RmTree)
+        {
+            place.Directory.Remove(place.Name);
+        }
+    }
+
+    private Place? Find(string path, Evidence ofParents, Evidence ofLast, bool followLast)
+    {
+        (_ofParents, _ofLast) = (ofParents, ofLast);
+        return Walk(path, followLast);
+    }
+
+    private void AddTarget(in TraceOperation operation, Place from, Evidence evidence, bool failed)
+    {
+        bool isTaken = operation.Result is "EEXIST" or "ENOTEMPTY" or "EISDIR" or "ENOTDIR";
+        if (Find(operation.Target, evidence, isTaken ? Evidence.Certain : failed ? Evidence.None : Evidence.Absent, followLast: false) is not { } to)
+        {
+            return;
+        }
+
+        if (operation is { Verb: Verb.Rename, Result: "ENOTEMPTY" or "EISDIR" or "ENOTDIR" })
+        {
+            Suggest(from.Node, operation.Result == "EISDIR" ? NodeKind.File : NodeKind.Directory);
+            Suggest(to.Node, operation.Result == "ENOTDIR" ? NodeKind.File : NodeKind.Directory);
+            Fill(operation.Result == "ENOTEMPTY" ? to.Node : null);
+        }
+
+        if (failed || from.Node is null || from.Name.Length == 0 || to.Name.Length == 0)
+        {
+            return;
+        }
+
+        if (to.Node?.Seed is { Evidence: Evidence.Guessed } guess)
+        {
+            // As before a create; and a guess, being a file, would stand in the way of a directory.
+            guess.Evidence = Evidence.Absent;
+        }
+
+        if (operation.Verb == Verb.Rename)
+        {
+            Move(from, to);
+        }
+        else if (to.Node?.Seed is { Exists: false } || to.Node is null)
+        {
+            to.Directory.Children[to.Name] = from.Node;
+        }
+    }
+
+    /// <summary>ENOTDIR: something on the path is a file. Unless one is known, take the last that was used as a directory.</summary>
+    private void BlockPath(string path)
+    {
+        _makesParents = false;
+        Suggest(Find(path[..path.LastIndexOf('/')].TrimEnd('/'), Evidence.Certain, Evidence.Certain, followLast: true)?.Node, NodeKind.File);
+    }
+}

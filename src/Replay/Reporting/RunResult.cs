@@ -1,0 +1,88 @@
+using Bwmms.Protocol;
+
+namespace Bwmms.Replay;
+
+internal sealed record Latency(double P50, double P99);
+
+internal sealed record MdtCounts(long Lookups, long Hits, long Misses, long Evictions);
+
+internal sealed record BalancerCounts(long Messages, long Keys);
+
+/// <summary>The measures of one run. Its properties are the fields of <c>replay --json</c>, so they only grow.</summary>
+internal sealed record RunResult
+{
+    public int Servers { get; init; }
+
+    /// <summary>Of each server's MDT; the largest, if they differ.</summary>
+    public int Capacity { get; init; }
+
+    public int GrantSize { get; init; }
+
+    public required string Placement { get; init; }
+
+    public long Seeded { get; init; }
+
+    public long Operations { get; init; }
+
+    public double Offload { get; init; }
+
+    /// <summary>Null without seeding, since what exists is then not known.</summary>
+    public double? FirstTouchCeiling { get; init; }
+
+    public double OpsPerSecond { get; init; }
+
+    public required Latency LatencyMicros { get; init; }
+
+    public required MdtCounts Mdt { get; init; }
+
+    public required BalancerCounts Balancer { get; init; }
+
+    public long Forwards { get; init; }
+
+    public long Migrations { get; init; }
+
+    public double Imbalance { get; init; }
+
+    public long Mismatches { get; init; }
+
+    public required IReadOnlyList<Mismatch> MismatchExamples { get; init; }
+
+    /// <summary>False if a server or the balancer restarted during the run, and so took its counters with it.</summary>
+    public bool CountersComplete { get; init; }
+
+    public static RunResult From(Tally tally, TimeSpan elapsed, ClusterStatus before, ClusterStatus after)
+    {
+        var first = before.Servers.Select(server => server.Status).OfType<ServerStatus>().ToDictionary(status => status.Incarnation);
+        List<ServerStatus> last = [.. after.Servers.Select(server => server.Status).OfType<ServerStatus>()];
+        bool sameTerm = before.Balancer is not null && before.Balancer.Term == after.Balancer?.Term;
+        return new RunResult
+        {
+            Servers = before.Servers.Count,
+            Capacity = first.Values.Select(status => status.Capacity).DefaultIfEmpty().Max(),
+            GrantSize = 1,
+            Placement = (before.Balancer ?? after.Balancer)?.Placement ?? "unknown",
+            Operations = tally.Operations,
+            Offload = 1 - ((double)tally.Waited / tally.Operations),
+            OpsPerSecond = Math.Round(tally.Operations / elapsed.TotalSeconds),
+            LatencyMicros = new Latency(tally.LatencyMicros(50), tally.LatencyMicros(99)),
+            Mdt = new MdtCounts(
+                OnServers(status => status.Table.Lookups),
+                OnServers(status => status.Table.Hits),
+                OnServers(status => status.Table.Misses),
+                OnServers(status => status.Table.Evictions)),
+            Balancer = new BalancerCounts(OnBalancer(status => status.Messages), OnBalancer(status => status.Keys)),
+            Forwards = OnServers(status => status.Forwards),
+            Migrations = OnBalancer(status => status.Migrations),
+            Imbalance = (double)tally.FinishedBy.Values.Max() * before.Servers.Count / tally.Operations,
+            Mismatches = tally.Mismatches,
+            MismatchExamples = tally.MismatchExamples,
+            CountersComplete = sameTerm && first.Keys.All(id => last.Exists(status => status.Incarnation == id)),
+        };
+
+        long OnServers(Func<ServerStatus, long> counter) =>
+            last.Sum(status => counter(status) - (first.TryGetValue(status.Incarnation, out var earlier) ? counter(earlier) : 0));
+
+        long OnBalancer(Func<BalancerStatus, long> counter) =>
+            after.Balancer is null ? 0 : counter(after.Balancer) - (sameTerm ? counter(before.Balancer!) : 0);
+    }
+}

@@ -1,0 +1,73 @@
+using System.Collections.Concurrent;
+using System.Diagnostics;
+using Bwmms.Client;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Replay;
+
+internal sealed record RunSettings(int Concurrency = 1, bool Seed = true);
+
+/// <summary>Hears how far a stage has come. It may be called from any thread, for every operation.</summary>
+internal delegate void ProgressListener(string stage, long done, long total);
+
+/// <summary>One run of a trace against a cluster: seed, empty every cache, replay, and read the servers' counters.</summary>
+internal sealed class Replayer(Trace trace, RunSettings settings, ProgressListener progress, CancellationToken cancellationToken)
+{
+    private readonly List<BwmmsClient> _clients = [];
+    private readonly ConcurrentDictionary<string, int> _serverOfClient = new();
+
+    /// <exception cref="BwmmsException">The cluster cannot be reached, or stopped answering.</exception>
+    public async Task<RunResult> RunAsync(IReadOnlyList<string> addresses)
+    {
+        await using var control = await BwmmsClient.ConnectAsync(addresses, cancellationToken: cancellationToken);
+        try
+        {
+            long toSeed = Seeder.Count(trace.Seed);
+            var seeder = new Seeder(control, done => progress("seeding", done, toSeed), cancellationToken);
+            await seeder.RunAsync(trace.Seed, make: settings.Seed);
+            await control.CallAsync<Done>(new DropCaches(WholeCluster: true), cancellationToken);
+
+            var before = await control.CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true), cancellationToken);
+            foreach (var server in before.Servers)
+            {
+                _clients.Add(await BwmmsClient.ConnectAsync([server.Member.Address, .. addresses], cancellationToken: cancellationToken));
+            }
+
+            long start = Stopwatch.GetTimestamp();
+            var tally = await ReplayAsync(seeder.Keys);
+            var elapsed = Stopwatch.GetElapsedTime(start);
+            var after = await control.CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true), cancellationToken);
+            return RunResult.From(tally, elapsed, before, after) with
+            {
+                Seeded = seeder.Made,
+                FirstTouchCeiling = settings.Seed ? trace.FirstTouchCeiling : null,
+            };
+        }
+        finally
+        {
+            foreach (var client in _clients)
+            {
+                await client.DisposeAsync();
+            }
+        }
+    }
+
+    private async Task<Tally> ReplayAsync(Dictionary<string, InodeKey> keys)
+    {
+        var tally = new Tally();
+        await Scheduler.RunAsync(trace, settings.Concurrency, async (operation, index) =>
+        {
+            var runner = new OperationRunner(ClientFor(operation, index), keys, cancellationToken);
+            long start = Stopwatch.GetTimestamp();
+            var reply = await runner.RunAsync(operation);
+            progress("replaying", tally.Record(operation, reply, runner.Waited, Stopwatch.GetElapsedTime(start)), trace.Summary.Operations);
+        });
+        return tally;
+    }
+
+    /// <summary>Each of the trace's clients stays with one server, as a real one does. Nameless operations go round.</summary>
+    private BwmmsClient ClientFor(in TraceOperation operation, long index) => _clients[operation.Client.Length == 0
+        ? (int)(index % _clients.Count)
+        : _serverOfClient.GetOrAdd(operation.Client, _ => _serverOfClient.Count % _clients.Count)];
+}

@@ -1,0 +1,46 @@
+using Bwmms.Protocol;
+using HdrHistogram;
+
+namespace Bwmms.Replay;
+
+internal sealed record Mismatch(long Line, string Operation, string Path, string Recorded, string Replayed);
+
+/// <summary>What the replay's own client sees of a run. Safe for concurrent callers.</summary>
+internal sealed class Tally
+{
+    private const int MaxExamples = 5;
+    private static readonly TimeSpan LongestLatency = TimeSpan.FromHours(1);
+
+    private readonly Lock _lock = new();
+    private readonly LongHistogram _latencyTicks = new(LongestLatency.Ticks, numberOfSignificantValueDigits: 3);
+
+    public long Operations { get; private set; }
+
+    public long Waited { get; private set; }
+
+    public long Mismatches { get; private set; }
+
+    public List<Mismatch> MismatchExamples { get; } = [];
+
+    public Dictionary<uint, long> FinishedBy { get; } = [];
+
+    /// <summary>Returns how many have been recorded.</summary>
+    public long Record(in TraceOperation operation, FsReply reply, bool waited, TimeSpan latency)
+    {
+        lock (_lock)
+        {
+            Waited += waited ? 1 : 0;
+            FinishedBy[reply.FinishedBy] = FinishedBy.GetValueOrDefault(reply.FinishedBy) + 1;
+            _latencyTicks.RecordValue(Math.Min(latency.Ticks, LongestLatency.Ticks));
+            string result = reply.Errno == Errno.Ok ? TraceOperation.Ok : reply.Errno.ToString();
+            if (operation.Result.Length > 0 && operation.Result != result && ++Mismatches <= MaxExamples)
+            {
+                MismatchExamples.Add(new Mismatch(operation.Line, TraceOperation.NameOf(operation.Verb), operation.Path, operation.Result, result));
+            }
+
+            return ++Operations;
+        }
+    }
+
+    public double LatencyMicros(double percentile) => (double)_latencyTicks.GetValueAtPercentile(percentile) / TimeSpan.TicksPerMicrosecond;
+}
