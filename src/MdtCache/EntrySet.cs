@@ -64,7 +64,10 @@ internal sealed class EntrySet(TableOptions options)
         }
     }
 
-    /// <summary>While over capacity, the oldest entry of the unused list that is further over its share.</summary>
+    /// <summary>
+    /// While over capacity, the oldest entry of the unused list that is further over its share. If neither is over,
+    /// the excess is entries in use, and the list that each of them joins will pay for it.
+    /// </summary>
     public Entry? FindVictim()
     {
         if (Index.Count <= options.Capacity)
@@ -72,10 +75,12 @@ internal sealed class EntrySet(TableOptions options)
             return null;
         }
 
-        double hostedRoom = options.Capacity * options.HostedShare;
-        return UnusedHosted.Count - hostedRoom > UnusedUnhosted.Count - (options.Capacity - hostedRoom)
-            ? UnusedHosted.Oldest ?? UnusedUnhosted.Oldest
-            : UnusedUnhosted.Oldest ?? UnusedHosted.Oldest;
+        int hostedRoom = (int)(options.Capacity * options.HostedShare);
+        int hostedExcess = UnusedHosted.Count - hostedRoom;
+        int unhostedExcess = UnusedUnhosted.Count - (options.Capacity - hostedRoom);
+        return Math.Max(hostedExcess, unhostedExcess) <= 0 ? null
+            : hostedExcess > unhostedExcess ? UnusedHosted.Oldest
+            : UnusedUnhosted.Oldest;
     }
 
     public Entry? FindIdle(TimeSpan idleFor)

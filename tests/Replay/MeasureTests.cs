@@ -1,0 +1,61 @@
+using System.Text;
+
+namespace Bwmms.Tests;
+
+public class MeasureTests
+{
+    [Fact]
+    public async Task Offload_meets_the_ceiling_with_room_and_is_zero_with_none()
+    {
+        var runs = (await Traces.ReplayAsync(Traces.Csv("stat /a/f; stat /a/f; stat /a/g; stat /a/f"), "--servers", "1", "--capacity", "100,0")).Json.GetProperty("runs");
+
+        Assert.Equal((0.5, 0.5, 12, 4, 4), (runs[0].Number("offload"), runs[0].Number("firstTouchCeiling"), runs[0].Number("mdt.lookups"), runs[0].Number("mdt.misses"), runs[0].Number("balancer.keys")));
+        Assert.Equal((0, 0, 12), (runs[1].Number("offload"), runs[1].Number("mdt.hits"), runs[1].Number("mdt.evictions")));
+    }
+
+    [Fact]
+    public async Task Work_that_all_ends_on_one_server_shows_as_imbalance()
+    {
+        var run = (await Traces.ReplayAsync("7\n7\n7\n7\n", "--servers", "4")).Run;
+        Assert.Equal((4, 3), (run.Number("imbalance"), run.Number("forwards")));
+    }
+
+    [Fact]
+    public async Task A_mismatch_is_counted_and_shown_and_does_not_fail_the_replay()
+    {
+        var run = (await Traces.ReplayAsync(Traces.Csv("stat /a ok; create /b ok"), "--no-seed")).Run;
+        Assert.Equal((1, 2), (run.Number("mismatches"), run.GetProperty("mismatchExamples")[0].Number("line")));
+    }
+
+    [Fact]
+    public async Task Operations_that_depend_on_each_other_keep_their_order_under_concurrency()
+    {
+        var rows = new StringBuilder("symlink /alias ok /top");
+        for (int i = 0; i < 150; i++)
+        {
+            rows.Append(System.Globalization.CultureInfo.InvariantCulture,
+                $"; mkdir /top/d{i} ok; create /alias/d{i}/f ok; rmdir /top/d{i} ENOTEMPTY; rename /top/d{i} ok /top/e{i % 5}; unlink /alias/e{i % 5}/f ok; stat /top/d{i} ENOENT");
+        }
+
+        Assert.Equal(0, (await Traces.ReplayAsync(Traces.Csv(rows.ToString()), "--concurrency", "32")).Run.Number("mismatches"));
+    }
+
+    [Fact]
+    public async Task The_Eagle_log_offloads_what_its_first_touches_allow()
+    {
+        var run = (await Tool.RunAsync("replay", Repository.OutsideData("hdfs/eagle-one-hour.log.gz"), "--servers", "1", "--json")).Run;
+        Assert.Equal(7337, run.Number("operations"));
+        Assert.Equal(0.083, run.Number("offload"), tolerance: 0.001);
+        Assert.Equal(run.Number("firstTouchCeiling"), run.Number("offload"), tolerance: 1e-9);
+    }
+
+    [Fact]
+    public async Task One_server_has_the_published_LRU_miss_counts()
+    {
+        // From libCacheSim's tests, for 128, 256, ... 1024 entries.
+        double[] published = [99411, 96397, 95652, 95370, 95182, 94997, 94891, 94816];
+        var outcome = await Tool.RunAsync(
+            "replay", Repository.OutsideData("keys/cloudphysics.txt.gz"), "--servers", "1", "--grant-size", "1", "--capacity", "128,256,384,512,640,768,896,1024", "--json");
+        Assert.Equal(published, outcome.Json.GetProperty("runs").EnumerateArray().Select(run => run.Number("mdt.misses")));
+    }
+}

@@ -1,0 +1,28 @@
+using Bwmms.Replay;
+
+namespace Bwmms.Tests;
+
+internal static class Traces
+{
+    /// <summary>Each operation as its fields with spaces between, less the empty ones.</summary>
+    public static (TraceSummary Summary, string[] Operations) Read(byte[] file)
+    {
+        using var scratch = new Scratch();
+        using var trace = Trace.Load(scratch.Write("trace", file), new TraceSettings());
+        return (trace.Summary, [.. trace.Operations().Select(Show)]);
+    }
+
+    public static (TraceSummary Summary, string[] Operations) Read(string text) => Read(System.Text.Encoding.UTF8.GetBytes(text));
+
+    public static string Show(TraceOperation operation) => string.Join(
+        ' ', new[] { TraceOperation.NameOf(operation.Verb), operation.Path, operation.Target, operation.Result }.Where(field => field.Length > 0));
+
+    /// <summary>Rows of op, path, result and target, with semicolons between the rows and spaces between the fields.</summary>
+    public static string Csv(string rows) => "op,path,result,target\n" + rows.Replace("; ", "\n").Replace(' ', ',').Replace(",-", ",");
+
+    public static async Task<Outcome> ReplayAsync(string text, params string[] flags)
+    {
+        using var scratch = new Scratch();
+        return await Tool.RunAsync(["replay", scratch.Write("trace", text), "--json", .. flags]);
+    }
+}

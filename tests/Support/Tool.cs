@@ -1,0 +1,40 @@
+using System.Text.Json;
+using Bwmms.Cli;
+
+namespace Bwmms.Tests;
+
+internal sealed record Outcome(int Exit, string Out, string Error)
+{
+    public JsonElement Json => JsonDocument.Parse(Succeeded().Out).RootElement;
+
+    public JsonElement Run => Json.GetProperty("runs")[0];
+
+    public string[] Lines => Succeeded().Out.Split(Environment.NewLine, StringSplitOptions.RemoveEmptyEntries);
+
+    public Outcome Succeeded()
+    {
+        Assert.True(Exit == 0, $"exit {Exit}: {Error}{Out}");
+        return this;
+    }
+
+    public void FailedWith(int exit, string cause)
+    {
+        Assert.Contains(cause, Assert.Single(Error.Split('\n', StringSplitOptions.RemoveEmptyEntries)));
+        Assert.Equal((exit, ""), (Exit, Out));
+    }
+}
+
+/// <summary>Runs <c>bwmms</c> in this process.</summary>
+internal static class Tool
+{
+    public static async Task<Outcome> RunAsync(params string[] args)
+    {
+        using var output = new StringWriter();
+        using var error = new StringWriter();
+        int exit = await Task.Run(() => Program.RunAsync(args, new Terminal(output, error)));
+        return new Outcome(exit, output.ToString(), error.ToString());
+    }
+
+    /// <summary>A number, by a path such as <c>mdt.misses</c>.</summary>
+    public static double Number(this JsonElement element, string path) => path.Split('.').Aggregate(element, (at, name) => at.GetProperty(name)).GetDouble();
+}
