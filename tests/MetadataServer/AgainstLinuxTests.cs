@@ -29,7 +29,13 @@ public class AgainstLinuxTests(ITestOutputHelper output)
         for (int done = 0; done < Operations;)
         {
             var (path, other) = (RandomPath(random, linux), RandomPath(random, linux));
-            if (!linux.Escapes(path) && !linux.Escapes(other))
+            if (linux.Escapes(path) && !linux.Escapes(path[..(path.LastIndexOf('/') + 1)]) && !path.EndsWith('.'))
+            {
+                // A link that leads out of the directory would make its name useless for the rest of the run.
+                Assert.Equal(0, linux.Unlink(path));
+                await cluster.Client.UnlinkAsync(path);
+            }
+            else if (!linux.Escapes(path) && !linux.Escapes(other))
             {
                 var (name, expected, actual) = Run(random, linux, cluster.Clients[random.Next(4)], path, other);
                 string got = await Refusal.OfAsync(actual) is not Errno.Ok and var errno ? errno.ToString() : await actual;
