@@ -1,5 +1,5 @@
 using System.CommandLine;
-using Bwmms.Client;
+using Bwmms.Petri;
 using Bwmms.Replay;
 using Bwmms.Storage;
 
@@ -26,6 +26,7 @@ internal static class Program
         ClusterCommands.Status(terminal),
         ClusterCommands.Where(terminal),
         FsckCommand.Define(terminal),
+        PetriCommand.Define(terminal),
     };
 
     public static async Task<int> RunAsync(string[] args, Terminal terminal, CancellationToken cancellationToken = default)
@@ -50,12 +51,20 @@ internal static class Program
             terminal.Complain("interrupted");
             return ExitCode.Failed;
         }
-        catch (Exception error) when (error is UsageException or TraceException or BwmmsException or StoreException or IOException or UnauthorizedAccessException)
+        catch (Exception error) when (ExitCodeOf(error) is { } exit)
         {
             terminal.Complain(error.Message);
-            return error is UsageException or TraceException ? ExitCode.BadUsage : ExitCode.Failed;
+            return exit;
         }
     }
+
+    /// <summary>Null for an exception that only a bug can cause.</summary>
+    private static int? ExitCodeOf(Exception error) => error switch
+    {
+        UsageException or TraceException or NetException => ExitCode.BadUsage,
+        StoreException or IOException or UnauthorizedAccessException => ExitCode.Failed,
+        _ => null,
+    };
 }
 
 internal static class ExitCode

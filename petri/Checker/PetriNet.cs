@@ -1,0 +1,48 @@
+namespace Bwmms.Petri;
+
+/// <summary><paramref name="Refines"/> names the place of a coarser net that this one is a part of.</summary>
+internal sealed record Place(string Id, string Name, int Tokens, string? Refines = null);
+
+internal readonly record struct Arc(int Place, int Weight);
+
+internal sealed record Transition(string Id, string Name, Arc[] Inputs, Arc[] Outputs)
+{
+    public bool IsEnabled(ReadOnlySpan<int> marking)
+    {
+        foreach (var (place, weight) in Inputs)
+        {
+            if (marking[place] < weight)
+            {
+                return false;
+            }
+        }
+
+        return true;
+    }
+
+    /// <summary>What a firing does to each place whose count it changes.</summary>
+    public Arc[] Effect() =>
+    [
+        .. Outputs.Concat(Inputs.Select(arc => arc with { Weight = -arc.Weight }))
+            .GroupBy(arc => arc.Place, (place, arcs) => new Arc(place, arcs.Sum(arc => arc.Weight)))
+            .Where(arc => arc.Weight != 0),
+    ];
+}
+
+/// <summary>A place/transition net, with its pages flattened.</summary>
+internal sealed record PetriNet(string Name, IReadOnlyList<Place> Places, IReadOnlyList<Transition> Transitions)
+{
+    public IReadOnlyList<Invariant> Invariants { get; init; } = [];
+
+    /// <summary>The net of an MDT entry's life, which running servers are checked against.</summary>
+    public static PetriNet Lifecycle => field ??= ReadEmbedded("lifecycle.pnml");
+
+    private static PetriNet ReadEmbedded(string name)
+    {
+        using var stream = typeof(PetriNet).Assembly.GetManifestResourceStream(name)!;
+        return PnmlReader.Read(stream, name);
+    }
+}
+
+/// <summary>A net or an invariant cannot be read. The message is one line that names the cause.</summary>
+internal sealed class NetException(string message) : Exception(message);

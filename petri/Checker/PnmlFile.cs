@@ -1,0 +1,63 @@
+using System.Text;
+using System.Xml;
+using System.Xml.Linq;
+
+namespace Bwmms.Petri;
+
+/// <summary>Turns an untrusted file into an XML tree: bounded in size and depth, and with no DTD.</summary>
+internal static class PnmlFile
+{
+    public const int MaxBytes = 64 << 20;
+    public const int MaxDepth = 256;
+
+    static PnmlFile() => Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
+
+    public static XElement Load(Stream stream, string file)
+    {
+        try
+        {
+            byte[] bytes = ReadBounded(stream, file);
+            using (var probe = Open(bytes))
+            {
+                while (probe.Read())
+                {
+                    if (probe.Depth > MaxDepth)
+                    {
+                        throw new NetException($"{file}:{((IXmlLineInfo)probe).LineNumber}: elements are nested more than {MaxDepth} deep");
+                    }
+                }
+            }
+
+            using var reader = Open(bytes);
+            return XElement.Load(reader, LoadOptions.SetLineInfo);
+        }
+        catch (XmlException error)
+        {
+            throw new NetException(error.Message.Contains("DTD", StringComparison.Ordinal)
+                ? $"{file}: it has a DTD, which PNML does not use and which is not read; remove the DOCTYPE"
+                : $"{file}: not well-formed XML: {error.Message}");
+        }
+    }
+
+    private static XmlReader Open(byte[] bytes)
+    {
+        var settings = new XmlReaderSettings { DtdProcessing = DtdProcessing.Prohibit, IgnoreComments = true, IgnoreWhitespace = true, CloseInput = true };
+
+        // An editor that saves with a byte-order mark leaves the declaration as it was, so the mark wins.
+        return bytes is [0xFF, 0xFE, ..] or [0xFE, 0xFF, ..] or [0xEF, 0xBB, 0xBF, ..]
+            ? XmlReader.Create(new StringReader(new StreamReader(new MemoryStream(bytes)).ReadToEnd().TrimStart()), settings)
+            : XmlReader.Create(new MemoryStream(bytes.AsSpan().TrimStart(" \t\r\n"u8).ToArray()), settings);
+    }
+
+    private static byte[] ReadBounded(Stream stream, string file)
+    {
+        using var all = new MemoryStream();
+        byte[] chunk = new byte[1 << 16];
+        for (int count; (count = stream.Read(chunk)) > 0;)
+        {
+            all.Write(chunk, 0, all.Length + count <= MaxBytes ? count : throw new NetException($"{file}: larger than the limit of {MaxBytes >> 20} MiB"));
+        }
+
+        return all.ToArray();
+    }
+}
