@@ -38,6 +38,8 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
 
     public Node Node => _node;
 
+    public ulong StoreId => _store.Id;
+
     /// <summary>Null while another balancer leads.</summary>
     public Leadership? Leadership { get; private set; }
 

@@ -27,6 +27,7 @@ internal static class Program
         ClusterCommands.Where(terminal),
         FsckCommand.Define(terminal),
         PetriCommand.Define(terminal),
+        SimulateCommand.Define(terminal),
     };
 
     public static async Task<int> RunAsync(string[] args, Terminal terminal, CancellationToken cancellationToken = default)

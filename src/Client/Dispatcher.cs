@@ -8,15 +8,17 @@ namespace Bwmms.Client;
 /// </summary>
 internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientOptions options)
 {
-    private readonly ulong _clientId = (ulong)node.Random.NextInt64();
+    // Else each of many callers that are refused together would open a connection of its own.
+    private static readonly TimeSpan ShortestStay = TimeSpan.FromMilliseconds(100);
 
     // Changes that have not ended, oldest first.
     private readonly LinkedList<long> _openChanges = new();
     private List<string> _addresses = [.. given];
     private OutboundConnection? _connection;
+    private Deadline _keepUntil = node.In(TimeSpan.Zero);
     private long _lastSequence;
 
-    public Node Node => node;
+    public ulong ClientId { get; } = (ulong)node.Random.NextInt64();
 
     /// <summary>Tries each given address, and returns null as soon as one answers, or else why none did.</summary>
     public async Task<string?> ConnectAsync()
@@ -54,7 +56,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         var open = _openChanges.AddLast(++_lastSequence);
         try
         {
-            return await RetryAsync(change with { Id = new ChangeId(_clientId, open.Value, _openChanges.First!.Value) }, cancellationToken);
+            return await RetryAsync(change with { Id = new ChangeId(ClientId, open.Value, _openChanges.First!.Value) }, cancellationToken);
         }
         finally
         {
@@ -88,14 +90,17 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
             // A server's own account says more than a silence does.
             bool silent = failure.Code == FailureCode.TimedOut;
             (cause, timeouts) = (silent ? cause ?? failure : failure, timeouts + (silent ? 1 : 0));
+            if (connection == _connection && _keepUntil.HasPassed)
+            {
+                connection.Retire();
+            }
+
+            request = request is FsRequest fs ? fs.AsRetry() : request;
+            await node.BackOff(attempt, deadline);
             if (deadline.HasPassed)
             {
                 return cause;
             }
-
-            connection.Retire();
-            request = request is FsRequest fs ? fs.AsRetry() : request;
-            await node.BackOff(attempt);
         }
     }
 
@@ -104,7 +109,8 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         if (_connection is not { Closed: null, IsRetired: false })
         {
             int next = (_addresses.IndexOf(_connection?.Address ?? "") + 1) % _addresses.Count;
-            var connection = _connection = new OutboundConnection(node, _addresses[next]);
+            var connection = _connection = new OutboundConnection(node, _addresses[next], _connection?.StoreId ?? 0);
+            _keepUntil = node.In(ShortestStay);
             node.Spawn(() => LearnMembersAsync(connection, node.In(options.FailOverAfter)));
         }
 

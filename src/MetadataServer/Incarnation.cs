@@ -17,7 +17,7 @@ internal sealed class Incarnation
     public Incarnation(Node node, IStore store, ServerOptions options, Lease lease)
     {
         (Node, Store, _options, Lease) = (node, store, options, lease);
-        Balancer = new BalancerLink(node, options.Lease, new TableOptions
+        Balancer = new BalancerLink(node, store.Id, options.Lease, new TableOptions
         {
             LocalHost = Id,
             Capacity = options.Capacity,

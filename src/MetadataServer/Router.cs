@@ -37,14 +37,18 @@ internal sealed class Router(Incarnation self)
             }
 
             // Without a lease this server is probably cut off, and the client does better elsewhere.
-            if (journey.Deadline.HasPassed || !self.Lease.IsValid)
+            if (!self.Lease.IsValid)
             {
                 return outcome;
             }
 
             // The balancer may be the cause, so offload does not count this request.
             (journey.Request, journey.Waited) = (journey.Request.AsRetry(), true);
-            await self.Node.BackOff(attempt);
+            await self.Node.BackOff(attempt, journey.Deadline);
+            if (journey.Deadline.HasPassed)
+            {
+                return outcome;
+            }
         }
     }
 
@@ -94,9 +98,11 @@ internal sealed class Router(Incarnation self)
             }
 
             var outcome = await TraverseAsync(journey);
-            for (int restarts = 0; restarts < MaxRestarts && LostItsWay(journey.Request, outcome); restarts++)
+            for (int restarts = 0; LostItsWay(journey.Request, outcome); restarts++)
             {
-                outcome = await TraverseAsync(journey);
+                outcome = restarts < MaxRestarts && !journey.Deadline.HasPassed
+                    ? await TraverseAsync(journey)
+                    : Failure.Unavailable("the path keeps leading to an inode that is gone; if this lasts, run fsck");
             }
 
             return isRetry && outcome is FsReply { Errno: not Errno.Ok } refusal
@@ -155,6 +161,11 @@ internal sealed class Router(Incarnation self)
             else
             {
                 self.Table.CorrectHint(key, host, ++bounces < HopsBeforeAskingTheBalancer ? redirect.NotHere : null);
+                if (bounces > HopsBeforeAskingTheBalancer)
+                {
+                    // Even the balancer is behind: it names a server that has died, and whose address another has taken.
+                    await self.Node.BackOff(bounces - HopsBeforeAskingTheBalancer, journey.Deadline);
+                }
             }
 
             if (journey.Deadline.HasPassed)

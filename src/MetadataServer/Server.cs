@@ -29,6 +29,8 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
 
     public Node Node => _node;
 
+    public ulong StoreId => _store.Id;
+
     /// <summary>Completes when the first incarnation has its row in the store, and so takes requests.</summary>
     public Task Ready => _joined.Task;
 

@@ -6,6 +6,9 @@ namespace Bwmms.Storage;
 /// </summary>
 internal interface IMembershipStore
 {
+    /// <summary>Drawn at random when the store is made, and never 0.</summary>
+    ulong Id { get; }
+
     ValueTask<Roster> ReadRosterAsync();
 
     /// <summary>Returns a new incarnation, higher than any before it.</summary>

@@ -1,7 +1,7 @@
 namespace Bwmms.Tests;
 
 /// <summary>A balancer and three servers, each in its own process. The balancer is process 0.</summary>
-internal sealed class ProcessCluster(string lease) : IDisposable
+internal sealed class ProcessCluster(int leaseSeconds) : IDisposable
 {
     private readonly Scratch _scratch = new();
 
@@ -17,7 +17,15 @@ internal sealed class ProcessCluster(string lease) : IDisposable
     {
         Processes[index]?.Dispose();
         Processes[index] = null;
-        Processes[index] = await ServerProcess.StartAsync(index == 0 ? "balancer" : "mds", "--store", Store, "--lease", lease);
+        Processes[index] = await ServerProcess.StartAsync(index == 0 ? "balancer" : "mds", "--store", Store, "--lease", $"{leaseSeconds}s");
+    }
+
+    /// <summary>The length of the pause is the fault itself, and nothing is asserted about it.</summary>
+    public async Task PauseAsync(int index, int leases)
+    {
+        Processes[index]!.Signal("STOP");
+        await Task.Delay(TimeSpan.FromSeconds(leases * leaseSeconds));
+        Processes[index]!.Signal("CONT");
     }
 
     public Task<Outcome> ToolAsync(params string[] args) => Tool.RunAsync([.. args, "--connect", string.Join(',', Addresses)]);

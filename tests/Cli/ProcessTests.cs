@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using Bwmms.Client;
+using Bwmms.Storage;
 
 namespace Bwmms.Tests;
 
@@ -8,7 +9,7 @@ public class ProcessTests
     [Fact]
     public async Task After_every_process_is_killed_under_load_all_acknowledged_changes_are_there()
     {
-        using var cluster = new ProcessCluster(lease: "2s");
+        using var cluster = new ProcessCluster(leaseSeconds: 2);
         await cluster.StartAllAsync();
         (await cluster.ToolAsync("fs", "mkdir", "/load")).Succeeded();
         Assert.Equal(0, (await cluster.ToolAsync("replay", Repository.File("samples/small.csv"), "--json")).Run.Number("mismatches"));
@@ -25,6 +26,32 @@ public class ProcessTests
         await Assert.ThrowsAsync<ObjectDisposedException>(() => Task.WhenAll(writers));
         await cluster.StartAllAsync();
         Assert.Superset(acknowledged.ToHashSet(), (await cluster.ToolAsync("fs", "ls", "/load")).Lines.ToHashSet());
+        await cluster.FsckAsync();
+    }
+
+    [Fact]
+    public async Task A_replay_has_no_mismatch_while_servers_and_the_balancer_are_killed_paused_and_restarted()
+    {
+        using var scratch = new Scratch();
+        using var cluster = new ProcessCluster(leaseSeconds: 1);
+        await cluster.StartAllAsync();
+        string trace = scratch.Write("trace", Traces.Csv(string.Join("; ", Enumerable.Range(0, 4000).Select(i =>
+            $"mkdir /d{i % 8}/t{i} ok; create /d{i % 8}/t{i}/f ok; link /d{i % 8}/t{i}/f ok /kept/{i}; rename /d{i % 8}/t{i} ok /e/{i}; "
+            + $"stat /d{i % 8}/t{i} ENOENT; unlink /e/{i}/f ok; rmdir /e/{i} ok"))));
+        using var store = StoreUrl.Open(cluster.Store, create: false);
+        var replay = cluster.ToolAsync("replay", trace, "--concurrency", "8", "--json");
+
+        (int Process, bool Pause)[] faults = [(1, false), (0, false), (2, true), (0, true), (3, false)];
+        foreach (var (index, (process, pause)) in faults.Index())
+        {
+            // Each fault waits for more work, so the cluster has recovered from the one before.
+            await Eventually.HoldsAsync(() => Task.FromResult(replay.IsCompleted || Fsck.Check(store).Entries > 100 + (index * 400)));
+            Assert.False(replay.IsCompleted, replay.IsCompleted ? (await replay).Error : "");
+            await (pause ? cluster.PauseAsync(process, leases: 2) : cluster.RestartAsync(process));
+        }
+
+        Assert.Equal((28_000, 0), ((await replay).Run.Number("operations"), (await replay).Run.Number("mismatches")));
+        Assert.Equal(4000, (await cluster.ToolAsync("fs", "ls", "/kept")).Lines.Length);
         await cluster.FsckAsync();
     }
 

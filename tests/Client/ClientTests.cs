@@ -17,17 +17,28 @@ public class ClientTests
     }
 
     [Fact]
-    public async Task Without_a_balancer_cached_work_goes_on_and_other_work_ends_with_the_cause()
+    public async Task A_server_of_another_file_system_at_a_known_address_is_not_used()
     {
-        await using var cluster = await TestCluster.StartAsync(1, new() { Lease = TimeSpan.FromSeconds(2) });
-        await cluster.Client.CreateAsync("/cold");
-        await cluster.Local.Balancer.DisposeAsync();
-        await cluster.Client.CreateAsync("/new");
+        await using var ours = await TestCluster.StartAsync(1);
+        await using var client = await BwmmsClient.ConnectAsync([ours.Address], new ClientOptions { Timeout = TimeSpan.FromSeconds(2) });
+        await ours.Local.Servers[0].DisposeAsync();
+        await using var theirs = await TestCluster.StartAsync(1, new() { Listen = ours.Address });
 
-        await using var hasty = await BwmmsClient.ConnectAsync([cluster.Address], new ClientOptions { Timeout = TimeSpan.FromSeconds(3) });
-        var error = await Assert.ThrowsAsync<BwmmsException>(() => hasty.StatAsync("/cold"));
-        Assert.Equal(Errno.ETIMEDOUT, error.Errno);
-        Assert.Contains("no balancer", error.Message);
+        Assert.Contains("another file system", (await Assert.ThrowsAsync<BwmmsException>(() => client.CreateAsync("/f"))).Message);
+        Assert.Equal(Errno.ENOENT, await Refusal.OfAsync(theirs.Client.StatAsync("/f")));
+    }
+
+    [Fact]
+    public async Task A_change_id_that_the_store_could_never_take_is_refused()
+    {
+        await using var cluster = await TestCluster.StartAsync(1);
+        var node = Node.Real();
+        await node.Strand.Enter();
+        var connection = new OutboundConnection(node, cluster.Address);
+        var reply = await connection.CallAsync(Requests.Plain(FsOperation.Create, "/f") with { Id = new(1, -1, -1) }, node.In(TimeSpan.FromSeconds(5)));
+        connection.Close("done");
+
+        Assert.Equal(Errno.EINVAL, Assert.IsType<FsReply>(reply).Errno);
     }
 
     [Fact]

@@ -70,7 +70,7 @@ public sealed class ConnectionTests : IRequestHandler, IAsyncLifetime
         using var peer = new RawPeer(_acceptor.Address);
         await peer.SendAsync(Frame.Notice(new Hello(min, max, Features: 0b101)));
         Assert.Equal(
-            agrees ? new Welcome(1, 0, InboundConnection.Window) : new Failure(FailureCode.Unsupported, "this server speaks protocol version 1, not 2 to 7"),
+            agrees ? new Welcome(1, 0, InboundConnection.Window, Store: 7) : new Failure(FailureCode.Unsupported, "this server speaks protocol version 1, not 2 to 7"),
             (await peer.ReceiveAsync())?.Message);
     }
 
@@ -147,6 +147,8 @@ public sealed class ConnectionTests : IRequestHandler, IAsyncLifetime
         _server.Stop();
         Assert.False(_server.Crashed.IsCompleted || _client.Crashed.IsCompleted);
     }
+
+    ulong IRequestHandler.StoreId => 7;
 
     ValueTask<Message> IRequestHandler.HandleAsync(InboundConnection connection, Message request, Deadline deadline)
     {

@@ -15,12 +15,7 @@ internal sealed class ServerProcess : IDisposable
 
     public static async Task<ServerProcess> StartAsync(params string[] args)
     {
-        var start = new ProcessStartInfo("dotnet", [Path.Join(AppContext.BaseDirectory, "bwmms.dll"), .. args])
-        {
-            RedirectStandardOutput = true,
-            RedirectStandardError = true,
-        };
-        var server = new ServerProcess(Process.Start(start)!);
+        var server = new ServerProcess(Launch(args));
         try
         {
             var log = server._process.StandardError.ReadToEndAsync();
@@ -34,6 +29,16 @@ internal sealed class ServerProcess : IDisposable
             server.Dispose();
             throw;
         }
+    }
+
+    /// <summary>For a command that ends by itself.</summary>
+    public static async Task<string> OutputOfAsync(string[] args, byte[]? input = null)
+    {
+        using var tool = new ServerProcess(Launch(args));
+        var (output, error) = (tool._process.StandardOutput.ReadToEndAsync(), tool._process.StandardError.ReadToEndAsync());
+        await tool._process.StandardInput.BaseStream.WriteAsync(input);
+        tool._process.StandardInput.Close();
+        return new Outcome(await tool.ExitAsync(), await output, await error).Succeeded().Out;
     }
 
     public void Signal(string name)
@@ -60,4 +65,12 @@ internal sealed class ServerProcess : IDisposable
         Kill();
         _process.Dispose();
     }
+
+    private static Process Launch(string[] args) => Process.Start(
+        new ProcessStartInfo("dotnet", [Path.Join(AppContext.BaseDirectory, "bwmms.dll"), .. args])
+        {
+            RedirectStandardInput = true,
+            RedirectStandardOutput = true,
+            RedirectStandardError = true,
+        })!;
 }

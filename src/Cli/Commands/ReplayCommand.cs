@@ -27,6 +27,7 @@ internal sealed class ReplayCommand
     private readonly Option<BalancerServer.PlacementPolicy> _placement = Flags.Placement();
     private readonly Option<int> _concurrency = Flags.Number("--concurrency", "Operations in flight", 1, MaxConcurrency).Default(1);
     private readonly Option<bool> _noSeed = new("--no-seed") { Description = "Do not create what the trace uses before creating it" };
+    private readonly Option<bool> _verify = new("--verify") { Description = "Check every MDT transition against the Petri net, and that no key has two hosts" };
     private readonly Option<string> _store = Flags.Store(required: false);
     private readonly Option<string[]> _connect = Flags.Connect(required: false);
     private readonly Option<bool> _json = Flags.Json();
@@ -37,19 +38,19 @@ internal sealed class ReplayCommand
         var command = new Command("replay", "Replay a trace, and measure how much work the MDTs take off the balancer")
         {
             flags._trace, flags._format, flags._servers, flags._capacities, flags._grantSize, flags._placement, flags._hostedShare,
-            flags._concurrency, flags._noSeed, flags._store, flags._connect, flags._json,
+            flags._concurrency, flags._noSeed, flags._verify, flags._store, flags._connect, flags._json,
         };
         command.SetAction((parsed, stop) => flags.RunAsync(parsed, terminal, stop));
         return command;
     }
 
-    private async Task RunAsync(ParseResult parsed, Terminal terminal, CancellationToken stop)
+    private async Task<int> RunAsync(ParseResult parsed, Terminal terminal, CancellationToken stop)
     {
         string[]? addresses = parsed.GetValue(_connect) is { Length: > 0 } given ? given : null;
-        Option[] ownClusterOnly = [_servers, _capacities, _grantSize, _placement, _hostedShare, _store];
+        Option[] ownClusterOnly = [_servers, _capacities, _grantSize, _placement, _hostedShare, _verify, _store];
         if (addresses is not null && Array.Find(ownClusterOnly, option => parsed.GetResult(option) is { Implicit: false }) is { } clash)
         {
-            throw new UsageException($"{clash.Name} cannot be used with --connect: a running cluster has its own settings");
+            throw new UsageException($"{clash.Name} cannot be used with --connect: it is for the servers that a replay starts");
         }
 
         using var trace = Trace.Load(parsed.GetValue(_trace)!, new TraceSettings { Format = parsed.GetValue(_format) }, stop);
@@ -69,7 +70,18 @@ internal sealed class ReplayCommand
         else
         {
             TextReport.Write(terminal.Console, trace.Summary, runs);
+            if (parsed.GetValue(_verify))
+            {
+                FiringTable.Print(terminal, runs.SelectMany(run => run.Verification!.Transitions).AggregateBy(fired => fired.Key, 0L, (sum, fired) => sum + fired.Value));
+                terminal.Print(runs.TrueForAll(run => run.Verification!.Violations.Count == 0)
+                    ? "Verified: every transition is one of the net's, no key had two hosts, and the GMDT ended equal to the LDTs."
+                    : "Verification failed.");
+            }
         }
+
+        List<string> violations = [.. runs.SelectMany(run => run.Verification?.Violations ?? [])];
+        violations.ForEach(terminal.Complain);
+        return violations.Count == 0 ? ExitCode.Done : ExitCode.Failed;
     }
 
     private static void Warn(Terminal terminal, TraceSummary summary)
@@ -101,11 +113,13 @@ internal sealed class ReplayCommand
             try
             {
                 using var store = Flags.OpenStore(url ?? StoreUrl.ForSqlite(Path.Join(scratch!.FullName, "store.db")), create: true);
-                var options = new ServerOptions { Capacity = capacity, HostedShare = parsed.GetValue(_hostedShare) };
+                var verifier = parsed.GetValue(_verify) ? new LiveVerifier() : null;
+                var options = new ServerOptions { Capacity = capacity, HostedShare = parsed.GetValue(_hostedShare), Observer = verifier?.Observer };
                 await using var cluster = await LocalCluster.StartAsync(store, parsed.GetValue(_servers), options, parsed.GetValue(_placement), logs, stop);
+                verifier?.Cluster = cluster;
                 var run = replay(cluster.Addresses);
                 await Supervision.GuardAsync(run, cluster.Nodes);
-                runs.Add(await run);
+                runs.Add(await run with { Verification = verifier is null ? null : await verifier.FinishAsync(stop) });
             }
             finally
             {

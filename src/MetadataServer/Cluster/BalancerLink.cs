@@ -14,6 +14,7 @@ internal sealed class BalancerLink : IBalancerPort
     private const int MaxItemsPerFrame = 4096;
 
     private readonly Node _node;
+    private readonly ulong _storeId;
     private readonly uint _incarnation;
     private readonly TimeSpan _lease;
     private readonly Action _flush;
@@ -29,9 +30,9 @@ internal sealed class BalancerLink : IBalancerPort
     private Deadline _nextHeartbeat;
     private Deadline _silenceLimit;
 
-    public BalancerLink(Node node, TimeSpan lease, TableOptions table)
+    public BalancerLink(Node node, ulong storeId, TimeSpan lease, TableOptions table)
     {
-        (_node, _incarnation, _lease, _flush) = (node, table.LocalHost, lease, Flush);
+        (_node, _storeId, _incarnation, _lease, _flush) = (node, storeId, table.LocalHost, lease, Flush);
         Table = new MetadataTable(table, this);
     }
 
@@ -118,7 +119,7 @@ internal sealed class BalancerLink : IBalancerPort
 
         if (_balancer.Address.Length > 0)
         {
-            var session = _session = new OutboundConnection(_node, _balancer.Address) { OnNotice = Obey };
+            var session = _session = new OutboundConnection(_node, _balancer.Address, _storeId) { OnNotice = Obey };
             var join = new Join(_incarnation, _balancer.Term, ++_sessions);
             _node.Spawn(() => AttachAsync(session, join));
         }

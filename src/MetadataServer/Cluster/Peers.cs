@@ -39,7 +39,7 @@ internal sealed class Peers(Node node, IMembershipStore store)
                 return Failure.Unavailable($"server {incarnation} has left the cluster");
             }
 
-            _connections[incarnation] = connection = new OutboundConnection(node, member.Address);
+            _connections[incarnation] = connection = new OutboundConnection(node, member.Address, store.Id);
         }
 
         return await connection.CallAsync(request, deadline);

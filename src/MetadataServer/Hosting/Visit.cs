@@ -33,6 +33,9 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
     {
         var inode = new HeldInode(handle);
         _held.Add(inode);
+
+        // Also before the lock, so that no queue keeps growing behind a store that hangs.
+        self.Lease.Require();
         await inode.LockAsync();
         self.Lease.Require();
         if (inode.Key != MoveToken)

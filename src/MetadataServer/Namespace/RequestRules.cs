@@ -24,7 +24,7 @@ internal static class RequestRules
         request.Operation is < FsOperation.Stat or > FsOperation.Rename ? Errno.EOPNOTSUPP
         : (request.Flags & ~KnownFlags) != 0 || request.Changes.Mode > PermissionBits || request.Changes.Size < 0 ? Errno.EINVAL
         : HasNul(request.Source.Path) || HasNul(request.Target.Path) || HasNul(request.Data) ? Errno.EINVAL
-        : request.IsChange && request.Id.Floor > request.Id.Sequence ? Errno.EINVAL
+        : request.IsChange && (request.Id.Floor < 0 || request.Id.Floor > request.Id.Sequence) ? Errno.EINVAL
         : request.Data.Length > MaxPathBytes ? Errno.ENAMETOOLONG
         : request.Source.Path.Length + request.Target.Path.Length > 2 * (MaxLinksFollowed + 1) * MaxPathBytes ? Errno.ENAMETOOLONG
         : request.Operation == FsOperation.Symlink && request.Data.IsEmpty ? Errno.ENOENT

@@ -1,25 +1,28 @@
 namespace Bwmms.Protocol;
 
-/// <summary>Opens every connection. <paramref name="Features"/> are bits for optional messages; none is defined yet.</summary>
-internal sealed record Hello(uint MinVersion, uint MaxVersion, ulong Features) : Message(MessageType.Hello)
+/// <summary>
+/// Opens every connection. <paramref name="Features"/> are bits for optional messages; none is defined yet. Addresses are
+/// reused, so the opener says which <paramref name="Store"/> it means, or 0 if it does not know yet.
+/// </summary>
+internal sealed record Hello(uint MinVersion, uint MaxVersion, ulong Features, ulong Store = 0) : Message(MessageType.Hello)
 {
     public const uint CurrentVersion = 1;
 
     private static ReadOnlySpan<byte> Magic => "BWMMS"u8;
 
     public static Hello Read(ref WireReader reader) => reader.Bytes().AsSpan().SequenceEqual(Magic)
-        ? new(reader.UInt32(), reader.UInt32(), reader.Number())
+        ? new(reader.UInt32(), reader.UInt32(), reader.Number(), reader.Number())
         : throw new WireException("the greeting is not BWMMS's");
 
-    public override void Write(WireWriter writer) => writer.Bytes(Magic).Number(MinVersion).Number(MaxVersion).Number(Features);
+    public override void Write(WireWriter writer) => writer.Bytes(Magic).Number(MinVersion).Number(MaxVersion).Number(Features).Number(Store);
 }
 
 /// <summary>Accepts a <see cref="Hello"/>. The opener may have <paramref name="Window"/> requests in flight.</summary>
-internal sealed record Welcome(uint Version, ulong Features, uint Window) : Message(MessageType.Welcome)
+internal sealed record Welcome(uint Version, ulong Features, uint Window, ulong Store) : Message(MessageType.Welcome)
 {
-    public static Welcome Read(ref WireReader reader) => new(reader.UInt32(), reader.Number(), reader.UInt32());
+    public static Welcome Read(ref WireReader reader) => new(reader.UInt32(), reader.Number(), reader.UInt32(), reader.Number());
 
-    public override void Write(WireWriter writer) => writer.Number(Version).Number(Features).Number(Window);
+    public override void Write(WireWriter writer) => writer.Number(Version).Number(Features).Number(Window).Number(Store);
 }
 
 internal enum FailureCode : uint

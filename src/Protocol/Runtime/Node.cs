@@ -59,10 +59,10 @@ internal sealed class Node(TimeProvider clock, Random random, INetwork network, 
     }
 
     /// <summary>A pause before another try: it doubles with <paramref name="attempt"/> up to a limit, and has jitter.</summary>
-    public Task BackOff(int attempt)
+    public Task BackOff(int attempt, Deadline? until = null)
     {
-        double ticks = Math.Min(FirstBackOff.Ticks << Math.Min(attempt, 16), LongestBackOff.Ticks);
-        return Delay(TimeSpan.FromTicks((long)(ticks * (0.5 + (random.NextDouble() / 2)))));
+        double ticks = Math.Min(FirstBackOff.Ticks << Math.Min(attempt, 16), LongestBackOff.Ticks) * (0.5 + (random.NextDouble() / 2));
+        return Delay(TimeSpan.FromTicks(Math.Min((long)ticks, until?.Remaining.Ticks ?? long.MaxValue)));
     }
 
     /// <summary>A timer, not yet set, whose callback runs on the strand.</summary>

@@ -3,6 +3,9 @@ namespace Bwmms.Protocol;
 /// <summary>What a server does with what its connections bring. Everything runs on the server's strand.</summary>
 internal interface IRequestHandler
 {
+    /// <summary>Tells this file system from any other.</summary>
+    ulong StoreId { get; }
+
     ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline);
 
     /// <summary>False if the notice is not one that this connection may send.</summary>
@@ -89,11 +92,15 @@ internal sealed class InboundConnection : IFrameSink
                 FailureCode.Unsupported,
                 $"this server speaks protocol version {Hello.CurrentVersion}, not {hello.MinVersion} to {hello.MaxVersion}"));
         }
+        else if (hello.Store != 0 && hello.Store != _handler.StoreId)
+        {
+            Close(Failure.Unavailable("this server belongs to another file system"));
+        }
         else
         {
             _handshake!.Dispose();
             _handshake = null;
-            Notify(new Welcome(Hello.CurrentVersion, Features: 0, Window));
+            Notify(new Welcome(Hello.CurrentVersion, Features: 0, Window, _handler.StoreId));
         }
     }
 

@@ -18,16 +18,19 @@ internal sealed class OutboundConnection : IFrameSink
     private uint _window;
     private uint _lastId;
 
-    public OutboundConnection(Node node, string address)
+    public OutboundConnection(Node node, string address, ulong storeId = 0)
     {
-        (_node, Address) = (node, address);
+        (_node, Address, StoreId) = (node, address, storeId);
         _sweep = node.NewTimer(Sweep);
         _channel = node.Network.Connect(node, address);
         _channel.Start(this);
-        _channel.Send(Frame.Notice(new Hello(Hello.CurrentVersion, Hello.CurrentVersion, Features: 0)));
+        _channel.Send(Frame.Notice(new Hello(Hello.CurrentVersion, Hello.CurrentVersion, Features: 0, storeId)));
     }
 
     public string Address { get; }
+
+    /// <summary>The one that was asked for or, if that was 0, the one that the server has named.</summary>
+    public ulong StoreId { get; private set; }
 
     /// <summary>Why the connection ended; null while it has not.</summary>
     public Failure? Closed { get; private set; }
@@ -80,7 +83,7 @@ internal sealed class OutboundConnection : IFrameSink
                 OnBroken(failure);
                 break;
             case { Message: Welcome { Version: Hello.CurrentVersion, Window: > 0 } welcome }:
-                _window = welcome.Window;
+                (_window, StoreId) = (welcome.Window, welcome.Store);
                 SendWaiting();
                 break;
             case { Kind: FrameKind.Notice } when _window > 0:

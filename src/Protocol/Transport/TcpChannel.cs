@@ -21,18 +21,18 @@ internal sealed class TcpChannel : IChannel
         readerScheduler: PipeScheduler.Inline, pauseWriterThreshold: 0, minimumSegmentSize: SegmentBytes, useSynchronizationContext: false);
 
     private readonly Node _node;
-    private readonly Socket _socket;
     private readonly string? _connectTo;
     private readonly Pipe _output = new(OutputOptions);
     private readonly WireWriter _scratch = new();
     private readonly Action _flush;
+    private Socket? _socket;
     private IFrameSink? _sink;
     private TaskCompletionSource? _drained;
     private long _backlogBytes;
     private bool _flushPosted;
     private bool _closed;
 
-    public TcpChannel(Node node, Socket socket, string? connectTo) => (_node, _socket, _connectTo, _flush) = (node, socket, connectTo, Flush);
+    public TcpChannel(Node node, Socket? accepted, string? connectTo) => (_node, _socket, _connectTo, _flush) = (node, accepted, connectTo, Flush);
 
     public void Start(IFrameSink sink)
     {
@@ -76,7 +76,7 @@ internal sealed class TcpChannel : IChannel
                 await _node.Delay(Linger);
             }
 
-            _socket.Dispose();
+            _socket?.Dispose();
         });
     }
 
@@ -103,7 +103,14 @@ internal sealed class TcpChannel : IChannel
     {
         try
         {
+            // Made here, since running out of descriptors must cost this connection and nothing more.
+            _socket ??= new Socket(SocketType.Stream, ProtocolType.Tcp);
             _socket.NoDelay = true;
+
+            // Frees the place of a peer whose machine has vanished, within about two minutes.
+            _socket.SetSocketOption(SocketOptionLevel.Socket, SocketOptionName.KeepAlive, true);
+            _socket.SetSocketOption(SocketOptionLevel.Tcp, SocketOptionName.TcpKeepAliveTime, 60);
+            _socket.SetSocketOption(SocketOptionLevel.Tcp, SocketOptionName.TcpKeepAliveInterval, 6);
             if (_connectTo is not null)
             {
                 await _socket.ConnectAsync(NetworkAddress.Parse(_connectTo) ?? throw new IOException("expected HOST:PORT"));
@@ -124,7 +131,7 @@ internal sealed class TcpChannel : IChannel
 
     private async Task ReceiveAsync()
     {
-        using var stream = new NetworkStream(_socket, ownsSocket: false);
+        using var stream = new NetworkStream(_socket!, ownsSocket: false);
         var input = PipeReader.Create(stream, new StreamPipeReaderOptions(bufferSize: SegmentBytes));
         try
         {
@@ -185,7 +192,7 @@ internal sealed class TcpChannel : IChannel
                 {
                     for (var rest = segment; !rest.IsEmpty;)
                     {
-                        rest = rest[await _socket.SendAsync(rest)..];
+                        rest = rest[await _socket!.SendAsync(rest)..];
                     }
                 }
 
@@ -198,7 +205,7 @@ internal sealed class TcpChannel : IChannel
                 }
             }
 
-            _socket.Shutdown(SocketShutdown.Send);
+            _socket!.Shutdown(SocketShutdown.Send);
         }
         catch (Exception error) when (IsSocketTrouble(error))
         {

@@ -7,7 +7,7 @@ internal sealed class TcpNetwork : INetwork
 {
     public static TcpNetwork Instance { get; } = new();
 
-    public IChannel Connect(Node node, string address) => new TcpChannel(node, new Socket(SocketType.Stream, ProtocolType.Tcp), address);
+    public IChannel Connect(Node node, string address) => new TcpChannel(node, accepted: null, address);
 
     public IListener Listen(Node node, string address, Action<IChannel> accepted)
     {

@@ -2,7 +2,10 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Replay;
 
-internal sealed record Latency(double P50, double P99);
+internal sealed record Latency(double P50, double P99, double Max);
+
+/// <summary>How often each transition of the lifecycle net fired, seeding included, and the first violations.</summary>
+internal sealed record Verdict(IReadOnlyDictionary<string, long> Transitions, IReadOnlyList<string> Violations);
 
 internal sealed record MdtCounts(long Lookups, long Hits, long Misses, long Evictions);
 
@@ -50,6 +53,9 @@ internal sealed record RunResult
     /// <summary>False if a server or the balancer restarted during the run, and so took its counters with it.</summary>
     public bool CountersComplete { get; init; }
 
+    /// <summary>Null without <c>--verify</c>.</summary>
+    public Verdict? Verification { get; init; }
+
     public static RunResult From(Tally tally, TimeSpan elapsed, ClusterStatus before, ClusterStatus after)
     {
         var first = before.Servers.Select(server => server.Status).OfType<ServerStatus>().ToDictionary(status => status.Incarnation);
@@ -64,7 +70,7 @@ internal sealed record RunResult
             Operations = tally.Operations,
             Offload = 1 - ((double)tally.Waited / tally.Operations),
             OpsPerSecond = Math.Round(tally.Operations / elapsed.TotalSeconds),
-            LatencyMicros = new Latency(tally.LatencyMicros(50), tally.LatencyMicros(99)),
+            LatencyMicros = new Latency(tally.LatencyMicros(50), tally.LatencyMicros(99), tally.LatencyMicros(100)),
             Mdt = new MdtCounts(
                 OnServers(status => status.Table.Lookups),
                 OnServers(status => status.Table.Hits),

@@ -9,8 +9,8 @@ internal static class SqliteSchema
     private const string Tables = """
         CREATE TABLE cluster (
             next_ino INTEGER NOT NULL, last_incarnation INTEGER NOT NULL,
-            term INTEGER NOT NULL, address TEXT NOT NULL, lease_ms INTEGER NOT NULL, beat INTEGER NOT NULL) STRICT;
-        INSERT INTO cluster VALUES (2, 0, 0, '', 0, 0);
+            term INTEGER NOT NULL, address TEXT NOT NULL, lease_ms INTEGER NOT NULL, beat INTEGER NOT NULL, id INTEGER NOT NULL) STRICT;
+        INSERT INTO cluster VALUES (2, 0, 0, '', 0, 0, random() | 1);
         CREATE TABLE members (
             incarnation INTEGER PRIMARY KEY, address TEXT NOT NULL, lease_ms INTEGER NOT NULL,
             beat INTEGER NOT NULL, fenced INTEGER NOT NULL, last_batch INTEGER NOT NULL) STRICT;

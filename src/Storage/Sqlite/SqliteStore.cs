@@ -30,6 +30,7 @@ internal sealed class SqliteStore : IStore, IDisposable
         {
             session = new SqliteSession(path, create ? SqliteOpenMode.ReadWriteCreate : SqliteOpenMode.ReadWrite);
             SqliteSchema.Prepare(session, path, create);
+            Id = (ulong)(session.Number("SELECT id FROM cluster") ?? throw new StoreException($"{path} is damaged: it has no cluster row"));
         }
         catch (Exception error) when (error is SqliteException or StoreException)
         {
@@ -39,6 +40,8 @@ internal sealed class SqliteStore : IStore, IDisposable
 
         _writer = new SqliteWriter(session);
     }
+
+    public ulong Id { get; }
 
     public ValueTask<InodeRow?> ReadInodeAsync(ulong ino) => Read(session => SqliteNamespace.ReadInode(session, ino));
 

@@ -1,0 +1,54 @@
+using System.Collections.Concurrent;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Replay;
+using Bwmms.Verification;
+
+namespace Bwmms.Cli;
+
+/// <summary><c>replay --verify</c>: every transition of a <see cref="LocalCluster"/> against the net, and invariants 1 and 2.</summary>
+internal sealed class LiveVerifier
+{
+    private const int MaxViolationsKept = 20;
+
+    private readonly ConcurrentQueue<string> _violations = new();
+    private readonly LifecycleMonitor _monitor;
+
+    public LiveVerifier() => _monitor = new LifecycleMonitor(IsLive, Report);
+
+    public TransitionObserver Observer => _monitor.Observe;
+
+    /// <summary>Set before the first request.</summary>
+    public LocalCluster Cluster { get; set; } = null!;
+
+    /// <summary>Call when no request is left. Releases travel in batches, so rest may take a moment to come.</summary>
+    public async Task<Verdict> FinishAsync(CancellationToken stop)
+    {
+        var deadline = new Deadline(TimeProvider.System, LeaseRules.Default * 2);
+        string? difference;
+        while ((difference = await CompareAsync()) is not null && !deadline.HasPassed)
+        {
+            await Task.Delay(LeaseRules.PollEvery(LeaseRules.Default), stop);
+        }
+
+        if (difference is not null)
+        {
+            Report(difference);
+        }
+
+        return new Verdict(_monitor.Firings, [.. _violations]);
+    }
+
+    private async Task<string?> CompareAsync() =>
+        _monitor.CompareWith(await Cluster.Balancer.Node.ReadAsync(() => Cluster.Balancer.Leadership?.Table.Hosts.ToList() ?? []));
+
+    private bool IsLive(uint incarnation) => Cluster.Servers.Exists(server => server.Current is { Lease.IsValid: true } self && self.Id == incarnation);
+
+    private void Report(string violation)
+    {
+        if (_violations.Count < MaxViolationsKept)
+        {
+            _violations.Enqueue(violation);
+        }
+    }
+}

@@ -1,0 +1,97 @@
+using Bwmms.MetadataServer;
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.Verification;
+
+/// <summary>
+/// Invariants 1 and 4 in a simulated run. It works out each lease from what the store saw, and so does not rely on what
+/// a server believes about its own.
+/// </summary>
+internal sealed class HostAudit
+{
+    private readonly SimWorld _world;
+    private readonly MemoryStore _store;
+    private readonly Dictionary<uint, Life> _lives = [];
+
+    // When each read that is being served arrived, on its server's clock.
+    private readonly Dictionary<(SimChannel Server, uint Request), long> _arrivals = [];
+
+    public HostAudit(SimWorld world, MemoryStore store, SimNetwork network)
+    {
+        (_world, _store) = (world, store);
+        Monitor = new LifecycleMonitor(IsLive, world.Violate);
+        store.Applied += CheckWriter;
+        network.Arriving += NoteRead;
+        network.Sending += CheckReply;
+    }
+
+    public LifecycleMonitor Monitor { get; }
+
+    public uint Joined(uint incarnation, SimProcess process, Deadline sent, TimeSpan lease)
+    {
+        _lives.Add(incarnation, new Life(process, lease, sent.Timestamp + lease.Ticks));
+        return incarnation;
+    }
+
+    public bool Renewed(uint incarnation, Deadline sent)
+    {
+        var life = _lives[incarnation];
+        _lives[incarnation] = life with { LeasedUntil = Math.Max(life.LeasedUntil, sent.Timestamp + life.Lease.Ticks) };
+        return true;
+    }
+
+    /// <summary>A server that leaves gives up the rest of its lease.</summary>
+    public void Leaving(uint incarnation) => _lives[incarnation] = _lives[incarnation] with { LeftAt = _lives[incarnation].Now };
+
+    /// <summary>The holder of the move token may read any directory, to check ancestry.</summary>
+    public void Reading(SimProcess process, ulong ino)
+    {
+        if (!Monitor.Holds(IsOfProcess, ino) && !Monitor.Holds(IsOfProcess, Visit.MoveToken.Ino))
+        {
+            _world.Violate($"invariant 1: {process.Machine} reads inode {ino} from the store, and does not host it");
+        }
+
+        bool IsOfProcess(uint incarnation) => _lives[incarnation].Process == process;
+    }
+
+    private bool IsLive(uint incarnation) =>
+        !_store.Roster.IsGone(incarnation) || (_lives[incarnation] is { Process.IsAlive: true } life && life.WasLeasedAt(life.Now));
+
+    private void CheckWriter(WriteBatch batch)
+    {
+        if (_store.Roster.Find(batch.Incarnation) is not { IsFenced: false })
+        {
+            _world.Violate($"invariant 4: server {batch.Incarnation} wrote after it was fenced");
+        }
+    }
+
+    private void NoteRead(Delivery delivery)
+    {
+        if (delivery.Message is FsRequest { IsChange: false } or Forward { Request.IsChange: false })
+        {
+            _arrivals[(delivery.To, delivery.Frame.Id)] = delivery.To.Process!.Node.Clock.GetTimestamp();
+        }
+    }
+
+    private void CheckReply(Delivery delivery)
+    {
+        var server = delivery.To.Peer;
+        if (delivery.Frame.Kind == FrameKind.Reply
+            && _arrivals.Remove((server, delivery.Frame.Id), out long arrival)
+            && delivery.Message is FsReply reply
+            && _lives.GetValueOrDefault(reply.FinishedBy) is { } life
+            && life.Process == server.Process
+            && !life.WasLeasedAt(arrival))
+        {
+            _world.Violate($"invariant 4: server {reply.FinishedBy} served a read that came after its lease had ended");
+        }
+    }
+
+    private sealed record Life(SimProcess Process, TimeSpan Lease, long LeasedUntil, long LeftAt = long.MaxValue)
+    {
+        public long Now => Process.Node.Clock.GetTimestamp();
+
+        public bool WasLeasedAt(long timestamp) => timestamp <= Math.Min(LeasedUntil, LeftAt);
+    }
+}

@@ -1,0 +1,87 @@
+using System.Text;
+using Bwmms.Protocol;
+
+namespace Bwmms.Verification;
+
+/// <summary>What an operation gives: an errno, the inode that it tells of, and for a change the tree after it.</summary>
+internal readonly record struct Expected(Errno Errno, ReferenceInode? Inode = null, ReferenceTree? After = null)
+{
+    public static implicit operator Expected(Errno errno) => new(errno);
+
+    public bool Explains(FsRequest request, FsReply reply) => Errno == reply.Errno && (Inode is null || request.Operation switch
+    {
+        FsOperation.ReadLink => Inode.LinkText == Encoding.UTF8.GetString(reply.Data.Span),
+        FsOperation.ReadDirectory => reply.Entries.Select(entry => KeyValuePair.Create(Encoding.UTF8.GetString(entry.Name.Span), entry.Key))
+            .SequenceEqual(Inode.Names.Take(FsRequest.MaxPageEntries)),
+        _ => reply.Attributes is { } told && Inode.Facts == (told.Key, told.Kind, told.Uid, told.LinkCount, told.Size),
+    });
+}
+
+/// <summary>Linux's rules for the last, atomic step of each operation. This shares no code with the servers.</summary>
+internal static class ReferenceOperations
+{
+    /// <summary>Null if the walk ended at an inode that has gone since. The reply supplies only the key of a new inode.</summary>
+    public static Expected? Run(ReferenceTree tree, FsRequest request, WalkEnd source, WalkEnd target, FsReply reply)
+    {
+        var (first, second) = (tree.Find(source.Key), request.HasTarget ? tree.Find(target.Key) : tree.Find(source.Key));
+        if (first is null || second is null)
+        {
+            return null;
+        }
+
+        var fresh = new ReferenceInode(reply.Attributes?.Key ?? default, InodeKind.File);
+        var changed = first with { Uid = request.Changes.Uid ?? first.Uid };
+        return request.Operation switch
+        {
+            FsOperation.Stat => new Expected(Errno.Ok, first),
+            FsOperation.ReadLink => first.Kind == InodeKind.Symlink ? new Expected(Errno.Ok, first) : Errno.EINVAL,
+            FsOperation.ReadDirectory => first.IsDirectory ? new Expected(Errno.Ok, first) : Errno.ENOTDIR,
+            FsOperation.SetAttributes => new Expected(Errno.Ok, changed, tree.With(changed)),
+            FsOperation.Create => Add(tree, first, source.Name, fresh),
+            FsOperation.MakeDirectory => Add(tree, first, source.Name, fresh with { Kind = InodeKind.Directory, Links = 2 }),
+            FsOperation.Symlink =>
+                Add(tree, first, source.Name, fresh with { Kind = InodeKind.Symlink, LinkText = Encoding.UTF8.GetString(request.Data.Span) }),
+            FsOperation.Link => Add(tree, second, target.Name, first, isLink: true),
+            FsOperation.Rename => Rename(tree, first, source.Name, second, target.Name, request.Has(RequestFlags.NoReplace)),
+            _ => Remove(tree, first, source.Name, isRmdir: request.Operation == FsOperation.RemoveDirectory),
+        };
+    }
+
+    private static Expected Add(ReferenceTree tree, ReferenceInode directory, string name, ReferenceInode child, bool isLink = false)
+    {
+        Errno refusal = !directory.IsDirectory ? Errno.ENOTDIR
+            : directory.Names.ContainsKey(name) ? Errno.EEXIST
+            : isLink && child.IsDirectory ? Errno.EPERM
+            : Errno.Ok;
+        var after = refusal == Errno.Ok ? tree.Link(directory.Key, name, child) : null;
+        return new Expected(refusal, after?.Find(child.Key), after);
+    }
+
+    private static Expected Remove(ReferenceTree tree, ReferenceInode directory, string name, bool isRmdir) =>
+        !directory.IsDirectory ? Errno.ENOTDIR
+        : tree.Find(directory, name) is not { } child ? Errno.ENOENT
+        : child.IsDirectory != isRmdir ? (isRmdir ? Errno.ENOTDIR : Errno.EISDIR)
+        : child.Names.Count > 0 ? Errno.ENOTEMPTY
+        : new Expected(Errno.Ok, After: tree.Unlink(directory.Key, name).Tree);
+
+    private static Expected Rename(ReferenceTree tree, ReferenceInode from, string oldName, ReferenceInode to, string newName, bool noReplace)
+    {
+        var (source, target) = (tree.Find(from, oldName), tree.Find(to, newName));
+        Errno refusal = !from.IsDirectory || !to.IsDirectory ? Errno.ENOTDIR
+            : source is null ? Errno.ENOENT
+            : noReplace && target is not null ? Errno.EEXIST
+            : tree.IsWithin(to.Key, source.Key) ? Errno.EINVAL
+            : target is null || target.Key == source.Key ? Errno.Ok
+            : tree.IsWithin(from.Key, target.Key) ? Errno.ENOTEMPTY
+            : source.IsDirectory != target.IsDirectory ? (source.IsDirectory ? Errno.ENOTDIR : Errno.EISDIR)
+            : target.Names.Count > 0 ? Errno.ENOTEMPTY
+            : Errno.Ok;
+        if (refusal != Errno.Ok || target?.Key == source!.Key)
+        {
+            return new Expected(refusal, After: refusal == Errno.Ok ? tree : null);
+        }
+
+        var (without, moved) = (target is null ? tree : tree.Unlink(to.Key, newName).Tree).Unlink(from.Key, oldName);
+        return new Expected(Errno.Ok, After: without.Link(to.Key, newName, moved));
+    }
+}

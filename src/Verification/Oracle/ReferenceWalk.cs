@@ -1,0 +1,56 @@
+using System.Text;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Verification;
+
+/// <summary>An inode, or a name in it, or the errno that stopped a walk; and the earliest state in which it can have ended so.</summary>
+internal readonly record struct WalkEnd(InodeKey Key, string Name, int State, Errno Errno = Errno.Ok);
+
+/// <summary>
+/// Every way that a path can resolve while the tree changes under it. As on Linux each lookup is atomic, and a later one
+/// sees the same state or a later one.
+/// </summary>
+internal sealed class ReferenceWalk(IReadOnlyList<ReferenceTree> states, bool stopsAtParent, bool followsLast)
+{
+    private const int MaxLinksFollowed = 40;
+
+    private readonly HashSet<(InodeKey, string, int Links, int State)> _tried = [];
+
+    public IEnumerable<WalkEnd> From(WalkCursor cursor, int state) => From(cursor.Start, Encoding.UTF8.GetString(cursor.Path.Span), 0, state);
+
+    private IEnumerable<WalkEnd> From(InodeKey at, string path, int links, int state)
+    {
+        (at, path) = (path.StartsWith('/') ? InodeKey.Root : at, path.TrimStart('/'));
+        return !_tried.Add((at, path, links, state)) ? []
+            : path.Length == 0 || (stopsAtParent && !path.Contains('/', StringComparison.Ordinal)) ? [new WalkEnd(at, path, state)]
+            : Descend(at, path, links, state);
+    }
+
+    private IEnumerable<WalkEnd> Descend(InodeKey at, string path, int links, int first)
+    {
+        string name = path.Split('/')[0];
+        string tail = path[name.Length..];
+        HashSet<InodeKey?> seen = [];
+        for (int state = first; state < states.Count && states[state].Find(at) is { } directory; state++)
+        {
+            var child = name == ".." ? states[state].Find(directory.Parent) : states[state].Find(directory, name);
+            if (!seen.Add(child?.Key))
+            {
+                continue;
+            }
+
+            bool follows = child is { Kind: InodeKind.Symlink } && (tail.Length > 0 || followsLast);
+            var ends = child is null ? Fail(directory.IsDirectory ? Errno.ENOENT : Errno.ENOTDIR)
+                : follows ? (links == MaxLinksFollowed ? Fail(Errno.ELOOP) : From(at, child.LinkText + tail, links + 1, state))
+                : tail.Length > 0 && !child.IsDirectory ? Fail(Errno.ENOTDIR)
+                : From(child.Key, tail.TrimStart('/'), links, state);
+            foreach (var end in ends)
+            {
+                yield return end;
+            }
+        }
+
+        WalkEnd[] Fail(Errno errno) => [new WalkEnd(default, "", first, errno)];
+    }
+}

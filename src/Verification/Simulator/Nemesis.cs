@@ -1,0 +1,143 @@
+using Bwmms.Protocol;
+
+namespace Bwmms.Verification;
+
+internal enum Fault
+{
+    Kill,
+    PowerLoss,
+    Stop,
+    Pause,
+    Break,
+
+    /// <summary>One way, between two machines or a machine and the store.</summary>
+    Partition,
+
+    /// <summary>A machine reaches nothing but the store.</summary>
+    Isolation,
+
+    /// <summary>A machine reaches everything but the store.</summary>
+    StoreOutage,
+}
+
+/// <summary>
+/// Strikes machines and links: at random times, and at the moment that a grant, a recall or a release arrives. Each run
+/// uses only some kinds of fault, since one kind can hide the bugs that another would show.
+/// </summary>
+internal sealed class Nemesis
+{
+    private readonly SimCluster _cluster;
+    private readonly Fault[] _faults;
+    private readonly TimeSpan _longestGap;
+    private readonly double _ambushChance;
+    private bool _stopped;
+
+    public Nemesis(SimCluster cluster)
+    {
+        _cluster = cluster;
+        _faults = [.. Enum.GetValues<Fault>().Where(_ => World.Chance(0.5))];
+        _longestGap = Lease * World.Pick([0.5, 1.5, 4]);
+        _ambushChance = World.Pick([0, 0.005, 0.02]);
+        cluster.Network.Weather = new Weather
+        {
+            NetworkLatency = TimeSpan.FromMilliseconds(World.Pick([0.1, 1, 10])),
+            StoreLatency = TimeSpan.FromMilliseconds(World.Pick([0.1, 2, 20])),
+            ReadsAreLocal = World.Chance(0.3),
+            DelayChance = World.Pick([0, 0.002, 0.01]),
+            LongDelay = Lease * World.Pick([0.05, 0.4, 1.5]),
+            BreakChance = World.Pick([0, 0, 0.002, 0.01]),
+            StoreErrorChance = World.Pick([0, 0, 0.01, 0.05]),
+            StoreFullChance = World.Pick([0, 0, 0, 0.05]),
+        };
+        cluster.Network.Arriving += Ambush;
+        StrikeLater();
+    }
+
+    public int Strikes { get; private set; }
+
+    private static TimeSpan Lease => ClusterShape.Lease;
+
+    private SimWorld World => _cluster.World;
+
+    public void Stop() => _stopped = true;
+
+    private void StrikeLater() => Later(World.UpTo(_longestGap), () =>
+    {
+        Strike(World.Pick(_cluster.Machines));
+        StrikeLater();
+    });
+
+    private void Ambush(Delivery delivery)
+    {
+        bool isTelling = delivery.Message is Orders { Items.Count: > 0 } or Asks { Releases.Count: > 0 } or Report;
+        if (isTelling && World.Chance(_ambushChance))
+        {
+            string victim = World.Pick([delivery.Sender, delivery.Receiver]);
+            Later(World.UpTo(_cluster.Network.Weather.StoreLatency), () => Strike(_cluster.Machines.Find(machine => machine.Name == victim)!));
+        }
+    }
+
+    private void Strike(SimMachine machine)
+    {
+        if (_faults.Length == 0)
+        {
+            return;
+        }
+
+        var (fault, length) = (World.Pick(_faults), World.UpTo(Lease * World.Pick([0.2, 1.5, 2.5, 5])));
+        List<string> others = [.. _cluster.Machines.Select(other => other.Name), .. _cluster.Clients.Select(client => client.Process.Machine)];
+        Strikes++;
+        World.Log($"fault: {fault} of {machine.Name} for {length.TotalSeconds:F3} s");
+        switch (fault)
+        {
+            case Fault.Break:
+                _cluster.Network.Open.FindAll(end => end.Machine == machine.Name && World.Chance(0.5)).ForEach(end => end.Break(length));
+                break;
+            case Fault.Partition:
+                Cut(machine, [World.Pick([.. others, SimStore.Machine])], length, bothWays: false);
+                break;
+            case Fault.Isolation or Fault.StoreOutage:
+                Cut(machine, fault == Fault.Isolation ? others : [SimStore.Machine], length, bothWays: true);
+                break;
+            default:
+                Halt(machine, fault, length);
+                break;
+        }
+    }
+
+    private void Halt(SimMachine machine, Fault fault, TimeSpan length)
+    {
+        Action halt = fault switch
+        {
+            Fault.Kill => () => machine.Kill(),
+            Fault.PowerLoss => () => machine.Kill(noticedWithin: Lease * 2),
+            Fault.Stop => machine.Stop,
+            _ => machine.Process.Pause,
+        };
+        halt();
+
+        // Clients are given the servers' addresses, so only a balancer moves.
+        Later(length, () => machine.Revive(onNewPort: _cluster.Balancers.Contains(machine) && World.Chance(0.5)));
+    }
+
+    private void Cut(SimMachine machine, List<string> others, TimeSpan length, bool bothWays)
+    {
+        foreach (string other in others)
+        {
+            (string From, string To)[] ways = [(machine.Name, other), (other, machine.Name)];
+            foreach (var (from, to) in bothWays ? ways : [World.Pick(ways)])
+            {
+                _cluster.Network.Cut(from, to);
+                Later(length, () => _cluster.Network.Mend(from, to));
+            }
+        }
+    }
+
+    private void Later(TimeSpan delay, Action action) => World.After(delay, () =>
+    {
+        if (!_stopped)
+        {
+            action();
+        }
+    });
+}

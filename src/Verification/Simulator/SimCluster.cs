@@ -1,0 +1,133 @@
+using Bwmms.BalancerServer;
+using Bwmms.Client;
+using Bwmms.MetadataServer;
+using Bwmms.Storage;
+
+namespace Bwmms.Verification;
+
+internal sealed record ClusterShape
+{
+    public static readonly TimeSpan Lease = TimeSpan.FromSeconds(1);
+
+    public int Servers { get; init; } = 3;
+
+    public int Balancers { get; init; } = 1;
+
+    public ServerOptions Server { get; init; } = new();
+
+    public BalancerOptions Balancer { get; init; } = new();
+
+    /// <summary>Each clock runs this much fast, this much slow, or in between.</summary>
+    public double ClockError { get; init; }
+
+    /// <summary>It allows for a balancer to take over, and then to wait out a server.</summary>
+    public ClientOptions Client { get; init; } = new() { Timeout = Lease * 6, FailOverAfter = Lease / 2 };
+}
+
+/// <summary>Production balancers, servers and clients in one <see cref="SimWorld"/>, with every invariant watched.</summary>
+internal sealed class SimCluster
+{
+    private readonly ClusterShape _shape;
+
+    public SimCluster(SimWorld world, ClusterShape shape)
+    {
+        (World, _shape) = (world, shape);
+        Network = new SimNetwork(world);
+        Store = new MemoryStore(() => world.Now);
+        Audit = new HostAudit(world, Store, Network);
+        History = new History(world, Store);
+        if (world.IsLogging)
+        {
+            Network.Arriving += delivery => world.Log($"{delivery.Sender} > {delivery.Receiver}: {Words.For(delivery.Message)}");
+            Store.Applied += batch => world.Log($"store: batch {batch.Number} of server {batch.Incarnation}");
+        }
+
+        Balancers = [.. Enumerable.Range(0, shape.Balancers).Select(i => new SimMachine(this, $"b{i}", StartBalancer))];
+        Servers = [.. Enumerable.Range(0, shape.Servers).Select(i => new SimMachine(this, $"s{i}", StartServer))];
+    }
+
+    public SimWorld World { get; }
+
+    public SimNetwork Network { get; }
+
+    public MemoryStore Store { get; }
+
+    public HostAudit Audit { get; }
+
+    public History History { get; }
+
+    public List<SimMachine> Balancers { get; }
+
+    public List<SimMachine> Servers { get; }
+
+    public List<SimMachine> Machines => [.. Balancers, .. Servers];
+
+    public List<SimClient> Clients { get; } = [];
+
+    public Leadership? Leader => Balancers.Select(machine => machine.Balancer?.Leadership).FirstOrDefault(led => led?.Term == Store.Roster.Balancer.Term);
+
+    /// <summary>A balancer leads, every server is attached to it, and nobody else is in the roster.</summary>
+    public bool IsWhole => Leader is { IsRecovering: false } leader && leader.Table.Attached.Count == Servers.Count
+        && Store.Roster.Members.Count == Servers.Count
+        && Servers.TrueForAll(machine => machine.Server?.Current is { Balancer.IsAttached: true, Lease.IsValid: true });
+
+    public SimProcess NewProcess(string machine)
+    {
+        double error = World.Chance(0.5) ? World.Pick([-1.0, 1.0]) : (2 * World.Random.NextDouble()) - 1;
+        return new SimProcess(World, Network, machine, 1 + (error * _shape.ClockError));
+    }
+
+    public Balancer StartBalancer(SimProcess process, string address) => new(
+        process.Node, new SimStore(Store, Network, process, Audit), _shape.Balancer with { Listen = address, Lease = ClusterShape.Lease });
+
+    /// <summary>It starts with the given server, and knows of the others.</summary>
+    public SimClient AddClient(int firstServer)
+    {
+        List<string> addresses = [.. Servers.Select((_, i) => Servers[(firstServer + i) % Servers.Count].Address)];
+        Clients.Add(new SimClient(World, History, NewProcess($"c{Clients.Count}"), addresses, _shape.Client));
+        return Clients[^1];
+    }
+
+    public void Await(Func<bool> condition, string what, int leases = 10)
+    {
+        if (!World.RunUntil(condition, ClusterShape.Lease * leases))
+        {
+            throw new ViolationException($"no progress: {leases} leases have passed, waiting for {what}");
+        }
+    }
+
+    /// <summary>Ends every fault, and waits for the cluster to recover by itself.</summary>
+    public void Heal()
+    {
+        World.Log("all faults end");
+        Network.Weather = new Weather();
+        Network.MendAll();
+        Machines.ForEach(machine => machine.Revive());
+        Await(() => IsWhole && Clients.TrueForAll(client => client.Open == 0), "the cluster to be whole");
+    }
+
+    /// <summary>What must hold once the faults and the requests have stopped.</summary>
+    public void CheckAtRest()
+    {
+        if (!World.RunUntil(() => ProblemAtRest() is null, ClusterShape.Lease * 5))
+        {
+            throw new ViolationException(ProblemAtRest()!);
+        }
+
+        Servers.ForEach(machine => machine.Server!.Current!.Table.CheckIntegrity());
+        if (Fsck.Check(Store).Problems is [var damage, ..])
+        {
+            throw new ViolationException($"fsck: {damage.Detail}");
+        }
+    }
+
+    private string? ProblemAtRest() =>
+        !IsWhole ? "the cluster does not stay whole"
+        : Servers.Find(machine => machine.Server!.Current!.Table.Statistics.InUse > 0) is { } busy ? $"invariant 6: a request on {busy.Name} never ends"
+        : Audit.Monitor.CompareWith([.. Leader!.Table.Hosts]);
+
+    private Server StartServer(SimProcess process, string address) => new(
+        process.Node,
+        new SimStore(Store, Network, process, Audit),
+        _shape.Server with { Listen = address, Lease = ClusterShape.Lease, Observer = Audit.Monitor.Observe });
+}

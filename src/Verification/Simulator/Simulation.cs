@@ -1,0 +1,110 @@
+using Bwmms.BalancerServer;
+using Bwmms.MetadataServer;
+using Bwmms.Protocol;
+
+namespace Bwmms.Verification;
+
+/// <summary><paramref name="Violation"/> is null if the run passed. The same seed gives the same <paramref name="Digest"/>.</summary>
+internal sealed record SimulationResult(
+    int Seed, string? Violation, ulong Digest, TimeSpan Time, long Answered, long TimedOut, int Commits, int Faults, Dictionary<string, long> Firings);
+
+/// <summary>One seed: a cluster of random shape must stay safe under faults and, once they stop, serve everything again.</summary>
+internal sealed class Simulation
+{
+    /// <summary>Any two clocks then differ by just under <see cref="LeaseRules.MaxClockDrift"/>.</summary>
+    public const double MaxClockError = 0.047;
+
+    private const int StormLeases = 6;
+    private const int MaxOpenPerClient = 4;
+    private const int RequestsAfterHealing = 20;
+
+    private readonly SimWorld _world;
+    private readonly SimCluster _cluster;
+    private readonly Workload _workload;
+    private Nemesis? _nemesis;
+
+    private Simulation(int seed, TextWriter? log)
+    {
+        _world = new SimWorld(seed, log);
+        _cluster = new SimCluster(_world, new ClusterShape
+        {
+            Servers = _world.Random.Next(1, 5),
+            Balancers = _world.Random.Next(1, 3),
+            ClockError = _world.Pick([0, MaxClockError]),
+            Balancer = new BalancerOptions { Placement = _world.Pick(Enum.GetValues<PlacementPolicy>()) },
+            Server = new ServerOptions
+            {
+                Capacity = _world.Pick([0, 1, 3, 8, 100]),
+                HostedShare = _world.Pick([0, 0.5, 0.75, 1]),
+                CachedNames = _world.Pick([0, 3, 100]),
+                KeysPerReservation = _world.Pick([1, 4]),
+                IdleAfter = ClusterShape.Lease * _world.Pick([0.1, 1, 600]),
+            },
+        });
+        _workload = new Workload(_world, _cluster.History);
+    }
+
+    public static SimulationResult Run(int seed, TextWriter? log = null)
+    {
+        var run = new Simulation(seed, log);
+        string? violation = null;
+        try
+        {
+            run.Storm();
+            run.Calm();
+        }
+        catch (Exception error)
+        {
+            violation = error is ViolationException ? error.Message : error.ToString();
+        }
+
+        var (world, cluster) = (run._world, run._cluster);
+        return new SimulationResult(
+            seed, violation, world.Digest, world.Now, cluster.Clients.Sum(client => client.Answered), cluster.Clients.Sum(client => client.TimedOut),
+            cluster.History.Commits, run._nemesis?.Strikes ?? 0, cluster.Audit.Monitor.Firings);
+    }
+
+    private void Storm()
+    {
+        for (int count = _world.Random.Next(2, 6); count > 0; count--)
+        {
+            _cluster.AddClient(firstServer: count);
+        }
+
+        _nemesis = new Nemesis(_cluster);
+        var longestGap = ClusterShape.Lease / _world.Pick([4, 10, 25]);
+        while (_world.Now < ClusterShape.Lease * StormLeases)
+        {
+            for (int burst = _world.Random.Next(1, 6); burst > 0; burst--)
+            {
+                Array.ForEach(_workload.Next(), Submit);
+            }
+
+            _world.RunFor(_world.UpTo(longestGap));
+        }
+
+        _nemesis.Stop();
+    }
+
+    private void Submit(FsRequest request)
+    {
+        if (_world.Pick(_cluster.Clients) is { Open: < MaxOpenPerClient } client)
+        {
+            client.Send(request);
+        }
+    }
+
+    private void Calm()
+    {
+        _cluster.Heal();
+        var calls = Enumerable.Range(0, RequestsAfterHealing).SelectMany(_ => _workload.Next())
+            .Select(request => (Request: request, Answer: _world.Pick(_cluster.Clients).Send(request))).ToList();
+        _cluster.Await(() => calls.TrueForAll(call => call.Answer.IsCompleted), "requests to end");
+        if (calls.Find(call => call.Answer.Result is Failure) is ({ } request, var answer))
+        {
+            throw new ViolationException($"no progress: with no fault left, {Words.For(request)} ended in {Words.For(answer.Result)}");
+        }
+
+        _cluster.CheckAtRest();
+    }
+}

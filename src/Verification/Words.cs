@@ -1,0 +1,29 @@
+using System.Text;
+using Bwmms.Protocol;
+
+namespace Bwmms.Verification;
+
+/// <summary>Messages in a few words, for a run's log and its violations.</summary>
+internal static class Words
+{
+    public static string For(Message message) => message switch
+    {
+        FsRequest request => $"{request.Operation} {For(request.Source)}{(request.HasTarget ? " " + For(request.Target) : "")}"
+            + (request.Has(RequestFlags.Retry) ? " (retry)" : ""),
+        FsReply { Attributes: { } inode } reply =>
+            $"{reply.Errno} {inode.Kind} {inode.Key} links={inode.LinkCount} size={inode.Size} uid={inode.Uid}",
+        FsReply reply => reply.Errno.ToString(),
+        Forward forward => "Forward " + For(forward.Request),
+        Redirect { NotHere: 0 } redirect => "Redirect " + For(redirect.Request),
+        Redirect redirect => $"NotHere, try {redirect.NotHere}",
+        Report report => "Report " + string.Join(", ", report.Holdings.Select(held => held.Key)),
+        Asks asks => "Asks " + string.Join(", ", asks.Releases.Select(held => $"release {held.Key} #{held.Grant:x}")
+            .Concat(asks.Questions.Select(ask => $"{ask.Intent} {ask.Key}"))),
+        Orders orders => "Orders " + string.Join(", ", orders.Items.Select(order => $"{order.Kind} {order.Key} to {order.Host} #{order.Grant:x}")),
+        Members members => "Members " + string.Join(", ", members.Servers.Select(server => server.Address)),
+        Failure failure => $"{failure.Code}: {failure.Reason}",
+        _ => message.Type.ToString(),
+    };
+
+    private static string For(WalkCursor cursor) => $"{cursor.Start}:{Encoding.UTF8.GetString(cursor.Path.Span)}";
+}

@@ -1,0 +1,168 @@
+using Bwmms.MdtCache;
+using Bwmms.Storage;
+
+namespace Bwmms.Verification;
+
+/// <summary>The store in memory, for one thread. Every call completes at once, and none fails.</summary>
+internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
+{
+    private static readonly Comparer<ReadOnlyMemory<byte>> ByteOrder = Comparer<ReadOnlyMemory<byte>>.Create((a, b) => a.Span.SequenceCompareTo(b.Span));
+
+    private readonly Dictionary<ulong, InodeRow> _inodes = new() { [InodeKey.Root.Ino] = InodeRow.NewRoot(0) };
+    private readonly Dictionary<ulong, SortedDictionary<ReadOnlyMemory<byte>, EntryRow>> _directories = [];
+    private readonly SortedSet<InodeKey> _freeKeys = [];
+    private readonly Dictionary<ulong, ClientRow> _clients = [];
+    private readonly Dictionary<uint, long> _lastBatch = [];
+
+    public ulong Id => 1;
+
+    public Roster Roster { get; private set; } = new(new BalancerRow(0, "", default, 0), [], 0);
+
+    /// <summary>Hears of each batch once, when it has taken effect.</summary>
+    public Action<WriteBatch>? Applied { get; set; }
+
+    public ulong NextIno { get; private set; } = 2;
+
+    public ValueTask<InodeRow?> ReadInodeAsync(ulong ino) => new(_inodes.GetValueOrDefault(ino));
+
+    public ValueTask<EntryRow?> ReadEntryAsync(ulong directory, ReadOnlyMemory<byte> name) =>
+        new(_directories.GetValueOrDefault(directory)?.GetValueOrDefault(name));
+
+    public ValueTask<IReadOnlyList<EntryRow>> ReadEntriesAsync(ulong directory, ReadOnlyMemory<byte> after, int limit) =>
+        new([.. _directories.GetValueOrDefault(directory)?.Values.Where(row => ByteOrder.Compare(row.Name, after) > 0).Take(limit) ?? []]);
+
+    public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) => new(FindReceipt(client, sequence));
+
+    public ValueTask<CommitResult> CommitAsync(WriteBatch batch)
+    {
+        if (Roster.Find(batch.Incarnation) is not { IsFenced: false })
+        {
+            return new(CommitResult.Fenced);
+        }
+
+        if (_lastBatch.GetValueOrDefault(batch.Incarnation) >= batch.Number)
+        {
+            return new(CommitResult.Committed);
+        }
+
+        HashSet<(ulong, long)> ids = [];
+        if (batch.Receipts.Exists(receipt => !ids.Add((receipt.Client, receipt.Sequence)) || FindReceipt(receipt.Client, receipt.Sequence) is not null))
+        {
+            return new(CommitResult.Duplicate);
+        }
+
+        _lastBatch[batch.Incarnation] = batch.Number;
+        batch.Receipts.ForEach(Write);
+        batch.Inodes.Values.ToList().ForEach(Write);
+        batch.Entries.ForEach(Write);
+        Applied?.Invoke(batch);
+        return new(CommitResult.Committed);
+    }
+
+    public ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count)
+    {
+        List<InodeKey> keys = [.. _freeKeys.Take(count)];
+        _freeKeys.ExceptWith(keys);
+        while (keys.Count < count)
+        {
+            keys.Add(new InodeKey(NextIno++, Generation: 1));
+        }
+
+        return new(keys);
+    }
+
+    public ValueTask<int> ForgetClientsAsync(TimeSpan silentFor, int limit) =>
+        new(_clients.Where(pair => now() - pair.Value.LastChange >= silentFor).Take(limit).ToList().Count(pair => _clients.Remove(pair.Key)));
+
+    public ValueTask<Roster> ReadRosterAsync() => new(Roster);
+
+    public ValueTask<uint> JoinAsync(string address, TimeSpan lease)
+    {
+        uint id = Roster.LastIncarnation + 1;
+        Roster = Roster with { Members = [.. Roster.Members, new MemberRow(id, address, lease, 0, false)], LastIncarnation = id };
+        return new(id);
+    }
+
+    public ValueTask<bool> RenewAsync(uint incarnation) => Update(incarnation, row => !row.IsFenced, row => row with { Beat = row.Beat + 1 });
+
+    public ValueTask<bool> LeaveAsync(uint incarnation) => Update(incarnation, _ => true, _ => null);
+
+    public ValueTask<bool> FenceAsync(uint term, uint incarnation) =>
+        Update(incarnation, _ => term == Roster.Balancer.Term, row => row with { IsFenced = true });
+
+    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long beat) =>
+        Update(incarnation, row => term == Roster.Balancer.Term && row.Beat == beat, _ => null);
+
+    public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) => previous.Beat == Roster.Balancer.Beat
+        ? UpdateTerm(previous.Term, new BalancerRow(previous.Term + 1, address, lease, 0))
+        : new(false);
+
+    public ValueTask<bool> RenewTermAsync(uint term) => UpdateTerm(term, Roster.Balancer with { Beat = Roster.Balancer.Beat + 1 });
+
+    public ValueTask<bool> ResignAsync(uint term) => UpdateTerm(term, Roster.Balancer with { Address = "" });
+
+    /// <summary>With one thread, nothing changes while a snapshot is read.</summary>
+    public IStoreSnapshot OpenSnapshot() => this;
+
+    public IEnumerable<InodeRow> Inodes() => _inodes.Values;
+
+    public IEnumerable<EntryRow> Entries() => _directories.Values.SelectMany(names => names.Values);
+
+    public IEnumerable<InodeKey> FreeKeys() => _freeKeys;
+
+    public IEnumerable<string> PhysicalProblems() => [];
+
+    void IDisposable.Dispose()
+    {
+    }
+
+    private byte[]? FindReceipt(ulong client, long sequence) =>
+        _clients.GetValueOrDefault(client) is not { } row ? null : sequence < row.Floor ? [] : row.Receipts.GetValueOrDefault(sequence);
+
+    private void Write(Receipt receipt)
+    {
+        var row = _clients.GetValueOrDefault(receipt.Client) ?? new ClientRow(0, default, []);
+        _clients[receipt.Client] = row = row with { Floor = Math.Max(row.Floor, receipt.Floor), LastChange = now() };
+        row.Receipts[receipt.Sequence] = receipt.Result;
+        row.Receipts.Keys.Where(sequence => sequence < row.Floor).ToList().ForEach(sequence => row.Receipts.Remove(sequence));
+    }
+
+    private void Write(InodeRow row)
+    {
+        _inodes[row.Key.Ino] = row;
+        if (row.LinkCount == 0 && _inodes.Remove(row.Key.Ino) && row.Key.Generation < uint.MaxValue)
+        {
+            _freeKeys.Add(row.Key with { Generation = row.Key.Generation + 1 });
+        }
+    }
+
+    private void Write(EntryWrite write)
+    {
+        var names = _directories.GetValueOrDefault(write.Directory) ?? (_directories[write.Directory] = new(ByteOrder));
+        names.Remove(write.Name);
+        if (write.Row is not null)
+        {
+            names.Add(write.Name, write.Row);
+        }
+    }
+
+    private ValueTask<bool> Update(uint incarnation, Func<MemberRow, bool> when, Func<MemberRow, MemberRow?> change)
+    {
+        if (Roster.Find(incarnation) is not { } found || !when(found))
+        {
+            return new(false);
+        }
+
+        Roster = Roster with { Members = [.. Roster.Members.Select(row => row == found ? change(row) : row).OfType<MemberRow>()] };
+        return new(true);
+    }
+
+    private ValueTask<bool> UpdateTerm(uint term, BalancerRow next)
+    {
+        bool isCurrent = term == Roster.Balancer.Term;
+        Roster = isCurrent ? Roster with { Balancer = next } : Roster;
+        return new(isCurrent);
+    }
+
+    private sealed record ClientRow(long Floor, TimeSpan LastChange, Dictionary<long, byte[]> Receipts);
+}

@@ -1,0 +1,53 @@
+namespace Bwmms.Verification;
+
+/// <summary>One process's clock. It has its own origin and rate, and runs on through a pause.</summary>
+internal sealed class SimClock(SimWorld world, double rate) : TimeProvider
+{
+    private readonly long _origin = world.Random.NextInt64(1L << 40);
+
+    public override long TimestampFrequency => TimeSpan.TicksPerSecond;
+
+    public override long GetTimestamp() => _origin + (long)(world.Now.Ticks * rate);
+
+    public override DateTimeOffset GetUtcNow() => DateTimeOffset.UnixEpoch.AddTicks(GetTimestamp());
+
+    public override ITimer CreateTimer(TimerCallback callback, object? state, TimeSpan dueTime, TimeSpan period)
+    {
+        var timer = new OneShot(world, rate, () => callback(state));
+        timer.Change(dueTime, period);
+        return timer;
+    }
+
+    private sealed class OneShot(SimWorld world, double rate, Action fire) : ITimer
+    {
+        private int _setting;
+        private bool _disposed;
+
+        public bool Change(TimeSpan dueTime, TimeSpan period)
+        {
+            ArgumentOutOfRangeException.ThrowIfNotEqual(period, Timeout.InfiniteTimeSpan);
+            int setting = ++_setting;
+            if (dueTime != Timeout.InfiniteTimeSpan)
+            {
+                // Rounded up, since a timer is never early.
+                world.After((dueTime / rate) + TimeSpan.FromTicks(2), () =>
+                {
+                    if (setting == _setting && !_disposed)
+                    {
+                        fire();
+                    }
+                });
+            }
+
+            return !_disposed;
+        }
+
+        public void Dispose() => _disposed = true;
+
+        public ValueTask DisposeAsync()
+        {
+            Dispose();
+            return default;
+        }
+    }
+}
