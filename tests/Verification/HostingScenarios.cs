@@ -107,23 +107,29 @@ public class HostingScenarios
     public void A_server_that_was_paused_past_its_lease_writes_nothing_and_serves_nothing_stale() => Run(Shape(), s =>
     {
         var (file, paused, old) = (s.Make(0, "/f"), s.Cluster.Servers[0].Process, s[0].Id);
+        var (writer, reader) = (s.Cluster.AddClient(0), s.Clients[0]);
+        s.Do(0, Stat(file));
 
-        // One change is held up on its way to the store, and one read waits in the socket.
+        // One change is held up on its way to the store. Its client dies, so only the fence can stop it.
         s.Network.Cut("s0", SimStore.Machine);
-        var first = s.Clients[0].Send(Chown(file, 1));
+        writer.Send(Chown(InodeKey.Root, 1));
         s.World.RunFor(Lease / 100);
+        writer.Process.Kill();
+        s.Cluster.Clients.Remove(writer);
         paused.Pause();
-        Assert.NotEqual(old, s.Reply(first).FinishedBy);
         s.Do(1, Chown(file, 2));
-        var read = s.Cluster.AddClient(0).Send(Stat(file));
-        s.World.RunFor(Lease / 100);
-        s.Network.MendAll();
-        paused.Resume();
+        s.Do(1, Chown(InodeKey.Root, 2));
 
+        // One read waits in the socket, and is handled before the server can learn of its fence.
+        var read = reader.Send(Stat(file));
+        s.World.RunFor(Lease / 100);
+        paused.Resume();
         Assert.Equal(2u, s.Reply(read).Attributes!.Uid);
+
+        s.Network.MendAll();
         s.Cluster.Await(() => s.Cluster.IsWhole, "a new incarnation");
         Assert.NotEqual(old, s[0].Id);
-        Assert.Equal(2u, s.Do(0, Stat(file)).Attributes!.Uid);
+        Assert.Equal(2u, s.Do(0, Stat(InodeKey.Root)).Attributes!.Uid);
     });
 
     [Fact]
