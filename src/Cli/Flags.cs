@@ -42,6 +42,11 @@ internal static class Flags
     public static Option<PlacementPolicy> Placement() => Parsed(
         "--placement", "POLICY", $"Where a newly active inode goes: {PlacementNames} [default: affinity]", PlacementNames, Policy);
 
+    public static Option<int[]> GrantSizes() => Numbers("--grant-size", "Inode numbers in one grant", 1, 1).Default([1]);
+
+    public static Option<PlacementPolicy[]> Placements() => Parsed(
+        "--placement", "P[,P...]", $"Where a newly active inode goes: {PlacementNames}", PlacementNames, ListOf(Policy)).Default([PlacementPolicy.Affinity]);
+
     public static Option<TimeSpan> Lease() => Parsed(
         "--lease", "TIME", $"How long a silent process keeps its rights [default: {LeaseRules.Default.TotalSeconds}s]",
         "a time from 100ms to 10m, such as 5s", text => Duration(text, TimeSpan.FromMilliseconds(100), TimeSpan.FromMinutes(10)));
@@ -50,6 +55,12 @@ internal static class Flags
 
     public static Option<int> Number(string name, string description, int min, int max) =>
         Parsed(name, "N", description, min == max ? $"{min}" : $"a whole number from {min} to {max}", Between(min, max));
+
+    /// <summary>A list, with one run of a sweep for each.</summary>
+    public static Option<int[]> Numbers(string name, string description, int min, int max) =>
+        Parsed(name, "N[,N...]", description, $"whole numbers from {min} to {max}", ListOf(Between(min, max)));
+
+    public static bool IsGiven(this ParseResult parsed, Option option) => parsed.GetResult(option) is { Implicit: false };
 
     public static Option<T> Parsed<T>(string name, string helpName, string description, string expected, Func<string, (bool Ok, T Value)> parse) => new(name)
     {

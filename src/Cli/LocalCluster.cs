@@ -23,10 +23,10 @@ internal sealed class LocalCluster : IAsyncDisposable
 
     /// <summary>Returns when every server has reported. The first has the address that is asked for, and the rest take free ports beside it.</summary>
     public static async Task<LocalCluster> StartAsync(
-        IStore store, int servers, ServerOptions options, PlacementPolicy placement, ILoggerFactory logs, CancellationToken cancellationToken)
+        IStore store, int servers, ServerOptions options, BalancerOptions balancer, ILoggerFactory logs, CancellationToken cancellationToken)
     {
         string freePort = options.Listen[..options.Listen.LastIndexOf(':')] + ":0";
-        var balancer = new BalancerOptions { Listen = freePort, Placement = placement, Lease = options.Lease };
+        balancer = balancer with { Listen = freePort, Lease = options.Lease };
         var cluster = new LocalCluster(new Balancer(Node.Real(logs.CreateLogger("balancer")), store, balancer));
         try
         {

@@ -19,6 +19,8 @@ internal static class Program
     public static RootCommand Define(Terminal terminal) => new("BWMMS: a file system with many metadata servers, and a replay that measures what their MDTs save.")
     {
         ReplayCommand.Define(terminal),
+        TraceCommands.Convert(terminal),
+        TraceCommands.Generate(terminal),
         ServerCommands.Up(terminal),
         ServerCommands.Balancer(terminal),
         ServerCommands.Mds(terminal),

@@ -75,6 +75,12 @@ internal sealed class EntrySet(TableOptions options)
             return null;
         }
 
+        if (options.HasOneLru)
+        {
+            var (hosted, hint) = (UnusedHosted.Oldest, UnusedUnhosted.Oldest);
+            return hosted?.LastUsedTimestamp < hint?.LastUsedTimestamp ? hosted : hint ?? hosted;
+        }
+
         int hostedRoom = (int)(options.Capacity * options.HostedShare);
         int hostedExcess = UnusedHosted.Count - hostedRoom;
         int unhostedExcess = UnusedUnhosted.Count - (options.Capacity - hostedRoom);

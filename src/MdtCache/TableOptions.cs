@@ -6,6 +6,9 @@ public sealed record TableOptions
     internal const int DefaultCapacity = 65_536;
     internal const double DefaultHostedShare = 0.75;
 
+    /// <summary>With its part of the hash table.</summary>
+    internal const int BytesPerEntry = 128;
+
     /// <summary>The table's own server. Decisions that name it are hosted entries; all others are hints.</summary>
     public required uint LocalHost { get; init; }
 
@@ -17,6 +20,9 @@ public sealed record TableOptions
 
     /// <summary>Measures how long entries have been idle.</summary>
     public TimeProvider Clock { get; init; } = TimeProvider.System;
+
+    /// <summary>Evict the oldest entry of either list, as one shared LRU would. A replay compares this with the split.</summary>
+    internal bool HasOneLru { get; init; }
 
     /// <summary>Sees every transition, under the table's lock.</summary>
     internal TransitionObserver? Observer { get; init; }

@@ -22,9 +22,13 @@ internal sealed class Incarnation
             LocalHost = Id,
             Capacity = options.Capacity,
             HostedShare = options.HostedShare,
+            HasOneLru = options.HasOneLru,
             Clock = node.Clock,
             Observer = options.Observer,
-        });
+        })
+        {
+            Sent = options.SentToBalancer,
+        };
         Peers = new Peers(node, store);
         Names = new NameCache(options.CachedNames);
         Journal = new Journal(node, store, lease);

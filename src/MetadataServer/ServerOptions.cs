@@ -12,6 +12,9 @@ internal sealed record ServerOptions
 
     public double HostedShare { get; init; } = TableOptions.DefaultHostedShare;
 
+    /// <inheritdoc cref="TableOptions.HasOneLru"/>
+    public bool HasOneLru { get; init; }
+
     /// <summary>Directory entries that are cached, over all hosted directories.</summary>
     public int CachedNames { get; init; } = 262_144;
 
@@ -24,4 +27,7 @@ internal sealed record ServerOptions
     public int KeysPerReservation { get; init; } = 1024;
 
     public TransitionObserver? Observer { get; init; }
+
+    /// <summary>Sees the questions and releases of each incarnation as they leave.</summary>
+    public Action<uint, Asks>? SentToBalancer { get; init; }
 }

@@ -1,11 +1,5 @@
 namespace Bwmms.Replay;
 
-internal sealed record TraceSettings
-{
-    /// <summary>Null to recognise it.</summary>
-    public TraceFormat? Format { get; init; }
-}
-
 /// <summary>
 /// A trace that has been read once, and is ready to be replayed any number of times. Its operations wait in a temporary
 /// file, so memory follows the size of the namespace and not the length of the trace.
@@ -28,14 +22,16 @@ internal sealed class Trace : IDisposable
     /// <summary>The share of operations that touch no inode for the first time: the most that one grant for each inode can offload.</summary>
     public double FirstTouchCeiling { get; private set; }
 
+    public long InodesTouched { get; private set; }
+
     /// <exception cref="TraceException">The file cannot be read, or is not a trace.</exception>
-    public static Trace Load(string path, TraceSettings settings, CancellationToken cancellationToken = default)
+    public static Trace Load(IReadOnlyList<string> paths, TraceSettings settings, CancellationToken cancellationToken = default)
     {
         var trace = new Trace();
         try
         {
             var planner = new SeedPlanner();
-            trace.Summary = TraceReader.Read(path, settings, operation =>
+            trace.Summary = TraceReader.Read(paths, settings, operation =>
             {
                 cancellationToken.ThrowIfCancellationRequested();
                 trace._spool.Write(operation);
@@ -45,6 +41,7 @@ internal sealed class Trace : IDisposable
             trace.Seed = planner.Finish();
             var model = new NamespaceModel(trace.Seed);
             trace.FirstTouchCeiling = (double)trace.Operations().LongCount(operation => !model.Apply(operation)) / trace.Summary.Operations;
+            trace.InodesTouched = model.InodesTouched;
             return trace;
         }
         catch

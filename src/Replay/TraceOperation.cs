@@ -35,6 +35,9 @@ internal enum Verb : byte
 
     /// <summary>As <c>rm -r</c>.</summary>
     RmTree,
+
+    /// <summary>As setattr, on a final symbolic link itself.</summary>
+    LSetAttr,
 }
 
 /// <param name="Verb">What to do.</param>
@@ -52,7 +55,11 @@ internal readonly record struct TraceOperation(Verb Verb, string Path)
     /// <summary><see cref="Ok"/> or an errno name; empty if the trace does not say.</summary>
     public string Result { get; init; } = "";
 
-    /// <summary>Where it stands in its file.</summary>
+    /// <summary>In seconds, since 1970 or since any other moment. It labels the operation, and does not pace or order it.</summary>
+    public double? Time { get; init; }
+
+    public string File { get; init; } = "";
+
     public long Line { get; init; }
 
     public bool HasTargetPath => Verb is Verb.Rename or Verb.Link;

@@ -16,6 +16,19 @@ public class EvictionTests
     }
 
     [Fact]
+    public void With_one_shared_LRU_the_oldest_of_either_list_goes()
+    {
+        var port = new RecordingPort(capacity: 3, hostedShare: 1, hasOneLru: true);
+        foreach (var (host, ino) in new (uint, ulong)[] { (Here, 1), (There, 2), (There, 3), (Here, 4), (Here, 5) })
+        {
+            port.Clock.Advance(TimeSpan.FromSeconds(1));
+            port.Use(host, ino);
+        }
+
+        Assert.Equal([4, 5, 3], port.List(entries => entries.UnusedHosted).Concat(port.List(entries => entries.UnusedUnhosted)));
+    }
+
+    [Fact]
     public void When_a_hint_is_evicted_the_balancer_hears_nothing()
     {
         var port = new RecordingPort(capacity: 2);

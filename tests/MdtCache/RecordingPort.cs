@@ -9,8 +9,11 @@ internal sealed class RecordingPort : IBalancerPort
     public const uint Here = 1;
     public const uint There = 2;
 
-    public RecordingPort(int capacity, double hostedShare = 0.5, TransitionObserver? observer = null) => Table = new MetadataTable(
-        new TableOptions { LocalHost = Here, Capacity = capacity, HostedShare = hostedShare, Clock = Clock, Observer = observer }, this);
+    public RecordingPort(int capacity, double hostedShare = 0.5, TransitionObserver? observer = null, bool hasOneLru = false)
+    {
+        var options = new TableOptions { LocalHost = Here, Capacity = capacity, HostedShare = hostedShare, Clock = Clock };
+        Table = new MetadataTable(options with { Observer = observer, HasOneLru = hasOneLru }, this);
+    }
 
     public FakeTimeProvider Clock { get; } = new();
 

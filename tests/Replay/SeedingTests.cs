@@ -16,7 +16,7 @@ public class SeedingTests
     public void What_a_trace_uses_before_creating_it_is_seeded(string rows, string expected)
     {
         using var scratch = new Scratch();
-        using var trace = Trace.Load(scratch.Write("trace", Traces.Csv(rows)), new TraceSettings());
+        using var trace = Trace.Load([scratch.Write("trace", Traces.Csv(rows))], new TraceSettings());
         Assert.Equal(expected, string.Join(' ', Paths(trace.Seed, "")));
 
         static IEnumerable<string> Paths(SeedNode node, string prefix) => (node.Children ?? []).SelectMany(child =>
@@ -27,6 +27,7 @@ public class SeedingTests
     [InlineData("stat /lib/a ok; readlink /lib ok; readdir /lib ok; readlink /lib/a EINVAL")]
     [InlineData("rmdir /d ENOTEMPTY; unlink /e EISDIR; rmdir /f ENOTDIR; stat /g/h ENOTDIR; link /i EPERM /j")]
     [InlineData("rename /a ENOTEMPTY /b; rename /c EISDIR /d; rename /e ENOTDIR /f; link /g EEXIST /h; rename /x ENOENT /y")]
+    [InlineData("stat /a ok; stat /a/x ENOENT; stat /b/x ENOENT; stat /b ok; rmtree /c/d; mkdir /c ok")]
     [InlineData("mkdirs /a/b/c ok; put /a/b/c/d/e ok; put /a/b/c/d/e ok; touch /a EISDIR; rmtree /a ok; stat /a ENOENT")]
     public async Task Recorded_results_are_reproduced(string rows) =>
         Assert.Equal(0, (await Traces.ReplayAsync(Traces.Csv(rows))).Run.Number("mismatches"));

@@ -5,14 +5,15 @@ namespace Bwmms.Tests;
 internal static class Traces
 {
     /// <summary>Each operation as its fields with spaces between, less the empty ones.</summary>
-    public static (TraceSummary Summary, string[] Operations) Read(byte[] file)
+    public static (TraceSummary Summary, string[] Operations) Read(byte[] file, TraceSettings? settings = null)
     {
         using var scratch = new Scratch();
-        using var trace = Trace.Load(scratch.Write("trace", file), new TraceSettings());
+        using var trace = Trace.Load([scratch.Write("trace", file)], settings ?? new TraceSettings());
         return (trace.Summary, [.. trace.Operations().Select(Show)]);
     }
 
-    public static (TraceSummary Summary, string[] Operations) Read(string text) => Read(System.Text.Encoding.UTF8.GetBytes(text));
+    public static (TraceSummary Summary, string[] Operations) Read(string text, TraceSettings? settings = null) =>
+        Read(System.Text.Encoding.UTF8.GetBytes(text), settings);
 
     public static string Show(TraceOperation operation) => string.Join(
         ' ', new[] { TraceOperation.NameOf(operation.Verb), operation.Path, operation.Target, operation.Result }.Where(field => field.Length > 0));

@@ -29,7 +29,7 @@ internal sealed class TestCluster : IAsyncDisposable
     public static async Task<TestCluster> StartAsync(int servers = 3, ServerOptions? options = null, PlacementPolicy placement = PlacementPolicy.RoundRobin)
     {
         var cluster = new TestCluster();
-        cluster.Local = await LocalCluster.StartAsync(cluster.Store, servers, options ?? new(), placement, NullLoggerFactory.Instance, default);
+        cluster.Local = await LocalCluster.StartAsync(cluster.Store, servers, options ?? new(), new() { Placement = placement }, NullLoggerFactory.Instance, default);
         foreach (string address in cluster.Local.Addresses)
         {
             cluster.Clients.Add(await BwmmsClient.ConnectAsync([address]));

@@ -1,132 +1,144 @@
 using System.CommandLine;
+using Bwmms.BalancerServer;
 using Bwmms.MdtCache;
-using Bwmms.MetadataServer;
 using Bwmms.Replay;
-using Bwmms.Storage;
-using Microsoft.Extensions.Logging;
 
 namespace Bwmms.Cli;
 
 internal sealed class ReplayCommand
 {
     private const int MaxConcurrency = 4096;
+    private const int MaxPadding = 1000;
+    private const int MaxRuns = 1000;
 
-    private readonly Argument<string> _trace = new("TRACE") { Description = "The trace file, gzipped or not" };
+    private readonly Terminal _terminal;
+    private readonly Command _command = new("replay", "Replay a trace, and measure how much work the MDTs take off the balancer");
+    private readonly TraceFlags _trace;
+    private readonly Option<int[]> _servers = Flags.Numbers("--servers", "Metadata servers", 1, Flags.MaxServers).Default([4]);
 
-    private readonly Option<TraceFormat?> _format = Flags.Parsed(
-        "--format", "FORMAT", $"{TraceFormat.Names} [default: recognised]", TraceFormat.Names,
-        text => TraceFormat.All.FirstOrDefault(format => format.Name == text) is { } format ? (true, format) : default((bool, TraceFormat?)));
+    private readonly Option<int[]> _capacities =
+        Flags.Numbers("--capacity", "Entries in each MDT; 0 is the no-cache baseline", 0, Flags.MaxCapacity).Default([TableOptions.DefaultCapacity]);
 
-    private readonly Option<int[]> _capacities = Flags.Parsed(
-        "--capacity", "N[,N...]", "Entries in each MDT, with one run for each; 0 is the no-cache baseline",
-        $"whole numbers from 0 to {Flags.MaxCapacity}", Flags.ListOf(Flags.Between(0, Flags.MaxCapacity))).Default([TableOptions.DefaultCapacity]);
+    private readonly Option<PlacementPolicy[]> _placements = Flags.Placements();
+    private readonly Option<int[]> _grantSizes = Flags.GrantSizes();
 
-    private readonly Option<int> _servers = Flags.Servers(4);
-    private readonly Option<int> _grantSize = Flags.GrantSize();
+    private readonly Option<string[]> _evictions = Flags.Parsed(
+        "--eviction", "E[,E...]", "split: hosted entries and hints each have an LRU; lru: they share one", "split or lru",
+        Flags.ListOf(text => (text is RunResult.TwoLists or RunResult.OneLru, text))).Default([RunResult.TwoLists]);
+
     private readonly Option<double> _hostedShare = Flags.HostedShare();
-    private readonly Option<BalancerServer.PlacementPolicy> _placement = Flags.Placement();
     private readonly Option<int> _concurrency = Flags.Number("--concurrency", "Operations in flight", 1, MaxConcurrency).Default(1);
+    private readonly Option<int> _padding = Flags.Number("--padding", "Untouched files to seed beside each name", 0, MaxPadding).Default(0);
     private readonly Option<bool> _noSeed = new("--no-seed") { Description = "Do not create what the trace uses before creating it" };
-    private readonly Option<bool> _verify = new("--verify") { Description = "Check every MDT transition against the Petri net, and that no key has two hosts" };
+    private readonly Option<bool> _verify = new("--verify") { Description = "Check every MDT transition against the Petri net" };
     private readonly Option<string> _store = Flags.Store(required: false);
     private readonly Option<string[]> _connect = Flags.Connect(required: false);
     private readonly Option<bool> _json = Flags.Json();
+    private readonly Option<string> _report = new("--report") { Description = "Size the MDT, and write a page that shows why", HelpName = "FILE.html" };
 
-    public static Command Define(Terminal terminal)
+    private ReplayCommand(Terminal terminal)
     {
-        var flags = new ReplayCommand();
-        var command = new Command("replay", "Replay a trace, and measure how much work the MDTs take off the balancer")
-        {
-            flags._trace, flags._format, flags._servers, flags._capacities, flags._grantSize, flags._placement, flags._hostedShare,
-            flags._concurrency, flags._noSeed, flags._verify, flags._store, flags._connect, flags._json,
-        };
-        command.SetAction((parsed, stop) => flags.RunAsync(parsed, terminal, stop));
-        return command;
+        (_terminal, _trace) = (terminal, new TraceFlags(_command));
+        Array.ForEach<Option>([.. ForOwnCluster, _concurrency, _padding, _noSeed, _connect, _json, _report], _command.Add);
+        _command.SetAction(RunAsync);
     }
 
-    private async Task<int> RunAsync(ParseResult parsed, Terminal terminal, CancellationToken stop)
+    private Option[] ForOwnCluster => [_servers, _capacities, _placements, _grantSizes, _evictions, _hostedShare, _verify, _store];
+
+    public static Command Define(Terminal terminal) => new ReplayCommand(terminal)._command;
+
+    private async Task<int> RunAsync(ParseResult parsed, CancellationToken stop)
     {
         string[]? addresses = parsed.GetValue(_connect) is { Length: > 0 } given ? given : null;
-        Option[] ownClusterOnly = [_servers, _capacities, _grantSize, _placement, _hostedShare, _verify, _store];
-        if (addresses is not null && Array.Find(ownClusterOnly, option => parsed.GetResult(option) is { Implicit: false }) is { } clash)
+        if (addresses is not null && Array.Find(ForOwnCluster, parsed.IsGiven) is { } clash)
         {
             throw new UsageException($"{clash.Name} cannot be used with --connect: it is for the servers that a replay starts");
         }
 
-        using var trace = Trace.Load(parsed.GetValue(_trace)!, new TraceSettings { Format = parsed.GetValue(_format) }, stop);
-        Warn(terminal, trace.Summary);
-        List<RunResult> runs;
-        using (var progress = new ProgressLine(terminal))
+        if (parsed.GetValue(_noSeed) && parsed.GetValue(_padding) > 0)
         {
-            var settings = new RunSettings(parsed.GetValue(_concurrency), Seed: !parsed.GetValue(_noSeed));
-            Task<RunResult> ReplayAsync(IReadOnlyList<string> at) => new Replayer(trace, settings, progress.Report, stop).RunAsync(at);
-            runs = addresses is null ? await SweepAsync(parsed, trace, progress, ReplayAsync, stop) : [await ReplayAsync(addresses)];
+            throw new UsageException("--padding is a part of seeding, so it cannot be used with --no-seed");
         }
 
-        if (parsed.GetValue(_json))
+        var setups = Setups(parsed);
+        using var report = parsed.GetValue(_report) is { } path ? new OutputFile(_report.Name, path, _trace.Paths(parsed)) : null;
+        using var trace = Trace.Load(_trace.Paths(parsed), _trace.Settings(parsed), stop);
+        TraceFlags.Warn(_terminal, trace.Summary);
+        var settings = new RunSettings(parsed.GetValue(_concurrency), !parsed.GetValue(_noSeed), parsed.GetValue(_padding), KeepsDetail: report is not null);
+        List<RunResult> runs;
+        using (var progress = new ProgressLine(_terminal))
         {
-            terminal.PrintJson(JsonReport.Build(trace.Summary, runs));
+            runs = addresses is null
+                ? await SweepAsync(parsed, setups, trace, settings, progress, stop)
+                : [await new Replayer(trace, settings, progress.Report, stop).RunAsync(addresses)];
         }
-        else
-        {
-            TextReport.Write(terminal.Console, trace.Summary, runs);
-            if (parsed.GetValue(_verify))
-            {
-                FiringTable.Print(terminal, runs.SelectMany(run => run.Verification!.Transitions).AggregateBy(fired => fired.Key, 0L, (sum, fired) => sum + fired.Value));
-                terminal.Print(runs.TrueForAll(run => run.Verification!.Violations.Count == 0)
-                    ? "Verified: every transition is one of the net's, no key had two hosts, and the GMDT ended equal to the LDTs."
-                    : "Verification failed.");
-            }
-        }
+
+        Print(parsed, trace.Summary, runs, asked: setups.Count);
+        report?.Writer.Write(new HtmlReport(trace.Summary, runs).Render());
+        report?.Finish();
 
         List<string> violations = [.. runs.SelectMany(run => run.Verification?.Violations ?? [])];
-        violations.ForEach(terminal.Complain);
+        violations.ForEach(_terminal.Complain);
         return violations.Count == 0 ? ExitCode.Done : ExitCode.Failed;
     }
 
-    private static void Warn(Terminal terminal, TraceSummary summary)
+    private List<RunSetup> Setups(ParseResult parsed)
     {
-        summary.Notes.ForEach(terminal.Complain);
-        summary.MalformedExamples.ForEach(line => terminal.Complain($"{line}; skipped"));
-        if (summary.Malformed > summary.MalformedExamples.Count)
-        {
-            terminal.Complain($"{summary.Malformed - summary.MalformedExamples.Count} more malformed lines were skipped");
-        }
+        var all =
+            from servers in parsed.GetValue(_servers)!
+            from placement in parsed.GetValue(_placements)!
+            from grantSize in parsed.GetValue(_grantSizes)!
+            from eviction in parsed.GetValue(_evictions)!
+            from capacity in parsed.GetValue(_capacities)!
+            select new RunSetup(servers, placement, grantSize, eviction, capacity);
+        return all.Distinct().Take(MaxRuns + 1).ToList() is { Count: <= MaxRuns } setups ? setups : throw new UsageException($"a sweep has at most {MaxRuns} runs");
     }
 
     private async Task<List<RunResult>> SweepAsync(
-        ParseResult parsed, Trace trace, ProgressLine progress, Func<IReadOnlyList<string>, Task<RunResult>> replay, CancellationToken stop)
+        ParseResult parsed, List<RunSetup> setups, Trace trace, RunSettings settings, ProgressLine progress, CancellationToken stop)
     {
-        int[] capacities = parsed.GetValue(_capacities)!;
-        string? url = parsed.GetValue(_store);
-        if (url is not null && capacities.Length > 1 && trace.HasChanges)
+        var local = new LocalRun(trace, settings, parsed.GetValue(_store), parsed.GetValue(_hostedShare), parsed.GetValue(_verify));
+        bool canRepeat = local.StoreUrl is null || !trace.HasChanges;
+        if (setups.Count > 1 && !canRepeat)
         {
             throw new UsageException("--store takes one run of a trace that makes changes, since the next would find them made");
         }
 
-        List<RunResult> runs = [];
-        using var logs = Terminal.NewLogs(LogLevel.Error);
-        foreach (int capacity in capacities)
+        OrderedDictionary<RunSetup, RunResult> done = [];
+        var comparisons = settings.KeepsDetail && canRepeat ? Comparisons.For(done, parsed.IsGiven(_capacities) ? null : trace.InodesTouched) : [];
+        foreach (var setup in setups.Concat(comparisons))
         {
-            progress.Prefix = capacities.Length > 1 ? $"run {runs.Count + 1} of {capacities.Length}: " : "";
-            var scratch = url is null ? Directory.CreateTempSubdirectory("bwmms-replay-") : null;
-            try
-            {
-                using var store = Flags.OpenStore(url ?? StoreUrl.ForSqlite(Path.Join(scratch!.FullName, "store.db")), create: true);
-                var verifier = parsed.GetValue(_verify) ? new LiveVerifier() : null;
-                var options = new ServerOptions { Capacity = capacity, HostedShare = parsed.GetValue(_hostedShare), Observer = verifier?.Observer };
-                await using var cluster = await LocalCluster.StartAsync(store, parsed.GetValue(_servers), options, parsed.GetValue(_placement), logs, stop);
-                verifier?.Cluster = cluster;
-                var run = replay(cluster.Addresses);
-                await Supervision.GuardAsync(run, cluster.Nodes);
-                runs.Add(await run with { Verification = verifier is null ? null : await verifier.FinishAsync(stop) });
-            }
-            finally
-            {
-                scratch?.Delete(recursive: true);
-            }
+            progress.Prefix = done.Count >= setups.Count ? $"for the report, capacity {setup.Capacity}: "
+                : setups.Count > 1 ? $"run {done.Count + 1} of {setups.Count}: "
+                : "";
+            done.Add(setup, await local.RunAsync(setup, progress.Report, stop));
         }
 
-        return runs;
+        return [.. done.Values];
+    }
+
+    /// <summary>The runs after the first <paramref name="asked"/> were made for the report.</summary>
+    private void Print(ParseResult parsed, TraceSummary trace, List<RunResult> runs, int asked)
+    {
+        if (parsed.GetValue(_json))
+        {
+            _terminal.PrintJson(JsonReport.Build(trace, runs[..asked], runs[asked..]));
+            return;
+        }
+
+        TextReport.Write(_terminal.Console, trace, runs[..asked]);
+        if (parsed.GetValue(_verify))
+        {
+            var firings = runs.SelectMany(run => run.Verification!.Transitions);
+            FiringTable.Print(_terminal, firings.AggregateBy(fired => fired.Key, 0L, (sum, fired) => sum + fired.Value));
+            _terminal.Print(runs.TrueForAll(run => run.Verification!.Violations.Count == 0)
+                ? "Verified: every transition is one of the net's, no key had two hosts, and the GMDT ended equal to the LDTs."
+                : "Verification failed.");
+        }
+
+        if (runs.DistinctBy(run => run.Capacity).Count() > 1)
+        {
+            _terminal.Print(Sizing.Answer(runs));
+        }
     }
 }

@@ -21,7 +21,7 @@ internal static class ServerCommands
             using var logs = Terminal.NewLogs(LogLevel.Warning);
             using var store = Flags.OpenStore(StoreUrl.ForSqlite(Path.Join(MakeDirectory(parsed.GetValue(data)!), "store.db")), create: true);
             await using var cluster = await LocalCluster.StartAsync(
-                store, parsed.GetValue(count), readOptions(parsed), parsed.GetValue(placement), logs, stop);
+                store, parsed.GetValue(count), readOptions(parsed), new BalancerOptions { Placement = parsed.GetValue(placement) }, logs, stop);
             await ServeAsync(terminal, cluster.Addresses[0], cluster.Nodes, stop);
         });
         return command;

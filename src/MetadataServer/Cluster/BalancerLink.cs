@@ -38,6 +38,8 @@ internal sealed class BalancerLink : IBalancerPort
 
     public MetadataTable Table { get; }
 
+    public Action<uint, Asks>? Sent { get; init; }
+
     public bool IsAttached => _reported && _session is { Closed: null };
 
     public void Ask(InodeKey key, Intent intent, InodeKey near)
@@ -227,7 +229,9 @@ internal sealed class BalancerLink : IBalancerPort
 
         for (int sent = 0; sent < Math.Max(_releases.Count, _questions.Count); sent += MaxItemsPerFrame)
         {
-            _session!.Notify(new Asks(Page(_releases, sent), Page(_questions, sent)));
+            var asks = new Asks(Page(_releases, sent), Page(_questions, sent));
+            Sent?.Invoke(_incarnation, asks);
+            _session!.Notify(asks);
         }
 
         _releases.Clear();

@@ -7,7 +7,7 @@ internal sealed class CsvFormat() : TraceFormat("csv")
 {
     private const int MaxLinesAboveHeader = 20;
 
-    public override void Read(IEnumerable<Line> lines, TraceSink sink)
+    protected override void Read(IEnumerable<Line> lines, TraceSink sink)
     {
         using var rest = lines.GetEnumerator();
         var header = FindHeader(rest, sink);
@@ -23,7 +23,7 @@ internal sealed class CsvFormat() : TraceFormat("csv")
                 cells[i] = row[i].ToString();
             }
 
-            Add(header, cells, records.TakeLineNumber(), sink);
+            Add(header, cells, records.TakeStart(), sink);
         }
     }
 
@@ -31,8 +31,10 @@ internal sealed class CsvFormat() : TraceFormat("csv")
 
     private static Header FindHeader(IEnumerator<Line> lines, TraceSink sink)
     {
+        string file = sink.Summary.Name;
         for (int above = 0; above <= MaxLinesAboveHeader && lines.MoveNext();)
         {
+            file = lines.Current.File;
             if (sink.Skips(lines.Current))
             {
                 continue;
@@ -42,20 +44,20 @@ internal sealed class CsvFormat() : TraceFormat("csv")
             sink.Ignore(header is null ? "above the header" : "header");
             if (header is not null)
             {
-                return header.Repeated is { } name ? throw sink.Error($"line {lines.Current.Number}: the header has two columns named {name}") : header;
+                return header.Repeated is { } name ? throw new TraceException($"{lines.Current.File}:{lines.Current.Number}: the header has two columns named {name}") : header;
             }
 
             above++;
         }
 
-        throw sink.Error("expected a header with the columns op and path");
+        throw new TraceException($"{file}: expected a header with the columns op and path");
     }
 
-    private static void Add(Header header, string[] cells, long line, TraceSink sink)
+    private static void Add(Header header, string[] cells, in Line line, TraceSink sink)
     {
         if (Array.TrueForAll(cells, cell => cell.Length == 0))
         {
-            sink.Ignore("empty line");
+            sink.Ignore(TraceSink.Empty);
         }
         else if (Cell("op").Equals("op", StringComparison.OrdinalIgnoreCase) && Cell("path").Equals("path", StringComparison.OrdinalIgnoreCase))
         {
@@ -65,9 +67,14 @@ internal sealed class CsvFormat() : TraceFormat("csv")
         {
             sink.Malformed(line, $"{cells.Length} fields under a header of {header.Names.Length}; a value that holds the separator needs quotes");
         }
+        else if (line.IsUnended && cells.Length < header.Names.Length && header.FullRows > 1)
+        {
+            sink.Malformed(line, $"the file ends after {cells.Length} of the {header.Names.Length} fields of this row");
+        }
         else
         {
-            NativeRecord.Add(sink, line, Cell("op"), Cell("path"), Cell("target"), Cell("client"), Cell("result"));
+            header.FullRows = cells.Length < header.Names.Length ? long.MinValue : header.FullRows + 1;
+            NativeRecord.Add(sink, line, name => NativeCsvWriter.Unguard(Cell(name)));
         }
 
         string Cell(string name) => Array.IndexOf(header.Names, name) is >= 0 and var column && column < cells.Length ? cells[column] : "";
@@ -75,7 +82,10 @@ internal sealed class CsvFormat() : TraceFormat("csv")
 
     private sealed record Header(char Separator, string[] Names)
     {
-        public string? Repeated => Array.Find(["op", "path", "target", "client", "result"], name => Names.Count(other => other == name) > 1);
+        /// <summary>Negative once a row has left fields out. Where none does, a short last row with no line ending has been cut.</summary>
+        public long FullRows { get; set; }
+
+        public string? Repeated => Array.Find(NativeRecord.Fields, name => Names.Count(other => other == name) > 1);
 
         public static Header? Parse(string text) => ",;\t|"
             .Select(separator => new Header(separator, [.. text.Split(separator).Select(name => name.Trim().Trim('"').Trim().ToLowerInvariant())]))

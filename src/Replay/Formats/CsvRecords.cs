@@ -9,7 +9,7 @@ internal sealed class CsvRecords(IEnumerator<Line> lines, char separator, TraceS
     private const int MaxLinesInRecord = 8;
 
     private readonly List<Line> _ahead = [];
-    private readonly Queue<long> _lineNumbers = new();
+    private readonly Queue<Line> _starts = new();
     private ReadOnlyMemory<char> _unread;
 
     private enum Quoting
@@ -20,7 +20,7 @@ internal sealed class CsvRecords(IEnumerator<Line> lines, char separator, TraceS
     }
 
     /// <summary>Where the record that the parser has just returned began.</summary>
-    public long TakeLineNumber() => _lineNumbers.Dequeue();
+    public Line TakeStart() => _starts.Dequeue();
 
     public override int Read(char[] buffer, int index, int count) => Read(buffer.AsSpan(index, count));
 
@@ -54,7 +54,7 @@ internal sealed class CsvRecords(IEnumerator<Line> lines, char separator, TraceS
             }
 
             var (text, count) = (first.Text, 1);
-            for (; Scan(text) == Quoting.Open && count < MaxLinesInRecord && Peek(count) is { } next; count++)
+            for (; Scan(text) == Quoting.Open && count < MaxLinesInRecord && Peek(count) is { IsTooLong: false } next; count++)
             {
                 text += "\n" + next.Text;
             }
@@ -62,12 +62,12 @@ internal sealed class CsvRecords(IEnumerator<Line> lines, char separator, TraceS
             if (Scan(text) == Quoting.Closed)
             {
                 _ahead.RemoveRange(0, count);
-                _lineNumbers.Enqueue(first.Number);
+                _starts.Enqueue(first);
                 _unread = (text + "\n").AsMemory();
                 return true;
             }
 
-            sink.Malformed(first.Number, "a quote is out of place; a value that holds one must be quoted, with the quote doubled");
+            sink.Malformed(first, "a quote is out of place; a value that holds one must be quoted, with the quote doubled");
         }
 
         return false;

@@ -20,28 +20,28 @@ internal sealed partial class HdfsFormat() : TraceFormat("hdfs")
         (Verb.Symlink, "createSymlink"),
     }.SelectMany(row => row.Commands.Split(' ').Select(command => (command, row.Verb))).ToDictionary(StringComparer.OrdinalIgnoreCase);
 
-    public override void Read(IEnumerable<Line> lines, TraceSink sink)
+    protected override void Read(IEnumerable<Line> lines, TraceSink sink)
     {
         foreach (var line in lines.Where(line => !sink.Skips(line)))
         {
             if (Record().Match(line.Text) is { Success: true } record)
             {
-                Add(record, line.Number, sink);
+                Add(record, line, sink);
             }
             else if (line.Text.Contains("allowed=", StringComparison.Ordinal) || line.Text.Contains("ugi=", StringComparison.Ordinal))
             {
-                sink.Malformed(line.Number, "expected an audit record with cmd=, src=, dst= and perm=");
+                sink.Malformed(line, "expected an audit record with cmd=, src=, dst= and perm=");
             }
             else
             {
-                sink.Ignore("not an audit record");
+                sink.Ignore(OtherLogging().IsMatch(line.Text) ? "not an audit record" : TraceSink.Unrelated);
             }
         }
     }
 
     protected override bool Fits(IReadOnlyList<string> head) => head.Any(Record().IsMatch);
 
-    private static void Add(Match record, long line, TraceSink sink)
+    private static void Add(Match record, in Line line, TraceSink sink)
     {
         string command = record.Groups["cmd"].Value;
         var (source, destination) = (record.Groups["src"].Value, record.Groups["dst"].Value);
@@ -63,19 +63,29 @@ internal sealed partial class HdfsFormat() : TraceFormat("hdfs")
         }
         else
         {
-            sink.Add(new TraceOperation(verb, source)
+            sink.Add(line, new TraceOperation(verb, source)
             {
                 Target = verb is Verb.Rename or Verb.Symlink ? destination : "",
                 Client = record.Groups["ip"].Value,
-                Line = line,
+                Time = Stamp().Match(line.Text, 0, record.Groups["prefix"].Length) is { Success: true } stamp ? TimeOf(stamp) : null,
             });
         }
     }
 
+    // Hadoop's console layout has the year first, in two digits.
+    private static double? TimeOf(Match stamp) => TraceTime.Parse(stamp.Groups["short"].Success ? "20" + stamp.Value : stamp.Value);
+
+    [GeneratedRegex(@"(?<![0-9/])(([0-9]{4}[-/][0-9]{2}[-/][0-9]{2}|(?<short>[0-9]{2}/[0-9]{2}/[0-9]{2})|[0-9]{2} [A-Z][a-z]{2} [0-9]{4})[ T])[0-9]{2}:[0-9]{2}:[0-9]{2}([.,][0-9]{1,7})?(Z|[+-][0-9]{2}:?[0-9]{2})?", RegexOptions.ExplicitCapture)]
+    private static partial Regex Stamp();
+
+    // Another logger's line, or a stack trace.
+    [GeneratedRegex(@"\b(TRACE|DEBUG|INFO|WARN|ERROR|FATAL)\b|^\s+(at |\.\.\. )|^Caused by:|^[\w.$]+(Exception|Error)\b|^STARTUP_MSG|^SHUTDOWN_MSG", RegexOptions.ExplicitCapture)]
+    private static partial Regex OtherLogging();
+
     // Fields are found by their names, since paths may hold spaces, and tabs may have become spaces. The atomic groups
     // keep a line that does not match from being tried again at every later field name.
     [GeneratedRegex("""
-        ^(?>.*?(allowed=(?<allowed>\w+)\s+)?ugi=)
+        ^(?>(?<prefix>.*?)(allowed=(?<allowed>\w+)\s+)?ugi=)
         (?>.*?\sip=/?(?<ip>\S*)\s+cmd=(?<cmd>\w{1,64}))
         (?>.*?\ssrc=)
         (?>(?<src>.*?)(\t|(?<![ ])[ ]+)dst=)

@@ -5,7 +5,7 @@ internal sealed class KeysFormat() : TraceFormat("keys")
 {
     private const int MaxIdChars = 80;
 
-    public override void Read(IEnumerable<Line> lines, TraceSink sink)
+    protected override void Read(IEnumerable<Line> lines, TraceSink sink)
     {
         foreach (var line in lines.Where(line => !sink.Skips(line)))
         {
@@ -16,11 +16,11 @@ internal sealed class KeysFormat() : TraceFormat("keys")
             }
             else if (id.Length > MaxIdChars || id.Any(c => char.IsWhiteSpace(c) || char.IsControl(c)))
             {
-                sink.Malformed(line.Number, $"expected one id of at most {MaxIdChars} characters, not {SafeText.Quote(id)}");
+                sink.Malformed(line, $"expected one id of at most {MaxIdChars} characters, not {SafeText.Quote(id)}");
             }
             else
             {
-                sink.Add(new TraceOperation(Verb.GetAttr, "/keys/" + NameFor(id)) { Line = line.Number });
+                sink.Add(line, new TraceOperation(Verb.GetAttr, "/keys/" + NameFor(id)));
             }
         }
     }

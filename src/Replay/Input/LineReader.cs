@@ -1,20 +1,28 @@
+using System.Buffers;
 using System.Text;
 using System.Text.Unicode;
 
 namespace Bwmms.Replay;
 
-/// <summary>A line without its ending. One over the limit has no text.</summary>
-internal readonly record struct Line(long Number, string Text, bool IsTooLong = false);
+/// <summary>A line without its ending. Of one that is over the limit, only the start is kept.</summary>
+internal readonly record struct Line(long Number, string Text, bool IsTooLong = false)
+{
+    public string File { get; init; } = "";
+
+    /// <summary>The file ends without ending it, so it may have been cut short.</summary>
+    public bool IsUnended { get; init; }
+}
 
 /// <summary>The one place where bytes become lines: UTF-8, 16 or 32 with or without a mark, and LF, CRLF or CR.</summary>
 internal sealed class LineReader : IDisposable
 {
     public const int MaxLineBytes = 1 << 16;
+    private const int KeptOfALongLine = 128;
 
     private static readonly Encoding Windows1252 = CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
 
     private readonly Stream _utf8;
-    private readonly byte[] _buffer = new byte[2 * MaxLineBytes];
+    private readonly byte[] _buffer = ArrayPool<byte>.Shared.Rent(2 * MaxLineBytes);
     private int _start;
     private int _end;
     private bool _afterCarriageReturn;
@@ -38,19 +46,17 @@ internal sealed class LineReader : IDisposable
     /// <summary>The first line that was not UTF-8, and so was read as Windows-1252; 0 if there is none.</summary>
     public long FirstLegacyLine { get; private set; }
 
-    public IEnumerable<Line> ReadAll()
+    public void Dispose()
     {
-        while (Next() is { } line)
-        {
-            yield return line;
-        }
+        _utf8.Dispose();
+        ArrayPool<byte>.Shared.Return(_buffer);
     }
 
-    public void Dispose() => _utf8.Dispose();
-
-    private Line? Next()
+    /// <summary>Null after the last.</summary>
+    public Line? Next()
     {
-        for (bool tooLong = false, atEnd = false; ; atEnd = !Fill())
+        string? startOfLongLine = null;
+        for (bool atEnd = false; ; atEnd = !Fill())
         {
             if (_afterCarriageReturn && _start < _end)
             {
@@ -60,20 +66,22 @@ internal sealed class LineReader : IDisposable
 
             var unread = _buffer.AsSpan(_start.._end);
             int length = unread.IndexOfAny((byte)'\n', (byte)'\r');
+            if ((length < 0 ? unread.Length : length) > MaxLineBytes)
+            {
+                startOfLongLine ??= Encoding.UTF8.GetString(unread[..KeptOfALongLine]);
+            }
+
             if (length >= 0 || atEnd)
             {
                 _afterCarriageReturn = length >= 0 && unread[length] == '\r';
                 _start = length >= 0 ? _start + length + 1 : _end;
                 var bytes = length >= 0 ? unread[..length] : unread;
-                return tooLong || bytes.Length > MaxLineBytes ? new Line(++Count, "", IsTooLong: true)
+                return startOfLongLine is not null ? new Line(++Count, startOfLongLine, IsTooLong: true)
                     : length < 0 && bytes.IsEmpty ? null
-                    : new Line(++Count, Decode(bytes));
+                    : new Line(++Count, Decode(bytes)) { IsUnended = length < 0 };
             }
 
-            if (unread.Length > MaxLineBytes)
-            {
-                (tooLong, _start) = (true, _end);
-            }
+            _start = startOfLongLine is null ? _start : _end;
         }
     }
 

@@ -7,6 +7,7 @@ internal sealed class Spool : IDisposable
 {
     private readonly FileStream _file = TemporaryFile.Create();
     private readonly BinaryWriter _writer;
+    private string _lastFile = "";
     private long _count;
 
     public Spool() => _writer = new BinaryWriter(_file, Encoding.UTF8, leaveOpen: true);
@@ -18,6 +19,8 @@ internal sealed class Spool : IDisposable
         _writer.Write(operation.Target);
         _writer.Write(operation.Client);
         _writer.Write(operation.Result);
+        _writer.Write(operation.Time ?? double.NaN);
+        _writer.Write(operation.File == _lastFile ? "" : _lastFile = operation.File);
         _writer.Write7BitEncodedInt64(operation.Line);
         _count++;
     }
@@ -26,6 +29,7 @@ internal sealed class Spool : IDisposable
     {
         _file.Position = 0;
         using var reader = new BinaryReader(_file, Encoding.UTF8, leaveOpen: true);
+        string file = "";
         for (long i = 0; i < _count; i++)
         {
             yield return new TraceOperation((Verb)reader.ReadByte(), reader.ReadString())
@@ -33,6 +37,8 @@ internal sealed class Spool : IDisposable
                 Target = reader.ReadString(),
                 Client = reader.ReadString(),
                 Result = reader.ReadString(),
+                Time = reader.ReadDouble() is var time && !double.IsNaN(time) ? time : null,
+                File = file = reader.ReadString() is { Length: > 0 } next ? next : file,
                 Line = reader.Read7BitEncodedInt64(),
             };
         }

@@ -1,62 +1,74 @@
-using System.IO.Compression;
-
 namespace Bwmms.Replay;
 
-/// <summary>Opens a trace, recognises its format, and streams its operations.</summary>
+internal sealed record TraceSettings
+{
+    /// <summary>Null to recognise it.</summary>
+    public TraceFormat? Format { get; init; }
+
+    /// <summary>Stop at the first malformed line.</summary>
+    public bool Strict { get; init; }
+
+    /// <summary>Where the first process of an strace log started; null to work it out.</summary>
+    public string? WorkingDirectory { get; init; }
+
+    public Func<Stream> StandardInput { get; init; } = Console.OpenStandardInput;
+}
+
+/// <summary>Finds the files of a trace, recognises their format, and streams their operations.</summary>
 internal static class TraceReader
 {
     private const int LinesToRecognise = 1000;
 
-    /// <exception cref="TraceException">The file cannot be read, or is not a trace.</exception>
-    public static TraceSummary Read(string path, TraceSettings settings, Action<TraceOperation> emit)
+    /// <exception cref="TraceException">A file cannot be read, or is not a trace.</exception>
+    public static TraceSummary Read(IReadOnlyList<string> paths, TraceSettings settings, Action<TraceOperation> emit)
     {
-        try
+        using var files = new TraceFiles();
+        foreach (string path in paths)
         {
-            using var reader = new LineReader(Open(path));
-            List<Line> head = [.. reader.ReadAll().Take(LinesToRecognise)];
-            var summary = new TraceSummary(settings.Format ?? TraceFormat.Recognise(head) ?? throw NotATrace(path, head));
-            summary.Format.Read(head.Concat(reader.ReadAll()), new TraceSink(path, summary, emit));
-            summary.Lines = reader.Count;
-            if (reader.FirstLegacyLine > 0)
-            {
-                summary.Notes.Add($"{path}:{reader.FirstLegacyLine} is not UTF-8; it and any like it were read as Windows-1252");
-            }
+            files.Add(path, settings.StandardInput);
+        }
 
-            return Judge(path, summary);
-        }
-        catch (Exception error) when (error is FileNotFoundException or DirectoryNotFoundException)
+        string name = files.All is [var only] ? only.Name : paths[0] + (paths.Count > 1 ? $" and {paths.Count - 1} more" : "");
+        var found = files.All.Where(HasText).Select(file => (File: file, Format: TraceFormat.Recognise(file.Lines().Take(LinesToRecognise)))).ToList();
+        var summary = new TraceSummary(name, settings.Format ?? Choose(name, [.. found.Select(pair => pair.Format)]));
+        if (settings.Format is null && found.Find(pair => !pair.File.WasFound && pair.Format is not (null or KeysFormat) && pair.Format != summary.Format) is ({ } odd, var its))
         {
-            throw new TraceException($"{path}: no such file");
+            throw new TraceException($"{odd.Name}: it is {its!.Name}, and the other files are {summary.Format.Name}");
         }
-        catch (InvalidDataException)
+
+        var strangers = found.FindAll(pair => pair.File.WasFound && pair.Format != summary.Format);
+        if (strangers.Count > 0 && strangers.Count < found.Count)
         {
-            throw new TraceException($"{path}: the compressed data is damaged or cut short");
+            summary.Note("strangers", $"passed over, as not {summary.Format.Name}: {strangers[0].File.Name}{(strangers.Count > 1 ? $" and {strangers.Count - 1} more" : "")}");
+            found = [.. found.Except(strangers)];
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
-        {
-            throw new TraceException($"{path}: {(Directory.Exists(path) ? "it is a directory" : error.Message)}");
-        }
+
+        summary.Format.Read([.. found.Select(pair => pair.File)], new TraceSink(summary, settings, emit));
+        return Judge(summary);
     }
 
-    private static Stream Open(string path)
-    {
-        var file = new PeekStream(File.OpenRead(path.Length > 0 ? path : throw new FileNotFoundException()), 2);
-        return file.Head.Span is [0x1F, 0x8B] ? new GZipStream(file, CompressionMode.Decompress) : file;
-    }
+    private static bool HasText(TraceFile file) => file.Lines().Any(line => !string.IsNullOrWhiteSpace(line.Text));
 
-    private static TraceException NotATrace(string path, List<Line> head) => new(
-        head.TrueForAll(line => !line.IsTooLong && string.IsNullOrWhiteSpace(line.Text))
-            ? $"{path}: the file is empty"
-            : $"{path}: not a trace in a known format ({TraceFormat.Names}); a CSV trace needs a header with op and path");
+    private static TraceFormat Choose(string name, List<TraceFormat?> formats) =>
+        formats.OfType<TraceFormat>().CountBy(format => format).OrderBy(count => count.Key is KeysFormat).ThenByDescending(count => count.Value).FirstOrDefault().Key
+        ?? throw new TraceException(formats.Count == 0
+            ? $"{name}: {(Directory.Exists(name) ? "the folder has no trace" : "the file is empty")}"
+            : $"{name}: not a trace in a known format ({TraceFormat.Names}); a CSV trace needs a header with op and path");
 
-    private static TraceSummary Judge(string path, TraceSummary summary)
+    private static TraceSummary Judge(TraceSummary summary)
     {
+        long strange = summary.IgnoredByKind.GetValueOrDefault(TraceSink.Unrelated);
+        long lines = summary.Lines - summary.IgnoredByKind.GetValueOrDefault(TraceSink.Empty);
         if (summary.Malformed > summary.Operations)
         {
-            throw new TraceException(
-                $"{summary.MalformedExamples[0]} ({summary.Malformed} of {summary.Lines} lines are malformed as {summary.Format.Name})");
+            throw new TraceException($"{summary.MalformedExamples[0]} ({summary.Malformed} of {summary.Lines} lines are malformed as {summary.Format.Name})");
         }
 
-        return summary.Operations > 0 ? summary : throw new TraceException($"{path}: no operations in {summary.Lines} lines of {summary.Format.Name}");
+        if ((strange + summary.Malformed) * 2 > lines)
+        {
+            throw new TraceException($"{summary.Name}: {strange + summary.Malformed} of {summary.Lines} lines are not {summary.Format.Name}; filter the rest out first");
+        }
+
+        return summary.Operations > 0 ? summary : throw new TraceException($"{summary.Name}: no operations in {summary.Lines} lines of {summary.Format.Name}");
     }
 }

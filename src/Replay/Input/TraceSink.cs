@@ -1,54 +1,71 @@
 namespace Bwmms.Replay;
 
 /// <summary>Where a format puts what it makes of each line. The limits on paths are applied here, for every format.</summary>
-internal sealed class TraceSink(string file, TraceSummary summary, Action<TraceOperation> emit)
+internal sealed class TraceSink(TraceSummary summary, TraceSettings settings, Action<TraceOperation> emit)
 {
     public const int MaxPathChars = 4095;
     public const int MaxPathDepth = 1024;
-    private const int MaxIgnoredKinds = 256;
+    public const string Empty = "empty line";
 
-    public void Add(TraceOperation operation)
+    /// <summary>The kind of a line that has no mark of the format. A trace that is mostly these is refused.</summary>
+    public const string Unrelated = "unrelated line";
+
+    private const int MaxIgnoredKinds = 512;
+
+    public TraceSummary Summary => summary;
+
+    public TraceSettings Settings => settings;
+
+    /// <summary>For a look ahead, which must leave no mark on the real reading.</summary>
+    public static TraceSink Scratch(TraceFormat format, Action<TraceOperation> emit) => new(new TraceSummary("", format), new TraceSettings(), emit);
+
+    public void Add(in Line line, TraceOperation operation)
     {
-        if ((Check(operation.Path) ?? (operation.HasTargetPath ? Check(operation.Target) : null)) is { } problem)
+        if ((Check(operation.Path) ?? Check(operation.Target)) is { } problem)
         {
-            Malformed(operation.Line, problem);
+            Malformed(line, problem);
             return;
         }
 
         summary.Operations++;
-        emit(operation);
+        emit(operation with { File = line.File, Line = line.Number });
     }
 
     public void Ignore(string kind)
     {
-        kind = summary.IgnoredByKind.Count < MaxIgnoredKinds || summary.IgnoredByKind.ContainsKey(kind) ? kind : "other";
+        kind = summary.IgnoredByKind.Count < MaxIgnoredKinds || summary.IgnoredByKind.ContainsKey(kind) || kind == Unrelated ? kind : "other";
         summary.IgnoredByKind[kind] = summary.IgnoredByKind.GetValueOrDefault(kind) + 1;
     }
 
-    public void Malformed(long line, string reason)
+    public void Malformed(in Line line, string reason)
     {
+        var example = new MalformedLine(line.File, line.Number, reason);
+        if (settings.Strict)
+        {
+            throw new TraceException(example.ToString());
+        }
+
         if (++summary.Malformed <= TraceSummary.MaxExamples)
         {
-            summary.MalformedExamples.Add(new MalformedLine(file, line, reason));
+            summary.MalformedExamples.Add(example);
         }
     }
 
     /// <summary>Accounts for a line that no format can use, and says whether this is one.</summary>
-    public bool Skips(Line line)
+    public bool Skips(in Line line)
     {
+        bool isEmpty = string.IsNullOrWhiteSpace(line.Text);
         if (line.IsTooLong)
         {
-            Malformed(line.Number, $"the line is longer than {LineReader.MaxLineBytes} bytes");
+            Malformed(line, $"the line is longer than {LineReader.MaxLineBytes} bytes");
         }
-        else if (string.IsNullOrWhiteSpace(line.Text))
+        else if (isEmpty)
         {
-            Ignore("empty line");
+            Ignore(Empty);
         }
 
-        return string.IsNullOrWhiteSpace(line.Text);
+        return line.IsTooLong || isEmpty;
     }
-
-    public TraceException Error(string cause) => new($"{file}: {cause}");
 
     private static string? Check(string path) =>
         path.Length > MaxPathChars ? $"a path is longer than {MaxPathChars} characters"

@@ -6,9 +6,13 @@ internal sealed record MalformedLine(string File, long Line, string Reason)
 }
 
 /// <summary>Accounts for every line of a trace: it gave an operation, was ignored for a stated reason, or is malformed.</summary>
-internal sealed class TraceSummary(TraceFormat format)
+internal sealed class TraceSummary(string name, TraceFormat format)
 {
     public const int MaxExamples = 5;
+
+    private readonly Dictionary<string, string> _notes = [];
+
+    public string Name => name;
 
     public TraceFormat Format => format;
 
@@ -26,5 +30,8 @@ internal sealed class TraceSummary(TraceFormat format)
     public List<MalformedLine> MalformedExamples { get; } = [];
 
     /// <summary>What had to be assumed.</summary>
-    public List<string> Notes { get; } = [];
+    public IReadOnlyCollection<string> Notes => _notes.Values;
+
+    /// <summary>Only the first note on a topic is kept.</summary>
+    public void Note(string topic, string text) => _notes.TryAdd(topic, text);
 }

@@ -13,6 +13,8 @@ internal sealed class NamespaceModel(SeedNode seed) : TreeWalker(seed)
     private bool _makesParents;
     private bool _walkIsFree;
 
+    public long InodesTouched { get; private set; }
+
     /// <summary>Of the last operation.</summary>
     public List<(Slot Slot, bool Writes)> Footprint { get; } = [];
 
@@ -62,6 +64,7 @@ internal sealed class NamespaceModel(SeedNode seed) : TreeWalker(seed)
         if (!_walkIsFree)
         {
             _touchedFirst |= !node.IsTouched;
+            InodesTouched += node.IsTouched ? 0 : 1;
             node.IsTouched = true;
         }
     }
@@ -84,7 +87,7 @@ internal sealed class NamespaceModel(SeedNode seed) : TreeWalker(seed)
             case (Verb.Create or Verb.MkDir or Verb.Symlink or Verb.Touch or Verb.Put or Verb.MkDirs, null):
                 Add(place, KindMadeBy(operation.Verb), operation.Target);
                 break;
-            case (Verb.SetAttr or Verb.Touch or Verb.Put or Verb.MkDirs, { } node):
+            case (Verb.SetAttr or Verb.LSetAttr or Verb.Touch or Verb.Put or Verb.MkDirs, { } node):
                 Visit(node);
                 break;
             case (Verb.Unlink or Verb.RmDir, { } node) when place.Name.Length > 0 && IsDirectory(node) == (operation.Verb == Verb.RmDir):

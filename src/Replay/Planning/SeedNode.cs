@@ -9,7 +9,7 @@ internal enum Evidence : byte
     /// <summary>It was only on the way to a name that gave ENOENT.</summary>
     None,
 
-    /// <summary>It was read, with no result recorded. A later exclusive create takes that back.</summary>
+    /// <summary>It was read or removed whole, with no result recorded. A later exclusive create takes that back.</summary>
     Guessed,
     Certain,
 }
@@ -37,6 +37,9 @@ internal sealed class SeedNode
 
     /// <summary>The trace uses it by key, so its key must be known before the run.</summary>
     public bool IsUsedByKey { get; set; }
+
+    /// <summary>The trace removes or replaces it, so it must hold nothing that the trace does not know of.</summary>
+    public bool MustEmpty { get; set; }
 
     /// <summary>In order of first use.</summary>
     public Dictionary<string, SeedNode>? Children { get; set; }

@@ -22,7 +22,7 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
         var (verb, result) = (operation.Verb, operation.Result);
         bool failed = result is "ENOENT" or "EEXIST" or "ENOTDIR" or "EISDIR" or "ENOTEMPTY" or "EINVAL" or "ELOOP" or "EPERM";
         bool isExclusive = verb is Verb.Create or Verb.MkDir or Verb.Symlink;
-        var evidence = result == "ENOENT" ? Evidence.None : result.Length > 0 || operation.IsChange ? Evidence.Certain : Evidence.Guessed;
+        var evidence = result == "ENOENT" ? Evidence.None : result.Length > 0 || (operation.IsChange && verb != Verb.RmTree) ? Evidence.Certain : Evidence.Guessed;
         if (result == "ENOTDIR" && verb is not (Verb.ReadDir or Verb.RmDir or Verb.Rename))
         {
             BlockPath(operation.HasTargetPath ? operation.Target : operation.Path);
@@ -93,9 +93,10 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
         if (node?.Seed is { } found && evidence >= Evidence.Guessed)
         {
             found.Evidence = (Evidence)Math.Max((byte)found.Evidence, (byte)evidence);
-            Suggest(node, mustBeDirectory ? NodeKind.Directory : NodeKind.Unknown);
         }
 
+        // Also on the way to ENOENT: through a file, that would have been ENOTDIR.
+        Suggest(node, mustBeDirectory ? NodeKind.Directory : NodeKind.Unknown);
         return node is null && !isLast && _makesParents ? Add(new Place(directory, name, null), NodeKind.Directory) : node;
     }
 
@@ -120,6 +121,7 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
         if (node?.Seed is { } seed)
         {
             seed.WasReadAsLink |= operation is { Verb: Verb.ReadLink, Result: "" or TraceOperation.Ok };
+            seed.MustEmpty |= operation is { Verb: Verb.RmDir, Result: "" or TraceOperation.Ok };
             seed.IsUsedByKey |= operation.Verb == Verb.GetAttr;
         }
 
@@ -191,6 +193,7 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
 
         if (operation.Verb == Verb.Rename)
         {
+            to.Node?.Seed?.MustEmpty = true;
             Move(from, to);
         }
         else if (to.Node?.Seed is { Exists: false } || to.Node is null)

@@ -3,7 +3,7 @@ namespace Bwmms.Replay;
 /// <summary>The shape of <c>replay --json</c>. Fields are only ever added.</summary>
 internal static class JsonReport
 {
-    public static object Build(TraceSummary trace, IReadOnlyList<RunResult> runs) => new
+    public static object Build(TraceSummary trace, IReadOnlyList<RunResult> runs, IReadOnlyList<RunResult> comparisons) => new
     {
         Schema = 1,
         Trace = new
@@ -18,5 +18,6 @@ internal static class JsonReport
             trace.Notes,
         },
         Runs = runs,
+        Comparisons = comparisons,
     };
 }

@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using Bwmms.Protocol;
 
 namespace Bwmms.Replay;
@@ -11,9 +12,20 @@ internal sealed record MdtCounts(long Lookups, long Hits, long Misses, long Evic
 
 internal sealed record BalancerCounts(long Messages, long Keys);
 
+/// <summary>What only a report shows. <paramref name="KeysByCause"/> is by <see cref="Cause"/>, and null for a cluster that runs elsewhere.</summary>
+internal sealed record RunDetail(
+    IReadOnlyList<(Share Share, double? Time)> Stretches,
+    IReadOnlyList<KeyValuePair<string, Share>> Directories,
+    IReadOnlyList<KeyValuePair<uint, long>> FinishedByServer,
+    IReadOnlyList<(double Percentile, double Micros)> Latencies,
+    long[]? KeysByCause);
+
 /// <summary>The measures of one run. Its properties are the fields of <c>replay --json</c>, so they only grow.</summary>
 internal sealed record RunResult
 {
+    public const string TwoLists = "split";
+    public const string OneLru = "lru";
+
     public int Servers { get; init; }
 
     /// <summary>Of each server's MDT; the largest, if they differ.</summary>
@@ -22,6 +34,8 @@ internal sealed record RunResult
     public int GrantSize { get; init; }
 
     public required string Placement { get; init; }
+
+    public string Eviction { get; init; } = TwoLists;
 
     public long Seeded { get; init; }
 
@@ -55,6 +69,9 @@ internal sealed record RunResult
 
     /// <summary>Null without <c>--verify</c>.</summary>
     public Verdict? Verification { get; init; }
+
+    [JsonIgnore]
+    public RunDetail? Detail { get; init; }
 
     public static RunResult From(Tally tally, TimeSpan elapsed, ClusterStatus before, ClusterStatus after)
     {

@@ -1,5 +1,6 @@
 using System.Globalization;
 using Spectre.Console;
+using static Bwmms.Replay.Figures;
 
 namespace Bwmms.Replay;
 
@@ -7,12 +8,15 @@ namespace Bwmms.Replay;
 internal static class TextReport
 {
     private const int RunsPerTable = 4;
+    private const int KindsShown = 12;
 
     private static readonly (string Name, Func<RunResult, string> Value)[] Rows =
     [
         ("servers", run => Count(run.Servers)),
         ("MDT capacity", run => Count(run.Capacity)),
         ("placement", run => run.Placement),
+        ("eviction", run => run.Eviction),
+        ("grant size", run => Count(run.GrantSize)),
         ("offload", run => Share(run.Offload)),
         ("first-touch ceiling", run => run.FirstTouchCeiling is { } ceiling ? Share(ceiling) : "not seeded"),
         ("MDT hits", run => Count(run.Mdt.Hits)),
@@ -22,7 +26,7 @@ internal static class TextReport
         ("balancer keys", run => Count(run.Balancer.Keys)),
         ("forwards", run => Count(run.Forwards)),
         ("migrations", run => Count(run.Migrations)),
-        ("imbalance", run => run.Imbalance.ToString("F2", CultureInfo.InvariantCulture)),
+        ("imbalance", run => Ratio(run.Imbalance)),
         ("mismatches", run => Count(run.Mismatches)),
         ("operations a second", run => Count(run.OpsPerSecond)),
         ("latency p50, µs", run => Count(run.LatencyMicros.P50)),
@@ -32,11 +36,6 @@ internal static class TextReport
     public static void Write(IAnsiConsole console, TraceSummary trace, IReadOnlyList<RunResult> runs)
     {
         WriteLine($"{Count(trace.Operations)} operations from {Count(trace.Lines)} lines of {trace.Format.Name}; {Count(runs[0].Seeded)} names seeded.");
-        if (trace.Ignored > 0)
-        {
-            WriteLine("Ignored: " + string.Join(", ", trace.IgnoredByKind.OrderByDescending(kind => kind.Value).Select(kind => $"{kind.Key} ({Count(kind.Value)})")));
-        }
-
         foreach (var group in runs.Chunk(RunsPerTable))
         {
             console.Write(Tabulate(group));
@@ -44,18 +43,26 @@ internal static class TextReport
 
         WriteLine("Offload is the share of operations that never waited for the balancer.");
         WriteLine("The ceiling is the share that touch no inode for the first time.");
-        foreach (var mismatch in runs.MaxBy(run => run.Mismatches)!.MismatchExamples)
-        {
-            WriteLine($"Mismatch at line {mismatch.Line}: {mismatch.Operation} {mismatch.Path} gave {mismatch.Replayed}, and the trace has {mismatch.Recorded}.");
-        }
-
-        if (runs.Any(run => !run.CountersComplete))
-        {
-            WriteLine("A server or the balancer restarted during the run, so the MDT and balancer counts are partial.");
-        }
+        Remarks(trace, runs).ToList().ForEach(WriteLine);
 
         // Not through the console, which would wrap long paths.
         void WriteLine(string text) => console.Profile.Out.Writer.WriteLine(SafeText.Escape(text));
+    }
+
+    /// <summary>What a reader should know before trusting the figures.</summary>
+    public static IEnumerable<string> Remarks(TraceSummary trace, IReadOnlyList<RunResult> runs) =>
+    [
+        .. trace.Ignored > 0 ? [Ignored(trace)] : Array.Empty<string>(),
+        .. runs.MaxBy(run => run.Mismatches)!.MismatchExamples.Select(mismatch =>
+            $"Mismatch at {mismatch.File}:{mismatch.Line}: {mismatch.Operation} {mismatch.Path} gave {mismatch.Replayed}, and the trace has {mismatch.Recorded}."),
+        .. runs.Where(run => !run.CountersComplete).Take(1).Select(_ => "A server or the balancer restarted during the run, so the MDT and balancer counts are partial."),
+    ];
+
+    public static string Ignored(TraceSummary trace)
+    {
+        var kinds = trace.IgnoredByKind.OrderByDescending(kind => kind.Value).ToList();
+        string rest = kinds.Count > KindsShown ? $", and {kinds.Count - KindsShown} more kinds ({Count(kinds.Skip(KindsShown).Sum(kind => kind.Value))})" : "";
+        return kinds.Count == 0 ? "" : $"Ignored: {string.Join(", ", kinds.Take(KindsShown).Select(kind => $"{kind.Key} ({Count(kind.Value)})"))}{rest}.";
     }
 
     private static Table Tabulate(RunResult[] runs)
@@ -70,8 +77,6 @@ internal static class TextReport
 
         return table;
     }
-
-    private static string Count(double value) => value.ToString("N0", CultureInfo.InvariantCulture);
 
     private static string Share(double value) => value.ToString("F3", CultureInfo.InvariantCulture);
 }

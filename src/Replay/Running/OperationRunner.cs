@@ -21,7 +21,7 @@ internal sealed class OperationRunner(BwmmsClient client, IReadOnlyDictionary<st
             Verb.GetAttr => SendAsync(Requests.Stat(keys.TryGetValue(path, out var key) ? new Location(key) : path, followLink: false)),
             Verb.ReadDir => ListAsync(path, eachPage: null),
             Verb.ReadLink => SendAsync(FsOperation.ReadLink, path),
-            Verb.SetAttr => SendAsync(Requests.SetAttributes(path, default, followLink: true)),
+            Verb.SetAttr or Verb.LSetAttr => SendAsync(Requests.SetAttributes(path, default, followLink: operation.Verb == Verb.SetAttr)),
             Verb.Create => SendAsync(FsOperation.Create, path),
             Verb.MkDir => SendAsync(FsOperation.MakeDirectory, path),
             Verb.Unlink => SendAsync(FsOperation.Unlink, path),

@@ -1,4 +1,3 @@
-using System.Collections.Concurrent;
 using System.Diagnostics;
 using Bwmms.Client;
 using Bwmms.MdtCache;
@@ -6,7 +5,12 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Replay;
 
-internal sealed record RunSettings(int Concurrency = 1, bool Seed = true);
+/// <summary><paramref name="KeepsDetail"/> is for a report, and costs a little time on each operation.</summary>
+internal sealed record RunSettings(int Concurrency = 1, bool Seed = true, int Padding = 0, bool KeepsDetail = false)
+{
+    /// <summary>What the servers report to, if they are in this process.</summary>
+    public TrafficLedger? Ledger { get; init; }
+}
 
 /// <summary>Hears how far a stage has come. It may be called from any thread, for every operation.</summary>
 internal delegate void ProgressListener(string stage, long done, long total);
@@ -14,8 +18,10 @@ internal delegate void ProgressListener(string stage, long done, long total);
 /// <summary>One run of a trace against a cluster: seed, empty every cache, replay, and read the servers' counters.</summary>
 internal sealed class Replayer(Trace trace, RunSettings settings, ProgressListener progress, CancellationToken cancellationToken)
 {
+    private const int MaxClientsRemembered = 1 << 17;
+
     private readonly List<BwmmsClient> _clients = [];
-    private readonly ConcurrentDictionary<string, int> _serverOfClient = new();
+    private readonly Dictionary<string, int> _serverOfClient = [];
 
     /// <exception cref="BwmmsException">The cluster cannot be reached, or stopped answering.</exception>
     public async Task<RunResult> RunAsync(IReadOnlyList<string> addresses)
@@ -23,8 +29,8 @@ internal sealed class Replayer(Trace trace, RunSettings settings, ProgressListen
         await using var control = await BwmmsClient.ConnectAsync(addresses, cancellationToken: cancellationToken);
         try
         {
-            long toSeed = Seeder.Count(trace.Seed);
-            var seeder = new Seeder(control, done => progress("seeding", done, toSeed), cancellationToken);
+            long toSeed = Seeder.Count(trace.Seed, settings.Padding);
+            var seeder = new Seeder(control, settings.Padding, done => progress("seeding", done, toSeed), cancellationToken);
             await seeder.RunAsync(trace.Seed, make: settings.Seed);
             await control.CallAsync<Done>(new DropCaches(WholeCluster: true), cancellationToken);
 
@@ -34,6 +40,7 @@ internal sealed class Replayer(Trace trace, RunSettings settings, ProgressListen
                 _clients.Add(await BwmmsClient.ConnectAsync([server.Member.Address, .. addresses], cancellationToken: cancellationToken));
             }
 
+            settings.Ledger?.Take();
             long start = Stopwatch.GetTimestamp();
             var tally = await ReplayAsync(seeder.Keys);
             var elapsed = Stopwatch.GetElapsedTime(start);
@@ -41,6 +48,7 @@ internal sealed class Replayer(Trace trace, RunSettings settings, ProgressListen
             return RunResult.From(tally, elapsed, before, after) with
             {
                 Seeded = seeder.Made,
+                Detail = tally.Detail(before.Servers.Select(server => server.Member.Incarnation), settings.Ledger?.Take()),
                 FirstTouchCeiling = settings.Seed ? trace.FirstTouchCeiling : null,
             };
         }
@@ -55,19 +63,39 @@ internal sealed class Replayer(Trace trace, RunSettings settings, ProgressListen
 
     private async Task<Tally> ReplayAsync(Dictionary<string, InodeKey> keys)
     {
-        var tally = new Tally();
+        var tally = new Tally(settings.KeepsDetail ? new Profile(trace.Summary.Operations) : null);
         await Scheduler.RunAsync(trace, settings.Concurrency, async (operation, index) =>
         {
             var runner = new OperationRunner(ClientFor(operation, index), keys, cancellationToken);
             long start = Stopwatch.GetTimestamp();
             var reply = await runner.RunAsync(operation);
-            progress("replaying", tally.Record(operation, reply, runner.Waited, Stopwatch.GetElapsedTime(start)), trace.Summary.Operations);
+            progress("replaying", tally.Record(operation, index, reply, runner.Waited, Stopwatch.GetElapsedTime(start)), trace.Summary.Operations);
         });
         return tally;
     }
 
     /// <summary>Each of the trace's clients stays with one server, as a real one does. Nameless operations go round.</summary>
-    private BwmmsClient ClientFor(in TraceOperation operation, long index) => _clients[operation.Client.Length == 0
-        ? (int)(index % _clients.Count)
-        : _serverOfClient.GetOrAdd(operation.Client, _ => _serverOfClient.Count % _clients.Count)];
+    private BwmmsClient ClientFor(in TraceOperation operation, long index)
+    {
+        if (operation.Client.Length == 0)
+        {
+            return _clients[(int)(index % _clients.Count)];
+        }
+
+        lock (_serverOfClient)
+        {
+            if (!_serverOfClient.TryGetValue(operation.Client, out int server))
+            {
+                // A long strace log has processes without end, and nearly all of them are over.
+                if (_serverOfClient.Count == MaxClientsRemembered)
+                {
+                    _serverOfClient.Clear();
+                }
+
+                _serverOfClient.Add(operation.Client, server = _serverOfClient.Count % _clients.Count);
+            }
+
+            return _clients[server];
+        }
+    }
 }

@@ -4,10 +4,14 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Replay;
 
-/// <summary>Makes the seed in a cluster, a level at a time and many names at once. What is there already is kept.</summary>
-internal sealed class Seeder(BwmmsClient client, Action<long> progress, CancellationToken cancellationToken)
+/// <summary>
+/// Makes the seed in a cluster, a level at a time and many names at once. What is there already is kept. Each name is
+/// followed by <paramref name="padding"/> files that the trace never uses, which take the inode numbers after its own.
+/// </summary>
+internal sealed class Seeder(BwmmsClient client, int padding, Action<long> progress, CancellationToken cancellationToken)
 {
     private const int InFlight = 512;
+    private static readonly SeedNode Pad = new() { Kind = NodeKind.File };
 
     private long _done;
 
@@ -16,12 +20,12 @@ internal sealed class Seeder(BwmmsClient client, Action<long> progress, Cancella
 
     public long Made { get; private set; }
 
-    public static long Count(SeedNode root)
+    public static long Count(SeedNode root, int padding)
     {
         long count = 0;
         for (var pending = new Stack<SeedNode>([root]); pending.TryPop(out var node);)
         {
-            count += node.Children?.Count ?? 0;
+            count += (node.Children?.Count ?? 0) * (node.MustEmpty ? 1L : 1L + padding);
             node.Children?.Values.ToList().ForEach(pending.Push);
         }
 
@@ -38,7 +42,7 @@ internal sealed class Seeder(BwmmsClient client, Action<long> progress, Cancella
             var inFlight = new Queue<(Directory Parent, string Name, SeedNode Node, Task<(InodeKey? Key, bool IsNew)> Work)>();
             foreach (var parent in level)
             {
-                foreach (var (name, node) in parent.Node.Children ?? [])
+                foreach (var (name, node) in Padded(parent.Node))
                 {
                     inFlight.Enqueue((parent, name, node, SeedAsync(new Location(parent.Key, name), node, make)));
                     await DrainAsync(InFlight);
@@ -58,6 +62,9 @@ internal sealed class Seeder(BwmmsClient client, Action<long> progress, Cancella
             }
         }
     }
+
+    private IEnumerable<KeyValuePair<string, SeedNode>> Padded(SeedNode directory) => (directory.Children ?? []).SelectMany((child, index) =>
+        Enumerable.Range(0, directory.MustEmpty ? 0 : padding).Select(pad => KeyValuePair.Create($".bwmms-pad-{index}-{pad}", Pad)).Prepend(child));
 
     private void Record((InodeKey? Key, bool IsNew) outcome, SeedNode node, string parentPath, string name, List<Directory> next)
     {

@@ -3,12 +3,13 @@ using HdrHistogram;
 
 namespace Bwmms.Replay;
 
-internal sealed record Mismatch(long Line, string Operation, string Path, string Recorded, string Replayed);
+internal sealed record Mismatch(string File, long Line, string Operation, string Path, string Recorded, string Replayed);
 
 /// <summary>What the replay's own client sees of a run. Safe for concurrent callers.</summary>
-internal sealed class Tally
+internal sealed class Tally(Profile? profile)
 {
     private const int MaxExamples = 5;
+    private const int DirectoriesKept = 12;
     private static readonly TimeSpan LongestLatency = TimeSpan.FromHours(1);
 
     private readonly Lock _lock = new();
@@ -25,22 +26,30 @@ internal sealed class Tally
     public Dictionary<uint, long> FinishedBy { get; } = [];
 
     /// <summary>Returns how many have been recorded.</summary>
-    public long Record(in TraceOperation operation, FsReply reply, bool waited, TimeSpan latency)
+    public long Record(in TraceOperation operation, long index, FsReply reply, bool waited, TimeSpan latency)
     {
         lock (_lock)
         {
+            profile?.Record(operation, index, waited);
             Waited += waited ? 1 : 0;
             FinishedBy[reply.FinishedBy] = FinishedBy.GetValueOrDefault(reply.FinishedBy) + 1;
             _latencyTicks.RecordValue(Math.Min(latency.Ticks, LongestLatency.Ticks));
             string result = reply.Errno == Errno.Ok ? TraceOperation.Ok : reply.Errno.ToString();
             if (operation.Result.Length > 0 && operation.Result != result && ++Mismatches <= MaxExamples)
             {
-                MismatchExamples.Add(new Mismatch(operation.Line, TraceOperation.NameOf(operation.Verb), operation.Path, operation.Result, result));
+                MismatchExamples.Add(new Mismatch(operation.File, operation.Line, TraceOperation.NameOf(operation.Verb), operation.Path, operation.Result, result));
             }
 
             return ++Operations;
         }
     }
+
+    public RunDetail? Detail(IEnumerable<uint> servers, long[]? keysByCause) => profile is null ? null : new RunDetail(
+        profile.Stretches,
+        [.. profile.HottestDirectories.Take(DirectoriesKept)],
+        [.. servers.Union(FinishedBy.Keys).Order().Select(server => KeyValuePair.Create(server, FinishedBy.GetValueOrDefault(server)))],
+        [.. ((double[])[50, 90, 99, 99.9]).Select(percentile => (percentile, LatencyMicros(percentile)))],
+        keysByCause);
 
     public double LatencyMicros(double percentile) => (double)_latencyTicks.GetValueAtPercentile(percentile) / TimeSpan.TicksPerMicrosecond;
 }

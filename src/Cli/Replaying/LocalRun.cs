@@ -1,0 +1,44 @@
+using Bwmms.BalancerServer;
+using Bwmms.MetadataServer;
+using Bwmms.Replay;
+using Bwmms.Storage;
+using Microsoft.Extensions.Logging;
+
+namespace Bwmms.Cli;
+
+/// <summary>A replay on a cluster that is started for it, and on a temporary store unless <paramref name="StoreUrl"/> names one.</summary>
+internal sealed record LocalRun(Trace Trace, RunSettings Settings, string? StoreUrl, double HostedShare, bool Verify)
+{
+    public async Task<RunResult> RunAsync(RunSetup setup, ProgressListener progress, CancellationToken stop)
+    {
+        var scratch = StoreUrl is null ? Directory.CreateTempSubdirectory("bwmms-replay-") : null;
+        try
+        {
+            using var store = Flags.OpenStore(StoreUrl ?? Storage.StoreUrl.ForSqlite(Path.Join(scratch!.FullName, "store.db")), create: true);
+            return await RunAsync(setup, store, progress, stop) with { Eviction = setup.Eviction };
+        }
+        finally
+        {
+            scratch?.Delete(recursive: true);
+        }
+    }
+
+    private async Task<RunResult> RunAsync(RunSetup setup, IStore store, ProgressListener progress, CancellationToken stop)
+    {
+        var (verifier, ledger) = (Verify ? new LiveVerifier() : null, Settings.KeepsDetail ? new TrafficLedger() : null);
+        var options = new ServerOptions
+        {
+            Capacity = setup.Capacity,
+            HostedShare = HostedShare,
+            HasOneLru = setup.HasOneLru,
+            Observer = verifier?.Observer + (ledger is null ? null : new MdtCache.TransitionObserver(ledger.OnTransition)),
+            SentToBalancer = ledger is null ? null : ledger.OnSent,
+        };
+        using var logs = Terminal.NewLogs(LogLevel.Error);
+        await using var cluster = await LocalCluster.StartAsync(store, setup.Servers, options, new BalancerOptions { Placement = setup.Placement }, logs, stop);
+        verifier?.Cluster = cluster;
+        var run = new Replayer(Trace, Settings with { Ledger = ledger }, progress, stop).RunAsync(cluster.Addresses);
+        await Supervision.GuardAsync(run, cluster.Nodes);
+        return await run with { Verification = verifier is null ? null : await verifier.FinishAsync(stop) };
+    }
+}

@@ -1,0 +1,21 @@
+namespace Bwmms.Replay;
+
+/// <summary>What the errnos in a trace say.</summary>
+internal static class RecordedResult
+{
+    // The names that a call on a path can give on Linux. A list, so that a name that is cut short does not pass for another.
+    private static readonly HashSet<string> Errnos =
+    [
+        .. """
+        E2BIG EACCES EADDRINUSE EAGAIN EBADF EBADMSG EBUSY ECANCELED ECONNREFUSED ECONNRESET EDEADLK EDQUOT EEXIST EFAULT EFBIG EHOSTDOWN
+        EHOSTUNREACH EILSEQ EINTR EINVAL EIO EISDIR EKEYEXPIRED ELIBBAD ELOOP EMFILE EMLINK ENAMETOOLONG ENETUNREACH ENFILE ENOATTR ENODATA
+        ENODEV ENOENT ENOEXEC ENOKEY ENOLCK ENOLINK ENOMEDIUM ENOMEM ENOSPC ENOSYS ENOTCONN ENOTDIR ENOTEMPTY ENOTSUP ENOTTY ENXIO EOPNOTSUPP
+        EOVERFLOW EPERM EPIPE EPROTO ERANGE EREMOTE EREMOTEIO EROFS ESPIPE ESRCH ESTALE ETIMEDOUT ETXTBSY EUCLEAN EWOULDBLOCK EXDEV
+        """.Split((char[])[' ', '\n'], StringSplitOptions.TrimEntries),
+    ];
+
+    public static bool IsErrno(string name) => Errnos.Contains(name);
+
+    /// <summary>The names in a tree decide it alone, so a replay can give it too. EACCES, say, is not one.</summary>
+    public static bool IsAboutNames(string errno) => errno is "ENOENT" or "EEXIST" or "ENOTDIR" or "EISDIR" or "ENOTEMPTY" or "ELOOP" or "ENAMETOOLONG";
+}

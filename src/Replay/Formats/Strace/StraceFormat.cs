@@ -1,0 +1,61 @@
+namespace Bwmms.Replay;
+
+/// <summary>What strace writes, with any of its flags for pids, times and descriptors.</summary>
+internal sealed class StraceFormat() : TraceFormat("strace")
+{
+    private const string AssumedDirectory = "/cwd";
+    private const int CallsToFindTheDirectory = 200_000;
+
+    public override void Read(IReadOnlyList<TraceFile> files, TraceSink sink)
+    {
+        bool arePerProcess = ProcessFiles.AreThese(files);
+        files = arePerProcess ? files : RotationOrder.Sort(files, this, sink.Summary);
+        string? known = sink.Settings.WorkingDirectory ?? FindFirstDirectory(Calls);
+        var translator = new CallTranslator(sink, ProcessTable.Shorten(known ?? AssumedDirectory));
+        foreach (var call in Calls(sink))
+        {
+            translator.Add(call);
+        }
+
+        if (known is null && translator.UsedFirstDirectory)
+        {
+            sink.Summary.Note("cwd", $"the log does not show where its first process started, so {AssumedDirectory} was assumed; give the real one with --cwd");
+        }
+
+        IEnumerable<StraceCall> Calls(TraceSink into) => arePerProcess
+            ? ProcessFiles.Merge(files, into)
+            : new CallAssembler(into, new ProcessRoll(firstPid: 0)).Read(files.SelectMany(file => file.Lines(into.Summary)));
+    }
+
+    public override double? FirstTime(IEnumerable<Line> head) =>
+        head.Select(line => StraceLine.Parse(line.Text)).FirstOrDefault(line => line.IsStraces) is { Stamp: StampKind.Epoch } first ? first.Seconds : null;
+
+    protected override void Read(IEnumerable<Line> lines, TraceSink sink) => throw new NotSupportedException("The files of an strace log are read together.");
+
+    protected override bool Fits(IReadOnlyList<string> head) =>
+        head.Select(StraceLine.Parse).Count(line => line.IsStraces && (line.CallName.Length == 0 || line.Body.Contains(" = ", StringComparison.Ordinal))) * 10 > head.Count;
+
+    /// <summary>Looks ahead for a getcwd, or a path from <c>-y</c>, that is known to be at or below the first directory.</summary>
+    private string? FindFirstDirectory(Func<TraceSink, IEnumerable<StraceCall>> calls)
+    {
+        const string Unknown = "/\0";
+        string? found = null;
+        var scratch = TraceSink.Scratch(this, _ => { });
+        var translator = new CallTranslator(scratch, Unknown)
+        {
+            Evidence = (workedOut, shown) =>
+            {
+                if (workedOut.StartsWith(Unknown, StringComparison.Ordinal) && shown.Length > 0 && shown.AsSpan().EndsWith(workedOut.AsSpan(Unknown.Length)))
+                {
+                    found ??= shown[..^(workedOut.Length - Unknown.Length)];
+                }
+            },
+        };
+        foreach (var call in calls(scratch).Take(CallsToFindTheDirectory).TakeWhile(_ => found is null))
+        {
+            translator.Add(call);
+        }
+
+        return found;
+    }
+}

@@ -1,0 +1,48 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
+
+namespace Bwmms.Replay;
+
+/// <summary>Times as people write them. They become seconds, and one with no zone is taken as UTC.</summary>
+internal static partial class TraceTime
+{
+    private static readonly CultureInfo Invariant = CultureInfo.InvariantCulture;
+
+    /// <summary>Null if it is no time, or if its day and month could be either way round.</summary>
+    public static double? Parse(string text)
+    {
+        text = text.Trim();
+        if (double.TryParse(text.Replace(',', '.'), NumberStyles.Float, Invariant, out double number))
+        {
+            // No trace is from after the year 5000, so a larger number counts thousandths, millionths or billionths.
+            return !double.IsFinite(number) ? null : number / (number < 1e11 ? 1 : number < 1e14 ? 1e3 : number < 1e17 ? 1e6 : 1e9);
+        }
+
+        if (YearLast().Match(text) is { Success: true } date)
+        {
+            var (first, second) = (int.Parse(date.Groups["a"].ValueSpan, Invariant), int.Parse(date.Groups["b"].ValueSpan, Invariant));
+            bool isDayFirst = date.Groups["mark"].Value == "." || first > 12;
+            if (!isDayFirst && second <= 12 && first != second)
+            {
+                return null;
+            }
+
+            text = $"{date.Groups["year"]}-{(isDayFirst ? second : first)}-{(isDayFirst ? first : second)}{text[date.Length..]}";
+        }
+
+        text = DecimalComma().Replace(text.EndsWith(" UTC", StringComparison.Ordinal) ? text[..^4] : text, ".");
+        const DateTimeStyles styles = DateTimeStyles.AssumeUniversal | DateTimeStyles.AdjustToUniversal;
+        return TimeOnly.TryParse(text, Invariant, out var clock) && text.IndexOf(':', StringComparison.Ordinal) is 1 or 2 ? clock.ToTimeSpan().TotalSeconds
+            : FullYear().IsMatch(text) && DateTime.TryParse(text, Invariant, styles, out var moment) ? (moment - DateTime.UnixEpoch).TotalSeconds
+            : null;
+    }
+
+    [GeneratedRegex(@"^(?<a>[0-9]{1,2})(?<mark>[./-])(?<b>[0-9]{1,2})[./-](?<year>[0-9]{4})")]
+    private static partial Regex YearLast();
+
+    [GeneratedRegex("(?<=:[0-9][0-9]),(?=[0-9])")]
+    private static partial Regex DecimalComma();
+
+    [GeneratedRegex("(?<![.0-9])[0-9]{4}")]
+    private static partial Regex FullYear();
+}

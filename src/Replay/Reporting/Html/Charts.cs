@@ -1,0 +1,53 @@
+using static Bwmms.Replay.Markup;
+
+namespace Bwmms.Replay;
+
+/// <summary><paramref name="X"/> and <paramref name="Y"/> run from 0 to 1.</summary>
+internal readonly record struct Point(double X, double Y, string Tip);
+
+internal sealed record Series(string Name, IReadOnlyList<Point> Points, int Colour, bool IsDashed = false, bool HasDots = true);
+
+internal sealed record Bar(string Label, IReadOnlyList<(double Size, string Tip)> Parts, string Value);
+
+/// <summary>Charts with no script. Positions are percentages and text is never scaled, so they read as well narrow as wide.</summary>
+internal static class Charts
+{
+    private const int Colours = 6;
+
+    /// <summary>Lines against an axis from 0 to 100%.</summary>
+    public static Markup Lines(string description, IReadOnlyList<Series> series, IEnumerable<(double X, string Label)> ticks, string axis, Point? ring = null) => Of($"""
+        <figure><div class="plot"><svg role="img" aria-label="{description}">
+        {Enumerable.Range(0, 5).Select(step => Of($"""<line class="grid" x1="0" x2="100%" y1="{100 - (25 * step)}%" y2="{100 - (25 * step)}%"/><text x="-8" dy="4" y="{100 - (25 * step)}%" text-anchor="end">{25 * step}%</text>"""))}
+        {ticks.Select(tick => Of($"""<text x="{100 * tick.X}%" y="100%" dy="20" text-anchor="middle">{tick.Label}</text>"""))}
+        {series.Reverse().Select(Draw)}
+        {(ring is { } at ? Of($"""<circle class="ring" cx="{100 * at.X}%" cy="{100 - (100 * at.Y)}%" r="9"/>""") : None)}
+        </svg></div><p class="axis">{axis}</p>{(series.Count > 1 ? Legend(series.Select(line => (line.Name, line.Colour, line.IsDashed))) : None)}</figure>
+        """);
+
+    public static Markup Bars(IReadOnlyList<Bar> bars)
+    {
+        double longest = Math.Max(bars.Max(bar => bar.Parts.Sum(part => part.Size)), double.Epsilon);
+        return Of($"""<div class="bars">{bars.Select(bar => Of($"""<span>{bar.Label}</span><div>{bar.Parts.Select(Part)}</div><b>{bar.Value}</b>"""))}</div>""");
+
+        Markup Part((double Size, string Tip) part, int index) =>
+            part.Size == 0 ? None : Of($"""<i class="{ClassOf(index)}" style="width:{100 * part.Size / longest}%" title="{part.Tip}"></i>""");
+    }
+
+    public static Markup Legend(IEnumerable<(string Name, int Colour, bool IsDashed)> keys) =>
+        Of($"""<ul class="legend">{keys.Select(key => Of($"""<li><i class="{ClassOf(key.Colour, key.IsDashed)}"></i>{key.Name}</li>"""))}</ul>""");
+
+    public static Markup Table(string[] headings, IEnumerable<string[]> rows, string style = "") => Of($"""
+        <div class="scroll"><table class="{style}"><thead><tr>{headings.Select(heading => Of($"<th>{heading}</th>"))}</tr></thead>
+        <tbody>{rows.Select(row => Of($"<tr>{row.Select(cell => Of($"<td>{cell}</td>"))}</tr>"))}</tbody></table></div>
+        """);
+
+    /// <summary>A negative colour is grey, for a line that is only there to compare with.</summary>
+    private static string ClassOf(int colour, bool isDashed = false) => (colour < 0 ? $"grey{-colour}" : $"c{colour % Colours}") + (isDashed ? " dashed" : "");
+
+    private static Markup Draw(Series series) => Of($"""
+        <g class="{ClassOf(series.Colour, series.IsDashed)}">
+        {series.Points.Zip(series.Points.Skip(1), (a, b) => Of($"""<line x1="{100 * a.X}%" y1="{100 - (100 * a.Y)}%" x2="{100 * b.X}%" y2="{100 - (100 * b.Y)}%"/>"""))}
+        {series.Points.Select(at => Of($"""<circle class="{(series.HasDots ? "dot" : "spot")}" cx="{100 * at.X}%" cy="{100 - (100 * at.Y)}%" r="4"><title>{at.Tip}</title></circle>"""))}
+        </g>
+        """);
+}

@@ -1,0 +1,83 @@
+using System.Net;
+using System.Text.Json;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Replay;
+
+namespace Bwmms.Tests;
+
+public sealed class ReportTests : IDisposable
+{
+    private const string Hostile = "/<script>document.title='ran'</script>/=cmd|\e[31m/<img src=x>";
+
+    private readonly Scratch _scratch = new();
+
+    public void Dispose() => _scratch.Dispose();
+
+    [Fact]
+    public async Task It_opens_with_the_smallest_capacity_that_is_within_a_point_of_the_best()
+    {
+        // A loop over 20 keys defeats any smaller LRU.
+        string trace = string.Concat(Enumerable.Range(0, 400).Select(i => $"{i % 20}\n"));
+        var outcome = await Traces.ReplayAsync(trace, "--servers", "1", "--grant-size", "1", "--report", _scratch["r.html"]);
+
+        Assert.Matches(@"<h1>An MDT of 32 entries, about \d kB on each server, offloads 95.0% of operations", File.ReadAllText(_scratch["r.html"]));
+        Assert.Equal(1, outcome.Json.GetProperty("runs").GetArrayLength());
+        Assert.Contains(outcome.Json.GetProperty("comparisons").EnumerateArray(), run => run.Number("capacity") == 0);
+    }
+
+    [Fact]
+    public void Each_key_that_is_sent_to_the_balancer_has_one_cause()
+    {
+        var ledger = new TrafficLedger();
+        var port = new RecordingPort(capacity: 1, observer: ledger.OnTransition);
+        Ask(1, RecordingPort.Here);
+        Ask(2, RecordingPort.Here);
+        Ask(1, RecordingPort.Here);
+        port.Table.Recall(RecordingPort.Key(1), 1, RecordingPort.There);
+        port.Table.DropHint(RecordingPort.Key(1), RecordingPort.There);
+        ledger.OnSent(RecordingPort.Here, new Asks([.. port.Released.Select(gone => new Holding(RecordingPort.Key(gone.Ino), 0))], []));
+        Ask(1, RecordingPort.There);
+
+        Assert.Equal([2, 1, 1, 1, 2], ledger.Take());
+
+        void Ask(ulong ino, uint host)
+        {
+            ledger.OnSent(RecordingPort.Here, new Asks([], [new Ask(RecordingPort.Key(ino), Intent.Place, default)]));
+            port.Use(host, ino);
+        }
+    }
+
+    [Theory]
+    [InlineData(1200)]
+    [InlineData(360)]
+    public async Task In_a_browser_it_fits_the_window_loads_nothing_and_keeps_paths_as_text(int width)
+    {
+        string chromium = Programs.Require("chromium");
+        string rows = string.Concat(Enumerable.Range(0, 200).Select(i => $"stat,{Hostile}/{new string('w', 200)}/{i % 30},{(i == 0 ? "EIO" : "")}\n"));
+        var outcome = await Tool.RunAsync("replay", _scratch.Write("<b>.csv", "op,path,result\n" + rows), "--servers", "2", "--report", _scratch["r.html"]);
+        Assert.Contains(@"=cmd|\x1b[31m", outcome.Succeeded().Out);
+        Assert.DoesNotContain('\e', outcome.Out + outcome.Error);
+
+        string probe = _scratch.Write("probe.html", $$"""
+            <iframe src="r.html" style="width:{{width}}px;height:800px" onload="
+              const page = this.contentDocument, all = query => [...page.querySelectorAll(query)], edge = page.documentElement.clientWidth;
+              document.body.textContent = JSON.stringify({
+                overflow: page.documentElement.scrollWidth - edge,
+                clipped: all('svg text').map(label => label.getBoundingClientRect()).filter(box => box.left < 0 || box.right > edge).length,
+                active: all('script, img, link, iframe, [href], [src]').length,
+                drawn: all('svg g line').filter(line => line.getBoundingClientRect().width > 0).length,
+                headings: all('h2').map(heading => heading.textContent).join(),
+                hottest: all('.paths td')[0].textContent })"></iframe>
+            """);
+        var browser = await Programs.RunAsync(
+            _scratch.Root, chromium, "--headless", "--no-sandbox", "--disable-background-networking", "--allow-file-access-from-files",
+            $"--user-data-dir={_scratch["profile"]}", "--dump-dom", probe);
+        var seen = JsonDocument.Parse(WebUtility.HtmlDecode(browser.Succeeded().Out.Split("<body>")[1].Split("</body>")[0])).RootElement;
+
+        Assert.Equal((0, 0, 0), (seen.Number("overflow"), seen.Number("clipped"), seen.Number("active")));
+        Assert.InRange(seen.Number("drawn"), 10, 1000);
+        Assert.Matches("capacity.*cause.*time.*server.*Latency.*directories", seen.GetProperty("headings").GetString());
+        Assert.StartsWith(Hostile.Replace("\e", @"\x1b"), seen.GetProperty("hottest").GetString());
+    }
+}
