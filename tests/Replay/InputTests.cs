@@ -95,6 +95,10 @@ public sealed class InputTests : IDisposable
     }
 
     [Fact]
+    public void A_time_that_may_be_a_spreadsheet_day_gets_a_note() =>
+        Assert.Contains("spreadsheet", Assert.Single(Traces.Read("op,path,time\nstat,/a,45353.41669\n").Summary.Notes));
+
+    [Fact]
     public void Json_lines_are_the_native_trace_too()
     {
         var (summary, operations) = Traces.Read("""

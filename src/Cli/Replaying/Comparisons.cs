@@ -6,6 +6,7 @@ namespace Bwmms.Cli;
 internal static class Comparisons
 {
     private const int MaxRungs = 6;
+    private const int SmallestRung = 16;
 
     /// <param name="done">The runs so far. The caller adds each result before it takes the next setup.</param>
     /// <param name="inodes">How many the trace touches, if capacities are to be tried up to there; else null.</param>
@@ -21,8 +22,8 @@ internal static class Comparisons
             foreach (var setup in done.Keys.Where(setup => setup.Capacity > 0).ToList())
             {
                 // In steps of four, down from the first that holds every inode.
-                int top = 4 << (2 * (int)Math.Clamp(Math.Ceiling(Math.Log(inodes.Value + 1.0, 4)) - 1, 0, 13));
-                for (int rung = 0; rung < MaxRungs && top >> (2 * rung) >= 4; rung++)
+                int top = 4 << (2 * (int)Math.Clamp(Math.Ceiling(Math.Log(inodes.Value + 1.0, 4)) - 1, 1, 13));
+                for (int rung = 0; rung < MaxRungs && top >> (2 * rung) >= SmallestRung; rung++)
                 {
                     yield return setup with { Capacity = top >> (2 * rung) };
                 }

@@ -24,13 +24,14 @@ internal static class Charts
         </svg></div><p class="axis">{axis}</p>{(series.Count > 1 ? Legend(series.Select(line => (line.Name, line.Colour, line.IsDashed))) : None)}</figure>
         """);
 
-    public static Markup Bars(IReadOnlyList<Bar> bars)
+    /// <summary>With <paramref name="asShares"/>, every bar has the full width.</summary>
+    public static Markup Bars(IReadOnlyList<Bar> bars, bool asShares = false)
     {
         double longest = Math.Max(bars.Max(bar => bar.Parts.Sum(part => part.Size)), double.Epsilon);
-        return Of($"""<div class="bars">{bars.Select(bar => Of($"""<span>{bar.Label}</span><div>{bar.Parts.Select(Part)}</div><b>{bar.Value}</b>"""))}</div>""");
+        return Of($"""<div class="bars">{bars.Select(bar => Of($"""<span>{bar.Label}</span><div>{bar.Parts.Select((part, i) => Part(part, i, asShares ? bar.Parts.Sum(each => each.Size) : longest))}</div><b>{bar.Value}</b>"""))}</div>""");
 
-        Markup Part((double Size, string Tip) part, int index) =>
-            part.Size == 0 ? None : Of($"""<i class="{ClassOf(index)}" style="width:{100 * part.Size / longest}%" title="{part.Tip}"></i>""");
+        static Markup Part((double Size, string Tip) part, int index, double whole) =>
+            part.Size == 0 ? None : Of($"""<i class="{ClassOf(index)}" style="width:{100 * part.Size / whole}%" title="{part.Tip}"></i>""");
     }
 
     public static Markup Legend(IEnumerable<(string Name, int Colour, bool IsDashed)> keys) =>

@@ -104,9 +104,9 @@ internal sealed class HtmlReport(TraceSummary trace, IReadOnlyList<RunResult> ru
         return bars.Count == 0
             ? Of($"<h2>Balancer traffic by cause</h2><p>{Count(_chosen.Balancer.Keys)} keys in all. Causes are known only for servers that the replay starts.</p>")
             : Of($"""
-                <h2>Balancer traffic by cause</h2><p>Keys and ranges sent to the balancer at each capacity. A first touch is the first on that server.</p>
-                {Charts.Bars(bars)}
-                {Charts.Legend(CauseNames.Select((cause, i) => ($"{cause} ({Count(Detail.KeysByCause![i])} at {Count(_chosen.Capacity)})", i, false)))}
+                <h2>Balancer traffic by cause</h2><p>For each capacity, the causes and the number of keys sent to the balancer. A first touch is the first on that server.</p>
+                {Charts.Bars(bars, asShares: true)}
+                {Charts.Legend(CauseNames.Select((cause, i) => (cause, i, false)))}
                 """);
     }
 
