@@ -22,6 +22,7 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
     private readonly TaskCompletionSource _stopped = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private Deadline _nextRenewal;
     private Deadline _nextForgetting;
+    private TimeSpan _shortestLease;
     private uint _seenTerm;
 
     /// <exception cref="IOException">The address cannot be used.</exception>
@@ -31,7 +32,9 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
         _watchdog = new Watchdog(node, store);
         _nextForgetting = node.In(ForgetClientsEvery);
         _acceptor = new Acceptor(node, options.Listen, this);
+        _shortestLease = options.Lease;
         node.Spawn(RunAsync);
+        node.Spawn(BeatAsync);
     }
 
     public string Address => _acceptor.Address;
@@ -49,13 +52,17 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
         (Join join, { } leadership) => leadership.Join(connection, join),
         (Report report, { } leadership) => leadership.Report(connection, report),
         (StatusQuery { WholeCluster: false }, { } leadership) => new BalancerStatus(
-            Address, leadership.Term, Placement.NameOf(_options.Placement), leadership.IsRecovering,
+            Address, leadership.Term, Placement.NameOf(_options.Placement), (uint)_options.GrantSize, leadership.IsRecovering,
             leadership.Table.Count, leadership.Messages, leadership.Keys, leadership.Table.Migrations),
         _ => new Failure(FailureCode.Unsupported, "this is the balancer, not a metadata server"),
     });
 
-    public bool HandleNotice(InboundConnection connection, Message notice) =>
-        notice is Asks asks && Leadership is { } leadership && leadership.Answer(connection, asks);
+    public bool HandleNotice(InboundConnection connection, Message notice) => (notice, Leadership) switch
+    {
+        (Asks asks, { } leadership) => leadership.Answer(connection, asks),
+        (Load load, { } leadership) => leadership.Weigh(connection, load),
+        _ => false,
+    };
 
     public void OnClosed(InboundConnection connection) => Leadership?.OnClosed(connection);
 
@@ -107,11 +114,25 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
         }
     }
 
+    /// <summary>Apart from the polls, so that a slow store does not look like a dead balancer.</summary>
+    private async Task BeatAsync()
+    {
+        for (var next = _node.In(TimeSpan.Zero); !_node.IsStopping; await _node.Delay(LeaseRules.PollEvery(_shortestLease)))
+        {
+            if ((next = next.AtMost(LeaseRules.RenewEvery(_shortestLease))).HasPassed)
+            {
+                next = _node.In(LeaseRules.RenewEvery(_shortestLease));
+                Leadership?.Beat();
+            }
+        }
+    }
+
     /// <summary>Returns how long to wait before the next poll.</summary>
     private async Task<TimeSpan> PollAsync()
     {
         var roster = await _store.ReadRosterAsync();
         _watchdog.Observe(roster);
+        _shortestLease = roster.Members.Select(member => member.Lease).Append(_options.Lease).Min();
         if (Leadership is { } deposed && deposed.Term != roster.Balancer.Term)
         {
             _node.Log.Deposed(deposed.Term, roster.Balancer.Term);
@@ -120,7 +141,7 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
         }
 
         bool pollAgain = Leadership is { } leadership ? await LeadAsync(roster, leadership) : await CampaignAsync(roster);
-        return pollAgain ? TimeSpan.Zero : LeaseRules.PollEvery(roster.Members.Select(member => member.Lease).Append(_options.Lease).Min());
+        return pollAgain ? TimeSpan.Zero : LeaseRules.PollEvery(_shortestLease);
     }
 
     private async Task<bool> CampaignAsync(Roster roster)
@@ -142,7 +163,7 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
             && await _store.ReadRosterAsync() is var after
             && after.Balancer.Term == current.Term + 1)
         {
-            Leadership = new Leadership(_node, after, _options.Placement);
+            Leadership = new Leadership(_node, after, _options);
             _nextRenewal = _node.In(LeaseRules.RenewEvery(_options.Lease));
             _watchdog.BeginTerm();
             _node.Log.Leading(Leadership.Term, after.Members.Count);

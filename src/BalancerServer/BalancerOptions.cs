@@ -1,3 +1,4 @@
+using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.BalancerServer;
@@ -7,6 +8,12 @@ internal sealed record BalancerOptions
     public string Listen { get; init; } = NetworkAddress.AnyLoopbackPort;
 
     public PlacementPolicy Placement { get; init; } = PlacementPolicy.Affinity;
+
+    /// <summary>Inode numbers in one grant. With 1, each key has its own.</summary>
+    public int GrantSize { get; init; } = Ranges.DefaultSize;
+
+    /// <summary>Move active keys off a server that is overloaded.</summary>
+    public bool Rebalance { get; init; }
 
     /// <summary>How long the next balancer waits for this one to show life.</summary>
     public TimeSpan Lease { get; init; } = LeaseRules.Default;

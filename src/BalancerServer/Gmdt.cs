@@ -1,20 +1,28 @@
+using System.Runtime.InteropServices;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.BalancerServer;
 
 /// <summary>
-/// The global table: the host of every active key. A key leaves its host in three ways only: a release that carries
-/// its latest grant number, a complete report that does not name it, or the end of the host's incarnation. A key is
-/// granted only while it has no host, or again to the host that it has. That is all that keeps hosts unique.
+/// The global table: the host of every active key and range. A grant ends in three ways only: a release that carries its
+/// latest number, a complete report that does not name it, or the end of the host's incarnation. A key is granted only
+/// while it has no host, or again to the host that it has. That is all that keeps hosts unique.
+/// <para>
+/// A key with no grant of its own is hosted by the holder of its range. One with a grant of its own is an exception to
+/// the range, and the holder knows that before anyone else can have the key: from the range's grant, or from a recall.
+/// </para>
 /// </summary>
-internal sealed class Gmdt(uint term, Placement placement)
+internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 {
     private const int GrantCounterBits = 40;
 
     private readonly Dictionary<InodeKey, Hosting> _keys = [];
 
-    // Keys under recall, and who asked about each meanwhile, the first taker first. One question a server at most.
+    // By range, whether or not that is held.
+    private readonly Dictionary<InodeKey, HashSet<InodeKey>> _exceptions = [];
+
+    // What is under recall, and the questions that wait for it, the taker's first. One for each server and key at most.
     private readonly Dictionary<InodeKey, List<(Member Asker, Ask Ask)>> _recalls = [];
 
     // With the term on top, no two grants ever share a number.
@@ -23,41 +31,47 @@ internal sealed class Gmdt(uint term, Placement placement)
     /// <summary>The servers that keys can be placed on.</summary>
     public List<Member> Attached { get; } = [];
 
+    public Ranges Ranges => ranges;
+
     public int Count => _keys.Count;
 
     public long Migrations { get; private set; }
 
     public IEnumerable<(InodeKey Key, uint Host)> Hosts => _keys.Select(pair => (pair.Key, pair.Value.Host.Incarnation));
 
+    /// <summary>The servers that have a recall to answer.</summary>
+    public HashSet<Member> Owing => [.. _recalls.Keys.Select(key => _keys[key].Host)];
+
+    public Member? HostOf(InodeKey key) => _keys.TryGetValue(key, out var hosting) ? hosting.Host : HolderAround(key);
+
     public void Answer(Member asker, Ask ask)
     {
-        if (_recalls.TryGetValue(ask.Key, out var waiting))
+        var key = ask.Key;
+        bool hasGrant = _keys.TryGetValue(key, out var hosting);
+        var host = hasGrant ? hosting.Host : HolderAround(key);
+        if (host is null)
         {
-            Wait(waiting, asker, ask);
+            Place(asker, ask);
         }
-        else if (!_keys.TryGetValue(ask.Key, out var hosting))
+        else if (_recalls.Count > 0 && _recalls.TryGetValue(hasGrant ? key : ranges.Of(key.Ino), out var waiting))
         {
-            var host = ask.Intent == Intent.Place ? placement.Choose(ask.Key, Near(asker, ask), Attached) : asker;
-            host.HostedKeys++;
-            Grant(ask.Key, host);
-            if (host != asker)
-            {
-                Hint(asker, ask.Key, host);
-            }
+            int earlier = waiting.FindIndex(waiter => waiter.Asker == asker && waiter.Ask.Key == key);
+            CollectionsMarshal.SetCount(waiting, waiting.Count + (earlier < 0 ? 1 : 0));
+            waiting[earlier < 0 ? ^1 : earlier] = (asker, ask);
         }
-        else if (hosting.Host == asker)
+        else if (host == asker)
         {
             // It has evicted the key, or its question crossed a grant. The new number voids any release on its way.
-            Grant(ask.Key, asker);
+            Grant(key, asker);
         }
         else if (ask.Intent == Intent.Take)
         {
-            _recalls.Add(ask.Key, [(asker, ask)]);
-            Recall(ask.Key, asker);
+            _recalls.Add(key, [(asker, ask)]);
+            host.Send(new Order(OrderKind.Recall, key, asker.Incarnation, hasGrant ? hosting.Grant : Record(key, host, ++_lastGrant)));
         }
         else
         {
-            Hint(asker, ask.Key, hosting.Host);
+            asker.Send(new Order(OrderKind.Decision, key, host.Incarnation, 0));
         }
     }
 
@@ -66,7 +80,16 @@ internal sealed class Gmdt(uint term, Placement placement)
         if (_keys.TryGetValue(released.Key, out var hosting) && hosting.Host == member && hosting.Grant == released.Grant)
         {
             Migrations += _recalls.ContainsKey(released.Key) ? 1 : 0;
-            Free(released.Key, member);
+            Free(released.Key, member, wasReleased: true);
+        }
+    }
+
+    /// <summary>The holder of a range that is being recalled keeps a key that is in use.</summary>
+    public void Keep(Member member, Holding kept)
+    {
+        if (!_keys.ContainsKey(kept.Key) && HolderAround(kept.Key) == member)
+        {
+            Record(kept.Key, member, kept.Grant);
         }
     }
 
@@ -79,9 +102,8 @@ internal sealed class Gmdt(uint term, Placement placement)
             return false;
         }
 
-        member.HostedKeys += known ? 0 : 1;
-        member.ReportedKeys += known && hosting.Session == member.Session ? 0 : 1;
-        _keys[held.Key] = new Hosting(member, held.Grant, member.Session);
+        member.ReportedKeys += known && hosting.Session == member.Session ? 0 : WeightOf(held.Key);
+        Record(held.Key, member, held.Grant);
         return true;
     }
 
@@ -92,9 +114,9 @@ internal sealed class Gmdt(uint term, Placement placement)
         Attached.Add(member);
         foreach (var (key, waiting) in _recalls)
         {
-            if (_keys[key].Host == member && _keys[key].Session == member.Session)
+            if (_keys[key] is var hosting && hosting.Host == member && hosting.Session == member.Session)
             {
-                Recall(key, waiting[0].Asker);
+                member.Send(new Order(OrderKind.Recall, key, waiting[0].Asker.Incarnation, hosting.Grant));
             }
         }
 
@@ -121,53 +143,85 @@ internal sealed class Gmdt(uint term, Placement placement)
         }
     }
 
-    private static void Wait(List<(Member Asker, Ask Ask)> waiting, Member asker, Ask ask)
+    private int WeightOf(InodeKey key) => ranges.IsRange(key) ? ranges.Size : 1;
+
+    private Member? HolderAround(InodeKey key) => ranges.AreOn && _keys.TryGetValue(ranges.Of(key.Ino), out var range) ? range.Host : null;
+
+    private void Place(Member asker, Ask ask)
     {
-        int earlier = waiting.FindIndex(waiter => waiter.Asker == asker);
-        if (earlier < 0)
+        var near = ask.Near != default && HostOf(ask.Near) is { IsAttached: true } parents ? parents : asker;
+        var host = ask.Intent == Intent.Place ? placement.Choose(ask.Key, WeightOf(ask.Key), near, Attached) : asker;
+        Grant(ask.Key, host);
+        if (host != asker)
         {
-            waiting.Add((asker, ask));
+            asker.Send(new Order(OrderKind.Decision, ask.Key, host.Incarnation, 0));
         }
-        else
+
+        // One order for each server is cheaper than a question from each, but not while tables are full and ranges come and go.
+        if (ranges.IsRange(ask.Key) && asker.HasRoom)
         {
-            waiting[earlier] = (asker, ask);
+            foreach (var other in Attached.Where(other => other != host && other != asker))
+            {
+                other.Send(new Order(OrderKind.News, ask.Key, host.Incarnation, 0));
+            }
         }
     }
-
-    private static void Hint(Member asker, InodeKey key, Member host) => asker.Send(new Order(OrderKind.Decision, key, host.Incarnation, 0));
-
-    private Member Near(Member asker, Ask ask) => _keys.TryGetValue(ask.Near, out var near) && near.Host.IsAttached ? near.Host : asker;
 
     private void Grant(InodeKey key, Member host)
     {
-        _keys[key] = new Hosting(host, ++_lastGrant, host.Session);
-        host.Send(new Order(OrderKind.Decision, key, host.Incarnation, _lastGrant));
+        if (ranges.IsRange(key) && _exceptions.TryGetValue(key, out var exceptions))
+        {
+            foreach (var exception in exceptions)
+            {
+                host.Send(new Order(OrderKind.Except, exception, 0, 0));
+            }
+        }
+
+        host.Send(new Order(OrderKind.Decision, key, host.Incarnation, Record(key, host, ++_lastGrant)));
     }
 
-    private void Recall(InodeKey key, Member taker)
+    private ulong Record(InodeKey key, Member host, ulong grant)
     {
-        var hosting = _keys[key];
-        hosting.Host.Send(new Order(OrderKind.Recall, key, taker.Incarnation, hosting.Grant));
+        CollectionsMarshal.GetValueRefOrAddDefault(_keys, key, out bool existed) = new Hosting(host, grant, host.Session);
+        host.HostedKeys += existed ? 0 : WeightOf(key);
+        if (!existed && ranges.AreOn && !ranges.IsRange(key))
+        {
+            (CollectionsMarshal.GetValueRefOrAddDefault(_exceptions, ranges.Of(key.Ino), out _) ??= []).Add(key);
+        }
+
+        return grant;
     }
 
     private void FreeAll(Member host, Func<Hosting, bool> which)
     {
-        foreach (var key in _keys.Where(pair => pair.Value.Host == host && which(pair.Value)).Select(pair => pair.Key).ToList())
-        {
-            Free(key, host);
-        }
+        // Ranges first, or a question that waits for one of their keys would be put to the same host again.
+        var keys = _keys.Where(pair => pair.Value.Host == host && which(pair.Value)).Select(pair => pair.Key).OrderByDescending(ranges.IsRange);
+        keys.ToList().ForEach(key => Free(key, host, wasReleased: false));
     }
 
-    private void Free(InodeKey key, Member host)
+    private void Free(InodeKey key, Member host, bool wasReleased)
     {
         _keys.Remove(key);
-        host.HostedKeys--;
-        if (_recalls.Remove(key, out var waiting))
+        host.HostedKeys -= WeightOf(key);
+        var waiting = _recalls.Count > 0 && _recalls.Remove(key, out var all) ? all.FindAll(waiter => waiter.Asker.IsAttached) : null;
+        if (wasReleased && waiting is [(var taker, { Intent: Intent.Take } ask), ..] && ask.Key == key)
         {
-            foreach (var (asker, ask) in waiting.Where(waiter => waiter.Asker.IsAttached))
+            // It stays an exception, which only a release proves that the holder of its range knows of.
+            waiting.RemoveAt(0);
+            Grant(key, taker);
+        }
+        else if (ranges.AreOn && _exceptions.TryGetValue(ranges.Of(key.Ino), out var exceptions) && exceptions.Remove(key))
+        {
+            HolderAround(key)?.Send(new Order(OrderKind.Return, key, 0, 0));
+            if (exceptions.Count == 0)
             {
-                Answer(asker, ask);
+                _exceptions.Remove(ranges.Of(key.Ino));
             }
+        }
+
+        for (int i = 0; i < waiting?.Count; i++)
+        {
+            Answer(waiting[i].Asker, waiting[i].Ask);
         }
     }
 

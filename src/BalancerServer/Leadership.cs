@@ -1,3 +1,4 @@
+using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Storage;
 
@@ -16,13 +17,15 @@ internal sealed class Leadership
     private readonly Dictionary<uint, Member> _members = [];
     private readonly Dictionary<InboundConnection, Member> _sessions = [];
     private readonly HashSet<uint> _awaited;
+    private readonly Rebalancer? _rebalancer;
     private Roster _roster;
 
     /// <summary><paramref name="roster"/> was read after the term was taken: a server that joins later has met no older balancer.</summary>
-    public Leadership(Node node, Roster roster, PlacementPolicy policy)
+    public Leadership(Node node, Roster roster, BalancerOptions options)
     {
         (_node, _roster, Term) = (node, roster, roster.Balancer.Term);
-        Table = new Gmdt(Term, new Placement(policy));
+        Table = new Gmdt(Term, new Placement(options.Placement), new Ranges(options.GrantSize));
+        _rebalancer = options.Rebalance ? new Rebalancer(Table) : null;
         _awaited = [.. roster.Members.Select(member => member.Incarnation)];
     }
 
@@ -54,7 +57,7 @@ internal sealed class Leadership
         member.Connection?.Close(Failure.Unavailable("a newer session has begun"));
         (member.Connection, member.Session) = (connection, join.Session);
         _sessions.Add(connection, member);
-        return new Done();
+        return new Joined((uint)Table.Ranges.Size, WantsLoad: _rebalancer is not null);
     }
 
     public Message Report(InboundConnection connection, Report report)
@@ -91,7 +94,13 @@ internal sealed class Leadership
             return false;
         }
 
-        Keys += asks.Releases.Count + asks.Questions.Count;
+        Keys += asks.Keeps.Count + asks.Releases.Count + asks.Questions.Count;
+        member.HasRoom = asks.HasRoom;
+        foreach (var kept in asks.Keeps)
+        {
+            Table.Keep(member, kept);
+        }
+
         foreach (var released in asks.Releases)
         {
             Table.Release(member, released);
@@ -109,12 +118,29 @@ internal sealed class Leadership
             }
         }
 
-        if (asks.Releases.Count + asks.Questions.Count == 0)
+        return true;
+    }
+
+    public bool Weigh(InboundConnection connection, Load load)
+    {
+        if (Hear(connection) is not { IsAttached: true } member)
         {
-            member.Flush();
+            return false;
         }
 
+        _rebalancer?.Hear(member, load);
         return true;
+    }
+
+    /// <summary>Heartbeats go from here to the servers, so that idle servers, however many, send the balancer nothing.</summary>
+    public void Beat()
+    {
+        if (!IsRecovering)
+        {
+            _rebalancer?.Beat();
+        }
+
+        Table.Attached.ForEach(member => member.Flush());
     }
 
     public void OnClosed(InboundConnection connection)

@@ -23,6 +23,10 @@ internal sealed class Member(Node node, uint incarnation)
     /// <summary>It has sent a message since the roster was last read.</summary>
     public bool WasHeard { get; set; }
 
+    /// <summary>Its table was not full when it last asked.</summary>
+    public bool HasRoom { get; set; }
+
+    /// <summary>A range counts as all its keys.</summary>
     public long HostedKeys { get; set; }
 
     /// <summary>How many of <see cref="HostedKeys"/> this session's report has named so far.</summary>

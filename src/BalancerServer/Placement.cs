@@ -31,8 +31,8 @@ internal sealed class Placement(PlacementPolicy policy)
         _ => "hash",
     };
 
-    /// <summary><paramref name="near"/> is one of <paramref name="candidates"/>.</summary>
-    public Member Choose(InodeKey key, Member near, List<Member> candidates)
+    /// <summary><paramref name="near"/> is one of <paramref name="candidates"/>. A range weighs as much as its keys.</summary>
+    public Member Choose(InodeKey key, int weight, Member near, List<Member> candidates)
     {
         var host = policy switch
         {
@@ -42,7 +42,7 @@ internal sealed class Placement(PlacementPolicy policy)
             _ => HighestScore(key, candidates),
         };
 
-        host.RecentPlacements++;
+        host.RecentPlacements += weight;
         if (++_placed % HalveRecentEvery == 0)
         {
             candidates.ForEach(member => member.RecentPlacements /= 2);
@@ -51,8 +51,12 @@ internal sealed class Placement(PlacementPolicy policy)
         return host;
     }
 
-    private static Member HighestScore(InodeKey key, List<Member> candidates) =>
-        candidates.MaxBy(member => (key with { Version = member.Incarnation }).GetHashCode())!;
+    private static Member HighestScore(InodeKey key, List<Member> candidates) => candidates.MaxBy(member =>
+    {
+        ulong score = ((ulong)member.Incarnation << 32 | (uint)key.GetHashCode()) * 0xD6E8FEB86659FD93;
+        score = (score ^ (score >> 32)) * 0xD6E8FEB86659FD93;
+        return score ^ (score >> 32);
+    })!;
 
     // Full tables all host the same number of keys, so recent placements count as load too.
     private static Member NearUnlessOverloaded(Member near, List<Member> candidates)

@@ -48,10 +48,11 @@ internal sealed class Watchdog(Node node, IMembershipStore store)
     public async Task<bool> EnforceAsync(Roster roster, Leadership leadership)
     {
         bool changed = false;
+        var owing = leadership.Table.Owing;
         foreach (var row in roster.Members)
         {
             var watch = _members[row.Incarnation];
-            if (leadership.Find(row.Incarnation) is { WasHeard: true } member)
+            if (leadership.Find(row.Incarnation) is { } member && (member.WasHeard || (member.IsAttached && !owing.Contains(member))))
             {
                 (member.WasHeard, watch.UnheardBeats) = (false, 0);
             }
@@ -90,7 +91,7 @@ internal sealed class Watchdog(Node node, IMembershipStore store)
 
         public Deadline Over { get; set; }
 
-        /// <summary>Renewals seen since its last message. Counting these, not time, blames nobody for a pause of the balancer's.</summary>
+        /// <summary>Renewals seen while it owed a report or a release. Counting these, not time, blames nobody for a pause of the balancer's.</summary>
         public int UnheardBeats { get; set; }
     }
 }

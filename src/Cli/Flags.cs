@@ -12,6 +12,7 @@ internal static class Flags
 {
     public const int MaxServers = 64;
     public const int MaxCapacity = 1_000_000_000;
+    private const string GrantSizeHelp = "Inode numbers in one grant; 1 is the classic design";
 
     public static Option<bool> Json() => new("--json") { Description = "Print the result as JSON" };
 
@@ -37,12 +38,14 @@ internal static class Flags
         text => double.TryParse(text, CultureInfo.InvariantCulture, out double share) && share is >= 0 and <= 1 ? (true, share) : default)
         .Default(TableOptions.DefaultHostedShare);
 
-    public static Option<int> GrantSize() => Number("--grant-size", "Inode numbers in one grant", 1, 1).Default(1);
+    public static Option<int> GrantSize() => Number("--grant-size", GrantSizeHelp, 1, Ranges.MaxSize).Default(Ranges.DefaultSize);
+
+    public static Option<bool> Rebalance() => new("--rebalance") { Description = "Move active inodes off a server that is overloaded" };
 
     public static Option<PlacementPolicy> Placement() => Parsed(
         "--placement", "POLICY", $"Where a newly active inode goes: {PlacementNames} [default: affinity]", PlacementNames, Policy);
 
-    public static Option<int[]> GrantSizes() => Numbers("--grant-size", "Inode numbers in one grant", 1, 1).Default([1]);
+    public static Option<int[]> GrantSizes() => Numbers("--grant-size", GrantSizeHelp, 1, Ranges.MaxSize).Default([Ranges.DefaultSize]);
 
     public static Option<PlacementPolicy[]> Placements() => Parsed(
         "--placement", "P[,P...]", $"Where a newly active inode goes: {PlacementNames}", PlacementNames, ListOf(Policy)).Default([PlacementPolicy.Affinity]);
@@ -54,7 +57,7 @@ internal static class Flags
     public static TimeSpan OrDefaultLease(this TimeSpan lease) => lease == default ? LeaseRules.Default : lease;
 
     public static Option<int> Number(string name, string description, int min, int max) =>
-        Parsed(name, "N", description, min == max ? $"{min}" : $"a whole number from {min} to {max}", Between(min, max));
+        Parsed(name, "N", description, $"a whole number from {min} to {max}", Between(min, max));
 
     /// <summary>A list, with one run of a sweep for each.</summary>
     public static Option<int[]> Numbers(string name, string description, int min, int max) =>

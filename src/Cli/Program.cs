@@ -11,10 +11,13 @@ internal static class Program
 
     public static Task<int> Main(string[] args)
     {
-        // Strands never block, so they can run where a socket completes. The runtime takes this from the environment only.
-        Environment.SetEnvironmentVariable(InlineCompletions, Environment.GetEnvironmentVariable(InlineCompletions) ?? "1");
+        CompleteSocketsInline();
         return RunAsync(args, new Terminal(Console.Out, Console.Error, !Console.IsOutputRedirected, !Console.IsErrorRedirected));
     }
+
+    /// <summary>Strands never block, so they can run where a socket completes. The runtime takes this from the environment only.</summary>
+    public static void CompleteSocketsInline() =>
+        Environment.SetEnvironmentVariable(InlineCompletions, Environment.GetEnvironmentVariable(InlineCompletions) ?? "1");
 
     public static RootCommand Define(Terminal terminal) => new("BWMMS: a file system with many metadata servers, and a replay that measures what their MDTs save.")
     {

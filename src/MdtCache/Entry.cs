@@ -1,52 +1,75 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using Microsoft.Extensions.ObjectPool;
 
 namespace Bwmms.MdtCache;
 
-/// <summary>What a table knows of one key. Guarded by the table's lock.</summary>
+/// <summary>What a table knows of one key. It changes only under the table's lock; <see cref="PinBoard"/> reads it without.</summary>
+/// <remarks>What a hit reads comes first, and so is mostly in one cache line.</remarks>
+[StructLayout(LayoutKind.Explicit)]
 internal sealed class Entry : IResettable
 {
-    public InodeKey Key;
+    [FieldOffset(8)] public InodeKey Key;
 
     /// <summary>During a hand-over, the server that is taking the key.</summary>
-    public uint Host;
+    [FieldOffset(24)] public uint Host;
 
-    public ulong Grant;
-
-    /// <summary>Handles and waiters.</summary>
-    public int References;
+    [FieldOffset(40)] public ulong Grant;
 
     /// <summary>Grows whenever the last reference goes, which voids every handle from before. It survives the pool.</summary>
-    public uint Stamp;
+    [FieldOffset(28)] public uint Stamp;
 
-    public long LastUsedTimestamp;
+    [FieldOffset(48)] public long LastUsedTimestamp;
 
-    /// <summary>The host's cached state for the inode. It goes when hosting ends.</summary>
-    public object? Value;
+    /// <summary>The host's cached state for the inode, or a range's <see cref="RangeHold"/>. It goes when hosting ends.</summary>
+    [FieldOffset(56)] public object? Value;
+
+    /// <summary>Null while it is unused. Most entries are, and this keeps them small.</summary>
+    [FieldOffset(64)] public Usage? Usage;
 
     /// <summary>Evict as soon as it is unused.</summary>
-    public bool Discarded;
+    [FieldOffset(35)] public bool Discarded;
 
-    /// <summary>Handles given out while hosted, by <see cref="RequestKind"/>. A hand-over waits for these, not for waiters.</summary>
-    public RequestCounters InProgress;
+    /// <summary>Hosted under its range's grant, so the balancer does not know of it.</summary>
+    [FieldOffset(36)] public bool IsCovered;
 
-    public Entry? HashNext;
-    public Entry? Older;
-    public Entry? Newer;
+    /// <summary>It has had a hit that did not move it on its list.</summary>
+    [FieldOffset(33)] public bool WasPinned;
 
-    public EntryState State { get; private set; }
+    /// <summary>It is near eviction, and takes no more pins until it is next used.</summary>
+    [FieldOffset(34)] public bool IsClosing;
+
+    [FieldOffset(0)] public Entry? HashNext;
+    [FieldOffset(72)] public Entry? Older;
+    [FieldOffset(80)] public Entry? Newer;
+
+    [FieldOffset(32)] private volatile EntryState _state;
+
+    public EntryState State => _state;
 
     public bool IsHosted => State is EntryState.Ldt or EntryState.HandingOver;
 
-    public bool HasRequestsInProgress => ((ReadOnlySpan<int>)InProgress).ContainsAnyExcept(0);
+    public int References => Usage?.References ?? 0;
 
-    public void Fire(Trigger trigger) => State = Lifecycle.Next(State, trigger);
+    public bool HasRequestsInProgress => Usage is { } usage && ((ReadOnlySpan<int>)usage.InProgress).ContainsAnyExcept(0);
+
+    public void Fire(Trigger trigger) => _state = Lifecycle.Next(State, trigger);
 
     public bool TryReset()
     {
-        (Key, Host, Grant, Value, Discarded) = (default, 0, 0, null, false);
-        return State == EntryState.NoEntry && References == 0;
+        (Key, Host, Grant, Value, Discarded, WasPinned, IsClosing) = (default, 0, 0, null, false, false, false);
+        return State == EntryState.NoEntry && Usage is null;
     }
+}
+
+/// <summary>The counts of an entry that is in use.</summary>
+internal sealed class Usage
+{
+    /// <summary>Handles and waiters; for a range, also the keys that it covers.</summary>
+    public int References;
+
+    /// <summary>Handles given out while hosted, by <see cref="RequestKind"/>. A hand-over waits for these, not for waiters.</summary>
+    public RequestCounters InProgress;
 }
 
 [InlineArray(5)]

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Bwmms.MdtCache;
 
 /// <summary>
@@ -6,22 +8,29 @@ namespace Bwmms.MdtCache;
 /// </summary>
 public struct EntryHandle : IDisposable
 {
-    private readonly MetadataTable _table;
-    private readonly uint _stamp;
+    // A counted use has an entry and its stamp. A pinned one has no entry, and the stamp is what it wrote in its slot.
+    private readonly Entry? _entry;
+    private readonly InodeKey _key;
+    private readonly long _stamp;
     private readonly uint _host;
-    private readonly RequestKind _kind;
+    private readonly byte _kind;
     private readonly bool _isHosted;
-    private Entry? _entry;
+
+    // The table, or the slot. Null once this is disposed.
+    private object? _owner;
 
     internal EntryHandle(MetadataTable table, Entry entry, RequestKind kind, bool waited)
     {
-        (_table, _entry, _stamp, _host, _kind) = (table, entry, entry.Stamp, entry.Host, kind);
+        (_owner, _entry, _key, _stamp, _host, _kind) = (table, entry, entry.Key, entry.Stamp, entry.Host, (byte)kind);
         _isHosted = entry.State == EntryState.Ldt;
         Waited = waited;
     }
 
+    internal EntryHandle(PinSlot slot, long pin, InodeKey key, uint host, bool isHosted) =>
+        (_owner, _stamp, _key, _host, _isHosted) = (slot, pin, key, host, isHosted);
+
     /// <summary>The key that was acquired.</summary>
-    public readonly InodeKey Key => Entry.Key;
+    public readonly InodeKey Key => Checked(_key);
 
     /// <summary>The key's host when it was acquired. Unless <see cref="IsHosted"/>, this is only a hint.</summary>
     public readonly uint Host => Checked(_host);
@@ -30,34 +39,40 @@ public struct EntryHandle : IDisposable
     public readonly bool IsHosted => Checked(_isHosted);
 
     /// <summary>Whether acquiring had to wait for a decision.</summary>
-    public bool Waited { get; }
+    public bool Waited { readonly get; internal set; }
 
     /// <summary>The host's cached state for the inode.</summary>
     internal readonly object? Value
     {
-        get => Entry.Value;
-        set => Entry.Value = value;
+        get => Checked(_entry)!.Value;
+        set => Checked(_entry)!.Value = value;
     }
 
-    private readonly Entry Entry =>
-        _entry is { } entry && entry.Stamp == _stamp ? entry : throw new ObjectDisposedException(nameof(EntryHandle));
+    internal readonly bool IsCovered => Checked(_entry)!.IsCovered;
 
     /// <summary>Ends this use.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Dispose()
     {
-        if (_entry is { } entry)
+        if (_owner is PinSlot slot)
         {
-            _entry = null;
-            _table.EndUse(entry, _stamp, _kind, _isHosted);
+            slot.Unpin(_stamp);
         }
+        else if (_owner is MetadataTable table)
+        {
+            table.EndUse(_entry!, (uint)_stamp, (RequestKind)_kind, _isHosted);
+        }
+
+        _owner = null;
     }
 
     /// <summary>The inode is gone, so the entry need not outlive its users.</summary>
-    internal readonly void Discard() => Entry.Discarded = true;
+    internal readonly void Discard() => Checked(_entry)!.Discarded = true;
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private readonly T Checked<T>(T value)
     {
-        _ = Entry;
+        ObjectDisposedException.ThrowIf(_owner is PinSlot slot ? slot.Pin != _stamp : _owner is null || _entry!.Stamp != _stamp, typeof(EntryHandle));
         return value;
     }
 }

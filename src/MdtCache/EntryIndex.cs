@@ -1,3 +1,6 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
+
 namespace Bwmms.MdtCache;
 
 /// <summary>
@@ -9,23 +12,37 @@ internal sealed class EntryIndex
     private const int PageBits = 9;
     private const int PageSize = 1 << PageBits;
 
-    private readonly List<Entry?[]> _pages = [new Entry?[PageSize]];
-
-    // Buckets below _nextSplit have been split in this round, and use one more bit of the hash.
-    private int _roundSize = PageSize;
-    private int _nextSplit;
+    // A page is there before the count that reaches it, for those who read without the lock.
+    private volatile Bucket[][] _pages = [new Bucket[PageSize]];
+    private volatile int _bucketCount = PageSize;
 
     public int Count { get; private set; }
 
     /// <summary>A split moves entries only to a higher bucket, so a scan upwards misses none, though it may repeat some.</summary>
-    public int BucketCount => _roundSize + _nextSplit;
+    public int BucketCount => _bucketCount;
 
     public Entry? FirstIn(int bucket) => Head(bucket);
 
     public Entry? Find(InodeKey key)
     {
-        var entry = Head(BucketOf(key));
+        var entry = Head(BucketOf(key.GetHashCode()));
         while (entry is not null && entry.Key != key)
+        {
+            entry = entry.HashNext;
+        }
+
+        return entry;
+    }
+
+    /// <summary>
+    /// Without the lock. It may miss a key that is there, and its answer must be checked. No chain is ever a circle, so
+    /// this ends however entries move under it.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Entry? Peek(ulong ino, int hash)
+    {
+        var entry = Head(BucketOf(hash));
+        while (entry is not null && entry.Key.Ino != ino)
         {
             entry = entry.HashNext;
         }
@@ -44,7 +61,7 @@ internal sealed class EntryIndex
 
     public void Remove(Entry entry)
     {
-        ref var link = ref Head(BucketOf(entry.Key));
+        ref var link = ref Head(BucketOf(entry.Key.GetHashCode()));
         while (link != entry)
         {
             link = ref link!.HashNext;
@@ -55,41 +72,49 @@ internal sealed class EntryIndex
         Count--;
     }
 
-    private ref Entry? Head(int bucket) => ref _pages[bucket >> PageBits][bucket & (PageSize - 1)];
+    private ref Entry? Head(int bucket) => ref _pages[bucket >> PageBits][bucket & (PageSize - 1)].First;
 
-    private int BucketOf(InodeKey key)
+    /// <summary>A bucket that does not exist yet is still a part of the one that it will be split from.</summary>
+    private int BucketOf(int hash)
     {
-        int hash = key.GetHashCode();
-        int bucket = hash & (_roundSize - 1);
-        return bucket < _nextSplit ? hash & (2 * _roundSize - 1) : bucket;
+        int count = _bucketCount;
+        int mask = -1 >>> BitOperations.LeadingZeroCount((uint)count);
+        return hash & (mask >> ((count - 1 - (hash & mask)) >>> 31));
     }
 
     private void Link(Entry entry)
     {
-        ref var head = ref Head(BucketOf(entry.Key));
+        ref var head = ref Head(BucketOf(entry.Key.GetHashCode()));
         entry.HashNext = head;
         head = entry;
     }
 
     private void SplitOneBucket()
     {
-        if (BucketCount == _pages.Count * PageSize)
+        int added = _bucketCount;
+        if (added % PageSize == 0)
         {
-            _pages.Add(new Entry?[PageSize]);
+            var pages = _pages;
+            Array.Resize(ref pages, added / PageSize < pages.Length ? pages.Length : 2 * pages.Length);
+            pages[added / PageSize] = new Bucket[PageSize];
+            _pages = pages;
         }
 
-        var entry = Head(_nextSplit);
-        Head(_nextSplit) = null;
-        if (++_nextSplit == _roundSize)
-        {
-            (_roundSize, _nextSplit) = (2 * _roundSize, 0);
-        }
-
+        ref var split = ref Head(added - (1 << BitOperations.Log2((uint)added)));
+        var entry = split;
+        split = null;
+        _bucketCount = added + 1;
         while (entry is not null)
         {
             var next = entry.HashNext;
             Link(entry);
             entry = next;
         }
+    }
+
+    // A struct, so that taking a reference to an element needs no check of the array's type.
+    private struct Bucket
+    {
+        public Entry? First;
     }
 }

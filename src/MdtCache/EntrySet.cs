@@ -3,7 +3,7 @@ using Microsoft.Extensions.ObjectPool;
 namespace Bwmms.MdtCache;
 
 /// <summary>
-/// Where entries live: the hash index, the three lists and the pool, and the choice of a victim. An entry changes state
+/// Where entries live: the hash index, the three lists and the pool. An entry changes state
 /// only while it is referenced, so the list that it is on always follows from its state and its reference count.
 /// </summary>
 internal sealed class EntrySet(TableOptions options)
@@ -11,6 +11,7 @@ internal sealed class EntrySet(TableOptions options)
     private const int PoolSize = 256;
 
     private readonly DefaultObjectPool<Entry> _pool = new(new DefaultPooledObjectPolicy<Entry>(), PoolSize);
+    private readonly Stack<Usage> _spareUsages = new();
 
     public EntryIndex Index { get; } = new();
 
@@ -25,32 +26,39 @@ internal sealed class EntrySet(TableOptions options)
     {
         var entry = _pool.Get();
         entry.Key = key;
-        entry.References = 1;
         Index.Add(entry);
-        InUse.Append(entry);
-        return entry;
+        return Use(entry);
     }
 
     public Entry Reference(Entry entry)
     {
-        if (entry.References++ == 0)
+        if (entry.Usage is { } usage)
         {
-            UnusedListOf(entry).Remove(entry);
-            InUse.Append(entry);
+            usage.References++;
+            return entry;
         }
 
-        return entry;
+        UnusedListOf(entry).Remove(entry);
+        return Use(entry);
     }
 
     /// <summary>The last reference leaves the entry on an unused list or, in <see cref="EntryState.NoEntry"/>, in the pool.</summary>
     public void Unreference(Entry entry)
     {
-        if (--entry.References > 0)
+        if (--entry.Usage!.References > 0)
         {
             return;
         }
 
+        if (_spareUsages.Count < PoolSize)
+        {
+            _spareUsages.Push(entry.Usage);
+        }
+
+        // Before the entry can be given another key, for those who read it without the lock.
+        entry.Usage = null;
         entry.Stamp++;
+        Volatile.WriteBarrier();
         InUse.Remove(entry);
         if (entry.State == EntryState.NoEntry)
         {
@@ -59,42 +67,18 @@ internal sealed class EntrySet(TableOptions options)
         }
         else
         {
+            entry.IsClosing = false;
             entry.LastUsedTimestamp = options.Clock.GetTimestamp();
             UnusedListOf(entry).Append(entry);
         }
     }
 
-    /// <summary>
-    /// While over capacity, the oldest entry of the unused list that is further over its share. If neither is over,
-    /// the excess is entries in use, and the list that each of them joins will pay for it.
-    /// </summary>
-    public Entry? FindVictim()
+    private Entry Use(Entry entry)
     {
-        if (Index.Count <= options.Capacity)
-        {
-            return null;
-        }
-
-        if (options.HasOneLru)
-        {
-            var (hosted, hint) = (UnusedHosted.Oldest, UnusedUnhosted.Oldest);
-            return hosted?.LastUsedTimestamp < hint?.LastUsedTimestamp ? hosted : hint ?? hosted;
-        }
-
-        int hostedRoom = (int)(options.Capacity * options.HostedShare);
-        int hostedExcess = UnusedHosted.Count - hostedRoom;
-        int unhostedExcess = UnusedUnhosted.Count - (options.Capacity - hostedRoom);
-        return Math.Max(hostedExcess, unhostedExcess) <= 0 ? null
-            : hostedExcess > unhostedExcess ? UnusedHosted.Oldest
-            : UnusedUnhosted.Oldest;
-    }
-
-    public Entry? FindIdle(TimeSpan idleFor)
-    {
-        return IfIdle(UnusedHosted.Oldest) ?? IfIdle(UnusedUnhosted.Oldest);
-
-        Entry? IfIdle(Entry? entry) =>
-            entry is not null && options.Clock.GetElapsedTime(entry.LastUsedTimestamp) >= idleFor ? entry : null;
+        entry.Usage = _spareUsages.TryPop(out var spare) ? spare : new Usage();
+        entry.Usage.References = 1;
+        InUse.Append(entry);
+        return entry;
     }
 
     private EntryList UnusedListOf(Entry entry) => entry.State == EntryState.Ldt ? UnusedHosted : UnusedUnhosted;

@@ -13,6 +13,18 @@ internal enum Intent : byte
     Take = 2,
 }
 
+internal enum Giving : byte
+{
+    /// <summary>It may wait for a batch.</summary>
+    Evicted,
+
+    /// <summary>Someone waits for it.</summary>
+    Recalled,
+
+    /// <summary>Not given back at all: the key stays here while its range, which follows, goes.</summary>
+    Kept,
+}
+
 /// <summary>
 /// The table's one-way side of the balancer protocol. Answers come back through <see cref="MetadataTable.Accept"/> and
 /// <see cref="MetadataTable.Recall"/>, which lets a server apply them in the order that the balancer sent them.
@@ -21,8 +33,5 @@ internal interface IBalancerPort
 {
     void Ask(InodeKey key, Intent intent, InodeKey near);
 
-    /// <param name="key">The key that is given back.</param>
-    /// <param name="grant">The grant that ends.</param>
-    /// <param name="recalled">Someone waits for this release, so it should not wait for a batch.</param>
-    void Release(InodeKey key, ulong grant, bool recalled);
+    void Release(InodeKey key, ulong grant, Giving giving);
 }

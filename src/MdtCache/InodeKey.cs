@@ -13,12 +13,13 @@ public readonly record struct InodeKey(ulong Ino, uint Generation, uint Version 
     public int CompareTo(InodeKey other) =>
         (Ino, Generation, Version).CompareTo((other.Ino, other.Generation, other.Version));
 
-    /// <summary>A well-mixed hash that is the same in every process.</summary>
+    /// <summary>The same in every process. Inode numbers come in runs, and those of a run fall in different buckets of a table.</summary>
     public override int GetHashCode()
     {
-        ulong hash = (Ino ^ (((ulong)Generation << 32 | Version) * 0x9E3779B97F4A7C15)) * 0xD6E8FEB86659FD93;
-        hash = (hash ^ (hash >> 32)) * 0xD6E8FEB86659FD93;
-        return (int)(hash >> 32);
+        // Folding downwards permutes every aligned run, and still spreads numbers that differ only in their high bits.
+        ulong rest = ((Ino >> 24) ^ (((ulong)Generation << 32 | Version) * 0x9E3779B97F4A7C15)) * 0xD6E8FEB86659FD93;
+        uint low = (uint)Ino;
+        return (int)(low ^ (low >> 5) ^ (low >> 11) ^ (low >> 18) ^ (rest >> 32) ^ (rest >> 47));
     }
 
     /// <summary>The key as <c>ino.generation.version</c>.</summary>

@@ -34,13 +34,15 @@ internal static class IntegrityCheck
     private static void CheckCounts(Entry entry, int waiters)
     {
         int inProgress = 0;
-        foreach (int count in entry.InProgress)
+        foreach (int count in entry.Usage?.InProgress ?? default)
         {
             Require(count >= 0, "has a negative counter", entry);
             inProgress += count;
         }
 
-        Require(inProgress + waiters <= entry.References, "has more users than references", entry);
+        int covered = (entry.Value as RangeHold)?.Covered.Count ?? 0;
+        Require(!entry.IsCovered || entry.State is EntryState.Ldt or EntryState.Lost, "is covered but not hosted", entry);
+        Require(inProgress + waiters + covered <= entry.References, "has more users than references", entry);
         Require(inProgress == 0 || entry.IsHosted || entry.State == EntryState.Lost, "serves requests but is not hosted", entry);
         Require(entry.State is not (EntryState.NoEntry or EntryState.Unavail or EntryState.Releasing), "stopped midway", entry);
         Require(

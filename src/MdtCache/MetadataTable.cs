@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Bwmms.MdtCache;
 
 /// <summary>
@@ -10,31 +12,49 @@ public sealed class MetadataTable
     private readonly Lock _lock = new();
     private readonly TableCore _core;
     private readonly IBalancerPort _port;
+    private readonly PinBoard? _pins;
 
     /// <summary>Makes an empty table that asks <paramref name="resolver"/> on a miss.</summary>
     public MetadataTable(TableOptions options, IHostResolver resolver)
     {
         ArgumentNullException.ThrowIfNull(resolver);
-        _core = new TableCore(this, options);
+        _core = new TableCore(this, options, allowsPins: true);
+        _pins = _core.Pins;
         _port = new ResolverPort(this, resolver);
     }
 
+    /// <summary>A server's table. It has one caller, and a recall must count every use, so no hit is pinned.</summary>
     internal MetadataTable(TableOptions options, IBalancerPort port)
     {
-        _core = new TableCore(this, options);
+        _core = new TableCore(this, options, allowsPins: false);
         _port = port;
     }
 
     /// <summary>The counters and list lengths, all from one moment.</summary>
     public TableStatistics Statistics => Inspect(core => core.Statistics);
 
+    /// <summary>Set once, before any range is granted.</summary>
+    internal Ranges Ranges
+    {
+        get => _core.Keeper.Ranges;
+        set => _core.Keeper.Ranges = value;
+    }
+
+    internal bool HasRoom => _core.Evictor.HasRoom;
+
     /// <summary>Finds the host of a key, asking the resolver if need be, and holds the entry until the handle is disposed.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ValueTask<EntryHandle> AcquireAsync(
         InodeKey key, RequestKind kind = RequestKind.Lookup, CancellationToken cancellationToken = default)
     {
         ArgumentOutOfRangeException.ThrowIfGreaterThan((uint)kind, (uint)RequestKind.Rename, nameof(kind));
-        return AcquireAsync(key, kind, Intent.Place, near: default, cancellationToken);
+        return _pins is not null && _pins.TryPin(key, out var handle) ? new(handle) : AcquireLockedAsync(key, kind, cancellationToken);
     }
+
+    /// <summary>As <see cref="AcquireAsync(InodeKey, RequestKind, CancellationToken)"/> on a hit. On a miss it does nothing, and returns false.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryAcquire(InodeKey key, out EntryHandle handle) =>
+        (_pins is not null && _pins.TryPin(key, out handle)) || TryAcquire(key, RequestKind.Lookup, out handle);
 
     /// <summary>Forgets the hint that <paramref name="host"/> hosts a key. Any other entry for the key stays.</summary>
     public void DropHint(InodeKey key, uint host) => CorrectHint(key, host, newHost: null);
@@ -43,7 +63,7 @@ public sealed class MetadataTable
     public int EvictIdle(TimeSpan idleFor, int limit = 1024)
     {
         using var step = new Step(this);
-        return _core.EvictIdle(idleFor, limit);
+        return _core.Evictor.EvictIdle(idleFor, limit);
     }
 
     /// <summary>For tests: walks the whole table, and throws if its index, lists, states and counts disagree.</summary>
@@ -54,33 +74,53 @@ public sealed class MetadataTable
         IntegrityCheck.Run(_core);
     }
 
-    internal ValueTask<EntryHandle> AcquireAsync(
-        InodeKey key, RequestKind kind, Intent intent, InodeKey near, CancellationToken cancellationToken = default)
+    /// <summary>A handle that is only a hint may be for the key's range.</summary>
+    internal ValueTask<EntryHandle> AcquireAsync(in Inquiry inquiry, CancellationToken cancellationToken = default)
     {
         Waiter? waiter;
         EntryHandle handle;
         using (new Step(this))
         {
-            waiter = _core.Acquire(key, kind, intent, near, out handle);
+            waiter = _core.Acquire(inquiry, out handle);
         }
 
         return waiter is null ? new(handle)
-            : cancellationToken.CanBeCanceled ? WaitAsync(key, waiter, cancellationToken)
+            : waiter.IsForRange ? AfterRangeAsync(inquiry, waiter)
+            : cancellationToken.CanBeCanceled ? WaitAsync(inquiry.Key, waiter, cancellationToken)
             : new(waiter.Task);
     }
 
-    /// <summary>Acquires a key only if it is hosted here. A failure is not a lookup: the caller leaves the key to others.</summary>
-    internal bool TryAcquireHosted(InodeKey key, RequestKind kind, out EntryHandle handle)
+    internal bool TryAcquire(InodeKey key, RequestKind kind, out EntryHandle handle)
     {
         using var step = new Step(this);
-        return _core.TryAcquireHosted(key, kind, out handle);
+        return _core.TryAcquire(key, kind, out handle);
     }
 
-    /// <summary>Applies a decision. A grant need not have been asked for.</summary>
-    internal void Accept(InodeKey key, HostDecision decision)
+    /// <summary>Applies a decision. A grant need not have been asked for, and that of a range comes with its exceptions.</summary>
+    internal void Accept(InodeKey key, HostDecision decision, IEnumerable<InodeKey>? exceptions = null)
     {
         using var step = new Step(this);
-        _core.Accept(key, decision);
+        _core.Accept(key, decision, exceptions);
+    }
+
+    /// <summary>A key no longer has a grant of its own, so its range covers it again.</summary>
+    internal void TakeBack(InodeKey key)
+    {
+        using var step = new Step(this);
+        _core.Keeper.TakeBack(key);
+    }
+
+    /// <summary>Takes in a hint that nobody asked for, if it needs no room that is in use.</summary>
+    internal void Learn(Hint hint)
+    {
+        using var step = new Step(this);
+        _core.Learn(hint);
+    }
+
+    internal EntryState StateOf(InodeKey key)
+    {
+        using var step = new Step(this);
+        return _core.Entries.Index.Find(key)?.State ?? EntryState.NoEntry;
     }
 
     /// <summary>Gives up on a question, and fails those who wait for its answer.</summary>
@@ -110,7 +150,7 @@ public sealed class MetadataTable
         _core.Close(reason);
     }
 
-    /// <summary>Adds about <paramref name="limit"/> hosted keys to a page. Start the cursor at 0; false after the last page.</summary>
+    /// <summary>Adds about <paramref name="limit"/> grants to a page. Start the cursor at 0; false after the last page.</summary>
     internal bool ScanHosted(ref int cursor, int limit, List<(InodeKey Key, ulong Grant)> page)
     {
         using var step = new Step(this);
@@ -119,7 +159,7 @@ public sealed class MetadataTable
         {
             for (var entry = index.FirstIn(cursor); entry is not null; entry = entry.HashNext)
             {
-                if (entry.IsHosted)
+                if (entry.IsHosted && !entry.IsCovered)
                 {
                     page.Add((entry.Key, entry.Grant));
                 }
@@ -142,6 +182,22 @@ public sealed class MetadataTable
         {
             _core.EndUse(entry, kind, hosted);
         }
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private ValueTask<EntryHandle> AcquireLockedAsync(InodeKey key, RequestKind kind, CancellationToken cancellationToken) =>
+        AcquireAsync(new Inquiry(key, kind, Intent.Place), cancellationToken);
+
+    /// <summary>This resumes on the server's strand, and holds the range until the key has been looked up in it.</summary>
+    private async ValueTask<EntryHandle> AfterRangeAsync(Inquiry inquiry, Waiter waiter)
+    {
+        ValueTask<EntryHandle> again;
+        using (await waiter.Task)
+        {
+            again = AcquireAsync(inquiry with { IsUncounted = true });
+        }
+
+        return await again with { Waited = true };
     }
 
     private async ValueTask<EntryHandle> WaitAsync(InodeKey key, Waiter waiter, CancellationToken cancellationToken)
@@ -167,9 +223,12 @@ public sealed class MetadataTable
 
         public void Dispose()
         {
-            var outbox = _table._core.TakeOutbox();
+            var letters = _table._core.Outbox.Take();
             _table._lock.Exit();
-            outbox.Deliver(_table._port);
+            if (letters is not null)
+            {
+                _table._core.Outbox.Deliver(letters, _table._port);
+            }
         }
     }
 }

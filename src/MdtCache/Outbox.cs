@@ -1,29 +1,43 @@
 namespace Bwmms.MdtCache;
 
-/// <summary>What a table has decided to tell the balancer, kept until the table's lock is free. Empty, it costs nothing.</summary>
-internal struct Outbox
+/// <summary>What a table has decided to tell the balancer, kept until the table's lock is free.</summary>
+internal sealed class Outbox
 {
-    private List<(InodeKey Key, ulong Grant, bool Recalled)>? _releases;
-    private (InodeKey Key, Intent Intent, InodeKey Near)? _ask;
+    private List<Letter>? _letters;
+    private List<Letter>? _spare;
 
-    public void Release(InodeKey key, ulong grant, bool recalled) => (_releases ??= new(1)).Add((key, grant, recalled));
+    public void Release(InodeKey key, ulong grant, Giving giving) => Add(new Letter(key, null, default, grant, giving));
 
-    /// <summary>One step of the table asks about one key at most.</summary>
-    public void Ask(InodeKey key, Intent intent, InodeKey near) => _ask = (key, intent, near);
+    public void Ask(InodeKey key, Intent intent, InodeKey near) => Add(new Letter(key, intent, near, 0, default));
 
-    public readonly void Deliver(IBalancerPort port)
+    /// <summary>Under the lock. Null if there is nothing.</summary>
+    public List<Letter>? Take()
     {
-        if (_releases is not null)
+        var letters = _letters;
+        _letters = null;
+        return letters;
+    }
+
+    public void Deliver(List<Letter> letters, IBalancerPort port)
+    {
+        foreach (var letter in letters)
         {
-            foreach (var (key, grant, recalled) in _releases)
+            if (letter.Intent is { } intent)
             {
-                port.Release(key, grant, recalled);
+                port.Ask(letter.Key, intent, letter.Near);
+            }
+            else
+            {
+                port.Release(letter.Key, letter.Grant, letter.Giving);
             }
         }
 
-        if (_ask is { } ask)
-        {
-            port.Ask(ask.Key, ask.Intent, ask.Near);
-        }
+        letters.Clear();
+        Volatile.Write(ref _spare, letters);
     }
+
+    private void Add(in Letter letter) => (_letters ??= Interlocked.Exchange(ref _spare, null) ?? []).Add(letter);
+
+    /// <summary>A question if it has an intent, and otherwise a release.</summary>
+    internal readonly record struct Letter(InodeKey Key, Intent? Intent, InodeKey Near, ulong Grant, Giving Giving);
 }

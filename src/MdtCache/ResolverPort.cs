@@ -5,7 +5,7 @@ internal sealed class ResolverPort(MetadataTable table, IHostResolver resolver) 
 {
     public void Ask(InodeKey key, Intent intent, InodeKey near) => _ = ResolveAsync(key);
 
-    public void Release(InodeKey key, ulong grant, bool recalled) => resolver.Release(key, grant);
+    public void Release(InodeKey key, ulong grant, Giving giving) => resolver.Release(key, grant);
 
     private async Task ResolveAsync(InodeKey key)
     {

@@ -8,103 +8,105 @@ namespace Bwmms.MdtCache;
 /// </summary>
 internal sealed class TableCore
 {
-    // A step adds at most one entry, so evicting up to two also works off what a burst of entries in use left behind.
-    private const int EvictionsPerStep = 2;
-
     private readonly MetadataTable _table;
     private readonly TableOptions _options;
-    private Outbox _outbox;
+    private readonly Transitions _transitions;
     private Exception? _closed;
     private long _hits;
     private long _misses;
-    private long _evictions;
 
-    public TableCore(MetadataTable table, TableOptions options)
+    public TableCore(MetadataTable table, TableOptions options, bool allowsPins)
     {
         ArgumentNullException.ThrowIfNull(options);
         ArgumentOutOfRangeException.ThrowIfNegative(options.Capacity);
         ArgumentOutOfRangeException.ThrowIfLessThan(options.HostedShare, 0);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(options.HostedShare, 1);
-        (_table, _options, Entries) = (table, options, new EntrySet(options));
+        (_table, _options, _transitions) = (table, options, new Transitions(this, options));
+        (Entries, Evictor, Keeper) = (new EntrySet(options), new Evictor(this, options), new RangeKeeper(this));
+        Pins = allowsPins && options.Capacity > TableOptions.MaxExactCapacity ? new PinBoard(Entries.Index, options.LocalHost) : null;
     }
 
+    public bool IsClosed => _closed is not null;
+
     public EntrySet Entries { get; }
+
+    public Evictor Evictor { get; }
+
+    public RangeKeeper Keeper { get; }
+
+    public PinBoard? Pins { get; }
+
+    public Outbox Outbox { get; } = new();
 
     public Dictionary<InodeKey, List<Waiter>> Waiters { get; } = [];
 
     public TableStatistics Statistics => new()
     {
-        Hits = _hits,
+        Hits = _hits + (Pins?.Hits ?? 0),
         Misses = _misses,
-        Evictions = _evictions,
-        InUse = Entries.InUse.Count,
-        UnusedHosted = Entries.UnusedHosted.Count,
+        Evictions = Evictor.Evictions,
+        InUse = Entries.InUse.Count - Keeper.Covering,
+        UnusedHosted = Entries.UnusedHosted.Count + Keeper.Covering,
         UnusedUnhosted = Entries.UnusedUnhosted.Count,
     };
 
-    public Outbox TakeOutbox()
-    {
-        var outbox = _outbox;
-        _outbox = default;
-        return outbox;
-    }
-
-    /// <summary>Returns null and a handle, or a waiter.</summary>
-    public Waiter? Acquire(InodeKey key, RequestKind kind, Intent intent, InodeKey near, out EntryHandle handle)
+    /// <summary>Returns null and a handle, or a waiter. Either may be for the key's range.</summary>
+    public Waiter? Acquire(in Inquiry inquiry, out EntryHandle handle)
     {
         handle = default;
         if (_closed is not null)
         {
-            var refused = new Waiter(kind, intent);
+            var refused = new Waiter(inquiry.Kind, inquiry.Intent);
             refused.SetException(_closed);
             return refused;
         }
 
-        var entry = ReferenceOrAdd(key);
-        (entry.State is EntryState.Ldt or EntryState.Rdt ? ref _hits : ref _misses)++;
-        if (Satisfies(entry, intent))
+        Pins?.Admit();
+        var entry = Entries.Index.Find(inquiry.Key);
+        var key = Keeper.Route(inquiry, entry, out var cover);
+        var intent = key != inquiry.Key && inquiry.Intent == Intent.Take ? Intent.Adopt : inquiry.Intent;
+        entry = entry is null ? ReferenceOrAdd(key) : Entries.Reference(entry);
+        (cover is not null || entry.State is EntryState.Ldt or EntryState.Rdt ? ref _hits : ref _misses) += inquiry.IsUncounted ? 0 : 1;
+        if (cover is not null)
         {
-            handle = Admit(entry, kind, waited: false);
-            return null;
+            Settle(entry, new HostDecision(_options.LocalHost));
+            Keeper.Cover(entry, cover);
+        }
+        else if (entry.State == EntryState.NoEntry && inquiry.Hint.Key == key && inquiry.Hint.Host != _options.LocalHost && key != default)
+        {
+            Settle(entry, new HostDecision(inquiry.Hint.Host));
         }
 
-        var waiter = new Waiter(kind, intent);
-        (CollectionsMarshal.GetValueRefOrAddDefault(Waiters, key, out _) ??= new(1)).Add(waiter);
-        if (entry.State is not (EntryState.Mapping or EntryState.TakingOver or EntryState.HandingOver))
-        {
-            Ask(entry, intent, near);
-        }
-
-        Trim();
+        var waiter = Satisfies(entry, intent) ? null : Wait(entry, new Waiter(inquiry.Kind, intent, key != inquiry.Key), inquiry.Near);
+        handle = waiter is null ? Admit(entry, inquiry.Kind, waited: false) : default;
+        Evictor.Trim();
         return waiter;
     }
 
-    public bool TryAcquireHosted(InodeKey key, RequestKind kind, out EntryHandle handle)
+    /// <summary>Only for a hit on the key's own entry. A failure is not a lookup.</summary>
+    public bool TryAcquire(InodeKey key, RequestKind kind, out EntryHandle handle)
     {
-        if (_closed is null && Entries.Index.Find(key) is { State: EntryState.Ldt } entry)
-        {
-            _hits++;
-            handle = Admit(Entries.Reference(entry), kind, waited: false);
-            return true;
-        }
-
-        handle = default;
-        return false;
+        Pins?.Admit();
+        var entry = _closed is null ? Entries.Index.Find(key) : null;
+        bool isHit = entry is { State: EntryState.Ldt or EntryState.Rdt };
+        _hits += isHit ? 1 : 0;
+        handle = isHit ? Admit(Entries.Reference(entry!), kind, waited: false) : default;
+        return isHit;
     }
 
     public void EndUse(Entry entry, RequestKind kind, bool hosted)
     {
         if (hosted)
         {
-            entry.InProgress[(int)kind]--;
+            entry.Usage!.InProgress[(int)kind]--;
             FinishHandOver(entry);
         }
 
         Unreference(entry);
-        Trim();
+        Evictor.Trim();
     }
 
-    public void Accept(InodeKey key, HostDecision decision)
+    public void Accept(InodeKey key, HostDecision decision, IEnumerable<InodeKey>? exceptions)
     {
         bool granted = decision.Host == _options.LocalHost;
         if (_closed is not null || (!granted && Entries.Index.Find(key)?.State != EntryState.Mapping))
@@ -123,8 +125,13 @@ internal sealed class TableCore
             Settle(entry, decision);
         }
 
+        if (granted)
+        {
+            Keeper.OnGrant(entry, exceptions);
+        }
+
         Unreference(entry);
-        Trim();
+        Evictor.Trim();
     }
 
     public void Fail(InodeKey key, Exception error)
@@ -152,16 +159,28 @@ internal sealed class TableCore
             return;
         }
 
+        // The key may be in a range of this server's, which from now on does not cover it.
+        if (!Keeper.Ranges.IsRange(key))
+        {
+            Keeper.Except(key);
+        }
+
         if (Entries.Index.Find(key) is not { IsHosted: true } entry)
         {
-            _outbox.Release(key, grant, recalled: true);
+            Outbox.Release(key, grant, Giving.Recalled);
             return;
         }
 
-        Entries.Reference(entry);
+        Keeper.Uncover(Entries.Reference(entry));
+        entry.Grant = grant;
+        if (Keeper.Ranges.IsRange(key))
+        {
+            Keeper.Vacate(entry);
+        }
+
         if (entry.State == EntryState.Ldt)
         {
-            Fire(entry, Trigger.Recall);
+            _transitions.Fire(entry, Trigger.Recall);
         }
 
         entry.Host = taker;
@@ -181,26 +200,29 @@ internal sealed class TableCore
         // Only the balancer can make this server the host, whatever another server believes.
         if (newHost is { } host && host != _options.LocalHost)
         {
-            Fire(entry, Trigger.Redirect);
+            _transitions.Fire(entry, Trigger.Redirect);
             entry.Host = host;
         }
         else
         {
-            Fire(entry, Trigger.DropHint);
+            _transitions.Fire(entry, Trigger.DropHint);
         }
 
         Unreference(entry);
     }
 
-    public int EvictIdle(TimeSpan idleFor, int limit)
+    public void Learn(Hint hint)
     {
-        int count = 0;
-        for (; count < limit && Entries.FindIdle(idleFor) is { } idle; count++)
+        if (Entries.Index.Find(hint.Key) is { } known)
         {
-            Evict(idle);
+            CorrectHint(hint.Key, known.Host, hint.Host);
         }
-
-        return count;
+        else if (_closed is null && Evictor.HasRoom && hint.Host != _options.LocalHost)
+        {
+            var entry = Entries.Add(hint.Key);
+            Settle(entry, new HostDecision(hint.Host));
+            Unreference(entry);
+        }
     }
 
     public void Close(Exception reason)
@@ -210,6 +232,23 @@ internal sealed class TableCore
         {
             Abort(entry, reason);
         }
+    }
+
+    /// <summary>Removes an unused entry.</summary>
+    public void Drop(Entry entry)
+    {
+        _transitions.Free(Entries.Reference(entry));
+        Entries.Unreference(entry);
+    }
+
+    public void Unreference(Entry entry)
+    {
+        if (entry.References == 1 && (entry.Discarded || entry.State is not (EntryState.Ldt or EntryState.Rdt)))
+        {
+            _transitions.Free(entry);
+        }
+
+        Entries.Unreference(entry);
     }
 
     private static bool Satisfies(Entry entry, Intent intent) =>
@@ -222,28 +261,28 @@ internal sealed class TableCore
     {
         if (entry.State == EntryState.Ldt)
         {
-            entry.InProgress[(int)kind]++;
+            entry.Usage!.InProgress[(int)kind]++;
         }
 
         return new EntryHandle(_table, entry, kind, waited);
     }
 
-    private void Ask(Entry entry, Intent intent, InodeKey near)
+    private Waiter Wait(Entry entry, Waiter waiter, InodeKey near)
     {
-        Reallocate(entry);
-        Fire(entry, intent == Intent.Take ? Trigger.TakeOver : Trigger.Mapping);
-        _outbox.Ask(entry.Key, intent, near);
-    }
-
-    private void Reallocate(Entry entry)
-    {
-        if (entry.State == EntryState.Rdt)
+        (CollectionsMarshal.GetValueRefOrAddDefault(Waiters, entry.Key, out _) ??= new(1)).Add(waiter);
+        if (entry.State is not (EntryState.Mapping or EntryState.TakingOver or EntryState.HandingOver))
         {
-            Fire(entry, Trigger.DropHint);
+            Ask(entry, waiter.Intent, near);
         }
 
-        Free(entry);
-        Fire(entry, Trigger.Alloc);
+        return waiter;
+    }
+
+    private void Ask(Entry entry, Intent intent, InodeKey near)
+    {
+        _transitions.Reallocate(entry);
+        _transitions.Fire(entry, intent == Intent.Take ? Trigger.TakeOver : Trigger.Mapping);
+        Outbox.Ask(entry.Key, intent, near);
     }
 
     /// <summary>
@@ -254,12 +293,12 @@ internal sealed class TableCore
     {
         if (entry.State is not (EntryState.Mapping or EntryState.TakingOver))
         {
-            Reallocate(entry);
-            Fire(entry, Trigger.Mapping);
+            _transitions.Reallocate(entry);
+            _transitions.Fire(entry, Trigger.Mapping);
         }
 
         (entry.Host, entry.Grant) = decision;
-        Fire(entry, decision.Host != _options.LocalHost ? Trigger.Rdt
+        _transitions.Fire(entry, decision.Host != _options.LocalHost ? Trigger.Rdt
             : entry.State == EntryState.TakingOver ? Trigger.TookOver
             : Trigger.Ldt);
         if (!Waiters.Remove(entry.Key, out var waiters))
@@ -295,27 +334,15 @@ internal sealed class TableCore
     {
         if (entry.State == EntryState.HandingOver && !entry.HasRequestsInProgress)
         {
-            Fire(entry, Trigger.HandedOver);
-            _outbox.Release(entry.Key, entry.Grant, recalled: true);
+            _transitions.Fire(entry, Trigger.HandedOver);
+            Outbox.Release(entry.Key, entry.Grant, Giving.Recalled);
             Settle(entry, new HostDecision(entry.Host));
         }
     }
 
     private void Abort(Entry entry, Exception error)
     {
-        Trigger? trigger = entry.State switch
-        {
-            EntryState.Mapping => Trigger.MappingFailed,
-            EntryState.TakingOver => Trigger.TakeOverFailed,
-            EntryState.Ldt => Trigger.LoseLease,
-            EntryState.HandingOver => Trigger.LoseLeaseRecalled,
-            _ => null,
-        };
-        if (trigger is not null)
-        {
-            Fire(entry, trigger.Value);
-        }
-
+        _transitions.Abort(entry);
         if (Waiters.Remove(entry.Key, out var waiters))
         {
             foreach (var waiter in waiters)
@@ -324,65 +351,5 @@ internal sealed class TableCore
                 Unreference(entry);
             }
         }
-    }
-
-    private void Unreference(Entry entry)
-    {
-        if (entry.References == 1 && (entry.Discarded || entry.State is not (EntryState.Ldt or EntryState.Rdt)))
-        {
-            Free(entry);
-        }
-
-        Entries.Unreference(entry);
-    }
-
-    private void Trim()
-    {
-        for (int i = 0; i < EvictionsPerStep && Entries.FindVictim() is { } victim; i++)
-        {
-            Evict(victim);
-        }
-    }
-
-    private void Evict(Entry entry)
-    {
-        _evictions++;
-        Free(Entries.Reference(entry));
-        Entries.Unreference(entry);
-    }
-
-    /// <summary>Takes an entry that no question or request depends on to <see cref="EntryState.NoEntry"/>.</summary>
-    private void Free(Entry entry)
-    {
-        if (entry.State == EntryState.Ldt && _closed is not null)
-        {
-            Fire(entry, Trigger.LoseLease);
-        }
-        else if (entry.State == EntryState.Ldt)
-        {
-            Fire(entry, Trigger.Evict);
-            _outbox.Release(entry.Key, entry.Grant, recalled: false);
-        }
-
-        if (entry.State != EntryState.NoEntry)
-        {
-            Fire(entry, entry.State switch
-            {
-                EntryState.Releasing => Trigger.FreeLdt,
-                EntryState.Lost => Trigger.FreeLost,
-                EntryState.Stale => Trigger.FreeStale,
-                EntryState.Failed => Trigger.FreeFailed,
-                _ => Trigger.FreeRdt,
-            });
-        }
-
-        (entry.Value, entry.Discarded) = (null, false);
-    }
-
-    private void Fire(Entry entry, Trigger trigger)
-    {
-        var from = entry.State;
-        entry.Fire(trigger);
-        _options.Observer?.Invoke(_options.LocalHost, entry.Key, from, trigger, entry.State);
     }
 }

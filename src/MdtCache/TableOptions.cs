@@ -7,12 +7,16 @@ public sealed record TableOptions
     internal const double DefaultHostedShare = 0.75;
 
     /// <summary>With its part of the hash table.</summary>
-    internal const int BytesPerEntry = 128;
+    internal const int BytesPerEntry = 112;
+    internal const int MaxExactCapacity = 65_536;
 
     /// <summary>The table's own server. Decisions that name it are hosted entries; all others are hints.</summary>
     public required uint LocalHost { get; init; }
 
-    /// <summary>How many entries to keep. Entries in use are never evicted, so 0 keeps those and nothing else.</summary>
+    /// <summary>
+    /// How many entries to keep. Entries in use are never evicted, so 0 keeps those and nothing else. Up to 65,536 the LRU
+    /// order is exact. Above that a hit takes no lock and stays on its list, and gets a second chance when its turn comes.
+    /// </summary>
     public int Capacity { get; init; } = DefaultCapacity;
 
     /// <summary>The part of a full table, from 0 to 1, that unused hosted entries may keep from unused hints.</summary>

@@ -14,7 +14,8 @@ internal sealed class Executor(Incarnation self)
         bool waited = handle.Waited;
         while (true)
         {
-            var key = handle.Key;
+            var (key, isCovered) = (handle.Key, handle.IsCovered);
+            self.Balancer.Meter?.Count(key, isCovered);
             FsReply? reply;
             using (var visit = new Visit(self, PathWalk.NextKind(request), deadline))
             {
@@ -39,12 +40,18 @@ internal sealed class Executor(Incarnation self)
             if (reply is not null)
             {
                 Finished++;
-                return reply with { FinishedBy = self.Id, Waited = waited };
+                return reply with { FinishedBy = self.Id, Waited = waited, RangeSize = isCovered ? (uint)self.Table.Ranges.Size : 0 };
             }
 
-            if (!self.Table.TryAcquireHosted(PathWalk.NextKey(request), PathWalk.NextKind(request), out handle))
+            // The directory's host finds out where its child is, and so asks once for all the servers that clients call.
+            handle = await self.Table.AcquireAsync(PathWalk.NextInquiry(request, Intent.Place) with { Near = key });
+            waited |= handle.Waited;
+            if (!handle.IsHosted)
             {
-                return new Redirect(NotHere: 0, Near: key, waited, request);
+                using (handle)
+                {
+                    return new Redirect(NotHere: false, new Hint(handle.Key, handle.Host), Near: key, waited, request);
+                }
             }
         }
     }

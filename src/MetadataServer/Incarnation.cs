@@ -32,7 +32,7 @@ internal sealed class Incarnation
         Peers = new Peers(node, store);
         Names = new NameCache(options.CachedNames);
         Journal = new Journal(node, store, lease);
-        Keys = new KeyAllocator(store, options.KeysPerReservation);
+        Keys = new KeyAllocator(node, store, Table, options.KeysPerReservation);
         Executor = new Executor(this);
         Router = new Router(this);
         Operator = new OperatorRequests(this);
@@ -70,7 +70,7 @@ internal sealed class Incarnation
     /// <summary>Keeps house until the lease is over or the server stops.</summary>
     public async Task RunAsync()
     {
-        while (!Lease.IsOver && !Node.IsStopping)
+        while (!Lease.IsOver && !Balancer.IsOutdated && !Node.IsStopping)
         {
             try
             {

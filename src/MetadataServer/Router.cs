@@ -63,12 +63,13 @@ internal sealed class Router(Incarnation self)
         {
             // Someone takes this server for the host. If the key has none, adopting it makes that true.
             var request = PathWalk.Anchor(forward.Request);
-            var handle = await AcquireAsync(request, Intent.Adopt, near: default);
+            var inquiry = PathWalk.NextInquiry(request, Intent.Adopt) with { IsExact = forward.DistrustHint };
+            var handle = await self.Table.AcquireAsync(inquiry);
             if (!handle.IsHosted && !handle.Waited && forward.DistrustHint)
             {
                 self.Table.DropHint(handle.Key, handle.Host);
                 handle.Dispose();
-                handle = await AcquireAsync(request, Intent.Adopt, near: default);
+                handle = await self.Table.AcquireAsync(inquiry);
             }
 
             if (handle.IsHosted)
@@ -78,7 +79,7 @@ internal sealed class Router(Incarnation self)
 
             using (handle)
             {
-                return new Redirect(NotHere: handle.Host, Near: default, handle.Waited, request);
+                return new Redirect(NotHere: true, new Hint(handle.Key, handle.Host), Near: default, handle.Waited, request);
             }
         }
         catch (Exception error) when (error is UnavailableException or StoreException)
@@ -122,12 +123,12 @@ internal sealed class Router(Incarnation self)
 
     private async ValueTask<Message> TraverseAsync(Journey journey)
     {
-        var (request, near) = (journey.Request, default(InodeKey));
+        var request = journey.Request;
+        var inquiry = PathWalk.NextInquiry(request, Intent.Place);
         for (int bounces = 0; ;)
         {
-            var key = PathWalk.NextKey(request);
-            var handle = await AcquireAsync(request, Intent.Place, near);
-            uint host = handle.Host;
+            var handle = await self.Table.AcquireAsync(inquiry);
+            var used = new Hint(handle.Key, handle.Host);
             journey.Waited |= handle.Waited;
             Message outcome;
             if (handle.IsHosted)
@@ -138,7 +139,7 @@ internal sealed class Router(Incarnation self)
             {
                 handle.Dispose();
                 Forwards++;
-                outcome = await self.Peers.CallAsync(host, new Forward(bounces >= HopsBeforeAskingTheBalancer, request), journey.Deadline);
+                outcome = await self.Peers.CallAsync(used.Host, new Forward(inquiry.IsExact, request), journey.Deadline);
             }
 
             if (outcome is not Redirect redirect)
@@ -149,18 +150,21 @@ internal sealed class Router(Incarnation self)
                     return reply;
                 }
 
-                self.Table.DropHint(key, host);
+                self.Table.DropHint(used.Key, used.Host);
+                journey.TrustsOthers = false;
                 return outcome as Failure ?? Failure.Unavailable(Failure.Describe(outcome));
             }
 
             journey.Waited |= redirect.Waited;
-            if (redirect.NotHere == 0)
+            var hint = journey.TrustsOthers && !self.Peers.IsGone(redirect.Hint.Host) ? redirect.Hint : default;
+            if (!redirect.NotHere)
             {
-                (request, near, bounces) = (redirect.Request, redirect.Near, 0);
+                (request, bounces) = (redirect.Request, 0);
+                inquiry = PathWalk.NextInquiry(request, Intent.Place) with { Near = redirect.Near, Hint = hint, IsUncounted = used.Host == self.Id };
             }
             else
             {
-                self.Table.CorrectHint(key, host, ++bounces < HopsBeforeAskingTheBalancer ? redirect.NotHere : null);
+                inquiry = Correct(inquiry with { IsUncounted = false }, used, redirect.Hint, isTrusted: ++bounces < HopsBeforeAskingTheBalancer);
                 if (bounces > HopsBeforeAskingTheBalancer)
                 {
                     // Even the balancer is behind: it names a server that has died, and whose address another has taken.
@@ -175,8 +179,16 @@ internal sealed class Router(Incarnation self)
         }
     }
 
-    private ValueTask<EntryHandle> AcquireAsync(FsRequest request, Intent intent, InodeKey near) =>
-        self.Table.AcquireAsync(PathWalk.NextKey(request), PathWalk.NextKind(request), intent, near);
+    /// <summary>A hint for a range stands when the key has only turned out to be an exception to it.</summary>
+    private Inquiry Correct(Inquiry inquiry, Hint used, Hint told, bool isTrusted)
+    {
+        if (used.Key == told.Key || used.Key == inquiry.Key)
+        {
+            self.Table.CorrectHint(used.Key, used.Host, isTrusted && used.Key == told.Key ? told.Host : null);
+        }
+
+        return inquiry with { Hint = isTrusted ? told : default, IsExact = !isTrusted };
+    }
 
     private sealed class Journey(FsRequest request, Deadline deadline)
     {
@@ -186,5 +198,8 @@ internal sealed class Router(Incarnation self)
         public Deadline Deadline => deadline;
 
         public bool Waited { get; set; }
+
+        /// <summary>Until a hint fails: the server that passed it on would only do so again.</summary>
+        public bool TrustsOthers { get; set; } = true;
     }
 }

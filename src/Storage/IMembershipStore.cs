@@ -39,7 +39,18 @@ internal interface IMembershipStore
 /// <summary>An incarnation up to <paramref name="LastIncarnation"/> that is not a member is gone for good.</summary>
 internal sealed record Roster(BalancerRow Balancer, IReadOnlyList<MemberRow> Members, uint LastIncarnation)
 {
-    public MemberRow? Find(uint incarnation) => Members.FirstOrDefault(member => member.Incarnation == incarnation);
+    public MemberRow? Find(uint incarnation)
+    {
+        for (int i = 0; i < Members.Count; i++)
+        {
+            if (Members[i].Incarnation == incarnation)
+            {
+                return Members[i];
+            }
+        }
+
+        return null;
+    }
 
     public bool IsGone(uint incarnation) => incarnation <= LastIncarnation && Find(incarnation) is null;
 }

@@ -21,8 +21,11 @@ internal interface IStore : IMembershipStore
     /// <summary>All of the batch or none. Sending a batch again is safe, and tells what became of it.</summary>
     ValueTask<CommitResult> CommitAsync(WriteBatch batch);
 
-    /// <summary>Keys that no inode has ever had: freed numbers with their next generation first, then new numbers.</summary>
-    ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count);
+    /// <summary>
+    /// Keys that no inode has ever had. First come freed numbers in the <paramref name="reuse"/> spans, with their next
+    /// generation. If those are fewer than <paramref name="count"/>, new numbers follow, in whole runs of <paramref name="alignment"/>.
+    /// </summary>
+    ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count, IReadOnlyList<(ulong First, ulong End)> reuse, int alignment);
 
     /// <summary>Drops the receipts of up to <paramref name="limit"/> clients that have made no change for that long, by the store's clock.</summary>
     ValueTask<int> ForgetClientsAsync(TimeSpan silentFor, int limit);

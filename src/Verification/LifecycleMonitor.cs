@@ -1,4 +1,5 @@
 using System.Text.Json;
+using Bwmms.BalancerServer;
 using Bwmms.MdtCache;
 using Bwmms.Petri;
 
@@ -81,7 +82,7 @@ internal sealed class LifecycleMonitor(Func<uint, bool> isLive, Action<string> v
         {
             foreach (var ((host, key), state) in _tokens)
             {
-                if (key.Ino == ino && (IsHosted(state) || state == EntryState.Lost) && server(host))
+                if (key.Ino == ino && key.Generation > 0 && (IsHosted(state) || state == EntryState.Lost) && server(host))
                 {
                     return true;
                 }
@@ -91,12 +92,13 @@ internal sealed class LifecycleMonitor(Func<uint, bool> isLive, Action<string> v
         }
     }
 
-    /// <summary>Invariant 2, for a cluster at rest: null if it holds, and otherwise one difference.</summary>
-    public string? CompareWith(IReadOnlyCollection<(InodeKey Key, uint Host)> gmdt)
+    /// <summary>Invariant 2, for a cluster at rest: null if it holds, and otherwise one difference. Call on the balancer's strand.</summary>
+    public string? CompareWith(Gmdt gmdt)
     {
         var hosted = Hosted();
-        return gmdt.Except(hosted).Select(pair => $"invariant 2: the GMDT has {pair.Key} on server {pair.Host}, which does not host it")
-            .Concat(hosted.Except(gmdt).Select(pair => $"invariant 2: server {pair.Host} hosts {pair.Key}, and the GMDT does not say so"))
+        return gmdt.Hosts.Except(hosted).Select(pair => $"invariant 2: the GMDT has {pair.Key} on server {pair.Host}, which does not host it")
+            .Concat(hosted.Where(pair => gmdt.HostOf(pair.Key)?.Incarnation != pair.Host)
+                .Select(pair => $"invariant 2: server {pair.Host} hosts {pair.Key}, and the GMDT gives it neither that nor its range"))
             .FirstOrDefault();
     }
 

@@ -14,10 +14,10 @@ internal static class Words
             $"{reply.Errno} {inode.Kind} {inode.Key} links={inode.LinkCount} size={inode.Size} uid={inode.Uid}",
         FsReply reply => reply.Errno.ToString(),
         Forward forward => "Forward " + For(forward.Request),
-        Redirect { NotHere: 0 } redirect => "Redirect " + For(redirect.Request),
-        Redirect redirect => $"NotHere, try {redirect.NotHere}",
+        Redirect redirect => $"{(redirect.NotHere ? "NotHere" : "Redirect " + For(redirect.Request))}, {redirect.Hint.Key} is at {redirect.Hint.Host}",
         Report report => "Report " + string.Join(", ", report.Holdings.Select(held => held.Key)),
-        Asks asks => "Asks " + string.Join(", ", asks.Releases.Select(held => $"release {held.Key} #{held.Grant:x}")
+        Asks asks => "Asks " + string.Join(", ", asks.Keeps.Select(held => $"keep {held.Key}")
+            .Concat(asks.Releases.Select(held => $"release {held.Key} #{held.Grant:x}"))
             .Concat(asks.Questions.Select(ask => $"{ask.Intent} {ask.Key}"))),
         Orders orders => "Orders " + string.Join(", ", orders.Items.Select(order => $"{order.Kind} {order.Key} to {order.Host} #{order.Grant:x}")),
         Members members => "Members " + string.Join(", ", members.Servers.Select(server => server.Address)),

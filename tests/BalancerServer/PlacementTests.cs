@@ -46,7 +46,7 @@ public class PlacementTests
         var placement = new Placement(policy);
         return [.. Enumerable.Range(1, keys).Select(ino =>
         {
-            var host = placement.Choose(new InodeKey((ulong)ino, 1), _members[0], _members);
+            var host = placement.Choose(new InodeKey((ulong)ino, 1), weight: 1, _members[0], _members);
             host.HostedKeys += keysStay ? 1 : 0;
             return host.Incarnation;
         })];

@@ -10,7 +10,7 @@ public class ErrorTests
     [InlineData("replay", "Required argument missing")]
     [InlineData("replay t --serverz 4", "unknown option '--serverz'")]
     [InlineData("replay --frob t", "unknown option '--frob'")]
-    [InlineData("replay t --servers 0", "--servers: expected a whole number from 1 to 64, not '0'")]
+    [InlineData("replay t --servers 0", "--servers: expected whole numbers from 1 to 64, not '0'")]
     [InlineData("replay t --servers", "--servers")]
     [InlineData("replay t --capacity 1,x", "--capacity: expected whole numbers")]
     [InlineData("replay t --capacity -1", "--capacity: expected whole numbers")]

@@ -45,8 +45,9 @@ public sealed class FsCommandTests : IAsyncLifetime
         string? host = (await _cluster.ToolAsync("where", "/", "--json")).Json.GetProperty("address").GetString();
         var status = (await _cluster.ToolAsync("status", "--json")).Json;
 
-        var hosting = status.GetProperty("servers").EnumerateArray().Single(server => server.Number("mdt.unusedHosted") == 1);
+        var hosting = status.GetProperty("servers").EnumerateArray().Single(server => server.Number("mdt.unusedHosted") > 0);
         Assert.Equal((host, 1), (hosting.GetProperty("address").GetString(), status.Number("balancer.activeKeys")));
+        Assert.Contains("under the grant of inodes 0 to 3", (await _cluster.ToolAsync("where", "/")).Out);
         Assert.Contains(host!, (await _cluster.ToolAsync("status")).Succeeded().Out);
     }
 

@@ -27,10 +27,10 @@ internal sealed class RecordingPort : IBalancerPort
 
     public void Ask(InodeKey key, Intent intent, InodeKey near) => Asked.Add((key.Ino, intent));
 
-    public void Release(InodeKey key, ulong grant, bool recalled) => Released.Add((key.Ino, grant, recalled));
+    public void Release(InodeKey key, ulong grant, Giving giving) => Released.Add((key.Ino, grant, giving != Giving.Evicted));
 
     public Task<EntryHandle> Acquire(ulong ino, Intent intent = Intent.Place, RequestKind kind = RequestKind.Lookup) =>
-        Table.AcquireAsync(Key(ino), kind, intent, near: default).AsTask();
+        Table.AcquireAsync(new Inquiry(Key(ino), kind, intent)).AsTask();
 
     /// <summary>Acquires, and answers a miss with this host and the inode number as the grant.</summary>
     public EntryHandle Hold(ulong ino, uint host = Here, RequestKind kind = RequestKind.Lookup)

@@ -98,11 +98,24 @@ public class StandAloneTests
     }
 
     [Fact]
+    public void No_regular_pattern_of_keys_makes_long_chains()
+    {
+        const int Count = 20_000;
+        var strides = Enumerable.Range(0, 48).Select(bit => 1ul << bit).SelectMany(power => (ulong[])[power, power + 1, (3 * power) - 1, 1000 * power]);
+        var patterns = strides.Select(stride => (Func<uint, InodeKey>)(i => new(i * stride, 1))).Append(i => new(7, i)).Append(i => new(7, 1, i));
+        Assert.All(patterns, keyOf =>
+        {
+            var buckets = Enumerable.Range(0, Count).CountBy(i => keyOf((uint)i).GetHashCode() & 0x3FFF);
+            Assert.InRange(buckets.Sum(bucket => (double)bucket.Value * bucket.Value) / Count, 1, 8);
+        });
+    }
+
+    [Fact]
     public async Task The_integrity_check_sees_damage()
     {
         var table = NewTable(8, answered: true);
         (await table.AcquireAsync(Key)).Dispose();
-        table.Inspect(core => core.Entries.Index.Find(Key)!.References++);
+        table.Inspect(core => core.Entries.Index.Find(Key)!.Usage = new Usage { References = 1 });
 
         Assert.Contains("does not belong", Assert.Throws<InvalidOperationException>(table.CheckIntegrity).Message);
     }

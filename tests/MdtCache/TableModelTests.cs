@@ -76,6 +76,48 @@ public class TableModelTests
             Assert.Equal(0, resolver.ReleasedTwice);
         }, iter: 200, threads: 1);
 
+    [Fact]
+    public async Task In_a_large_table_a_hit_that_took_no_lock_still_keeps_its_entry_hosted()
+    {
+        var resolver = new CountingResolver();
+        var table = new MetadataTable(new TableOptions { LocalHost = 1, Capacity = TableOptions.MaxExactCapacity + 1 }, resolver);
+        Task[] callers = [.. Enumerable.Range(0, 3).Select(seed => Task.Run(async () =>
+        {
+            var random = new Random(seed);
+            for (int i = 0; i < 100_000; i++)
+            {
+                var key = RecordingPort.Key((ulong)random.Next(1, 6));
+                using var handle = await table.AcquireAsync(key);
+                Assert.Equal((key, key.Ino % 2 == 1), (handle.Key, handle.IsHosted));
+                Assert.True(!handle.IsHosted || table.StateOf(key) == EntryState.Ldt, $"seed {seed}: {key} was given back while in use");
+                table.EvictIdle(TimeSpan.Zero, limit: random.Next(3));
+            }
+        }))];
+        await Task.WhenAll(callers);
+
+        table.CheckIntegrity();
+        Assert.Equal(300_000, table.Statistics.Lookups);
+    }
+
+    [Fact]
+    public async Task In_a_large_table_an_entry_that_is_hit_outlives_a_scan_and_a_handle_ends_once()
+    {
+        var table = new MetadataTable(new TableOptions { LocalHost = 1, Capacity = TableOptions.MaxExactCapacity + 1 }, new CountingResolver());
+        for (ulong ino = 1; ino < 400_000; ino += 2)
+        {
+            (await table.AcquireAsync(RecordingPort.Key(ino % 1000 == 1 ? 1 : ino))).Dispose();
+        }
+
+        Assert.Equal((399, false), (table.Statistics.Hits, table.TryAcquire(RecordingPort.Key(3), out _)));
+        Assert.True(table.TryAcquire(RecordingPort.Key(1), out var first));
+        var copy = first;
+        first.Dispose();
+        Assert.True(table.TryAcquire(RecordingPort.Key(1), out var second));
+        Assert.Throws<ObjectDisposedException>(() => copy.Host);
+        copy.Dispose();
+        Assert.True(second.IsHosted);
+    }
+
     private static void Apply(RecordingPort port, Model model, Step step, ulong ino, List<(ulong Ino, EntryHandle Handle)> held, List<EntryHandle> ended)
     {
         switch (step)
@@ -133,8 +175,8 @@ public class TableModelTests
             _hostedInUse.UnionWith(wasHosted || (!isHit && ino % 2 == 1) ? [ino] : []);
             (Hits, Misses) = (Hits + (isHit ? 1 : 0), Misses + (isHit ? 0 : 1));
 
-            // A miss is two steps of the table, the question and the answer, and each may evict two.
-            Trim(isHit ? 0 : 4);
+            // A miss is two steps of the table, the question and the answer, and each may evict three.
+            Trim(isHit ? 3 : 6);
         }
 
         public void Release(ulong ino, bool isLast)
@@ -144,7 +186,7 @@ public class TableModelTests
                 (_hostedInUse.Remove(ino) ? Hosted : Hints).Add(ino);
             }
 
-            Trim(2);
+            Trim(3);
         }
 
         public void Evict(List<ulong> list)

@@ -22,7 +22,7 @@ public class AgainstLinuxTests(ITestOutputHelper output)
         var linux = new LinuxDirectory(scratch.Root);
         Assert.SkipUnless(linux.IsUsable, "needs Linux 5.6 or later");
         linux.Chmod("", 0b111_101_101);
-        await using var cluster = await TestCluster.StartAsync(4, new ServerOptions { Capacity = 16, CachedNames = 8, KeysPerReservation = 4 }, (PlacementPolicy)policy);
+        await using var cluster = await TestCluster.StartAsync(4, new ServerOptions { Capacity = 16, CachedNames = 8, KeysPerReservation = 4 }, (PlacementPolicy)policy, grantSize: seed);
 
         var random = new Random(seed);
         HashSet<string> outcomes = [];

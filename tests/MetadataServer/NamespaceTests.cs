@@ -42,7 +42,7 @@ public class NamespaceTests
     [Fact]
     public async Task A_key_follows_its_inode_and_goes_stale_when_the_number_is_reused()
     {
-        await using var cluster = await TestCluster.StartAsync(options: new ServerOptions { KeysPerReservation = 1 });
+        await using var cluster = await TestCluster.StartAsync(options: new ServerOptions { KeysPerReservation = 1 }, grantSize: 1);
         var old = (await cluster.Client.CreateAsync("/a")).Key;
         await cluster.Client.RenameAsync("/a", "/b");
         Assert.Equal(5u, (await cluster.Clients[1].SetAttributesAsync(old, new() { Uid = 5 })).Uid);

@@ -97,7 +97,7 @@ public class ConformanceTests
     [Fact]
     public async Task A_verified_replay_counts_every_transition()
     {
-        var run = (await Traces.ReplayAsync(Traces.Csv("stat /a/f; stat /b/g; rename /a/f - /b/f"), "--verify", "--capacity", "2", "--placement", "round-robin")).Run;
+        var run = (await Traces.ReplayAsync(Traces.Csv("stat /a/f; stat /b/g; rename /a/f - /b/f"), "--verify", "--grant-size", "1", "--capacity", "2", "--placement", "round-robin")).Run;
         var fired = run.GetProperty("verification").GetProperty("transitions");
 
         Assert.Empty(run.GetProperty("verification").GetProperty("violations").EnumerateArray());

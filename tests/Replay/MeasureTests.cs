@@ -7,7 +7,7 @@ public class MeasureTests
     [Fact]
     public async Task Offload_meets_the_ceiling_with_room_and_is_zero_with_none()
     {
-        var runs = (await Traces.ReplayAsync(Traces.Csv("stat /a/f; stat /a/f; stat /a/g; stat /a/f"), "--servers", "1", "--capacity", "100,0")).Json.GetProperty("runs");
+        var runs = (await Traces.ReplayAsync(Traces.Csv("stat /a/f; stat /a/f; stat /a/g; stat /a/f"), "--servers", "1", "--grant-size", "1", "--capacity", "100,0")).Json.GetProperty("runs");
 
         Assert.Equal((0.5, 0.5, 12, 4, 4), (runs[0].Number("offload"), runs[0].Number("firstTouchCeiling"), runs[0].Number("mdt.lookups"), runs[0].Number("mdt.misses"), runs[0].Number("balancer.keys")));
         Assert.Equal((0, 0, 12), (runs[1].Number("offload"), runs[1].Number("mdt.hits"), runs[1].Number("mdt.evictions")));
@@ -43,10 +43,23 @@ public class MeasureTests
     [Fact]
     public async Task The_Eagle_log_offloads_what_its_first_touches_allow()
     {
-        var run = (await Tool.RunAsync("replay", Repository.OutsideData("hdfs/eagle-one-hour.log.gz"), "--servers", "1", "--json")).Run;
+        var run = (await Tool.RunAsync("replay", Repository.OutsideData("hdfs/eagle-one-hour.log.gz"), "--servers", "1", "--grant-size", "1", "--json")).Run;
         Assert.Equal(7337, run.Number("operations"));
         Assert.Equal(0.083, run.Number("offload"), tolerance: 0.001);
         Assert.Equal(run.Number("firstTouchCeiling"), run.Number("offload"), tolerance: 1e-9);
+    }
+
+    [Fact]
+    public async Task Ranges_take_the_Eagle_log_far_past_that_ceiling_on_any_number_of_servers()
+    {
+        string log = Repository.OutsideData("hdfs/eagle-one-hour.log.gz");
+        var runs = (await Tool.RunAsync("replay", log, "--servers", "1,4,8", "--json")).Json.GetProperty("runs");
+
+        Assert.InRange(runs[1].Number("offload"), 0.95, 1);
+        Assert.InRange(runs[1].Number("imbalance"), 1, 1.5);
+        Assert.InRange(runs[1].Number("balancer.keys"), 1, runs[1].Number("seeded") / 10);
+        Assert.InRange(runs[2].Number("balancer.messages"), 1, 2 * runs[0].Number("balancer.messages"));
+        Assert.InRange((await Tool.RunAsync("replay", log, "--padding", "10", "--json")).Run.Number("offload"), 0.9, 1);
     }
 
     [Fact]

@@ -61,5 +61,6 @@ public class SweepTests
         Assert.SkipUnless(File.Exists(Load), "needs dbench's client.txt");
         var run = (await Tool.RunAsync("replay", Load, "--strict", "--servers", "4", "--concurrency", "32", "--json")).Run;
         Assert.Equal((198_167, 0, 0), (run.Number("operations"), run.Number("mismatches"), run.Number("seeded")));
+        Assert.InRange(run.Number("offload"), 0.99, 1);
     }
 }

@@ -125,11 +125,22 @@ public abstract class StoreContract
     [Fact]
     public async Task A_freed_number_comes_back_once_with_the_next_generation()
     {
-        var keys = await Store.ReserveKeysAsync(2);
+        var keys = await Store.ReserveKeysAsync(2, [(0, 99)], alignment: 1);
         await Store.CommitAsync(new WriteBatch(await JoinAsync(), 1) { Inodes = { [keys[0].Ino] = new InodeRow(keys[0], RowKind.File) } });
 
-        Assert.Equal([keys[0] with { Generation = 2 }, new InodeKey(keys[1].Ino + 1, 1)], await Store.ReserveKeysAsync(2));
-        Assert.Equal([new InodeKey(keys[1].Ino + 2, 1)], await Store.ReserveKeysAsync(1));
+        Assert.Equal([keys[0] with { Generation = 2 }, new InodeKey(keys[1].Ino + 1, 1)], await Store.ReserveKeysAsync(2, [(0, 99)], alignment: 1));
+        Assert.Equal([new InodeKey(keys[1].Ino + 2, 1)], await Store.ReserveKeysAsync(1, [(0, 99)], alignment: 1));
+    }
+
+    [Fact]
+    public async Task New_numbers_come_in_whole_ranges_and_freed_ones_only_from_where_they_are_asked_for()
+    {
+        var keys = await Store.ReserveKeysAsync(5, [], alignment: 4);
+        var freed = new WriteBatch(await JoinAsync(), 1) { Inodes = { [5] = new InodeRow(keys[1], RowKind.File), [9] = new InodeRow(keys[5], RowKind.File) } };
+        await Store.CommitAsync(freed);
+
+        Assert.Equal([4, 5, 6, 7, 8, 9, 10, 11], keys.Select(key => (int)key.Ino));
+        Assert.Equal([9, 12, 13, 14, 15], (await Store.ReserveKeysAsync(2, [(8, 12)], alignment: 4)).Select(key => (int)key.Ino));
     }
 
     private static EntryWrite Name(string name) =>

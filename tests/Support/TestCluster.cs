@@ -26,10 +26,11 @@ internal sealed class TestCluster : IAsyncDisposable
 
     public string Address => Local.Addresses[0];
 
-    public static async Task<TestCluster> StartAsync(int servers = 3, ServerOptions? options = null, PlacementPolicy placement = PlacementPolicy.RoundRobin)
+    public static async Task<TestCluster> StartAsync(
+        int servers = 3, ServerOptions? options = null, PlacementPolicy placement = PlacementPolicy.RoundRobin, int grantSize = 4)
     {
         var cluster = new TestCluster();
-        cluster.Local = await LocalCluster.StartAsync(cluster.Store, servers, options ?? new(), new() { Placement = placement }, NullLoggerFactory.Instance, default);
+        cluster.Local = await LocalCluster.StartAsync(cluster.Store, servers, options ?? new(), new() { Placement = placement, GrantSize = grantSize }, NullLoggerFactory.Instance, default);
         foreach (string address in cluster.Local.Addresses)
         {
             cluster.Clients.Add(await BwmmsClient.ConnectAsync([address]));

@@ -71,7 +71,7 @@ public class HostingScenarios
         var stat = s.Clients[0].Send(Stat(file));
         s.Cluster.Await(() => grants.Count == 2, "a second grant");
         var late = s.On(delivery => delivery.Message is Asks asks && asks.Releases.Contains(new Holding(file, grants[0])), _ => s.Network.Cut("s0", "b0"));
-        s[0].Balancer.Release(file, grants[0], recalled: true);
+        s[0].Balancer.Release(file, grants[0], Giving.Recalled);
         s.Await(late);
         s.World.RunFor(Lease / 100);
 

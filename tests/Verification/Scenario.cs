@@ -31,12 +31,13 @@ internal sealed class Scenario
 
     public Incarnation this[int server] => Cluster.Servers[server].Server!.Current!;
 
-    public static ClusterShape Shape(int servers = 3, int balancers = 1, int capacity = 100, PlacementPolicy placement = PlacementPolicy.Affinity) => new()
+    public static ClusterShape Shape(
+        int servers = 3, int balancers = 1, int capacity = 100, PlacementPolicy placement = PlacementPolicy.Affinity, int grantSize = 1) => new()
     {
         Servers = servers,
         Balancers = balancers,
         ClockError = Simulation.MaxClockError,
-        Balancer = new() { Placement = placement },
+        Balancer = new() { Placement = placement, GrantSize = grantSize },
         Server = new() { Capacity = capacity, CachedNames = capacity, KeysPerReservation = 1 },
     };
 
@@ -94,7 +95,7 @@ internal sealed class Scenario
         var self = this[server];
         self.Node.Spawn(async () =>
         {
-            (await self.Table.AcquireAsync(key, RequestKind.Lookup, Intent.Take, near: default)).Dispose();
+            (await self.Table.AcquireAsync(new Inquiry(key, RequestKind.Lookup, Intent.Take))).Dispose();
             done.SetResult(new Done());
         });
         End(done.Task);

@@ -53,7 +53,7 @@ public class SimulatorTests
 
     [Fact]
     public void A_request_that_never_lets_go_is_caught() => AssertCaught("invariant 6", s =>
-        s[0].Table.TryAcquireHosted(s.Make(0, "/f"), RequestKind.Lookup, out _));
+        s[0].Table.TryAcquire(s.Make(0, "/f"), RequestKind.Lookup, out _));
 
     private static void AssertCaught(string invariant, Action<Scenario> sabotage) =>
         Assert.Contains(invariant, Assert.Throws<InvalidOperationException>(() => Scenario.Run(Scenario.Shape(), sabotage, seeds: 1)).Message);

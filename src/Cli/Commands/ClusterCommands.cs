@@ -40,13 +40,16 @@ internal static class ClusterCommands
             var reply = await client.RequireAsync(Requests.Stat(at, followLink: false), at, null, stop);
             var members = await client.CallAsync<Members>(new MembersQuery(), stop);
             string? address = members.Servers.FirstOrDefault(server => server.Incarnation == reply.FinishedBy).Address;
+            ulong first = new MdtCache.Ranges((int)Math.Max(reply.RangeSize, 1)).Of(reply.Attributes!.Key.Ino).Ino;
+            var range = reply.RangeSize == 0 ? null : new { First = first, Last = first + reply.RangeSize - 1 };
             if (parsed.GetValue(json))
             {
-                terminal.PrintJson(new { Path = at, reply.Attributes!.Key, Server = reply.FinishedBy, Address = address });
+                terminal.PrintJson(new { Path = at, reply.Attributes!.Key, Server = reply.FinishedBy, Address = address, Range = range });
             }
             else
             {
-                terminal.Print($"{at} (inode {reply.Attributes!.Key}) is on server {reply.FinishedBy} at {address ?? "an address that has just left"}");
+                terminal.Print($"{at} (inode {reply.Attributes!.Key}) is on server {reply.FinishedBy} at {address ?? "an address that has just left"}, "
+                    + (range is null ? "under a grant of its own" : $"under the grant of inodes {range.First} to {range.Last}"));
             }
         });
         return command;
@@ -68,6 +71,7 @@ internal static class ClusterCommands
             balancer.Address,
             balancer.Term,
             balancer.Placement,
+            balancer.GrantSize,
             Recovering = balancer.IsRecovering,
             balancer.ActiveKeys,
             balancer.Messages,
@@ -91,7 +95,7 @@ internal static class ClusterCommands
     {
         terminal.Print(status.Balancer is { } balancer
             ? $"balancer {balancer.Address}: term {balancer.Term}{(balancer.IsRecovering ? ", recovering" : "")}, "
-                + $"{balancer.Placement} placement, {balancer.ActiveKeys:N0} active keys"
+                + $"{balancer.Placement} placement, grant size {balancer.GrantSize}, {balancer.ActiveKeys:N0} grants"
             : "balancer: none can be reached");
         var table = new Table().Border(TableBorder.Rounded).AddColumns("server", "address", "state");
         table.AddColumns([.. "hosted hints capacity hits misses finished".Split(' ').Select(name => new TableColumn(name).RightAligned())]);

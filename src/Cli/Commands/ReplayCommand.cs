@@ -27,6 +27,7 @@ internal sealed class ReplayCommand
         Flags.ListOf(text => (text is RunResult.TwoLists or RunResult.OneLru, text))).Default([RunResult.TwoLists]);
 
     private readonly Option<double> _hostedShare = Flags.HostedShare();
+    private readonly Option<bool> _rebalance = Flags.Rebalance();
     private readonly Option<int> _concurrency = Flags.Number("--concurrency", "Operations in flight", 1, MaxConcurrency).Default(1);
     private readonly Option<int> _padding = Flags.Number("--padding", "Untouched files to seed beside each name", 0, MaxPadding).Default(0);
     private readonly Option<bool> _noSeed = new("--no-seed") { Description = "Do not create what the trace uses before creating it" };
@@ -43,7 +44,7 @@ internal sealed class ReplayCommand
         _command.SetAction(RunAsync);
     }
 
-    private Option[] ForOwnCluster => [_servers, _capacities, _placements, _grantSizes, _evictions, _hostedShare, _verify, _store];
+    private Option[] ForOwnCluster => [_servers, _capacities, _placements, _grantSizes, _evictions, _hostedShare, _rebalance, _verify, _store];
 
     public static Command Define(Terminal terminal) => new ReplayCommand(terminal)._command;
 
@@ -97,7 +98,7 @@ internal sealed class ReplayCommand
     private async Task<List<RunResult>> SweepAsync(
         ParseResult parsed, List<RunSetup> setups, Trace trace, RunSettings settings, ProgressLine progress, CancellationToken stop)
     {
-        var local = new LocalRun(trace, settings, parsed.GetValue(_store), parsed.GetValue(_hostedShare), parsed.GetValue(_verify));
+        var local = new LocalRun(trace, settings, parsed.GetValue(_store), parsed.GetValue(_hostedShare), parsed.GetValue(_rebalance), parsed.GetValue(_verify));
         bool canRepeat = local.StoreUrl is null || !trace.HasChanges;
         if (setups.Count > 1 && !canRepeat)
         {
@@ -111,7 +112,8 @@ internal sealed class ReplayCommand
             progress.Prefix = done.Count >= setups.Count ? $"for the report, capacity {setup.Capacity}: "
                 : setups.Count > 1 ? $"run {done.Count + 1} of {setups.Count}: "
                 : "";
-            done.Add(setup, await local.RunAsync(setup, progress.Report, stop));
+            var run = await local.RunAsync(setup, progress.Report, stop);
+            done.Add(setup, run with { IsAside = !setups.Exists(asked => asked.GrantSize == setup.GrantSize) });
         }
 
         return [.. done.Values];

@@ -12,16 +12,16 @@ internal static class ServerCommands
 {
     public static Command Up(Terminal terminal)
     {
-        var (count, placement, grantSize) = (Flags.Servers(3), Flags.Placement(), Flags.GrantSize());
+        var count = Flags.Servers(3);
         var data = new Option<string>("--data") { Description = "Where the store is kept", HelpName = "DIR" }.Default("bwmms-data");
-        var command = new Command("up", "Run a balancer and several metadata servers in this process") { count, data, placement, grantSize };
-        var readOptions = AddServerFlags(command);
+        var command = new Command("up", "Run a balancer and several metadata servers in this process") { count, data };
+        var (readOptions, readBalancer) = (AddServerFlags(command), AddBalancerFlags(command));
         command.SetAction(async (parsed, stop) =>
         {
             using var logs = Terminal.NewLogs(LogLevel.Warning);
             using var store = Flags.OpenStore(StoreUrl.ForSqlite(Path.Join(MakeDirectory(parsed.GetValue(data)!), "store.db")), create: true);
             await using var cluster = await LocalCluster.StartAsync(
-                store, parsed.GetValue(count), readOptions(parsed), new BalancerOptions { Placement = parsed.GetValue(placement) }, logs, stop);
+                store, parsed.GetValue(count), readOptions(parsed), readBalancer(parsed), logs, stop);
             await ServeAsync(terminal, cluster.Addresses[0], cluster.Nodes, stop);
         });
         return command;
@@ -29,16 +29,16 @@ internal static class ServerCommands
 
     public static Command Balancer(Terminal terminal)
     {
-        var (url, listen, placement, lease) = (Flags.Store(), Flags.Listen(), Flags.Placement(), Flags.Lease());
-        var command = new Command("balancer", "Run the balancer") { url, listen, placement, lease, Flags.GrantSize() };
+        var (url, listen, lease) = (Flags.Store(), Flags.Listen(), Flags.Lease());
+        var command = new Command("balancer", "Run the balancer") { url, listen, lease };
+        var readOptions = AddBalancerFlags(command);
         command.SetAction(async (parsed, stop) =>
         {
             using var logs = Terminal.NewLogs(LogLevel.Information);
             using var store = Flags.OpenStore(parsed.GetValue(url)!, create: true);
-            await using var balancer = new Balancer(Node.Real(logs.CreateLogger("balancer")), store, new BalancerOptions
+            await using var balancer = new Balancer(Node.Real(logs.CreateLogger("balancer")), store, readOptions(parsed) with
             {
                 Listen = parsed.GetValue(listen)!,
-                Placement = parsed.GetValue(placement),
                 Lease = parsed.GetValue(lease).OrDefaultLease(),
             });
             await ServeAsync(terminal, balancer.Address, [balancer.Node], stop);
@@ -60,6 +60,18 @@ internal static class ServerCommands
             await ServeAsync(terminal, server.Address, [server.Node], stop);
         });
         return command;
+    }
+
+    private static Func<ParseResult, BalancerOptions> AddBalancerFlags(Command command)
+    {
+        var (placement, grantSize, rebalance) = (Flags.Placement(), Flags.GrantSize(), Flags.Rebalance());
+        Array.ForEach<Option>([placement, grantSize, rebalance], command.Add);
+        return parsed => new BalancerOptions
+        {
+            Placement = parsed.GetValue(placement),
+            GrantSize = parsed.GetValue(grantSize),
+            Rebalance = parsed.GetValue(rebalance),
+        };
     }
 
     private static Func<ParseResult, ServerOptions> AddServerFlags(Command command)

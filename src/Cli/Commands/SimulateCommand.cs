@@ -16,8 +16,12 @@ internal static class SimulateCommand
     {
         var (seed, json) = (Flags.Number("--seed", "The first seed [default: a random one]", 0, MaxSeed), Flags.Json());
         var runs = Flags.Number("--runs", "How many seeds, counting up from the first", 1, MaxRuns).Default(1);
+        var grantSize = Flags.Number("--grant-size", "Inode numbers in one grant [default: each seed picks]", 1, MdtCache.Ranges.MaxSize);
         var log = new Option<bool>("--log") { Description = "Print every message, commit and fault of one run" };
-        var command = new Command("simulate", "Run a whole cluster under faults, from a seed, and check every invariant") { seed, runs, log, json };
+        var command = new Command("simulate", "Run a whole cluster under faults, from a seed, and check every invariant")
+        {
+            seed, runs, grantSize, log, json,
+        };
         command.SetAction(async (parsed, stop) =>
         {
             if (parsed.GetValue(log) && (parsed.GetValue(runs) > 1 || parsed.GetValue(json)))
@@ -26,7 +30,9 @@ internal static class SimulateCommand
             }
 
             var totals = new Totals(parsed.GetResult(seed) is null ? Random.Shared.Next(MaxSeed) : parsed.GetValue(seed));
-            await Task.Run(() => Run(terminal, totals, parsed.GetValue(runs), parsed.GetValue(log) ? terminal.Out : null, stop), stop);
+            int? size = parsed.IsGiven(grantSize) ? parsed.GetValue(grantSize) : null;
+            var output = parsed.GetValue(log) ? terminal.Out : null;
+            await Task.Run(() => Run(terminal, totals, parsed.GetValue(runs), next => Simulation.Run(next, size, output), stop), stop);
             if (parsed.GetValue(json))
             {
                 terminal.PrintJson(totals);
@@ -41,14 +47,14 @@ internal static class SimulateCommand
         return command;
     }
 
-    private static void Run(Terminal terminal, Totals totals, int runs, TextWriter? log, CancellationToken stop)
+    private static void Run(Terminal terminal, Totals totals, int runs, Func<int, SimulationResult> simulate, CancellationToken stop)
     {
         using var progress = new ProgressLine(terminal);
         foreach (int[] seeds in Enumerable.Range(totals.Seed, runs).Chunk(SeedsAtOnce))
         {
             var results = new SimulationResult[seeds.Length];
             Parallel.For(0, seeds.Length, new ParallelOptions { CancellationToken = stop, MaxDegreeOfParallelism = Environment.ProcessorCount },
-                i => results[i] = Simulation.Run(seeds[i], log));
+                i => results[i] = simulate(seeds[i]));
             Array.ForEach(results, totals.Add);
             if (runs > SeedsAtOnce)
             {
@@ -71,7 +77,7 @@ internal static class SimulateCommand
         terminal.Print($"{seeds}: {totals.Runs - totals.Failed} passed and {totals.Failed} failed; digest {totals.Digest}");
         if (totals.Failures is [var first, ..])
         {
-            terminal.Complain($"to see a failure happen: bwmms simulate --seed {first.Seed} --log");
+            terminal.Complain($"to see a failure happen, run again with --seed {first.Seed} --log and no --runs");
         }
     }
 

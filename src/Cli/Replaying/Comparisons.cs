@@ -33,6 +33,12 @@ internal static class Comparisons
             yield return done.First(run => ReferenceEquals(run.Value, chosen)).Key with { Capacity = chosen.Capacity / 2 };
         }
 
+        // Classic grants beside ranges: with the most room, and with as much as the answer needs.
+        foreach (int capacity in (int[])[done.Keys.Max(setup => setup.Capacity), Sizing.Choose(done.Values).Capacity])
+        {
+            yield return first with { Capacity = capacity, GrantSize = first.GrantSize == 1 ? MdtCache.Ranges.DefaultSize : 1 };
+        }
+
         // The lists can differ from one LRU only where there are hints, and something is evicted.
         var evicting = done.Where(run => run.Key with { Capacity = 0 } == first with { Capacity = 0 } && run.Key.Capacity > 0 && run.Value.Mdt.Evictions > 0);
         foreach (var setup in first.Servers > 1 ? evicting.Select(run => run.Key).ToList() : [])

@@ -39,8 +39,8 @@ internal sealed class LiveVerifier
         return new Verdict(_monitor.Firings, [.. _violations]);
     }
 
-    private async Task<string?> CompareAsync() =>
-        _monitor.CompareWith(await Cluster.Balancer.Node.ReadAsync(() => Cluster.Balancer.Leadership?.Table.Hosts.ToList() ?? []));
+    private Task<string?> CompareAsync() => Cluster.Balancer.Node.ReadAsync(() =>
+        Cluster.Balancer.Leadership is { } leadership ? _monitor.CompareWith(leadership.Table) : "no balancer leads");
 
     private bool IsLive(uint incarnation) => Cluster.Servers.Exists(server => server.Current is { Lease.IsValid: true } self && self.Id == incarnation);
 

@@ -21,13 +21,15 @@ internal sealed class BalancerLink : IBalancerPort
     private readonly Dictionary<InodeKey, (Ask Ask, Deadline GiveUp)> _unanswered = [];
     private List<Ask> _questions = [];
     private readonly List<Holding> _releases = [];
+    private readonly List<Holding> _keeps = [];
+    private readonly List<InodeKey> _exceptions = [];
     private BalancerRow _balancer = new(0, "", default, 0);
     private OutboundConnection? _session;
     private uint _sessions;
     private bool _reported;
     private bool _flushPosted;
     private bool _closed;
-    private Deadline _nextHeartbeat;
+    private Deadline _nextLoad;
     private Deadline _silenceLimit;
 
     public BalancerLink(Node node, ulong storeId, TimeSpan lease, TableOptions table)
@@ -39,6 +41,12 @@ internal sealed class BalancerLink : IBalancerPort
     public MetadataTable Table { get; }
 
     public Action<uint, Asks>? Sent { get; init; }
+
+    /// <summary>Null unless the balancer wants to hear of load.</summary>
+    public LoadMeter? Meter { get; private set; }
+
+    /// <summary>The balancer's ranges have another size than those that this table may hold, so only a new incarnation can join it.</summary>
+    public bool IsOutdated { get; private set; }
 
     public bool IsAttached => _reported && _session is { Closed: null };
 
@@ -54,10 +62,10 @@ internal sealed class BalancerLink : IBalancerPort
     }
 
     /// <summary>Unless it is recalled, a key waits to go back with the next question or tick.</summary>
-    public void Release(InodeKey key, ulong grant, bool recalled)
+    public void Release(InodeKey key, ulong grant, Giving giving)
     {
-        _releases.Add(new Holding(key, grant));
-        if (recalled || _releases.Count >= MaxItemsPerFrame)
+        (giving == Giving.Kept ? _keeps : _releases).Add(new Holding(key, grant));
+        if (giving == Giving.Recalled || _releases.Count >= MaxItemsPerFrame)
         {
             FlushSoon();
         }
@@ -84,7 +92,7 @@ internal sealed class BalancerLink : IBalancerPort
         if (IsAttached)
         {
             Flush();
-            Beat();
+            SendLoad();
         }
         else if (!_closed && _session is null or { Closed: not null })
         {
@@ -129,38 +137,46 @@ internal sealed class BalancerLink : IBalancerPort
 
     private async Task AttachAsync(OutboundConnection session, Join join)
     {
-        if (!await CallAsync(join))
+        if (await CallAsync<Joined>(join) is not { GrantSize: >= 1 and <= Ranges.MaxSize } joined
+            || (IsOutdated = Table.Ranges.AreOn && Table.Ranges.Size != joined.GrantSize))
         {
+            session.Close("its grants have another size");
             return;
         }
 
+        Table.Ranges = new Ranges((int)joined.GrantSize);
+        Meter = joined.WantsLoad ? new LoadMeter(_node.Random, Table.Ranges) : null;
+
         // No grant arrives before the last page, so the hosted keys only become fewer while they are being scanned.
         _releases.Clear();
+        _keeps.Clear();
+        _exceptions.Clear();
         int cursor = 0;
         for (bool more = true; more;)
         {
             List<(InodeKey Key, ulong Grant)> page = [];
             more = Table.ScanHosted(ref cursor, MaxItemsPerFrame, page);
-            if (!await CallAsync(new Report([.. page.Select(held => new Holding(held.Key, held.Grant))], IsLast: !more)))
+            if (await CallAsync<Done>(new Report([.. page.Select(held => new Holding(held.Key, held.Grant))], IsLast: !more)) is null)
             {
                 return;
             }
         }
 
-        (_reported, _silenceLimit, _nextHeartbeat) = (true, _node.In(_lease), _node.In(LeaseRules.RenewEvery(_lease)));
+        (_reported, _silenceLimit, _nextLoad) = (true, _node.In(_lease), _node.In(LeaseRules.RenewEvery(_lease)));
         _questions = [.. _unanswered.Values.Select(question => question.Ask)];
         _node.Log.Attached(session.Address, join.Term);
         Flush();
 
-        async Task<bool> CallAsync(Message request)
+        async Task<T?> CallAsync<T>(Message request)
+            where T : Message
         {
             var reply = await session.CallAsync(request, _node.In(_lease / 2));
-            if (reply is not Done)
+            if (reply is not T)
             {
                 session.Close(Failure.Describe(reply));
             }
 
-            return session.Closed is null;
+            return session.Closed is null ? (T)reply : null;
         }
     }
 
@@ -174,28 +190,48 @@ internal sealed class BalancerLink : IBalancerPort
         _silenceLimit = _node.In(_lease);
         foreach (var order in orders.Items)
         {
-            if (order.Kind == OrderKind.Recall)
+            switch (order.Kind)
             {
-                Table.Recall(order.Key, order.Grant, taker: order.Host);
-                continue;
+                case OrderKind.Recall:
+                    Table.Recall(order.Key, order.Grant, taker: order.Host);
+                    break;
+                case OrderKind.Except:
+                    _exceptions.Add(order.Key);
+                    break;
+                case OrderKind.Return:
+                    Table.TakeBack(order.Key);
+                    break;
+                case OrderKind.News:
+                    Table.Learn(new Hint(order.Key, order.Host));
+                    break;
+                default:
+                    Decide(order);
+                    break;
             }
-
-            // A hint does not answer a request to take a key: it is the late answer to an earlier question.
-            if (order.Host == _incarnation || _unanswered.GetValueOrDefault(order.Key).Ask.Intent != Intent.Take)
-            {
-                _unanswered.Remove(order.Key);
-            }
-
-            Table.Accept(order.Key, new HostDecision(order.Host, order.Grant));
         }
     }
 
-    private void Beat()
+    private void Decide(Order order)
     {
-        if (_nextHeartbeat.HasPassed)
+        // A hint does not answer a request to take a key: it is the late answer to an earlier question.
+        if (order.Host == _incarnation || _unanswered.GetValueOrDefault(order.Key).Ask.Intent != Intent.Take)
         {
-            _nextHeartbeat = _node.In(LeaseRules.RenewEvery(_lease));
-            _session!.Notify(new Asks([], []));
+            _unanswered.Remove(order.Key);
+        }
+
+        Table.Accept(order.Key, new HostDecision(order.Host, order.Grant), _exceptions);
+        _exceptions.Clear();
+    }
+
+    private void SendLoad()
+    {
+        if (_nextLoad.HasPassed)
+        {
+            _nextLoad = _node.In(LeaseRules.RenewEvery(_lease));
+            if (Meter?.Take() is { } load)
+            {
+                _session!.Notify(load);
+            }
         }
     }
 
@@ -227,15 +263,26 @@ internal sealed class BalancerLink : IBalancerPort
             return;
         }
 
+        // Every keep goes before any release.
+        for (int sent = 0; sent < _keeps.Count; sent += MaxItemsPerFrame)
+        {
+            Send(new Asks([], []) { Keeps = Page(_keeps, sent) });
+        }
+
         for (int sent = 0; sent < Math.Max(_releases.Count, _questions.Count); sent += MaxItemsPerFrame)
         {
-            var asks = new Asks(Page(_releases, sent), Page(_questions, sent));
+            Send(new Asks(Page(_releases, sent), Page(_questions, sent)) { HasRoom = Table.HasRoom });
+        }
+
+        _keeps.Clear();
+        _releases.Clear();
+        _questions.Clear();
+
+        void Send(Asks asks)
+        {
             Sent?.Invoke(_incarnation, asks);
             _session!.Notify(asks);
         }
-
-        _releases.Clear();
-        _questions.Clear();
 
         static List<T> Page<T>(List<T> items, int from) =>
             from < items.Count ? items.GetRange(from, Math.Min(MaxItemsPerFrame, items.Count - from)) : [];

@@ -10,6 +10,8 @@ internal sealed class Peers(Node node, IMembershipStore store)
     private Roster? _roster;
     private bool _closed;
 
+    public bool IsGone(uint incarnation) => _roster is { } roster && roster.IsGone(incarnation);
+
     public async ValueTask<Roster> RefreshAsync()
     {
         var roster = await store.ReadRosterAsync();

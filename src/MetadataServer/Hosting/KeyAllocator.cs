@@ -1,29 +1,94 @@
 using Bwmms.MdtCache;
+using Bwmms.Protocol;
 using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>Keys for new inodes. Those left when the incarnation ends are never used, which 64 bits can afford.</summary>
-internal sealed class KeyAllocator(IStore store, int keysPerReservation)
+/// <summary>
+/// Keys for new inodes, from ranges that this server holds or is about to: the parent's if that has any left, so a new
+/// inode is hosted with its directory. Keys that are reserved and not used are never used, which 64 bits can afford.
+/// </summary>
+internal sealed class KeyAllocator(Node node, IStore store, MetadataTable table, int keysPerReservation)
 {
-    private readonly Queue<InodeKey> _keys = new();
+    private const int MaxRangesNoted = 256;
+
+    private readonly OrderedDictionary<InodeKey, Queue<InodeKey>> _pools = [];
+
+    // Where this server has removed inodes, whose numbers it can use again.
+    private readonly HashSet<InodeKey> _freedIn = [];
+    private InodeKey _lastAdopted;
     private Task? _refill;
 
-    public async ValueTask<InodeKey> NextAsync()
+    public async ValueTask<InodeKey> NextAsync(InodeKey parent)
     {
-        while (_keys.Count == 0)
+        InodeKey key;
+        while (!TryTake(parent, out key))
         {
             await (_refill = _refill is { IsCompleted: false } ? _refill : RefillAsync());
         }
 
-        return _keys.Dequeue();
+        return key;
+    }
+
+    public void NoteFreed(InodeKey key)
+    {
+        if (table.Ranges.AreOn && _freedIn.Count < MaxRangesNoted)
+        {
+            _freedIn.Add(table.Ranges.Of(key.Ino));
+        }
+    }
+
+    private InodeKey PoolOf(ulong ino) => table.Ranges.AreOn ? table.Ranges.Of(ino) : default;
+
+    private bool TryTake(InodeKey parent, out InodeKey key)
+    {
+        while (_pools.Count > 0)
+        {
+            var (range, keys) = _pools.GetAt(Math.Max(_pools.IndexOf(PoolOf(parent.Ino)), 0));
+            var state = range == default ? EntryState.Ldt : table.StateOf(range);
+            if (state != EntryState.Rdt && keys.TryDequeue(out key))
+            {
+                AdoptIf(state == EntryState.NoEntry, range);
+                return true;
+            }
+
+            _pools.Remove(range);
+        }
+
+        key = default;
+        return false;
+    }
+
+    /// <summary>In the background: making an inode needs no host for it, and its first use will find the range here.</summary>
+    private void AdoptIf(bool isMissing, InodeKey range)
+    {
+        if (isMissing && range != _lastAdopted)
+        {
+            _lastAdopted = range;
+            node.Spawn(async () =>
+            {
+                try
+                {
+                    (await table.AcquireAsync(new Inquiry(range, RequestKind.Lookup, Intent.Adopt) { IsUncounted = true })).Dispose();
+                }
+                catch (UnavailableException)
+                {
+                    // Its first use asks again.
+                }
+            });
+        }
     }
 
     private async Task RefillAsync()
     {
-        foreach (var key in await store.ReserveKeysAsync(keysPerReservation))
+        var ranges = table.Ranges;
+        List<(ulong First, ulong End)> spans = !ranges.AreOn ? [(0, long.MaxValue)]
+            : [.. _freedIn.Where(range => table.StateOf(range) == EntryState.Ldt).Select(range => (range.Ino, range.Ino + range.Version))];
+        _freedIn.Clear();
+        foreach (var key in await store.ReserveKeysAsync(keysPerReservation, spans, alignment: ranges.Size))
         {
-            _keys.Enqueue(key);
+            _pools.TryAdd(PoolOf(key.Ino), []);
+            _pools[PoolOf(key.Ino)].Enqueue(key);
         }
     }
 }

@@ -26,7 +26,7 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
 
     public HeldInode this[InodeKey key] => Find(key) ?? throw new InvalidOperationException($"Inode {key} is not held.");
 
-    public ValueTask<InodeKey> NewKeyAsync() => self.Keys.NextAsync();
+    public ValueTask<InodeKey> NewKeyAsync(InodeKey parent) => self.Keys.NextAsync(parent);
 
     /// <summary>Takes over a hosted handle, whose key must come after all that are held.</summary>
     public async ValueTask<HeldInode> EnterAsync(EntryHandle handle)
@@ -71,7 +71,7 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
 
         foreach (var key in keys.Skip(missing).Distinct())
         {
-            var handle = await self.Table.AcquireAsync(key, kind, Intent.Take, near: default);
+            var handle = await self.Table.AcquireAsync(new Inquiry(key, kind, Intent.Take));
             Waited |= handle.Waited;
             await EnterAsync(handle);
         }
@@ -118,6 +118,10 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
     public void Write(InodeRow row)
     {
         _change!.Writes.Inodes[row.Key.Ino] = row;
+        if (row.LinkCount == 0)
+        {
+            self.Keys.NoteFreed(row.Key);
+        }
 
         // A new inode is not held: nobody can know its key before this change is durable.
         if (Find(row.Key) is { } inode)

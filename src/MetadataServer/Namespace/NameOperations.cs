@@ -17,7 +17,7 @@ internal static class NameOperations
             return refusal;
         }
 
-        var key = await visit.NewKeyAsync();
+        var key = await visit.NewKeyAsync(directory.Key);
         long now = visit.NowNs;
         var blank = request.Operation switch
         {

@@ -28,6 +28,8 @@ internal static class PathWalk
         return cursor.IsAtLink ? cursor.Link : cursor.Start;
     }
 
+    public static Inquiry NextInquiry(FsRequest request, Intent intent) => new(NextKey(request), NextKind(request), intent);
+
     public static RequestKind NextKind(FsRequest request) => !request.IsChange || !IsDone(request) ? RequestKind.Lookup : request.Operation switch
     {
         FsOperation.Unlink or FsOperation.RemoveDirectory => RequestKind.Unlink,

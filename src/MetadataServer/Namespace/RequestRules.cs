@@ -28,6 +28,10 @@ internal static class RequestRules
         : request.Data.Length > MaxPathBytes ? Errno.ENAMETOOLONG
         : request.Source.Path.Length + request.Target.Path.Length > 2 * (MaxLinksFollowed + 1) * MaxPathBytes ? Errno.ENAMETOOLONG
         : request.Operation == FsOperation.Symlink && request.Data.IsEmpty ? Errno.ENOENT
+
+        // No inode has this generation: such a key is a range's.
+        : request.Source.Start.Generation == 0 || (request.HasTarget && request.Target.Start.Generation == 0) ? Errno.ESTALE
+        : (request.Source.IsAtLink && request.Source.Link.Generation == 0) || (request.Target.IsAtLink && request.Target.Link.Generation == 0) ? Errno.ESTALE
         : Errno.Ok;
 
     private static bool HasNul(ReadOnlyMemory<byte> text) => text.Span.Contains((byte)0);

@@ -13,6 +13,14 @@ internal sealed record Join(uint Incarnation, uint Term, uint Session) : Message
     public override void Write(WireWriter writer) => writer.Number(Incarnation).Number(Term).Number(Session);
 }
 
+/// <summary>Accepts a <see cref="Join"/>. With <paramref name="WantsLoad"/>, the server is to send <see cref="Load"/> now and then.</summary>
+internal sealed record Joined(uint GrantSize, bool WantsLoad) : Message(MessageType.Joined)
+{
+    public static Joined Read(ref WireReader reader) => new(reader.UInt32(), reader.Flag());
+
+    public override void Write(WireWriter writer) => writer.Number(GrantSize).Flag(WantsLoad);
+}
+
 /// <summary>A page of the keys that a server hosts. After the last page, whatever it did not name is free.</summary>
 internal sealed record Report(IReadOnlyList<Holding> Holdings, bool IsLast) : Message(MessageType.Report)
 {
@@ -21,15 +29,37 @@ internal sealed record Report(IReadOnlyList<Holding> Holdings, bool IsLast) : Me
     public override void Write(WireWriter writer) => writer.List(Holdings).Flag(IsLast);
 }
 
-/// <summary>From a server: keys that it gives back, then keys that it asks about. Empty, it is a heartbeat.</summary>
+/// <summary>From a server: keys that it keeps, then keys that it gives back, then keys that it asks about.</summary>
 internal sealed record Asks(IReadOnlyList<Holding> Releases, IReadOnlyList<Ask> Questions) : Message(MessageType.Asks)
 {
-    public static Asks Read(ref WireReader reader) => new(reader.List<Holding>(), reader.List<Ask>());
+    /// <summary>Keys in use in a range that is being given back.</summary>
+    public IReadOnlyList<Holding> Keeps { get; init; } = [];
 
-    public override void Write(WireWriter writer) => writer.List(Releases).List(Questions);
+    /// <summary>Its table is not full.</summary>
+    public bool HasRoom { get; init; }
+
+    public static Asks Read(ref WireReader reader) =>
+        new(reader.List<Holding>(), reader.List<Ask>()) { Keeps = reader.List<Holding>(), HasRoom = reader.Flag() };
+
+    public override void Write(WireWriter writer) => writer.List(Releases).List(Questions).List(Keeps).Flag(HasRoom);
 }
 
-/// <summary>From the balancer, to be applied in order. Empty, it answers a heartbeat.</summary>
+/// <summary>From a server: the steps that it has run since it last sent this, and the keys and ranges that had the most.</summary>
+internal sealed record Load(uint Steps, IReadOnlyList<Heat> Hottest) : Message(MessageType.Load)
+{
+    public static Load Read(ref WireReader reader) => new(reader.UInt32(), reader.List<Heat>());
+
+    public override void Write(WireWriter writer) => writer.Number(Steps).List(Hottest);
+}
+
+internal readonly record struct Heat(InodeKey Key, uint Steps) : IWireValue<Heat>
+{
+    public static Heat Read(ref WireReader reader) => new(reader.Key(), reader.UInt32());
+
+    public void Write(WireWriter writer) => writer.Key(Key).Number(Steps);
+}
+
+/// <summary>From the balancer, to be applied in order. Empty, it is a heartbeat.</summary>
 internal sealed record Orders(IReadOnlyList<Order> Items) : Message(MessageType.Orders)
 {
     public static Orders Read(ref WireReader reader) => new(reader.List<Order>());
@@ -59,12 +89,21 @@ internal enum OrderKind : byte
 
     /// <summary>Give the key back, for the host that is named.</summary>
     Recall = 1,
+
+    /// <summary>The range that is granted next does not cover this key.</summary>
+    Except = 2,
+
+    /// <summary>The receiver's range covers this key again.</summary>
+    Return = 3,
+
+    /// <summary>A hint that was not asked for.</summary>
+    News = 4,
 }
 
 internal readonly record struct Order(OrderKind Kind, InodeKey Key, uint Host, ulong Grant) : IWireValue<Order>
 {
     public static Order Read(ref WireReader reader) =>
-        new((OrderKind)reader.Number((ulong)OrderKind.Recall), reader.Key(), reader.UInt32(), reader.Number());
+        new((OrderKind)reader.Number((ulong)OrderKind.News), reader.Key(), reader.UInt32(), reader.Number());
 
     public void Write(WireWriter writer) => writer.Number((ulong)Kind).Key(Key).Number(Host).Number(Grant);
 }

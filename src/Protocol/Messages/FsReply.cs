@@ -24,6 +24,9 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
     /// <summary>Some step, on some server, waited for the balancer.</summary>
     public bool Waited { get; init; }
 
+    /// <summary>The size of the range under whose grant the last step ran; 0 if its key has a grant of its own.</summary>
+    public uint RangeSize { get; init; }
+
     public static FsReply Read(ref WireReader reader) => new((Errno)reader.Number(int.MaxValue))
     {
         Attributes = reader.Flag() ? AttributeCodec.ReadAttributes(ref reader) : null,
@@ -33,6 +36,7 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
         StaleKey = reader.Key(),
         FinishedBy = reader.UInt32(),
         Waited = reader.Flag(),
+        RangeSize = reader.UInt32(),
     };
 
     public override void Write(WireWriter writer)
@@ -43,7 +47,7 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
             writer.Attributes(Attributes);
         }
 
-        writer.Bytes(Data.Span).List(Entries).Flag(HasMore).Key(StaleKey).Number(FinishedBy).Flag(Waited);
+        writer.Bytes(Data.Span).List(Entries).Flag(HasMore).Key(StaleKey).Number(FinishedBy).Flag(Waited).Number(RangeSize);
     }
 }
 

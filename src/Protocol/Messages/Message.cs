@@ -17,6 +17,8 @@ internal enum MessageType : uint
     Report = 33,
     Asks = 34,
     Orders = 35,
+    Joined = 36,
+    Load = 37,
 
     StatusQuery = 48,
     ClusterStatus = 49,
@@ -43,6 +45,8 @@ internal abstract record Message(MessageType Type)
         MessageType.Report => Report.Read(ref reader),
         MessageType.Asks => Asks.Read(ref reader),
         MessageType.Orders => Orders.Read(ref reader),
+        MessageType.Joined => Joined.Read(ref reader),
+        MessageType.Load => Load.Read(ref reader),
         MessageType.StatusQuery => new StatusQuery(reader.Flag()),
         MessageType.ClusterStatus => ClusterStatus.Read(ref reader),
         MessageType.ServerStatus => ServerStatus.Read(ref reader),

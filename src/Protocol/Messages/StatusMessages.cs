@@ -86,13 +86,14 @@ internal sealed record ServerStatus(
 
 /// <summary>Counters start at zero with each term.</summary>
 internal sealed record BalancerStatus(
-    string Address, uint Term, string Placement, bool IsRecovering, long ActiveKeys, long Messages, long Keys, long Migrations)
+    string Address, uint Term, string Placement, uint GrantSize, bool IsRecovering, long ActiveKeys, long Messages, long Keys, long Migrations)
     : Message(MessageType.BalancerStatus)
 {
     public static BalancerStatus Read(ref WireReader reader) => new(
-        reader.Text(), reader.UInt32(), reader.Text(), reader.Flag(), reader.Signed(), reader.Signed(), reader.Signed(), reader.Signed());
+        reader.Text(), reader.UInt32(), reader.Text(), reader.UInt32(), reader.Flag(),
+        reader.Signed(), reader.Signed(), reader.Signed(), reader.Signed());
 
     public override void Write(WireWriter writer) => writer
-        .Text(Address).Number(Term).Text(Placement).Flag(IsRecovering)
+        .Text(Address).Number(Term).Text(Placement).Number(GrantSize).Flag(IsRecovering)
         .Signed(ActiveKeys).Signed(Messages).Signed(Keys).Signed(Migrations);
 }

@@ -8,7 +8,7 @@ internal static class LeaseRules
 
     public static readonly TimeSpan Default = TimeSpan.FromSeconds(5);
 
-    /// <summary>How often a holder renews, and a server sends its balancer a heartbeat.</summary>
+    /// <summary>How often a holder renews, and the balancer sends each server a heartbeat.</summary>
     public static TimeSpan RenewEvery(TimeSpan lease) => lease / 5;
 
     /// <summary>How often the roster is read.</summary>

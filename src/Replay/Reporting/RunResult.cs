@@ -70,6 +70,10 @@ internal sealed record RunResult
     /// <summary>Null without <c>--verify</c>.</summary>
     public Verdict? Verification { get; init; }
 
+    /// <summary>It has a grant size that was not asked for, so it is shown but is never the answer.</summary>
+    [JsonIgnore]
+    public bool IsAside { get; init; }
+
     [JsonIgnore]
     public RunDetail? Detail { get; init; }
 
@@ -82,7 +86,7 @@ internal sealed record RunResult
         {
             Servers = before.Servers.Count,
             Capacity = first.Values.Select(status => status.Capacity).DefaultIfEmpty().Max(),
-            GrantSize = 1,
+            GrantSize = (int)((before.Balancer ?? after.Balancer)?.GrantSize ?? 0),
             Placement = (before.Balancer ?? after.Balancer)?.Placement ?? "unknown",
             Operations = tally.Operations,
             Offload = 1 - ((double)tally.Waited / tally.Operations),

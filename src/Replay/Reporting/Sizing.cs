@@ -11,15 +11,15 @@ internal static class Sizing
     /// <summary>The run with the smallest capacity that is within one point of the best offload.</summary>
     public static RunResult Choose(IReadOnlyList<RunResult> runs)
     {
-        double best = runs.Max(run => run.Offload);
-        return runs.Where(run => run.Offload >= best - OnePoint).OrderBy(run => run.Capacity).ThenBy(run => run.Eviction != RunResult.TwoLists)
+        double best = Best(runs);
+        return runs.Where(run => !run.IsAside && run.Offload >= best - OnePoint).OrderBy(run => run.Capacity).ThenBy(run => run.Eviction != RunResult.TwoLists)
             .ThenByDescending(run => run.Offload).First();
     }
 
     public static string Answer(IReadOnlyList<RunResult> runs)
     {
         var chosen = Choose(runs);
-        string best = $"within one point of the best run's {Figures.Percent(runs.Max(run => run.Offload))}";
+        string best = $"within one point of the best run's {Figures.Percent(Best(runs))}";
         string offload = $"{Figures.Percent(chosen.Offload)} of operations";
         return chosen.Capacity == 0
             ? $"No MDT capacity is needed: with none, {offload} never wait for the balancer, {best}."
@@ -32,4 +32,6 @@ internal static class Sizing
         < 1e9 and var bytes => string.Create(CultureInfo.InvariantCulture, $"{bytes / 1e6:0.#} MB"),
         var bytes => string.Create(CultureInfo.InvariantCulture, $"{bytes / 1e9:0.#} GB"),
     };
+
+    private static double Best(IReadOnlyList<RunResult> runs) => runs.Where(run => !run.IsAside).Max(run => run.Offload);
 }

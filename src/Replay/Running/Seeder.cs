@@ -5,8 +5,8 @@ using Bwmms.Protocol;
 namespace Bwmms.Replay;
 
 /// <summary>
-/// Makes the seed in a cluster, a level at a time and many names at once. What is there already is kept. Each name is
-/// followed by <paramref name="padding"/> files that the trace never uses, which take the inode numbers after its own.
+/// Makes the seed in a cluster, depth first, so that inode numbers lie as they would after unpacking an archive. What is
+/// there already is kept. Beside each name come <paramref name="padding"/> files that the trace never uses.
 /// </summary>
 internal sealed class Seeder(BwmmsClient client, int padding, Action<long> progress, CancellationToken cancellationToken)
 {
@@ -35,49 +35,48 @@ internal sealed class Seeder(BwmmsClient client, int padding, Action<long> progr
     /// <summary>Without <paramref name="make"/>, it only looks up the keys.</summary>
     public async Task RunAsync(SeedNode root, bool make)
     {
-        List<Directory> level = [new(root, InodeKey.Root, "")];
-        while (level.Count > 0)
+        var leaves = new Queue<(string? Path, Task<(InodeKey? Key, bool IsNew)> Work)>();
+        var open = new Stack<Directory>([new Directory(InodeKey.Root, "", Padded(root).GetEnumerator())]);
+        while (open.TryPeek(out var parent))
         {
-            List<Directory> next = [];
-            var inFlight = new Queue<(Directory Parent, string Name, SeedNode Node, Task<(InodeKey? Key, bool IsNew)> Work)>();
-            foreach (var parent in level)
+            if (!parent.Names.MoveNext())
             {
-                foreach (var (name, node) in Padded(parent.Node))
-                {
-                    inFlight.Enqueue((parent, name, node, SeedAsync(new Location(parent.Key, name), node, make)));
-                    await DrainAsync(InFlight);
-                }
+                open.Pop().Names.Dispose();
+                continue;
             }
 
-            await DrainAsync(0);
-            level = next;
-
-            async Task DrainAsync(int leave)
+            // Only a directory with something in it is waited for at once.
+            var (name, node) = parent.Names.Current;
+            var work = SeedAsync(new Location(parent.Key, name), node, make);
+            leaves.Enqueue((node.IsUsedByKey ? $"{parent.Path}/{name}" : null, work));
+            if (node.Children is not null && (await work).Key is { } key)
             {
-                while (inFlight.Count > leave)
-                {
-                    var (parent, name, node, work) = inFlight.Dequeue();
-                    Record(await work, node, parent.Path, name, next);
-                }
+                open.Push(new Directory(key, $"{parent.Path}/{name}", Padded(node).GetEnumerator()));
             }
+
+            await DrainAsync(leaves, InFlight);
         }
+
+        await DrainAsync(leaves, 0);
     }
 
-    private IEnumerable<KeyValuePair<string, SeedNode>> Padded(SeedNode directory) => (directory.Children ?? []).SelectMany((child, index) =>
-        Enumerable.Range(0, directory.MustEmpty ? 0 : padding).Select(pad => KeyValuePair.Create($".bwmms-pad-{index}-{pad}", Pad)).Prepend(child));
+    /// <summary>Files before directories, and each name before its padding.</summary>
+    private IEnumerable<KeyValuePair<string, SeedNode>> Padded(SeedNode directory) =>
+        (directory.Children ?? []).OrderBy(child => child.Value.Children is not null).SelectMany((child, index) =>
+            Enumerable.Range(0, directory.MustEmpty ? 0 : padding).Select(pad => KeyValuePair.Create($".bwmms-pad-{index}-{pad}", Pad)).Prepend(child));
 
-    private void Record((InodeKey? Key, bool IsNew) outcome, SeedNode node, string parentPath, string name, List<Directory> next)
+    private async Task DrainAsync(Queue<(string? Path, Task<(InodeKey? Key, bool IsNew)> Work)> inFlight, int leave)
     {
-        Made += outcome.IsNew ? 1 : 0;
-        progress(++_done);
-        if (outcome.Key is { } key && node.IsUsedByKey)
+        while (inFlight.Count > leave)
         {
-            Keys[$"{parentPath}/{name}"] = key;
-        }
-
-        if (outcome.Key is { } directory && node.Children is not null)
-        {
-            next.Add(new Directory(node, directory, $"{parentPath}/{name}"));
+            var (path, work) = inFlight.Dequeue();
+            var (key, isNew) = await work;
+            Made += isNew ? 1 : 0;
+            progress(++_done);
+            if (path is not null && key is not null)
+            {
+                Keys[path] = key.Value;
+            }
         }
     }
 
@@ -104,5 +103,5 @@ internal sealed class Seeder(BwmmsClient client, int padding, Action<long> progr
             : (null, false);
     }
 
-    private sealed record Directory(SeedNode Node, InodeKey Key, string Path);
+    private sealed record Directory(InodeKey Key, string Path, IEnumerator<KeyValuePair<string, SeedNode>> Names);
 }

@@ -62,6 +62,7 @@ internal sealed class TrafficLedger
     {
         lock (_lock)
         {
+            _keys[(int)Cause.HandOver] += asks.Keeps.Count;
             foreach (var held in asks.Releases)
             {
                 _keys[(int)(_recalled.Remove((host, held.Key)) ? Cause.HandOver : Cause.Release)]++;

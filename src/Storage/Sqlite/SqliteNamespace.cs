@@ -58,20 +58,17 @@ internal static class SqliteNamespace
         return CommitResult.Committed;
     }
 
-    public static IReadOnlyList<InodeKey> ReserveKeys(SqliteSession session, int count)
+    public static IReadOnlyList<InodeKey> ReserveKeys(SqliteSession session, int count, IReadOnlyList<(ulong First, ulong End)> reuse, int alignment)
     {
-        List<InodeKey> keys = [.. session.All("SELECT ino, generation FROM free_keys ORDER BY ino LIMIT ?1", row => ToKey(row, 0), count)];
-        if (keys.Count > 0)
+        List<InodeKey> keys = [];
+        foreach (var (first, end) in reuse)
         {
-            session.Execute("DELETE FROM free_keys WHERE ino <= ?1", (long)keys[^1].Ino);
+            keys.AddRange(session.All(
+                "DELETE FROM free_keys WHERE ino IN (SELECT ino FROM free_keys WHERE ino >= ?1 AND ino < ?2 ORDER BY ino LIMIT ?3) RETURNING ino, generation",
+                row => ToKey(row, 0), (long)first, (long)end, count - keys.Count).Order());
         }
 
-        ulong next = (ulong)session.Number("SELECT next_ino FROM cluster")!;
-        while (keys.Count < count)
-        {
-            keys.Add(new InodeKey(next++, Generation: 1));
-        }
-
+        ulong next = FreshKeys.Add(keys, (ulong)session.Number("SELECT next_ino FROM cluster")!, count, alignment);
         session.Execute("UPDATE cluster SET next_ino = ?1", (long)next);
         return keys;
     }

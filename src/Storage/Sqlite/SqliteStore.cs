@@ -66,7 +66,8 @@ internal sealed class SqliteStore : IStore, IDisposable
         }
     }
 
-    public ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count) => _writer.Write(session => SqliteNamespace.ReserveKeys(session, count));
+    public ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count, IReadOnlyList<(ulong First, ulong End)> reuse, int alignment) =>
+        _writer.Write(session => SqliteNamespace.ReserveKeys(session, count, reuse, alignment));
 
     public ValueTask<int> ForgetClientsAsync(TimeSpan silentFor, int limit) =>
         _writer.Write(session => SqliteNamespace.ForgetClients(session, silentFor, limit));

@@ -1,3 +1,4 @@
+using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
@@ -30,11 +31,12 @@ internal sealed class Nemesis
     private readonly Fault[] _faults;
     private readonly TimeSpan _longestGap;
     private readonly double _ambushChance;
+    private readonly bool _changesGrantSize;
     private bool _stopped;
 
-    public Nemesis(SimCluster cluster)
+    public Nemesis(SimCluster cluster, bool changesGrantSize)
     {
-        _cluster = cluster;
+        (_cluster, _changesGrantSize) = (cluster, changesGrantSize);
         _faults = [.. Enum.GetValues<Fault>().Where(_ => World.Chance(0.5))];
         _longestGap = Lease * World.Pick([0.5, 1.5, 4]);
         _ambushChance = World.Pick([0, 0.005, 0.02]);
@@ -51,7 +53,11 @@ internal sealed class Nemesis
         };
         cluster.Network.Arriving += Ambush;
         StrikeLater();
+        MoveLater(Lease * World.Pick([0.02, 0.2, 100]));
     }
+
+    /// <summary>Small, so that a small tree spans several ranges.</summary>
+    public static int[] GrantSizes { get; } = [1, 2, 3, 4, 8, 64];
 
     public int Strikes { get; private set; }
 
@@ -65,6 +71,20 @@ internal sealed class Nemesis
     {
         Strike(World.Pick(_cluster.Machines));
         StrikeLater();
+    });
+
+    /// <summary>Moves a key or a range as the rebalancer does, but far more often.</summary>
+    private void MoveLater(TimeSpan longestGap) => Later(World.UpTo(longestGap), () =>
+    {
+        var machine = World.Pick(_cluster.Balancers);
+        machine.Process.Node.Strand.Post(() =>
+        {
+            if (machine.Balancer?.Leadership is { IsRecovering: false, Table: { Count: > 0, Attached.Count: > 0 } table })
+            {
+                table.Answer(World.Pick(table.Attached), new Ask(World.Pick([.. table.Hosts]).Key, Intent.Take, default));
+            }
+        });
+        MoveLater(longestGap);
     });
 
     private void Ambush(Delivery delivery)
@@ -115,6 +135,10 @@ internal sealed class Nemesis
             _ => machine.Process.Pause,
         };
         halt();
+        if (_changesGrantSize)
+        {
+            _cluster.BalancerOptions = _cluster.BalancerOptions with { GrantSize = World.Pick(GrantSizes) };
+        }
 
         // Clients are given the servers' addresses, so only a balancer moves.
         Later(length, () => machine.Revive(onNewPort: _cluster.Balancers.Contains(machine) && World.Chance(0.5)));

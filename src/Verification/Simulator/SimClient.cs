@@ -32,6 +32,9 @@ internal sealed class SimClient(SimWorld world, History history, SimProcess proc
         return done.Task;
     }
 
+    /// <summary>An operator's request, which no invariant is about.</summary>
+    public Task<Message> Send(Message request) => _dispatcher.CallAsync(request, CancellationToken.None);
+
     private async Task<Message> CallAsync(FsRequest request)
     {
         var operation = history.Begin(request, _dispatcher.ClientId, request.IsChange ? ++_changes : 0);

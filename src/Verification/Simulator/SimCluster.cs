@@ -31,7 +31,7 @@ internal sealed class SimCluster
 
     public SimCluster(SimWorld world, ClusterShape shape)
     {
-        (World, _shape) = (world, shape);
+        (World, _shape, BalancerOptions) = (world, shape, shape.Balancer);
         Network = new SimNetwork(world);
         Store = new MemoryStore(() => world.Now);
         Audit = new HostAudit(world, Store, Network);
@@ -47,6 +47,9 @@ internal sealed class SimCluster
     }
 
     public SimWorld World { get; }
+
+    /// <summary>For the balancers that start from now on.</summary>
+    public BalancerOptions BalancerOptions { get; set; }
 
     public SimNetwork Network { get; }
 
@@ -78,7 +81,7 @@ internal sealed class SimCluster
     }
 
     public Balancer StartBalancer(SimProcess process, string address) => new(
-        process.Node, new SimStore(Store, Network, process, Audit), _shape.Balancer with { Listen = address, Lease = ClusterShape.Lease });
+        process.Node, new SimStore(Store, Network, process, Audit), BalancerOptions with { Listen = address, Lease = ClusterShape.Lease });
 
     /// <summary>It starts with the given server, and knows of the others.</summary>
     public SimClient AddClient(int firstServer)
@@ -124,7 +127,7 @@ internal sealed class SimCluster
     private string? ProblemAtRest() =>
         !IsWhole ? "the cluster does not stay whole"
         : Servers.Find(machine => machine.Server!.Current!.Table.Statistics.InUse > 0) is { } busy ? $"invariant 6: a request on {busy.Name} never ends"
-        : Audit.Monitor.CompareWith([.. Leader!.Table.Hosts]);
+        : Audit.Monitor.CompareWith(Leader!.Table);
 
     private Server StartServer(SimProcess process, string address) => new(
         process.Node,

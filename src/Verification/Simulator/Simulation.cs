@@ -21,17 +21,24 @@ internal sealed class Simulation
     private readonly SimWorld _world;
     private readonly SimCluster _cluster;
     private readonly Workload _workload;
+    private readonly bool _keepsGrantSize;
     private Nemesis? _nemesis;
 
-    private Simulation(int seed, TextWriter? log)
+    private Simulation(int seed, int? grantSize, TextWriter? log)
     {
+        _keepsGrantSize = grantSize is not null;
         _world = new SimWorld(seed, log);
         _cluster = new SimCluster(_world, new ClusterShape
         {
             Servers = _world.Random.Next(1, 5),
             Balancers = _world.Random.Next(1, 3),
             ClockError = _world.Pick([0, MaxClockError]),
-            Balancer = new BalancerOptions { Placement = _world.Pick(Enum.GetValues<PlacementPolicy>()) },
+            Balancer = new BalancerOptions
+            {
+                Placement = _world.Pick(Enum.GetValues<PlacementPolicy>()),
+                GrantSize = grantSize ?? _world.Pick(Nemesis.GrantSizes),
+                Rebalance = _world.Chance(0.3),
+            },
             Server = new ServerOptions
             {
                 Capacity = _world.Pick([0, 1, 3, 8, 100]),
@@ -44,9 +51,10 @@ internal sealed class Simulation
         _workload = new Workload(_world, _cluster.History);
     }
 
-    public static SimulationResult Run(int seed, TextWriter? log = null)
+    /// <summary>With no <paramref name="grantSize"/>, the seed picks one, and may change it under the running cluster.</summary>
+    public static SimulationResult Run(int seed, int? grantSize = null, TextWriter? log = null)
     {
-        var run = new Simulation(seed, log);
+        var run = new Simulation(seed, grantSize, log);
         string? violation = null;
         try
         {
@@ -71,7 +79,7 @@ internal sealed class Simulation
             _cluster.AddClient(firstServer: count);
         }
 
-        _nemesis = new Nemesis(_cluster);
+        _nemesis = new Nemesis(_cluster, changesGrantSize: !_keepsGrantSize && _world.Chance(0.1));
         var longestGap = ClusterShape.Lease / _world.Pick([4, 10, 25]);
         while (_world.Now < ClusterShape.Lease * StormLeases)
         {

@@ -59,15 +59,11 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
         return new(CommitResult.Committed);
     }
 
-    public ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count)
+    public ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count, IReadOnlyList<(ulong First, ulong End)> reuse, int alignment)
     {
-        List<InodeKey> keys = [.. _freeKeys.Take(count)];
+        List<InodeKey> keys = [.. reuse.SelectMany(span => _freeKeys.Where(key => key.Ino >= span.First && key.Ino < span.End)).Take(count)];
         _freeKeys.ExceptWith(keys);
-        while (keys.Count < count)
-        {
-            keys.Add(new InodeKey(NextIno++, Generation: 1));
-        }
-
+        NextIno = FreshKeys.Add(keys, NextIno, count, alignment);
         return new(keys);
     }
 

@@ -37,7 +37,8 @@ internal sealed class SimStore(MemoryStore store, SimNetwork network, SimProcess
     public ValueTask<CommitResult> CommitAsync(WriteBatch batch) =>
         Call(() => World.Chance(Weather.StoreFullChance) ? new(CommitResult.Full) : store.CommitAsync(batch));
 
-    public ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count) => Call(() => store.ReserveKeysAsync(count));
+    public ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count, IReadOnlyList<(ulong First, ulong End)> reuse, int alignment) =>
+        Call(() => store.ReserveKeysAsync(count, reuse, alignment));
 
     public ValueTask<int> ForgetClientsAsync(TimeSpan silentFor, int limit) => Call(() => store.ForgetClientsAsync(silentFor, limit));
 

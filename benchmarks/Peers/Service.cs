@@ -1,0 +1,62 @@
+using System.Diagnostics;
+using System.Net;
+using System.Net.Sockets;
+
+namespace Bwmms.Benchmarks;
+
+/// <summary>A temporary directory for one comparison.</summary>
+internal sealed class Scratch : IDisposable
+{
+    public string Root { get; } = Directory.CreateTempSubdirectory("bwmms-bench-").FullName;
+
+    public string StoreUrl => Storage.StoreUrl.ForSqlite(Path.Join(Root, "store.db"));
+
+    public void Dispose() => Directory.Delete(Root, recursive: true);
+}
+
+/// <summary>A server on loopback, in a process that ends when this is disposed.</summary>
+internal sealed class Service(Process process, string address) : IDisposable
+{
+    public string Address => address;
+
+    public static int FreePort()
+    {
+        using var probe = new TcpListener(IPAddress.Loopback, 0);
+        probe.Start();
+        return ((IPEndPoint)probe.LocalEndpoint).Port;
+    }
+
+    public static Task<Service> StartBwmmsAsync(params string[] args) =>
+        StartAsync("dotnet", [Path.Join(AppContext.BaseDirectory, "bwmms.dll"), .. args], "listening on ", line => line.Split(' ')[^1]);
+
+    /// <summary>Returns once it has printed a line that holds <paramref name="ready"/>.</summary>
+    public static async Task<Service> StartAsync(string program, string[] args, string ready, Func<string, string> addressIn)
+    {
+        var process = Process.Start(new ProcessStartInfo(program, args) { RedirectStandardOutput = true, RedirectStandardError = true })!;
+        var log = process.StandardError.ReadToEndAsync();
+        while (await process.StandardOutput.ReadLineAsync() is { } line)
+        {
+            if (line.Contains(ready, StringComparison.Ordinal))
+            {
+                _ = process.StandardOutput.ReadToEndAsync();
+                return new Service(process, addressIn(line));
+            }
+        }
+
+        throw new IOException($"{program} did not start: {await log}");
+    }
+
+    public static Socket Connect(string address)
+    {
+        var socket = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
+        socket.Connect(IPEndPoint.Parse(address));
+        return socket;
+    }
+
+    public void Dispose()
+    {
+        process.Kill(entireProcessTree: true);
+        process.WaitForExit();
+        process.Dispose();
+    }
+}

@@ -1,0 +1,23 @@
+using Bwmms.MdtCache;
+
+namespace Bwmms.Storage;
+
+/// <summary>The part of <see cref="IStore.ReserveKeysAsync"/> that is the same in every store.</summary>
+internal static class FreshKeys
+{
+    /// <summary>Fills up a reservation with numbers from <paramref name="next"/> on, and returns the first that is left.</summary>
+    public static ulong Add(List<InodeKey> keys, ulong next, int count, int alignment)
+    {
+        if (keys.Count >= count)
+        {
+            return next;
+        }
+
+        for (next += ((uint)alignment - (next % (uint)alignment)) % (uint)alignment; keys.Count < count || next % (uint)alignment != 0; next++)
+        {
+            keys.Add(new InodeKey(next, Generation: 1));
+        }
+
+        return next;
+    }
+}
