@@ -13,11 +13,15 @@ internal static class RebalanceComparison
 
     public static async Task RunAsync()
     {
-        await using var on = await Cluster.StartAsync("--rebalance");
-        await using var off = await Cluster.StartAsync();
-        var (ours, theirs) = await Race.RatesAsync(on.WorkAsync, off.WorkAsync);
-        Race.Print($"An alternating hot spot on {Servers} servers, --rebalance", "without", ours, theirs, "/s");
-        Console.WriteLine($"  {(await on.Clients[0].CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true))).Balancer!.Migrations} moves");
+        foreach (string[] flags in (string[][])[["--rebalance"], ["--rebalance", "--rebalance-at", "0"]])
+        {
+            await using var on = await Cluster.StartAsync(flags);
+            await using var off = await Cluster.StartAsync();
+            var (ours, theirs) = await Race.RatesAsync(on.WorkAsync, off.WorkAsync);
+            Race.Print($"An alternating hot spot, {string.Join(' ', flags)}", "without", ours, theirs, "/s");
+            var status = await on.Clients[0].CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true));
+            Console.WriteLine($"  {status.Balancer!.Migrations} moves");
+        }
     }
 
     private sealed record Cluster(Scratch Scratch, Service Service, BwmmsClient[] Clients, InodeKey[] Files) : IAsyncDisposable

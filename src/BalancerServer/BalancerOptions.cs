@@ -15,6 +15,9 @@ internal sealed record BalancerOptions
     /// <summary>Move active keys off a server that is overloaded.</summary>
     public bool Rebalance { get; init; }
 
+    /// <summary>The part of its time that a server must be working for, to count as overloaded.</summary>
+    public int RebalanceAtPercent { get; init; } = 70;
+
     /// <summary>How long the next balancer waits for this one to show life.</summary>
     public TimeSpan Lease { get; init; } = LeaseRules.Default;
 }

@@ -6,9 +6,10 @@ namespace Bwmms.BalancerServer;
 /// <summary>
 /// Moves busy keys and ranges off an overloaded server. Three things damp it: loads are averaged over several beats, an
 /// overload must last, and what has moved stays put for a time that doubles with each move. So a hot spot that goes back
-/// and forth for T beats moves each key about log T times.
+/// and forth for T beats moves each key about log T times. A server with time to spare is left alone, however
+/// uneven the load: spreading its keys would only split its batches.
 /// </summary>
-internal sealed class Rebalancer(Gmdt table)
+internal sealed class Rebalancer(Gmdt table, int busyPercent)
 {
     private const double Memory = 0.75;
     private const double OverloadRatio = 1.3;
@@ -19,6 +20,7 @@ internal sealed class Rebalancer(Gmdt table)
     private const int MaxRemembered = 65_536;
 
     private readonly Dictionary<Member, double> _loads = [];
+    private readonly Dictionary<Member, double> _busy = [];
     private readonly Dictionary<InodeKey, double> _heat = [];
     private readonly Dictionary<InodeKey, (int Moves, long StaysUntil)> _moved = [];
     private long _beat;
@@ -27,6 +29,7 @@ internal sealed class Rebalancer(Gmdt table)
     public void Hear(Member member, Load load)
     {
         _loads[member] = _loads.GetValueOrDefault(member) + ((1 - Memory) * load.Steps);
+        _busy[member] = _busy.GetValueOrDefault(member) + ((1 - Memory) * load.BusyPercent);
         foreach (var (key, steps) in load.Hottest.Take(MaxRemembered - _heat.Count))
         {
             _heat[key] = _heat.GetValueOrDefault(key) + ((1 - Memory) * steps);
@@ -37,7 +40,8 @@ internal sealed class Rebalancer(Gmdt table)
     {
         _beat++;
         var busiest = table.Attached.MaxBy(LoadOf);
-        bool isOverloaded = busiest is not null && LoadOf(busiest) > Math.Max(OverloadRatio * table.Attached.Average(LoadOf), LeastLoadWorthMoving);
+        bool isOverloaded = busiest is not null && _busy.GetValueOrDefault(busiest) >= busyPercent
+            && LoadOf(busiest) > Math.Max(OverloadRatio * table.Attached.Average(LoadOf), LeastLoadWorthMoving);
         _overloadedBeats = isOverloaded ? _overloadedBeats + 1 : 0;
         if (_overloadedBeats == BeatsOfOverload)
         {
@@ -46,6 +50,7 @@ internal sealed class Rebalancer(Gmdt table)
         }
 
         Fade(_loads);
+        Fade(_busy);
         Fade(_heat);
     }
 

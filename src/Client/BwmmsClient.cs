@@ -12,8 +12,9 @@ namespace Bwmms.Client;
 public sealed class BwmmsClient : IAsyncDisposable
 {
     private readonly Dispatcher _dispatcher;
+    private readonly Courier _courier;
 
-    private BwmmsClient(Dispatcher dispatcher) => _dispatcher = dispatcher;
+    private BwmmsClient(Node node, Dispatcher dispatcher) => (_dispatcher, _courier) = (dispatcher, new Courier(node));
 
     /// <summary>Connects to the first of some metadata servers that answers, and learns of the others from it.</summary>
     /// <param name="addresses">One or more of <c>HOST:PORT</c>.</param>
@@ -34,12 +35,13 @@ public sealed class BwmmsClient : IAsyncDisposable
         ArgumentOutOfRangeException.ThrowIfGreaterThan(options.Timeout, TimeSpan.FromDays(1));
         ArgumentOutOfRangeException.ThrowIfLessThanOrEqual(options.FailOverAfter, TimeSpan.Zero);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(options.FailOverAfter, TimeSpan.FromDays(1));
-        var dispatcher = new Dispatcher(Node.Real(), given, options);
+        var node = Node.Real();
+        var dispatcher = new Dispatcher(node, given, options);
         try
         {
             return await dispatcher.ConnectAsync().WaitAsync(cancellationToken).ConfigureAwait(false) is { } reason
                 ? throw new BwmmsException(Errno.EHOSTUNREACH, $"cannot connect to {reason}")
-                : new BwmmsClient(dispatcher);
+                : new BwmmsClient(node, dispatcher);
         }
         catch
         {
@@ -116,29 +118,40 @@ public sealed class BwmmsClient : IAsyncDisposable
     public async ValueTask DisposeAsync() => await _dispatcher.CloseAsync().ConfigureAwait(false);
 
     /// <summary>Throws only when there is no answer: a refusal is a reply like any other.</summary>
-    internal async Task<TReply> CallAsync<TReply>(Message request, CancellationToken cancellationToken = default)
-        where TReply : Message =>
-        await _dispatcher.CallAsync(request, cancellationToken).WaitAsync(cancellationToken).ConfigureAwait(false) switch
+    internal Task<TReply> CallAsync<TReply>(Message request, CancellationToken cancellationToken = default)
+        where TReply : Message => CallAsync(request, Expect<TReply>, cancellationToken);
+
+    internal Task<FsReply> SendAsync(FsRequest request, CancellationToken cancellationToken) =>
+        IsTooLarge(request) ? Task.FromResult(new FsReply(Errno.ENAMETOOLONG)) : CallAsync<FsReply>(request, cancellationToken);
+
+    internal Task<FsReply> RequireAsync(FsRequest request, Location at, Location? second, CancellationToken cancellationToken) =>
+        at.IsEmptyPath || IsTooLarge(request)
+            ? Task.FromException<FsReply>(Refusal(at.IsEmptyPath ? Errno.ENOENT : Errno.ENAMETOOLONG, at, second))
+            : CallAsync(request, reply => Require(reply, at, second), cancellationToken);
+
+    /// <summary>A request too large for a frame is refused here, since it would cost every caller the connection.</summary>
+    private static bool IsTooLarge(FsRequest request) =>
+        request.Source.Path.Length + request.Target.Path.Length + request.Data.Length > FrameCodec.MaxFrameBytes / 2;
+
+    private static TReply Expect<TReply>(Message answer)
+        where TReply : Message => answer switch
         {
             TReply reply => reply,
             Failure { Code: FailureCode.Unsupported } failure => throw new BwmmsException(Errno.EOPNOTSUPP, failure.Reason),
-            var other => throw new BwmmsException(Errno.ETIMEDOUT, $"the cluster gave no result in time: {Failure.Describe(other)}"),
+            _ => throw new BwmmsException(Errno.ETIMEDOUT, $"the cluster gave no result in time: {Failure.Describe(answer)}"),
         };
 
-    internal async Task<FsReply> RequireAsync(FsRequest request, Location at, Location? second, CancellationToken cancellationToken)
-    {
-        var reply = at.IsEmptyPath ? new FsReply(Errno.ENOENT) : await SendAsync(request, cancellationToken).ConfigureAwait(false);
-        return reply.Errno == Errno.Ok
-            ? reply
-            : throw new BwmmsException(reply.Errno, $"{at}{(second is null ? "" : $" -> {second}")}: {reply.Errno.Describe()} ({reply.Errno})");
-    }
+    private static FsReply Require(Message answer, Location at, Location? second) =>
+        (answer as FsReply ?? Expect<FsReply>(answer)) is var reply && reply.Errno == Errno.Ok ? reply : throw Refusal(reply.Errno, at, second);
 
-    /// <summary>A request too large for a frame is refused here, since it would cost every caller the connection.</summary>
-    internal Task<FsReply> SendAsync(FsRequest request, CancellationToken cancellationToken) =>
-        request.Source.Path.Length + request.Target.Path.Length + request.Data.Length > FrameCodec.MaxFrameBytes / 2
-            ? Task.FromResult(new FsReply(Errno.ENAMETOOLONG))
-            : CallAsync<FsReply>(request, cancellationToken);
+    private static BwmmsException Refusal(Errno errno, Location at, Location? second) =>
+        new(errno, $"{at}{(second is null ? "" : $" -> {second}")}: {errno.Describe()} ({errno})");
 
-    private async Task<InodeAttributes> AttributesAsync(FsRequest request, Location at, Location? second, CancellationToken cancellationToken) =>
-        (await RequireAsync(request, at, second, cancellationToken).ConfigureAwait(false)).Attributes!;
+    private Task<InodeAttributes> AttributesAsync(FsRequest request, Location at, Location? second, CancellationToken cancellationToken) =>
+        at.IsEmptyPath || IsTooLarge(request)
+            ? Task.FromException<InodeAttributes>(Refusal(at.IsEmptyPath ? Errno.ENOENT : Errno.ENAMETOOLONG, at, second))
+            : CallAsync(request, reply => Require(reply, at, second).Attributes!, cancellationToken);
+
+    private Task<T> CallAsync<T>(Message request, Func<Message, T> read, CancellationToken cancellationToken) =>
+        new ApplicationCall<T>(_dispatcher, _courier, request, read, cancellationToken).SubmitAsync();
 }

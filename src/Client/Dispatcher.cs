@@ -18,7 +18,12 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     private Deadline _keepUntil = node.In(TimeSpan.Zero);
     private long _lastSequence;
 
+    /// <summary>What ends the calls of a client that has been closed.</summary>
+    public static Failure Disposed { get; } = Failure.Unavailable("the client has been disposed");
+
     public ulong ClientId { get; } = (ulong)node.Random.NextInt64();
+
+    private TimeSpan Patience => options.FailOverAfter < options.Timeout ? options.FailOverAfter : options.Timeout;
 
     /// <summary>Tries each given address, and returns null as soon as one answers, or else why none did.</summary>
     public async Task<string?> ConnectAsync()
@@ -44,63 +49,93 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         return string.Join("; ", reasons);
     }
 
-    /// <summary>Returns the reply, or the last <see cref="Failure"/> once time is up.</summary>
-    public async Task<Message> CallAsync(Message request, CancellationToken cancellationToken)
+    /// <summary>Returns the reply, or the last <see cref="Failure"/> once time is up. Call on the strand.</summary>
+    public Task<Message> CallAsync(Message request)
     {
-        await node.Strand.Enter();
-        if (request is not FsRequest { IsChange: true } change)
-        {
-            return await RetryAsync(request, cancellationToken);
-        }
-
-        var open = _openChanges.AddLast(++_lastSequence);
-        try
-        {
-            return await RetryAsync(change with { Id = new ChangeId(ClientId, open.Value, _openChanges.First!.Value) }, cancellationToken);
-        }
-        finally
-        {
-            _openChanges.Remove(open);
-        }
+        var call = new AwaitedCall(this, request);
+        call.Start();
+        return call.Task;
     }
 
     public async Task CloseAsync()
     {
         await node.Strand.Enter();
-        _connection?.Close("the client has been disposed");
+        _connection?.Close(Disposed.Reason);
         node.Stop();
     }
 
-    private async Task<Message> RetryAsync(Message request, CancellationToken cancellationToken)
+    /// <summary>The first try needs no task and no state machine, which would cost more than the rest of a cached read.</summary>
+    private void Start(Call call)
     {
-        var deadline = node.In(options.Timeout);
-        Failure? cause = null;
+        if (node.IsStopping)
+        {
+            call.End(Disposed);
+            return;
+        }
+
+        if (call.Request is FsRequest { IsChange: true } change)
+        {
+            call.Open = _openChanges.AddLast(++_lastSequence);
+            call.Request = change with { Id = new ChangeId(ClientId, _lastSequence, _openChanges.First!.Value) };
+        }
+
+        call.FirstTry = node.In(Patience);
+        (call.Connection = Connection()).Start(call.Request, call.FirstTry, call);
+    }
+
+    private void OnFirstReply(Call call, Message reply)
+    {
+        if (reply is Failure { IsFinal: false } failure)
+        {
+            RetryLater(call, failure);
+        }
+        else
+        {
+            End(call, reply);
+        }
+    }
+
+    private void RetryLater(Call call, Failure failure) => node.Spawn(async () => End(call, await RetryAsync(call, failure)));
+
+    private void End(Call call, Message reply)
+    {
+        if (call.Open is { } open)
+        {
+            _openChanges.Remove(open);
+        }
+
+        call.End(reply);
+    }
+
+    private async Task<Message> RetryAsync(Call call, Failure failure)
+    {
+        var deadline = node.In(call.FirstTry.Remaining + options.Timeout - Patience);
+        var (request, connection, cause) = (call.Request is FsRequest fs ? fs.AsRetry() : call.Request, call.Connection!, failure);
         for (int attempt = 0, timeouts = 0; ; attempt++)
         {
-            ObjectDisposedException.ThrowIf(node.IsStopping, typeof(BwmmsClient));
-            cancellationToken.ThrowIfCancellationRequested();
-            var connection = Connection();
-            var reply = await connection.CallAsync(request, deadline.AtMost(options.FailOverAfter * (1 + (timeouts / 2))));
-            if (reply is not Failure { Code: not FailureCode.Unsupported } failure)
-            {
-                // What the failed tries waited for is not known, so offload does not count this request.
-                return attempt > 0 && reply is FsReply late ? late with { Waited = true } : reply;
-            }
-
             // A server's own account says more than a silence does.
             bool silent = failure.Code == FailureCode.TimedOut;
-            (cause, timeouts) = (silent ? cause ?? failure : failure, timeouts + (silent ? 1 : 0));
+            (cause, timeouts) = (silent ? cause : failure, timeouts + (silent ? 1 : 0));
             if (connection == _connection && _keepUntil.HasPassed)
             {
                 connection.Retire();
             }
 
-            request = request is FsRequest fs ? fs.AsRetry() : request;
             await node.BackOff(attempt, deadline);
-            if (deadline.HasPassed)
+            if (deadline.HasPassed || node.IsStopping || call.IsAbandoned)
             {
-                return cause;
+                return node.IsStopping ? Disposed : cause;
             }
+
+            connection = Connection();
+            var reply = await connection.CallAsync(request, deadline.AtMost(options.FailOverAfter * (1 + (timeouts / 2))));
+            if (reply is not Failure { IsFinal: false } next)
+            {
+                // What the failed tries waited for is not known, so offload does not count this request.
+                return reply is FsReply late ? late with { Waited = true } : reply;
+            }
+
+            failure = next;
         }
     }
 
@@ -126,5 +161,35 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         }
 
         return reply;
+    }
+
+    /// <summary>One request, through all its tries.</summary>
+    internal abstract class Call(Dispatcher dispatcher, Message request) : ICaller
+    {
+        public Message Request { get; set; } = request;
+
+        public LinkedListNode<long>? Open { get; set; }
+
+        public OutboundConnection? Connection { get; set; }
+
+        public Deadline FirstTry { get; set; }
+
+        /// <summary>Nobody waits for it, so it is not tried again.</summary>
+        public virtual bool IsAbandoned => false;
+
+        public void Start() => dispatcher.Start(this);
+
+        public void OnReply(Message reply) => dispatcher.OnFirstReply(this, reply);
+
+        public abstract void End(Message reply);
+    }
+
+    private sealed class AwaitedCall(Dispatcher dispatcher, Message request) : Call(dispatcher, request)
+    {
+        private readonly TaskCompletionSource<Message> _reply = new();
+
+        public Task<Message> Task => _reply.Task;
+
+        public override void End(Message reply) => _reply.SetResult(reply);
     }
 }

@@ -73,6 +73,17 @@ internal sealed class EntrySet(TableOptions options)
         }
     }
 
+    /// <summary>As a reference and its end would.</summary>
+    public void Renew(Entry entry)
+    {
+        if (entry.Usage is null)
+        {
+            entry.LastUsedTimestamp = options.Clock.GetTimestamp();
+            UnusedListOf(entry).Remove(entry);
+            UnusedListOf(entry).Append(entry);
+        }
+    }
+
     private Entry Use(Entry entry)
     {
         entry.Usage = _spareUsages.TryPop(out var spare) ? spare : new Usage();

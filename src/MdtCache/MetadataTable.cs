@@ -96,6 +96,13 @@ public sealed class MetadataTable
         return _core.TryAcquire(key, kind, out handle);
     }
 
+    /// <summary>A hit that ends at once, if the key is hosted and its value will do. Otherwise it is no lookup, and gives null.</summary>
+    internal object? Touch(InodeKey key, Predicate<object?> willDo, out bool isCovered)
+    {
+        using var step = new Step(this);
+        return _core.Touch(key, willDo, out isCovered);
+    }
+
     /// <summary>Applies a decision. A grant need not have been asked for, and that of a range comes with its exceptions.</summary>
     internal void Accept(InodeKey key, HostDecision decision, IEnumerable<InodeKey>? exceptions = null)
     {

@@ -94,6 +94,20 @@ internal sealed class TableCore
         return isHit;
     }
 
+    public object? Touch(InodeKey key, Predicate<object?> willDo, out bool isCovered)
+    {
+        var entry = _closed is null ? Entries.Index.Find(key) : null;
+        isCovered = entry is { IsCovered: true };
+        if (entry is not { State: EntryState.Ldt } || !willDo(entry.Value))
+        {
+            return null;
+        }
+
+        _hits++;
+        Entries.Renew(entry);
+        return entry.Value;
+    }
+
     public void EndUse(Entry entry, RequestKind kind, bool hosted)
     {
         if (hosted)

@@ -8,6 +8,22 @@ internal sealed class Executor(Incarnation self)
 {
     public long Finished { get; private set; }
 
+    /// <summary>The commonest request, a getattr of an inode that is cached here and at rest, needs no <see cref="Visit"/>.</summary>
+    public FsReply? TryGetAttributes(FsRequest request)
+    {
+        if (request is not { Operation: FsOperation.Stat, Source: { Path.IsEmpty: true, IsAtLink: false } }
+            || RequestRules.CheckFromClient(request) != Errno.Ok
+            || self.Table.Touch(request.Source.Start, CachedInode.IsAtRest, out bool isCovered) is not CachedInode { Row: { } row }
+            || !self.Lease.IsValid)
+        {
+            return null;
+        }
+
+        self.Balancer.Meter?.Count(row.Key, isCovered);
+        Finished++;
+        return new FsReply(Errno.Ok) { Attributes = InodeOperations.AttributesOf(row), FinishedBy = self.Id, RangeSize = RangeSize(isCovered) };
+    }
+
     /// <summary>Takes over the handle, which is for the request's next key. Returns a reply, or a redirect with what is left.</summary>
     public async ValueTask<Message> RunAsync(FsRequest request, EntryHandle handle, Deadline deadline)
     {
@@ -40,7 +56,7 @@ internal sealed class Executor(Incarnation self)
             if (reply is not null)
             {
                 Finished++;
-                return reply with { FinishedBy = self.Id, Waited = waited, RangeSize = isCovered ? (uint)self.Table.Ranges.Size : 0 };
+                return reply with { FinishedBy = self.Id, Waited = waited, RangeSize = RangeSize(isCovered) };
             }
 
             // The directory's host finds out where its child is, and so asks once for all the servers that clients call.
@@ -67,4 +83,6 @@ internal sealed class Executor(Incarnation self)
         FsOperation.Unlink or FsOperation.RemoveDirectory => NameOperations.RemoveAsync(visit, request),
         _ => Rename.RunAsync(visit, request),
     };
+
+    private uint RangeSize(bool isCovered) => isCovered ? (uint)self.Table.Ranges.Size : 0;
 }

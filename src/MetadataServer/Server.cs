@@ -40,7 +40,7 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
     public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => (request, Current) switch
     {
         (_, null) => new(Failure.Unavailable($"{Address} is joining the cluster")),
-        (FsRequest fs, { } self) => self.Router.RunAsync(fs, deadline),
+        (FsRequest fs, { } self) => self.Executor.TryGetAttributes(fs) is { } cached ? new(cached) : self.Router.RunAsync(fs, deadline),
         (Forward forward, { } self) => self.Router.ServeForwardAsync(forward, deadline),
         (MembersQuery, { } self) => self.Operator.ListMembersAsync(),
         (StatusQuery query, { } self) => query.WholeCluster ? self.Operator.GatherStatusAsync(deadline) : new(self.Status),

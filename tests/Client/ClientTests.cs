@@ -54,4 +54,20 @@ public class ClientTests
         await cluster.Client.DisposeAsync();
         await Assert.ThrowsAsync<ObjectDisposedException>(() => abandoned);
     }
+
+    [Fact]
+    public async Task Callers_that_block_on_further_calls_hold_up_neither_themselves_nor_others()
+    {
+        await using var cluster = await TestCluster.StartAsync(servers: 1);
+
+        var kinds = await Task.WhenAll(Enumerable.Range(0, 4).Select(_ => Task.Run(async () =>
+        {
+            await cluster.Client.StatAsync("/");
+            return Block(cluster.Client.StatAsync("/")).Kind;
+        }))).WaitAsync(Eventually.Patience);
+
+        Assert.All(kinds, kind => Assert.Equal(InodeKind.Directory, kind));
+
+        static T Block<T>(Task<T> call) => call.Result;
+    }
 }

@@ -4,7 +4,7 @@ using Bwmms.Verification;
 
 namespace Bwmms.Tests;
 
-/// <summary>Ties the three nets to the code, to each other and to the docs.</summary>
+/// <summary>Ties the nets to the code, to each other and to the docs.</summary>
 public class ConformanceTests
 {
     [Fact]
@@ -49,6 +49,7 @@ public class ConformanceTests
     [InlineData("entry")]
     [InlineData("lifecycle")]
     [InlineData("cluster")]
+    [InlineData("ranges")]
     public void Each_net_is_safe_and_live_and_keeps_its_invariants(string name)
     {
         var net = Nets.Ours(name);
@@ -61,12 +62,13 @@ public class ConformanceTests
     }
 
     [Theory]
-    [InlineData("balancer.free_a.none", "a.release.latest", "a.release.stale")]
-    [InlineData("balancer.free_fenced_a.none", "a.life.fenced", "a.life.lapsed")]
-    [InlineData("balancer.recovered.attached.detached", "b.seen.detached", "b.seen.awaited")]
-    public void The_cluster_net_fails_without_the_grant_number_the_fence_or_the_wait_for_reports(string transition, string needs, string alsoTakes)
+    [InlineData("cluster", "balancer.free_a.none", "a.release.latest", "a.release.stale")]
+    [InlineData("cluster", "balancer.free_fenced_a.none", "a.life.fenced", "a.life.lapsed")]
+    [InlineData("cluster", "balancer.recovered.attached.detached", "b.seen.detached", "b.seen.awaited")]
+    [InlineData("ranges", "balancer.grant_range", "key.none", "key.b")]
+    public void A_net_fails_without_each_of_its_safeguards(string name, string transition, string needs, string alsoTakes)
     {
-        var net = Nets.Ours("cluster");
+        var net = Nets.Ours(name);
         var names = net.Places.Select(place => place.Name).ToList();
         var strict = net.Transitions.Single(candidate => candidate.Name == transition);
         var lax = strict with { Inputs = Swap(strict.Inputs), Outputs = Swap(strict.Outputs) };

@@ -116,7 +116,7 @@ public class RangeScenarios
     public void Rebalancing_spreads_a_hot_spot_and_does_not_chase_one_that_alternates(bool rebalance, int leasesInEachPlace)
     {
         var shape = Shape(servers: 2, grantSize: 64);
-        Run(shape with { Balancer = shape.Balancer with { Rebalance = rebalance } }, s =>
+        Run(shape with { Balancer = shape.Balancer with { Rebalance = rebalance, RebalanceAtPercent = 0 } }, s =>
         {
             var files = Enumerable.Range(0, 8).Select(i => Create(s, $"/f{i}")).ToList();
             List<uint> finishers = [];
@@ -128,6 +128,22 @@ public class RangeScenarios
 
             Assert.Equal(rebalance ? 2 : 1, finishers.TakeLast(100).Distinct().Count());
             Assert.InRange(s.Cluster.Leader!.Table.Migrations, rebalance ? 1 : 0, rebalance ? files.Count : 0);
+        }, seeds: 1);
+    }
+
+    [Fact]
+    public void A_server_with_time_to_spare_keeps_its_hot_spot()
+    {
+        var shape = Shape(servers: 2, grantSize: 64);
+        Run(shape with { Balancer = shape.Balancer with { Rebalance = true } }, s =>
+        {
+            var files = Enumerable.Range(0, 4).Select(i => Create(s, $"/f{i}")).ToList();
+            for (var start = s.World.Now; s.World.Now - start < Lease * 5; s.World.RunFor(Lease / 200))
+            {
+                files.ForEach(file => s.Do(0, Stat(file)));
+            }
+
+            Assert.Equal(0, s.Cluster.Leader!.Table.Migrations);
         }, seeds: 1);
     }
 

@@ -28,6 +28,7 @@ internal sealed class ReplayCommand
 
     private readonly Option<double> _hostedShare = Flags.HostedShare();
     private readonly Option<bool> _rebalance = Flags.Rebalance();
+    private readonly Option<int> _rebalanceAt = Flags.RebalanceAt();
     private readonly Option<int> _concurrency = Flags.Number("--concurrency", "Operations in flight", 1, MaxConcurrency).Default(1);
     private readonly Option<int> _padding = Flags.Number("--padding", "Untouched files to seed beside each name", 0, MaxPadding).Default(0);
     private readonly Option<bool> _noSeed = new("--no-seed") { Description = "Do not create what the trace uses before creating it" };
@@ -44,7 +45,8 @@ internal sealed class ReplayCommand
         _command.SetAction(RunAsync);
     }
 
-    private Option[] ForOwnCluster => [_servers, _capacities, _placements, _grantSizes, _evictions, _hostedShare, _rebalance, _verify, _store];
+    private Option[] ForOwnCluster =>
+        [_servers, _capacities, _placements, _grantSizes, _evictions, _hostedShare, _rebalance, _rebalanceAt, _verify, _store];
 
     public static Command Define(Terminal terminal) => new ReplayCommand(terminal)._command;
 
@@ -98,7 +100,8 @@ internal sealed class ReplayCommand
     private async Task<List<RunResult>> SweepAsync(
         ParseResult parsed, List<RunSetup> setups, Trace trace, RunSettings settings, ProgressLine progress, CancellationToken stop)
     {
-        var local = new LocalRun(trace, settings, parsed.GetValue(_store), parsed.GetValue(_hostedShare), parsed.GetValue(_rebalance), parsed.GetValue(_verify));
+        var balancer = new BalancerOptions { Rebalance = parsed.GetValue(_rebalance), RebalanceAtPercent = parsed.GetValue(_rebalanceAt) };
+        var local = new LocalRun(trace, settings, parsed.GetValue(_store), parsed.GetValue(_hostedShare), balancer, parsed.GetValue(_verify));
         bool canRepeat = local.StoreUrl is null || !trace.HasChanges;
         if (setups.Count > 1 && !canRepeat)
         {

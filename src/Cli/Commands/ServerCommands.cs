@@ -65,12 +65,14 @@ internal static class ServerCommands
     private static Func<ParseResult, BalancerOptions> AddBalancerFlags(Command command)
     {
         var (placement, grantSize, rebalance) = (Flags.Placement(), Flags.GrantSize(), Flags.Rebalance());
-        Array.ForEach<Option>([placement, grantSize, rebalance], command.Add);
+        var busy = Flags.RebalanceAt();
+        Array.ForEach<Option>([placement, grantSize, rebalance, busy], command.Add);
         return parsed => new BalancerOptions
         {
             Placement = parsed.GetValue(placement),
             GrantSize = parsed.GetValue(grantSize),
             Rebalance = parsed.GetValue(rebalance),
+            RebalanceAtPercent = parsed.GetValue(busy),
         };
     }
 

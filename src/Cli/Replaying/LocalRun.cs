@@ -7,7 +7,7 @@ using Microsoft.Extensions.Logging;
 namespace Bwmms.Cli;
 
 /// <summary>A replay on a cluster that is started for it, and on a temporary store unless <paramref name="StoreUrl"/> names one.</summary>
-internal sealed record LocalRun(Trace Trace, RunSettings Settings, string? StoreUrl, double HostedShare, bool Rebalance, bool Verify)
+internal sealed record LocalRun(Trace Trace, RunSettings Settings, string? StoreUrl, double HostedShare, BalancerOptions Balancer, bool Verify)
 {
     public async Task<RunResult> RunAsync(RunSetup setup, ProgressListener progress, CancellationToken stop)
     {
@@ -34,7 +34,7 @@ internal sealed record LocalRun(Trace Trace, RunSettings Settings, string? Store
             Observer = verifier?.Observer + (ledger is null ? null : new MdtCache.TransitionObserver(ledger.OnTransition)),
             SentToBalancer = ledger is null ? null : ledger.OnSent,
         };
-        var balancer = new BalancerOptions { Placement = setup.Placement, GrantSize = setup.GrantSize, Rebalance = Rebalance };
+        var balancer = Balancer with { Placement = setup.Placement, GrantSize = setup.GrantSize };
         using var logs = Terminal.NewLogs(LogLevel.Error);
         await using var cluster = await LocalCluster.StartAsync(store, setup.Servers, options, balancer, logs, stop);
         verifier?.Cluster = cluster;

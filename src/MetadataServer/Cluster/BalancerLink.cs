@@ -145,7 +145,7 @@ internal sealed class BalancerLink : IBalancerPort
         }
 
         Table.Ranges = new Ranges((int)joined.GrantSize);
-        Meter = joined.WantsLoad ? new LoadMeter(_node.Random, Table.Ranges) : null;
+        Meter = joined.WantsLoad ? new LoadMeter(_node, Table.Ranges) : null;
 
         // No grant arrives before the last page, so the hosted keys only become fewer while they are being scanned.
         _releases.Clear();

@@ -5,7 +5,7 @@ using Bwmms.Protocol;
 namespace Bwmms.MetadataServer;
 
 /// <summary>Counts the steps that this server runs, and from a sample of them finds its busiest keys and ranges.</summary>
-internal sealed class LoadMeter(Random random, Ranges ranges)
+internal sealed class LoadMeter(Node node, Ranges ranges)
 {
     private const int SampleOneIn = 8;
     private const int MaxTracked = 4096;
@@ -13,11 +13,12 @@ internal sealed class LoadMeter(Random random, Ranges ranges)
 
     private readonly Dictionary<InodeKey, uint> _steps = [];
     private uint _total;
+    private (long Timestamp, TimeSpan Busy) _since = (node.Clock.GetTimestamp(), node.Strand.BusyTime);
 
     public void Count(InodeKey key, bool isCovered)
     {
         _total++;
-        if (random.Next(SampleOneIn) == 0)
+        if (node.Random.Next(SampleOneIn) == 0)
         {
             Sample(key);
             if (isCovered)
@@ -30,7 +31,10 @@ internal sealed class LoadMeter(Random random, Ranges ranges)
     /// <summary>What has been counted since the last call; null if that is nothing.</summary>
     public Load? Take()
     {
-        var load = _total == 0 ? null : new Load(_total, [.. _steps.OrderByDescending(hot => hot.Value).Take(Reported).Select(hot => new Heat(hot.Key, hot.Value))]);
+        double busy = (node.Strand.BusyTime - _since.Busy) / node.Clock.GetElapsedTime(_since.Timestamp);
+        var hottest = _steps.OrderByDescending(hot => hot.Value).Take(Reported).Select(hot => new Heat(hot.Key, hot.Value));
+        var load = _total == 0 ? null : new Load(_total, (uint)(100 * Math.Min(busy, 1)), [.. hottest]);
+        _since = (node.Clock.GetTimestamp(), node.Strand.BusyTime);
         _total = 0;
         _steps.Clear();
         return load;

@@ -17,6 +17,10 @@ internal sealed class CachedInode
     /// <summary>The commit of its latest change. Nothing that was read from it may leave the server before that.</summary>
     public Task<CommitResult>? LastWrite { get; set; }
 
+    /// <summary>It exists, nobody is working on it, and the store has all that it shows.</summary>
+    public static Predicate<object?> IsAtRest { get; } =
+        value => value is CachedInode { _locked: false, Row.LinkCount: > 0, LastWrite: null or { IsCompleted: true } };
+
     /// <summary>First come, first served.</summary>
     public Task LockAsync()
     {

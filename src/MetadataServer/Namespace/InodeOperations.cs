@@ -6,21 +6,20 @@ namespace Bwmms.MetadataServer;
 /// <summary>The operations on the one inode at the end of a walk.</summary>
 internal static class InodeOperations
 {
-    public static FsReply Stat(InodeRow row) => new(Errno.Ok)
+    public static FsReply Stat(InodeRow row) => new(Errno.Ok) { Attributes = AttributesOf(row) };
+
+    public static InodeAttributes AttributesOf(InodeRow row) => new()
     {
-        Attributes = new InodeAttributes
-        {
-            Key = row.Key,
-            Kind = (InodeKind)row.Kind,
-            Mode = row.Mode,
-            Uid = row.Uid,
-            Gid = row.Gid,
-            LinkCount = row.LinkCount,
-            Size = row.Size,
-            AccessTimeNs = row.AccessTimeNs,
-            ModifyTimeNs = row.ModifyTimeNs,
-            ChangeTimeNs = row.ChangeTimeNs,
-        },
+        Key = row.Key,
+        Kind = (InodeKind)row.Kind,
+        Mode = row.Mode,
+        Uid = row.Uid,
+        Gid = row.Gid,
+        LinkCount = row.LinkCount,
+        Size = row.Size,
+        AccessTimeNs = row.AccessTimeNs,
+        ModifyTimeNs = row.ModifyTimeNs,
+        ChangeTimeNs = row.ChangeTimeNs,
     };
 
     public static FsReply ReadLink(HeldInode inode) =>

@@ -3,6 +3,8 @@ namespace Bwmms.Protocol;
 /// <summary>The wire form of the public attribute types.</summary>
 internal static class AttributeCodec
 {
+    private const int ChangeFields = 6;
+
     public static WireWriter Attributes(this WireWriter writer, InodeAttributes value) => writer
         .Key(value.Key).Number((ulong)value.Kind).Number(value.Mode).Number(value.Uid).Number(value.Gid).Number(value.LinkCount)
         .Signed(value.Size).Signed(value.AccessTimeNs).Signed(value.ModifyTimeNs).Signed(value.ChangeTimeNs);
@@ -24,6 +26,11 @@ internal static class AttributeCodec
     /// <summary>A bit for each field that is set, then those fields.</summary>
     public static WireWriter Changes(this WireWriter writer, AttributeChanges value)
     {
+        if (value == default)
+        {
+            return writer.Number(0);
+        }
+
         ReadOnlySpan<long?> fields = [value.Mode, value.Uid, value.Gid, value.Size, value.AccessTimeNs, value.ModifyTimeNs];
         uint mask = 0;
         for (int i = 0; i < fields.Length; i++)
@@ -43,10 +50,12 @@ internal static class AttributeCodec
         return writer;
     }
 
-    public static AttributeChanges ReadChanges(ref WireReader reader)
+    public static AttributeChanges ReadChanges(ref WireReader reader) =>
+        reader.Number((1u << ChangeFields) - 1) is > 0 and var mask ? ReadChanges(ref reader, mask) : default;
+
+    private static AttributeChanges ReadChanges(ref WireReader reader, ulong mask)
     {
-        Span<long?> fields = stackalloc long?[6];
-        ulong mask = reader.Number((1u << fields.Length) - 1);
+        Span<long?> fields = stackalloc long?[ChangeFields];
         for (int i = 0; i < fields.Length; i++)
         {
             fields[i] = (mask & (1u << i)) == 0 ? null : reader.Signed();

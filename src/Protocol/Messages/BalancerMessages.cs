@@ -45,11 +45,11 @@ internal sealed record Asks(IReadOnlyList<Holding> Releases, IReadOnlyList<Ask> 
 }
 
 /// <summary>From a server: the steps that it has run since it last sent this, and the keys and ranges that had the most.</summary>
-internal sealed record Load(uint Steps, IReadOnlyList<Heat> Hottest) : Message(MessageType.Load)
+internal sealed record Load(uint Steps, uint BusyPercent, IReadOnlyList<Heat> Hottest) : Message(MessageType.Load)
 {
-    public static Load Read(ref WireReader reader) => new(reader.UInt32(), reader.List<Heat>());
+    public static Load Read(ref WireReader reader) => new(reader.UInt32(), reader.UInt32(), reader.List<Heat>());
 
-    public override void Write(WireWriter writer) => writer.Number(Steps).List(Hottest);
+    public override void Write(WireWriter writer) => writer.Number(Steps).Number(BusyPercent).List(Hottest);
 }
 
 internal readonly record struct Heat(InodeKey Key, uint Steps) : IWireValue<Heat>

@@ -41,6 +41,9 @@ internal enum FailureCode : uint
 /// <summary>The reply to a request that has no result. As a notice, it says why a connection is being closed.</summary>
 internal sealed record Failure(FailureCode Code, string Reason) : Message(MessageType.Failure)
 {
+    /// <summary>No server would answer otherwise.</summary>
+    public bool IsFinal => Code == FailureCode.Unsupported;
+
     public static Failure Unavailable(string reason) => new(FailureCode.Unavailable, reason);
 
     public static Failure Unsupported(Message message) =>

@@ -11,6 +11,9 @@ internal abstract class Strand : SynchronizationContext
 {
     private static readonly SendOrPostCallback InvokeAction = action => ((Action)action!)();
 
+    /// <summary>How long it has spent running callbacks. A simulated one takes no time.</summary>
+    public virtual TimeSpan BusyTime => TimeSpan.Zero;
+
     public void Post(Action action) => Post(InvokeAction, action);
 
     /// <summary>Continues on this strand; if it is idle, perhaps on the calling thread. From the strand itself, this yields.</summary>
@@ -20,7 +23,7 @@ internal abstract class Strand : SynchronizationContext
 
     public sealed override void Send(SendOrPostCallback d, object? state) => throw new NotSupportedException();
 
-    protected virtual void RunOrPost(SendOrPostCallback callback, object? state) => Post(callback, state);
+    public virtual void RunOrPost(SendOrPostCallback callback, object? state) => Post(callback, state);
 
     public readonly struct Entrance(Strand strand) : ICriticalNotifyCompletion
     {

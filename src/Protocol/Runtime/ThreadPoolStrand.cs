@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace Bwmms.Protocol;
 
 /// <summary>The real strand. It has no thread of its own: whoever finds it idle runs it, which saves a wake-up for each message.</summary>
@@ -9,6 +11,9 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
     private readonly Lock _lock = new();
     private readonly Queue<(SendOrPostCallback Callback, object? State)> _queue = new();
     private bool _running;
+    private long _busyTicks;
+
+    public override TimeSpan BusyTime => TimeSpan.FromTicks(Interlocked.Read(ref _busyTicks));
 
     public override void Post(SendOrPostCallback d, object? state)
     {
@@ -21,6 +26,7 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
     public void Execute()
     {
         var outer = Current;
+        long since = Stopwatch.GetTimestamp();
         SetSynchronizationContext(this);
         try
         {
@@ -38,11 +44,12 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
         }
         finally
         {
+            Interlocked.Add(ref _busyTicks, Stopwatch.GetElapsedTime(since).Ticks);
             SetSynchronizationContext(outer);
         }
     }
 
-    protected override void RunOrPost(SendOrPostCallback callback, object? state)
+    public override void RunOrPost(SendOrPostCallback callback, object? state)
     {
         if (Current is not null)
         {

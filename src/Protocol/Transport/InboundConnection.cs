@@ -70,7 +70,7 @@ internal sealed class InboundConnection : IFrameSink
         }
         else if (frame.Kind == FrameKind.Request)
         {
-            _ = ServeAsync(frame);
+            Serve(frame);
         }
         else if (frame.Kind != FrameKind.Notice || !_handler.HandleNotice(this, frame.Message))
         {
@@ -104,15 +104,29 @@ internal sealed class InboundConnection : IFrameSink
         }
     }
 
-    private async Task ServeAsync(Frame request)
+    private void Serve(in Frame request)
+    {
+        var budget = TimeSpan.FromMilliseconds(Math.Min(request.BudgetMs, (long)LongestBudget.TotalMilliseconds));
+        var reply = _inFlight >= Window
+            ? new(Failure.Unavailable($"more than {Window} requests are in flight on this connection"))
+            : _handler.HandleAsync(this, request.Message, _node.In(budget));
+        if (reply.IsCompletedSuccessfully)
+        {
+            _channel.Send(new Frame(FrameKind.Reply, request.Id, 0, reply.Result));
+        }
+        else
+        {
+            _ = ReplyAsync(request.Id, reply);
+        }
+    }
+
+    private async Task ReplyAsync(uint id, ValueTask<Message> pending)
     {
         Message reply;
+        _inFlight++;
         try
         {
-            var budget = TimeSpan.FromMilliseconds(Math.Min(request.BudgetMs, LongestBudget.TotalMilliseconds));
-            reply = ++_inFlight > Window
-                ? Failure.Unavailable($"more than {Window} requests are in flight on this connection")
-                : await _handler.HandleAsync(this, request.Message, _node.In(budget));
+            reply = await pending;
         }
         catch (Exception error)
         {
@@ -121,6 +135,6 @@ internal sealed class InboundConnection : IFrameSink
         }
 
         _inFlight--;
-        _channel.Send(new Frame(FrameKind.Reply, request.Id, 0, reply));
+        _channel.Send(new Frame(FrameKind.Reply, id, 0, reply));
     }
 }

@@ -1,5 +1,11 @@
 namespace Bwmms.Protocol;
 
+internal interface ICaller
+{
+    /// <summary>Once for each call, on the strand.</summary>
+    void OnReply(Message reply);
+}
+
 /// <summary>
 /// The side that opens a connection and makes calls. Any number may be made at once: those beyond the window that the
 /// server gave wait here. Every call ends by its deadline, with a reply or a <see cref="Failure"/>, and never throws.
@@ -41,17 +47,24 @@ internal sealed class OutboundConnection : IFrameSink
 
     public Task<Message> CallAsync(Message request, Deadline deadline)
     {
-        var call = new Call(request, deadline);
+        var reply = new AwaitedReply();
+        Start(request, deadline, reply);
+        return reply.Task;
+    }
+
+    /// <summary>A call without a task. The caller is never told from inside this.</summary>
+    public void Start(Message request, Deadline deadline, ICaller caller)
+    {
+        var call = new Call(request, deadline, caller);
         if (Closed is not null || _waiting.Count >= MaxCalls)
         {
-            call.SetResult(Closed ?? Failure.Unavailable($"{Address}: more than {MaxCalls} calls are waiting"));
-            return call.Task;
+            EndLater([call], Closed ?? Failure.Unavailable($"{Address}: more than {MaxCalls} calls are waiting"));
+            return;
         }
 
         _waiting.Enqueue(call);
         SendWaiting();
         SweepBy(deadline);
-        return call.Task;
     }
 
     /// <summary>Only once a call has been answered, since until then no version is agreed.</summary>
@@ -75,7 +88,7 @@ internal sealed class OutboundConnection : IFrameSink
                 if (_inFlight.Remove(frame.Id, out var call))
                 {
                     SendWaiting();
-                    call.SetResult(frame.Message);
+                    call.Caller.OnReply(frame.Message);
                 }
 
                 break;
@@ -176,14 +189,14 @@ internal sealed class OutboundConnection : IFrameSink
         }
     }
 
-    // Callers resume inside SetResult, which must not happen in the middle of whoever closed the connection.
+    // Callers resume inside OnReply, which must not happen in the middle of whoever closed the connection.
     private void EndLater(List<Call> calls, Failure failure) =>
-        _node.Strand.Post(() => calls.ForEach(call => call.SetResult(failure)));
+        _node.Strand.Post(() => calls.ForEach(call => call.Caller.OnReply(failure)));
 
-    private sealed class Call(Message request, Deadline deadline) : TaskCompletionSource<Message>
+    private readonly record struct Call(Message Request, Deadline Deadline, ICaller Caller);
+
+    private sealed class AwaitedReply : TaskCompletionSource<Message>, ICaller
     {
-        public Message Request => request;
-
-        public Deadline Deadline => deadline;
+        public void OnReply(Message reply) => SetResult(reply);
     }
 }

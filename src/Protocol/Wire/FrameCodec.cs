@@ -16,9 +16,10 @@ internal static class FrameCodec
         scratch.Number((ulong)frame.Kind).Number(frame.Id).Number(frame.BudgetMs).Number((ulong)frame.Message.Type);
         frame.Message.Write(scratch);
         var body = scratch.Written;
-        BinaryPrimitives.WriteInt32LittleEndian(output.GetSpan(LengthBytes), body.Length);
-        output.Advance(LengthBytes);
-        output.Write(body);
+        var room = output.GetSpan(LengthBytes + body.Length);
+        BinaryPrimitives.WriteInt32LittleEndian(room, body.Length);
+        body.CopyTo(room[LengthBytes..]);
+        output.Advance(LengthBytes + body.Length);
         return LengthBytes + body.Length;
     }
 
@@ -27,8 +28,8 @@ internal static class FrameCodec
     public static bool TryRead(ref ReadOnlySequence<byte> input, out Frame frame)
     {
         frame = default;
-        var prefix = new SequenceReader<byte>(input);
-        if (!prefix.TryReadLittleEndian(out int length))
+        var first = input.FirstSpan;
+        if (!BinaryPrimitives.TryReadInt32LittleEndian(first, out int length) && !TryReadSplit(input, out length))
         {
             return false;
         }
@@ -38,15 +39,21 @@ internal static class FrameCodec
             throw new WireException($"a frame has {(uint)length} bytes, and the limit is {MaxFrameBytes}");
         }
 
-        if (input.Length < LengthBytes + length)
+        int end = LengthBytes + length;
+        if (first.Length < end && input.Length < end)
         {
             return false;
         }
 
-        var body = input.Slice(LengthBytes, length);
-        frame = Parse(new WireReader(body.IsSingleSegment ? body.FirstSpan : body.ToArray()));
-        input = input.Slice(body.End);
+        frame = Parse(new WireReader(first.Length >= end ? first[LengthBytes..end] : input.Slice(LengthBytes, length).ToArray()));
+        input = input.Slice(end);
         return true;
+    }
+
+    private static bool TryReadSplit(ReadOnlySequence<byte> input, out int length)
+    {
+        var reader = new SequenceReader<byte>(input);
+        return reader.TryReadLittleEndian(out length);
     }
 
     // Bytes after the last known field are a newer peer's, and are left unread.

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Text;
 using Bwmms.MdtCache;
 
@@ -26,26 +27,16 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
     /// <summary>A field that a later version appends is absent from an older peer's messages.</summary>
     public readonly bool IsAtEnd => _rest.IsEmpty;
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ulong Number(ulong max = ulong.MaxValue)
     {
-        ulong value = 0;
-        for (int i = 0; i < _rest.Length; i++)
+        if (_rest is not [< 0x80 and var only, ..] || only > max)
         {
-            byte next = _rest[i];
-            if (i == 9 && next > 1)
-            {
-                throw new WireException("a number has more than 64 bits");
-            }
-
-            value |= (ulong)(next & 0x7F) << (7 * i);
-            if (next < 0x80)
-            {
-                _rest = _rest[(i + 1)..];
-                return value <= max ? value : throw new WireException($"a field is {value}, and its limit is {max}");
-            }
+            return LongNumber(max);
         }
 
-        throw new WireException("a message ends inside a field");
+        _rest = _rest[1..];
+        return only;
     }
 
     public uint UInt32() => (uint)Number(uint.MaxValue);
@@ -77,6 +68,32 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
         }
 
         return items;
+    }
+
+    // Apart, so that the code that formats it does not weigh on every field.
+    private static WireException TooLarge(ulong value, ulong max) => new($"a field is {value}, and its limit is {max}");
+
+    private ulong LongNumber(ulong max)
+    {
+        ulong value = 0;
+        var rest = _rest;
+        for (int i = 0; i < rest.Length; i++)
+        {
+            byte next = rest[i];
+            value |= (ulong)(next & 0x7F) << (7 * i);
+            if (i == 9 && next > 1)
+            {
+                throw new WireException("a number has more than 64 bits");
+            }
+
+            if (next < 0x80)
+            {
+                _rest = rest[(i + 1)..];
+                return value <= max ? value : throw TooLarge(value, max);
+            }
+        }
+
+        throw new WireException("a message ends inside a field");
     }
 
     private ReadOnlySpan<byte> Slice()

@@ -1,4 +1,4 @@
-using System.Buffers;
+using System.Runtime.CompilerServices;
 using System.Text;
 using Bwmms.MdtCache;
 
@@ -9,23 +9,22 @@ internal sealed class WireWriter
 {
     private const int MaxVarintBytes = 10;
 
-    private readonly ArrayBufferWriter<byte> _buffer = new(256);
+    private byte[] _buffer = new byte[128];
+    private int _length;
 
-    public ReadOnlySpan<byte> Written => _buffer.WrittenSpan;
+    public ReadOnlySpan<byte> Written => _buffer.AsSpan(0, _length);
 
-    public void Clear() => _buffer.ResetWrittenCount();
+    public void Clear() => _length = 0;
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public WireWriter Number(ulong value)
     {
-        var span = _buffer.GetSpan(MaxVarintBytes);
-        int length = 0;
-        for (; value >= 0x80; value >>= 7)
+        if (value >= 0x80 || (uint)_length >= (uint)_buffer.Length)
         {
-            span[length++] = (byte)(value | 0x80);
+            return LongNumber(value);
         }
 
-        span[length++] = (byte)value;
-        _buffer.Advance(length);
+        _buffer[_length++] = (byte)value;
         return this;
     }
 
@@ -37,7 +36,8 @@ internal sealed class WireWriter
 
     public WireWriter Bytes(ReadOnlySpan<byte> bytes)
     {
-        Number((uint)bytes.Length)._buffer.Write(bytes);
+        bytes.CopyTo(Number((uint)bytes.Length).Room(bytes.Length));
+        _length += bytes.Length;
         return this;
     }
 
@@ -68,5 +68,29 @@ internal sealed class WireWriter
         var inner = new WireWriter();
         message?.Write(inner);
         return Bytes(inner.Written);
+    }
+
+    private WireWriter LongNumber(ulong value)
+    {
+        var span = Room(MaxVarintBytes);
+        int length = 0;
+        for (; value >= 0x80; value >>= 7)
+        {
+            span[length++] = (byte)(value | 0x80);
+        }
+
+        span[length++] = (byte)value;
+        _length += length;
+        return this;
+    }
+
+    private Span<byte> Room(int bytes)
+    {
+        if (_buffer.Length - _length < bytes)
+        {
+            Array.Resize(ref _buffer, Math.Max(_buffer.Length * 2, _length + bytes));
+        }
+
+        return _buffer.AsSpan(_length);
     }
 }

@@ -1,5 +1,4 @@
 using Bwmms.MdtCache;
-using Microsoft.Data.Sqlite;
 
 namespace Bwmms.Storage;
 
@@ -12,17 +11,17 @@ internal static class SqliteNamespace
     public static InodeRow? ReadInode(SqliteSession session, ulong ino) => session.One(SelectInodes + " WHERE ino = ?1", ToInode, (long)ino);
 
     public static EntryRow? ReadEntry(SqliteSession session, ulong directory, ReadOnlyMemory<byte> name) =>
-        session.One(SelectEntries + " WHERE directory = ?1 AND name = ?2", ToEntry, (long)directory, name.ToArray());
+        session.One(SelectEntries + " WHERE directory = ?1 AND name = ?2", ToEntry, (long)directory, name);
 
     public static IReadOnlyList<EntryRow> ReadEntries(SqliteSession session, ulong directory, ReadOnlyMemory<byte> after, int limit) =>
-        [.. session.All(SelectEntries + " WHERE directory = ?1 AND name > ?2 ORDER BY name LIMIT ?3", ToEntry, (long)directory, after.ToArray(), limit)];
+        [.. session.All(SelectEntries + " WHERE directory = ?1 AND name > ?2 ORDER BY name LIMIT ?3", ToEntry, (long)directory, after, limit)];
 
     public static byte[]? ReadReceipt(SqliteSession session, ulong client, long sequence) => session.One(
         """
         SELECT result FROM receipts WHERE client = ?1 AND sequence = ?2
         UNION ALL SELECT x'' FROM clients WHERE client = ?1 AND floor > ?2
         """,
-        row => row.GetFieldValue<byte[]>(0),
+        row => row.GetBytes(0),
         (long)client,
         sequence);
 
@@ -94,7 +93,7 @@ internal static class SqliteNamespace
             session.Execute(
                 "INSERT OR REPLACE INTO inodes VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14)",
                 ino, row.Key.Generation, (int)row.Kind, row.Mode, row.Uid, row.Gid, row.LinkCount, row.Size,
-                row.AccessTimeNs, row.ModifyTimeNs, row.ChangeTimeNs, (long)row.Parent.Ino, row.Parent.Generation, row.LinkText.ToArray());
+                row.AccessTimeNs, row.ModifyTimeNs, row.ChangeTimeNs, (long)row.Parent.Ino, row.Parent.Generation, row.LinkText);
             return;
         }
 
@@ -107,9 +106,9 @@ internal static class SqliteNamespace
         }
     }
 
-    public static InodeKey ToKey(SqliteDataReader row, int column) => new((ulong)row.GetInt64(column), (uint)row.GetInt64(column + 1));
+    public static InodeKey ToKey(SqliteRow row, int column) => new((ulong)row.GetInt64(column), (uint)row.GetInt64(column + 1));
 
-    public static InodeRow ToInode(SqliteDataReader row) => new(ToKey(row, 0), (RowKind)row.GetInt64(2))
+    public static InodeRow ToInode(SqliteRow row) => new(ToKey(row, 0), (RowKind)row.GetInt64(2))
     {
         Mode = (uint)row.GetInt64(3),
         Uid = (uint)row.GetInt64(4),
@@ -120,11 +119,11 @@ internal static class SqliteNamespace
         ModifyTimeNs = row.GetInt64(9),
         ChangeTimeNs = row.GetInt64(10),
         Parent = ToKey(row, 11),
-        LinkText = row.GetFieldValue<byte[]>(13),
+        LinkText = row.GetBytes(13),
     };
 
-    public static EntryRow ToEntry(SqliteDataReader row) =>
-        new((ulong)row.GetInt64(0), row.GetFieldValue<byte[]>(1), ToKey(row, 2), (RowKind)row.GetInt64(4));
+    public static EntryRow ToEntry(SqliteRow row) =>
+        new((ulong)row.GetInt64(0), row.GetBytes(1), ToKey(row, 2), (RowKind)row.GetInt64(4));
 
     private static void WriteEntry(SqliteSession session, EntryWrite write)
     {
@@ -132,11 +131,11 @@ internal static class SqliteNamespace
         {
             session.Execute(
                 "INSERT OR REPLACE INTO entries VALUES (?1, ?2, ?3, ?4, ?5)",
-                (long)write.Directory, write.Name.ToArray(), (long)row.Child.Ino, row.Child.Generation, (int)row.Kind);
+                (long)write.Directory, write.Name, (long)row.Child.Ino, row.Child.Generation, (int)row.Kind);
         }
         else
         {
-            session.Execute("DELETE FROM entries WHERE directory = ?1 AND name = ?2", (long)write.Directory, write.Name.ToArray());
+            session.Execute("DELETE FROM entries WHERE directory = ?1 AND name = ?2", (long)write.Directory, write.Name);
         }
     }
 

@@ -1,13 +1,19 @@
+using System.Diagnostics;
 using Microsoft.Data.Sqlite;
 using SQLitePCL;
 
 namespace Bwmms.Storage;
 
-/// <summary>One connection and its prepared statements, for one thread at a time. Arguments bind to ?1, ?2 and so on.</summary>
+/// <summary>
+/// One connection and its prepared statements, for one thread at a time. Arguments bind to ?1, ?2 and so on. Statements
+/// run under the provider, whose commands cost more than the insert of a small row does.
+/// </summary>
 internal sealed class SqliteSession : IDisposable
 {
+    private static readonly TimeSpan BusyTimeout = TimeSpan.FromSeconds(30);
+
     private readonly SqliteConnection _connection;
-    private readonly Dictionary<string, SqliteCommand> _prepared = new(ReferenceEqualityComparer.Instance);
+    private readonly Dictionary<string, sqlite3_stmt> _prepared = new(ReferenceEqualityComparer.Instance);
 
     public SqliteSession(string path, SqliteOpenMode mode)
     {
@@ -51,52 +57,94 @@ internal sealed class SqliteSession : IDisposable
     }
 
     /// <summary>Returns the number of rows changed.</summary>
-    public int Execute(string sql, params ReadOnlySpan<object> arguments) => Bind(sql, arguments).ExecuteNonQuery();
-
-    public T? One<T>(string sql, Func<SqliteDataReader, T> map, params ReadOnlySpan<object> arguments)
+    public int Execute(string sql, params ReadOnlySpan<SqliteArgument> arguments)
     {
-        using var row = Bind(sql, arguments).ExecuteReader();
-        return row.Read() ? map(row) : default;
+        One(sql, _ => 0, arguments);
+        return raw.sqlite3_changes(_connection.Handle);
     }
 
-    public long? Number(string sql, params ReadOnlySpan<object> arguments) => One(sql, row => (long?)row.GetInt64(0), arguments);
-
-    public IEnumerable<T> All<T>(string sql, Func<SqliteDataReader, T> map, params object[] arguments)
+    public T? One<T>(string sql, Func<SqliteRow, T> map, params ReadOnlySpan<SqliteArgument> arguments)
     {
-        using var row = Bind(sql, arguments).ExecuteReader();
-        while (row.Read())
+        var statement = Bind(sql, arguments);
+        try
         {
-            yield return map(row);
+            return Step(statement) ? map(new SqliteRow(statement)) : default;
+        }
+        finally
+        {
+            raw.sqlite3_reset(statement);
+        }
+    }
+
+    public long? Number(string sql, params ReadOnlySpan<SqliteArgument> arguments) => One(sql, row => (long?)row.GetInt64(0), arguments);
+
+    public IEnumerable<T> All<T>(string sql, Func<SqliteRow, T> map, params SqliteArgument[] arguments)
+    {
+        var statement = Bind(sql, arguments);
+        try
+        {
+            while (Step(statement))
+            {
+                yield return map(new SqliteRow(statement));
+            }
+        }
+        finally
+        {
+            raw.sqlite3_reset(statement);
         }
     }
 
     public void Dispose()
     {
-        foreach (var command in _prepared.Values)
+        foreach (var statement in _prepared.Values)
         {
-            command.Dispose();
+            statement.Dispose();
         }
 
         _connection.Dispose();
     }
 
-    private SqliteCommand Bind(string sql, ReadOnlySpan<object> arguments)
+    private sqlite3_stmt Bind(string sql, ReadOnlySpan<SqliteArgument> arguments)
     {
-        if (!_prepared.TryGetValue(sql, out var command))
+        if (!_prepared.TryGetValue(sql, out var statement))
         {
-            _prepared[sql] = command = _connection.CreateCommand();
-            command.CommandText = sql;
-            for (int i = 1; i <= arguments.Length; i++)
+            for (long since = 0; IsBusy(raw.sqlite3_prepare_v2(_connection.Handle, sql, out statement), ref since);)
             {
-                command.Parameters.Add(new SqliteParameter($"?{i}", null));
+                statement.Dispose();
             }
+
+            _prepared[sql] = statement;
         }
 
         for (int i = 0; i < arguments.Length; i++)
         {
-            command.Parameters[i].Value = arguments[i];
+            SqliteException.ThrowExceptionForRC(arguments[i].BindTo(statement, i + 1), _connection.Handle);
         }
 
-        return command;
+        return statement;
+    }
+
+    private bool Step(sqlite3_stmt statement)
+    {
+        int code;
+        for (long since = 0; IsBusy(code = raw.sqlite3_step(statement), ref since);)
+        {
+            raw.sqlite3_reset(statement);
+        }
+
+        return code == raw.SQLITE_ROW;
+    }
+
+    /// <summary>Pauses if the call is worth another try: even a read is refused while another process opens or closes the log.</summary>
+    private bool IsBusy(int code, ref long since)
+    {
+        if ((code & 0xFF) == raw.SQLITE_BUSY && Stopwatch.GetElapsedTime(since = since == 0 ? Stopwatch.GetTimestamp() : since) < BusyTimeout)
+        {
+            Thread.Sleep(1);
+            return true;
+        }
+
+        SqliteException.ThrowExceptionForRC(code, _connection.Handle);
+        return false;
     }
 }

@@ -1,5 +1,4 @@
 using Bwmms.MdtCache;
-using Microsoft.Data.Sqlite;
 
 namespace Bwmms.Storage;
 
@@ -27,7 +26,7 @@ internal sealed class SqliteSnapshot : IStoreSnapshot
 
     public void Dispose() => _session.Dispose();
 
-    private IEnumerable<T> Scan<T>(string sql, Func<SqliteDataReader, T> map)
+    private IEnumerable<T> Scan<T>(string sql, Func<SqliteRow, T> map)
     {
         using var rows = _session.All(sql, map).GetEnumerator();
         Func<bool> next = rows.MoveNext;

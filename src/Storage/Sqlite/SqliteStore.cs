@@ -85,11 +85,11 @@ internal sealed class SqliteStore : IStore, IDisposable
             row => (
                 Balancer: new BalancerRow((uint)row.GetInt64(0), row.GetString(1), Lease(row, 2), row.GetInt64(3)),
                 Last: (uint)row.GetInt64(4),
-                Member: row.IsDBNull(5) ? null
-                    : new MemberRow((uint)row.GetInt64(5), row.GetString(6), Lease(row, 7), row.GetInt64(8), row.GetBoolean(9)))).ToList();
+                Member: row.IsNull(5) ? null
+                    : new MemberRow((uint)row.GetInt64(5), row.GetString(6), Lease(row, 7), row.GetInt64(8), row.GetInt64(9) != 0))).ToList();
         return new Roster(rows[0].Balancer, [.. rows.Select(row => row.Member).OfType<MemberRow>()], rows[0].Last);
 
-        static TimeSpan Lease(SqliteDataReader row, int column) => TimeSpan.FromMilliseconds(row.GetInt64(column));
+        static TimeSpan Lease(SqliteRow row, int column) => TimeSpan.FromMilliseconds(row.GetInt64(column));
     });
 
     public ValueTask<uint> JoinAsync(string address, TimeSpan lease) => _writer.Write(
@@ -142,7 +142,7 @@ internal sealed class SqliteStore : IStore, IDisposable
     // Rounded up: an observer must never think a lease shorter than its holder does.
     private static long Milliseconds(TimeSpan lease) => (long)Math.Ceiling(lease.TotalMilliseconds);
 
-    private ValueTask<bool> UpdateMembership(string sql, params object[] arguments) =>
+    private ValueTask<bool> UpdateMembership(string sql, params SqliteArgument[] arguments) =>
         _writer.Write(session => session.Execute(sql, arguments) > 0, urgent: true);
 
     private SqliteSession NewReader() => _disposed ? throw new StoreException("the store is closed") : new(_path, SqliteOpenMode.ReadWrite);

@@ -33,14 +33,19 @@ internal sealed class SimClient(SimWorld world, History history, SimProcess proc
     }
 
     /// <summary>An operator's request, which no invariant is about.</summary>
-    public Task<Message> Send(Message request) => _dispatcher.CallAsync(request, CancellationToken.None);
+    public Task<Message> Send(Message request)
+    {
+        var done = new TaskCompletionSource<Message>();
+        process.Node.Spawn(async () => done.SetResult(await _dispatcher.CallAsync(request)));
+        return done.Task;
+    }
 
     private async Task<Message> CallAsync(FsRequest request)
     {
         var operation = history.Begin(request, _dispatcher.ClientId, request.IsChange ? ++_changes : 0);
         using var watchdog = process.Node.NewTimer(() => world.Violate($"invariant 6: {Words.For(request)} has outlived its deadline"));
         watchdog.Change(options.Timeout + Grace, Timeout.InfiniteTimeSpan);
-        var answer = await _dispatcher.CallAsync(request, CancellationToken.None);
+        var answer = await _dispatcher.CallAsync(request);
         Open--;
         if (answer is FsReply reply)
         {

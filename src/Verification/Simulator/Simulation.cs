@@ -38,6 +38,7 @@ internal sealed class Simulation
                 Placement = _world.Pick(Enum.GetValues<PlacementPolicy>()),
                 GrantSize = grantSize ?? _world.Pick(Nemesis.GrantSizes),
                 Rebalance = _world.Chance(0.3),
+                RebalanceAtPercent = 0,
             },
             Server = new ServerOptions
             {
