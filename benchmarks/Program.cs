@@ -15,6 +15,7 @@ if (args is ["micro", .. var rest])
     ("balancer", BalancerComparisons.RunAsync),
     ("getattr", ClientComparisons.GetAttributesAsync),
     ("create", ClientComparisons.CreatesAsync),
+    ("postgres", PostgresComparisons.RunAsync),
     ("rebalance", RebalanceComparison.RunAsync),
 ];
 if (args.Except(comparisons.Select(comparison => comparison.Name)).Any())

@@ -23,8 +23,7 @@ internal sealed class BareSqlite : IDisposable
         Check(raw.sqlite3_exec(_connection.Handle, "PRAGMA synchronous = FULL; PRAGMA cache_size = -16384"));
         Check(raw.sqlite3_prepare_v2(
             _connection.Handle,
-            "INSERT INTO inodes (ino, generation, kind, mode, uid, gid, nlink, size, atime_ns, mtime_ns, ctime_ns, parent_ino, parent_generation, link_text) "
-                + "VALUES (?1, 1, 8, 420, 0, 0, 1, 0, ?2, ?2, ?2, 0, 0, x'')",
+            "INSERT INTO inodes VALUES (?1, 1, 8, 420, 0, 0, 1, 0, ?2, ?2, ?2, 0, 0, 0, 0, 0, 0, x'', x'')",
             out _inode));
         Check(raw.sqlite3_prepare_v2(_connection.Handle, "INSERT INTO entries VALUES (1, CAST(?1 AS BLOB), ?2, 1, 8)", out _entry));
     }

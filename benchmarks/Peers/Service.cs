@@ -26,6 +26,17 @@ internal sealed class Service(Process process, string address) : IDisposable
         return ((IPEndPoint)probe.LocalEndpoint).Port;
     }
 
+    /// <summary>Runs a command to its end.</summary>
+    public static void Run(params string[] command)
+    {
+        using var process = Process.Start(new ProcessStartInfo(command[0], command[1..]) { WorkingDirectory = "/" })!;
+        process.WaitForExit();
+        if (process.ExitCode != 0)
+        {
+            throw new IOException($"failed: {string.Join(' ', command)}");
+        }
+    }
+
     public static Task<Service> StartBwmmsAsync(params string[] args) =>
         StartAsync("dotnet", [Path.Join(AppContext.BaseDirectory, "bwmms.dll"), .. args], "listening on ", line => line.Split(' ')[^1]);
 

@@ -37,7 +37,17 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
         node.Spawn(BeatAsync);
     }
 
-    public string Address => _acceptor.Address;
+    public string Listening => _acceptor.Address;
+
+    public string Address => NetworkAddress.Advertised(_options.Advertise, Listening);
+
+    /// <summary>Its last look at the store succeeded.</summary>
+    public bool HasStore { get; private set; }
+
+    /// <summary>Null unless it leads.</summary>
+    public BalancerStatus? Status => Leadership is not { } led ? null : new BalancerStatus(
+        Address, led.Term, Placement.NameOf(_options.Placement), (uint)_options.GrantSize, led.IsRecovering,
+        led.Table.Count, led.Messages, led.Keys, led.Table.Migrations);
 
     public Node Node => _node;
 
@@ -51,9 +61,7 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
         (Join or Report or StatusQuery, null) => Failure.Unavailable("this balancer does not lead"),
         (Join join, { } leadership) => leadership.Join(connection, join),
         (Report report, { } leadership) => leadership.Report(connection, report),
-        (StatusQuery { WholeCluster: false }, { } leadership) => new BalancerStatus(
-            Address, leadership.Term, Placement.NameOf(_options.Placement), (uint)_options.GrantSize, leadership.IsRecovering,
-            leadership.Table.Count, leadership.Messages, leadership.Keys, leadership.Table.Migrations),
+        (StatusQuery { WholeCluster: false }, _) => Status!,
         _ => new Failure(FailureCode.Unsupported, "this is the balancer, not a metadata server"),
     });
 
@@ -84,8 +92,9 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
             {
                 try
                 {
-                    await _node.Delay(await PollAsync());
-                    failing = false;
+                    var pause = await PollAsync();
+                    (failing, HasStore) = (false, true);
+                    await _node.Delay(pause);
                 }
                 catch (StoreException error)
                 {
@@ -94,7 +103,7 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
                         _node.Log.StoreFailed(error.Message);
                     }
 
-                    failing = true;
+                    (failing, HasStore) = (true, false);
                     await _node.Delay(LeaseRules.PollEvery(_options.Lease));
                 }
             }

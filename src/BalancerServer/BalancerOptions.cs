@@ -7,6 +7,9 @@ internal sealed record BalancerOptions
 {
     public string Listen { get; init; } = NetworkAddress.AnyLoopbackPort;
 
+    /// <summary>A host, or a host and a port, where others find it. Null for the address that it listens on.</summary>
+    public string? Advertise { get; init; }
+
     public PlacementPolicy Placement { get; init; } = PlacementPolicy.Affinity;
 
     /// <summary>Inode numbers in one grant. With 1, each key has its own.</summary>

@@ -16,6 +16,7 @@ namespace Bwmms.BalancerServer;
 internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 {
     private const int GrantCounterBits = 40;
+    private const int DrainedAtOnce = 1024;
 
     private readonly Dictionary<InodeKey, Hosting> _keys = [];
 
@@ -28,8 +29,11 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
     // With the term on top, no two grants ever share a number.
     private ulong _lastGrant = (ulong)term << GrantCounterBits;
 
-    /// <summary>The servers that keys can be placed on.</summary>
     public List<Member> Attached { get; } = [];
+
+    /// <summary>The servers that keys can be placed on. If all are draining, they all have to do.</summary>
+    public List<Member> Candidates =>
+        Attached.Exists(member => member.IsDraining) && Attached.FindAll(member => !member.IsDraining) is { Count: > 0 } open ? open : Attached;
 
     public Ranges Ranges => ranges;
 
@@ -126,6 +130,20 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         }
     }
 
+    /// <summary>A draining server gives back what is unused by itself. This moves some of what it is still using.</summary>
+    public void Drain()
+    {
+        var candidates = Candidates;
+        if (candidates != Attached && Attached.Exists(member => member is { IsDraining: true, HostedKeys: > 0 }))
+        {
+            var keys = _keys.Where(pair => pair.Value.Host is { IsDraining: true, IsAttached: true } && !_recalls.ContainsKey(pair.Key));
+            foreach (var (key, _) in keys.Take(DrainedAtOnce).ToList())
+            {
+                Answer(placement.Choose(key, WeightOf(key), candidates[0], candidates), new Ask(key, Intent.Take, default));
+            }
+        }
+    }
+
     /// <summary>Its connection is gone. It keeps its keys, since it may go on serving them.</summary>
     public void Detach(Member member)
     {
@@ -149,8 +167,11 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 
     private void Place(Member asker, Ask ask)
     {
+        var candidates = Candidates;
         var near = ask.Near != default && HostOf(ask.Near) is { IsAttached: true } parents ? parents : asker;
-        var host = ask.Intent == Intent.Place ? placement.Choose(ask.Key, WeightOf(ask.Key), near, Attached) : asker;
+        near = near.IsDraining && candidates != Attached ? candidates[0] : near;
+        bool isForAsker = ask.Intent == Intent.Take || (ask.Intent == Intent.Adopt && !asker.IsDraining);
+        var host = isForAsker ? asker : placement.Choose(ask.Key, WeightOf(ask.Key), near, candidates);
         Grant(ask.Key, host);
         if (host != asker)
         {

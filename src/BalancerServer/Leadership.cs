@@ -95,7 +95,7 @@ internal sealed class Leadership
         }
 
         Keys += asks.Keeps.Count + asks.Releases.Count + asks.Questions.Count;
-        member.HasRoom = asks.HasRoom;
+        (member.HasRoom, member.IsDraining) = (asks.HasRoom, asks.IsDraining);
         foreach (var kept in asks.Keeps)
         {
             Table.Keep(member, kept);
@@ -137,6 +137,7 @@ internal sealed class Leadership
     {
         if (!IsRecovering)
         {
+            Table.Drain();
             _rebalancer?.Beat();
         }
 

@@ -26,6 +26,8 @@ internal sealed class Member(Node node, uint incarnation)
     /// <summary>Its table was not full when it last asked.</summary>
     public bool HasRoom { get; set; }
 
+    public bool IsDraining { get; set; }
+
     /// <summary>A range counts as all its keys.</summary>
     public long HostedKeys { get; set; }
 

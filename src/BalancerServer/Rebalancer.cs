@@ -74,7 +74,7 @@ internal sealed class Rebalancer(Gmdt table, int busyPercent)
         foreach (var (key, heat) in _heat.Where(hot => table.HostOf(hot.Key) == busiest).OrderByDescending(hot => hot.Value).ToList())
         {
             // A move must leave the taker clearly below where the giver was, and be worth the cache that it costs.
-            var idlest = table.Attached.MinBy(LoadOf)!;
+            var idlest = table.Candidates.MinBy(LoadOf)!;
             double gap = LoadOf(busiest) - LoadOf(idlest);
             bool helps = heat <= 0.6 * gap && heat >= 0.02 * LoadOf(busiest);
             var (moves, staysUntil) = _moved.GetValueOrDefault(key);

@@ -17,17 +17,15 @@ internal static class Flags
     public static Option<bool> Json() => new("--json") { Description = "Print the result as JSON" };
 
     public static Option<string> Store(bool required = true) =>
-        new("--store") { Description = "The shared store: sqlite:PATH", HelpName = "URL", Required = required };
+        new("--store") { Description = "The shared store: sqlite:PATH or postgres://USER@HOST/DATABASE", HelpName = "URL", Required = required };
 
-    public static Option<string[]> Connect(bool required = true)
-    {
-        var option = Parsed("--connect", "ADDR[,ADDR...]", "Any metadata servers of a running cluster", "HOST:PORT", ListOf(Address));
-        option.Required = required;
-        return option;
-    }
+    public static Option<string[]> Connect() =>
+        Parsed("--connect", "ADDR[,ADDR...]", "Any metadata servers or edges of a running cluster", "HOST:PORT", ListOf(ParseAddress));
+
+    public static Option<string> Address(string name, string description) => Parsed(name, "ADDR", description, "HOST:PORT", ParseAddress);
 
     public static Option<string> Listen() =>
-        Parsed("--listen", "ADDR", "HOST:PORT to listen on; port 0 picks a free one", "HOST:PORT", Address).Default(NetworkAddress.AnyLoopbackPort);
+        Address("--listen", "HOST:PORT to listen on; port 0 picks a free one").Default(NetworkAddress.AnyLoopbackPort);
 
     public static Option<int> Servers(int count) => Number("--servers", "How many metadata servers", 1, MaxServers).Default(count);
 
@@ -100,8 +98,11 @@ internal static class Flags
         return (items.TrueForAll(item => item.Ok), [.. items.Select(item => item.Value)]);
     };
 
+    public static string MakeDirectory(Option<string> option, ParseResult parsed) =>
+        Secrets.Read(option, parsed.GetValue(option)!, path => Directory.CreateDirectory(path).FullName);
+
     /// <summary>A store that cannot be opened is unreadable input.</summary>
-    public static SqliteStore OpenStore(string url, bool create)
+    public static IOpenStore OpenStore(string url, bool create)
     {
         try
         {
@@ -119,13 +120,13 @@ internal static class Flags
         Enum.GetValues<PlacementPolicy>().Select(policy => (BalancerServer.Placement.NameOf(policy) == text, policy)).FirstOrDefault(match => match.Item1);
 
     /// <summary>A port alone is that port on loopback.</summary>
-    private static (bool, string) Address(string text)
+    public static (bool Ok, string Address) ParseAddress(string text)
     {
         string address = ushort.TryParse(text.TrimStart(':'), NumberStyles.None, CultureInfo.InvariantCulture, out ushort port) ? $"127.0.0.1:{port}" : text;
         return (NetworkAddress.Parse(address) is not null, address);
     }
 
-    private static (bool, TimeSpan) Duration(string text, TimeSpan min, TimeSpan max)
+    public static (bool, TimeSpan) Duration(string text, TimeSpan min, TimeSpan max)
     {
         string digits = text.TrimEnd('m', 's');
         double unitMs = text[digits.Length..] switch { "ms" => 1, "s" => 1000, "m" => 60_000, _ => double.NaN };

@@ -23,11 +23,14 @@ internal sealed class LocalCluster : IAsyncDisposable
 
     /// <summary>Returns when every server has reported. The first has the address that is asked for, and the rest take free ports beside it.</summary>
     public static async Task<LocalCluster> StartAsync(
-        IStore store, int servers, ServerOptions options, BalancerOptions balancer, ILoggerFactory logs, CancellationToken cancellationToken)
+        IStore store, int servers, ServerOptions options, BalancerOptions balancer, ILoggerFactory logs, CancellationToken cancellationToken,
+        Frontage? frontage = null)
     {
+        frontage ??= Frontage.Loopback;
+        string? host = options.Advertise is { } name && NetworkAddress.Parse(name) is not null ? NetworkAddress.HostOf(name) : options.Advertise;
         string freePort = options.Listen[..options.Listen.LastIndexOf(':')] + ":0";
-        balancer = balancer with { Listen = freePort, Lease = options.Lease };
-        var cluster = new LocalCluster(new Balancer(Node.Real(logs.CreateLogger("balancer")), store, balancer));
+        balancer = balancer with { Listen = freePort, Advertise = host, Lease = options.Lease };
+        var cluster = new LocalCluster(new Balancer(frontage.NewNode(logs.CreateLogger("balancer")), store, balancer));
         try
         {
             // A server finds a balancer that is already there at once, and otherwise at its next look at the roster.
@@ -35,7 +38,8 @@ internal sealed class LocalCluster : IAsyncDisposable
             await cluster.UntilAsync(leader => leader is not null, deadline, cancellationToken);
             for (int i = 0; i < servers; i++)
             {
-                cluster.Servers.Add(new Server(Node.Real(logs.CreateLogger("mds")), store, i == 0 ? options : options with { Listen = freePort }));
+                var own = i == 0 ? options : options with { Listen = freePort, Advertise = host };
+                cluster.Servers.Add(new Server(frontage.NewNode(logs.CreateLogger("mds")), store, own));
 
                 // One at a time, so that placement, which goes by this order, is the same in every run.
                 await cluster.UntilAsync(leader => leader?.Table.Attached.Count > i, deadline, cancellationToken);

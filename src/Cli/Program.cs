@@ -19,28 +19,45 @@ internal static class Program
     public static void CompleteSocketsInline() =>
         Environment.SetEnvironmentVariable(InlineCompletions, Environment.GetEnvironmentVariable(InlineCompletions) ?? "1");
 
-    public static RootCommand Define(Terminal terminal) => new("BWMMS: a file system with many metadata servers, and a replay that measures what their MDTs save.")
+    public static RootCommand Define(Terminal terminal)
     {
-        ReplayCommand.Define(terminal),
-        TraceCommands.Convert(terminal),
-        TraceCommands.Generate(terminal),
-        ServerCommands.Up(terminal),
-        ServerCommands.Balancer(terminal),
-        ServerCommands.Mds(terminal),
-        FsCommand.Define(terminal),
-        ClusterCommands.Status(terminal),
-        ClusterCommands.Where(terminal),
-        FsckCommand.Define(terminal),
-        PetriCommand.Define(terminal),
-        SimulateCommand.Define(terminal),
-    };
+        var root = new RootCommand("BWMMS: a file system with many metadata servers, and a replay that measures what their MDTs save.")
+        {
+            ReplayCommand.Define(terminal),
+            TraceCommands.Convert(terminal),
+            TraceCommands.Generate(terminal),
+            ServerCommands.Up(terminal),
+            ServerCommands.Balancer(terminal),
+            ServerCommands.Mds(terminal),
+            FsCommand.Define(terminal),
+            ClusterCommands.Status(terminal),
+            ClusterCommands.Where(terminal),
+            SteeringCommands.Drain(terminal),
+            SteeringCommands.Pin(terminal),
+            SteeringCommands.Resize(terminal),
+            FsckCommand.Define(terminal),
+            StoreCommand.Define(terminal),
+            PetriCommand.Define(terminal),
+            SimulateCommand.Define(terminal),
+            CompletionCommand.Define(terminal),
+            Settings.NewOption(),
+        };
+        root.Options.OfType<System.CommandLine.Help.HelpOption>().Single().Action = new HelpWithExamples();
+        return root;
+    }
 
     public static async Task<int> RunAsync(string[] args, Terminal terminal, CancellationToken cancellationToken = default)
     {
         // A path may begin with @, so it must not name a file of arguments.
-        var parsed = Define(terminal).Parse(args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
+        var (root, parsing) = (Define(terminal), new ParserConfiguration { ResponseFileTokenReplacer = null });
+        var parsed = root.Parse(args.Length == 0 ? ["--help"] : args, parsing);
         try
         {
+            if (parsed.Action is not { ClearsParseErrors: true } && parsed.CommandResult.Command != root)
+            {
+                parsed = root.Parse(Settings.Complete(args, parsed, terminal), parsing);
+            }
+
             Usage.Check(parsed);
             return await parsed.InvokeAsync(
                 new InvocationConfiguration
@@ -48,7 +65,7 @@ internal static class Program
                     Output = terminal.Out,
                     Error = terminal.Error,
                     EnableDefaultExceptionHandler = false,
-                    ProcessTerminationTimeout = TimeSpan.FromSeconds(15),
+                    ProcessTerminationTimeout = TimeSpan.FromSeconds(60),
                 },
                 cancellationToken);
         }

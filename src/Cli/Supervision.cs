@@ -18,4 +18,18 @@ internal static class Supervision
         await Task.WhenAny(work, crash);
         await (crash.IsCompleted ? throw new InvalidOperationException("A server has failed.", await crash) : work);
     }
+
+    /// <summary>Says that the process is ready, and returns when it is told to stop.</summary>
+    public static async Task ServeAsync(Terminal terminal, string address, HttpEndpoint? http, IEnumerable<Node> nodes, CancellationToken stop)
+    {
+        terminal.Print($"listening on {address}");
+        if (http is not null)
+        {
+            terminal.Print($"serving {http.Url}");
+        }
+
+        var stopped = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        using var registration = stop.Register(stopped.SetResult);
+        await GuardAsync(stopped.Task, nodes);
+    }
 }

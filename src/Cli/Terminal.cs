@@ -1,7 +1,5 @@
 using System.Text.Json;
 using Bwmms.Replay;
-using Microsoft.Extensions.Logging;
-using Microsoft.Extensions.Logging.Console;
 using Spectre.Console;
 
 namespace Bwmms.Cli;
@@ -33,14 +31,27 @@ internal sealed record Terminal(TextWriter Out, TextWriter Error, bool OutIsScre
         }
     }
 
-    public static ILoggerFactory NewLogs(LogLevel level) => LoggerFactory.Create(logs => logs
-        .SetMinimumLevel(level)
-        .AddConsole(console => console.LogToStandardErrorThreshold = LogLevel.Trace)
-        .AddSimpleConsole(line => (line.SingleLine, line.TimestampFormat, line.ColorBehavior) = (true, "HH:mm:ss.fff ", LoggerColorBehavior.Disabled)));
+    public Func<string, string?> Environment { get; init; } = System.Environment.GetEnvironmentVariable;
+
+    /// <summary>Standard output as bytes, for the contents of a file.</summary>
+    public Func<Stream> OpenOutput { get; init; } = System.Console.OpenStandardOutput;
 
     public void Print(string line) => Out.WriteLine(SafeText.Escape(line));
 
     public void PrintJson(object value) => Out.WriteLine(JsonSerializer.Serialize(value, JsonOptions));
+
+    public void Print(bool asJson, object json, params IEnumerable<string> lines)
+    {
+        foreach (string line in asJson ? [] : lines)
+        {
+            Print(line);
+        }
+
+        if (asJson)
+        {
+            PrintJson(json);
+        }
+    }
 
     public void Complain(string line) => Error.WriteLine("bwmms: " + SafeText.Escape(line));
 }

@@ -27,6 +27,6 @@ internal static class Usage
         }
     }
 
-    private static string CommandPath(CommandResult command) =>
+    public static string CommandPath(CommandResult command) =>
         command.Parent is CommandResult parent ? $"{CommandPath(parent)} {command.Command.Name}" : "bwmms";
 }

@@ -35,12 +35,12 @@ public sealed class BwmmsClient : IAsyncDisposable
         ArgumentOutOfRangeException.ThrowIfGreaterThan(options.Timeout, TimeSpan.FromDays(1));
         ArgumentOutOfRangeException.ThrowIfLessThanOrEqual(options.FailOverAfter, TimeSpan.Zero);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(options.FailOverAfter, TimeSpan.FromDays(1));
-        var node = Node.Real();
+        var node = Node.Real(log: null, Access.Presenting(options.Token), options.Tls);
         var dispatcher = new Dispatcher(node, given, options);
         try
         {
-            return await dispatcher.ConnectAsync().WaitAsync(cancellationToken).ConfigureAwait(false) is { } reason
-                ? throw new BwmmsException(Errno.EHOSTUNREACH, $"cannot connect to {reason}")
+            return await dispatcher.ConnectAsync().WaitAsync(cancellationToken).ConfigureAwait(false) is { } failure
+                ? throw new BwmmsException(failure.Code == FailureCode.Denied ? Errno.EACCES : Errno.EHOSTUNREACH, $"cannot connect to {failure.Reason}")
                 : new BwmmsClient(node, dispatcher);
         }
         catch
@@ -138,6 +138,8 @@ public sealed class BwmmsClient : IAsyncDisposable
         {
             TReply reply => reply,
             Failure { Code: FailureCode.Unsupported } failure => throw new BwmmsException(Errno.EOPNOTSUPP, failure.Reason),
+            Failure { Code: FailureCode.Denied } failure => throw new BwmmsException(Errno.EACCES, failure.Reason),
+            Failure { Code: FailureCode.Invalid } failure => throw new BwmmsException(Errno.EINVAL, failure.Reason),
             _ => throw new BwmmsException(Errno.ETIMEDOUT, $"the cluster gave no result in time: {Failure.Describe(answer)}"),
         };
 

@@ -1,3 +1,6 @@
+using System.Security.Cryptography.X509Certificates;
+using Bwmms.Protocol;
+
 namespace Bwmms.Client;
 
 /// <summary>Settings of a <see cref="BwmmsClient"/>.</summary>
@@ -8,4 +11,18 @@ public sealed record ClientOptions
 
     /// <summary>How long a first try waits before the next server is tried. Later tries wait longer.</summary>
     public TimeSpan FailOverAfter { get; init; } = TimeSpan.FromSeconds(2);
+
+    /// <summary>The token, where the cluster asks for one. It is never sent, and printing the options does not show it.</summary>
+    public string? Token { get; init; }
+
+    /// <summary>Connect with TLS, and check each server's certificate against its address.</summary>
+    public bool UseTls { get; init; }
+
+    /// <summary>The only roots to trust, in place of the system's. Setting them turns TLS on.</summary>
+    public X509Certificate2Collection? TlsRoots { get; init; }
+
+    internal Tls? Tls => UseTls || TlsRoots is not null ? new Tls(Certificate: null, TlsRoots) : null;
+
+    /// <inheritdoc/>
+    public override string ToString() => $"Timeout = {Timeout}, FailOverAfter = {FailOverAfter}, TLS = {Tls is not null}";
 }

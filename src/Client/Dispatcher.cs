@@ -26,10 +26,11 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     private TimeSpan Patience => options.FailOverAfter < options.Timeout ? options.FailOverAfter : options.Timeout;
 
     /// <summary>Tries each given address, and returns null as soon as one answers, or else why none did.</summary>
-    public async Task<string?> ConnectAsync()
+    public async Task<Failure?> ConnectAsync()
     {
         await node.Strand.Enter();
         List<string> reasons = [];
+        var code = FailureCode.Unavailable;
         foreach (string address in given)
         {
             var connection = _connection = new OutboundConnection(node, address);
@@ -41,12 +42,13 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
                 return null;
             }
 
+            code = reply is Failure { Code: FailureCode.Denied } ? FailureCode.Denied : code;
             string reason = Failure.Describe(reply);
             reasons.Add(reason.StartsWith(address, StringComparison.Ordinal) ? reason : $"{address}: {reason}");
             connection.Close(reason);
         }
 
-        return string.Join("; ", reasons);
+        return new Failure(code, string.Join("; ", reasons));
     }
 
     /// <summary>Returns the reply, or the last <see cref="Failure"/> once time is up. Call on the strand.</summary>

@@ -11,7 +11,9 @@ internal sealed class Evictor(TableCore core, TableOptions options)
 
     public long Evictions { get; private set; }
 
-    public bool HasRoom => Entries.Index.Count < options.Capacity;
+    public int Capacity { get; set; } = options.Capacity;
+
+    public bool HasRoom => Entries.Index.Count < Capacity;
 
     private EntrySet Entries => core.Entries;
 
@@ -21,6 +23,18 @@ internal sealed class Evictor(TableCore core, TableOptions options)
         {
             evicted += TryEvict(victim, spareIfUsed: tries < MaxReprieves) ? 1 : 0;
         }
+    }
+
+    /// <summary>Works off what a smaller capacity has left over.</summary>
+    public int Shrink(int limit)
+    {
+        int evicted = 0;
+        while (evicted < limit && FindVictim() is { } victim && TryEvict(victim, spareIfUsed: false))
+        {
+            evicted++;
+        }
+
+        return evicted;
     }
 
     public int EvictIdle(TimeSpan idleFor, int limit)
@@ -42,7 +56,7 @@ internal sealed class Evictor(TableCore core, TableOptions options)
     /// </summary>
     private Entry? FindVictim()
     {
-        if (Entries.Index.Count <= options.Capacity)
+        if (Entries.Index.Count <= Capacity)
         {
             return null;
         }
@@ -53,9 +67,9 @@ internal sealed class Evictor(TableCore core, TableOptions options)
             return hosted?.LastUsedTimestamp < hint?.LastUsedTimestamp ? hosted : hint ?? hosted;
         }
 
-        int hostedRoom = (int)(options.Capacity * options.HostedShare);
+        int hostedRoom = (int)(Capacity * options.HostedShare);
         int hostedExcess = hosted is null ? 0 : Entries.UnusedHosted.Count + core.Keeper.Covering - hostedRoom;
-        int unhostedExcess = Entries.UnusedUnhosted.Count - (options.Capacity - hostedRoom);
+        int unhostedExcess = Entries.UnusedUnhosted.Count - (Capacity - hostedRoom);
         return Math.Max(hostedExcess, unhostedExcess) <= 0 ? null : hostedExcess > unhostedExcess ? hosted : hint;
     }
 

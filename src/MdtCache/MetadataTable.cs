@@ -124,6 +124,14 @@ public sealed class MetadataTable
         _core.Learn(hint);
     }
 
+    /// <summary>Sets the capacity, evicts up to <paramref name="limit"/> entries that are over it, and returns how many.</summary>
+    internal int Resize(int capacity, int limit)
+    {
+        using var step = new Step(this);
+        _core.Evictor.Capacity = capacity;
+        return _core.Evictor.Shrink(limit);
+    }
+
     internal EntryState StateOf(InodeKey key)
     {
         using var step = new Step(this);

@@ -1,5 +1,6 @@
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
@@ -12,6 +13,7 @@ internal sealed class Executor(Incarnation self)
     public FsReply? TryGetAttributes(FsRequest request)
     {
         if (request is not { Operation: FsOperation.Stat, Source: { Path.IsEmpty: true, IsAtLink: false } }
+            || self.Pins.IsPinned(request.Source.Start)
             || RequestRules.CheckFromClient(request) != Errno.Ok
             || self.Table.Touch(request.Source.Start, CachedInode.IsAtRest, out bool isCovered) is not CachedInode { Row: { } row }
             || !self.Lease.IsValid)
@@ -25,17 +27,23 @@ internal sealed class Executor(Incarnation self)
     }
 
     /// <summary>Takes over the handle, which is for the request's next key. Returns a reply, or a redirect with what is left.</summary>
-    public async ValueTask<Message> RunAsync(FsRequest request, EntryHandle handle, Deadline deadline)
+    public async ValueTask<Message> RunAsync(FsRequest request, EntryHandle handle, Deadline deadline, PinRule pins)
     {
         bool waited = handle.Waited;
-        while (true)
+        for (; ; pins = pins == PinRule.Take ? PinRule.Obey : pins)
         {
-            var (key, isCovered) = (handle.Key, handle.IsCovered);
+            var (key, isCovered, intent) = (handle.Key, handle.IsCovered, Intent.Place);
             self.Balancer.Meter?.Count(key, isCovered);
             FsReply? reply;
             using (var visit = new Visit(self, PathWalk.NextKind(request), deadline))
             {
                 var inode = await visit.EnterAsync(handle);
+                uint owner = self.Pins.Any && inode.Exists && pins != PinRule.Ignore ? await self.Pins.OwnerAsync(inode.Row) : 0;
+                if (owner != 0 && owner != self.Id && pins == PinRule.Obey)
+                {
+                    return new Redirect(NotHere: false, new Hint(key, owner), Near: default, waited, request, IsPinned: true);
+                }
+
                 if (!inode.Exists)
                 {
                     reply = inode.Stale;
@@ -46,7 +54,9 @@ internal sealed class Executor(Incarnation self)
                 }
                 else
                 {
+                    var target = request.Target.Start;
                     (request, reply) = await PathWalk.StepAsync(visit, inode, request);
+                    intent = owner == self.Id && Inherits(PathWalk.NextKey(request), inode.Row, target) ? Intent.Take : intent;
                 }
 
                 reply = await visit.FinishAsync() is Errno.Ok ? reply : new FsReply(Errno.ENOSPC);
@@ -60,7 +70,7 @@ internal sealed class Executor(Incarnation self)
             }
 
             // The directory's host finds out where its child is, and so asks once for all the servers that clients call.
-            handle = await self.Table.AcquireAsync(PathWalk.NextInquiry(request, Intent.Place) with { Near = key });
+            handle = await self.Table.AcquireAsync(PathWalk.NextInquiry(request, intent) with { Near = key });
             waited |= handle.Waited;
             if (!handle.IsHosted)
             {
@@ -85,4 +95,8 @@ internal sealed class Executor(Incarnation self)
     };
 
     private uint RangeSize(bool isCovered) => isCovered ? (uint)self.Table.Ranges.Size : 0;
+
+    /// <summary>The walk has gone down from a pinned directory, and not up or over to its second path.</summary>
+    private bool Inherits(InodeKey next, InodeRow from, InodeKey target) =>
+        !self.Steering.IsDraining && next != from.Parent && next != InodeKey.Root && next != target && !self.Pins.IsPinned(next);
 }

@@ -11,16 +11,17 @@ namespace Bwmms.MetadataServer;
 internal sealed class Incarnation
 {
     private const int EvictionsPerStep = 1024;
+    private const int ShrinkStepsPerPoll = 64;
 
     private readonly ServerOptions _options;
 
-    public Incarnation(Node node, IStore store, ServerOptions options, Lease lease)
+    public Incarnation(Node node, IStore store, ServerOptions options, Lease lease, Steering steering)
     {
-        (Node, Store, _options, Lease) = (node, store, options, lease);
+        (Node, Store, _options, Lease, Steering) = (node, store, options, lease, steering);
         Balancer = new BalancerLink(node, store.Id, options.Lease, new TableOptions
         {
             LocalHost = Id,
-            Capacity = options.Capacity,
+            Capacity = steering.Capacity,
             HostedShare = options.HostedShare,
             HasOneLru = options.HasOneLru,
             Clock = node.Clock,
@@ -29,7 +30,8 @@ internal sealed class Incarnation
         {
             Sent = options.SentToBalancer,
         };
-        Peers = new Peers(node, store);
+        Pins = new Pins(node, store, options.Lease);
+        Peers = new Peers(node, store, Pins);
         Names = new NameCache(options.CachedNames);
         Journal = new Journal(node, store, lease);
         Keys = new KeyAllocator(node, store, Table, options.KeysPerReservation);
@@ -50,6 +52,10 @@ internal sealed class Incarnation
 
     public MetadataTable Table => Balancer.Table;
 
+    public Steering Steering { get; }
+
+    public Pins Pins { get; }
+
     public Peers Peers { get; }
 
     public NameCache Names { get; }
@@ -65,7 +71,10 @@ internal sealed class Incarnation
     public OperatorRequests Operator { get; }
 
     public ServerStatus Status =>
-        new(Id, Lease.IsValid, Balancer.IsAttached, _options.Capacity, Table.Statistics, Names.Count, Executor.Finished, Router.Forwards);
+        new(Id, Lease.IsValid, Balancer.IsAttached, Steering.Capacity, Table.Statistics, Names.Count, Executor.Finished, Router.Forwards)
+        {
+            IsDraining = Steering.IsDraining,
+        };
 
     /// <summary>Keeps house until the lease is over or the server stops.</summary>
     public async Task RunAsync()
@@ -81,7 +90,13 @@ internal sealed class Incarnation
                 // The last roster serves meanwhile, and the lease reports a store that stays away.
             }
 
-            await EvictIdleAsync(_options.IdleAfter);
+            Balancer.SetDraining(Steering.IsDraining);
+            await EvictIdleAsync(Steering.IsDraining ? TimeSpan.Zero : _options.IdleAfter);
+            for (int step = 0; step < ShrinkStepsPerPoll && Table.Resize(Steering.Capacity, EvictionsPerStep) == EvictionsPerStep; step++)
+            {
+                await Node.Strand.Enter();
+            }
+
             Balancer.Tick();
             await Node.Delay(LeaseRules.PollEvery(_options.Lease));
         }

@@ -63,7 +63,8 @@ internal sealed class Router(Incarnation self)
         {
             // Someone takes this server for the host. If the key has none, adopting it makes that true.
             var request = PathWalk.Anchor(forward.Request);
-            var inquiry = PathWalk.NextInquiry(request, Intent.Adopt) with { IsExact = forward.DistrustHint };
+            var intent = forward.Pins == PinRule.Take && !self.Steering.IsDraining ? Intent.Take : Intent.Adopt;
+            var inquiry = PathWalk.NextInquiry(request, intent) with { IsExact = forward.DistrustHint };
             var handle = await self.Table.AcquireAsync(inquiry);
             if (!handle.IsHosted && !handle.Waited && forward.DistrustHint)
             {
@@ -74,7 +75,7 @@ internal sealed class Router(Incarnation self)
 
             if (handle.IsHosted)
             {
-                return await self.Executor.RunAsync(request, handle, deadline);
+                return await self.Executor.RunAsync(request, handle, deadline, forward.Pins);
             }
 
             using (handle)
@@ -133,15 +134,16 @@ internal sealed class Router(Incarnation self)
             Message outcome;
             if (handle.IsHosted)
             {
-                outcome = await self.Executor.RunAsync(request, handle, journey.Deadline);
+                outcome = await self.Executor.RunAsync(request, handle, journey.Deadline, journey.Pins);
             }
             else
             {
                 handle.Dispose();
                 Forwards++;
-                outcome = await self.Peers.CallAsync(used.Host, new Forward(inquiry.IsExact, request), journey.Deadline);
+                outcome = await self.Peers.CallAsync(used.Host, new Forward(inquiry.IsExact, request, journey.Pins), journey.Deadline);
             }
 
+            outcome = outcome is Redirect { IsPinned: true } ? await FollowPinsAsync(journey, outcome) : outcome;
             if (outcome is not Redirect redirect)
             {
                 if (outcome is FsReply reply)
@@ -179,6 +181,23 @@ internal sealed class Router(Incarnation self)
         }
     }
 
+    private async ValueTask<Message> FollowPinsAsync(Journey journey, Message outcome)
+    {
+        while (outcome is Redirect { IsPinned: true, Hint.Host: var owner } pinned)
+        {
+            var forward = new Forward(DistrustHint: false, pinned.Request, PinRule.Take);
+            journey.Waited |= pinned.Waited;
+            Forwards += owner == self.Id ? 0 : 1;
+            outcome = await (owner == self.Id ? ServeForwardAsync(forward, journey.Deadline) : self.Peers.CallAsync(owner, forward, journey.Deadline));
+
+            // That server is down or draining, so the request is served wherever the inode is.
+            journey.Pins = outcome is Failure or Redirect { NotHere: true } ? PinRule.Ignore : journey.Pins;
+            outcome = outcome is Redirect { NotHere: true } refused ? refused with { NotHere = false } : outcome;
+        }
+
+        return outcome;
+    }
+
     /// <summary>A hint for a range stands when the key has only turned out to be an exception to it.</summary>
     private Inquiry Correct(Inquiry inquiry, Hint used, Hint told, bool isTrusted)
     {
@@ -198,6 +217,8 @@ internal sealed class Router(Incarnation self)
         public Deadline Deadline => deadline;
 
         public bool Waited { get; set; }
+
+        public PinRule Pins { get; set; }
 
         /// <summary>Until a hint fails: the server that passed it on would only do so again.</summary>
         public bool TrustsOthers { get; set; } = true;

@@ -13,6 +13,7 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
     private readonly Node _leaseNode;
     private readonly IStore _store;
     private readonly ServerOptions _options;
+    private readonly Steering _steering;
     private readonly Acceptor _acceptor;
     private readonly TaskCompletionSource _joined = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource _stopped = new(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -21,11 +22,16 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
     public Server(Node node, IStore store, ServerOptions options)
     {
         (_node, _leaseNode, _store, _options) = (node, node.Fork(), store, options);
+        _steering = new Steering(options.Capacity);
         _acceptor = new Acceptor(node, options.Listen, this);
         node.Spawn(RunAsync);
     }
 
-    public string Address => _acceptor.Address;
+    public string Listening => _acceptor.Address;
+
+    public string Address => NetworkAddress.Advertised(_options.Advertise, Listening);
+
+    public int Connections => _acceptor.Connections;
 
     public Node Node => _node;
 
@@ -45,6 +51,8 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
         (MembersQuery, { } self) => self.Operator.ListMembersAsync(),
         (StatusQuery query, { } self) => query.WholeCluster ? self.Operator.GatherStatusAsync(deadline) : new(self.Status),
         (DropCaches drop, { } self) => self.Operator.DropCachesAsync(drop.WholeCluster, deadline),
+        (Steer steer, { } self) => self.Operator.SteerAsync(steer, deadline),
+        (Pin pin, { } self) => self.Operator.PinAsync(pin, deadline),
         _ => new(Failure.Unsupported(request)),
     };
 
@@ -53,6 +61,23 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
     public void OnClosed(InboundConnection connection)
     {
         // A client has no state here: its retries carry all that is needed.
+    }
+
+    /// <summary>Hands what it hosts to the other servers, for at most one lease.</summary>
+    public async Task DrainAsync()
+    {
+        await _node.Strand.Enter();
+        _steering.IsDraining = true;
+        for (var deadline = _node.In(_options.Lease); !deadline.HasPassed && !_node.IsStopping && Current is { Balancer.IsAttached: true } self;)
+        {
+            self.Balancer.SetDraining(true);
+            if (self.Peers.Roster?.Members.Count is null or 1 || self.Status is { Table.UnusedHosted: 0, LockedInodes: 0 })
+            {
+                return;
+            }
+
+            await _node.Delay(LeaseRules.PollEvery(_options.Lease) / 4);
+        }
     }
 
     /// <summary>Leaves the cluster, so that the keys can be granted again without waiting out the lease.</summary>
@@ -101,7 +126,7 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
         var firstLease = _node.In(_options.Lease);
         uint id = await _store.JoinAsync(Address, _options.Lease);
         var lease = new Lease(_leaseNode, _store, id, _options.Lease, firstLease);
-        var incarnation = Current = new Incarnation(_node, _store, _options, lease);
+        var incarnation = Current = new Incarnation(_node, _store, _options, lease, _steering);
         _node.Log.Joined(id, Address);
         _joined.TrySetResult();
 

@@ -7,6 +7,9 @@ internal sealed record ServerOptions
 {
     public string Listen { get; init; } = NetworkAddress.AnyLoopbackPort;
 
+    /// <summary>A host, or a host and a port, where others find it. Null for the address that it listens on.</summary>
+    public string? Advertise { get; init; }
+
     /// <summary>Entries in the MDT, which also bounds the inodes that are cached.</summary>
     public int Capacity { get; init; } = TableOptions.DefaultCapacity;
 
@@ -30,4 +33,12 @@ internal sealed record ServerOptions
 
     /// <summary>Sees the questions and releases of each incarnation as they leave.</summary>
     public Action<uint, Asks>? SentToBalancer { get; init; }
+}
+
+/// <summary>What an operator can change in a running server. It lasts from one incarnation to the next.</summary>
+internal sealed class Steering(int capacity)
+{
+    public int Capacity { get; set; } = capacity;
+
+    public bool IsDraining { get; set; }
 }

@@ -15,6 +15,9 @@ public enum Errno
     /// <summary>The server or its store failed.</summary>
     EIO = 5,
 
+    /// <summary>The token is missing or wrong, or its role does not allow this.</summary>
+    EACCES = 13,
+
     /// <summary>The root, <c>.</c> or <c>..</c> cannot be moved or removed.</summary>
     EBUSY = 16,
 
@@ -63,6 +66,7 @@ internal static class ErrnoText
         Errno.EPERM => "Operation not permitted",
         Errno.ENOENT => "No such file or directory",
         Errno.EIO => "Input/output error",
+        Errno.EACCES => "Permission denied",
         Errno.EBUSY => "Device or resource busy",
         Errno.EEXIST => "File exists",
         Errno.ENOTDIR => "Not a directory",

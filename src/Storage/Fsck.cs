@@ -1,3 +1,4 @@
+using System.Security.Cryptography;
 using System.Text;
 using Bwmms.MdtCache;
 
@@ -52,6 +53,11 @@ internal sealed class Fsck
             Count(entry);
         }
 
+        foreach (var chunk in snapshot.Chunks())
+        {
+            Check(chunk);
+        }
+
         if (_inodes.GetValueOrDefault(InodeKey.Root.Ino) is not { IsDirectory: true } root || root.Key != InodeKey.Root)
         {
             Report("root", "the root directory is missing");
@@ -95,10 +101,26 @@ internal sealed class Fsck
         }
     }
 
+    private void Check(ChunkRow chunk)
+    {
+        if (_inodes.GetValueOrDefault(chunk.Ino) is not { Kind: RowKind.File } file)
+        {
+            Report("stray chunk", $"chunk {chunk.Index} belongs to inode {chunk.Ino}, which is no file");
+        }
+        else if (!SHA256.HashData(chunk.Data).AsSpan().SequenceEqual(chunk.Hash))
+        {
+            Report("damaged chunk", $"chunk {chunk.Index} of inode {file.Key with { Version = chunk.Version }} does not have its hash");
+        }
+        else if (chunk.Version == 0 && (chunk.Index * Chunk.Size) + chunk.Data.Length > file.Size)
+        {
+            Report("stray chunk", $"chunk {chunk.Index} of inode {file.Key} goes past the end of the file");
+        }
+    }
+
     private void CheckCounts(Tally inode)
     {
         bool isRoot = inode.Key == InodeKey.Root;
-        if (inode.Names == 0 && !isRoot)
+        if (inode.Names == 0 && !isRoot && inode.LinkCount > 0)
         {
             Report("orphan", $"inode {inode.Key} is in no directory");
             return;

@@ -34,11 +34,16 @@ internal interface IMembershipStore
 
     /// <summary>Lets the next balancer start without waiting.</summary>
     ValueTask<bool> ResignAsync(uint term);
+
+    /// <summary>Sets a pin or, with an empty address, removes it. False if there was none to remove.</summary>
+    ValueTask<bool> PinAsync(PinRow pin);
 }
 
 /// <summary>An incarnation up to <paramref name="LastIncarnation"/> that is not a member is gone for good.</summary>
 internal sealed record Roster(BalancerRow Balancer, IReadOnlyList<MemberRow> Members, uint LastIncarnation)
 {
+    public IReadOnlyList<PinRow> Pins { get; init; } = [];
+
     public MemberRow? Find(uint incarnation)
     {
         for (int i = 0; i < Members.Count; i++)

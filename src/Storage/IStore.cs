@@ -10,10 +10,27 @@ internal interface IStore : IMembershipStore
 {
     ValueTask<InodeRow?> ReadInodeAsync(ulong ino);
 
+    /// <summary>A directory's parent, for placement only, so a server may ask this of one that it does not host.</summary>
+    async ValueTask<InodeKey?> ReadParentAsync(ulong ino) => (await ReadInodeAsync(ino))?.Parent;
+
     ValueTask<EntryRow?> ReadEntryAsync(ulong directory, ReadOnlyMemory<byte> name);
 
     /// <summary>The names that follow <paramref name="after"/>, in byte order.</summary>
     ValueTask<IReadOnlyList<EntryRow>> ReadEntriesAsync(ulong directory, ReadOnlyMemory<byte> after, int limit);
+
+    /// <summary>The chunks that exist from <paramref name="first"/> to <paramref name="last"/>, in order.</summary>
+    ValueTask<IReadOnlyList<Chunk>> ReadChunksAsync(ulong ino, uint version, long first, long last);
+
+    /// <summary>The hashes of the chunks from <paramref name="first"/> on, in order.</summary>
+    ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit);
+
+    /// <summary>In the order of their numbers.</summary>
+    ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit);
+
+    ValueTask<Space> ReadSpaceAsync();
+
+    /// <summary>Frees the data of up to <paramref name="limit"/> chunks that no version has any more, and returns how many.</summary>
+    ValueTask<int> CollectGarbageAsync(int limit);
 
     /// <summary>The result of a change: null if it has none, and empty if its client has said that it is done with it.</summary>
     ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence);
@@ -34,6 +51,13 @@ internal interface IStore : IMembershipStore
     IStoreSnapshot OpenSnapshot();
 }
 
+/// <summary>A store that a URL names.</summary>
+internal interface IOpenStore : IStore, IDisposable
+{
+    /// <summary>Fills a store that has never been used with another's files, in one transaction. False if it has been used.</summary>
+    bool TryImport(IStoreSnapshot source);
+}
+
 internal interface IStoreSnapshot : IDisposable
 {
     /// <summary>The lowest number that has never been reserved.</summary>
@@ -45,8 +69,17 @@ internal interface IStoreSnapshot : IDisposable
 
     IEnumerable<InodeKey> FreeKeys();
 
+    /// <summary>By inode and then index, so those that share a blob are close together.</summary>
+    IEnumerable<ChunkRow> Chunks();
+
+    IEnumerable<PinRow> Pins();
+
     /// <summary>Damage below the level of rows.</summary>
     IEnumerable<string> PhysicalProblems();
 }
 
-internal sealed class StoreException(string message, Exception? inner = null) : Exception(message, inner);
+internal sealed class StoreException(string message, Exception? inner = null) : Exception(message, inner)
+{
+    /// <summary>There was no room, and the write did not happen.</summary>
+    public bool IsFull { get; init; }
+}

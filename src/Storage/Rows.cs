@@ -5,9 +5,13 @@ namespace Bwmms.Storage;
 /// <summary>Stored, so the values never change. They are those of Linux's <c>d_type</c>.</summary>
 internal enum RowKind : byte
 {
+    Fifo = 1,
+    CharacterDevice = 2,
     Directory = 4,
+    BlockDevice = 6,
     File = 8,
     Symlink = 10,
+    Socket = 12,
 }
 
 internal sealed record InodeRow(InodeKey Key, RowKind Kind)
@@ -18,7 +22,6 @@ internal sealed record InodeRow(InodeKey Key, RowKind Kind)
 
     public uint Gid { get; init; }
 
-    /// <summary>Writing a row with no links deletes the inode and frees its number.</summary>
     public uint LinkCount { get; init; }
 
     /// <summary>For a directory, its number of entries.</summary>
@@ -36,7 +39,24 @@ internal sealed record InodeRow(InodeKey Key, RowKind Kind)
     /// <summary>Symbolic links only.</summary>
     public ReadOnlyMemory<byte> LinkText { get; init; }
 
+    public ulong Device { get; init; }
+
+    /// <summary>The grant under which a client may be holding changes to the contents, or 0. Only it can write them back.</summary>
+    public ulong Writer { get; init; }
+
+    /// <summary>Some client has opened or written this file, and so may have it open when its last name goes.</summary>
+    public bool MayBeOpen { get; init; }
+
+    /// <summary>Above 0 while something here lasts only as long as a client renews it: an advisory lock, or a file with no name.</summary>
+    public long Beat { get; init; }
+
+    /// <summary>What few inodes have, in a form that only the servers read.</summary>
+    public ReadOnlyMemory<byte> Extras { get; init; }
+
     public bool IsDirectory => Kind == RowKind.Directory;
+
+    /// <summary>Writing such a row deletes the inode and frees its number.</summary>
+    public bool IsGone => LinkCount == 0 && Beat == 0;
 
     public static InodeRow NewRoot(long nowNs) => new(InodeKey.Root, RowKind.Directory)
     {
@@ -56,3 +76,21 @@ internal sealed record EntryRow(ulong Directory, ReadOnlyMemory<byte> Name, Inod
 {
     public bool IsDirectory => Kind == RowKind.Directory;
 }
+
+/// <summary>A piece of a file, or of a frozen version of it. What no chunk covers reads as zeros.</summary>
+internal readonly record struct Chunk(long Index, ReadOnlyMemory<byte> Bytes)
+{
+    /// <summary>Stored, so it never changes.</summary>
+    public const int Size = 64 << 10;
+}
+
+/// <summary>A chunk with its SHA-256. Versions share one by naming the same <paramref name="Blob"/>.</summary>
+internal sealed record ChunkRow(ulong Ino, uint Version, long Index, long Blob, byte[] Hash, byte[] Data);
+
+/// <summary>What is at and below <paramref name="Key"/> is to be hosted by the server that has this address.</summary>
+internal sealed record PinRow(InodeKey Key, string Address, string Path);
+
+/// <summary>An inode whose <see cref="InodeRow.Beat"/> is above 0.</summary>
+internal readonly record struct TendedInode(InodeKey Key, long Beat);
+
+internal readonly record struct Space(long UsedBytes, long FreeBytes);

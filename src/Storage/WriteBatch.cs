@@ -9,8 +9,25 @@ internal sealed record WriteBatch(uint Incarnation, long Number)
     /// <summary>Applied in order.</summary>
     public List<EntryWrite> Entries { get; } = [];
 
+    /// <summary>Applied in order.</summary>
+    public List<ContentWrite> Contents { get; } = [];
+
     public List<Receipt> Receipts { get; } = [];
+
+    /// <summary>It adds a name or contents. A store that is nearly full still takes other batches, so that room can be made.</summary>
+    public bool Grows => Entries.Exists(entry => entry.Row is not null) || Contents.Exists(write => write is not DropChunks);
 }
+
+internal abstract record ContentWrite(ulong Ino);
+
+/// <summary>Sets a chunk of the live file.</summary>
+internal sealed record PutChunk(ulong Ino, long Index, byte[] Hash, ReadOnlyMemory<byte> Data) : ContentWrite(Ino);
+
+/// <summary>Removes the chunks from <paramref name="First"/> to <paramref name="Last"/>, of one version or, with null, of all.</summary>
+internal sealed record DropChunks(ulong Ino, uint? Version, long First = 0, long Last = long.MaxValue) : ContentWrite(Ino);
+
+/// <summary>Lets a version that has no chunks share those of another.</summary>
+internal sealed record ShareChunks(ulong Ino, uint From, uint To) : ContentWrite(Ino);
 
 /// <summary>Sets a name or, with no row, removes it.</summary>
 internal readonly record struct EntryWrite(ulong Directory, ReadOnlyMemory<byte> Name, EntryRow? Row);
@@ -18,6 +35,7 @@ internal readonly record struct EntryWrite(ulong Directory, ReadOnlyMemory<byte>
 /// <summary>A change's result. The client's receipts below <paramref name="Floor"/> are trimmed, and their numbers refused.</summary>
 internal readonly record struct Receipt(ulong Client, long Sequence, long Floor, byte[] Result);
 
+/// <summary>PostgreSQL's commit function returns the first three by number.</summary>
 internal enum CommitResult
 {
     Committed,

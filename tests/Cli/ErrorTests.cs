@@ -22,7 +22,7 @@ public class ErrorTests
     [InlineData("mds", "--store")]
     [InlineData("fsck --store sqlite:no-such.db", "no such file")]
     [InlineData("status --connect nowhere", "--connect: expected HOST:PORT")]
-    [InlineData("fs ls", "fs needs --connect")]
+    [InlineData("fs ls", "needs --connect")]
     [InlineData("frobnicate", "unexpected 'frobnicate'")]
     public async Task Bad_usage_is_one_line_and_exit_2(string line, string cause) => (await Tool.RunAsync(line.Split(' '))).FailedWith(2, cause);
 

@@ -35,9 +35,7 @@ public class ProcessTests
         using var scratch = new Scratch();
         using var cluster = new ProcessCluster(leaseSeconds: 1);
         await cluster.StartAllAsync();
-        string trace = scratch.Write("trace", Traces.Csv(string.Join("; ", Enumerable.Range(0, 4000).Select(i =>
-            $"mkdir /d{i % 8}/t{i} ok; create /d{i % 8}/t{i}/f ok; link /d{i % 8}/t{i}/f ok /kept/{i}; rename /d{i % 8}/t{i} ok /e/{i}; "
-            + $"stat /d{i % 8}/t{i} ENOENT; unlink /e/{i}/f ok; rmdir /e/{i} ok"))));
+        string trace = scratch.Write("trace", Traces.Churn(rounds: 4000));
         using var store = StoreUrl.Open(cluster.Store, create: false);
         var replay = cluster.ToolAsync("replay", trace, "--concurrency", "8", "--json");
 

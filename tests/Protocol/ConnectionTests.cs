@@ -170,7 +170,7 @@ public sealed class ConnectionTests : IRequestHandler, IAsyncLifetime
 
     private static Frame Request(uint id, Message message) => new(FrameKind.Request, id, 1000, message);
 
-    private Node NewNode() => new(_clock, new Random(1), TcpNetwork.Instance, NullLogger.Instance, () => new ThreadPoolStrand());
+    private Node NewNode() => new(_clock, new Random(1), new TcpNetwork(tls: null), NullLogger.Instance, () => new ThreadPoolStrand());
 
     private Task<OutboundConnection> ConnectAsync() => _client.ReadAsync(() => new OutboundConnection(_client, _acceptor.Address));
 

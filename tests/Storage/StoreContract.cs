@@ -26,12 +26,19 @@ public abstract class StoreContract
             ChangeTimeNs = 6,
             Parent = new InodeKey(7, 8),
             LinkText = new byte[] { 0xFF, 1 },
+            Device = ulong.MaxValue,
+            Writer = 10,
+            MayBeOpen = true,
+            Beat = 11,
+            Extras = new byte[] { 0, 2 },
         };
         await Store.CommitAsync(new WriteBatch(await JoinAsync(), 1) { Inodes = { [9] = row } });
 
         var read = await Store.ReadInodeAsync(9);
         Assert.Equal(row.LinkText.ToArray(), read.LinkText.ToArray());
-        Assert.Equal(row, read with { LinkText = row.LinkText });
+        Assert.Equal(row.Extras.ToArray(), read.Extras.ToArray());
+        Assert.Equal(row, read with { LinkText = row.LinkText, Extras = row.Extras });
+        Assert.Equal([new TendedInode(row.Key, 11)], await Store.ReadTendedAsync(afterIno: 0, limit: 9));
         Assert.Null(await Store.ReadInodeAsync(ulong.MaxValue));
     }
 
@@ -141,6 +148,42 @@ public abstract class StoreContract
 
         Assert.Equal([4, 5, 6, 7, 8, 9, 10, 11], keys.Select(key => (int)key.Ino));
         Assert.Equal([9, 12, 13, 14, 15], (await Store.ReserveKeysAsync(2, [(8, 12)], alignment: 4)).Select(key => (int)key.Ino));
+    }
+
+    [Fact]
+    public async Task A_version_keeps_the_chunks_that_it_shared_whatever_becomes_of_the_live_ones()
+    {
+        uint id = await JoinAsync();
+        await Store.CommitAsync(new WriteBatch(id, 1) { Contents = { Put(0, 1), Put(1, 2), Put(5, 3), new ShareChunks(9, 0, 1), Put(1, 4) } });
+        await Store.CommitAsync(new WriteBatch(id, 2) { Contents = { new DropChunks(9, 0, First: 2), Put(0, 5) } });
+        await Store.CollectGarbageAsync(100);
+
+        Assert.Equal([(0, 5), (1, 4)], Firsts(await Store.ReadChunksAsync(9, 0, 0, 9)));
+        Assert.Equal([(0, 1), (1, 2), (5, 3)], Firsts(await Store.ReadChunksAsync(9, 1, 0, 9)));
+        Assert.Equal([(1, 2)], Firsts(await Store.ReadHashesAsync(9, 1, first: 1, limit: 1)));
+
+        await Store.CommitAsync(new WriteBatch(id, 3) { Contents = { new DropChunks(9, Version: null) } });
+        using var snapshot = Store.OpenSnapshot();
+        Assert.Empty(snapshot.Chunks());
+
+        static PutChunk Put(long index, byte value) => new(9, index, [value], new[] { value, value });
+
+        static IEnumerable<(int, int)> Firsts(IReadOnlyList<Chunk> chunks) => chunks.Select(chunk => ((int)chunk.Index, (int)chunk.Bytes.Span[0]));
+    }
+
+    [Fact]
+    public async Task A_pin_is_in_the_roster_until_it_is_removed_or_its_inode_goes()
+    {
+        PinRow[] pins = [new(new InodeKey(7, 1), "a:1", "/x"), new(new InodeKey(8, 1), "b:1", "/y"), new(new InodeKey(9, 1), "b:1", "/'z")];
+        foreach (var pin in pins)
+        {
+            await Store.PinAsync(pin);
+        }
+
+        Assert.True(await Store.PinAsync(pins[0] with { Address = "" }));
+        await Store.CommitAsync(new WriteBatch(await JoinAsync(), 1) { Inodes = { [8] = new InodeRow(pins[1].Key, RowKind.Directory) } });
+
+        Assert.Equal([pins[2]], (await Store.ReadRosterAsync()).Pins);
     }
 
     private static EntryWrite Name(string name) =>

@@ -1,4 +1,6 @@
 using System.Diagnostics;
+using System.Net;
+using System.Net.Sockets;
 
 namespace Bwmms.Tests;
 
@@ -11,6 +13,24 @@ internal static class Programs
         Assert.SkipWhen(found is null, $"needs {name}");
         return found;
     }
+
+    public static int FreePort()
+    {
+        using var probe = new TcpListener(IPAddress.Loopback, 0);
+        probe.Start();
+        return ((IPEndPoint)probe.LocalEndpoint).Port;
+    }
+
+    public static void Signal(Process process, string name)
+    {
+        Assert.SkipWhen(OperatingSystem.IsWindows(), "needs POSIX signals");
+        using var kill = Process.Start("sh", ["-c", $"kill -{name} {process.Id}"]);
+        kill.WaitForExit();
+    }
+
+    public static void RequireRoot(string what) => Assert.SkipUnless(OperatingSystem.IsLinux() && Environment.IsPrivilegedProcess, $"needs root on Linux, {what}");
+
+    public static Task<Outcome> RunAsync(string directory, string[] command) => RunAsync(directory, command[0], command[1..]);
 
     public static async Task<Outcome> RunAsync(string directory, string program, params string[] args)
     {

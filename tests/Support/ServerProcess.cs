@@ -13,15 +13,21 @@ internal sealed class ServerProcess : IDisposable
 
     public string Address { get; private set; } = "";
 
-    public static async Task<ServerProcess> StartAsync(params string[] args)
+    public Task<string> Log { get; private set; }
+
+    public static string[] Command(params string[] args) => ["dotnet", Path.Join(AppContext.BaseDirectory, "bwmms.dll"), .. args];
+
+    public static Task<ServerProcess> StartAsync(params string[] args) => RunAsync(Command(args));
+
+    public static async Task<ServerProcess> RunAsync(string[] command, string banner = Banner)
     {
-        var server = new ServerProcess(Launch(args));
+        var server = new ServerProcess(Launch(command));
         try
         {
-            var log = server._process.StandardError.ReadToEndAsync();
+            var log = server.Log = server._process.StandardError.ReadToEndAsync();
             string? line = await server._process.StandardOutput.ReadLineAsync().WaitAsync(Eventually.Patience);
-            Assert.StartsWith(Banner, line ?? await log);
-            server.Address = line[Banner.Length..];
+            Assert.StartsWith(banner, line ?? await log);
+            server.Address = line[banner.Length..];
             return server;
         }
         catch
@@ -34,19 +40,17 @@ internal sealed class ServerProcess : IDisposable
     /// <summary>For a command that ends by itself.</summary>
     public static async Task<string> OutputOfAsync(string[] args, byte[]? input = null)
     {
-        using var tool = new ServerProcess(Launch(args));
+        using var tool = new ServerProcess(Launch(Command(args)));
         var (output, error) = (tool._process.StandardOutput.ReadToEndAsync(), tool._process.StandardError.ReadToEndAsync());
         await tool._process.StandardInput.BaseStream.WriteAsync(input);
         tool._process.StandardInput.Close();
         return new Outcome(await tool.ExitAsync(), await output, await error).Succeeded().Out;
     }
 
-    public void Signal(string name)
-    {
-        Assert.SkipWhen(OperatingSystem.IsWindows(), "needs POSIX signals");
-        using var kill = Process.Start("sh", ["-c", $"kill -{name} {_process.Id}"]);
-        kill.WaitForExit();
-    }
+    /// <summary>The address on the line after the first.</summary>
+    public async Task<string> UrlAsync() => (await _process.StandardOutput.ReadLineAsync())!.Split(' ')[^1];
+
+    public void Signal(string name) => Programs.Signal(_process, name);
 
     public async Task<int> ExitAsync()
     {
@@ -66,8 +70,8 @@ internal sealed class ServerProcess : IDisposable
         _process.Dispose();
     }
 
-    private static Process Launch(string[] args) => Process.Start(
-        new ProcessStartInfo("dotnet", [Path.Join(AppContext.BaseDirectory, "bwmms.dll"), .. args])
+    private static Process Launch(string[] command) => Process.Start(
+        new ProcessStartInfo(command[0], command[1..])
         {
             RedirectStandardInput = true,
             RedirectStandardOutput = true,

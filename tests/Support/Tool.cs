@@ -1,3 +1,4 @@
+using System.Text;
 using System.Text.Json;
 using Bwmms.Cli;
 
@@ -27,12 +28,16 @@ internal sealed record Outcome(int Exit, string Out, string Error)
 /// <summary>Runs <c>bwmms</c> in this process.</summary>
 internal static class Tool
 {
-    public static async Task<Outcome> RunAsync(params string[] args)
+    public static Task<Outcome> RunAsync(params string[] args) => RunAsync(new Dictionary<string, string>(), args);
+
+    public static async Task<Outcome> RunAsync(Dictionary<string, string> environment, params string[] args)
     {
         using var output = new StringWriter();
         using var error = new StringWriter();
-        int exit = await Task.Run(() => Program.RunAsync(args, new Terminal(output, error)));
-        return new Outcome(exit, output.ToString(), error.ToString());
+        using var bytes = new MemoryStream();
+        var terminal = new Terminal(output, error) { Environment = environment.GetValueOrDefault, OpenOutput = () => bytes };
+        int exit = await Task.Run(() => Program.RunAsync(args, terminal));
+        return new Outcome(exit, output + Encoding.UTF8.GetString(bytes.ToArray()), error.ToString());
     }
 
     /// <summary>A number, by a path such as <c>mdt.misses</c>.</summary>

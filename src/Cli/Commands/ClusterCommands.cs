@@ -1,42 +1,51 @@
 using System.CommandLine;
 using Bwmms.Client;
 using Bwmms.Protocol;
-using Bwmms.Replay;
-using Spectre.Console;
 
 namespace Bwmms.Cli;
 
 /// <summary>The commands that look at a running cluster.</summary>
 internal static class ClusterCommands
 {
+    private const string ClearScreen = "\e[H\e[J";
+
     public static Command Status(Terminal terminal)
     {
-        var (connect, json) = (Flags.Connect(), Flags.Json());
-        var command = new Command("status", "Show the balancer and the servers") { connect, json };
+        var (json, watch) = (Flags.Json(), new Option<bool>("--watch") { Description = "Show it again every second, until interrupted" });
+        var command = new Command("status", "Show the balancer, the servers and the pins") { json, watch };
+        var flags = new ClientFlags(command, terminal);
         command.SetAction(async (parsed, stop) =>
         {
-            await using var client = await BwmmsClient.ConnectAsync(parsed.GetValue(connect)!, cancellationToken: stop);
-            var status = await client.CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true), stop);
-            if (parsed.GetValue(json))
+            await using var client = await flags.ConnectAsync(parsed, stop);
+            using var second = new PeriodicTimer(TimeSpan.FromSeconds(1));
+            using var interruption = stop.Register(second.Dispose);
+            do
             {
-                terminal.PrintJson(ToJson(status));
+                var status = await client.CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true), stop);
+                if (parsed.GetValue(json))
+                {
+                    terminal.PrintJson(StatusView.ToJson(status));
+                }
+                else
+                {
+                    terminal.Out.Write(parsed.GetValue(watch) && terminal.OutIsScreen ? ClearScreen : "");
+                    StatusView.Print(terminal, status);
+                }
             }
-            else
-            {
-                Print(terminal, status);
-            }
+            while (parsed.GetValue(watch) && await second.WaitForNextTickAsync(CancellationToken.None));
         });
         return command;
     }
 
     public static Command Where(Terminal terminal)
     {
-        var (path, connect, json) = (new Argument<string>("PATH"), Flags.Connect(), Flags.Json());
-        var command = new Command("where", "Show which server hosts a path; asking makes the inode active") { path, connect, json };
+        var (path, json) = (new Argument<string>("PATH"), Flags.Json());
+        var command = new Command("where", "Show which server hosts a path; asking makes the inode active") { path, json };
+        var flags = new ClientFlags(command, terminal);
         command.SetAction(async (parsed, stop) =>
         {
             string at = parsed.GetValue(path)!;
-            await using var client = await BwmmsClient.ConnectAsync(parsed.GetValue(connect)!, cancellationToken: stop);
+            await using var client = await flags.ConnectAsync(parsed, stop);
             var reply = await client.RequireAsync(Requests.Stat(at, followLink: false), at, null, stop);
             var members = await client.CallAsync<Members>(new MembersQuery(), stop);
             string? address = members.Servers.FirstOrDefault(server => server.Incarnation == reply.FinishedBy).Address;
@@ -53,59 +62,5 @@ internal static class ClusterCommands
             }
         });
         return command;
-    }
-
-    private static string StateOf(ServerStatus? server) => server switch
-    {
-        null => "silent",
-        { HasLease: false } => "no lease",
-        { HasBalancer: false } => "no balancer",
-        _ => "up",
-    };
-
-    private static object ToJson(ClusterStatus status) => new
-    {
-        Schema = 1,
-        Balancer = status.Balancer is not { } balancer ? null : new
-        {
-            balancer.Address,
-            balancer.Term,
-            balancer.Placement,
-            balancer.GrantSize,
-            Recovering = balancer.IsRecovering,
-            balancer.ActiveKeys,
-            balancer.Messages,
-            balancer.Keys,
-            balancer.Migrations,
-        },
-        Servers = status.Servers.Select(server => new
-        {
-            Server = server.Member.Incarnation,
-            server.Member.Address,
-            State = StateOf(server.Status),
-            server.Status?.Capacity,
-            Mdt = server.Status?.Table,
-            server.Status?.CachedNames,
-            server.Status?.Finished,
-            server.Status?.Forwards,
-        }),
-    };
-
-    private static void Print(Terminal terminal, ClusterStatus status)
-    {
-        terminal.Print(status.Balancer is { } balancer
-            ? $"balancer {balancer.Address}: term {balancer.Term}{(balancer.IsRecovering ? ", recovering" : "")}, "
-                + $"{balancer.Placement} placement, grant size {balancer.GrantSize}, {balancer.ActiveKeys:N0} grants"
-            : "balancer: none can be reached");
-        var table = new Table().Border(TableBorder.Rounded).AddColumns("server", "address", "state");
-        table.AddColumns([.. "hosted hints capacity hits misses finished".Split(' ').Select(name => new TableColumn(name).RightAligned())]);
-        foreach (var (member, server) in status.Servers)
-        {
-            long?[] counts = [server?.Table.UnusedHosted, server?.Table.UnusedUnhosted, server?.Capacity, server?.Table.Hits, server?.Table.Misses, server?.Finished];
-            string[] cells = [$"{member.Incarnation}", member.Address, StateOf(server), .. counts.Select(count => $"{count:N0}")];
-            table.AddRow(cells.Select(cell => new Text(SafeText.Escape(cell))));
-        }
-
-        terminal.Console.Write(table);
     }
 }

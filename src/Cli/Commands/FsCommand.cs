@@ -6,7 +6,8 @@ namespace Bwmms.Cli;
 /// <summary>The command line of <c>bwmms fs</c>. <see cref="FsShell"/> does the work.</summary>
 internal sealed class FsCommand(Terminal terminal)
 {
-    private readonly Option<string[]> _connect = Flags.Connect(required: false);
+    private readonly Command _command = new("fs", "Work on the file system of a running cluster");
+    private ClientFlags? _flags;
 
     public static Command Define(Terminal terminal) => new FsCommand(terminal).Define();
 
@@ -14,14 +15,13 @@ internal sealed class FsCommand(Terminal terminal)
 
     private Command Define()
     {
-        _connect.Recursive = true;
+        _flags = new ClientFlags(_command, terminal);
         var (longForm, json) = (Switch("--long", "-l", "Show each entry's attributes"), Flags.Json());
         var parents = Switch("--parents", "-p", "Make missing parents, and accept a directory that exists");
         var recursive = Switch("--recursive", "-r", "Remove directories with all that is in them");
         var symbolic = Switch("--symbolic", "-s", "Make a symbolic link that holds SOURCE as its text");
-        return new Command("fs", "Work on the file system of a running cluster")
-        {
-            _connect,
+        Command[] commands =
+        [
             ForEachPath(new("ls", "List directories") { longForm }, (shell, path, parsed) => shell.ListAsync(path, parsed.GetValue(longForm)), orRoot: true),
             ForEachPath(new("stat", "Show attributes, without following a final link") { json }, (shell, path, parsed) => shell.StatAsync(path, parsed.GetValue(json))),
             ForEachPath(new("mkdir", "Make directories") { parents }, (shell, path, parsed) => shell.MakeDirectoryAsync(path, parsed.GetValue(parents))),
@@ -29,7 +29,9 @@ internal sealed class FsCommand(Terminal terminal)
             ForEachPath(new("rm", "Remove files, links and empty directories") { recursive }, (shell, path, parsed) => shell.RemoveAsync(path, parsed.GetValue(recursive))),
             ForPair(new("mv", "Rename, or move into a directory"), (shell, from, to, _) => shell.MoveAsync(from, to)),
             ForPair(new("ln", "Make a hard link") { symbolic }, (shell, from, to, parsed) => shell.LinkAsync(from, to, parsed.GetValue(symbolic))),
-        };
+        ];
+        Array.ForEach(commands, _command.Add);
+        return _command;
     }
 
     /// <summary>A path that is refused does not stop the ones after it.</summary>
@@ -39,7 +41,7 @@ internal sealed class FsCommand(Terminal terminal)
         command.Add(paths);
         command.SetAction(async (parsed, stop) =>
         {
-            await using var client = await ConnectAsync(parsed, stop);
+            await using var client = await _flags!.ConnectAsync(parsed, stop);
             int exit = ExitCode.Done;
             foreach (string path in parsed.GetValue(paths) is { Length: > 0 } given ? given : ["/"])
             {
@@ -66,13 +68,9 @@ internal sealed class FsCommand(Terminal terminal)
         command.Add(target);
         command.SetAction(async (parsed, stop) =>
         {
-            await using var client = await ConnectAsync(parsed, stop);
+            await using var client = await _flags!.ConnectAsync(parsed, stop);
             await run(new FsShell(client, terminal, stop), parsed.GetValue(source)!, parsed.GetValue(target)!, parsed);
         });
         return command;
     }
-
-    private Task<BwmmsClient> ConnectAsync(ParseResult parsed, CancellationToken stop) => BwmmsClient.ConnectAsync(
-        parsed.GetValue(_connect) is { Length: > 0 } addresses ? addresses : throw new UsageException("fs needs --connect HOST:PORT"),
-        cancellationToken: stop);
 }

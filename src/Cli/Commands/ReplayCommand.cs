@@ -34,14 +34,14 @@ internal sealed class ReplayCommand
     private readonly Option<bool> _noSeed = new("--no-seed") { Description = "Do not create what the trace uses before creating it" };
     private readonly Option<bool> _verify = new("--verify") { Description = "Check every MDT transition against the Petri net" };
     private readonly Option<string> _store = Flags.Store(required: false);
-    private readonly Option<string[]> _connect = Flags.Connect(required: false);
+    private readonly ClientFlags _client;
     private readonly Option<bool> _json = Flags.Json();
     private readonly Option<string> _report = new("--report") { Description = "Size the MDT, and write a page that shows why", HelpName = "FILE.html" };
 
     private ReplayCommand(Terminal terminal)
     {
-        (_terminal, _trace) = (terminal, new TraceFlags(_command));
-        Array.ForEach<Option>([.. ForOwnCluster, _concurrency, _padding, _noSeed, _connect, _json, _report], _command.Add);
+        (_terminal, _trace, _client) = (terminal, new TraceFlags(_command), new ClientFlags(_command, terminal));
+        Array.ForEach<Option>([.. ForOwnCluster, _concurrency, _padding, _noSeed, _json, _report], _command.Add);
         _command.SetAction(RunAsync);
     }
 
@@ -52,7 +52,7 @@ internal sealed class ReplayCommand
 
     private async Task<int> RunAsync(ParseResult parsed, CancellationToken stop)
     {
-        string[]? addresses = parsed.GetValue(_connect) is { Length: > 0 } given ? given : null;
+        string[]? addresses = parsed.GetValue(_client.Connect) is { Length: > 0 } given ? given : null;
         if (addresses is not null && Array.Find(ForOwnCluster, parsed.IsGiven) is { } clash)
         {
             throw new UsageException($"{clash.Name} cannot be used with --connect: it is for the servers that a replay starts");
@@ -73,7 +73,7 @@ internal sealed class ReplayCommand
         {
             runs = addresses is null
                 ? await SweepAsync(parsed, setups, trace, settings, progress, stop)
-                : [await new Replayer(trace, settings, progress.Report, stop).RunAsync(addresses)];
+                : [await new Replayer(trace, settings with { Client = _client.Options(parsed) }, progress.Report, stop).RunAsync(addresses)];
         }
 
         Print(parsed, trace.Summary, runs, asked: setups.Count);

@@ -1,9 +1,7 @@
 using System.CommandLine;
 using Bwmms.BalancerServer;
 using Bwmms.MetadataServer;
-using Bwmms.Protocol;
 using Bwmms.Storage;
-using Microsoft.Extensions.Logging;
 
 namespace Bwmms.Cli;
 
@@ -16,32 +14,39 @@ internal static class ServerCommands
         var data = new Option<string>("--data") { Description = "Where the store is kept", HelpName = "DIR" }.Default("bwmms-data");
         var command = new Command("up", "Run a balancer and several metadata servers in this process") { count, data };
         var (readOptions, readBalancer) = (AddServerFlags(command), AddBalancerFlags(command));
+        var (listen, log) = (new ListenFlags(command, terminal), new LogFlags(command, level: "warning"));
         command.SetAction(async (parsed, stop) =>
         {
-            using var logs = Terminal.NewLogs(LogLevel.Warning);
-            using var store = Flags.OpenStore(StoreUrl.ForSqlite(Path.Join(MakeDirectory(parsed.GetValue(data)!), "store.db")), create: true);
+            var frontage = listen.Read(parsed);
+            using var logs = log.Open(parsed);
+            string path = Path.Join(Flags.MakeDirectory(data, parsed), "store.db");
+            using var store = Flags.OpenStore(StoreUrl.ForSqlite(path), create: true);
             await using var cluster = await LocalCluster.StartAsync(
-                store, parsed.GetValue(count), readOptions(parsed), readBalancer(parsed), logs, stop);
-            await ServeAsync(terminal, cluster.Addresses[0], cluster.Nodes, stop);
+                store, parsed.GetValue(count), readOptions(parsed, frontage), readBalancer(parsed), logs, stop, frontage);
+            await using var http = await HttpEndpoint.StartAsync(frontage, () => Vitals.OfAsync(cluster));
+            await Supervision.ServeAsync(terminal, cluster.Servers[0].Listening, http, cluster.Nodes, stop);
         });
         return command;
     }
 
     public static Command Balancer(Terminal terminal)
     {
-        var (url, listen, lease) = (Flags.Store(), Flags.Listen(), Flags.Lease());
-        var command = new Command("balancer", "Run the balancer") { url, listen, lease };
-        var readOptions = AddBalancerFlags(command);
+        var (url, lease) = (Flags.Store(), Flags.Lease());
+        var command = new Command("balancer", "Run a balancer; start any number, and one leads while the rest stand by") { url, lease };
+        var (readOptions, listen, log) = (AddBalancerFlags(command), new ListenFlags(command, terminal), new LogFlags(command));
         command.SetAction(async (parsed, stop) =>
         {
-            using var logs = Terminal.NewLogs(LogLevel.Information);
+            var frontage = listen.Read(parsed);
+            using var logs = log.Open(parsed);
             using var store = Flags.OpenStore(parsed.GetValue(url)!, create: true);
-            await using var balancer = new Balancer(Node.Real(logs.CreateLogger("balancer")), store, readOptions(parsed) with
+            await using var balancer = new Balancer(frontage.NewNode(logs.CreateLogger("balancer")), store, readOptions(parsed) with
             {
-                Listen = parsed.GetValue(listen)!,
+                Listen = frontage.Listen,
+                Advertise = frontage.Advertise,
                 Lease = parsed.GetValue(lease).OrDefaultLease(),
             });
-            await ServeAsync(terminal, balancer.Address, [balancer.Node], stop);
+            await using var http = await HttpEndpoint.StartAsync(frontage, () => Vitals.OfAsync(balancer));
+            await Supervision.ServeAsync(terminal, balancer.Listening, http, [balancer.Node], stop);
         });
         return command;
     }
@@ -50,14 +55,17 @@ internal static class ServerCommands
     {
         var url = Flags.Store();
         var command = new Command("mds", "Run one metadata server; it finds the balancer through the store") { url };
-        var readOptions = AddServerFlags(command);
+        var (readOptions, listen, log) = (AddServerFlags(command), new ListenFlags(command, terminal), new LogFlags(command));
         command.SetAction(async (parsed, stop) =>
         {
-            using var logs = Terminal.NewLogs(LogLevel.Information);
+            var frontage = listen.Read(parsed);
+            using var logs = log.Open(parsed);
             using var store = Flags.OpenStore(parsed.GetValue(url)!, create: true);
-            await using var server = new Server(Node.Real(logs.CreateLogger("mds")), store, readOptions(parsed));
+            await using var server = new Server(frontage.NewNode(logs.CreateLogger("mds")), store, readOptions(parsed, frontage));
+            await using var http = await HttpEndpoint.StartAsync(frontage, () => Vitals.OfAsync(server));
             await Supervision.GuardAsync(server.Ready.WaitAsync(stop), [server.Node]);
-            await ServeAsync(terminal, server.Address, [server.Node], stop);
+            await Supervision.ServeAsync(terminal, server.Listening, http, [server.Node], stop);
+            await server.DrainAsync();
         });
         return command;
     }
@@ -76,38 +84,19 @@ internal static class ServerCommands
         };
     }
 
-    private static Func<ParseResult, ServerOptions> AddServerFlags(Command command)
+    private static Func<ParseResult, Frontage, ServerOptions> AddServerFlags(Command command)
     {
-        var (listen, capacity, share, lease) = (Flags.Listen(), Flags.Capacity(), Flags.HostedShare(), Flags.Lease());
+        var (capacity, share, lease) = (Flags.Capacity(), Flags.HostedShare(), Flags.Lease());
         var names = Flags.Number("--cached-names", "Directory entries that each server caches", 0, Flags.MaxCapacity).Default(new ServerOptions().CachedNames);
-        Array.ForEach<Option>([listen, capacity, share, names, lease], command.Add);
-        return parsed => new ServerOptions
+        Array.ForEach<Option>([capacity, share, names, lease], command.Add);
+        return (parsed, frontage) => new ServerOptions
         {
-            Listen = parsed.GetValue(listen)!,
+            Listen = frontage.Listen,
+            Advertise = frontage.Advertise,
             Capacity = parsed.GetValue(capacity),
             HostedShare = parsed.GetValue(share),
             CachedNames = parsed.GetValue(names),
             Lease = parsed.GetValue(lease).OrDefaultLease(),
         };
-    }
-
-    private static string MakeDirectory(string path)
-    {
-        try
-        {
-            return Directory.CreateDirectory(path).FullName;
-        }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
-        {
-            throw new UsageException($"--data: cannot use '{path}': {error.Message}");
-        }
-    }
-
-    private static async Task ServeAsync(Terminal terminal, string address, IEnumerable<Node> nodes, CancellationToken stop)
-    {
-        terminal.Print($"listening on {address}");
-        var stopped = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
-        using var registration = stop.Register(stopped.SetResult);
-        await Supervision.GuardAsync(stopped.Task, nodes);
     }
 }

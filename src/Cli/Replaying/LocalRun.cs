@@ -35,7 +35,7 @@ internal sealed record LocalRun(Trace Trace, RunSettings Settings, string? Store
             SentToBalancer = ledger is null ? null : ledger.OnSent,
         };
         var balancer = Balancer with { Placement = setup.Placement, GrantSize = setup.GrantSize };
-        using var logs = Terminal.NewLogs(LogLevel.Error);
+        using var logs = LogFlags.Open(LogLevel.Error);
         await using var cluster = await LocalCluster.StartAsync(store, setup.Servers, options, balancer, logs, stop);
         verifier?.Cluster = cluster;
         var run = new Replayer(Trace, Settings with { Ledger = ledger }, progress, stop).RunAsync(cluster.Addresses);

@@ -50,6 +50,8 @@ internal sealed class BalancerLink : IBalancerPort
 
     public bool IsAttached => _reported && _session is { Closed: null };
 
+    public bool IsDraining { get; private set; }
+
     public void Ask(InodeKey key, Intent intent, InodeKey near)
     {
         var ask = new Ask(key, intent, near);
@@ -68,6 +70,24 @@ internal sealed class BalancerLink : IBalancerPort
         if (giving == Giving.Recalled || _releases.Count >= MaxItemsPerFrame)
         {
             FlushSoon();
+        }
+    }
+
+    public void SetDraining(bool isDraining)
+    {
+        if (IsDraining != isDraining)
+        {
+            IsDraining = isDraining;
+            SendState();
+        }
+    }
+
+    /// <summary>Asks nothing. It also shows the balancer that a server which owes it a release is still there.</summary>
+    public void SendState()
+    {
+        if (IsAttached)
+        {
+            Send(new Asks([], []));
         }
     }
 
@@ -165,6 +185,11 @@ internal sealed class BalancerLink : IBalancerPort
         (_reported, _silenceLimit, _nextLoad) = (true, _node.In(_lease), _node.In(LeaseRules.RenewEvery(_lease)));
         _questions = [.. _unanswered.Values.Select(question => question.Ask)];
         _node.Log.Attached(session.Address, join.Term);
+        if (IsDraining)
+        {
+            SendState();
+        }
+
         Flush();
 
         async Task<T?> CallAsync<T>(Message request)
@@ -271,20 +296,21 @@ internal sealed class BalancerLink : IBalancerPort
 
         for (int sent = 0; sent < Math.Max(_releases.Count, _questions.Count); sent += MaxItemsPerFrame)
         {
-            Send(new Asks(Page(_releases, sent), Page(_questions, sent)) { HasRoom = Table.HasRoom });
+            Send(new Asks(Page(_releases, sent), Page(_questions, sent)));
         }
 
         _keeps.Clear();
         _releases.Clear();
         _questions.Clear();
 
-        void Send(Asks asks)
-        {
-            Sent?.Invoke(_incarnation, asks);
-            _session!.Notify(asks);
-        }
-
         static List<T> Page<T>(List<T> items, int from) =>
             from < items.Count ? items.GetRange(from, Math.Min(MaxItemsPerFrame, items.Count - from)) : [];
+    }
+
+    private void Send(Asks asks)
+    {
+        asks = asks with { HasRoom = Table.HasRoom, IsDraining = IsDraining };
+        Sent?.Invoke(_incarnation, asks);
+        _session!.Notify(asks);
     }
 }

@@ -18,7 +18,10 @@ internal sealed class OperatorRequests(Incarnation self)
         // A dead server's address may be answered by its successor.
         var servers = members.Zip(replies, (member, reply) =>
             new MemberStatus(member, reply is ServerStatus status && status.Incarnation == member.Incarnation ? status : null));
-        return new ClusterStatus(await balancer as BalancerStatus, [.. servers]);
+        return new ClusterStatus(await balancer as BalancerStatus, [.. servers])
+        {
+            Pins = [.. self.Peers.Roster!.Pins.Select(pin => new Pin(pin.Key, pin.Address, pin.Path))],
+        };
     });
 
     public async ValueTask<Message> DropCachesAsync(bool wholeCluster, Deadline deadline)
@@ -32,6 +35,43 @@ internal sealed class OperatorRequests(Incarnation self)
         await self.EvictIdleAsync(TimeSpan.Zero);
         return await self.Balancer.QueryAsync(deadline) as Failure ?? (Message)new Done();
     }
+
+    public ValueTask<Message> SteerAsync(Steer steer, Deadline deadline) => WithMembersAsync(async members =>
+    {
+        if (steer.Incarnation == self.Id)
+        {
+            self.Steering.Capacity = (int)Math.Min(steer.Capacity ?? (uint)self.Steering.Capacity, int.MaxValue);
+            self.Steering.IsDraining = steer.Drain ?? self.Steering.IsDraining;
+            self.Balancer.SetDraining(self.Steering.IsDraining);
+            return new Done();
+        }
+
+        // The address of a server that has died may be another's by now, which would pass this on for ever.
+        var named = members.Find(member => member.Incarnation == steer.Incarnation);
+        return named == default || members.Exists(member => member.Address == named.Address && member.Incarnation > named.Incarnation)
+            ? new Failure(FailureCode.Invalid, $"server {steer.Incarnation} has left the cluster")
+            : await self.Peers.CallAsync(steer.Incarnation, steer, deadline);
+    });
+
+    public ValueTask<Message> PinAsync(Pin pin, Deadline deadline) => WithMembersAsync(async members =>
+    {
+        if (pin.Address.Length > 0 && self.Peers.Roster!.Pins.Count(other => other.Key != pin.Key) >= Pins.MaxPins)
+        {
+            return new Failure(FailureCode.Invalid, $"a file system has at most {Pins.MaxPins} pins");
+        }
+
+        if (pin.Address.Length > 0 && !members.Exists(member => member.Address == pin.Address))
+        {
+            return new Failure(FailureCode.Invalid, "no server has that address");
+        }
+
+        string shown = string.Concat(pin.Path.EnumerateRunes().Where(rune => rune.Value != 0).Take(Pins.MaxPathShown / 4));
+        await self.Store.PinAsync(new PinRow(pin.Key, pin.Address, shown));
+
+        // This makes each of them read the roster now.
+        await AskAllAsync(members, new MembersQuery(), deadline.AtMost(deadline.Remaining / 2));
+        return new Done();
+    });
 
     private async Task<List<Message>> AskAllAsync(List<MemberAddress> members, Message request, Deadline deadline)
     {

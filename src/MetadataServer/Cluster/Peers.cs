@@ -4,11 +4,13 @@ using Bwmms.Storage;
 namespace Bwmms.MetadataServer;
 
 /// <summary>The other servers: their addresses, from the roster, and a connection to each that has been needed.</summary>
-internal sealed class Peers(Node node, IMembershipStore store)
+internal sealed class Peers(Node node, IMembershipStore store, Pins pins)
 {
     private readonly Dictionary<uint, OutboundConnection> _connections = [];
     private Roster? _roster;
     private bool _closed;
+
+    public Roster? Roster => _roster;
 
     public bool IsGone(uint incarnation) => _roster is { } roster && roster.IsGone(incarnation);
 
@@ -16,6 +18,7 @@ internal sealed class Peers(Node node, IMembershipStore store)
     {
         var roster = await store.ReadRosterAsync();
         _roster = roster.LastIncarnation >= (_roster?.LastIncarnation ?? 0) ? roster : _roster;
+        pins.Observe(_roster!);
 
         // Calls to a server that hangs end here, as soon as its keys can have a new host.
         foreach (uint gone in _connections.Keys.Where(roster.IsGone).ToList())

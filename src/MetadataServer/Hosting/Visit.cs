@@ -26,7 +26,18 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
 
     public HeldInode this[InodeKey key] => Find(key) ?? throw new InvalidOperationException($"Inode {key} is not held.");
 
-    public ValueTask<InodeKey> NewKeyAsync(InodeKey parent) => self.Keys.NextAsync(parent);
+    /// <summary>Null if the store is full.</summary>
+    public async ValueTask<InodeKey?> NewKeyAsync(InodeKey parent)
+    {
+        try
+        {
+            return await self.Keys.NextAsync(parent);
+        }
+        catch (StoreException error) when (error.IsFull)
+        {
+            return null;
+        }
+    }
 
     /// <summary>Takes over a hosted handle, whose key must come after all that are held.</summary>
     public async ValueTask<HeldInode> EnterAsync(EntryHandle handle)

@@ -17,7 +17,11 @@ internal static class NameOperations
             return refusal;
         }
 
-        var key = await visit.NewKeyAsync(directory.Key);
+        if (await visit.NewKeyAsync(directory.Key) is not { } key)
+        {
+            return new FsReply(Errno.ENOSPC);
+        }
+
         long now = visit.NowNs;
         var blank = request.Operation switch
         {

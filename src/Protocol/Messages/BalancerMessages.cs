@@ -38,10 +38,13 @@ internal sealed record Asks(IReadOnlyList<Holding> Releases, IReadOnlyList<Ask> 
     /// <summary>Its table is not full.</summary>
     public bool HasRoom { get; init; }
 
-    public static Asks Read(ref WireReader reader) =>
-        new(reader.List<Holding>(), reader.List<Ask>()) { Keeps = reader.List<Holding>(), HasRoom = reader.Flag() };
+    /// <summary>It is to host nothing that another server can.</summary>
+    public bool IsDraining { get; init; }
 
-    public override void Write(WireWriter writer) => writer.List(Releases).List(Questions).List(Keeps).Flag(HasRoom);
+    public static Asks Read(ref WireReader reader) =>
+        new(reader.List<Holding>(), reader.List<Ask>()) { Keeps = reader.List<Holding>(), HasRoom = reader.Flag(), IsDraining = reader.Flag() };
+
+    public override void Write(WireWriter writer) => writer.List(Releases).List(Questions).List(Keeps).Flag(HasRoom).Flag(IsDraining);
 }
 
 /// <summary>From a server: the steps that it has run since it last sent this, and the keys and ranges that had the most.</summary>

@@ -25,6 +25,17 @@ internal sealed record Welcome(uint Version, ulong Features, uint Window, ulong 
     public override void Write(WireWriter writer) => writer.Number(Version).Number(Features).Number(Window).Number(Store);
 }
 
+/// <summary>Answers a <see cref="Hello"/> where a token is needed.</summary>
+internal sealed record Challenge(ReadOnlyMemory<byte> Nonce) : Message(MessageType.Challenge)
+{
+    public override void Write(WireWriter writer) => writer.Bytes(Nonce.Span);
+}
+
+internal sealed record Proof(ReadOnlyMemory<byte> Signature) : Message(MessageType.Proof)
+{
+    public override void Write(WireWriter writer) => writer.Bytes(Signature.Span);
+}
+
 internal enum FailureCode : uint
 {
     /// <summary>Not now, or not here. A change may have been applied all the same; a retry finds out.</summary>
@@ -36,13 +47,19 @@ internal enum FailureCode : uint
 
     /// <summary>The sender broke the protocol, and its connection is closed.</summary>
     ProtocolError = 4,
+
+    /// <summary>The sender's token does not allow this.</summary>
+    Denied = 5,
+
+    /// <summary>The request makes no sense as things are.</summary>
+    Invalid = 6,
 }
 
 /// <summary>The reply to a request that has no result. As a notice, it says why a connection is being closed.</summary>
 internal sealed record Failure(FailureCode Code, string Reason) : Message(MessageType.Failure)
 {
     /// <summary>No server would answer otherwise.</summary>
-    public bool IsFinal => Code == FailureCode.Unsupported;
+    public bool IsFinal => Code is FailureCode.Unsupported or FailureCode.Denied or FailureCode.Invalid;
 
     public static Failure Unavailable(string reason) => new(FailureCode.Unavailable, reason);
 

@@ -7,6 +7,8 @@ internal enum MessageType : uint
     Welcome = 2,
     Failure = 3,
     Done = 4,
+    Challenge = 5,
+    Proof = 6,
 
     FsRequest = 16,
     FsReply = 17,
@@ -27,6 +29,8 @@ internal enum MessageType : uint
     DropCaches = 52,
     MembersQuery = 53,
     Members = 54,
+    Steer = 55,
+    Pin = 56,
 }
 
 internal abstract record Message(MessageType Type)
@@ -37,6 +41,8 @@ internal abstract record Message(MessageType Type)
         MessageType.Welcome => Welcome.Read(ref reader),
         MessageType.Failure => Failure.Read(ref reader),
         MessageType.Done => new Done(),
+        MessageType.Challenge => new Challenge(reader.Bytes()),
+        MessageType.Proof => new Proof(reader.Bytes()),
         MessageType.FsRequest => FsRequest.Read(ref reader),
         MessageType.FsReply => FsReply.Read(ref reader),
         MessageType.Forward => Forward.Read(ref reader),
@@ -54,6 +60,8 @@ internal abstract record Message(MessageType Type)
         MessageType.DropCaches => new DropCaches(reader.Flag()),
         MessageType.MembersQuery => new MembersQuery(),
         MessageType.Members => new Members(reader.List<MemberAddress>()),
+        MessageType.Steer => Steer.Read(ref reader),
+        MessageType.Pin => Pin.Read(ref reader),
         _ => new Unknown(type),
     };
 

@@ -2,15 +2,29 @@ using Bwmms.MdtCache;
 
 namespace Bwmms.Protocol;
 
+/// <summary>What a step does when its inode is pinned to another server.</summary>
+internal enum PinRule : byte
+{
+    /// <summary>It sends the request there.</summary>
+    Obey = 0,
+
+    /// <summary>It has been sent here for that reason, so this server takes the first key.</summary>
+    Take = 1,
+
+    /// <summary>That has been tried, and has failed.</summary>
+    Ignore = 2,
+}
+
 /// <summary>
 /// From the server that a client called, to the one that it believes hosts the request's next key. With
 /// <paramref name="DistrustHint"/>, a receiver that has only a hint for that key asks the balancer.
 /// </summary>
-internal sealed record Forward(bool DistrustHint, FsRequest Request) : Message(MessageType.Forward)
+internal sealed record Forward(bool DistrustHint, FsRequest Request, PinRule Pins = PinRule.Obey) : Message(MessageType.Forward)
 {
-    public static Forward Read(ref WireReader reader) => new(reader.Flag(), FsRequest.Read(ref reader));
+    public static Forward Read(ref WireReader reader) =>
+        new(reader.Flag(), Pins: (PinRule)reader.Number((ulong)PinRule.Ignore), Request: FsRequest.Read(ref reader));
 
-    public override void Write(WireWriter writer) => Request.Write(writer.Flag(DistrustHint));
+    public override void Write(WireWriter writer) => Request.Write(writer.Flag(DistrustHint).Number((ulong)Pins));
 }
 
 /// <summary>A request has gone as far as it can on one server, and needs a key that is hosted elsewhere.</summary>
@@ -19,10 +33,14 @@ internal sealed record Forward(bool DistrustHint, FsRequest Request) : Message(M
 /// <param name="Near">The directory that the next key was found in.</param>
 /// <param name="Waited">The sender waited for the balancer.</param>
 /// <param name="Request">What is left to do.</param>
-internal sealed record Redirect(bool NotHere, Hint Hint, InodeKey Near, bool Waited, FsRequest Request) : Message(MessageType.Redirect)
+/// <param name="IsPinned">The hint names the server that the key is pinned to, and not its host.</param>
+internal sealed record Redirect(bool NotHere, Hint Hint, InodeKey Near, bool Waited, FsRequest Request, bool IsPinned = false)
+    : Message(MessageType.Redirect)
 {
-    public static Redirect Read(ref WireReader reader) =>
-        new(reader.Flag(), new Hint(reader.Key(), reader.UInt32()), reader.Key(), reader.Flag(), FsRequest.Read(ref reader));
+    public static Redirect Read(ref WireReader reader) => new(
+        reader.Flag(), new Hint(reader.Key(), reader.UInt32()), reader.Key(), reader.Flag(),
+        IsPinned: reader.Flag(), Request: FsRequest.Read(ref reader));
 
-    public override void Write(WireWriter writer) => Request.Write(writer.Flag(NotHere).Key(Hint.Key).Number(Hint.Host).Key(Near).Flag(Waited));
+    public override void Write(WireWriter writer) =>
+        Request.Write(writer.Flag(NotHere).Key(Hint.Key).Number(Hint.Host).Key(Near).Flag(Waited).Flag(IsPinned));
 }

@@ -14,6 +14,28 @@ internal sealed record DropCaches(bool WholeCluster) : Message(MessageType.DropC
     public override void Write(WireWriter writer) => writer.Flag(WholeCluster);
 }
 
+/// <summary>Changes a running server. What is null stays as it is.</summary>
+internal sealed record Steer(uint Incarnation, bool? Drain = null, uint? Capacity = null) : Message(MessageType.Steer)
+{
+    public static Steer Read(ref WireReader reader) =>
+        new(reader.UInt32(), reader.Flag() ? reader.Flag() : null, reader.Flag() ? reader.UInt32() : null);
+
+    public override void Write(WireWriter writer)
+    {
+        writer.Number(Incarnation).Flag(Drain is not null);
+        (Drain is { } drain ? writer.Flag(drain) : writer).Flag(Capacity is not null);
+        _ = Capacity is { } capacity ? writer.Number(capacity) : writer;
+    }
+}
+
+/// <summary>Ties an inode, and all below it, to the server at an address. An empty address unties it.</summary>
+internal sealed record Pin(InodeKey Key, string Address, string Path) : Message(MessageType.Pin), IWireValue<Pin>
+{
+    public static Pin Read(ref WireReader reader) => new(reader.Key(), reader.Text(), reader.Text());
+
+    public override void Write(WireWriter writer) => writer.Key(Key).Text(Address).Text(Path);
+}
+
 internal sealed record MembersQuery() : Message(MessageType.MembersQuery);
 
 /// <summary>The servers that a client may fail over to.</summary>
@@ -33,13 +55,15 @@ internal readonly record struct MemberAddress(uint Incarnation, string Address) 
 internal sealed record ClusterStatus(BalancerStatus? Balancer, IReadOnlyList<MemberStatus> Servers)
     : Message(MessageType.ClusterStatus)
 {
+    public IReadOnlyList<Pin> Pins { get; init; } = [];
+
     public static ClusterStatus Read(ref WireReader reader)
     {
         var balancer = reader.Nested();
-        return new(balancer.IsAtEnd ? null : BalancerStatus.Read(ref balancer), reader.List<MemberStatus>());
+        return new(balancer.IsAtEnd ? null : BalancerStatus.Read(ref balancer), reader.List<MemberStatus>()) { Pins = reader.List<Pin>() };
     }
 
-    public override void Write(WireWriter writer) => writer.Nested(Balancer).List(Servers);
+    public override void Write(WireWriter writer) => writer.Nested(Balancer).List(Servers).List(Pins);
 }
 
 internal readonly record struct MemberStatus(MemberAddress Member, ServerStatus? Status) : IWireValue<MemberStatus>
@@ -59,6 +83,14 @@ internal sealed record ServerStatus(
     uint Incarnation, bool HasLease, bool HasBalancer, int Capacity, TableStatistics Table, int CachedNames, long Finished, long Forwards)
     : Message(MessageType.ServerStatus)
 {
+    public bool IsDraining { get; init; }
+
+    /// <summary>Inodes that clients hold cache locks on.</summary>
+    public uint LockedInodes { get; init; }
+
+    /// <summary>Cache lock messages, received and sent.</summary>
+    public long LockMessages { get; init; }
+
     public static ServerStatus Read(ref WireReader reader) => new(
         reader.UInt32(),
         reader.Flag(),
@@ -75,13 +107,18 @@ internal sealed record ServerStatus(
         },
         (int)reader.Signed(),
         reader.Signed(),
-        reader.Signed());
+        reader.Signed())
+    {
+        IsDraining = reader.Flag(),
+        LockedInodes = reader.UInt32(),
+        LockMessages = reader.Signed(),
+    };
 
     public override void Write(WireWriter writer) => writer
         .Number(Incarnation).Flag(HasLease).Flag(HasBalancer).Signed(Capacity)
         .Signed(Table.Hits).Signed(Table.Misses).Signed(Table.Evictions)
         .Signed(Table.InUse).Signed(Table.UnusedHosted).Signed(Table.UnusedUnhosted)
-        .Signed(CachedNames).Signed(Finished).Signed(Forwards);
+        .Signed(CachedNames).Signed(Finished).Signed(Forwards).Flag(IsDraining).Number(LockedInodes).Signed(LockMessages);
 }
 
 /// <summary>Counters start at zero with each term.</summary>

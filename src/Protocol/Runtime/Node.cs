@@ -25,16 +25,21 @@ internal sealed class Node(TimeProvider clock, Random random, INetwork network, 
 
     public Strand Strand { get; } = newStrand();
 
+    public Access Access { get; init; } = Access.Open;
+
     public bool IsStopping { get; private set; }
 
     /// <summary>Completes with the first exception that nothing expected. The node's state is then not to be trusted.</summary>
     public Task<Exception> Crashed => _crash.Task;
 
-    public static Node Real(ILogger? log = null) =>
-        new(TimeProvider.System, new Random(), TcpNetwork.Instance, log ?? NullLogger.Instance, () => new ThreadPoolStrand());
+    public static Node Real(ILogger? log = null, Access? access = null, Tls? tls = null) =>
+        new(TimeProvider.System, new Random(), new TcpNetwork(tls), log ?? NullLogger.Instance, () => new ThreadPoolStrand())
+        {
+            Access = access ?? Access.Open,
+        };
 
     /// <summary>A second strand of the same process, for work that must not queue behind this one's.</summary>
-    public Node Fork() => new(clock, new Random(random.Next()), network, log, newStrand) { _crash = _crash };
+    public Node Fork() => new(clock, new Random(random.Next()), network, log, newStrand) { _crash = _crash, Access = Access };
 
     public Deadline In(TimeSpan time) => new(clock, time);
 

@@ -4,9 +4,10 @@ namespace Bwmms.Protocol;
 internal sealed class Acceptor : IDisposable
 {
     public const int MaxConnections = 4096;
+    public const int MaxConnectionsFromOneMachine = 1024;
 
     private readonly IListener _listener;
-    private readonly HashSet<InboundConnection> _connections = [];
+    private readonly List<InboundConnection> _connections = [];
     private bool _disposed;
 
     /// <exception cref="IOException">The address cannot be used.</exception>
@@ -16,14 +17,20 @@ internal sealed class Acceptor : IDisposable
         {
             var connection = new InboundConnection(node, channel, handler, closed => _connections.Remove(closed));
             _connections.Add(connection);
-            if (_disposed || _connections.Count > MaxConnections)
+            // A peer that has not greeted yet makes way, oldest first, so those who never greet cannot shut others out.
+            var crowd = _connections.Count > MaxConnections ? _connections
+                : _connections.Count > MaxConnectionsFromOneMachine ? _connections.FindAll(other => other.Origin == channel.Origin) : [];
+            if (_disposed || crowd.Count > MaxConnectionsFromOneMachine)
             {
-                connection.Close(Failure.Unavailable("the server takes no more connections"));
+                (_disposed ? connection : crowd.Find(other => other.Role == Role.None) ?? connection)
+                    .Close(Failure.Unavailable("the server takes no more connections"));
             }
         });
     }
 
     public string Address => _listener.Address;
+
+    public int Connections => _connections.Count;
 
     public void Dispose()
     {

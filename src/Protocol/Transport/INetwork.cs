@@ -19,6 +19,9 @@ internal interface IListener : IDisposable
 /// <summary>Frames, in order and in both directions, until it closes.</summary>
 internal interface IChannel
 {
+    /// <summary>The machine that an accepted channel comes from.</summary>
+    string Origin => "";
+
     void Start(IFrameSink sink);
 
     void Send(in Frame frame);
@@ -29,6 +32,8 @@ internal interface IChannel
 
 internal interface IFrameSink
 {
+    int MaxFrameBytes => FrameCodec.MaxFrameBytes;
+
     void OnFrame(in Frame frame);
 
     /// <summary>The channel ended, or its peer sent something that is not a frame.</summary>

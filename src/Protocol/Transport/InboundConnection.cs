@@ -18,6 +18,8 @@ internal interface IRequestHandler
 internal sealed class InboundConnection : IFrameSink
 {
     public const uint Window = 1024;
+
+    private const int MaxGreetingBytes = 4096;
     private static readonly TimeSpan HandshakeTimeout = TimeSpan.FromSeconds(10);
     private static readonly TimeSpan LongestBudget = TimeSpan.FromMinutes(5);
 
@@ -26,6 +28,7 @@ internal sealed class InboundConnection : IFrameSink
     private readonly IRequestHandler _handler;
     private readonly Action<InboundConnection> _closed;
     private ITimer? _handshake;
+    private Challenge? _challenge;
     private int _inFlight;
 
     public InboundConnection(Node node, IChannel channel, IRequestHandler handler, Action<InboundConnection> closed)
@@ -43,6 +46,12 @@ internal sealed class InboundConnection : IFrameSink
     }
 
     public bool IsClosed { get; private set; }
+
+    public Role Role { get; private set; }
+
+    public string Origin => _channel.Origin;
+
+    public int MaxFrameBytes => Role == Role.None ? MaxGreetingBytes : FrameCodec.MaxFrameBytes;
 
     public void Notify(Message notice) => _channel.Send(Frame.Notice(notice));
 
@@ -68,6 +77,10 @@ internal sealed class InboundConnection : IFrameSink
         {
             Greet(frame.Message);
         }
+        else if (Role < Role.Server && Access.Needs(frame.Message) is var needed && Role < needed)
+        {
+            Deny(frame, needed);
+        }
         else if (frame.Kind == FrameKind.Request)
         {
             Serve(frame);
@@ -82,7 +95,11 @@ internal sealed class InboundConnection : IFrameSink
 
     private void Greet(Message first)
     {
-        if (first is not Hello hello)
+        if (_challenge is not null && first is Proof proof)
+        {
+            Admit(_node.Access.Judge(_challenge, proof), proof.Signature.IsEmpty ? "this server needs a token" : "the token is wrong");
+        }
+        else if (_challenge is not null || first is not Hello hello)
         {
             Refuse("a connection must begin with a greeting");
         }
@@ -96,11 +113,39 @@ internal sealed class InboundConnection : IFrameSink
         {
             Close(Failure.Unavailable("this server belongs to another file system"));
         }
+        else if (_node.Access.IsRequired)
+        {
+            Notify(_challenge = Access.NewChallenge());
+        }
         else
         {
-            _handshake!.Dispose();
-            _handshake = null;
-            Notify(new Welcome(Hello.CurrentVersion, Features: 0, Window, _handler.StoreId));
+            Admit(Role.Server, "");
+        }
+    }
+
+    private void Admit(Role role, string refusal)
+    {
+        if ((Role = role) == Role.None)
+        {
+            Close(new Failure(FailureCode.Denied, refusal));
+            return;
+        }
+
+        _handshake!.Dispose();
+        _handshake = null;
+        Notify(new Welcome(Hello.CurrentVersion, Features: 0, Window, _handler.StoreId));
+    }
+
+    private void Deny(in Frame frame, Role needed)
+    {
+        var denial = new Failure(FailureCode.Denied, $"this needs the {needed} token, not the {Role} token".ToLowerInvariant());
+        if (frame.Kind == FrameKind.Request)
+        {
+            _channel.Send(new Frame(FrameKind.Reply, frame.Id, 0, denial));
+        }
+        else
+        {
+            Close(denial);
         }
     }
 

@@ -23,4 +23,10 @@ internal static class NetworkAddress
             : Uri.CheckHostName(host) == UriHostNameType.Dns ? new DnsEndPoint(host, port)
             : null;
     }
+
+    public static string HostOf(string address) => address[..address.LastIndexOf(':')];
+
+    /// <summary>Where others find a server: what it advertises, with the port that it listens on unless that names one.</summary>
+    public static string Advertised(string? advertise, string listening) =>
+        advertise is null ? listening : Parse(advertise) is null ? advertise + listening[listening.LastIndexOf(':')..] : advertise;
 }

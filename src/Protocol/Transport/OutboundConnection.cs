@@ -95,6 +95,9 @@ internal sealed class OutboundConnection : IFrameSink
             case { Message: Failure failure }:
                 OnBroken(failure);
                 break;
+            case { Message: Challenge challenge } when _window == 0:
+                Notify(_node.Access.Answer(challenge));
+                break;
             case { Message: Welcome { Version: Hello.CurrentVersion, Window: > 0 } welcome }:
                 (_window, StoreId) = (welcome.Window, welcome.Store);
                 SendWaiting();
@@ -116,7 +119,8 @@ internal sealed class OutboundConnection : IFrameSink
         }
 
         string hint = failure.Code == FailureCode.ProtocolError && _window == 0 ? "not a BWMMS server: " : "";
-        Closed = failure with { Reason = $"{Address}: {hint}{failure.Reason}" };
+        bool hungUp = _window == 0 && failure.Reason == TcpChannel.HungUp;
+        Closed = failure with { Reason = $"{Address}: {hint}{failure.Reason}{(hungUp ? " (does it expect TLS?)" : "")}" };
         _channel.Close();
         _sweep.Dispose();
         List<Call> calls = [.. _inFlight.Values, .. _waiting];

@@ -1,6 +1,9 @@
 using System.Buffers;
 using System.IO.Pipelines;
+using System.Net;
+using System.Net.Security;
 using System.Net.Sockets;
+using System.Security.Authentication;
 
 namespace Bwmms.Protocol;
 
@@ -10,6 +13,8 @@ namespace Bwmms.Protocol;
 /// </summary>
 internal sealed class TcpChannel : IChannel
 {
+    public const string HungUp = "the peer closed the connection";
+
     private const int SegmentBytes = 16 << 10;
     private const int PauseAtBacklogBytes = 1 << 20;
     private const int MaxBacklogBytes = 64 << 20;
@@ -21,6 +26,7 @@ internal sealed class TcpChannel : IChannel
         readerScheduler: PipeScheduler.Inline, pauseWriterThreshold: 0, minimumSegmentSize: SegmentBytes, useSynchronizationContext: false);
 
     private readonly Node _node;
+    private readonly Tls? _tls;
     private readonly string? _connectTo;
     private readonly Pipe _output = new(OutputOptions);
     private readonly WireWriter _scratch = new();
@@ -32,7 +38,13 @@ internal sealed class TcpChannel : IChannel
     private bool _flushPosted;
     private bool _closed;
 
-    public TcpChannel(Node node, Socket? accepted, string? connectTo) => (_node, _socket, _connectTo, _flush) = (node, accepted, connectTo, Flush);
+    public TcpChannel(Node node, Tls? tls, Socket? accepted, string? connectTo)
+    {
+        (_node, _tls, _socket, _connectTo, _flush) = (node, tls, accepted, connectTo, Flush);
+        Origin = (accepted?.RemoteEndPoint as IPEndPoint)?.Address.ToString() ?? "";
+    }
+
+    public string Origin { get; }
 
     public void Start(IFrameSink sink)
     {
@@ -116,8 +128,18 @@ internal sealed class TcpChannel : IChannel
                 await _socket.ConnectAsync(NetworkAddress.Parse(_connectTo) ?? throw new IOException("expected HOST:PORT"));
             }
 
-            _node.Spawn(SendAsync);
-            await ReceiveAsync();
+            Stream stream = new NetworkStream(_socket, ownsSocket: false);
+            if (_tls is not null)
+            {
+                await _tls.HandshakeAsync((SslStream)(stream = new SslStream(stream)), _connectTo);
+            }
+
+            _node.Spawn(() => SendAsync(stream));
+            await ReceiveAsync(stream);
+        }
+        catch (AuthenticationException error)
+        {
+            Break(Failure.Unavailable($"TLS: {error.Message}"));
         }
         catch (WireException error)
         {
@@ -129,10 +151,9 @@ internal sealed class TcpChannel : IChannel
         }
     }
 
-    private async Task ReceiveAsync()
+    private async Task ReceiveAsync(Stream stream)
     {
-        using var stream = new NetworkStream(_socket!, ownsSocket: false);
-        var input = PipeReader.Create(stream, new StreamPipeReaderOptions(bufferSize: SegmentBytes));
+        var input = PipeReader.Create(stream, new StreamPipeReaderOptions(bufferSize: SegmentBytes, leaveOpen: true));
         try
         {
             while (!_closed)
@@ -144,7 +165,7 @@ internal sealed class TcpChannel : IChannel
                 bool wantsMore = Deliver(ref buffer);
                 if (wantsMore && read.IsCompleted)
                 {
-                    throw new IOException(buffer.IsEmpty ? "the peer closed the connection" : "the connection ended inside a frame");
+                    throw new IOException(buffer.IsEmpty ? HungUp : "the connection ended inside a frame");
                 }
 
                 input.AdvanceTo(buffer.Start, wantsMore ? buffer.End : buffer.Start);
@@ -170,18 +191,18 @@ internal sealed class TcpChannel : IChannel
     {
         for (int i = 0; i < FramesPerTurn && !_closed && !MustPause; i++)
         {
-            if (!FrameCodec.TryRead(ref buffer, out var frame))
+            if (!FrameCodec.TryRead(ref buffer, out var frame, _sink!.MaxFrameBytes))
             {
                 return true;
             }
 
-            _sink!.OnFrame(frame);
+            _sink.OnFrame(frame);
         }
 
         return false;
     }
 
-    private async Task SendAsync()
+    private async Task SendAsync(Stream stream)
     {
         try
         {
@@ -190,10 +211,7 @@ internal sealed class TcpChannel : IChannel
                 var read = await _output.Reader.ReadAsync();
                 foreach (var segment in read.Buffer)
                 {
-                    for (var rest = segment; !rest.IsEmpty;)
-                    {
-                        rest = rest[await _socket!.SendAsync(rest)..];
-                    }
+                    await stream.WriteAsync(segment);
                 }
 
                 _backlogBytes -= read.Buffer.Length;

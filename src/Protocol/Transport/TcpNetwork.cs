@@ -3,23 +3,34 @@ using System.Net.Sockets;
 
 namespace Bwmms.Protocol;
 
-internal sealed class TcpNetwork : INetwork
+internal sealed class TcpNetwork(Tls? tls) : INetwork
 {
-    public static TcpNetwork Instance { get; } = new();
+    /// <exception cref="IOException">It is not an address that can be listened on.</exception>
+    public static IPEndPoint Resolve(string address)
+    {
+        try
+        {
+            return NetworkAddress.Parse(address) switch
+            {
+                IPEndPoint ip => ip,
+                DnsEndPoint dns => new IPEndPoint(Dns.GetHostAddresses(dns.Host).MinBy(ip => ip.AddressFamily)!, dns.Port),
+                _ => throw new IOException($"cannot listen on {address}: expected HOST:PORT"),
+            };
+        }
+        catch (SocketException error)
+        {
+            throw new IOException($"cannot listen on {address}: {error.Message}", error);
+        }
+    }
 
-    public IChannel Connect(Node node, string address) => new TcpChannel(node, accepted: null, address);
+    public IChannel Connect(Node node, string address) => new TcpChannel(node, tls, accepted: null, address);
 
     public IListener Listen(Node node, string address, Action<IChannel> accepted)
     {
         Socket? socket = null;
         try
         {
-            var local = NetworkAddress.Parse(address) switch
-            {
-                IPEndPoint ip => ip,
-                DnsEndPoint dns => new IPEndPoint(Dns.GetHostAddresses(dns.Host).MinBy(ip => ip.AddressFamily)!, dns.Port),
-                _ => throw new IOException($"cannot listen on {address}: expected HOST:PORT"),
-            };
+            var local = Resolve(address);
             socket = new Socket(local.AddressFamily, SocketType.Stream, ProtocolType.Tcp);
             socket.Bind(local);
             socket.Listen();
@@ -30,12 +41,12 @@ internal sealed class TcpNetwork : INetwork
             throw new IOException($"cannot listen on {address}: {error.Message}", error);
         }
 
-        var listener = new Listener(node, socket, accepted);
+        var listener = new Listener(node, tls, socket, accepted);
         node.Spawn(listener.AcceptAsync);
         return listener;
     }
 
-    private sealed class Listener(Node node, Socket socket, Action<IChannel> accepted) : IListener
+    private sealed class Listener(Node node, Tls? tls, Socket socket, Action<IChannel> accepted) : IListener
     {
         private bool _disposed;
 
@@ -53,7 +64,7 @@ internal sealed class TcpNetwork : INetwork
             {
                 try
                 {
-                    accepted(new TcpChannel(node, await socket.AcceptAsync(), connectTo: null));
+                    accepted(new TcpChannel(node, tls, await socket.AcceptAsync(), connectTo: null));
                     failures = 0;
                 }
                 catch (Exception error) when (error is SocketException or ObjectDisposedException)

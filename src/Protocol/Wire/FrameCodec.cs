@@ -25,7 +25,7 @@ internal static class FrameCodec
 
     /// <summary>Takes one frame off the front of the input, or returns false until a whole one is there.</summary>
     /// <exception cref="WireException">The input is not a frame.</exception>
-    public static bool TryRead(ref ReadOnlySequence<byte> input, out Frame frame)
+    public static bool TryRead(ref ReadOnlySequence<byte> input, out Frame frame, int maxBytes = MaxFrameBytes)
     {
         frame = default;
         var first = input.FirstSpan;
@@ -34,9 +34,9 @@ internal static class FrameCodec
             return false;
         }
 
-        if ((uint)length > MaxFrameBytes)
+        if ((uint)length > maxBytes)
         {
-            throw new WireException($"a frame has {(uint)length} bytes, and the limit is {MaxFrameBytes}");
+            throw new WireException($"a frame has {(uint)length} bytes, and the limit is {maxBytes}");
         }
 
         int end = LengthBytes + length;

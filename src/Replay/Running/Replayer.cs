@@ -8,6 +8,8 @@ namespace Bwmms.Replay;
 /// <summary><paramref name="KeepsDetail"/> is for a report, and costs a little time on each operation.</summary>
 internal sealed record RunSettings(int Concurrency = 1, bool Seed = true, int Padding = 0, bool KeepsDetail = false)
 {
+    public ClientOptions Client { get; init; } = new();
+
     /// <summary>What the servers report to, if they are in this process.</summary>
     public TrafficLedger? Ledger { get; init; }
 }
@@ -26,7 +28,7 @@ internal sealed class Replayer(Trace trace, RunSettings settings, ProgressListen
     /// <exception cref="BwmmsException">The cluster cannot be reached, or stopped answering.</exception>
     public async Task<RunResult> RunAsync(IReadOnlyList<string> addresses)
     {
-        await using var control = await BwmmsClient.ConnectAsync(addresses, cancellationToken: cancellationToken);
+        await using var control = await BwmmsClient.ConnectAsync(addresses, settings.Client, cancellationToken);
         try
         {
             long toSeed = Seeder.Count(trace.Seed, settings.Padding);
@@ -37,7 +39,7 @@ internal sealed class Replayer(Trace trace, RunSettings settings, ProgressListen
             var before = await control.CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true), cancellationToken);
             foreach (var server in before.Servers)
             {
-                _clients.Add(await BwmmsClient.ConnectAsync([server.Member.Address, .. addresses], cancellationToken: cancellationToken));
+                _clients.Add(await BwmmsClient.ConnectAsync([server.Member.Address, .. addresses], settings.Client, cancellationToken));
             }
 
             settings.Ledger?.Take();

@@ -5,16 +5,17 @@ namespace Bwmms.Storage;
 /// <summary>The SQL for inodes, names and receipts. Writes run inside the writer's transaction.</summary>
 internal static class SqliteNamespace
 {
-    public const string SelectInodes = "SELECT * FROM inodes";
-    public const string SelectEntries = "SELECT * FROM entries";
-
-    public static InodeRow? ReadInode(SqliteSession session, ulong ino) => session.One(SelectInodes + " WHERE ino = ?1", ToInode, (long)ino);
+    public static InodeRow? ReadInode(SqliteSession session, ulong ino) =>
+        session.One(SqlStore.SelectInodes + " WHERE ino = ?1", SqlStore.ToInode, (long)ino);
 
     public static EntryRow? ReadEntry(SqliteSession session, ulong directory, ReadOnlyMemory<byte> name) =>
-        session.One(SelectEntries + " WHERE directory = ?1 AND name = ?2", ToEntry, (long)directory, name);
+        session.One(SqlStore.SelectEntries + " WHERE directory = ?1 AND name = ?2", SqlStore.ToEntry, (long)directory, name);
 
     public static IReadOnlyList<EntryRow> ReadEntries(SqliteSession session, ulong directory, ReadOnlyMemory<byte> after, int limit) =>
-        [.. session.All(SelectEntries + " WHERE directory = ?1 AND name > ?2 ORDER BY name LIMIT ?3", ToEntry, (long)directory, after, limit)];
+    [
+        .. session.All(
+            SqlStore.SelectEntries + " WHERE directory = ?1 AND name > ?2 ORDER BY name LIMIT ?3", SqlStore.ToEntry, (long)directory, after, limit),
+    ];
 
     public static byte[]? ReadReceipt(SqliteSession session, ulong client, long sequence) => session.One(
         """
@@ -25,7 +26,7 @@ internal static class SqliteNamespace
         (long)client,
         sequence);
 
-    public static CommitResult Commit(SqliteSession session, WriteBatch batch)
+    public static CommitResult Commit(SqliteSession session, WriteBatch batch, DiskReserve reserve)
     {
         // The fence check. SQLite has one writer at a time, so it holds until this transaction ends.
         if (session.Number("SELECT last_batch FROM members WHERE incarnation = ?1 AND NOT fenced", batch.Incarnation) is not { } last)
@@ -36,6 +37,11 @@ internal static class SqliteNamespace
         if (last >= batch.Number)
         {
             return CommitResult.Committed;
+        }
+
+        if (batch.Grows && !reserve.HasRoom(session))
+        {
+            return CommitResult.Full;
         }
 
         if (!TryWriteReceipts(session, batch.Receipts))
@@ -54,6 +60,7 @@ internal static class SqliteNamespace
             WriteEntry(session, entry);
         }
 
+        SqliteContents.Write(session, batch.Contents);
         return CommitResult.Committed;
     }
 
@@ -64,7 +71,7 @@ internal static class SqliteNamespace
         {
             keys.AddRange(session.All(
                 "DELETE FROM free_keys WHERE ino IN (SELECT ino FROM free_keys WHERE ino >= ?1 AND ino < ?2 ORDER BY ino LIMIT ?3) RETURNING ino, generation",
-                row => ToKey(row, 0), (long)first, (long)end, count - keys.Count).Order());
+                row => SqlStore.ToKey(row, 0), (long)first, (long)end, count - keys.Count).Order());
         }
 
         ulong next = FreshKeys.Add(keys, (ulong)session.Number("SELECT next_ino FROM cluster")!, count, alignment);
@@ -88,16 +95,19 @@ internal static class SqliteNamespace
     public static void WriteInode(SqliteSession session, InodeRow row)
     {
         long ino = (long)row.Key.Ino;
-        if (row.LinkCount > 0)
+        if (!row.IsGone)
         {
+            Span<long> n = stackalloc long[InodeColumns.Numbers];
+            InodeColumns.Spread(row, n);
             session.Execute(
-                "INSERT OR REPLACE INTO inodes VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14)",
-                ino, row.Key.Generation, (int)row.Kind, row.Mode, row.Uid, row.Gid, row.LinkCount, row.Size,
-                row.AccessTimeNs, row.ModifyTimeNs, row.ChangeTimeNs, (long)row.Parent.Ino, row.Parent.Generation, row.LinkText);
+                "INSERT OR REPLACE INTO inodes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                n[0], n[1], n[2], n[3], n[4], n[5], n[6], n[7], n[8], n[9], n[10], n[11], n[12], n[13], n[14], n[15], n[16],
+                row.LinkText, row.Extras);
             return;
         }
 
         session.Execute("DELETE FROM inodes WHERE ino = ?1", ino);
+        session.Execute("DELETE FROM pins WHERE ino = ?1", ino);
 
         // A number whose generations have run out is retired.
         if (row.Key.Generation < uint.MaxValue)
@@ -106,24 +116,33 @@ internal static class SqliteNamespace
         }
     }
 
-    public static InodeKey ToKey(SqliteRow row, int column) => new((ulong)row.GetInt64(column), (uint)row.GetInt64(column + 1));
+    public static bool Pin(SqliteSession session, PinRow pin) => 0 < (pin.Address.Length == 0
+        ? session.Execute("DELETE FROM pins WHERE ino = ?1", (long)pin.Key.Ino)
+        : session.Execute("INSERT OR REPLACE INTO pins VALUES (?1, ?2, ?3, ?4)", (long)pin.Key.Ino, pin.Key.Generation, pin.Address, pin.Path));
 
-    public static InodeRow ToInode(SqliteRow row) => new(ToKey(row, 0), (RowKind)row.GetInt64(2))
+    public static bool TryImport(SqliteSession session, IStoreSnapshot source)
     {
-        Mode = (uint)row.GetInt64(3),
-        Uid = (uint)row.GetInt64(4),
-        Gid = (uint)row.GetInt64(5),
-        LinkCount = (uint)row.GetInt64(6),
-        Size = row.GetInt64(7),
-        AccessTimeNs = row.GetInt64(8),
-        ModifyTimeNs = row.GetInt64(9),
-        ChangeTimeNs = row.GetInt64(10),
-        Parent = ToKey(row, 11),
-        LinkText = row.GetBytes(13),
-    };
+        if (session.Number(SqlStore.SelectIsUnused) == 0)
+        {
+            return false;
+        }
 
-    public static EntryRow ToEntry(SqliteRow row) =>
-        new((ulong)row.GetInt64(0), row.GetBytes(1), ToKey(row, 2), (RowKind)row.GetInt64(4));
+        session.Execute("UPDATE cluster SET next_ino = ?1", (long)source.NextIno);
+        Each(source.Inodes(), row => WriteInode(session, row with { Writer = 0 }));
+        Each(source.Entries(), row => WriteEntry(session, new EntryWrite(row.Directory, row.Name, row)));
+        Each(source.FreeKeys(), key => session.Execute("INSERT INTO free_keys VALUES (?1, ?2)", (long)key.Ino, key.Generation));
+        Each(source.Pins(), pin => Pin(session, pin));
+        Each(source.Chunks(), chunk => SqliteContents.Import(session, chunk));
+        return true;
+
+        static void Each<T>(IEnumerable<T> rows, Action<T> write)
+        {
+            foreach (var row in rows)
+            {
+                write(row);
+            }
+        }
+    }
 
     private static void WriteEntry(SqliteSession session, EntryWrite write)
     {

@@ -18,7 +18,18 @@ internal static class SqliteSchema
             ino INTEGER PRIMARY KEY, generation INTEGER NOT NULL, kind INTEGER NOT NULL,
             mode INTEGER NOT NULL, uid INTEGER NOT NULL, gid INTEGER NOT NULL, nlink INTEGER NOT NULL, size INTEGER NOT NULL,
             atime_ns INTEGER NOT NULL, mtime_ns INTEGER NOT NULL, ctime_ns INTEGER NOT NULL,
-            parent_ino INTEGER NOT NULL, parent_generation INTEGER NOT NULL, link_text BLOB NOT NULL) STRICT;
+            parent_ino INTEGER NOT NULL, parent_generation INTEGER NOT NULL, device INTEGER NOT NULL, writer INTEGER NOT NULL,
+            may_be_open INTEGER NOT NULL, beat INTEGER NOT NULL, link_text BLOB NOT NULL, extras BLOB NOT NULL) STRICT;
+        CREATE INDEX tended ON inodes (ino) WHERE beat > 0;
+        CREATE TABLE chunks (
+            ino INTEGER NOT NULL, idx INTEGER NOT NULL, version INTEGER NOT NULL, blob INTEGER NOT NULL, hash BLOB NOT NULL,
+            PRIMARY KEY (ino, idx, version)) STRICT, WITHOUT ROWID;
+        CREATE TABLE blobs (id INTEGER PRIMARY KEY, data BLOB NOT NULL) STRICT;
+        CREATE TABLE garbage (blob INTEGER PRIMARY KEY) STRICT;
+        CREATE TRIGGER unshared AFTER DELETE ON chunks
+            WHEN NOT EXISTS (SELECT 1 FROM chunks WHERE ino = old.ino AND idx = old.idx AND blob = old.blob)
+            BEGIN INSERT OR IGNORE INTO garbage VALUES (old.blob); END;
+        CREATE TABLE pins (ino INTEGER PRIMARY KEY, generation INTEGER NOT NULL, address TEXT NOT NULL, path TEXT NOT NULL) STRICT;
         CREATE TABLE entries (
             directory INTEGER NOT NULL, name BLOB NOT NULL, ino INTEGER NOT NULL, generation INTEGER NOT NULL, kind INTEGER NOT NULL,
             PRIMARY KEY (directory, name)) STRICT, WITHOUT ROWID;

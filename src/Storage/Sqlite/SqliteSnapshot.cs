@@ -1,9 +1,6 @@
-using Bwmms.MdtCache;
-
 namespace Bwmms.Storage;
 
-/// <summary>A read transaction. In WAL mode it sees one moment and holds up no writer.</summary>
-internal sealed class SqliteSnapshot : IStoreSnapshot
+internal sealed class SqliteSnapshot : SqlSnapshot<SqliteRow>
 {
     private readonly SqliteSession _session;
 
@@ -14,19 +11,11 @@ internal sealed class SqliteSnapshot : IStoreSnapshot
         NextIno = (ulong)(session.Number("SELECT next_ino FROM cluster") ?? 0);
     }
 
-    public ulong NextIno { get; }
+    public override IEnumerable<string> PhysicalProblems() => Scan("PRAGMA integrity_check", row => row.GetString(0)).Where(line => line != "ok");
 
-    public IEnumerable<InodeRow> Inodes() => Scan(SqliteNamespace.SelectInodes, SqliteNamespace.ToInode);
+    public override void Dispose() => _session.Dispose();
 
-    public IEnumerable<EntryRow> Entries() => Scan(SqliteNamespace.SelectEntries, SqliteNamespace.ToEntry);
-
-    public IEnumerable<InodeKey> FreeKeys() => Scan("SELECT ino, generation FROM free_keys", row => SqliteNamespace.ToKey(row, 0));
-
-    public IEnumerable<string> PhysicalProblems() => Scan("PRAGMA integrity_check", row => row.GetString(0)).Where(line => line != "ok");
-
-    public void Dispose() => _session.Dispose();
-
-    private IEnumerable<T> Scan<T>(string sql, Func<SqliteRow, T> map)
+    protected override IEnumerable<T> Scan<T>(string sql, Func<SqliteRow, T> map)
     {
         using var rows = _session.All(sql, map).GetEnumerator();
         Func<bool> next = rows.MoveNext;

@@ -1,7 +1,6 @@
 using System.Collections.Concurrent;
 using Bwmms.MdtCache;
 using Microsoft.Data.Sqlite;
-using SQLitePCL;
 
 namespace Bwmms.Storage;
 
@@ -9,10 +8,11 @@ namespace Bwmms.Storage;
 /// The store as one SQLite file in WAL mode, which the processes of one machine can share. Reads take microseconds and
 /// wait for no writer, so they run on the caller's thread; writes go through the <see cref="SqliteWriter"/>.
 /// </summary>
-internal sealed class SqliteStore : IStore, IDisposable
+internal sealed class SqliteStore : IOpenStore
 {
     private readonly string _path;
     private readonly SqliteWriter _writer;
+    private readonly DiskReserve _reserve;
     private readonly ConcurrentStack<SqliteSession> _idleReaders = new();
     private volatile bool _disposed;
 
@@ -31,6 +31,7 @@ internal sealed class SqliteStore : IStore, IDisposable
             session = new SqliteSession(path, create ? SqliteOpenMode.ReadWriteCreate : SqliteOpenMode.ReadWrite);
             SqliteSchema.Prepare(session, path, create);
             Id = (ulong)(session.Number("SELECT id FROM cluster") ?? throw new StoreException($"{path} is damaged: it has no cluster row"));
+            _reserve = new DiskReserve(path, session);
         }
         catch (Exception error) when (error is SqliteException or StoreException)
         {
@@ -38,7 +39,7 @@ internal sealed class SqliteStore : IStore, IDisposable
             throw error as StoreException ?? new StoreException($"cannot open the store {path}: {error.Message}", error);
         }
 
-        _writer = new SqliteWriter(session);
+        _writer = new SqliteWriter(session) { OnFull = _reserve.MakeRoom };
     }
 
     public ulong Id { get; }
@@ -51,6 +52,30 @@ internal sealed class SqliteStore : IStore, IDisposable
     public ValueTask<IReadOnlyList<EntryRow>> ReadEntriesAsync(ulong directory, ReadOnlyMemory<byte> after, int limit) =>
         Read(session => SqliteNamespace.ReadEntries(session, directory, after, limit));
 
+    public ValueTask<IReadOnlyList<Chunk>> ReadChunksAsync(ulong ino, uint version, long first, long last) =>
+        Read(session => SqliteContents.ReadChunks(session, ino, version, first, last));
+
+    public ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit) =>
+        Read(session => SqliteContents.ReadHashes(session, ino, version, first, limit));
+
+    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) => Read<IReadOnlyList<TendedInode>>(session =>
+    [
+        .. session.All(
+            "SELECT ino, generation, beat FROM inodes INDEXED BY tended WHERE beat > 0 AND ino > ?1 ORDER BY ino LIMIT ?2",
+            SqlStore.ToTended, (long)afterIno, limit),
+    ]);
+
+    public ValueTask<Space> ReadSpaceAsync() => Read(_reserve.Read);
+
+    public async ValueTask<int> CollectGarbageAsync(int limit) =>
+        await Read(session => session.Number("SELECT 1 FROM garbage")) is null ? 0
+        : await _writer.Write(session => SqliteContents.CollectGarbage(session, limit));
+
+    public bool TryImport(IStoreSnapshot source) =>
+        _writer.Write(session => SqliteNamespace.TryImport(session, source)).AsTask().GetAwaiter().GetResult();
+
+    public ValueTask<bool> PinAsync(PinRow pin) => _writer.Write(session => SqliteNamespace.Pin(session, pin));
+
     public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) =>
         Read(session => SqliteNamespace.ReadReceipt(session, client, sequence));
 
@@ -58,9 +83,9 @@ internal sealed class SqliteStore : IStore, IDisposable
     {
         try
         {
-            return await _writer.Write(session => SqliteNamespace.Commit(session, batch));
+            return await _writer.Write(session => SqliteNamespace.Commit(session, batch, _reserve));
         }
-        catch (StoreException error) when (error.InnerException is SqliteException { SqliteErrorCode: raw.SQLITE_FULL })
+        catch (StoreException error) when (error.IsFull)
         {
             return CommitResult.Full;
         }
@@ -75,28 +100,13 @@ internal sealed class SqliteStore : IStore, IDisposable
     public IStoreSnapshot OpenSnapshot() => Translate(() => new SqliteSnapshot(NewReader()));
 
     public ValueTask<Roster> ReadRosterAsync() => Read(session =>
-    {
-        // One statement, so that the balancer and the members are from one moment.
-        var rows = session.All(
-            """
-            SELECT c.term, c.address, c.lease_ms, c.beat, c.last_incarnation, m.incarnation, m.address, m.lease_ms, m.beat, m.fenced
-            FROM cluster c LEFT JOIN members m ORDER BY m.incarnation
-            """,
-            row => (
-                Balancer: new BalancerRow((uint)row.GetInt64(0), row.GetString(1), Lease(row, 2), row.GetInt64(3)),
-                Last: (uint)row.GetInt64(4),
-                Member: row.IsNull(5) ? null
-                    : new MemberRow((uint)row.GetInt64(5), row.GetString(6), Lease(row, 7), row.GetInt64(8), row.GetInt64(9) != 0))).ToList();
-        return new Roster(rows[0].Balancer, [.. rows.Select(row => row.Member).OfType<MemberRow>()], rows[0].Last);
-
-        static TimeSpan Lease(SqliteRow row, int column) => TimeSpan.FromMilliseconds(row.GetInt64(column));
-    });
+        SqlStore.Join([.. session.All(SqlStore.SelectRoster, SqlStore.ToRosterPart)], [.. session.All(SqlStore.SelectPins, SqlStore.ToPin)]));
 
     public ValueTask<uint> JoinAsync(string address, TimeSpan lease) => _writer.Write(
         session =>
         {
             long incarnation = session.Number("UPDATE cluster SET last_incarnation = last_incarnation + 1 RETURNING last_incarnation")!.Value;
-            session.Execute("INSERT INTO members VALUES (?1, ?2, ?3, 0, 0, 0)", incarnation, address, Milliseconds(lease));
+            session.Execute("INSERT INTO members VALUES (?1, ?2, ?3, 0, 0, 0)", incarnation, address, SqlStore.Milliseconds(lease));
             return (uint)incarnation;
         },
         urgent: true);
@@ -114,7 +124,7 @@ internal sealed class SqliteStore : IStore, IDisposable
 
     public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) => UpdateMembership(
         "UPDATE cluster SET term = term + 1, address = ?3, lease_ms = ?4, beat = 0 WHERE term = ?1 AND beat = ?2",
-        previous.Term, previous.Beat, address, Milliseconds(lease));
+        previous.Term, previous.Beat, address, SqlStore.Milliseconds(lease));
 
     public ValueTask<bool> RenewTermAsync(uint term) => UpdateMembership("UPDATE cluster SET beat = beat + 1 WHERE term = ?1", term);
 
@@ -138,9 +148,6 @@ internal sealed class SqliteStore : IStore, IDisposable
             throw new StoreException(error.Message, error);
         }
     }
-
-    // Rounded up: an observer must never think a lease shorter than its holder does.
-    private static long Milliseconds(TimeSpan lease) => (long)Math.Ceiling(lease.TotalMilliseconds);
 
     private ValueTask<bool> UpdateMembership(string sql, params SqliteArgument[] arguments) =>
         _writer.Write(session => session.Execute(sql, arguments) > 0, urgent: true);

@@ -28,8 +28,7 @@ internal readonly struct SqliteArgument
     };
 }
 
-/// <summary>The row that a statement is at.</summary>
-internal readonly struct SqliteRow(sqlite3_stmt statement)
+internal readonly struct SqliteRow(sqlite3_stmt statement) : ISqlRow
 {
     public bool IsNull(int column) => raw.sqlite3_column_type(statement, column) == raw.SQLITE_NULL;
 

@@ -35,6 +35,9 @@ internal sealed class SqliteWriter : IDisposable
         void Finish(StoreException? error);
     }
 
+    /// <summary>Runs on the writer's thread, outside any transaction.</summary>
+    public Action<SqliteSession>? OnFull { get; init; }
+
     public ValueTask<T> Write<T>(Func<SqliteSession, T> work, bool urgent = false)
     {
         var job = new Job<T>(work);
@@ -106,10 +109,16 @@ internal sealed class SqliteWriter : IDisposable
             _session.Execute("COMMIT");
             return null;
         }
-        catch (Exception error) when (error is SqliteException or TimeoutException)
+        catch (Exception error) when (error is SqliteException or TimeoutException or StoreException or IOException)
         {
             RollBack();
-            return new StoreException(error.Message, error);
+            bool isFull = error is SqliteException { SqliteErrorCode: SQLitePCL.raw.SQLITE_FULL };
+            if (isFull)
+            {
+                OnFull?.Invoke(_session);
+            }
+
+            return new StoreException(error.Message, error) { IsFull = isFull };
         }
     }
 

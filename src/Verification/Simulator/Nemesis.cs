@@ -1,5 +1,6 @@
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Storage;
 
 namespace Bwmms.Verification;
 
@@ -53,6 +54,7 @@ internal sealed class Nemesis
         };
         cluster.Network.Arriving += Ambush;
         StrikeLater();
+        SteerLater(Lease * World.Pick([0.5, 100, 100]));
         MoveLater(Lease * World.Pick([0.02, 0.2, 100]));
     }
 
@@ -85,6 +87,20 @@ internal sealed class Nemesis
             }
         });
         MoveLater(longestGap);
+    });
+
+    /// <summary>What operators do: drain, resize and pin.</summary>
+    private void SteerLater(TimeSpan longestGap) => Later(World.UpTo(longestGap), () =>
+    {
+        var machine = World.Pick(_cluster.Servers);
+        if (machine.Server?.Current?.Steering is { } steering)
+        {
+            (steering.IsDraining, steering.Capacity) = (World.Chance(0.3), World.Pick([0, 2, 100]));
+        }
+
+        var pin = new PinRow(World.Pick([.. _cluster.Store.Inodes()]).Key, World.Chance(0.7) ? machine.Address : "", "");
+        _cluster.Store.PinAsync(pin).AsTask().Wait();
+        SteerLater(longestGap);
     });
 
     private void Ambush(Delivery delivery)

@@ -46,6 +46,7 @@ internal sealed class SimMachine
             _service = null;
             Process.Node.Spawn(async () =>
             {
+                await (service is Server server && _cluster.World.Chance(0.5) ? server.DrainAsync() : Task.CompletedTask);
                 await service.DisposeAsync();
                 Kill();
             });

@@ -1,4 +1,5 @@
 using Bwmms.MdtCache;
+using Bwmms.Protocol;
 using Bwmms.Storage;
 
 namespace Bwmms.Verification;
@@ -10,9 +11,11 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
 
     private readonly Dictionary<ulong, InodeRow> _inodes = new() { [InodeKey.Root.Ino] = InodeRow.NewRoot(0) };
     private readonly Dictionary<ulong, SortedDictionary<ReadOnlyMemory<byte>, EntryRow>> _directories = [];
+    private readonly SortedDictionary<(ulong Ino, long Index, uint Version), ChunkRow> _chunks = [];
     private readonly SortedSet<InodeKey> _freeKeys = [];
     private readonly Dictionary<ulong, ClientRow> _clients = [];
     private readonly Dictionary<uint, long> _lastBatch = [];
+    private long _lastBlob;
 
     public ulong Id => 1;
 
@@ -30,6 +33,31 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
 
     public ValueTask<IReadOnlyList<EntryRow>> ReadEntriesAsync(ulong directory, ReadOnlyMemory<byte> after, int limit) =>
         new([.. _directories.GetValueOrDefault(directory)?.Values.Where(row => ByteOrder.Compare(row.Name, after) > 0).Take(limit) ?? []]);
+
+    public ValueTask<IReadOnlyList<Chunk>> ReadChunksAsync(ulong ino, uint version, long first, long last) =>
+        new([.. ChunksOf(ino, version, first, last).Select(chunk => new Chunk(chunk.Index, chunk.Data))]);
+
+    public ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit) =>
+        new([.. ChunksOf(ino, version, first, long.MaxValue).Take(limit).Select(chunk => new Chunk(chunk.Index, chunk.Hash))]);
+
+    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) => new(
+    [
+        .. _inodes.Values.Where(row => row.Beat > 0 && row.Key.Ino > afterIno).OrderBy(row => row.Key).Take(limit)
+            .Select(row => new TendedInode(row.Key, row.Beat)),
+    ]);
+
+    public ValueTask<Space> ReadSpaceAsync() => new(new Space(SqlStore.DistinctBlobs(Chunks()).Sum(chunk => chunk.Data.Length), int.MaxValue));
+
+    /// <summary>The runtime collects this store's garbage.</summary>
+    public ValueTask<int> CollectGarbageAsync(int limit) => new(0);
+
+    public ValueTask<bool> PinAsync(PinRow pin)
+    {
+        var others = Roster.Pins.Where(other => other.Key.Ino != pin.Key.Ino).ToList();
+        bool changes = pin.Address.Length > 0 || others.Count < Roster.Pins.Count;
+        Roster = Roster with { Pins = pin.Address.Length > 0 ? [.. others, pin] : others };
+        return new(changes);
+    }
 
     public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) => new(FindReceipt(client, sequence));
 
@@ -55,6 +83,7 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
         batch.Receipts.ForEach(Write);
         batch.Inodes.Values.ToList().ForEach(Write);
         batch.Entries.ForEach(Write);
+        batch.Contents.ForEach(Write);
         Applied?.Invoke(batch);
         return new(CommitResult.Committed);
     }
@@ -106,6 +135,10 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
 
     public IEnumerable<InodeKey> FreeKeys() => _freeKeys;
 
+    public IEnumerable<ChunkRow> Chunks() => _chunks.Values;
+
+    public IEnumerable<PinRow> Pins() => Roster.Pins;
+
     public IEnumerable<string> PhysicalProblems() => [];
 
     void IDisposable.Dispose()
@@ -126,9 +159,30 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
     private void Write(InodeRow row)
     {
         _inodes[row.Key.Ino] = row;
-        if (row.LinkCount == 0 && _inodes.Remove(row.Key.Ino) && row.Key.Generation < uint.MaxValue)
+        Roster = row.IsGone ? Roster with { Pins = [.. Roster.Pins.Where(pin => pin.Key != row.Key)] } : Roster;
+        if (row.IsGone && _inodes.Remove(row.Key.Ino) && row.Key.Generation < uint.MaxValue)
         {
             _freeKeys.Add(row.Key with { Generation = row.Key.Generation + 1 });
+        }
+    }
+
+    private List<ChunkRow> ChunksOf(ulong ino, uint? version, long first, long last) =>
+        [.. _chunks.Values.Where(chunk => chunk.Ino == ino && chunk.Version == (version ?? chunk.Version) && chunk.Index >= first && chunk.Index <= last)];
+
+    private void Write(ContentWrite write)
+    {
+        switch (write)
+        {
+            case PutChunk put:
+                _chunks[(put.Ino, put.Index, 0)] = new ChunkRow(put.Ino, 0, put.Index, ++_lastBlob, put.Hash, put.Data.ToArray());
+                break;
+            case DropChunks drop:
+                ChunksOf(drop.Ino, drop.Version, drop.First, drop.Last).ForEach(chunk => _chunks.Remove((chunk.Ino, chunk.Index, chunk.Version)));
+                break;
+            case ShareChunks share:
+                ChunksOf(share.Ino, share.From, 0, long.MaxValue)
+                    .ForEach(chunk => _chunks.Add((chunk.Ino, chunk.Index, share.To), chunk with { Version = share.To }));
+                break;
         }
     }
 

@@ -24,11 +24,27 @@ internal sealed class SimStore(MemoryStore store, SimNetwork network, SimProcess
 
     public ValueTask<InodeRow?> ReadInodeAsync(ulong ino) => ReadHosted(ino, () => store.ReadInodeAsync(ino));
 
+    public ValueTask<InodeKey?> ReadParentAsync(ulong ino) => Read(() => ((IStore)store).ReadParentAsync(ino));
+
     public ValueTask<EntryRow?> ReadEntryAsync(ulong directory, ReadOnlyMemory<byte> name) =>
         ReadHosted(directory, () => store.ReadEntryAsync(directory, name));
 
     public ValueTask<IReadOnlyList<EntryRow>> ReadEntriesAsync(ulong directory, ReadOnlyMemory<byte> after, int limit) =>
         ReadHosted(directory, () => store.ReadEntriesAsync(directory, after, limit));
+
+    public ValueTask<IReadOnlyList<Chunk>> ReadChunksAsync(ulong ino, uint version, long first, long last) =>
+        ReadHosted(ino, () => store.ReadChunksAsync(ino, version, first, last));
+
+    public ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit) =>
+        ReadHosted(ino, () => store.ReadHashesAsync(ino, version, first, limit));
+
+    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) => Read(() => store.ReadTendedAsync(afterIno, limit));
+
+    public ValueTask<Space> ReadSpaceAsync() => Read(store.ReadSpaceAsync);
+
+    public ValueTask<int> CollectGarbageAsync(int limit) => Call(() => store.CollectGarbageAsync(limit));
+
+    public ValueTask<bool> PinAsync(PinRow pin) => Call(() => store.PinAsync(pin));
 
     public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) => Read(() => store.ReadReceiptAsync(client, sequence));
 

@@ -1,0 +1,129 @@
+using System.Diagnostics.Metrics;
+using System.Net.Security;
+using System.Net.Sockets;
+using Bwmms.Protocol;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Hosting;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Routing;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Hosting;
+using OpenTelemetry;
+using OpenTelemetry.Metrics;
+
+namespace Bwmms.Cli;
+
+/// <summary>What <c>--http</c> serves: metrics and health for anyone, and whatever routes a command adds.</summary>
+internal sealed class HttpEndpoint : IAsyncDisposable
+{
+    private const int MaxConnections = 256;
+    private const int MaxBodyBytes = 64 << 10;
+
+    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(2);
+
+    // A meter is found by its name from anywhere in the process.
+    private readonly Meter _meter = new($"Bwmms.{Guid.NewGuid():N}");
+    private readonly Func<Task<Vitals>> _read;
+    private readonly MeterProvider _metrics;
+    private readonly WebApplication _app;
+    private Vitals _latest;
+
+    private HttpEndpoint(Frontage frontage, Func<Task<Vitals>> read, Vitals first)
+    {
+        (_read, _latest) = (read, first);
+        _metrics = Sdk.CreateMeterProviderBuilder().AddMeter(_meter.Name).AddPrometheusExporter(exporter =>
+        {
+            exporter.ScrapeResponseCacheDurationMilliseconds = 0;
+            exporter.ScopeInfoEnabled = false;
+            exporter.TargetInfoEnabled = false;
+        }).Build();
+        foreach (var (name, help, _, isCounter, _) in first.Figures.DistinctBy(figure => figure.Name))
+        {
+            _ = isCounter
+                ? (Instrument)_meter.CreateObservableCounter($"bwmms_{name}", () => Measure(name), description: help)
+                : _meter.CreateObservableGauge($"bwmms_{name}", () => Measure(name), description: help);
+        }
+
+        var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
+        builder.Services.AddRoutingCore().AddSingleton<IHostLifetime, NoSignals>();
+        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
+        {
+            (kestrel.Limits.MaxConcurrentConnections, kestrel.Limits.MaxRequestBodySize, kestrel.AddServerHeader) = (MaxConnections, MaxBodyBytes, false);
+            kestrel.Listen(TcpNetwork.Resolve(frontage.Http!), listener =>
+            {
+                if (frontage.Tls?.Certificate is { } certificate)
+                {
+                    var tls = new SslServerAuthenticationOptions { ServerCertificateContext = certificate };
+                    listener.UseHttps(new Microsoft.AspNetCore.Server.Kestrel.Https.TlsHandshakeCallbackOptions { OnConnection = _ => new(tls) });
+                }
+            });
+        });
+        _app = builder.Build();
+    }
+
+    public string Url => _app.Urls.First();
+
+    /// <summary>Null without <c>--http</c>.</summary>
+    public static async Task<HttpEndpoint?> StartAsync(Frontage frontage, Func<Task<Vitals>> read, Action<IEndpointRouteBuilder>? addRoutes = null)
+    {
+        if (frontage.Http is null)
+        {
+            return null;
+        }
+
+        var endpoint = new HttpEndpoint(frontage, read, await read());
+        endpoint.Map();
+        addRoutes?.Invoke(endpoint._app);
+        try
+        {
+            await endpoint._app.StartAsync();
+            return endpoint;
+        }
+        catch (Exception error) when (error is IOException or SocketException)
+        {
+            await endpoint.DisposeAsync();
+            throw new IOException($"cannot listen on {frontage.Http}: {error.GetBaseException().Message}", error);
+        }
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await _app.DisposeAsync();
+        _metrics.Dispose();
+        _meter.Dispose();
+    }
+
+    private IEnumerable<Measurement<long>> Measure(string name) => _latest.Figures.Where(figure => figure.Name == name)
+        .Select(figure => new Measurement<long>(figure.Value, figure.Server is null ? [] : [new("server", figure.Server)]));
+
+    private void Map()
+    {
+        _app.Use(async (context, next) =>
+        {
+            try
+            {
+                _latest = await _read().WaitAsync(Patience);
+            }
+            catch (TimeoutException)
+            {
+                await Answer("stuck").ExecuteAsync(context);
+                return;
+            }
+
+            await next(context);
+        });
+        _app.UseOpenTelemetryPrometheusScrapingEndpoint(_metrics, null, "/metrics", null, null);
+        _app.MapGet("/healthz", () => Answer(null));
+        _app.MapGet("/readyz", () => Answer(_latest.Unready));
+
+        static IResult Answer(string? trouble) => Results.Text($"{trouble ?? "ok"}\n", statusCode: trouble is null ? 200 : 503);
+    }
+
+    /// <summary>The command, not the web host, decides what a signal means.</summary>
+    private sealed class NoSignals : IHostLifetime
+    {
+        public Task WaitForStartAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+
+        public Task StopAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+    }
+}

@@ -1,0 +1,34 @@
+using Microsoft.Extensions.Logging.Console;
+using System.CommandLine;
+using Microsoft.Extensions.Logging;
+
+namespace Bwmms.Cli;
+
+internal sealed class LogFlags
+{
+    private static readonly Dictionary<string, LogLevel> Levels =
+        new() { ["info"] = LogLevel.Information, ["warning"] = LogLevel.Warning, ["error"] = LogLevel.Error };
+
+    private readonly Option<string> _format =
+        Flags.Parsed("--log-format", "FORMAT", "text or json", "text or json", text => (text is "text" or "json", text)).Default("text");
+
+    private readonly Option<string> _level =
+        Flags.Parsed("--log-level", "LEVEL", "info, warning or error", "info, warning or error", text => (Levels.ContainsKey(text), text));
+
+    public LogFlags(Command command, string level = "info")
+    {
+        command.Add(_format);
+        command.Add(_level.Default(level));
+    }
+
+    public static ILoggerFactory Open(LogLevel level, bool json = false) => LoggerFactory.Create(logs =>
+    {
+        logs.SetMinimumLevel(level).AddConsole(console => console.LogToStandardErrorThreshold = LogLevel.Trace);
+        _ = json
+            ? logs.AddJsonConsole(line => (line.TimestampFormat, line.UseUtcTimestamp) = ("O", true))
+            : logs.AddSimpleConsole(line =>
+                (line.SingleLine, line.TimestampFormat, line.ColorBehavior) = (true, "HH:mm:ss.fff ", LoggerColorBehavior.Disabled));
+    });
+
+    public ILoggerFactory Open(ParseResult parsed) => Open(Levels[parsed.GetValue(_level)!], parsed.GetValue(_format) == "json");
+}

@@ -1,0 +1,59 @@
+using Bwmms.BalancerServer;
+using Bwmms.MetadataServer;
+using Bwmms.Protocol;
+
+namespace Bwmms.Cli;
+
+/// <summary>One figure for <c>/metrics</c>. A counter only grows, or starts again from zero.</summary>
+internal sealed record Figure(string Name, string Help, long Value, bool IsCounter = false, string? Server = null);
+
+/// <summary>A process at one moment. <paramref name="Unready"/> says why it should not be sent work.</summary>
+internal sealed record Vitals(string? Unready, IReadOnlyList<Figure> Figures)
+{
+    public static Task<Vitals> OfAsync(Server server) => server.Node.ReadAsync(() =>
+    {
+        var status = server.Current?.Status ?? new ServerStatus(0, false, false, 0, default, 0, 0, 0);
+        Figure[] figures =
+        [
+            new("mds_has_lease", "1 while the server's lease holds", status.HasLease ? 1 : 0),
+            new("mds_has_balancer", "1 while it has a session with the balancer", status.HasBalancer ? 1 : 0),
+            new("mds_draining", "1 while it is being drained", status.IsDraining ? 1 : 0),
+            new("mds_incarnation", "Changes each time that it joins", status.Incarnation),
+            new("mds_connections", "Connections that it has accepted", server.Connections),
+            new("mds_operations", "Operations that it finished", status.Finished, IsCounter: true),
+            new("mds_forwards", "Requests that it sent on to another server", status.Forwards, IsCounter: true),
+            new("mds_cached_names", "Directory entries in its cache", status.CachedNames),
+            new("mds_locked_inodes", "Inodes that clients hold cache locks on", status.LockedInodes),
+            new("mds_lock_messages", "Cache lock messages, received and sent", status.LockMessages, IsCounter: true),
+            new("mdt_capacity", "Entries that the MDT may keep", status.Capacity),
+            new("mdt_in_use", "Entries in use", status.Table.InUse),
+            new("mdt_unused_hosted", "Unused entries that are hosted here", status.Table.UnusedHosted),
+            new("mdt_unused_hints", "Unused hints", status.Table.UnusedUnhosted),
+            new("mdt_hits", "Lookups that found an entry", status.Table.Hits, IsCounter: true),
+            new("mdt_misses", "Lookups that did not", status.Table.Misses, IsCounter: true),
+            new("mdt_evictions", "Entries evicted", status.Table.Evictions, IsCounter: true),
+        ];
+        return new Vitals(StatusView.StateOf(status) is not "up" and var state ? state : null, [.. figures.Select(figure => figure with { Server = server.Address })]);
+    });
+
+    public static Task<Vitals> OfAsync(Balancer balancer) => balancer.Node.ReadAsync(() =>
+    {
+        var status = balancer.Status;
+        return new Vitals(!balancer.HasStore ? "no store" : status is { IsRecovering: true } ? "recovering" : null,
+        [
+            new("balancer_leading", "1 for the leader, 0 for a standby", status is null ? 0 : 1),
+            new("balancer_term", "The term that it leads", status?.Term ?? 0),
+            new("balancer_servers", "Servers that have reported to it", balancer.Leadership?.Table.Attached.Count ?? 0),
+            new("balancer_grants", "Keys and ranges in the GMDT", status?.ActiveKeys ?? 0),
+            new("balancer_messages", "Frames received from servers", status?.Messages ?? 0, IsCounter: true),
+            new("balancer_keys", "Keys and ranges in those frames", status?.Keys ?? 0, IsCounter: true),
+            new("balancer_migrations", "Keys that changed host while active", status?.Migrations ?? 0, IsCounter: true),
+        ]);
+    });
+
+    public static async Task<Vitals> OfAsync(LocalCluster cluster)
+    {
+        var parts = await Task.WhenAll(cluster.Servers.Select(OfAsync).Append(OfAsync(cluster.Balancer)));
+        return new Vitals(Array.Find(parts, part => part.Unready is not null)?.Unready, [.. parts.SelectMany(part => part.Figures)]);
+    }
+}

@@ -1,0 +1,58 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>
+/// Which server an operator wants an inode on. A directory inherits the pin of its nearest pinned ancestor, and a file
+/// follows the directory that it is looked up in. This only steers: whatever it answers, the balancer keeps hosts unique.
+/// </summary>
+internal sealed class Pins(Node node, IStore store, TimeSpan rememberFor)
+{
+    public const int MaxPins = 1024;
+    public const int MaxPathShown = 512;
+
+    private const int MaxRemembered = 65_536;
+    private const int MaxDepth = 4096;
+
+    private readonly Dictionary<InodeKey, uint> _inherited = [];
+
+    // The value is 0 while no server has the pin's address.
+    private Dictionary<InodeKey, uint> _owners = [];
+    private Deadline _forgetAt = node.In(TimeSpan.Zero);
+
+    public bool Any => _owners.Count > 0;
+
+    public bool IsPinned(InodeKey key) => _owners.ContainsKey(key);
+
+    public void Observe(Roster roster)
+    {
+        var owners = roster.Pins.ToDictionary(
+            pin => pin.Key, pin => roster.Members.LastOrDefault(member => member.Address == pin.Address && !member.IsFenced)?.Incarnation ?? 0);
+
+        // An ancestor may have been moved by another server, so what was inherited is not kept for long.
+        if (_forgetAt.HasPassed || !owners.SequenceEqual(_owners) || _inherited.Count > MaxRemembered)
+        {
+            (_owners, _forgetAt) = (owners, node.In(rememberFor));
+            _inherited.Clear();
+        }
+    }
+
+    /// <summary>An incarnation, or 0.</summary>
+    public async ValueTask<uint> OwnerAsync(InodeRow row)
+    {
+        if (_owners.TryGetValue(row.Key, out uint owner) || !row.IsDirectory || _inherited.TryGetValue(row.Key, out owner))
+        {
+            return owner;
+        }
+
+        var (owners, at) = (_owners, row.Parent);
+        for (int depth = 0; !owners.TryGetValue(at, out owner) && !_inherited.TryGetValue(at, out owner) && at != InodeKey.Root && depth < MaxDepth; depth++)
+        {
+            at = await store.ReadParentAsync(at.Ino) ?? InodeKey.Root;
+        }
+
+        return owners == _owners ? _inherited[row.Key] = owner : 0;
+    }
+}

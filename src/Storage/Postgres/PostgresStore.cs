@@ -1,0 +1,172 @@
+using Bwmms.MdtCache;
+
+namespace Bwmms.Storage;
+
+/// <summary>
+/// The store in a PostgreSQL database, which servers on many machines can share. Membership has connections of its own,
+/// and a short timeout, so that a lease is renewed beside any load and soon after a failover.
+/// </summary>
+internal sealed class PostgresStore : IOpenStore
+{
+    // PostgreSQL cannot tell how much room its disks have.
+    private const long NominalFreeBytes = 1L << 50;
+
+    private const string InTerm = "EXISTS (SELECT FROM cluster WHERE term = $1 FOR SHARE)";
+
+    private readonly PostgresPool _membership;
+    private readonly PostgresPool _reads;
+    private readonly PostgresPool _writes;
+    private readonly PostgresPool _bulk;
+
+    public PostgresStore(string url, bool create)
+    {
+        var settings = PostgresUrl.Parse(url);
+        try
+        {
+            _membership = new PostgresPool(settings, size: 3, timeoutSeconds: 2);
+            _reads = new PostgresPool(settings, size: 8, timeoutSeconds: 10);
+            _writes = new PostgresPool(settings, size: 4, timeoutSeconds: 30);
+            _bulk = new PostgresPool(settings, size: 0, timeoutSeconds: 0);
+            using var connection = _bulk.Open();
+            Id = PostgresBulk.Prepare(connection, create);
+        }
+        catch (Exception error) when (PostgresPool.IsTrouble(error) || error is ArgumentException or FormatException or OverflowException)
+        {
+            string cause = PostgresPool.IsTrouble(error) ? PostgresPool.Translate(error).Message : "expected postgres://USER@HOST:PORT/DATABASE";
+            throw new StoreException($"cannot open the store: {cause}", error);
+        }
+    }
+
+    public ulong Id { get; }
+
+    public ValueTask<InodeRow?> ReadInodeAsync(ulong ino) =>
+        _reads.OneAsync(SqlStore.SelectInodes + " WHERE ino = $1", SqlStore.ToInode, (long)ino);
+
+    public ValueTask<EntryRow?> ReadEntryAsync(ulong directory, ReadOnlyMemory<byte> name) =>
+        _reads.OneAsync(SqlStore.SelectEntries + " WHERE directory = $1 AND name = $2", SqlStore.ToEntry, (long)directory, name.ToArray());
+
+    public ValueTask<IReadOnlyList<EntryRow>> ReadEntriesAsync(ulong directory, ReadOnlyMemory<byte> after, int limit) => _reads.AllAsync(
+        SqlStore.SelectEntries + " WHERE directory = $1 AND name > $2 ORDER BY name LIMIT $3",
+        SqlStore.ToEntry, (long)directory, after.ToArray(), limit);
+
+    public ValueTask<IReadOnlyList<Chunk>> ReadChunksAsync(ulong ino, uint version, long first, long last) => _reads.AllAsync(
+        "SELECT idx, (SELECT data FROM blobs WHERE id = blob) FROM chunks WHERE ino = $1 AND version = $2 AND idx BETWEEN $3 AND $4 ORDER BY idx",
+        SqlStore.ToChunk, (long)ino, (long)version, first, last);
+
+    public ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit) => _reads.AllAsync(
+        "SELECT idx, hash FROM chunks WHERE ino = $1 AND version = $2 AND idx >= $3 ORDER BY idx LIMIT $4",
+        SqlStore.ToChunk, (long)ino, (long)version, first, limit);
+
+    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) => _reads.AllAsync(
+        "SELECT ino, generation, beat FROM inodes WHERE beat > 0 AND ino > $1 ORDER BY ino LIMIT $2", SqlStore.ToTended, (long)afterIno, limit);
+
+    public ValueTask<Space> ReadSpaceAsync() =>
+        _reads.OneAsync("SELECT pg_database_size(current_database())", row => new Space(row.GetInt64(0), NominalFreeBytes));
+
+    public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) => _reads.OneAsync(
+        """
+        SELECT ''::bytea FROM clients WHERE client = $1 AND floor > $2 UNION ALL
+        SELECT results[array_position(sequences, $2)] FROM receipts WHERE client = $1 AND highest >= $2 AND $2 = ANY (sequences)
+        ORDER BY 1
+        """,
+        row => row.GetBytes(0), (long)client, sequence);
+
+    public async ValueTask<CommitResult> CommitAsync(WriteBatch batch)
+    {
+        try
+        {
+            return await _writes.OneAsync(PostgresBatch.Sql, row => (CommitResult)row.GetInt64(0), PostgresBatch.Arguments(batch));
+        }
+        catch (StoreException error) when (error.IsFull)
+        {
+            return CommitResult.Full;
+        }
+    }
+
+    public async ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count, IReadOnlyList<(ulong First, ulong End)> reuse, int alignment)
+    {
+        List<InodeKey> keys = reuse.Count == 0 ? [] :
+        [
+            .. (await _writes.AllAsync(
+                """
+                DELETE FROM free_keys WHERE ino = ANY (ARRAY(
+                    SELECT ino FROM unnest($1, $2) AS span (first, past),
+                    LATERAL (SELECT ino FROM free_keys WHERE ino >= first AND ino < past ORDER BY ino LIMIT $3) AS found LIMIT $3))
+                RETURNING ino, generation
+                """,
+                row => SqlStore.ToKey(row, 0),
+                reuse.Select(span => (long)span.First).ToArray(), reuse.Select(span => (long)span.End).ToArray(), count)).Order(),
+        ];
+        if (keys.Count < count)
+        {
+            long wanted = (count - keys.Count + alignment - 1) / alignment * alignment;
+            long first = await _writes.OneAsync(
+                "UPDATE cluster SET next_ino = (next_ino + $1 - 1) / $1 * $1 + $2 RETURNING next_ino - $2",
+                row => row.GetInt64(0), (long)alignment, wanted);
+            FreshKeys.Add(keys, (ulong)first, count, alignment);
+        }
+
+        return keys;
+    }
+
+    public ValueTask<int> ForgetClientsAsync(TimeSpan silentFor, int limit) => _writes.OneAsync(
+        """
+        WITH gone AS (
+            DELETE FROM clients WHERE client IN (SELECT client FROM clients WHERE last_change <= now() - $1 LIMIT $2 FOR UPDATE SKIP LOCKED)
+            RETURNING client),
+        trimmed AS (DELETE FROM receipts WHERE client IN (SELECT client FROM gone))
+        SELECT count(*) FROM gone
+        """,
+        row => (int)row.GetInt64(0), silentFor, limit);
+
+    public ValueTask<int> CollectGarbageAsync(int limit) => _writes.OneAsync("SELECT collect_garbage($1)", row => (int)row.GetInt64(0), (long)limit);
+
+    public IStoreSnapshot OpenSnapshot() => PostgresPool.Translate(() => new PostgresSnapshot(_bulk.Open()));
+
+    public bool TryImport(IStoreSnapshot source) => PostgresPool.Translate(() =>
+    {
+        using var connection = _bulk.Open();
+        return PostgresBulk.TryImport(connection, source);
+    });
+
+    public async ValueTask<Roster> ReadRosterAsync() => SqlStore.Join(
+        await _membership.AllAsync(SqlStore.SelectRoster, SqlStore.ToRosterPart), await _membership.AllAsync(SqlStore.SelectPins, SqlStore.ToPin));
+
+    public ValueTask<uint> JoinAsync(string address, TimeSpan lease) => _membership.OneAsync(
+        """
+        WITH next AS (UPDATE cluster SET last_incarnation = last_incarnation + 1 RETURNING last_incarnation AS id),
+        writer AS (INSERT INTO writers SELECT id, 0 FROM next)
+        INSERT INTO members SELECT id, $1, $2, 0, 0 FROM next RETURNING incarnation
+        """,
+        row => (uint)row.GetInt64(0), address, SqlStore.Milliseconds(lease));
+
+    public ValueTask<bool> RenewAsync(uint incarnation) =>
+        _membership.AnyAsync("UPDATE members SET beat = beat + 1 WHERE incarnation = $1 AND fenced = 0 RETURNING 1", (long)incarnation);
+
+    public ValueTask<bool> LeaveAsync(uint incarnation) =>
+        _membership.AnyAsync("DELETE FROM members WHERE incarnation = $1 RETURNING end_writer(incarnation)", (long)incarnation);
+
+    public ValueTask<bool> FenceAsync(uint term, uint incarnation) => _membership.AnyAsync(
+        $"UPDATE members SET fenced = 1 WHERE incarnation = $2 AND {InTerm} RETURNING end_writer(incarnation)", (long)term, (long)incarnation);
+
+    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long beat) => _membership.AnyAsync(
+        $"DELETE FROM members WHERE incarnation = $2 AND beat = $3 AND {InTerm} RETURNING end_writer(incarnation)",
+        (long)term, (long)incarnation, beat);
+
+    public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) => _membership.AnyAsync(
+        "UPDATE cluster SET term = term + 1, address = $3, lease_ms = $4, beat = 0 WHERE term = $1 AND beat = $2 RETURNING 1",
+        (long)previous.Term, previous.Beat, address, SqlStore.Milliseconds(lease));
+
+    public ValueTask<bool> RenewTermAsync(uint term) =>
+        _membership.AnyAsync("UPDATE cluster SET beat = beat + 1 WHERE term = $1 RETURNING 1", (long)term);
+
+    public ValueTask<bool> ResignAsync(uint term) => _membership.AnyAsync("UPDATE cluster SET address = '' WHERE term = $1 RETURNING 1", (long)term);
+
+    public ValueTask<bool> PinAsync(PinRow pin) => pin.Address.Length == 0
+        ? _writes.AnyAsync("DELETE FROM pins WHERE ino = $1 RETURNING 1", (long)pin.Key.Ino)
+        : _writes.AnyAsync(
+            "INSERT INTO pins VALUES ($1, $2, $3, $4) ON CONFLICT (ino) DO UPDATE SET (generation, address, path) = ($2, $3, $4) RETURNING 1",
+            (long)pin.Key.Ino, (long)pin.Key.Generation, pin.Address, pin.Path);
+
+    public void Dispose() => Array.ForEach([_membership, _reads, _writes, _bulk], pool => pool.Dispose());
+}
