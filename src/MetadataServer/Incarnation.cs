@@ -79,7 +79,7 @@ internal sealed class Incarnation
     /// <summary>Keeps house until the lease is over or the server stops.</summary>
     public async Task RunAsync()
     {
-        while (!Lease.IsOver && !Balancer.IsOutdated && !Node.IsStopping)
+        while (!Lease.IsOver && !Balancer.IsOutdated && !Balancer.IsCutOff && !Node.IsStopping)
         {
             try
             {

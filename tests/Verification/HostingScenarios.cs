@@ -256,4 +256,17 @@ public class HostingScenarios
         Enumerable.Range(0, 100).Select(_ => s.Clients[0].Send(Stat(InodeKey.Root))).ToList().ForEach(call => s.End(call));
         Assert.InRange(opened, 1, 100);
     }, seeds: 2);
+
+    [Fact]
+    public void A_host_that_reaches_only_the_store_gives_up_its_keys_although_nobody_recalls_them() => Run(Shape(), s =>
+    {
+        var file = s.Make(0, "/f");
+        foreach (string other in (string[])["b0", "s1", "s2", "c1", "c2"])
+        {
+            s.Network.Cut("s0", other);
+            s.Network.Cut(other, "s0");
+        }
+
+        s.Do(1, Chown(file, 7));
+    });
 }

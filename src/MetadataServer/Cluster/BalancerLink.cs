@@ -26,6 +26,7 @@ internal sealed class BalancerLink : IBalancerPort
     private BalancerRow _balancer = new(0, "", default, 0);
     private OutboundConnection? _session;
     private uint _sessions;
+    private int _beatsMissed;
     private bool _reported;
     private bool _flushPosted;
     private bool _closed;
@@ -49,6 +50,12 @@ internal sealed class BalancerLink : IBalancerPort
     public bool IsOutdated { get; private set; }
 
     public bool IsAttached => _reported && _session is { Closed: null };
+
+    /// <summary>
+    /// The balancer shows life in the store, and cannot be reached. Its end of the connection may never notice, and then
+    /// nobody but this server can free the keys that it hosts.
+    /// </summary>
+    public bool IsCutOff => LeaseRules.RenewEvery(_balancer.Lease) * _beatsMissed > _lease * 2;
 
     public bool IsDraining { get; private set; }
 
@@ -99,7 +106,9 @@ internal sealed class BalancerLink : IBalancerPort
             _session?.Close($"term {balancer.Term} has begun");
         }
 
-        _balancer = balancer.Term >= _balancer.Term ? balancer : _balancer;
+        bool hasBeaten = balancer.Term == _balancer.Term && balancer.Beat > _balancer.Beat;
+        _beatsMissed = IsAttached || balancer.Term > _balancer.Term ? 0 : _beatsMissed + (hasBeaten ? 1 : 0);
+        _balancer = balancer.Term > _balancer.Term || (balancer.Term == _balancer.Term && balancer.Beat >= _balancer.Beat) ? balancer : _balancer;
     }
 
     public void Tick()
