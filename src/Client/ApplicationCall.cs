@@ -2,8 +2,9 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Client;
 
-/// <summary>A call from the application: in by the <see cref="Courier"/>, through the <see cref="Dispatcher"/>, and back.</summary>
-internal sealed class ApplicationCall<T>(Dispatcher dispatcher, Courier courier, Message request, Func<Message, T> read, CancellationToken cancellation)
+/// <summary>A call from the application: in by the <see cref="Courier"/>, through the cache or the dispatcher, and back.</summary>
+internal sealed class ApplicationCall<T>(
+    Dispatcher dispatcher, ClientCache cache, Courier courier, Message request, Func<Message, T> read, CancellationToken cancellation)
     : Dispatcher.Call(dispatcher, request), IThreadPoolWorkItem
 {
     private readonly TaskCompletionSource<T> _result = new();
@@ -18,7 +19,7 @@ internal sealed class ApplicationCall<T>(Dispatcher dispatcher, Courier courier,
             return Task.FromCanceled<T>(cancellation);
         }
 
-        courier.Submit(static call => ((Dispatcher.Call)call!).Start(), this);
+        courier.Submit(static call => ((ApplicationCall<T>)call!).Begin(), this);
         return _result.Task.WaitAsync(cancellation);
     }
 
@@ -38,6 +39,18 @@ internal sealed class ApplicationCall<T>(Dispatcher dispatcher, Courier courier,
         catch (Exception error) when (error is BwmmsException or ObjectDisposedException)
         {
             _result.SetException(error);
+        }
+    }
+
+    private void Begin()
+    {
+        if (cache.IsOn && Request is FsRequest operation && !cache.Node.IsStopping)
+        {
+            cache.Node.Run(async () => End(await cache.RunAsync(operation)));
+        }
+        else
+        {
+            Start();
         }
     }
 }

@@ -5,16 +5,20 @@ using Bwmms.Protocol;
 namespace Bwmms.Client;
 
 /// <summary>
-/// A connection to a BWMMS cluster, safe for concurrent callers, whose calls share one socket. It caches nothing, retries
-/// and fails over by itself, and applies each change once. An operation that fails throws <see cref="BwmmsException"/>
-/// with the errno that Linux gives. A change that is cancelled may still be applied.
+/// A connection to a BWMMS cluster, safe for concurrent callers. It retries and fails over by itself, applies each change
+/// once, and caches only if <see cref="ClientOptions.CacheBytes"/> is set. An operation that fails throws
+/// <see cref="BwmmsException"/> with the errno that Linux gives. A change that is cancelled may still be applied.
 /// </summary>
 public sealed class BwmmsClient : IAsyncDisposable
 {
     private readonly Dispatcher _dispatcher;
     private readonly Courier _courier;
 
-    private BwmmsClient(Node node, Dispatcher dispatcher) => (_dispatcher, _courier) = (dispatcher, new Courier(node));
+    private BwmmsClient(Node node, Dispatcher dispatcher, ClientOptions options) =>
+        (_dispatcher, _courier, Cache) = (dispatcher, new Courier(node), new ClientCache(node, dispatcher, options.Cache));
+
+    /// <summary>Use it on its node's strand only.</summary>
+    internal ClientCache Cache { get; }
 
     /// <summary>Connects to the first of some metadata servers that answers, and learns of the others from it.</summary>
     /// <param name="addresses">One or more of <c>HOST:PORT</c>.</param>
@@ -35,13 +39,14 @@ public sealed class BwmmsClient : IAsyncDisposable
         ArgumentOutOfRangeException.ThrowIfGreaterThan(options.Timeout, TimeSpan.FromDays(1));
         ArgumentOutOfRangeException.ThrowIfLessThanOrEqual(options.FailOverAfter, TimeSpan.Zero);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(options.FailOverAfter, TimeSpan.FromDays(1));
+        ArgumentOutOfRangeException.ThrowIfNegative(options.CacheBytes);
         var node = Node.Real(log: null, Access.Presenting(options.Token), options.Tls);
         var dispatcher = new Dispatcher(node, given, options);
         try
         {
             return await dispatcher.ConnectAsync().WaitAsync(cancellationToken).ConfigureAwait(false) is { } failure
                 ? throw new BwmmsException(failure.Code == FailureCode.Denied ? Errno.EACCES : Errno.EHOSTUNREACH, $"cannot connect to {failure.Reason}")
-                : new BwmmsClient(node, dispatcher);
+                : new BwmmsClient(node, dispatcher, options);
         }
         catch
         {
@@ -114,8 +119,49 @@ public sealed class BwmmsClient : IAsyncDisposable
         }
     }
 
-    /// <summary>Closes the connection. Operations that have not ended throw <see cref="ObjectDisposedException"/>.</summary>
-    public async ValueTask DisposeAsync() => await _dispatcher.CloseAsync().ConfigureAwait(false);
+    /// <summary>Opens a regular file, following links. A key with a version opens that frozen version, for reading.</summary>
+    /// <param name="at">The file.</param>
+    /// <param name="mode">Whether to make it, empty it, or write only at its end.</param>
+    /// <param name="initial">For a file that is made.</param>
+    /// <param name="cancellationToken">Stops the wait.</param>
+    public Task<BwmmsFileStream> OpenAsync(
+        Location at, FileMode mode = FileMode.Open, AttributeChanges initial = default, CancellationToken cancellationToken = default) =>
+        BwmmsFileStream.OpenAsync(this, at, mode, initial, cancellationToken);
+
+    /// <summary>Freezes a file's contents as its next version. No contents are copied.</summary>
+    public async Task<FileVersion> CreateVersionAsync(Location at, CancellationToken cancellationToken = default) =>
+        (await VersionsAsync(FsOperation.CreateVersion, at, 0, cancellationToken).ConfigureAwait(false))[0];
+
+    /// <summary>A file's frozen versions, oldest first.</summary>
+    public Task<IReadOnlyList<FileVersion>> ListVersionsAsync(Location at, CancellationToken cancellationToken = default) =>
+        VersionsAsync(FsOperation.ListVersions, at, 0, cancellationToken);
+
+    /// <summary>Gives a file the contents of one of its versions, atomically. The version stays.</summary>
+    public Task RestoreVersionAsync(Location at, uint version, CancellationToken cancellationToken = default) =>
+        VersionsAsync(FsOperation.RestoreVersion, at, version, cancellationToken);
+
+    /// <summary>Removes a version. Its number is not used again.</summary>
+    public Task DeleteVersionAsync(Location at, uint version, CancellationToken cancellationToken = default) =>
+        VersionsAsync(FsOperation.DeleteVersion, at, version, cancellationToken);
+
+    /// <summary>
+    /// Writes back what is cached, and closes the connections. Operations that have not ended throw
+    /// <see cref="ObjectDisposedException"/>.
+    /// </summary>
+    public async ValueTask DisposeAsync() => await OnStrandAsync(async () =>
+    {
+        await Cache.CloseAsync();
+        await _dispatcher.CloseAsync();
+        return true;
+    }).ConfigureAwait(false);
+
+    /// <summary>The caller resumes off the strand.</summary>
+    internal Task<T> OnStrandAsync<T>(Func<ValueTask<T>> work)
+    {
+        var result = new TaskCompletionSource<T>(TaskCreationOptions.RunContinuationsAsynchronously);
+        Cache.Node.Spawn(async () => result.SetResult(await work()));
+        return result.Task;
+    }
 
     /// <summary>Throws only when there is no answer: a refusal is a reply like any other.</summary>
     internal Task<TReply> CallAsync<TReply>(Message request, CancellationToken cancellationToken = default)
@@ -137,17 +183,26 @@ public sealed class BwmmsClient : IAsyncDisposable
         where TReply : Message => answer switch
         {
             TReply reply => reply,
-            Failure { Code: FailureCode.Unsupported } failure => throw new BwmmsException(Errno.EOPNOTSUPP, failure.Reason),
-            Failure { Code: FailureCode.Denied } failure => throw new BwmmsException(Errno.EACCES, failure.Reason),
-            Failure { Code: FailureCode.Invalid } failure => throw new BwmmsException(Errno.EINVAL, failure.Reason),
-            _ => throw new BwmmsException(Errno.ETIMEDOUT, $"the cluster gave no result in time: {Failure.Describe(answer)}"),
+            Failure { IsFinal: true } failure => throw new BwmmsException(failure.Errno, failure.Reason),
+        _ => throw new BwmmsException(Errno.ETIMEDOUT, $"the cluster gave no result in time: {Failure.Describe(answer)}"),
         };
 
     private static FsReply Require(Message answer, Location at, Location? second) =>
         (answer as FsReply ?? Expect<FsReply>(answer)) is var reply && reply.Errno == Errno.Ok ? reply : throw Refusal(reply.Errno, at, second);
 
-    private static BwmmsException Refusal(Errno errno, Location at, Location? second) =>
+    internal static BwmmsException Refusal(Errno errno, Location at, Location? second) =>
         new(errno, $"{at}{(second is null ? "" : $" -> {second}")}: {errno.Describe()} ({errno})");
+
+    private async Task<IReadOnlyList<FileVersion>> VersionsAsync(FsOperation operation, Location at, uint version, CancellationToken cancellationToken)
+    {
+        var request = Requests.Plain(operation, at) with { Flags = RequestFlags.Follow, File = new FileArguments { Version = version } };
+        var reply = await RequireAsync(request, at, null, cancellationToken).ConfigureAwait(false);
+        return
+        [
+            .. reply.File.Versions.Select(frozen =>
+                new FileVersion(reply.Attributes!.Key with { Version = frozen.Number }, frozen.Size, frozen.ModifyTimeNs, frozen.FrozenAtNs)),
+        ];
+    }
 
     private Task<InodeAttributes> AttributesAsync(FsRequest request, Location at, Location? second, CancellationToken cancellationToken) =>
         at.IsEmptyPath || IsTooLarge(request)
@@ -155,5 +210,5 @@ public sealed class BwmmsClient : IAsyncDisposable
             : CallAsync(request, reply => Require(reply, at, second).Attributes!, cancellationToken);
 
     private Task<T> CallAsync<T>(Message request, Func<Message, T> read, CancellationToken cancellationToken) =>
-        new ApplicationCall<T>(_dispatcher, _courier, request, read, cancellationToken).SubmitAsync();
+        new ApplicationCall<T>(_dispatcher, Cache, _courier, request, read, cancellationToken).SubmitAsync();
 }

@@ -12,6 +12,12 @@ public sealed record ClientOptions
     /// <summary>How long a first try waits before the next server is tried. Later tries wait longer.</summary>
     public TimeSpan FailOverAfter { get; init; } = TimeSpan.FromSeconds(2);
 
+    /// <summary>
+    /// Memory for caching names, attributes and contents, and for holding writes; 0 caches nothing. What is cached is
+    /// never stale, and a write is durable only after <see cref="BwmmsFileStream.FlushAsync(CancellationToken)"/> or a close.
+    /// </summary>
+    public long CacheBytes { get; init; }
+
     /// <summary>The token, where the cluster asks for one. It is never sent, and printing the options does not show it.</summary>
     public string? Token { get; init; }
 
@@ -21,8 +27,11 @@ public sealed record ClientOptions
     /// <summary>The only roots to trust, in place of the system's. Setting them turns TLS on.</summary>
     public X509Certificate2Collection? TlsRoots { get; init; }
 
+    internal CacheOptions Cache => new(CacheBytes, Timeout, FailOverAfter);
+
     internal Tls? Tls => UseTls || TlsRoots is not null ? new Tls(Certificate: null, TlsRoots) : null;
 
     /// <inheritdoc/>
-    public override string ToString() => $"Timeout = {Timeout}, FailOverAfter = {FailOverAfter}, TLS = {Tls is not null}";
+    public override string ToString() =>
+        $"Timeout = {Timeout}, FailOverAfter = {FailOverAfter}, CacheBytes = {CacheBytes}, TLS = {Tls is not null}";
 }

@@ -1,12 +1,25 @@
+using Bwmms.Coherence;
 using Bwmms.Protocol;
 
 namespace Bwmms.Client;
+
+/// <summary>The cluster, as a cache sees it.</summary>
+internal interface IUpstream : IHome
+{
+    ulong ClientId { get; }
+
+    /// <summary>The servers' lease.</summary>
+    TimeSpan Lease { get; }
+
+    /// <summary>Returns the reply, or the last <see cref="Failure"/> once time is up. The first try goes <paramref name="via"/> that connection.</summary>
+    Task<Message> CallAsync(Message request, OutboundConnection? via = null);
+}
 
 /// <summary>
 /// Gets each request answered. It stays with one server until that fails, then tries the others in turn, those that
 /// the cluster has told it of included. Every try of a change carries the same id, so the change happens once.
 /// </summary>
-internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientOptions options)
+internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientOptions options) : IUpstream
 {
     // Else each of many callers that are refused together would open a connection of its own.
     private static readonly TimeSpan ShortestStay = TimeSpan.FromMilliseconds(100);
@@ -22,6 +35,12 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     public static Failure Disposed { get; } = Failure.Unavailable("the client has been disposed");
 
     public ulong ClientId { get; } = (ulong)node.Random.NextInt64();
+
+    public TimeSpan Lease { get; private set; } = LeaseRules.Default;
+
+    public string Address => Connection().Address;
+
+    public ulong StoreId => _connection?.StoreId ?? 0;
 
     private TimeSpan Patience => options.FailOverAfter < options.Timeout ? options.FailOverAfter : options.Timeout;
 
@@ -51,10 +70,9 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         return new Failure(code, string.Join("; ", reasons));
     }
 
-    /// <summary>Returns the reply, or the last <see cref="Failure"/> once time is up. Call on the strand.</summary>
-    public Task<Message> CallAsync(Message request)
+    public Task<Message> CallAsync(Message request, OutboundConnection? via = null)
     {
-        var call = new AwaitedCall(this, request);
+        var call = new AwaitedCall(this, request) { Connection = via is { Closed: null } ? via : null };
         call.Start();
         return call.Task;
     }
@@ -75,14 +93,15 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
             return;
         }
 
-        if (call.Request is FsRequest { IsChange: true } change)
+        // One that has an id is another client's, and is only being passed on.
+        if (call.Request is FsRequest { IsChange: true, Id.Client: 0 } change)
         {
             call.Open = _openChanges.AddLast(++_lastSequence);
             call.Request = change with { Id = new ChangeId(ClientId, _lastSequence, _openChanges.First!.Value) };
         }
 
         call.FirstTry = node.In(Patience);
-        (call.Connection = Connection()).Start(call.Request, call.FirstTry, call);
+        (call.Connection ??= Connection()).Start(call.Request, call.FirstTry, call);
     }
 
     private void OnFirstReply(Call call, Message reply)
@@ -160,6 +179,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         if (reply is Members members)
         {
             _addresses = [.. given.Union(members.Servers.Select(server => server.Address))];
+            Lease = members.LeaseMs > 0 ? TimeSpan.FromMilliseconds(members.LeaseMs) : Lease;
         }
 
         return reply;

@@ -1,4 +1,5 @@
 using System.Text;
+using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Client;
@@ -23,6 +24,16 @@ internal static class Requests
 
     public static FsRequest Rename(Location from, Location to, bool replace) =>
         new(FsOperation.Rename, from.Cursor) { Target = to.Cursor, Flags = replace ? RequestFlags.None : RequestFlags.NoReplace };
+
+    public static FsRequest Read(InodeKey key, long offset, int length) =>
+        FsRequest.For(FsOperation.Read, key) with { File = new FileArguments { Offset = offset, Length = (uint)length } };
+
+    /// <summary>With no offset it is an append. The bytes must not change afterwards.</summary>
+    public static FsRequest Write(InodeKey key, long? offset, ReadOnlyMemory<byte> bytes) => FsRequest.For(FsOperation.Write, key) with
+    {
+        Flags = offset is null ? RequestFlags.Append : RequestFlags.None,
+        File = new FileArguments { Extents = [new Extent(offset ?? 0, bytes)] },
+    };
 
     /// <summary>For the operations that need nothing but a location.</summary>
     public static FsRequest Plain(FsOperation operation, Location at) => new(operation, at.Cursor);

@@ -19,10 +19,10 @@ public struct EntryHandle : IDisposable
     // The table, or the slot. Null once this is disposed.
     private object? _owner;
 
-    internal EntryHandle(MetadataTable table, Entry entry, RequestKind kind, bool waited)
+    internal EntryHandle(MetadataTable table, Entry entry, RequestKind kind, bool isHosted, bool waited)
     {
         (_owner, _entry, _key, _stamp, _host, _kind) = (table, entry, entry.Key, entry.Stamp, entry.Host, (byte)kind);
-        _isHosted = entry.State == EntryState.Ldt;
+        _isHosted = isHosted;
         Waited = waited;
     }
 
@@ -65,6 +65,9 @@ public struct EntryHandle : IDisposable
 
         _owner = null;
     }
+
+    /// <summary>Another use of a hosted entry. Unlike a new request it need not wait for a hand-over, which waits for it.</summary>
+    internal readonly EntryHandle Share() => ((MetadataTable)Checked(_owner)!).Share(_entry!);
 
     /// <summary>The inode is gone, so the entry need not outlive its users.</summary>
     internal readonly void Discard() => Checked(_entry)!.Discarded = true;

@@ -190,6 +190,13 @@ public sealed class MetadataTable
         return read(_core);
     }
 
+    internal EntryHandle Share(Entry entry)
+    {
+        using var step = new Step(this);
+        _core.Entries.Reference(entry).Usage!.InProgress[(int)RequestKind.Lookup]++;
+        return new EntryHandle(this, entry, RequestKind.Lookup, isHosted: true, waited: false);
+    }
+
     internal void EndUse(Entry entry, uint stamp, RequestKind kind, bool hosted)
     {
         using var step = new Step(this);

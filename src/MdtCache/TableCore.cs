@@ -278,7 +278,7 @@ internal sealed class TableCore
             entry.Usage!.InProgress[(int)kind]++;
         }
 
-        return new EntryHandle(_table, entry, kind, waited);
+        return new EntryHandle(_table, entry, kind, entry.State == EntryState.Ldt, waited);
     }
 
     private Waiter Wait(Entry entry, Waiter waiter, InodeKey near)

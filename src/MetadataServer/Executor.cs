@@ -12,7 +12,7 @@ internal sealed class Executor(Incarnation self)
     /// <summary>The commonest request, a getattr of an inode that is cached here and at rest, needs no <see cref="Visit"/>.</summary>
     public FsReply? TryGetAttributes(FsRequest request)
     {
-        if (request is not { Operation: FsOperation.Stat, Source: { Path.IsEmpty: true, IsAtLink: false } }
+        if (request is not { Operation: FsOperation.Stat, Source: { Path.IsEmpty: true, IsAtLink: false }, File.Version: 0 }
             || self.Pins.IsPinned(request.Source.Start)
             || RequestRules.CheckFromClient(request) != Errno.Ok
             || self.Table.Touch(request.Source.Start, CachedInode.IsAtRest, out bool isCovered) is not CachedInode { Row: { } row }
@@ -35,10 +35,13 @@ internal sealed class Executor(Incarnation self)
             var (key, isCovered, intent) = (handle.Key, handle.IsCovered, Intent.Place);
             self.Balancer.Meter?.Count(key, isCovered);
             FsReply? reply;
-            using (var visit = new Visit(self, PathWalk.NextKind(request), deadline))
+            using (var visit = new Visit(self, PathWalk.NextKind(request), deadline, PathWalk.IsDone(request) ? request : null))
             {
                 var inode = await visit.EnterAsync(handle);
-                uint owner = self.Pins.Any && inode.Exists && pins != PinRule.Ignore ? await self.Pins.OwnerAsync(inode.Row) : 0;
+
+                // A write-back stays with the grantor: moving the inode would wait for it.
+                bool heedsPins = self.Pins.Any && inode.Exists && pins != PinRule.Ignore && request.File.Writer == 0;
+                uint owner = heedsPins ? await self.Pins.OwnerAsync(inode.Row) : 0;
                 if (owner != 0 && owner != self.Id && pins == PinRule.Obey)
                 {
                     return new Redirect(NotHere: false, new Hint(key, owner), Near: default, waited, request, IsPinned: true);
@@ -55,7 +58,7 @@ internal sealed class Executor(Incarnation self)
                 else
                 {
                     var target = request.Target.Start;
-                    (request, reply) = await PathWalk.StepAsync(visit, inode, request);
+                    (request, reply) = await StepAsync(visit, inode, request);
                     intent = owner == self.Id && Inherits(PathWalk.NextKey(request), inode.Row, target) ? Intent.Take : intent;
                 }
 
@@ -82,16 +85,35 @@ internal sealed class Executor(Incarnation self)
         }
     }
 
+    private static async ValueTask<(FsRequest Request, FsReply? Reply)> StepAsync(Visit visit, HeldInode inode, FsRequest request)
+    {
+        var row = inode.Row;
+        var found = PathWalk.NextName(request, row.IsDirectory) is { IsEmpty: false } name ? await visit.LookUpAsync(inode, name) : null;
+        var stop = new PathWalk.Stop(row.IsDirectory, row.Parent, row.LinkText, found?.Child ?? default, (InodeKind)(found?.Kind ?? 0));
+        var (next, errno) = PathWalk.Step(request, stop);
+        return (next, errno == Errno.Ok ? null : new FsReply(errno));
+    }
+
     private static ValueTask<FsReply> OperateAsync(Visit visit, HeldInode inode, FsRequest request) => request.Operation switch
     {
+        FsOperation.CreateVersion or FsOperation.ListVersions or FsOperation.RestoreVersion or FsOperation.DeleteVersion =>
+            new(Versions.Run(visit, inode.Row, request)),
+        _ when request.File.Version != 0 => Versions.ServeFrozenAsync(visit, inode, request),
         FsOperation.Stat => new(InodeOperations.Stat(inode.Row)),
         FsOperation.ReadLink => new(InodeOperations.ReadLink(inode)),
-        FsOperation.SetAttributes => new(InodeOperations.SetAttributes(visit, inode, request)),
+        FsOperation.SetAttributes => InodeOperations.SetAttributesAsync(visit, inode, request.Changes),
         FsOperation.ReadDirectory => InodeOperations.ReadDirectoryAsync(visit, inode, request),
         FsOperation.Create or FsOperation.MakeDirectory or FsOperation.Symlink => NameOperations.CreateAsync(visit, inode, request),
         FsOperation.Link => NameOperations.LinkAsync(visit, request),
         FsOperation.Unlink or FsOperation.RemoveDirectory => NameOperations.RemoveAsync(visit, request),
-        _ => Rename.RunAsync(visit, request),
+        FsOperation.Rename => Rename.RunAsync(visit, request),
+        FsOperation.Read or FsOperation.Fingerprint => Contents.ReadAsync(visit, inode, inode.Row, request),
+        FsOperation.Write => Contents.WriteAsync(visit, inode, request),
+        FsOperation.ReadSpace => Contents.ReadSpaceAsync(visit.Store),
+        FsOperation.ReadExtendedAttributes or FsOperation.SetExtendedAttribute or FsOperation.RemoveExtendedAttribute =>
+            new(ExtendedAttributes.Run(visit, inode.Row, request)),
+        FsOperation.Sweep => Claims.SweepAsync(visit, inode, request.File.Beat),
+        _ => new(Claims.Run(visit, inode.Row, request)),
     };
 
     private uint RangeSize(bool isCovered) => isCovered ? (uint)self.Table.Ranges.Size : 0;

@@ -18,6 +18,7 @@ internal sealed class Incarnation
     public Incarnation(Node node, IStore store, ServerOptions options, Lease lease, Steering steering)
     {
         (Node, Store, _options, Lease, Steering) = (node, store, options, lease, steering);
+        Locks = new HostedLocks(this, options.Lease);
         Balancer = new BalancerLink(node, store.Id, options.Lease, new TableOptions
         {
             LocalHost = Id,
@@ -29,6 +30,7 @@ internal sealed class Incarnation
         })
         {
             Sent = options.SentToBalancer,
+            Recalled = Locks.OnRecall,
         };
         Pins = new Pins(node, store, options.Lease);
         Peers = new Peers(node, store, Pins);
@@ -38,6 +40,7 @@ internal sealed class Incarnation
         Executor = new Executor(this);
         Router = new Router(this);
         Operator = new OperatorRequests(this);
+        node.Spawn(new Sweeper(this, options.Lease).RunAsync);
     }
 
     public uint Id => Lease.Incarnation;
@@ -58,6 +61,8 @@ internal sealed class Incarnation
 
     public Peers Peers { get; }
 
+    public HostedLocks Locks { get; }
+
     public NameCache Names { get; }
 
     public Journal Journal { get; }
@@ -74,6 +79,8 @@ internal sealed class Incarnation
         new(Id, Lease.IsValid, Balancer.IsAttached, Steering.Capacity, Table.Statistics, Names.Count, Executor.Finished, Router.Forwards)
         {
             IsDraining = Steering.IsDraining,
+            LockedInodes = (uint)Locks.Table.HeldKeys,
+            LockMessages = Locks.Table.Messages,
         };
 
     /// <summary>Keeps house until the lease is over or the server stops.</summary>
@@ -97,6 +104,7 @@ internal sealed class Incarnation
                 await Node.Strand.Enter();
             }
 
+            Locks.Tick();
             Balancer.Tick();
             await Node.Delay(LeaseRules.PollEvery(_options.Lease));
         }
@@ -110,6 +118,7 @@ internal sealed class Incarnation
         Lease.End();
         Balancer.Close();
         Peers.Close();
+        Locks.Table.Close();
     }
 
     /// <summary>In steps, with other work between them, and no more entries than there were at the start.</summary>

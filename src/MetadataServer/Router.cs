@@ -64,15 +64,7 @@ internal sealed class Router(Incarnation self)
             // Someone takes this server for the host. If the key has none, adopting it makes that true.
             var request = PathWalk.Anchor(forward.Request);
             var intent = forward.Pins == PinRule.Take && !self.Steering.IsDraining ? Intent.Take : Intent.Adopt;
-            var inquiry = PathWalk.NextInquiry(request, intent) with { IsExact = forward.DistrustHint };
-            var handle = await self.Table.AcquireAsync(inquiry);
-            if (!handle.IsHosted && !handle.Waited && forward.DistrustHint)
-            {
-                self.Table.DropHint(handle.Key, handle.Host);
-                handle.Dispose();
-                handle = await self.Table.AcquireAsync(inquiry);
-            }
-
+            var handle = self.Locks.Admit(request) ?? await LocateAsync(PathWalk.NextInquiry(request, intent) with { IsExact = forward.DistrustHint });
             if (handle.IsHosted)
             {
                 return await self.Executor.RunAsync(request, handle, deadline, forward.Pins);
@@ -89,6 +81,20 @@ internal sealed class Router(Incarnation self)
         }
     }
 
+    /// <summary>For an exact inquiry a hint will not do, unless it is fresh from the balancer.</summary>
+    public async ValueTask<EntryHandle> LocateAsync(Inquiry inquiry)
+    {
+        var handle = await self.Table.AcquireAsync(inquiry);
+        if (handle.IsHosted || handle.Waited || !(inquiry.IsExact || self.Peers.IsGone(handle.Host)))
+        {
+            return handle;
+        }
+
+        self.Table.DropHint(handle.Key, handle.Host);
+        handle.Dispose();
+        return await self.Table.AcquireAsync(inquiry);
+    }
+
     private async ValueTask<Message> AttemptAsync(Journey journey)
     {
         try
@@ -100,7 +106,7 @@ internal sealed class Router(Incarnation self)
             }
 
             var outcome = await TraverseAsync(journey);
-            for (int restarts = 0; LostItsWay(journey.Request, outcome); restarts++)
+            for (int restarts = 0; PathWalk.LostItsWay(journey.Request, outcome); restarts++)
             {
                 outcome = restarts < MaxRestarts && !journey.Deadline.HasPassed
                     ? await TraverseAsync(journey)
@@ -117,18 +123,13 @@ internal sealed class Router(Incarnation self)
         }
     }
 
-    /// <summary>An inode that the walk itself found has gone. The client knows nothing of that key, so the walk starts again.</summary>
-    private static bool LostItsWay(FsRequest request, Message outcome) =>
-        outcome is FsReply { Errno: Errno.ESTALE, StaleKey: var key }
-        && key != request.Source.Start && !(request.HasTarget && key == request.Target.Start);
-
     private async ValueTask<Message> TraverseAsync(Journey journey)
     {
         var request = journey.Request;
         var inquiry = PathWalk.NextInquiry(request, Intent.Place);
         for (int bounces = 0; ;)
         {
-            var handle = await self.Table.AcquireAsync(inquiry);
+            var handle = self.Locks.Admit(request) ?? await self.Table.AcquireAsync(inquiry);
             var used = new Hint(handle.Key, handle.Host);
             journey.Waited |= handle.Waited;
             Message outcome;

@@ -56,12 +56,17 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
         _ => new(Failure.Unsupported(request)),
     };
 
-    public bool HandleNotice(InboundConnection connection, Message notice) => false;
-
-    public void OnClosed(InboundConnection connection)
+    public bool HandleNotice(InboundConnection connection, Message notice)
     {
-        // A client has no state here: its retries carry all that is needed.
+        if (Current is null)
+        {
+            connection.Close(Failure.Unavailable($"{Address} is joining the cluster"));
+        }
+
+        return Current?.Locks.Table.Hear(connection, notice) ?? true;
     }
+
+    public void OnClosed(InboundConnection connection) => Current?.Locks.Table.OnClosed(connection);
 
     /// <summary>Hands what it hosts to the other servers, for at most one lease.</summary>
     public async Task DrainAsync()
@@ -71,7 +76,7 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
         for (var deadline = _node.In(_options.Lease); !deadline.HasPassed && !_node.IsStopping && Current is { Balancer.IsAttached: true } self;)
         {
             self.Balancer.SetDraining(true);
-            if (self.Peers.Roster?.Members.Count is null or 1 || self.Status is { Table.UnusedHosted: 0, LockedInodes: 0 })
+            if (self.Status is { LockedInodes: 0 } status && (self.Peers.Roster?.Members.Count is null or 1 || status.Table.UnusedHosted == 0))
             {
                 return;
             }
@@ -137,6 +142,10 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
             _node.Log.Fenced(id);
         }
 
-        await _store.LeaveAsync(id);
+        // While a client may be caching under its grants, the lease has to run out instead.
+        if (incarnation.Locks.Table.HeldKeys == 0)
+        {
+            await _store.LeaveAsync(id);
+        }
     }
 }

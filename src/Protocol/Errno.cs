@@ -15,6 +15,9 @@ public enum Errno
     /// <summary>The server or its store failed.</summary>
     EIO = 5,
 
+    /// <summary>An advisory lock is in the way.</summary>
+    EAGAIN = 11,
+
     /// <summary>The token is missing or wrong, or its role does not allow this.</summary>
     EACCES = 13,
 
@@ -33,17 +36,32 @@ public enum Errno
     /// <summary>An argument is invalid.</summary>
     EINVAL = 22,
 
+    /// <summary>A file has at most 2^50 bytes.</summary>
+    EFBIG = 27,
+
     /// <summary>The store is full.</summary>
     ENOSPC = 28,
 
+    /// <summary>A frozen version cannot be changed.</summary>
+    EROFS = 30,
+
+    /// <summary>An extended attribute's name is empty or has more than 255 bytes.</summary>
+    ERANGE = 34,
+
     /// <summary>A name has more than 255 bytes, or a path more than 4,095.</summary>
     ENAMETOOLONG = 36,
+
+    /// <summary>The file has too many advisory locks, or a cache lock has been lost.</summary>
+    ENOLCK = 37,
 
     /// <summary>The directory is not empty.</summary>
     ENOTEMPTY = 39,
 
     /// <summary>A path goes through more than 40 symbolic links.</summary>
     ELOOP = 40,
+
+    /// <summary>No such extended attribute or version.</summary>
+    ENODATA = 61,
 
     /// <summary>The server does not have this operation.</summary>
     EOPNOTSUPP = 95,
@@ -80,6 +98,12 @@ internal static class ErrnoText
         Errno.ETIMEDOUT => "Timed out",
         Errno.EHOSTUNREACH => "No server can be reached",
         Errno.ESTALE => "Stale file handle",
+        Errno.EAGAIN => "Resource temporarily unavailable",
+        Errno.EFBIG => "File too large",
+        Errno.EROFS => "Read-only file system",
+        Errno.ERANGE => "Numerical result out of range",
+        Errno.ENOLCK => "No locks available",
+        Errno.ENODATA => "No data available",
         _ => $"Error {(int)errno}",
     };
 }

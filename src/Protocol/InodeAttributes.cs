@@ -5,14 +5,26 @@ namespace Bwmms.Protocol;
 /// <summary>What an inode is. The values are those of Linux's <c>d_type</c>.</summary>
 public enum InodeKind
 {
+    /// <summary>A named pipe.</summary>
+    Fifo = 1,
+
+    /// <summary>A character device.</summary>
+    CharacterDevice = 2,
+
     /// <summary>A directory.</summary>
     Directory = 4,
+
+    /// <summary>A block device.</summary>
+    BlockDevice = 6,
 
     /// <summary>A regular file.</summary>
     File = 8,
 
     /// <summary>A symbolic link.</summary>
     Symlink = 10,
+
+    /// <summary>A Unix socket.</summary>
+    Socket = 12,
 }
 
 /// <summary>An inode's attributes. Times are nanoseconds since 1970, UTC.</summary>
@@ -21,10 +33,10 @@ public sealed record InodeAttributes
     /// <summary>Names the inode, wherever it moves, until its last link goes.</summary>
     public InodeKey Key { get; init; }
 
-    /// <summary>File, directory or symbolic link.</summary>
+    /// <summary>File, directory, symbolic link or special file.</summary>
     public InodeKind Kind { get; init; }
 
-    /// <summary>The twelve permission bits. They are stored, not enforced.</summary>
+    /// <summary>The twelve permission bits. Only a mount enforces them.</summary>
     public uint Mode { get; init; }
 
     /// <summary>The owner.</summary>
@@ -45,8 +57,20 @@ public sealed record InodeAttributes
     /// <summary>When the contents last changed.</summary>
     public long ModifyTimeNs { get; init; }
 
-    /// <summary>When the inode last changed.</summary>
+    /// <summary>When the inode last changed. It grows with every change, whatever the clocks say.</summary>
     public long ChangeTimeNs { get; init; }
+
+    /// <summary>For a device, its number.</summary>
+    public ulong Device { get; init; }
+
+    /// <summary>Of a directory.</summary>
+    internal InodeKey Parent { get; init; }
+
+    /// <summary>Opening it needs no <see cref="FsOperation.Open"/>.</summary>
+    internal bool MayBeOpen { get; init; }
+
+    /// <summary>Without this it surely has no extended attributes.</summary>
+    internal bool HasExtras { get; init; }
 }
 
 /// <summary>Attributes to set. One that is null stays as it is or, on a new inode, has its default.</summary>

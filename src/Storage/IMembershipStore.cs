@@ -44,6 +44,8 @@ internal sealed record Roster(BalancerRow Balancer, IReadOnlyList<MemberRow> Mem
 {
     public IReadOnlyList<PinRow> Pins { get; init; } = [];
 
+    public TimeSpan ShortestLease => Members.Select(member => member.Lease).DefaultIfEmpty().Min();
+
     public MemberRow? Find(uint incarnation)
     {
         for (int i = 0; i < Members.Count; i++)

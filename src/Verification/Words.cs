@@ -9,10 +9,15 @@ internal static class Words
     public static string For(Message message) => message switch
     {
         FsRequest request => $"{request.Operation} {For(request.Source)}{(request.HasTarget ? " " + For(request.Target) : "")}"
+            + (request.File.Writer == 0 ? "" : $" back under #{request.File.Writer:x}")
             + (request.Has(RequestFlags.Retry) ? " (retry)" : ""),
         FsReply { Attributes: { } inode } reply =>
             $"{reply.Errno} {inode.Kind} {inode.Key} links={inode.LinkCount} size={inode.Size} uid={inode.Uid}",
         FsReply reply => reply.Errno.ToString(),
+        LockRequest request => request.Key == default ? "Renew" : $"Request {request.Mode} {request.Key}",
+        LockGrant grant => grant.Key == default ? "Renewed" : $"Grant {grant.Mode} {grant.Key} #{grant.Number:x} {grant.Host}",
+        LockRevoke revoke => $"Revoke {revoke.Key} #{revoke.Number:x} to {revoke.Keep}",
+        LockRelease release => $"Release {release.Key} #{release.Number:x} to {release.Keep}",
         Forward forward => "Forward " + For(forward.Request),
         Redirect redirect => $"{(redirect.NotHere ? "NotHere" : "Redirect " + For(redirect.Request))}, {redirect.Hint.Key} is at {redirect.Hint.Host}",
         Report report => "Report " + string.Join(", ", report.Holdings.Select(held => held.Key)),

@@ -23,7 +23,7 @@ internal static class AnyMessage
         _ => $"{value.GetType().Name}({string.Join(", ", Fields(value.GetType()).Select(field => $"{field.Name}={Describe(field.GetValue(value))}"))})",
     };
 
-    private static PropertyInfo[] Fields(Type type) => [.. type.GetProperties().Where(field => field.CanWrite && field.PropertyType != typeof(MessageType))];
+    private static PropertyInfo[] Fields(Type type) => [.. type.GetProperties(BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic).Where(field => field.CanWrite && field.PropertyType != typeof(MessageType))];
 
     private static Gen<object?> Boxed<T>(Gen<T> gen) => gen.Select(value => (object?)value);
 

@@ -17,10 +17,11 @@ internal static class SimulateCommand
         var (seed, json) = (Flags.Number("--seed", "The first seed [default: a random one]", 0, MaxSeed), Flags.Json());
         var runs = Flags.Number("--runs", "How many seeds, counting up from the first", 1, MaxRuns).Default(1);
         var grantSize = Flags.Number("--grant-size", "Inode numbers in one grant [default: each seed picks]", 1, MdtCache.Ranges.MaxSize);
+        var tiers = Flags.Number("--lock-tiers", "1: clients cache under locks, and files have contents", 0, 1).Default(0);
         var log = new Option<bool>("--log") { Description = "Print every message, commit and fault of one run" };
         var command = new Command("simulate", "Run a whole cluster under faults, from a seed, and check every invariant")
         {
-            seed, runs, grantSize, log, json,
+            seed, runs, grantSize, tiers, log, json,
         };
         command.SetAction(async (parsed, stop) =>
         {
@@ -32,7 +33,8 @@ internal static class SimulateCommand
             var totals = new Totals(parsed.GetResult(seed) is null ? Random.Shared.Next(MaxSeed) : parsed.GetValue(seed));
             int? size = parsed.IsGiven(grantSize) ? parsed.GetValue(grantSize) : null;
             var output = parsed.GetValue(log) ? terminal.Out : null;
-            await Task.Run(() => Run(terminal, totals, parsed.GetValue(runs), next => Simulation.Run(next, size, output), stop), stop);
+            int lockTiers = parsed.GetValue(tiers);
+            await Task.Run(() => Run(terminal, totals, parsed.GetValue(runs), next => Simulation.Run(next, size, output, lockTiers), stop), stop);
             if (parsed.GetValue(json))
             {
                 terminal.PrintJson(totals);
@@ -77,7 +79,7 @@ internal static class SimulateCommand
         terminal.Print($"{seeds}: {totals.Runs - totals.Failed} passed and {totals.Failed} failed; digest {totals.Digest}");
         if (totals.Failures is [var first, ..])
         {
-            terminal.Complain($"to see a failure happen, run again with --seed {first.Seed} --log and no --runs");
+            terminal.Complain($"to see a failure happen, run again with --seed {first.Seed} --log and the same flags but --runs");
         }
     }
 

@@ -1,4 +1,3 @@
-using Bwmms.MetadataServer;
 using Bwmms.Protocol;
 using Bwmms.Replay;
 using Spectre.Console;

@@ -43,6 +43,8 @@ internal sealed class BalancerLink : IBalancerPort
 
     public Action<uint, Asks>? Sent { get; init; }
 
+    public Action<InodeKey>? Recalled { get; init; }
+
     /// <summary>Null unless the balancer wants to hear of load.</summary>
     public LoadMeter? Meter { get; private set; }
 
@@ -228,6 +230,7 @@ internal sealed class BalancerLink : IBalancerPort
             {
                 case OrderKind.Recall:
                     Table.Recall(order.Key, order.Grant, taker: order.Host);
+                    Recalled?.Invoke(order.Key);
                     break;
                 case OrderKind.Except:
                     _exceptions.Add(order.Key);

@@ -23,6 +23,8 @@ internal sealed class Lease
 
     public bool IsValid => !_isOver && _node.Clock.GetTimestamp() < Volatile.Read(ref _validUntilTimestamp);
 
+    public TimeSpan Left => _isOver ? TimeSpan.Zero : _node.Clock.GetElapsedTime(_node.Clock.GetTimestamp(), Volatile.Read(ref _validUntilTimestamp));
+
     /// <summary>Fenced or given up: it will not come back.</summary>
     public bool IsOver => _isOver;
 

@@ -6,7 +6,8 @@ namespace Bwmms.MetadataServer;
 /// <summary>Requests about the cluster itself. Any server takes them, and asks the others.</summary>
 internal sealed class OperatorRequests(Incarnation self)
 {
-    public ValueTask<Message> ListMembersAsync() => WithMembersAsync(members => Task.FromResult<Message>(new Members(members)));
+    public ValueTask<Message> ListMembersAsync() =>
+        WithMembersAsync(members => Task.FromResult<Message>(new Members(members, (uint)self.Peers.Roster!.ShortestLease.TotalMilliseconds)));
 
     public ValueTask<Message> GatherStatusAsync(Deadline deadline) => WithMembersAsync(async members =>
     {

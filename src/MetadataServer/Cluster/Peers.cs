@@ -8,15 +8,24 @@ internal sealed class Peers(Node node, IMembershipStore store, Pins pins)
 {
     private readonly Dictionary<uint, OutboundConnection> _connections = [];
     private Roster? _roster;
+    private long _lastDeparture;
     private bool _closed;
 
     public Roster? Roster => _roster;
 
     public bool IsGone(uint incarnation) => _roster is { } roster && roster.IsGone(incarnation);
 
+    /// <summary>Since this server last saw that one had gone, or first read the roster.</summary>
+    public TimeSpan SinceDeparture => node.Clock.GetElapsedTime(_lastDeparture);
+
+    public async ValueTask<string?> AddressAsync(uint incarnation) =>
+        (incarnation > (_roster?.LastIncarnation ?? 0) ? await RefreshAsync() : _roster)?.Find(incarnation)?.Address;
+
     public async ValueTask<Roster> RefreshAsync()
     {
         var roster = await store.ReadRosterAsync();
+        static long Departed(Roster? known) => known is null ? -1 : known.LastIncarnation - known.Members.Count;
+        _lastDeparture = Departed(roster) > Departed(_roster) ? node.Clock.GetTimestamp() : _lastDeparture;
         _roster = roster.LastIncarnation >= (_roster?.LastIncarnation ?? 0) ? roster : _roster;
         pins.Observe(_roster!);
 

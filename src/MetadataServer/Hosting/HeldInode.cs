@@ -1,3 +1,4 @@
+using Bwmms.Coherence;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Storage;
@@ -22,12 +23,17 @@ internal sealed class HeldInode : IDisposable
 
     public CachedInode Cached { get; }
 
-    public bool Exists => _row is { LinkCount: > 0 };
+    public bool Exists => _row is { IsGone: false };
+
+    /// <summary>Keeps revoked cache locks away for as long as the inode is locked.</summary>
+    public Turn? Turn { get; set; }
 
     /// <summary>The visit's own copy, which stays readable if the cache is dropped under it.</summary>
     public InodeRow Row => _row ?? throw new InvalidOperationException($"Inode {Key} does not exist.");
 
     public FsReply Stale => new(Errno.ESTALE) { StaleKey = Key };
+
+    public EntryHandle Share() => _handle.Share();
 
     public async ValueTask LockAsync()
     {
@@ -57,6 +63,7 @@ internal sealed class HeldInode : IDisposable
 
     public void Unlock()
     {
+        Turn?.Dispose();
         if (_locked)
         {
             _locked = false;

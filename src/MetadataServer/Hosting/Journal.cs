@@ -9,6 +9,8 @@ internal sealed class PendingBatch(WriteBatch writes) : TaskCompletionSource<Com
     public WriteBatch Writes => writes;
 
     public List<CachedInode> Touched { get; } = [];
+
+    public int Changes { get; set; }
 }
 
 /// <summary>
@@ -19,6 +21,7 @@ internal sealed class PendingBatch(WriteBatch writes) : TaskCompletionSource<Com
 internal sealed class Journal(Node node, IStore store, Lease lease)
 {
     private const int MaxChangesPerBatch = 1024;
+    private const int MaxChunksPerBatch = 128;
 
     private readonly Queue<PendingBatch> _batches = new();
     private PendingBatch? _open;
@@ -27,10 +30,10 @@ internal sealed class Journal(Node node, IStore store, Lease lease)
     /// <summary>Grows each time that changes are dropped. Whatever was read from the cache before then is suspect.</summary>
     public long Epoch { get; private set; }
 
-    /// <summary>The caller adds the change's rows to the batch before it next awaits.</summary>
-    public PendingBatch Append(Receipt receipt)
+    /// <summary>The caller adds the change's rows and receipt to the batch before it next awaits.</summary>
+    public PendingBatch Append()
     {
-        if (_open is null || _open.Writes.Receipts.Count == MaxChangesPerBatch)
+        if (_open is null || _open.Changes == MaxChangesPerBatch || _open.Writes.Contents.Count >= MaxChunksPerBatch)
         {
             _batches.Enqueue(_open = new PendingBatch(new WriteBatch(lease.Incarnation, ++_lastNumber)));
             if (_batches.Count == 1)
@@ -39,7 +42,7 @@ internal sealed class Journal(Node node, IStore store, Lease lease)
             }
         }
 
-        _open.Writes.Receipts.Add(receipt);
+        _open.Changes++;
         return _open;
     }
 

@@ -23,11 +23,17 @@ internal static class Receipts
     /// Makes the refusal of a retry final. An earlier try may still be on its way, and must not succeed after the client
     /// has been told that it failed; or it has just succeeded, and is the very reason for the refusal.
     /// </summary>
-    public static async ValueTask<Message> SealAsync(Incarnation self, ChangeId id, FsReply refusal) =>
-        await FindAsync(self, id)
-        ?? (await self.Journal.Append(For(id, new FsReply(refusal.Errno))).Task == CommitResult.Committed
-            ? refusal
-            : (Message)Failure.Unavailable("the store did not take the result of a retry"));
+    public static async ValueTask<Message> SealAsync(Incarnation self, ChangeId id, FsReply refusal)
+    {
+        if (await FindAsync(self, id) is { } first)
+        {
+            return first;
+        }
+
+        var batch = self.Journal.Append();
+        batch.Writes.Receipts.Add(For(id, new FsReply(refusal.Errno)));
+        return await batch.Task == CommitResult.Committed ? refusal : Failure.Unavailable("the store did not take the result of a retry");
+    }
 
     private static FsReply Decode(byte[] result)
     {

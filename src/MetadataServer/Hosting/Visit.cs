@@ -8,8 +8,9 @@ namespace Bwmms.MetadataServer;
 /// One atomic step of a request: the inodes that it holds, what it reads of them, and at most one change. Inodes are
 /// pinned and locked in key order, here and on every other server, so no two steps can wait for each other. Locks go
 /// when the step has been decided; pins stay until it is durable, which is what a hand-over waits for.
+/// With the <c>operation</c> that it ends, each inode is first cleared of the cache locks that are in its way.
 /// </summary>
-internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadline) : IDisposable
+internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadline, FsRequest? operation = null) : IDisposable
 {
     /// <summary>Not an inode: whoever hosts and locks this key is the only one who may give a directory another parent.</summary>
     public static readonly InodeKey MoveToken = new(0, 1);
@@ -17,12 +18,14 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
     private readonly List<HeldInode> _held = new(1);
     private readonly long _epoch = self.Journal.Epoch;
     private PendingBatch? _change;
+    private List<(InodeKey Directory, ListedName Name)>? _namesWritten;
 
     public bool Waited { get; private set; }
 
     public IStore Store => self.Store;
 
-    public long NowNs => InodeRow.NowNs(self.Node.Clock);
+    /// <summary>Later than the last change of every inode that is held, so that a cache can put changes in order.</summary>
+    public long NowNs => Math.Max(InodeRow.NowNs(self.Node.Clock), _held.Max(inode => inode.Exists ? inode.Row.ChangeTimeNs + 1 : 0));
 
     public HeldInode this[InodeKey key] => Find(key) ?? throw new InvalidOperationException($"Inode {key} is not held.");
 
@@ -47,14 +50,33 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
 
         // Also before the lock, so that no queue keeps growing behind a store that hangs.
         self.Lease.Require();
-        await inode.LockAsync();
-        self.Lease.Require();
-        if (inode.Key != MoveToken)
+        await LockAsync(inode);
+        if (operation is not null && inode.Exists)
         {
-            await inode.LoadAsync(self.Store);
+            await MakeWayAsync(inode, operation.Needs);
         }
 
         return inode;
+    }
+
+    /// <summary>Revokes the cache locks that do not go with a mode. The inode may be gone afterwards.</summary>
+    public async ValueTask MakeWayAsync(HeldInode inode, LockMode mode)
+    {
+        if (self.Locks.Table.IsInTheWay(inode.Key, mode, operation?.Keeps ?? []))
+        {
+            // Their holders need the inode, to write back.
+            inode.Unlock();
+            inode.Turn = await self.Locks.Table.TakeTurnAsync(inode.Key, mode, operation?.Keeps ?? []);
+            await LockAsync(inode);
+        }
+
+        if (mode != LockMode.None && inode is { Exists: true, Row.Writer: not 0 } && await self.Locks.IsAbandonedAsync(inode.Row))
+        {
+            // Durably, and before anybody sees the file without that writer's changes, which from then on are refused.
+            Begin();
+            Write(inode.Row with { Writer = 0 });
+            _change = null;
+        }
     }
 
     /// <summary>
@@ -113,25 +135,53 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
     /// <summary>Waits until the store has every change to an inode, so that the store can be read in its place.</summary>
     public static Task FlushedAsync(HeldInode inode) => DurableAsync(inode.Cached.LastWrite);
 
-    /// <summary>Begins the change that has this result. Its writes must follow with no await between them.</summary>
-    public FsReply Commit(FsRequest request, FsReply reply)
+    /// <summary>Begins the change. Its writes and its commit must follow with no await between them.</summary>
+    public void Begin()
     {
         RequireTrustedCache();
-        _change = self.Journal.Append(Receipts.For(request.Id, reply));
+        _change = self.Journal.Append();
         if (Find(MoveToken) is { } token)
         {
             Touch(token);
         }
+    }
 
+    /// <summary>Records the result with the change, and adds what the client's cache needs to know of it.</summary>
+    public FsReply Commit(FsReply reply)
+    {
+        if (operation!.Keeps.Count > 0)
+        {
+            var touched =
+                from kept in operation.Keeps
+                let inode = Find(kept.Key)
+                where inode?.Cached.LastWrite == _change!.Task
+                let names = _namesWritten?.Where(name => name.Directory == kept.Key).Select(name => name.Name)
+                select new Touched(InodeOperations.AttributesOf(inode.Row), [.. names ?? []]);
+            reply = reply with { File = reply.File with { Touched = [.. touched] } };
+        }
+
+        _change!.Writes.Receipts.Add(Receipts.For(operation.Id, reply));
         return reply;
     }
+
+    /// <summary>The whole of a change that writes one row, and whose result is that row's attributes.</summary>
+    public FsReply Commit(InodeRow row, params ReadOnlySpan<ContentWrite> contents)
+    {
+        Begin();
+        _change!.Writes.Contents.AddRange(contents);
+        Write(row);
+        return Commit(InodeOperations.Stat(row));
+    }
+
+    public void Write(ContentWrite content) => _change!.Writes.Contents.Add(content);
 
     public void Write(InodeRow row)
     {
         _change!.Writes.Inodes[row.Key.Ino] = row;
-        if (row.LinkCount == 0)
+        if (row.IsGone)
         {
             self.Keys.NoteFreed(row.Key);
+            _change.Writes.Contents.AddRange(row.MayBeOpen ? [new DropChunks(row.Key.Ino, Version: null)] : []);
         }
 
         // A new inode is not held: nobody can know its key before this change is durable.
@@ -149,6 +199,10 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
         var row = child is null ? null : new EntryRow(directory.Key.Ino, name, child.Key, child.Kind);
         _change!.Writes.Entries.Add(new EntryWrite(directory.Key.Ino, name, row));
         self.Names.Put(new CachedName(directory.Cached.Names ??= new NameSet(), name, row, _change.Task));
+        if (operation!.Keeps.Count > 0)
+        {
+            (_namesWritten ??= []).Add((directory.Key, new ListedName(name, child?.Key ?? default, (InodeKind)(child?.Kind ?? 0))));
+        }
     }
 
     /// <summary>Unlocks, and waits until the step's result may be told: all that it read or wrote is durable.</summary>
@@ -195,6 +249,16 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
         if (write is not null && await write is not CommitResult.Committed and var refusal)
         {
             throw new UnavailableException($"the store refused a batch of changes ({refusal})");
+        }
+    }
+
+    private async ValueTask LockAsync(HeldInode inode)
+    {
+        await inode.LockAsync();
+        self.Lease.Require();
+        if (inode.Key != MoveToken)
+        {
+            await inode.LoadAsync(self.Store);
         }
     }
 

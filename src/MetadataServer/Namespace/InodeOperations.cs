@@ -6,6 +6,10 @@ namespace Bwmms.MetadataServer;
 /// <summary>The operations on the one inode at the end of a walk.</summary>
 internal static class InodeOperations
 {
+    public const uint SetGid = 0x400;
+    private const uint SetUid = 0x800;
+    private const uint GroupMayRun = 0x8;
+
     public static FsReply Stat(InodeRow row) => new(Errno.Ok) { Attributes = AttributesOf(row) };
 
     public static InodeAttributes AttributesOf(InodeRow row) => new()
@@ -20,22 +24,36 @@ internal static class InodeOperations
         AccessTimeNs = row.AccessTimeNs,
         ModifyTimeNs = row.ModifyTimeNs,
         ChangeTimeNs = row.ChangeTimeNs,
+        Device = row.Device,
+        Parent = row.Parent,
+        MayBeOpen = row.MayBeOpen,
+        HasExtras = !row.Extras.IsEmpty,
     };
 
     public static FsReply ReadLink(HeldInode inode) =>
         inode.Row.Kind == RowKind.Symlink ? new FsReply(Errno.Ok) { Data = inode.Row.LinkText } : new FsReply(Errno.EINVAL);
 
-    public static FsReply SetAttributes(Visit visit, HeldInode inode, FsRequest request)
+    public static async ValueTask<FsReply> SetAttributesAsync(Visit visit, HeldInode inode, AttributeChanges changes)
     {
-        if (request.Changes.Size is not null && inode.Row.Kind != RowKind.File)
+        var row = inode.Row;
+        if (changes.Size is not null && Contents.CheckFile(row) is { } refusal)
         {
-            return new FsReply(inode.Row.IsDirectory ? Errno.EISDIR : Errno.EINVAL);
+            return refusal;
         }
 
-        var row = Apply(inode.Row, request.Changes, visit.NowNs);
-        var reply = visit.Commit(request, Stat(row));
-        visit.Write(row);
-        return reply;
+        if (changes.Mode is not null && row.Kind == RowKind.Symlink)
+        {
+            return new FsReply(Errno.EOPNOTSUPP);
+        }
+
+        if (!row.IsDirectory && (changes.Uid ?? changes.Gid) is not null)
+        {
+            // A program must not come to run as its new owner.
+            row = row with { Mode = row.Mode & ~(SetUid | ((row.Mode & GroupMayRun) != 0 ? SetGid : 0)) };
+        }
+
+        var cut = changes.Size < row.Size ? await Contents.CutAsync(visit, inode, changes.Size.Value) : [];
+        return visit.Commit(Apply(row, changes, visit.NowNs), cut);
     }
 
     public static InodeRow Apply(InodeRow row, AttributeChanges changes, long nowNs) => row with
@@ -57,13 +75,15 @@ internal static class InodeOperations
             return new FsReply(Errno.ENOTDIR);
         }
 
-        int limit = request.Limit is 0 or > FsRequest.MaxPageEntries ? FsRequest.MaxPageEntries : (int)request.Limit;
+        int limit = request.PageEntries;
+        var entries = await ListAsync(visit, directory, request.Data, limit + 1);
+        return Stat(directory.Row) with { Entries = entries.Length > limit ? entries[..limit] : entries, HasMore = entries.Length > limit };
+    }
+
+    public static async ValueTask<ListedName[]> ListAsync(Visit visit, HeldInode directory, ReadOnlyMemory<byte> after, int limit)
+    {
         await Visit.FlushedAsync(directory);
-        var rows = directory.Row.Size == 0 ? [] : await visit.Store.ReadEntriesAsync(directory.Key.Ino, request.Data, limit + 1);
-        return Stat(directory.Row) with
-        {
-            Entries = [.. rows.Take(limit).Select(row => new ListedName(row.Name, row.Child, (InodeKind)row.Kind))],
-            HasMore = rows.Count > limit,
-        };
+        var rows = directory.Row.Size == 0 ? [] : await visit.Store.ReadEntriesAsync(directory.Key.Ino, after, limit);
+        return [.. rows.Select(row => new ListedName(row.Name, row.Child, (InodeKind)row.Kind))];
     }
 }

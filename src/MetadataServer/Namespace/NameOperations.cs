@@ -25,11 +25,23 @@ internal static class NameOperations
         long now = visit.NowNs;
         var blank = request.Operation switch
         {
-            FsOperation.Create => new InodeRow(key, RowKind.File) { Mode = 0b110_100_100, LinkCount = 1 },
+            FsOperation.Create => new InodeRow(key, request.File.Kind == 0 ? RowKind.File : (RowKind)request.File.Kind)
+            {
+                Mode = 0b110_100_100,
+                LinkCount = 1,
+                Device = request.File.Device,
+                MayBeOpen = request.File.Kind == 0 && request.Has(RequestFlags.Open),
+            },
             FsOperation.MakeDirectory => new InodeRow(key, RowKind.Directory) { Mode = 0b111_101_101, LinkCount = 2, Parent = directory.Key },
             _ => new InodeRow(key, RowKind.Symlink) { Mode = 0b111_111_111, LinkCount = 1, LinkText = request.Data, Size = request.Data.Length },
         };
-        return AddName(visit, request, directory, last, InodeOperations.Apply(blank with { AccessTimeNs = now, ModifyTimeNs = now }, request.Changes, now));
+        var child = InodeOperations.Apply(blank with { AccessTimeNs = now, ModifyTimeNs = now }, request.Changes, now);
+        if ((directory.Row.Mode & InodeOperations.SetGid) != 0)
+        {
+            child = child with { Gid = directory.Row.Gid, Mode = child.Mode | (child.IsDirectory ? InodeOperations.SetGid : 0) };
+        }
+
+        return AddName(visit, directory, last, child);
     }
 
     public static async ValueTask<FsReply> LinkAsync(Visit visit, FsRequest request)
@@ -40,7 +52,8 @@ internal static class NameOperations
         return !source.Exists ? source.Stale
             : await CheckFreeAsync(visit, directory, last, forDirectory: false) is { } refusal ? refusal
             : source.Row.IsDirectory ? new FsReply(Errno.EPERM)
-            : AddName(visit, request, directory, last, source.Row with { LinkCount = source.Row.LinkCount + 1, ChangeTimeNs = visit.NowNs });
+            : source.Row.LinkCount == 0 ? new FsReply(Errno.ENOENT)
+            : AddName(visit, directory, last, source.Row with { LinkCount = source.Row.LinkCount + 1, ChangeTimeNs = visit.NowNs });
     }
 
     /// <summary>Unlink and rmdir.</summary>
@@ -51,7 +64,8 @@ internal static class NameOperations
         while (true)
         {
             var directory = visit[request.Source.Start];
-            if (CheckParent(directory, last, notOrdinary: !isRmdir ? Errno.EISDIR : last.IsDot ? Errno.EINVAL : last.IsDotDot ? Errno.ENOTEMPTY : Errno.EBUSY) is { } refusal)
+            var notOrdinary = !isRmdir ? Errno.EISDIR : last.IsDot ? Errno.EINVAL : last.IsDotDot ? Errno.ENOTEMPTY : Errno.EBUSY;
+            if (CheckParent(directory, last, notOrdinary) is { } refusal)
             {
                 return refusal;
             }
@@ -64,7 +78,7 @@ internal static class NameOperations
 
             if (await visit.HoldAsync(directory.Key, entry.Child))
             {
-                return RemoveName(visit, request, directory, last, visit[entry.Child]);
+                return RemoveName(visit, directory, last, visit[entry.Child]);
             }
         }
     }
@@ -81,7 +95,13 @@ internal static class NameOperations
         ChangeTimeNs = nowNs,
     };
 
-    public static InodeRow Unlinked(InodeRow row, long nowNs) => row with { LinkCount = row.IsDirectory ? 0 : row.LinkCount - 1, ChangeTimeNs = nowNs };
+    /// <summary>A file that may be open outlives its last name, until a sweep finds that nobody tends it.</summary>
+    public static InodeRow Unlinked(InodeRow row, long nowNs) => row with
+    {
+        LinkCount = row.IsDirectory ? 0 : row.LinkCount - 1,
+        Beat = row.LinkCount > 1 && !row.IsDirectory ? row.Beat : row.MayBeOpen ? Claims.NextBeat(row, nowNs) : 0,
+        ChangeTimeNs = nowNs,
+    };
 
     private static FsReply? CheckParent(HeldInode directory, Component last, Errno notOrdinary) =>
         CheckDirectory(directory) ?? (!last.IsOrdinary ? new FsReply(notOrdinary) : last.IsTooLong ? new FsReply(Errno.ENAMETOOLONG) : null);
@@ -92,16 +112,16 @@ internal static class NameOperations
             : last.HasSlash && !forDirectory ? new FsReply(Errno.ENOENT)
             : null);
 
-    private static FsReply AddName(Visit visit, FsRequest request, HeldInode directory, Component last, InodeRow child)
+    private static FsReply AddName(Visit visit, HeldInode directory, Component last, InodeRow child)
     {
-        var reply = visit.Commit(request, InodeOperations.Stat(child));
+        visit.Begin();
         visit.Write(child);
         visit.Write(Count(directory.Row, child, +1, child.ChangeTimeNs));
         visit.WriteName(directory, last.Name, child);
-        return reply;
+        return visit.Commit(InodeOperations.Stat(child));
     }
 
-    private static FsReply RemoveName(Visit visit, FsRequest request, HeldInode directory, Component last, HeldInode child)
+    private static FsReply RemoveName(Visit visit, HeldInode directory, Component last, HeldInode child)
     {
         if (!child.Exists || child.Row is { IsDirectory: true, Size: > 0 })
         {
@@ -109,10 +129,10 @@ internal static class NameOperations
         }
 
         long now = visit.NowNs;
-        var reply = visit.Commit(request, new FsReply(Errno.Ok));
+        visit.Begin();
         visit.Write(Count(directory.Row, child.Row, -1, now));
         visit.Write(Unlinked(child.Row, now));
         visit.WriteName(directory, last.Name, null);
-        return reply;
+        return visit.Commit(new FsReply(Errno.Ok));
     }
 }

@@ -24,7 +24,7 @@ internal static class Rename
 
             var source = oldName is { IsOrdinary: true, IsTooLong: false } ? await visit.LookUpAsync(from, oldName.Name) : null;
             var target = newName is { IsOrdinary: true, IsTooLong: false } ? await visit.LookUpAsync(to, newName.Name) : null;
-            if (CheckNames(oldName, newName, source, target, request.Has(RequestFlags.NoReplace)) is not Errno.Ok and var errno)
+            if (CheckNames(oldName, newName, source, target, request) is not Errno.Ok and var errno)
             {
                 return new FsReply(errno);
             }
@@ -32,19 +32,26 @@ internal static class Rename
             bool needsAncestry = from != to && (source!.IsDirectory || target is { IsDirectory: true });
             if (await visit.HoldAsync(from.Key, to.Key, source!.Child, target?.Child ?? to.Key, needsAncestry ? Visit.MoveToken : to.Key))
             {
-                var move = new Move(from, oldName, visit[source.Child], to, newName, target is null ? null : visit[target.Child]);
-                return await CheckInodesAsync(visit, move, needsAncestry) ?? Commit(visit, request, move);
+                var move = new Move(from, oldName, visit[source.Child], to, newName, target is null ? null : visit[target.Child])
+                {
+                    IsExchange = request.Has(RequestFlags.Exchange),
+                };
+                return await CheckInodesAsync(visit, move, needsAncestry) ?? Commit(visit, move);
             }
         }
     }
 
-    private static Errno CheckNames(Component oldName, Component newName, EntryRow? source, EntryRow? target, bool noReplace) =>
+    private static Errno CheckNames(Component oldName, Component newName, EntryRow? source, EntryRow? target, FsRequest request) =>
         !oldName.IsOrdinary ? Errno.EBUSY
-        : !newName.IsOrdinary ? (noReplace ? Errno.EEXIST : Errno.EBUSY)
+        : !newName.IsOrdinary ? (request.Has(RequestFlags.NoReplace) ? Errno.EEXIST : Errno.EBUSY)
         : oldName.IsTooLong ? Errno.ENAMETOOLONG
         : source is null ? Errno.ENOENT
         : newName.IsTooLong ? Errno.ENAMETOOLONG
-        : noReplace && target is not null ? Errno.EEXIST
+        : request.Has(RequestFlags.NoReplace) && target is not null ? Errno.EEXIST
+        : request.Has(RequestFlags.Exchange) ? (
+            target is null ? Errno.ENOENT
+            : (!target.IsDirectory && newName.HasSlash) || (!source.IsDirectory && oldName.HasSlash) ? Errno.ENOTDIR
+            : Errno.Ok)
         : !source.IsDirectory && (oldName.HasSlash || newName.HasSlash) ? Errno.ENOTDIR
         : Errno.Ok;
 
@@ -66,11 +73,11 @@ internal static class Rename
 
             if (target is not null && await IsInsideAsync(visit.Store, from.Row, target.Row))
             {
-                return new FsReply(Errno.ENOTEMPTY);
+                return new FsReply(move.IsExchange ? Errno.EINVAL : Errno.ENOTEMPTY);
             }
         }
 
-        return target is null || target == source ? null
+        return target is null || target == source || move.IsExchange ? null
             : source.Row.IsDirectory != target.Row.IsDirectory ? new FsReply(source.Row.IsDirectory ? Errno.ENOTDIR : Errno.EISDIR)
             : target.Row is { IsDirectory: true, Size: > 0 } ? new FsReply(Errno.ENOTEMPTY)
             : null;
@@ -94,30 +101,45 @@ internal static class Rename
         return false;
     }
 
-    private static FsReply Commit(Visit visit, FsRequest request, Move move)
+    private static FsReply Commit(Visit visit, Move move)
     {
         var (from, oldName, source, to, newName, target) = move;
-        var reply = visit.Commit(request, new FsReply(Errno.Ok));
-        if (target == source)
-        {
-            // Two names of one inode: Linux leaves both.
-            return reply;
-        }
-
         long now = visit.NowNs;
-        if (target is not null)
+        visit.Begin();
+
+        // Two names of one inode: Linux leaves both.
+        if (target != source)
         {
-            visit.Write(NameOperations.Count(to.Row, target.Row, -1, now));
-            visit.Write(NameOperations.Unlinked(target.Row, now));
+            visit.Write(NameOperations.Count(from.Row, source.Row, -1, now));
+            visit.WriteName(from, oldName.Name, null);
+            if (target is not null)
+            {
+                visit.Write(NameOperations.Count(to.Row, target.Row, -1, now));
+                if (move.IsExchange)
+                {
+                    Enter(from, oldName, target);
+                }
+                else
+                {
+                    visit.Write(NameOperations.Unlinked(target.Row, now));
+                }
+            }
+
+            Enter(to, newName, source);
         }
 
-        visit.Write(NameOperations.Count(from.Row, source.Row, -1, now));
-        visit.Write(NameOperations.Count(to.Row, source.Row, +1, now));
-        visit.Write(source.Row with { ChangeTimeNs = now, Parent = source.Row.IsDirectory ? to.Key : default });
-        visit.WriteName(from, oldName.Name, null);
-        visit.WriteName(to, newName.Name, source.Row);
-        return reply;
+        return visit.Commit(new FsReply(Errno.Ok));
+
+        void Enter(HeldInode directory, Component name, HeldInode child)
+        {
+            visit.Write(NameOperations.Count(directory.Row, child.Row, +1, now));
+            visit.Write(child.Row with { ChangeTimeNs = now, Parent = child.Row.IsDirectory ? directory.Key : default });
+            visit.WriteName(directory, name.Name, child.Row);
+        }
     }
 
-    private sealed record Move(HeldInode From, Component OldName, HeldInode Source, HeldInode To, Component NewName, HeldInode? Target);
+    private sealed record Move(HeldInode From, Component OldName, HeldInode Source, HeldInode To, Component NewName, HeldInode? Target)
+    {
+        public bool IsExchange { get; init; }
+    }
 }

@@ -7,7 +7,11 @@ internal static class AttributeCodec
 
     public static WireWriter Attributes(this WireWriter writer, InodeAttributes value) => writer
         .Key(value.Key).Number((ulong)value.Kind).Number(value.Mode).Number(value.Uid).Number(value.Gid).Number(value.LinkCount)
-        .Signed(value.Size).Signed(value.AccessTimeNs).Signed(value.ModifyTimeNs).Signed(value.ChangeTimeNs);
+        .Signed(value.Size).Signed(value.AccessTimeNs).Signed(value.ModifyTimeNs).Signed(value.ChangeTimeNs)
+        .Number(value.Device).Key(value.Parent).Flag(value.MayBeOpen).Flag(value.HasExtras);
+
+    public static WireWriter OptionalAttributes(this WireWriter writer, InodeAttributes? value) =>
+        value is null ? writer.Flag(false) : writer.Flag(true).Attributes(value);
 
     public static InodeAttributes ReadAttributes(ref WireReader reader) => new()
     {
@@ -21,6 +25,10 @@ internal static class AttributeCodec
         AccessTimeNs = reader.Signed(),
         ModifyTimeNs = reader.Signed(),
         ChangeTimeNs = reader.Signed(),
+        Device = reader.Number(),
+        Parent = reader.Key(),
+        MayBeOpen = reader.Flag(),
+        HasExtras = reader.Flag(),
     };
 
     /// <summary>A bit for each field that is set, then those fields.</summary>

@@ -61,6 +61,15 @@ internal sealed record Failure(FailureCode Code, string Reason) : Message(Messag
     /// <summary>No server would answer otherwise.</summary>
     public bool IsFinal => Code is FailureCode.Unsupported or FailureCode.Denied or FailureCode.Invalid;
 
+    /// <summary>Whatever is not final has been tried until the deadline.</summary>
+    public Errno Errno => Code switch
+    {
+        FailureCode.Unsupported => Errno.EOPNOTSUPP,
+        FailureCode.Denied => Errno.EACCES,
+        FailureCode.Invalid => Errno.EINVAL,
+        _ => Errno.ETIMEDOUT,
+    };
+
     public static Failure Unavailable(string reason) => new(FailureCode.Unavailable, reason);
 
     public static Failure Unsupported(Message message) =>

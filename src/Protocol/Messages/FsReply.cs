@@ -7,7 +7,7 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
     /// <summary>Of the inode that was read, changed, made or linked.</summary>
     public InodeAttributes? Attributes { get; init; }
 
-    /// <summary>The text of a symbolic link.</summary>
+    /// <summary>The text of a symbolic link, contents that were read, or a fingerprint.</summary>
     public ReadOnlyMemory<byte> Data { get; init; }
 
     /// <summary>A page of a listing, in the byte order of its names.</summary>
@@ -27,6 +27,11 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
     /// <summary>The size of the range under whose grant the last step ran; 0 if its key has a grant of its own.</summary>
     public uint RangeSize { get; init; }
 
+    public FileResults File { get; init; } = FileResults.None;
+
+    /// <summary>A request's answer, with a failure as its errno.</summary>
+    public static FsReply From(Message answer) => answer as FsReply ?? new((answer as Failure)?.Errno ?? Errno.EIO);
+
     public static FsReply Read(ref WireReader reader) => new((Errno)reader.Number(int.MaxValue))
     {
         Attributes = reader.Flag() ? AttributeCodec.ReadAttributes(ref reader) : null,
@@ -37,18 +42,12 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
         FinishedBy = reader.UInt32(),
         Waited = reader.Flag(),
         RangeSize = reader.UInt32(),
+        File = FileResults.Read(ref reader),
     };
 
-    public override void Write(WireWriter writer)
-    {
-        writer.Number((ulong)Errno).Flag(Attributes is not null);
-        if (Attributes is not null)
-        {
-            writer.Attributes(Attributes);
-        }
-
-        writer.Bytes(Data.Span).List(Entries).Flag(HasMore).Key(StaleKey).Number(FinishedBy).Flag(Waited).Number(RangeSize);
-    }
+    public override void Write(WireWriter writer) => writer
+        .Number((ulong)Errno).OptionalAttributes(Attributes).Bytes(Data.Span).List(Entries).Flag(HasMore).Key(StaleKey).Number(FinishedBy)
+        .Flag(Waited).Number(RangeSize).Value(File);
 }
 
 internal readonly record struct ListedName(ReadOnlyMemory<byte> Name, InodeKey Key, InodeKind Kind) : IWireValue<ListedName>

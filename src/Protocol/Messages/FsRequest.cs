@@ -16,6 +16,32 @@ internal enum FsOperation : byte
     Unlink = 9,
     RemoveDirectory = 10,
     Rename = 11,
+    Write = 12,
+
+    /// <summary>From now on the file outlives its last name, for as long as somebody tends it.</summary>
+    Open = 13,
+    SetExtendedAttribute = 14,
+    RemoveExtendedAttribute = 15,
+    CreateVersion = 16,
+    RestoreVersion = 17,
+    DeleteVersion = 18,
+    SetAdvisoryLock = 19,
+
+    /// <summary>The client still has the file open, and still wants its advisory locks.</summary>
+    Tend = 20,
+
+    /// <summary>Ends what nobody has tended since the last sweep. Only servers send it.</summary>
+    Sweep = 21,
+
+    // What follows changes nothing.
+    Read = 64,
+    ReadExtendedAttributes = 65,
+    ListVersions = 66,
+    TestAdvisoryLock = 67,
+    ReadSpace = 68,
+
+    /// <summary>A hash of the contents, which is equal for equal contents however they were written.</summary>
+    Fingerprint = 69,
 }
 
 [Flags]
@@ -26,11 +52,26 @@ internal enum RequestFlags : uint
     /// <summary>Follow a symbolic link at the end of the source path.</summary>
     Follow = 1,
 
-    /// <summary>A rename fails if its target exists.</summary>
+    /// <summary>A rename fails if its target exists, and so does setting an extended attribute.</summary>
     NoReplace = 2,
 
     /// <summary>This change has been sent before, so it may have been applied, or may still be.</summary>
     Retry = 4,
+
+    /// <summary>A rename swaps two names that exist.</summary>
+    Exchange = 8,
+
+    /// <summary>Setting an extended attribute fails unless it exists.</summary>
+    MustExist = 16,
+
+    /// <summary>A write goes to the end of the file.</summary>
+    Append = 32,
+
+    /// <summary>No other write-back follows under this grant.</summary>
+    Last = 64,
+
+    /// <summary>A create is also an <see cref="FsOperation.Open"/>.</summary>
+    Open = 128,
 }
 
 /// <summary>A path, and the inode that it starts from unless it begins with a slash. An empty path is that inode itself.</summary>
@@ -56,7 +97,7 @@ internal readonly record struct ChangeId(ulong Client, long Sequence, long Floor
     public void Write(WireWriter writer) => writer.Number(Client).Signed(Sequence).Signed(Floor);
 }
 
-/// <summary>A namespace operation. Servers shorten its paths as they walk them, so it is also its own progress.</summary>
+/// <summary>An operation. Servers shorten its paths as they walk them, so it is also its own progress.</summary>
 internal sealed record FsRequest(FsOperation Operation, WalkCursor Source) : Message(MessageType.FsRequest)
 {
     public const int MaxPageEntries = 1024;
@@ -66,7 +107,7 @@ internal sealed record FsRequest(FsOperation Operation, WalkCursor Source) : Mes
     /// <summary>The new name, for a rename or a link.</summary>
     public WalkCursor Target { get; init; }
 
-    /// <summary>The text of a new symbolic link, or the name that a page of a listing starts after.</summary>
+    /// <summary>The text of a new symbolic link, the name of an extended attribute, or the name that a page of a listing starts after.</summary>
     public ReadOnlyMemory<byte> Data { get; init; }
 
     /// <summary>The most entries that a page may have; 0 is <see cref="MaxPageEntries"/>.</summary>
@@ -77,9 +118,26 @@ internal sealed record FsRequest(FsOperation Operation, WalkCursor Source) : Mes
 
     public ChangeId Id { get; init; }
 
-    public bool IsChange => Operation >= FsOperation.SetAttributes;
+    /// <summary>The sender's own cache locks. The request does not revoke them, and its reply brings them up to date.</summary>
+    public IReadOnlyList<Holding> Keeps { get; init; } = [];
+
+    public FileArguments File { get; init; } = FileArguments.None;
+
+    public bool IsChange => Operation is >= FsOperation.SetAttributes and < FsOperation.Read;
+
+    /// <summary>The cache lock that its last step must be alone with. Some operations show and change nothing that is cached.</summary>
+    public LockMode Needs => Operation switch
+    {
+        FsOperation.Write when File.Writer != 0 => LockMode.None,
+        FsOperation.Open or FsOperation.SetAdvisoryLock or FsOperation.TestAdvisoryLock or FsOperation.Tend or FsOperation.Sweep => LockMode.None,
+        _ => IsChange ? LockMode.X : LockMode.S,
+    };
+
+    public int PageEntries => Limit is 0 or > MaxPageEntries ? MaxPageEntries : (int)Limit;
 
     public bool HasTarget => Operation is FsOperation.Rename or FsOperation.Link;
+
+    public static FsRequest For(FsOperation operation, InodeKey key, ReadOnlyMemory<byte> path = default) => new(operation, new WalkCursor(key, path));
 
     public bool Has(RequestFlags flag) => (Flags & flag) != 0;
 
@@ -93,9 +151,11 @@ internal sealed record FsRequest(FsOperation Operation, WalkCursor Source) : Mes
         Limit = reader.UInt32(),
         Changes = AttributeCodec.ReadChanges(ref reader),
         Id = ChangeId.Read(ref reader),
+        Keeps = reader.List<Holding>(),
+        File = FileArguments.Read(ref reader),
     };
 
     public override void Write(WireWriter writer) => writer
         .Number((ulong)Operation).Value(Source).Number((ulong)Flags).Value(Target).Bytes(Data.Span).Number(Limit)
-        .Changes(Changes).Value(Id);
+        .Changes(Changes).Value(Id).List(Keeps).Value(File);
 }

@@ -31,6 +31,11 @@ internal enum MessageType : uint
     Members = 54,
     Steer = 55,
     Pin = 56,
+
+    LockRequest = 64,
+    LockGrant = 65,
+    LockRevoke = 66,
+    LockRelease = 67,
 }
 
 internal abstract record Message(MessageType Type)
@@ -59,9 +64,13 @@ internal abstract record Message(MessageType Type)
         MessageType.BalancerStatus => BalancerStatus.Read(ref reader),
         MessageType.DropCaches => new DropCaches(reader.Flag()),
         MessageType.MembersQuery => new MembersQuery(),
-        MessageType.Members => new Members(reader.List<MemberAddress>()),
+        MessageType.Members => new Members(reader.List<MemberAddress>(), reader.UInt32()),
         MessageType.Steer => Steer.Read(ref reader),
         MessageType.Pin => Pin.Read(ref reader),
+        MessageType.LockRequest => LockRequest.Read(ref reader),
+        MessageType.LockGrant => LockGrant.Read(ref reader),
+        MessageType.LockRevoke => LockRevoke.Read(ref reader),
+        MessageType.LockRelease => LockRelease.Read(ref reader),
         _ => new Unknown(type),
     };
 

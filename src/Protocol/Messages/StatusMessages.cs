@@ -38,10 +38,10 @@ internal sealed record Pin(InodeKey Key, string Address, string Path) : Message(
 
 internal sealed record MembersQuery() : Message(MessageType.MembersQuery);
 
-/// <summary>The servers that a client may fail over to.</summary>
-internal sealed record Members(IReadOnlyList<MemberAddress> Servers) : Message(MessageType.Members)
+/// <summary>The servers that a client may fail over to, and the lease that sets how often it tends its open files.</summary>
+internal sealed record Members(IReadOnlyList<MemberAddress> Servers, uint LeaseMs) : Message(MessageType.Members)
 {
-    public override void Write(WireWriter writer) => writer.List(Servers);
+    public override void Write(WireWriter writer) => writer.List(Servers).Number(LeaseMs);
 }
 
 internal readonly record struct MemberAddress(uint Incarnation, string Address) : IWireValue<MemberAddress>

@@ -16,4 +16,7 @@ internal static class LeaseRules
 
     /// <summary>How long an observer must see no renewal before the lease has surely run out on its holder's clock.</summary>
     public static TimeSpan SurelyOverAfter(TimeSpan lease) => lease * (1 + MaxClockDrift);
+
+    /// <summary>The longest lease that is surely over, on its holder's clock, when that much time has passed here.</summary>
+    public static TimeSpan SurelyWithin(TimeSpan time) => time / (1 + MaxClockDrift);
 }

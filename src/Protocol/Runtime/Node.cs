@@ -46,6 +46,9 @@ internal sealed class Node(TimeProvider clock, Random random, INetwork network, 
     /// <summary>Runs background work on the strand.</summary>
     public void Spawn(Func<Task> work) => Strand.Post(() => _ = SuperviseAsync(work));
 
+    /// <summary>As <see cref="Spawn"/>, from the strand, and starting at once.</summary>
+    public void Run(Func<Task> work) => _ = SuperviseAsync(work);
+
     public void Crash(Exception error) => _crash.TrySetResult(error);
 
     /// <summary>Ends early when the node stops, so loops check <see cref="IsStopping"/> after it.</summary>

@@ -29,7 +29,8 @@ internal sealed class Access(string? presented, IReadOnlyDictionary<Role, string
 
     public static Role Needs(Message message) => message switch
     {
-        FsRequest or MembersQuery or Unknown => Role.Client,
+        FsRequest { Operation: FsOperation.Sweep } => Role.Server,
+        FsRequest or LockRequest or LockRelease or MembersQuery or Unknown => Role.Client,
         StatusQuery or DropCaches or Steer or Pin => Role.Operator,
         _ => Role.Server,
     };

@@ -20,6 +20,7 @@ internal sealed class OutboundConnection : IFrameSink
     private readonly ITimer _sweep;
     private readonly Dictionary<uint, Call> _inFlight = [];
     private readonly Queue<Call> _waiting = new();
+    private readonly List<Message> _early = [];
     private long _sweepAt = long.MaxValue;
     private uint _window;
     private uint _lastId;
@@ -45,6 +46,8 @@ internal sealed class OutboundConnection : IFrameSink
 
     public Action<Message>? OnNotice { get; set; }
 
+    public Action? OnClosed { get; set; }
+
     public Task<Message> CallAsync(Message request, Deadline deadline)
     {
         var reply = new AwaitedReply();
@@ -67,8 +70,18 @@ internal sealed class OutboundConnection : IFrameSink
         SweepBy(deadline);
     }
 
-    /// <summary>Only once a call has been answered, since until then no version is agreed.</summary>
-    public void Notify(Message notice) => _channel.Send(Frame.Notice(notice));
+    /// <summary>Those that come before the server's welcome wait for it, since until then no version is agreed.</summary>
+    public void Notify(Message notice)
+    {
+        if (_window == 0)
+        {
+            _early.Add(notice);
+        }
+        else
+        {
+            _channel.Send(Frame.Notice(notice));
+        }
+    }
 
     public void Close(string reason) => OnBroken(Failure.Unavailable(reason));
 
@@ -96,10 +109,12 @@ internal sealed class OutboundConnection : IFrameSink
                 OnBroken(failure);
                 break;
             case { Message: Challenge challenge } when _window == 0:
-                Notify(_node.Access.Answer(challenge));
+                _channel.Send(Frame.Notice(_node.Access.Answer(challenge)));
                 break;
             case { Message: Welcome { Version: Hello.CurrentVersion, Window: > 0 } welcome }:
                 (_window, StoreId) = (welcome.Window, welcome.Store);
+                _early.ForEach(Notify);
+                _early.Clear();
                 SendWaiting();
                 break;
             case { Kind: FrameKind.Notice } when _window > 0:
@@ -127,6 +142,7 @@ internal sealed class OutboundConnection : IFrameSink
         _inFlight.Clear();
         _waiting.Clear();
         EndLater(calls, Closed);
+        OnClosed?.Invoke();
     }
 
     private void SendWaiting()

@@ -27,16 +27,13 @@ internal sealed class History
 
     public int Commits => _states.Count - 1;
 
-    public Operation Begin(FsRequest request, ulong client, long sequence)
-    {
-        var operation = new Operation(request, Commits);
-        if (request.IsChange)
-        {
-            _changes.Add((client, sequence), operation);
-        }
+    /// <summary>Names and attributes. <see cref="ContentHistory"/> has the contents.</summary>
+    public static bool Covers(FsRequest request) => request.Operation <= FsOperation.Rename;
 
-        return operation;
-    }
+    public Operation Begin(FsRequest request) => new(request, Commits);
+
+    /// <summary>For a change that is sent with this id.</summary>
+    public Operation Begin(FsRequest request, ulong client, long sequence) => _changes[(client, sequence)] = Begin(request);
 
     public void End(Operation operation, FsReply reply)
     {
@@ -82,7 +79,8 @@ internal sealed class History
 
     private void Play(WriteBatch batch)
     {
-        var changes = batch.Receipts.Select(receipt => (Operation: _changes[(receipt.Client, receipt.Sequence)], Reply: Decode(receipt)))
+        var changes = batch.Receipts.Where(receipt => _changes.ContainsKey((receipt.Client, receipt.Sequence)))
+            .Select(receipt => (Operation: _changes[(receipt.Client, receipt.Sequence)], Reply: Decode(receipt)))
             .Where(change => change.Reply.Errno == Errno.Ok).ToList();
         foreach (var (operation, reply) in changes)
         {

@@ -13,7 +13,7 @@ internal readonly record struct Expected(Errno Errno, ReferenceInode? Inode = nu
         FsOperation.ReadLink => Inode.LinkText == Encoding.UTF8.GetString(reply.Data.Span),
         FsOperation.ReadDirectory => reply.Entries.Select(entry => KeyValuePair.Create(Encoding.UTF8.GetString(entry.Name.Span), entry.Key))
             .SequenceEqual(Inode.Names.Take(FsRequest.MaxPageEntries)),
-        _ => reply.Attributes is { } told && Inode.Facts == (told.Key, told.Kind, told.Uid, told.LinkCount, told.Size),
+        _ => reply.Attributes is { } told && Inode.Fits(told),
     });
 }
 

@@ -1,6 +1,7 @@
 using System.Collections.Immutable;
 using System.Text;
 using Bwmms.MdtCache;
+using Bwmms.MetadataServer;
 using Bwmms.Protocol;
 using Bwmms.Storage;
 
@@ -17,7 +18,9 @@ internal sealed record ReferenceInode(InodeKey Key, InodeKind Kind, InodeKey Par
 
     public bool IsDirectory => Kind == InodeKind.Directory;
 
-    public (InodeKey, InodeKind, uint Uid, uint Links, long Size) Facts => (Key, Kind, Uid, Links, Names.Count + LinkText.Length);
+    /// <summary>A file's size is a matter of its contents.</summary>
+    public bool Fits(InodeAttributes told) =>
+        (Key, Kind, Uid, Links) == (told.Key, told.Kind, told.Uid, told.LinkCount) && (Kind == InodeKind.File || told.Size == Names.Count + LinkText.Length);
 }
 
 /// <summary>One state of a namespace that no server has touched. It never changes, so old states cost little to keep.</summary>
@@ -55,7 +58,7 @@ internal sealed record ReferenceTree(ImmutableSortedDictionary<InodeKey, Referen
     public bool IsWhatIsIn(IStoreSnapshot store) =>
         store.Inodes().Count() == Inodes.Count
         && store.Inodes().All(row => Find(row.Key) is { } inode
-            && inode.Facts == (row.Key, (InodeKind)row.Kind, row.Uid, row.LinkCount, row.Size) && inode.Parent == row.Parent)
+            && inode.Fits(InodeOperations.AttributesOf(row)) && inode.Parent == row.Parent)
         && store.Entries().Count() == store.Inodes().Sum(row => Inodes[row.Key].Names.Count)
         && store.Entries().All(entry => store.Inodes().Any(
             row => row.Key.Ino == entry.Directory && Inodes[row.Key].Names.GetValueOrDefault(Encoding.UTF8.GetString(entry.Name.Span)) == entry.Child));

@@ -3,18 +3,31 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
 
-/// <summary>The production client in a simulated process. Every answer that it gets is checked.</summary>
-internal sealed class SimClient(SimWorld world, History history, SimProcess process, IReadOnlyList<string> addresses, ClientOptions options)
+/// <summary>
+/// The production client in a simulated process, with or without a cache. Every answer that it gets is checked: a change
+/// as it goes over the wire, and a read as the cache gives it.
+/// </summary>
+internal sealed class SimClient : IUpstream
 {
     // Timers and callbacks take a little time of their own.
     private static readonly TimeSpan Grace = TimeSpan.FromMilliseconds(20);
 
-    private readonly Dispatcher _dispatcher = new(process.Node, addresses, options);
+    private readonly SimWorld _world;
+    private readonly History _history;
+    private readonly Dispatcher _dispatcher;
 
     // The dispatcher numbers changes in the order of the calls, from 1.
     private long _changes;
 
-    public SimProcess Process => process;
+    public SimClient(SimWorld world, History history, SimProcess process, IReadOnlyList<string> addresses, ClientOptions options, CacheOptions? cache)
+    {
+        (_world, _history, Process, _dispatcher) = (world, history, process, new Dispatcher(process.Node, addresses, options));
+        Cache = new ClientCache(process.Node, this, cache ?? options.Cache);
+    }
+
+    public SimProcess Process { get; }
+
+    public ClientCache Cache { get; }
 
     /// <summary>Calls that have not ended.</summary>
     public int Open { get; private set; }
@@ -23,38 +36,63 @@ internal sealed class SimClient(SimWorld world, History history, SimProcess proc
 
     public long TimedOut { get; private set; }
 
+    public ulong ClientId => _dispatcher.ClientId;
+
+    public TimeSpan Lease => _dispatcher.Lease;
+
+    public string Address => _dispatcher.Address;
+
+    public ulong StoreId => _dispatcher.StoreId;
+
     /// <summary>An <see cref="FsReply"/>, or the <see cref="Failure"/> that the call ended with.</summary>
-    public Task<Message> Send(FsRequest request)
-    {
-        var done = new TaskCompletionSource<Message>();
-        Open++;
-        process.Node.Spawn(async () => done.SetResult(await CallAsync(request)));
-        return done.Task;
-    }
+    public Task<Message> Send(FsRequest request) => Do(() => RunAsync(request));
 
     /// <summary>An operator's request, which no invariant is about.</summary>
-    public Task<Message> Send(Message request)
+    public Task<Message> Send(Message request) => Do(() => _dispatcher.CallAsync(request));
+
+    /// <summary>Runs on the client's strand, and counts as an open call.</summary>
+    public Task<T> Do<T>(Func<Task<T>> work)
     {
-        var done = new TaskCompletionSource<Message>();
-        process.Node.Spawn(async () => done.SetResult(await _dispatcher.CallAsync(request)));
+        var done = new TaskCompletionSource<T>();
+        Open++;
+        Process.Node.Spawn(async () =>
+        {
+            var result = await work();
+            Open--;
+            done.SetResult(result);
+        });
         return done.Task;
     }
 
-    private async Task<Message> CallAsync(FsRequest request)
+    public async Task<Message> RunAsync(FsRequest request)
     {
-        var operation = history.Begin(request, _dispatcher.ClientId, request.IsChange ? ++_changes : 0);
-        using var watchdog = process.Node.NewTimer(() => world.Violate($"invariant 6: {Words.For(request)} has outlived its deadline"));
-        watchdog.Change(options.Timeout + Grace, Timeout.InfiniteTimeSpan);
-        var answer = await _dispatcher.CallAsync(request);
-        Open--;
-        if (answer is FsReply reply)
+        var (operation, pauses) = (_history.Begin(request), Process.Pauses);
+        using var watchdog = Process.Node.NewTimer(() =>
         {
-            Answered++;
-            history.End(operation, reply);
+            if (Process.Pauses == pauses)
+            {
+                _world.Violate($"invariant 6: {Words.For(request)} has outlived its deadline");
+            }
+        });
+        watchdog.Change(Cache.Options.Timeout + (Cache.IsOn ? Cache.Options.Patience : default) + Grace, Timeout.InfiniteTimeSpan);
+        var answer = await Cache.RunAsync(request);
+        (Answered, TimedOut) = answer is FsReply ? (Answered + 1, TimedOut) : (Answered, TimedOut + 1);
+        if (answer is FsReply reply && History.Covers(request) && !(request.IsChange && reply.Errno == Errno.Ok))
+        {
+            _history.End(operation, reply);
         }
-        else
+
+        return answer;
+    }
+
+    async Task<Message> IUpstream.CallAsync(Message message, OutboundConnection? via)
+    {
+        _changes += message is FsRequest { IsChange: true } ? 1 : 0;
+        var operation = message is FsRequest { IsChange: true } change && History.Covers(change) ? _history.Begin(change, ClientId, _changes) : null;
+        var answer = await _dispatcher.CallAsync(message, via);
+        if (operation is not null && answer is FsReply reply)
         {
-            TimedOut++;
+            _history.End(operation, reply);
         }
 
         return answer;

@@ -84,10 +84,12 @@ internal sealed class SimCluster
         process.Node, new SimStore(Store, Network, process, Audit), BalancerOptions with { Listen = address, Lease = ClusterShape.Lease });
 
     /// <summary>It starts with the given server, and knows of the others.</summary>
-    public SimClient AddClient(int firstServer)
+    public SimClient AddClient(int firstServer) =>
+        AddClient([.. Servers.Select((_, i) => Servers[(firstServer + i) % Servers.Count].Address)], cache: null);
+
+    public SimClient AddClient(IReadOnlyList<string> addresses, CacheOptions? cache)
     {
-        List<string> addresses = [.. Servers.Select((_, i) => Servers[(firstServer + i) % Servers.Count].Address)];
-        Clients.Add(new SimClient(World, History, NewProcess($"c{Clients.Count}"), addresses, _shape.Client));
+        Clients.Add(new SimClient(World, History, NewProcess($"c{Clients.Count}"), addresses, _shape.Client, cache));
         return Clients[^1];
     }
 
@@ -106,7 +108,8 @@ internal sealed class SimCluster
         Network.Weather = new Weather();
         Network.MendAll();
         Machines.ForEach(machine => machine.Revive());
-        Await(() => IsWhole && Clients.TrueForAll(client => client.Open == 0), "the cluster to be whole");
+        Clients.ForEach(client => client.Process.Resume());
+        Await(() => IsWhole && Clients.TrueForAll(client => client.Open == 0 || !client.Process.IsAlive), "the cluster to be whole");
     }
 
     /// <summary>What must hold once the faults and the requests have stopped.</summary>

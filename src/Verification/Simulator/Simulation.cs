@@ -23,6 +23,7 @@ internal sealed class Simulation
     private readonly Workload _workload;
     private readonly bool _keepsGrantSize;
     private Nemesis? _nemesis;
+    private CacheRun? _caches;
 
     private Simulation(int seed, int? grantSize, TextWriter? log)
     {
@@ -52,14 +53,17 @@ internal sealed class Simulation
         _workload = new Workload(_world, _cluster.History);
     }
 
-    /// <summary>With no <paramref name="grantSize"/>, the seed picks one, and may change it under the running cluster.</summary>
-    public static SimulationResult Run(int seed, int? grantSize = null, TextWriter? log = null)
+    /// <summary>
+    /// With no <paramref name="grantSize"/>, the seed picks one, and may change it under the running cluster.
+    /// With <paramref name="lockTiers"/>, clients cache under locks and files have contents.
+    /// </summary>
+    public static SimulationResult Run(int seed, int? grantSize = null, TextWriter? log = null, int lockTiers = 0)
     {
         var run = new Simulation(seed, grantSize, log);
         string? violation = null;
         try
         {
-            run.Storm();
+            run.Storm(lockTiers);
             run.Calm();
         }
         catch (Exception error)
@@ -73,11 +77,13 @@ internal sealed class Simulation
             cluster.History.Commits, run._nemesis?.Strikes ?? 0, cluster.Audit.Monitor.Firings);
     }
 
-    private void Storm()
+    private void Storm(int lockTiers)
     {
+        _caches = lockTiers > 0 ? new CacheRun(_cluster, _workload) : null;
         for (int count = _world.Random.Next(2, 6); count > 0; count--)
         {
-            _cluster.AddClient(firstServer: count);
+            _caches?.AddClient();
+            _ = _caches is null ? _cluster.AddClient(firstServer: count) : null;
         }
 
         _nemesis = new Nemesis(_cluster, changesGrantSize: !_keepsGrantSize && _world.Chance(0.1));
@@ -90,6 +96,7 @@ internal sealed class Simulation
             }
 
             _world.RunFor(_world.UpTo(longestGap));
+            _caches?.Step();
         }
 
         _nemesis.Stop();
@@ -97,7 +104,7 @@ internal sealed class Simulation
 
     private void Submit(FsRequest request)
     {
-        if (_world.Pick(_cluster.Clients) is { Open: < MaxOpenPerClient } client)
+        if (_world.Pick(_cluster.Clients) is { Open: < MaxOpenPerClient, Process.IsAlive: true } client && _caches?.TrySubmit(client) != true)
         {
             client.Send(request);
         }
@@ -107,13 +114,14 @@ internal sealed class Simulation
     {
         _cluster.Heal();
         var calls = Enumerable.Range(0, RequestsAfterHealing).SelectMany(_ => _workload.Next())
-            .Select(request => (Request: request, Answer: _world.Pick(_cluster.Clients).Send(request))).ToList();
+            .Select(request => (Request: request, Answer: _world.Pick(_cluster.Clients.FindAll(client => client.Process.IsAlive)).Send(request))).ToList();
         _cluster.Await(() => calls.TrueForAll(call => call.Answer.IsCompleted), "requests to end");
         if (calls.Find(call => call.Answer.Result is Failure) is ({ } request, var answer))
         {
             throw new ViolationException($"no progress: with no fault left, {Words.For(request)} ended in {Words.For(answer.Result)}");
         }
 
+        _caches?.Finish();
         _cluster.CheckAtRest();
     }
 }

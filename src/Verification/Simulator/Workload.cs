@@ -19,12 +19,18 @@ internal sealed class Workload
     public Workload(SimWorld world, History history)
     {
         (_world, _history, _inodesWanted) = (world, history, world.Pick([5, 10, 25]));
-        _mix = [.. Enum.GetValues<FsOperation>().SelectMany(operation => Enumerable.Repeat(operation, world.Pick([1, 1, 2, 8]) * Weight(operation)))];
+        _mix = [.. Enum.GetValues<FsOperation>().Where(operation => operation <= FsOperation.Rename)
+            .SelectMany(operation => Enumerable.Repeat(operation, world.Pick([1, 1, 2, 8]) * Weight(operation)))];
 
         static int Weight(FsOperation operation) => operation is FsOperation.Stat or FsOperation.Rename ? 3 : operation == FsOperation.MakeDirectory ? 2 : 1;
     }
 
+    /// <summary>A directory whose names are left alone, so that the files in it never go.</summary>
+    public InodeKey Reserved { get; set; }
+
     private ReferenceTree Tree => _history.Now;
+
+    private IEnumerable<ReferenceInode> Inodes => Tree.Inodes.Values.Where(inode => inode.Key != Reserved);
 
     /// <summary>Mostly one request; now and then two moves that would form a cycle if both succeeded.</summary>
     public FsRequest[] Next()
@@ -72,8 +78,8 @@ internal sealed class Workload
     /// <summary>Now and then it is not of the kind that was asked for, so that refusals are tried too.</summary>
     private ReferenceInode Any(Func<ReferenceInode, bool> wanted)
     {
-        List<ReferenceInode> inodes = [.. Tree.Inodes.Values.Where(wanted)];
-        var inode = _world.Pick(inodes.Count == 0 || _world.Chance(0.05) ? [.. Tree.Inodes.Values] : inodes);
+        List<ReferenceInode> inodes = [.. Inodes.Where(wanted)];
+        var inode = _world.Pick(inodes.Count == 0 || _world.Chance(0.05) ? [.. Inodes] : inodes);
         _keysSeen.Add(inode.Key);
         return inode;
     }
@@ -92,7 +98,7 @@ internal sealed class Workload
 
     private (ReferenceInode Directory, string Name)? Holder(ReferenceInode inode)
     {
-        foreach (var directory in inode.IsDirectory ? [Tree.Inodes[inode.Parent]] : Tree.Inodes.Values)
+        foreach (var directory in inode.IsDirectory ? [Tree.Inodes[inode.Parent]] : Inodes)
         {
             if (directory.Names.FirstOrDefault(name => name.Value == inode.Key).Key is { } found)
             {

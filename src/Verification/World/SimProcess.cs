@@ -25,9 +25,11 @@ internal sealed class SimProcess : ILogger
 
     public bool IsPaused { get; private set; }
 
+    public int Pauses { get; private set; }
+
     public void Kill() => IsAlive = false;
 
-    public void Pause() => IsPaused = true;
+    public void Pause() => (IsPaused, Pauses) = (true, Pauses + 1);
 
     public void Resume()
     {

@@ -1,6 +1,4 @@
-using Bwmms.Protocol;
-
-namespace Bwmms.MetadataServer;
+namespace Bwmms.Protocol;
 
 /// <summary>What can be said against a request without looking at any inode.</summary>
 internal static class RequestRules
@@ -9,7 +7,8 @@ internal static class RequestRules
     public const int MaxPathBytes = 4095;
     public const int MaxLinksFollowed = 40;
     private const uint PermissionBits = 0xFFF;
-    private const RequestFlags KnownFlags = RequestFlags.Follow | RequestFlags.NoReplace | RequestFlags.Retry;
+    private const int MaxKeeps = 4;
+    private const RequestFlags KnownFlags = (RequestFlags)((2 * (uint)RequestFlags.Open) - 1);
 
     public static Errno CheckFromClient(FsRequest request) =>
         Check(request) is not Errno.Ok and var refused ? refused
@@ -21,7 +20,10 @@ internal static class RequestRules
 
     /// <summary>Also for forwarded requests, whose paths may have shrunk to nothing or grown by the text of links.</summary>
     public static Errno Check(FsRequest request) =>
-        request.Operation is < FsOperation.Stat or > FsOperation.Rename ? Errno.EOPNOTSUPP
+        request.Operation is < FsOperation.Stat or (> FsOperation.Sweep and < FsOperation.Read) or > FsOperation.Fingerprint ? Errno.EOPNOTSUPP
+        : request.Keeps.Count > MaxKeeps || (request.Has(RequestFlags.Exchange) && request.Has(RequestFlags.NoReplace)) ? Errno.EINVAL
+        : request.Changes.Size > FileArguments.MaxFileBytes ? Errno.EFBIG
+        : !ReferenceEquals(request.File, FileArguments.None) && Check(request.File) is not Errno.Ok and var refused ? refused
         : (request.Flags & ~KnownFlags) != 0 || request.Changes.Mode > PermissionBits || request.Changes.Size < 0 ? Errno.EINVAL
         : HasNul(request.Source.Path) || HasNul(request.Target.Path) || HasNul(request.Data) ? Errno.EINVAL
         : request.IsChange && (request.Id.Floor < 0 || request.Id.Floor > request.Id.Sequence) ? Errno.EINVAL
@@ -31,8 +33,18 @@ internal static class RequestRules
 
         // No inode has this generation: such a key is a range's.
         : request.Source.Start.Generation == 0 || (request.HasTarget && request.Target.Start.Generation == 0) ? Errno.ESTALE
-        : (request.Source.IsAtLink && request.Source.Link.Generation == 0) || (request.Target.IsAtLink && request.Target.Link.Generation == 0) ? Errno.ESTALE
+        : LinksToRange(request.Source) || LinksToRange(request.Target) ? Errno.ESTALE
         : Errno.Ok;
+
+    private static Errno Check(FileArguments file) =>
+        file.Offset < 0 || file.Length > FileArguments.MaxBytes || file.Lock.First < 0 || file.Lock.Last < file.Lock.First ? Errno.EINVAL
+        : file.Kind is not (0 or InodeKind.Fifo or InodeKind.CharacterDevice or InodeKind.BlockDevice or InodeKind.Socket) ? Errno.EINVAL
+        : file.Extents.Any(extent => extent.Offset < 0) || file.Extents.Sum(extent => extent.Bytes.Length) > FileArguments.MaxBytes ? Errno.EINVAL
+        : file.Extents.Any(extent => extent.Offset > FileArguments.MaxFileBytes - extent.Bytes.Length) ? Errno.EFBIG
+        : file.Extents.SelectMany(extent => extent.ByChunk()).DistinctBy(part => part.Index).Count() > FileArguments.MaxChunksPerWrite ? Errno.EINVAL
+        : Errno.Ok;
+
+    private static bool LinksToRange(WalkCursor cursor) => cursor.IsAtLink && cursor.Link.Generation == 0;
 
     private static bool HasNul(ReadOnlyMemory<byte> text) => text.Span.Contains((byte)0);
 }

@@ -1,4 +1,4 @@
-namespace Bwmms.MetadataServer;
+namespace Bwmms.Protocol;
 
 /// <summary>The first name in a relative path, and what follows it: nothing, or a slash and the rest.</summary>
 internal readonly struct Component

@@ -1,0 +1,211 @@
+using System.Diagnostics.CodeAnalysis;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Client;
+
+/// <summary>
+/// An open file. It stays readable after its last name has gone. The calls that take an offset are safe for concurrent
+/// callers, and each read or write of up to 512 KiB is atomic. Dispose of it to learn whether every write was stored.
+/// </summary>
+[SuppressMessage("ApiDesign", "RS0027", Justification = "The overloads are those of Stream.")]
+public sealed class BwmmsFileStream : Stream
+{
+    private readonly BwmmsClient _client;
+    private readonly Location _at;
+    private readonly bool _appends;
+    private OpenFile? _open;
+
+    private BwmmsFileStream(BwmmsClient client, Location at, InodeKey key, OpenFile open, bool appends) =>
+        (_client, _at, Key, _open, _appends) = (client, at, key, open, appends);
+
+    /// <summary>The file, or the frozen version, that is open.</summary>
+    public InodeKey Key { get; }
+
+    /// <inheritdoc/>
+    public override bool CanRead => _open is not null;
+
+    /// <inheritdoc/>
+    public override bool CanSeek => _open is not null;
+
+    /// <inheritdoc/>
+    public override bool CanWrite => _open is not null && Key.Version == 0;
+
+    /// <inheritdoc/>
+    public override long Length => Wait(CallAsync(FsRequest.For(FsOperation.Stat, Key), default)).Attributes!.Size;
+
+    /// <inheritdoc/>
+    public override long Position
+    {
+        get;
+        set => field = value >= 0 ? value : throw new ArgumentOutOfRangeException(nameof(value));
+    }
+
+    /// <summary>Fills the buffer unless the file ends first, and returns how many bytes that was. A hole reads as zeros.</summary>
+    public async Task<int> ReadAtAsync(long offset, Memory<byte> buffer, CancellationToken cancellationToken = default)
+    {
+        for (int done = 0; ;)
+        {
+            int wanted = Math.Min(buffer.Length - done, FileArguments.MaxBytes);
+            var bytes = (await CallAsync(Requests.Read(Key, offset + done, wanted), cancellationToken).ConfigureAwait(false)).Data;
+            bytes.CopyTo(buffer[done..]);
+            done += bytes.Length;
+            if (bytes.Length < wanted || done == buffer.Length)
+            {
+                return done;
+            }
+        }
+    }
+
+    /// <summary>Writing beyond the end leaves a hole.</summary>
+    public Task WriteAtAsync(long offset, ReadOnlyMemory<byte> bytes, CancellationToken cancellationToken = default) =>
+        WritePartsAsync(offset, bytes, cancellationToken);
+
+    /// <summary>Writes at the end, whoever else appends, and returns the file's size after that.</summary>
+    public Task<long> AppendAsync(ReadOnlyMemory<byte> bytes, CancellationToken cancellationToken = default) =>
+        WritePartsAsync(offset: null, bytes, cancellationToken);
+
+    /// <summary>Cuts the file, or lengthens it with a hole.</summary>
+    public Task SetLengthAsync(long length, CancellationToken cancellationToken = default) =>
+        CallAsync(Requests.SetAttributes(Key, new AttributeChanges { Size = length }, followLink: false), cancellationToken);
+
+    /// <summary>As <c>fsync</c>: the writes so far are durable, or it throws.</summary>
+    public override async Task FlushAsync(CancellationToken cancellationToken) =>
+        Require(await _client.OnStrandAsync(Open.SyncAsync).WaitAsync(cancellationToken).ConfigureAwait(false));
+
+    /// <inheritdoc/>
+    public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default)
+    {
+        int count = await ReadAtAsync(Position, buffer, cancellationToken).ConfigureAwait(false);
+        Position += count;
+        return count;
+    }
+
+    /// <inheritdoc/>
+    public override async ValueTask WriteAsync(ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)
+    {
+        long size = await WritePartsAsync(_appends ? null : Position, buffer, cancellationToken).ConfigureAwait(false);
+        Position = _appends ? size : Position + buffer.Length;
+    }
+
+    /// <inheritdoc/>
+    public override Task<int> ReadAsync(byte[] buffer, int offset, int count, CancellationToken cancellationToken) =>
+        ReadAsync(buffer.AsMemory(offset, count), cancellationToken).AsTask();
+
+    /// <inheritdoc/>
+    public override Task WriteAsync(byte[] buffer, int offset, int count, CancellationToken cancellationToken) =>
+        WriteAsync(buffer.AsMemory(offset, count), cancellationToken).AsTask();
+
+    /// <inheritdoc/>
+    public override int Read(byte[] buffer, int offset, int count) => Wait(ReadAsync(buffer, offset, count, default));
+
+    /// <inheritdoc/>
+    public override void Write(byte[] buffer, int offset, int count) => WriteAsync(buffer, offset, count, default).GetAwaiter().GetResult();
+
+    /// <inheritdoc/>
+    public override void Flush() => FlushAsync(default).GetAwaiter().GetResult();
+
+    /// <inheritdoc/>
+    public override void SetLength(long value) => SetLengthAsync(value).GetAwaiter().GetResult();
+
+    /// <inheritdoc/>
+    public override long Seek(long offset, SeekOrigin origin) =>
+        Position = offset + origin switch { SeekOrigin.Current => Position, SeekOrigin.End => Length, _ => 0 };
+
+    /// <summary>Writes back and closes. It throws if a write has been lost.</summary>
+    public override async ValueTask DisposeAsync()
+    {
+        await CloseAsync().ConfigureAwait(false);
+        await base.DisposeAsync().ConfigureAwait(false);
+    }
+
+    internal static async Task<BwmmsFileStream> OpenAsync(BwmmsClient client, Location at, FileMode mode, AttributeChanges initial, CancellationToken cancellationToken)
+    {
+        var create = Requests.Plain(FsOperation.Create, at) with { Changes = initial, Flags = RequestFlags.Open };
+        var stat = Requests.Stat(at, followLink: true);
+        bool makes = mode is not (FileMode.Open or FileMode.Truncate);
+
+        // Another client may make it between the two.
+        var found = (mode == FileMode.CreateNew ? null : await TryAsync(stat, makes ? Errno.ENOENT : null).ConfigureAwait(false))
+            ?? await TryAsync(create, mode == FileMode.CreateNew ? null : Errno.EEXIST).ConfigureAwait(false)
+            ?? (await TryAsync(stat, null).ConfigureAwait(false))!;
+        var (open, errno) = found.Kind != InodeKind.File
+            ? (null, found.Kind == InodeKind.Directory ? Errno.EISDIR : Errno.EINVAL)
+            : await client.OnStrandAsync(() => client.Cache.OpenFiles.OpenAsync(found)).ConfigureAwait(false);
+        var file = new BwmmsFileStream(client, at, found.Key, open ?? throw BwmmsClient.Refusal(errno, at, null), mode == FileMode.Append);
+        try
+        {
+            await (mode is FileMode.Create or FileMode.Truncate && found.Size > 0 ? file.SetLengthAsync(0, cancellationToken) : Task.CompletedTask)
+                .ConfigureAwait(false);
+            return file;
+        }
+        catch
+        {
+            await file.CloseAsync().ConfigureAwait(false);
+            throw;
+        }
+
+        async Task<InodeAttributes?> TryAsync(FsRequest request, Errno? expected)
+        {
+            try
+            {
+                return (await client.RequireAsync(request, at, null, cancellationToken).ConfigureAwait(false)).Attributes;
+            }
+            catch (BwmmsException error) when (error.Errno == expected)
+            {
+                return null;
+            }
+        }
+    }
+
+    /// <inheritdoc/>
+    protected override void Dispose(bool disposing)
+    {
+        CloseAsync().GetAwaiter().GetResult();
+        base.Dispose(disposing);
+    }
+
+    private OpenFile Open => _open ?? throw new ObjectDisposedException(nameof(BwmmsFileStream));
+
+    private static T Wait<T>(Task<T> task) => task.GetAwaiter().GetResult();
+
+    private async Task CloseAsync()
+    {
+        if (Interlocked.Exchange(ref _open, null) is { } open)
+        {
+            Require(await _client.OnStrandAsync(async () =>
+            {
+                var result = await open.FlushAsync();
+                _client.Cache.OpenFiles.Close(open);
+                return result;
+            }).ConfigureAwait(false));
+        }
+    }
+
+    private async Task<long> WritePartsAsync(long? offset, ReadOnlyMemory<byte> bytes, CancellationToken cancellationToken)
+    {
+        for (int done = 0; ;)
+        {
+            byte[] part = bytes.Slice(done, Math.Min(bytes.Length - done, FileArguments.MaxBytes)).ToArray();
+            var reply = await CallAsync(Requests.Write(Key, offset + done, part), cancellationToken).ConfigureAwait(false);
+            if ((done += part.Length) == bytes.Length)
+            {
+                return reply.Attributes!.Size;
+            }
+        }
+    }
+
+    private Task<FsReply> CallAsync(FsRequest request, CancellationToken cancellationToken)
+    {
+        ObjectDisposedException.ThrowIf(_open is null, this);
+        return _client.RequireAsync(request, _at, null, cancellationToken);
+    }
+
+    private void Require(Errno result)
+    {
+        if (result != Errno.Ok)
+        {
+            throw new BwmmsException(result, $"{_at}: some writes could not be stored: {result.Describe()} ({result})");
+        }
+    }
+}

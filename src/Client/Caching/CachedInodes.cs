@@ -1,0 +1,78 @@
+using System.Runtime.InteropServices;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Client;
+
+/// <summary>The inodes that a client knows. It gives back the locks that were used longest ago, for room or for being idle.</summary>
+internal sealed class CachedInodes(ClientCache cache)
+{
+    private readonly Dictionary<InodeKey, CachedFile> _files = [];
+    private readonly LinkedList<CachedFile> _oldestFirst = new();
+
+    public long Bytes { get; private set; }
+
+    public int Locked => _oldestFirst.Count;
+
+    public CachedFile? Find(InodeKey key) => _files.GetValueOrDefault(key);
+
+    /// <summary>Dispose of it to end the use.</summary>
+    public CachedFile Use(InodeKey key)
+    {
+        var file = CollectionsMarshal.GetValueRefOrAddDefault(_files, key, out _) ??= new CachedFile(cache, key);
+        (file.Users, file.UsedAt) = (file.Users + 1, cache.Node.Clock.GetTimestamp());
+        if (file.Place.List is not null)
+        {
+            _oldestFirst.Remove(file.Place);
+            _oldestFirst.AddLast(file.Place);
+        }
+
+        return file;
+    }
+
+    /// <summary>Call when it has gained or lost anything.</summary>
+    public void Weigh(CachedFile file)
+    {
+        Count(file);
+        ForgetIfUnused(file);
+        if (Bytes > cache.Options.InodeBytes)
+        {
+            // Later, so that whoever waited for a lock gets to use it.
+            cache.Node.Strand.Post(() => GiveBackWhile(_ => Bytes > cache.Options.InodeBytes));
+        }
+    }
+
+    public void GiveBackIdle() => GiveBackWhile(oldest => cache.Node.Clock.GetElapsedTime(oldest.UsedAt) >= cache.Options.IdleAfter);
+
+    public void ForgetIfUnused(CachedFile file)
+    {
+        if (file is { Users: 0, IsIdle: true } && Find(file.Key) == file)
+        {
+            _files.Remove(file.Key);
+        }
+    }
+
+    private void GiveBackWhile(Predicate<CachedFile> isDue)
+    {
+        while (_oldestFirst.First?.Value is { } oldest && isDue(oldest))
+        {
+            cache.Locks.GiveBack(oldest, LockMode.None);
+            Count(oldest);
+        }
+    }
+
+    private void Count(CachedFile file)
+    {
+        bool stays = file is { Mode: > LockMode.None, Ceiling: > LockMode.None };
+        Bytes -= file.CountedBytes;
+        Bytes += file.CountedBytes = stays ? file.Bytes : 0;
+        if (!stays)
+        {
+            file.Place.List?.Remove(file.Place);
+        }
+        else if (file.Place.List is null)
+        {
+            _oldestFirst.AddLast(file.Place);
+        }
+    }
+}

@@ -1,0 +1,93 @@
+using Bwmms.Protocol;
+
+namespace Bwmms.Client;
+
+/// <summary>The names of one directory that a client knows, under one grant. A name with no key is known to be absent.</summary>
+internal sealed class CachedNames
+{
+    public const int BytesPerName = 120;
+
+    private readonly Dictionary<ReadOnlyMemory<byte>, ListedName> _names = new(NameComparer.Instance);
+    private readonly List<ReadOnlyMemory<byte>> _changing = [];
+
+    // While own changes overlap: when each name last changed, and when the directory had before any of them.
+    private readonly Dictionary<ReadOnlyMemory<byte>, long> _changedAtNs = new(NameComparer.Instance);
+    private long _settledAtNs;
+    private long _present;
+    private ListedName[]? _sorted;
+
+    public CachedNames(InodeAttributes directory, IReadOnlyList<ListedName> entries)
+    {
+        Fill(entries);
+        Settle(directory);
+    }
+
+    /// <summary>It has every name, so any other is absent.</summary>
+    public bool IsComplete { get; private set; }
+
+    /// <summary>Changes on their way that may remove the directory itself.</summary>
+    public int WholeChanges { get; set; }
+
+    public long Bytes { get; private set; }
+
+    /// <summary>Null if it is not known.</summary>
+    public ListedName? Find(ReadOnlyMemory<byte> name) => _names.TryGetValue(name, out var found) ? found : IsComplete ? default(ListedName) : null;
+
+    public bool IsChanging(ReadOnlyMemory<byte> name) => WholeChanges > 0 || (_changing.Count > 0 && _changing.Contains(name, NameComparer.Instance));
+
+    public void BeginChange(ReadOnlyMemory<byte> name) => _changing.Add(name);
+
+    public void EndChange(ReadOnlyMemory<byte> name) => _changing.Remove(name);
+
+    /// <summary>From a read. What is known already is at least as new.</summary>
+    public void Fill(IEnumerable<ListedName> entries)
+    {
+        foreach (var entry in entries.Where(entry => !IsComplete && !_names.ContainsKey(entry.Name) && !IsChanging(entry.Name)))
+        {
+            Set(entry with { Name = entry.Name.ToArray() });
+        }
+    }
+
+    public void Apply(Touched change)
+    {
+        long atNs = change.Attributes.ChangeTimeNs;
+        foreach (var entry in change.Names.Where(entry => atNs > _settledAtNs && atNs >= _changedAtNs.GetValueOrDefault(entry.Name)))
+        {
+            _changedAtNs[entry.Name] = atNs;
+            Set(entry);
+        }
+    }
+
+    /// <summary>No change is on its way, so the directory's size and the names agree.</summary>
+    public void Settle(InodeAttributes directory)
+    {
+        _changedAtNs.Clear();
+        (_settledAtNs, IsComplete) = (directory.ChangeTimeNs, IsComplete || _present == directory.Size);
+    }
+
+    public ArraySegment<ListedName> After(ReadOnlyMemory<byte> name)
+    {
+        _sorted ??= [.. _names.Values.Where(entry => entry.Key != default).OrderBy(entry => entry.Name, NameComparer.Instance)];
+        var order = Comparer<ListedName>.Create((a, b) => NameComparer.Instance.Compare(a.Name, b.Name));
+        int at = Array.BinarySearch(_sorted, new ListedName(name, default, default), order);
+        return new ArraySegment<ListedName>(_sorted)[(at < 0 ? ~at : at + 1)..];
+    }
+
+    private void Set(ListedName entry)
+    {
+        _sorted = null;
+        if (_names.Remove(entry.Name, out var old))
+        {
+            Count(old, -1);
+        }
+
+        if (entry.Key != default || !IsComplete)
+        {
+            _names.Add(entry.Name, entry);
+            Count(entry, +1);
+        }
+    }
+
+    private void Count(ListedName entry, int sign) =>
+        (_present, Bytes) = (_present + (entry.Key == default ? 0 : sign), Bytes + (sign * (BytesPerName + entry.Name.Length)));
+}

@@ -1,0 +1,152 @@
+using Bwmms.Coherence;
+using Bwmms.Protocol;
+
+namespace Bwmms.Client;
+
+/// <summary>
+/// Answers requests as a server would, from what it has cached under locks. It walks paths itself, with an S lock on
+/// each directory, and holds writes under X. Whatever it has no lock for goes to the servers as it came, which is always
+/// right. Everything here runs on the client's strand.
+/// </summary>
+internal sealed class ClientCache
+{
+    private readonly CachedReads _reads;
+    private readonly OwnChanges _changes;
+
+    public ClientCache(Node node, IUpstream upstream, CacheOptions options, Func<ClientCache, ICleanContents>? contents = null)
+    {
+        (Node, Upstream, Options) = (node, upstream, options);
+        Locks = new LockHolder(node, upstream, options.Patience);
+        Inodes = new CachedInodes(this);
+        Contents = contents?.Invoke(this) ?? new ChunkCache(this);
+        WriteBack = new WriteBack(this);
+        OpenFiles = new OpenFiles(this);
+        (_reads, _changes) = (new CachedReads(this), new OwnChanges(this));
+        if (IsOn)
+        {
+            node.Spawn(KeepHouseAsync);
+        }
+    }
+
+    public Node Node { get; }
+
+    public IUpstream Upstream { get; }
+
+    public CacheOptions Options { get; }
+
+    public LockHolder Locks { get; }
+
+    public CachedInodes Inodes { get; }
+
+    public ICleanContents Contents { get; }
+
+    public WriteBack WriteBack { get; }
+
+    public OpenFiles OpenFiles { get; }
+
+    public IDependents? Dependents { get; set; }
+
+    public bool IsOn => Options.Bytes > 0;
+
+    /// <summary>Requests that went to the servers.</summary>
+    public long Requests { get; private set; }
+
+    /// <summary>An <see cref="FsReply"/>, or a <see cref="Failure"/> at the deadline. What the request points to must not change.</summary>
+    public ValueTask<Message> RunAsync(FsRequest request)
+    {
+        if (RequestRules.CheckFromClient(request) is not Errno.Ok and var refused)
+        {
+            return new(new FsReply(refused));
+        }
+
+        var answer = IsOn ? ResolveAsync(request) : new(SendAsync(request, at: null));
+        return answer.IsCompleted || !IsOn ? answer : new(WithinDeadline(answer));
+    }
+
+    /// <summary>The caller looks at <see cref="CachedFile.Serves"/> afterwards.</summary>
+    public ValueTask LockAsync(CachedFile file, LockMode mode, CachedFile? near = null) =>
+        file.Allows(mode) || file.Changing > 0 || !IsOn ? default : Locks.AcquireAsync(file, mode, near);
+
+    /// <summary>Straight to the host that has granted the lock on <paramref name="at"/>, if there is one.</summary>
+    public Task<Message> SendAsync(FsRequest request, CachedFile? at)
+    {
+        Requests++;
+        return Upstream.CallAsync(request, at?.Session?.Connection);
+    }
+
+    /// <summary>Has the servers answer a read of an inode, once they have this client's writes to it.</summary>
+    public async ValueTask<Message> PassAsync(CachedFile file, FsRequest request)
+    {
+        await WriteBack.SettleAsync(file);
+        return await SendAsync(request with { Keeps = file.Keeps }, file);
+    }
+
+    public ValueTask<Message> ChangeAsync(FsRequest request) => _changes.RunAsync(request);
+
+    /// <summary>Writes everything back and gives every lock back.</summary>
+    public Task CloseAsync() => Locks.CloseAsync();
+
+    private async ValueTask<Message> ResolveAsync(FsRequest original)
+    {
+        var (request, answer) = (PathWalk.Anchor(original), (Message?)null);
+        CachedFile? directory = null;
+        while (answer is null && !PathWalk.IsDone(request))
+        {
+            using var file = Inodes.Use(PathWalk.NextKey(request));
+            if (!file.Allows(LockMode.S) && file.Key is { Generation: > 0, Version: 0 })
+            {
+                await LockAsync(file, LockMode.S, directory);
+            }
+
+            // The id of another client's change stands for the whole of it, so that is not sent in two forms.
+            if ((original.Id.Client != 0 ? null : await _reads.FindStopAsync(file, request)) is not { } stop)
+            {
+                return await SendAsync(original, at: null);
+            }
+
+            (request, var errno) = PathWalk.Step(request, stop);
+            (answer, directory) = (errno == Errno.Ok ? null : new FsReply(errno), file);
+        }
+
+        answer ??= request.Source.Path.Length + request.Target.Path.Length > RequestRules.MaxPathBytes
+            || RequestRules.CheckFromClient(request) != Errno.Ok ? null
+            : await OperateAsync(request, directory);
+        return answer is null || PathWalk.LostItsWay(PathWalk.Anchor(original), answer) ? await SendAsync(original, at: null) : answer;
+    }
+
+    private ValueTask<Message> OperateAsync(FsRequest request, CachedFile? directory) => request switch
+    {
+        { Needs: LockMode.None } or { Operation: FsOperation.ReadSpace } or { IsChange: false, File.Version: > 0 } =>
+            new(SendAsync(request, Inodes.Find(request.Source.Start))),
+        { Operation: FsOperation.Write, File.Version: 0 } => WriteBack.WriteAsync(request),
+        { IsChange: true } => ChangeAsync(request),
+        _ => _reads.RunAsync(request, directory),
+    };
+
+    /// <summary>Each step has a deadline of its own, and there can be many.</summary>
+    private Task<Message> WithinDeadline(ValueTask<Message> answer)
+    {
+        var first = new TaskCompletionSource<Message>();
+        var timer = Node.NewTimer(() => first.TrySetResult(new Failure(FailureCode.TimedOut, "no answer in time")));
+
+        // A little later than the dispatcher, which knows more of the cause.
+        timer.Change(Options.Timeout + (Options.Patience / 4), Timeout.InfiniteTimeSpan);
+        Node.Run(async () =>
+        {
+            var result = await answer;
+            timer.Dispose();
+            first.TrySetResult(result);
+        });
+        return first.Task;
+    }
+
+    private async Task KeepHouseAsync()
+    {
+        while (!Node.IsStopping)
+        {
+            await Node.Delay(Options.WriteBackEvery);
+            WriteBack.FlushAllSoon();
+            Inodes.GiveBackIdle();
+        }
+    }
+}

@@ -1,0 +1,100 @@
+using Bwmms.Protocol;
+
+namespace Bwmms.Client;
+
+/// <summary>
+/// The files that a client has open. Servers keep no table of these. Instead, once in each lease, the client tends those
+/// that may have lost their last name or that it has advisory locks on, and the servers sweep away what nobody tends.
+/// </summary>
+internal sealed class OpenFiles(ClientCache cache)
+{
+    private const int TendedAtOnce = 256;
+
+    private readonly HashSet<OpenFile> _open = [];
+    private bool _isTending;
+
+    /// <summary>The attributes are a regular file's, and fresh.</summary>
+    public async ValueTask<(OpenFile? File, Errno Errno)> OpenAsync(InodeAttributes attributes)
+    {
+        if (!attributes.MayBeOpen && attributes.Key.Version == 0)
+        {
+            if (FsReply.From(await cache.RunAsync(FsRequest.For(FsOperation.Open, attributes.Key))).Errno is not Errno.Ok and var refused)
+            {
+                return (null, refused);
+            }
+
+            if (cache.Inodes.Find(attributes.Key) is { Stored: { } stored } cached)
+            {
+                cached.Learn(stored with { MayBeOpen = true });
+            }
+        }
+
+        var file = new OpenFile(cache, cache.Inodes.Use(attributes.Key with { Version = 0 }));
+        _open.Add(file);
+        if (!_isTending)
+        {
+            _isTending = true;
+            cache.Node.Spawn(TendAsync);
+        }
+
+        return (file, Errno.Ok);
+    }
+
+    /// <summary>It does not write back.</summary>
+    public void Close(OpenFile file)
+    {
+        if (_open.Remove(file))
+        {
+            file.Cached.Dispose();
+        }
+    }
+
+    private async Task TendAsync()
+    {
+        for (var next = cache.Node.In(cache.Upstream.Lease); _open.Count > 0 && !cache.Node.IsStopping;)
+        {
+            await cache.Node.Delay(next.Remaining);
+            next = cache.Node.In(cache.Upstream.Lease);
+            var due = _open.Where(file => file.HasLocked || !(file.Cached.Allows(LockMode.S) && file.Cached.Stored!.LinkCount > 0));
+            var tend = new FileArguments { Lock = new AdvisoryLock(cache.Upstream.ClientId) };
+            foreach (var keys in due.Select(file => file.Cached.Key).Distinct().ToList().Chunk(TendedAtOnce))
+            {
+                foreach (var call in Array.ConvertAll(keys, key => cache.SendAsync(FsRequest.For(FsOperation.Tend, key) with { File = tend }, at: null)))
+                {
+                    await call;
+                }
+            }
+        }
+
+        _isTending = false;
+    }
+}
+
+/// <summary>One opening of a file.</summary>
+internal sealed class OpenFile(ClientCache cache, CachedFile cached)
+{
+    private int _lossesSeen = cached.Losses.Count;
+
+    public CachedFile Cached => cached;
+
+    public bool HasLocked { get; private set; }
+
+    /// <summary>Writes back, and says whether any write to the file has been lost since this was opened or last told.</summary>
+    public async ValueTask<Errno> FlushAsync()
+    {
+        await cache.WriteBack.FlushAsync(cached);
+        (bool isNews, _lossesSeen) = (_lossesSeen != cached.Losses.Count, cached.Losses.Count);
+        return isNews ? cached.Losses.Cause : Errno.Ok;
+    }
+
+    /// <summary>As <see cref="FlushAsync"/>; and after <see cref="Errno.Ok"/> the writes are durable.</summary>
+    public ValueTask<Errno> SyncAsync() => FlushAsync();
+
+    /// <summary>Sets, releases or tests an advisory lock, without waiting for it. The client's id is filled in here.</summary>
+    public async ValueTask<FsReply> LockAsync(FsOperation operation, AdvisoryLock wanted)
+    {
+        HasLocked |= operation == FsOperation.SetAdvisoryLock;
+        var arguments = new FileArguments { Lock = wanted with { Client = cache.Upstream.ClientId } };
+        return FsReply.From(await cache.RunAsync(FsRequest.For(operation, cached.Key) with { File = arguments }));
+    }
+}

@@ -1,0 +1,108 @@
+using System.Runtime.InteropServices;
+using Bwmms.Protocol;
+
+namespace Bwmms.Client;
+
+/// <summary>Bytes that have been written over a file: for each chunk, extents in order that do not overlap.</summary>
+internal sealed class Overlay
+{
+    private const int BytesPerExtent = 64;
+
+    // Up to this, a write that continues another is joined to it, so that tiny appends do not each cost an extent.
+    private const int JoinUpToBytes = 4096;
+
+    private readonly Dictionary<long, List<Extent>> _chunks = [];
+
+    public long Bytes { get; private set; }
+
+    public long End { get; private set; }
+
+    public IEnumerable<(long Index, List<Extent> Extents)> Chunks => _chunks.OrderBy(chunk => chunk.Key).Select(chunk => (chunk.Key, chunk.Value));
+
+    public void Write(Extent written)
+    {
+        foreach (var (index, whole) in written.ByChunk())
+        {
+            var (extents, part) = (CollectionsMarshal.GetValueRefOrAddDefault(_chunks, index, out _) ??= [], whole);
+            int first = extents.FindLastIndex(old => old.End <= part.Offset) + 1;
+            var covered = extents.Skip(first).TakeWhile(old => old.Offset < part.End).ToList();
+            if (covered is [] && first > 0 && extents[first - 1] is var before && before.End == part.Offset && part.End - before.Offset <= JoinUpToBytes)
+            {
+                (part, covered, first) = (new Extent(before.Offset, (byte[])[.. before.Bytes.Span, .. part.Bytes.Span]), [before], first - 1);
+            }
+
+            // What is left of an older extent is copied, so that it does not keep all of that in memory.
+            Extent[] ends = covered is [] ? [default, default] : [covered[0].Within(0, part.Offset), covered[^1].Within(part.End, long.MaxValue)];
+            var fresh = ((Extent[])[Copy(ends[0]), part, Copy(ends[1])]).Where(extent => !extent.Bytes.IsEmpty).ToList();
+            extents.RemoveRange(first, covered.Count);
+            extents.InsertRange(first, fresh);
+            (Bytes, End) = (Bytes + fresh.Sum(Weight) - covered.Sum(Weight), Math.Max(End, part.End));
+        }
+
+        static Extent Copy(Extent extent) => extent with { Bytes = extent.Bytes.ToArray() };
+        static int Weight(Extent extent) => BytesPerExtent + extent.Bytes.Length;
+    }
+
+    /// <summary>Puts its bytes over a buffer that stands at <paramref name="offset"/> of the file.</summary>
+    public void CopyTo(long offset, Span<byte> buffer)
+    {
+        for (long index = offset / FileArguments.ChunkBytes; index * FileArguments.ChunkBytes < offset + buffer.Length; index++)
+        {
+            foreach (var extent in CollectionsMarshal.AsSpan(_chunks.GetValueOrDefault(index)))
+            {
+                extent.CopyTo(offset, buffer);
+            }
+        }
+    }
+
+    /// <summary>As the extents of requests that keep to the limits. There is always one.</summary>
+    public List<List<Extent>> InRequests()
+    {
+        List<List<Extent>> requests = [[]];
+        var (bytes, chunks) = (0, 0);
+        foreach (var (_, extents) in Chunks)
+        {
+            int size = extents.Sum(extent => extent.Bytes.Length);
+            foreach (var some in extents.Chunk(WireReader.MaxListItems))
+            {
+                if (bytes + size > FileArguments.MaxBytes || chunks == FileArguments.MaxChunksPerWrite
+                    || requests[^1].Count + some.Length > WireReader.MaxListItems)
+                {
+                    requests.Add([]);
+                    (bytes, chunks) = (0, 0);
+                }
+
+                requests[^1].AddRange(some);
+                (bytes, chunks) = (bytes + size, chunks + 1);
+            }
+        }
+
+        return requests;
+    }
+}
+
+/// <summary>A file's changes that its host has not acknowledged.</summary>
+internal sealed class PendingWrites
+{
+    public Overlay Dirty { get; set; } = new();
+
+    /// <summary>Older than <see cref="Dirty"/>, and on their way.</summary>
+    public Overlay? Sent { get; set; }
+
+    public Signal Landed { get; } = new();
+
+    public long ModifyTimeNs { get; set; }
+
+    public InodeAttributes ApplyTo(InodeAttributes stored) => stored with
+    {
+        Size = Math.Max(stored.Size, Math.Max(Dirty.End, Sent?.End ?? 0)),
+        ModifyTimeNs = ModifyTimeNs,
+        ChangeTimeNs = Math.Max(stored.ChangeTimeNs, ModifyTimeNs),
+    };
+
+    public void CopyTo(long offset, Span<byte> buffer)
+    {
+        Sent?.CopyTo(offset, buffer);
+        Dirty.CopyTo(offset, buffer);
+    }
+}

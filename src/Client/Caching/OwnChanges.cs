@@ -1,0 +1,82 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Client;
+
+/// <summary>
+/// Sends a change with the locks that this client has on the inodes that it will touch. The server leaves those alone,
+/// and says in its reply what became of the inodes, so a client that works in a directory of its own keeps its cache.
+/// A lock that is not named is revoked like any other's.
+/// </summary>
+internal sealed class OwnChanges(ClientCache cache)
+{
+    /// <summary>The inodes that a request whose walk is done will touch, as far as the cache knows.</summary>
+    public static List<InodeKey> KeysOf(ClientCache cache, FsRequest request)
+    {
+        var children =
+            from place in NamesOf(request)
+            where request.Operation is FsOperation.Unlink or FsOperation.RemoveDirectory or FsOperation.Rename
+            select cache.Inodes.Find(place.Directory)?.Names?.Find(place.Name)?.Key ?? default;
+        return [.. children.Append(request.Source.Start).Append(request.HasTarget ? request.Target.Start : default).Where(key => key != default).Distinct()];
+    }
+
+    public async ValueTask<Message> RunAsync(FsRequest request)
+    {
+        var files = KeysOf(cache, request).ConvertAll(cache.Inodes.Use);
+        files.ForEach(file => file.BeginChange());
+        foreach (var file in files)
+        {
+            await cache.WriteBack.SettleAsync(file);
+        }
+
+        // Until now the names could be served, since nothing had been sent.
+        var kept = files.Where(file => file.Allows(LockMode.S)).Select(file => (File: file, file.Number)).ToList();
+        var names = NamesOf(request).ConvertAll(place => (cache.Inodes.Find(place.Directory)?.Names, place.Name));
+        var children = files.FindAll(file => !NamesOf(request).Exists(place => place.Directory == file.Key)).ConvertAll(file => file.Names);
+        names.ForEach(place => place.Names?.BeginChange(place.Name));
+        children.ForEach(child => child?.WholeChanges += 1);
+        var answer = await cache.SendAsync(
+            request with { Keeps = [.. kept.Select(held => new Holding(held.File.Key, held.Number))] }, cache.Inodes.Find(PathWalk.NextKey(request)));
+
+        foreach (var (file, _) in kept.Where(held => held.File.Number == held.Number))
+        {
+            Apply(file, request, FsReply.From(answer));
+        }
+
+        names.ForEach(place => place.Names?.EndChange(place.Name));
+        children.ForEach(child => child?.WholeChanges -= 1);
+        files.ForEach(file => file.EndChange());
+        files.ForEach(file => file.Dispose());
+        return answer;
+    }
+
+    private void Apply(CachedFile file, FsRequest request, FsReply reply)
+    {
+        var change = reply.File.Touched.FirstOrDefault(touched => touched.Attributes.Key == file.Key);
+        if (reply.Errno is Errno.ETIMEDOUT or Errno.EIO || change.Attributes is { LinkCount: 0, MayBeOpen: false })
+        {
+            // It is gone; or the change may yet happen, and would not revoke this lock.
+            cache.Locks.GiveBack(file, LockMode.None);
+        }
+        else if (change.Attributes is not null)
+        {
+            file.Learn(change.Attributes);
+            file.Names?.Apply(change);
+            if (request.Operation is FsOperation.Write or FsOperation.RestoreVersion || request.Changes.Size is not null)
+            {
+                file.DropContents();
+            }
+
+            if (request.Operation is FsOperation.SetExtendedAttribute or FsOperation.RemoveExtendedAttribute)
+            {
+                file.ExtendedAttributes = null;
+            }
+        }
+    }
+
+    private static List<(InodeKey Directory, ReadOnlyMemory<byte> Name)> NamesOf(FsRequest request)
+    {
+        WalkCursor[] cursors = [PathWalk.StopsAtParent(request.Operation) ? request.Source : default, request.HasTarget ? request.Target : default];
+        return [.. cursors.Where(cursor => cursor.Start != default).Select(cursor => (cursor.Start, new Component(cursor.Path).Name))];
+    }
+}

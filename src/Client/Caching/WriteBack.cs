@@ -1,0 +1,187 @@
+using Bwmms.Coherence;
+using Bwmms.Protocol;
+
+namespace Bwmms.Client;
+
+/// <summary>
+/// Holds writes under X locks, and sends them on: for a revoke, a sync, a close, room, and every so often. A write-back
+/// that fails loses all the file's unwritten changes and its lock, as on NFS, and each open file reports that once.
+/// Trying again under the same grant could let a late copy of it overwrite what came after.
+/// </summary>
+internal sealed class WriteBack(ClientCache cache)
+{
+    // More would only make a lease's renewal wait behind it on a slow link.
+    private const int MaxBytesInFlight = 4 * FileArguments.MaxBytes;
+
+    private readonly HashSet<CachedFile> _dirty = [];
+    private readonly Signal _room = new();
+    private long _bytesInFlight;
+    private bool _isFlushingAll;
+
+    public long Bytes { get; private set; }
+
+    public async ValueTask<Message> WriteAsync(FsRequest request)
+    {
+        using var file = cache.Inodes.Use(request.Source.Start);
+        await MakeRoomAsync();
+        await cache.LockAsync(file, LockMode.X);
+        long from = request.Has(RequestFlags.Append) && file.Serves(LockMode.X) ? file.Attributes.Size : 0;
+        if (!file.Serves(LockMode.X) || request.File.Extents.Any(extent => from + extent.End > FileArguments.MaxFileBytes))
+        {
+            return await cache.ChangeAsync(request);
+        }
+
+        Hold(file, request.File.Extents.Select(extent => extent with { Offset = from + extent.Offset }), request.Changes.ModifyTimeNs);
+        return new FsReply(Errno.Ok) { Attributes = file.Attributes };
+    }
+
+    /// <summary>The file must have a <see cref="CachedFile.Writer"/>.</summary>
+    public void Hold(CachedFile file, IEnumerable<Extent> extents, long? modifyTimeNs)
+    {
+        foreach (var extent in extents.Where(extent => !extent.Bytes.IsEmpty))
+        {
+            var pending = file.Pending ??= new PendingWrites();
+            Bytes -= pending.Dirty.Bytes;
+            pending.Dirty.Write(extent);
+            Bytes += pending.Dirty.Bytes;
+            pending.ModifyTimeNs = modifyTimeNs ?? cache.Node.Clock.UnixTimeNs();
+            _dirty.Add(file);
+        }
+
+        if (Bytes > cache.Options.DirtyBytes / 4)
+        {
+            FlushAllSoon();
+        }
+    }
+
+    public async ValueTask MakeRoomAsync()
+    {
+        while (Bytes > cache.Options.DirtyBytes)
+        {
+            FlushAllSoon();
+            await _room.Next;
+        }
+    }
+
+    /// <summary>Ends when the host has all that was written to the file before, or that has been lost.</summary>
+    public async ValueTask SettleAsync(CachedFile file)
+    {
+        await FlushAsync(file);
+        await LockHolder.SettleAsync(file);
+    }
+
+    /// <summary>With <paramref name="isLast"/> no write may follow under this grant.</summary>
+    public async ValueTask FlushAsync(CachedFile file, bool isLast = false)
+    {
+        // The first may have left before the caller's writes. One that leaves later has them.
+        for (int waits = 0; file.Pending is { Sent: not null } busy; waits++)
+        {
+            await busy.Landed.Next;
+            if (waits > 0 && !isLast)
+            {
+                return;
+            }
+        }
+
+        // If the grantor cannot be told, the next host must be: it would else wait for this write-back.
+        ulong writer = file.Writer;
+        file.Writer = isLast ? 0 : writer;
+        if (writer != 0 && (file.Pending is not null || (isLast && file.Session!.Connection.Closed is not null)))
+        {
+            await SendAsync(file, file.Pending ??= new PendingWrites(), writer, isLast);
+        }
+    }
+
+    public async Task FlushAllAsync()
+    {
+        foreach (var flush in _dirty.ToList().ConvertAll(file => FlushAsync(file).AsTask()))
+        {
+            await flush;
+        }
+    }
+
+    public void FlushAllSoon()
+    {
+        if (!_isFlushingAll && _dirty.Count > 0)
+        {
+            _isFlushingAll = true;
+            cache.Node.Spawn(async () =>
+            {
+                await FlushAllAsync();
+                _isFlushingAll = false;
+                _room.Pulse();
+            });
+        }
+    }
+
+    private async Task SendAsync(CachedFile file, PendingWrites pending, ulong writer, bool isLast)
+    {
+        var sent = pending.Sent = pending.Dirty;
+        pending.Dirty = new Overlay();
+        var write = FsRequest.For(FsOperation.Write, file.Key) with { Changes = new() { ModifyTimeNs = pending.ModifyTimeNs } };
+        var requests = sent.InRequests().ConvertAll(extents => write with { File = new FileArguments { Writer = writer, Extents = extents } });
+        List<Task<FsReply>> calls = [];
+        foreach (var request in requests.SkipLast(isLast ? 1 : 0).TakeWhile(_ => !calls.Exists(HasFailed)))
+        {
+            while (_bytesInFlight >= MaxBytesInFlight)
+            {
+                await _room.Next;
+            }
+
+            calls.Add(CallAsync(file, request));
+        }
+
+        foreach (var call in calls)
+        {
+            await call;
+        }
+
+        if (isLast && !calls.Exists(HasFailed))
+        {
+            calls.Add(CallAsync(file, requests[^1] with { Flags = RequestFlags.Last }));
+            await calls[^1];
+        }
+
+        Land(file, pending, calls.ConvertAll(call => call.Result));
+
+        static bool HasFailed(Task<FsReply> call) => call.IsCompleted && call.Result.Errno != Errno.Ok;
+    }
+
+    private async Task<FsReply> CallAsync(CachedFile file, FsRequest request)
+    {
+        int bytes = request.File.Extents.Sum(extent => extent.Bytes.Length);
+        _bytesInFlight += bytes;
+        var reply = FsReply.From(await cache.SendAsync(request, file));
+        _bytesInFlight -= bytes;
+        _room.Pulse();
+        return reply;
+    }
+
+    private void Land(CachedFile file, PendingWrites pending, List<FsReply> replies)
+    {
+        var sent = pending.Sent!;
+        (Bytes, pending.Sent) = (Bytes - sent.Bytes, null);
+        if (replies.Find(reply => reply.Errno != Errno.Ok) is { } failed)
+        {
+            bool isLoss = sent.Bytes + pending.Dirty.Bytes > 0;
+            file.Losses = isLoss ? (file.Losses.Count + 1, failed.Errno == Errno.ENOSPC ? Errno.ENOSPC : Errno.EIO) : file.Losses;
+            (Bytes, pending.Dirty, file.Writer) = (Bytes - pending.Dirty.Bytes, new Overlay(), 0);
+            cache.Locks.GiveBack(file, LockMode.None);
+        }
+        else
+        {
+            var before = file.Stored!;
+            replies.ForEach(reply => file.Learn(reply.Attributes!));
+            cache.Contents.Patch(file, before, sent);
+        }
+
+        if (pending.Dirty.Bytes == 0)
+        {
+            file.Pending = null;
+            _dirty.Remove(file);
+        }
+
+        pending.Landed.Pulse();
+        _room.Pulse();
+    }
+}

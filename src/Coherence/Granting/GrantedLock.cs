@@ -1,0 +1,89 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Coherence;
+
+/// <summary>The holders of one key, and those who wait for it.</summary>
+internal sealed class KeyLocks
+{
+    private FairQueue _turns;
+
+    public KeyLocks(InodeKey key) => (Key, Place) = (key, new(this));
+
+    public InodeKey Key { get; }
+
+    public List<GrantedLock> Granted { get; } = new(1);
+
+    public ref FairQueue Turns => ref _turns;
+
+    public Signal Lowered { get; } = new();
+
+    public LinkedListNode<KeyLocks> Place { get; }
+}
+
+/// <summary>Nothing that was revoked for it is granted again, by anybody else, until this is disposed.</summary>
+internal sealed class Turn(LockTable table, KeyLocks locks) : IDisposable
+{
+    private bool _isOver;
+
+    public KeyLocks Locks => locks;
+
+    public void Dispose()
+    {
+        if (!_isOver)
+        {
+            _isOver = true;
+            table.EndTurn(locks);
+        }
+    }
+}
+
+/// <summary>One holder's lock, as its grantor knows it.</summary>
+internal sealed class GrantedLock(KeyLocks locks, GrantSession session, ulong number, LockMode mode)
+{
+    private LockMode _asked = LockMode.X;
+    private bool _isSent;
+
+    public KeyLocks Locks => locks;
+
+    public GrantSession Session => session;
+
+    public ulong Number => number;
+
+    public LockMode Mode { get; private set; } = mode;
+
+    public bool IsAmong(IReadOnlyList<Holding> keeps) => keeps.Contains(new Holding(locks.Key, number));
+
+    public void Revoke(LockMode keep)
+    {
+        if (keep < _asked && keep < Mode)
+        {
+            _asked = keep;
+            SendRevoke();
+        }
+    }
+
+    /// <summary>A revoke must not overtake its grant.</summary>
+    public void OnGrantSent()
+    {
+        _isSent = true;
+        SendRevoke();
+    }
+
+    public void Lower(LockMode keep)
+    {
+        Mode = keep < Mode ? keep : Mode;
+        if (Mode <= _asked)
+        {
+            session.Settle(this);
+        }
+    }
+
+    private void SendRevoke()
+    {
+        if (_isSent && _asked < Mode)
+        {
+            session.Demand(this, new LockRevoke(locks.Key, number, _asked));
+        }
+    }
+}

@@ -1,0 +1,129 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Coherence;
+
+/// <summary>A holder's connection to one grantor, and the lease that all the locks from there share.</summary>
+internal sealed class HoldSession
+{
+    private const int RenewalsPerLease = 3;
+    private static readonly TimeSpan ShortestPause = TimeSpan.FromMilliseconds(5);
+
+    private readonly LockHolder _holder;
+    private readonly ITimer _timer;
+    private readonly long _origin;
+    private readonly Dictionary<InodeKey, (HeldLock Held, LockRequest Request)> _asks = [];
+
+    // Counted from the origin, which tells the grantor nothing about this machine.
+    private TimeSpan? _until;
+    private TimeSpan _tickAt;
+    private TimeSpan _lastAsked;
+    private bool _isRenewing;
+
+    public HoldSession(LockHolder holder, OutboundConnection connection)
+    {
+        (_holder, Connection, _origin, _timer) = (holder, connection, holder.Node.Clock.GetTimestamp(), holder.Node.NewTimer(Tick));
+        (connection.OnNotice, connection.OnClosed) = (Hear, OnClosed);
+
+        // A first request may wait long for its turn, and this one is answered at once.
+        Renew();
+        TickIn(holder.Patience);
+    }
+
+    public OutboundConnection Connection { get; }
+
+    public string Address => Connection.Address;
+
+    public Dictionary<InodeKey, HeldLock> Locks { get; } = [];
+
+    public TimeSpan LeaseLeft => (_until ?? TimeSpan.Zero) - Now;
+
+    public bool IsValid => Connection.Closed is null && LeaseLeft > TimeSpan.Zero;
+
+    private TimeSpan Now => _holder.Node.Clock.GetElapsedTime(_origin);
+
+    public void Ask(HeldLock held, LockRequest request)
+    {
+        _asks.Add(held.Key, (held, request));
+        _holder.Sent++;
+        Connection.Notify(request with { StampTicks = (_lastAsked = Now).Ticks });
+    }
+
+    public void Release(LockRelease release)
+    {
+        if (Connection.Closed is null)
+        {
+            _holder.Sent++;
+            Connection.Notify(release);
+        }
+    }
+
+    public void Close(string reason) => Connection.Close(reason);
+
+    private void Renew()
+    {
+        _isRenewing = true;
+        Connection.Notify(new LockRequest(default, LockMode.None, Now.Ticks));
+    }
+
+    private void Hear(Message notice)
+    {
+        if (notice is LockGrant grant)
+        {
+            _until = TimeSpan.FromTicks(Math.Clamp(grant.UntilTicks, 0, TimeSpan.MaxValue.Ticks / 2));
+            _isRenewing &= grant.Key != default;
+            if (Now + (LeaseLeft / RenewalsPerLease) < _tickAt)
+            {
+                TickIn(LeaseLeft / RenewalsPerLease);
+            }
+
+            if (_asks.Remove(grant.Key, out var ask))
+            {
+                _holder.OnAnswer(this, ask.Held, ask.Request, grant);
+            }
+        }
+        else if (notice is LockRevoke revoke)
+        {
+            // Posted, so that those who waited for the lock use it first. Two holders could else pass it to and fro for ever.
+            _holder.Node.Strand.Post(() =>
+            {
+                if (Locks.GetValueOrDefault(revoke.Key) is { } held && held.Number == revoke.Number)
+                {
+                    _holder.GiveBack(held, revoke.Keep);
+                }
+            });
+        }
+    }
+
+    private void Tick()
+    {
+        if (!IsValid || _holder.Node.IsStopping || (Locks.Count + _asks.Count == 0 && Now - _lastAsked > _holder.Patience))
+        {
+            Close(IsValid ? "it holds no locks" : "its lease has run out");
+            return;
+        }
+
+        if (!_isRenewing)
+        {
+            Renew();
+        }
+
+        TickIn(LeaseLeft);
+    }
+
+    private void TickIn(TimeSpan time)
+    {
+        time = time > ShortestPause ? time : ShortestPause;
+        _tickAt = Now + time;
+        _timer.Change(time, Timeout.InfiniteTimeSpan);
+    }
+
+    private void OnClosed()
+    {
+        _timer.Dispose();
+        _holder.OnClosed(this, wasSilent: _until is null && Now >= _holder.Patience);
+        var asks = _asks.Values.ToList();
+        _asks.Clear();
+        asks.ForEach(ask => _holder.OnAnswer(this, ask.Held, ask.Request, null));
+    }
+}

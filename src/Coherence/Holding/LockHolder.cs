@@ -1,0 +1,207 @@
+using Bwmms.Protocol;
+
+namespace Bwmms.Coherence;
+
+/// <summary>Where a holder asks when it knows no better.</summary>
+internal interface IHome
+{
+    string Address { get; }
+
+    ulong StoreId { get; }
+}
+
+/// <summary>
+/// The holding side of cache locks, with a connection to each grantor. A lock is only ever an optimization: whoever does
+/// not get one sends its request without. So nothing here is retried, and a connection that fails loses its locks.
+/// </summary>
+internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
+{
+    private const int MaxHops = 4;
+
+    private readonly Dictionary<string, HoldSession> _sessions = [];
+    private readonly HashSet<HoldSession> _leased = [];
+
+    // Servers that did not answer, so that not every miss waits for them.
+    private readonly Dictionary<string, Deadline> _shunned = [];
+
+    public Node Node => node;
+
+    public TimeSpan Patience => patience;
+
+    /// <summary>Requests and releases, without renewals.</summary>
+    public long Sent { get; set; }
+
+    public bool IsClosed { get; private set; }
+
+    /// <summary>Until the first lease runs out that any lock rests on.</summary>
+    public TimeSpan LeaseLeft =>
+        _leased.Where(session => session.Locks.Count > 0).Select(session => session.LeaseLeft).DefaultIfEmpty(TimeSpan.MaxValue).Min();
+
+    /// <summary>The caller looks at <see cref="HeldLock.Allows"/> afterwards. A revoke that comes with the grant waits for that.</summary>
+    public async ValueTask AcquireAsync(HeldLock held, LockMode mode, HeldLock? near)
+    {
+        await SettleAsync(held);
+        if (held.Asking is { } earlier)
+        {
+            await earlier.Task;
+        }
+
+        if (!held.Allows(mode) && held.GivingBack is null && !IsClosed)
+        {
+            var asking = held.Asking ?? new(TaskCreationOptions.RunContinuationsAsynchronously);
+            if (held.Asking is null)
+            {
+                held.Asking = asking;
+                Ask(held, new LockRequest(held.Key, mode, 0, near?.Key ?? default), held.LastHost ?? near?.Session?.Address ?? home.Address);
+            }
+
+            await asking.Task;
+        }
+    }
+
+    /// <summary>Ends when the lock is either good or gone, and so what it covered is either cached or in the store.</summary>
+    public static Task SettleAsync(HeldLock held)
+    {
+        if (held.Session is { IsValid: false } lapsed)
+        {
+            lapsed.Close("its lease has run out");
+        }
+
+        return held.GivingBack?.Task ?? Task.CompletedTask;
+    }
+
+    public void GiveBack(HeldLock held, LockMode keep)
+    {
+        if (keep < held.Mode && keep < held.Ceiling)
+        {
+            held.Ceiling = keep;
+            if (held.GivingBack is null)
+            {
+                held.GivingBack = new(TaskCreationOptions.RunContinuationsAsynchronously);
+                node.Spawn(() => GiveBackAsync(held));
+            }
+        }
+    }
+
+    /// <summary>Gives every lock back, so that nobody has to wait for a lease.</summary>
+    public async Task CloseAsync()
+    {
+        IsClosed = true;
+        var locks = _leased.SelectMany(session => session.Locks.Values).ToList();
+        locks.ForEach(held => GiveBack(held, LockMode.None));
+        foreach (var held in locks)
+        {
+            await SettleAsync(held);
+        }
+
+        _sessions.Values.ToList().ForEach(session => session.Close("the client is closing"));
+    }
+
+    /// <summary>The grant is null if the connection ended first.</summary>
+    public void OnAnswer(HoldSession session, HeldLock held, LockRequest request, LockGrant? grant)
+    {
+        if (grant is { Mode: > LockMode.None, Attributes: not null })
+        {
+            Accept(session, held, grant);
+        }
+        else if (grant is { Host.Length: > 0 } && request.Hops < MaxHops && !IsClosed)
+        {
+            Ask(held, request with { Hops = request.Hops + 1 }, grant.Host);
+            return;
+        }
+        else
+        {
+            held.LastHost = held.Session?.Address;
+        }
+
+        EndAsking(held);
+    }
+
+    public void OnClosed(HoldSession session, bool wasSilent)
+    {
+        _sessions.Remove(session.Address);
+        if (wasSilent)
+        {
+            _shunned[session.Address] = node.In(patience * 2);
+        }
+
+        session.Locks.Values.ToList().ForEach(held => GiveBack(held, LockMode.None));
+        ForgetIfEmpty(session);
+    }
+
+    private static void EndAsking(HeldLock held)
+    {
+        held.Asking!.SetResult();
+        held.Asking = null;
+        held.OnSettled();
+    }
+
+    private void Ask(HeldLock held, LockRequest request, string address)
+    {
+        if (_shunned.TryGetValue(address, out var until) && !(until.HasPassed && _shunned.Remove(address)))
+        {
+            held.LastHost = held.Session?.Address;
+            EndAsking(held);
+            return;
+        }
+
+        if (!_sessions.TryGetValue(address, out var session))
+        {
+            _leased.Add(_sessions[address] = session = new HoldSession(this, new OutboundConnection(node, address, home.StoreId)));
+        }
+
+        session.Ask(held, request);
+    }
+
+    private void Accept(HoldSession session, HeldLock held, LockGrant grant)
+    {
+        if (held.Session == session && held.GivingBack is not null)
+        {
+            // It has replaced the one that is being given back, so it goes the same way, and no sooner.
+            (held.Number, held.Ceiling) = (grant.Number, LockMode.None);
+        }
+        else if (IsClosed || (held.Session ?? session) != session)
+        {
+            session.Release(new LockRelease(held.Key, grant.Number, LockMode.None));
+        }
+        else
+        {
+            (held.Session, held.LastHost, held.Mode, held.Number) = (session, session.Address, grant.Mode, grant.Number);
+            session.Locks[held.Key] = held;
+            held.OnGrant(grant);
+        }
+    }
+
+    private async Task GiveBackAsync(HeldLock held)
+    {
+        var session = held.Session!;
+        while (held.Ceiling < held.Mode && held.Ceiling is var keep)
+        {
+            await held.GiveUpAsync(keep);
+            held.Mode = keep;
+            if (keep == held.Ceiling)
+            {
+                session.Release(new LockRelease(held.Key, held.Number, keep));
+            }
+        }
+
+        if (held.Mode == LockMode.None)
+        {
+            (held.Session, held.Number) = (null, 0);
+            session.Locks.Remove(held.Key);
+            ForgetIfEmpty(session);
+        }
+
+        held.GivingBack!.SetResult();
+        (held.Ceiling, held.GivingBack) = (LockMode.X, null);
+        held.OnSettled();
+    }
+
+    private void ForgetIfEmpty(HoldSession session)
+    {
+        if (session is { Connection.Closed: not null, Locks.Count: 0 })
+        {
+            _leased.Remove(session);
+        }
+    }
+}

@@ -1,0 +1,109 @@
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>
+/// What lasts only while a client tends it: its advisory locks, and a file that it has open without a name. Both are
+/// stored, so they outlive a host. The <see cref="Sweeper"/> marks claims as old, and ends those that still are next time.
+/// </summary>
+internal static class Claims
+{
+    public static FsReply Run(Visit visit, InodeRow row, FsRequest request)
+    {
+        var (extras, wanted) = (Extras.Of(row), request.File.Lock);
+        var conflict = Array.Find(extras.Locks, held => Conflicts(held, wanted));
+        if (request.Operation == FsOperation.TestAdvisoryLock)
+        {
+            return new FsReply(Errno.Ok) { File = new FileResults { Conflicts = conflict == default ? [] : [conflict] } };
+        }
+
+        if (request.Operation == FsOperation.SetAdvisoryLock)
+        {
+            if (conflict != default)
+            {
+                return new FsReply(Errno.EAGAIN);
+            }
+
+            extras = extras with { Locks = Set(extras.Locks, wanted) };
+        }
+
+        bool claims = wanted.Client != 0 && (row.LinkCount == 0 || Array.Exists(extras.Locks, held => held.Client == wanted.Client));
+        if (request.Operation == FsOperation.Tend && !claims)
+        {
+            return new FsReply(Errno.Ok);
+        }
+
+        var others = extras.Claims.Where(claim => claim.Client != wanted.Client);
+        extras = extras with { Claims = claims ? [.. others, new Claim(wanted.Client, IsFresh: true)] : [.. others] };
+        if (Math.Max(extras.Locks.Length, extras.Claims.Length) > Extras.MaxItems)
+        {
+            return new FsReply(Errno.ENOLCK);
+        }
+
+        long beat = row.LinkCount > 0 && extras.Claims is [] ? 0 : row.Beat > 0 ? row.Beat : NextBeat(row, visit.NowNs);
+        return Commit(visit, extras.Into(row) with { Beat = beat, MayBeOpen = row.Kind == RowKind.File });
+    }
+
+    public static async ValueTask<FsReply> SweepAsync(Visit visit, HeldInode inode, long beat)
+    {
+        if (inode.Row.Beat == beat && Swept(inode.Row, visit.NowNs).IsGone)
+        {
+            await visit.MakeWayAsync(inode, LockMode.X);
+        }
+
+        return !inode.Exists ? inode.Stale
+            : inode.Row.Beat != beat || beat == 0 ? new FsReply(Errno.EAGAIN)
+            : Commit(visit, Swept(inode.Row, visit.NowNs));
+    }
+
+    /// <summary>One that the inode has not had before, so that a sweep that was meant for an earlier one does nothing.</summary>
+    public static long NextBeat(InodeRow row, long nowNs) => Math.Max(row.Beat + 1, nowNs);
+
+    /// <summary>Without attributes, since a client may be holding changes to them.</summary>
+    private static FsReply Commit(Visit visit, InodeRow row)
+    {
+        visit.Begin();
+        visit.Write(row);
+        return visit.Commit(new FsReply(Errno.Ok));
+    }
+
+    private static InodeRow Swept(InodeRow row, long nowNs)
+    {
+        var extras = Extras.Of(row);
+        Claim[] claims = [.. extras.Claims.Where(claim => claim.IsFresh).Select(claim => claim with { IsFresh = false })];
+        var locks = Array.FindAll(extras.Locks, held => Array.Exists(claims, claim => claim.Client == held.Client));
+        return (extras with { Claims = claims, Locks = locks }).Into(row) with { Beat = claims is [] ? 0 : NextBeat(row, nowNs) };
+    }
+
+    private static bool IsSameOwner(AdvisoryLock a, AdvisoryLock b) => (a.Client, a.Owner, a.IsFlock) == (b.Client, b.Owner, b.IsFlock);
+
+    private static bool Conflicts(AdvisoryLock held, AdvisoryLock wanted) =>
+        held.IsFlock == wanted.IsFlock && !IsSameOwner(held, wanted) && held.First <= wanted.Last && wanted.First <= held.Last
+        && wanted.Kind != AdvisoryKind.Unlock && (held.Kind == AdvisoryKind.Exclusive || wanted.Kind == AdvisoryKind.Exclusive);
+
+    /// <summary>As on Linux, it replaces what its owner had in that range, and joins neighbours of its kind.</summary>
+    private static AdvisoryLock[] Set(AdvisoryLock[] locks, AdvisoryLock wanted)
+    {
+        List<AdvisoryLock> after = [];
+        var joined = wanted;
+        foreach (var held in locks)
+        {
+            if (!IsSameOwner(held, wanted) || held.First - 1 > wanted.Last || wanted.First - 1 > held.Last)
+            {
+                after.Add(held);
+            }
+            else if (held.Kind == wanted.Kind)
+            {
+                joined = joined with { First = Math.Min(joined.First, held.First), Last = Math.Max(joined.Last, held.Last) };
+            }
+            else
+            {
+                after.AddRange(held.First < wanted.First ? [held with { Last = wanted.First - 1 }] : []);
+                after.AddRange(held.Last > wanted.Last ? [held with { First = wanted.Last + 1 }] : []);
+            }
+        }
+
+        return wanted.Kind == AdvisoryKind.Unlock ? [.. after] : [.. after, joined];
+    }
+}

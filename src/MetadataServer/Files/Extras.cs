@@ -1,0 +1,42 @@
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>A client that has the file open without a name, or holds advisory locks on it. A sweep ends one that is not fresh.</summary>
+internal readonly record struct Claim(ulong Client, bool IsFresh) : IWireValue<Claim>
+{
+    public static Claim Read(ref WireReader reader) => new(reader.Number(), reader.Flag());
+
+    public void Write(WireWriter writer) => writer.Number(Client).Flag(IsFresh);
+}
+
+/// <summary>What few inodes have, kept in <see cref="InodeRow.Extras"/> in the wire's encoding. Most rows have no bytes there.</summary>
+internal sealed record Extras(ExtendedAttribute[] Attributes, FrozenVersion[] Versions, uint LastVersion, AdvisoryLock[] Locks, Claim[] Claims)
+{
+    /// <summary>Of versions, of advisory locks and of claims, each.</summary>
+    public const int MaxItems = 1024;
+
+    private const uint Format = 1;
+
+    public static Extras Of(InodeRow row)
+    {
+        var reader = new WireReader(row.Extras.Span);
+        try
+        {
+            return reader.IsAtEnd ? new([], [], 0, [], [])
+                : reader.UInt32() is not Format and var format ? throw new WireException($"they have format {format}, and this version reads {Format}")
+                : new(reader.List<ExtendedAttribute>(), reader.List<FrozenVersion>(), reader.UInt32(), reader.List<AdvisoryLock>(), reader.List<Claim>());
+        }
+        catch (WireException error)
+        {
+            throw new StoreException($"cannot read the extras of inode {row.Key}: {error.Message}");
+        }
+    }
+
+    public InodeRow Into(InodeRow row) => row with
+    {
+        Extras = this is { Attributes: [], LastVersion: 0, Locks: [], Claims: [] } ? default
+            : new WireWriter().Number(Format).List(Attributes).List(Versions).Number(LastVersion).List(Locks).List(Claims).Written.ToArray(),
+    };
+}

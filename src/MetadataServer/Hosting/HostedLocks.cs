@@ -1,0 +1,140 @@
+using Bwmms.Coherence;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>
+/// Cache locks on the inodes that this server hosts. A locked inode stays here: it is not evicted, and a recall revokes
+/// its locks first. The table itself is lost with the server, which is safe because no holder's lease outlasts the
+/// server's. Only the number of an X grant is stored, in the inode, so that the next host can take its write-back.
+/// </summary>
+internal sealed class HostedLocks : IGrantor
+{
+    private const int MaxNamesInGrant = 128;
+    private const int LeastCapacity = 16;
+
+    private readonly Incarnation _self;
+    private readonly Dictionary<InodeKey, EntryHandle> _pins = [];
+    private int _handingOver;
+
+    public HostedLocks(Incarnation self, TimeSpan lease) => (_self, Table) = (self, new LockTable(self.Node, this, lease, self.Id));
+
+    public LockTable Table { get; }
+
+    public TimeSpan LeaseLeft => _self.Lease.Left;
+
+    public async Task ServeAsync(LockAsk ask)
+    {
+        try
+        {
+            var (near, hops) = (ask.Request.Near, ask.Request.Hops);
+            var inquiry = new Inquiry(ask.Key, RequestKind.Lookup, hops == 0 ? Intent.Place : Intent.Adopt, near) { IsExact = hops > 1 };
+            var handle = await _self.Router.LocateAsync(inquiry);
+            if (handle.IsHosted)
+            {
+                await GrantAsync(ask, handle);
+                return;
+            }
+
+            uint host = handle.Host;
+            handle.Dispose();
+            ask.Refuse(await _self.Peers.AddressAsync(host) ?? "");
+        }
+        catch (Exception error) when (error is UnavailableException or StoreException)
+        {
+            // Its holder goes on without the lock, and that request finds the cause.
+        }
+    }
+
+    public void OnFree(InodeKey key)
+    {
+        if (_pins.Remove(key, out var pin))
+        {
+            pin.Dispose();
+        }
+    }
+
+    /// <summary>A write-back must get in while a hand-over keeps other requests out, since the hand-over waits for it.</summary>
+    public EntryHandle? Admit(FsRequest request)
+    {
+        if (request.File.Writer == 0 || !request.Source.Path.IsEmpty || !_pins.TryGetValue(request.Source.Start, out var pin))
+        {
+            return null;
+        }
+
+        Table.Find(request.Source.Start, request.File.Writer)?.Session.NoteWriteBack();
+        return pin.Share();
+    }
+
+    public void OnRecall(InodeKey key)
+    {
+        if (_pins.ContainsKey(key) && _self.Table.StateOf(key) == EntryState.HandingOver)
+        {
+            _self.Node.Spawn(async () =>
+            {
+                _handingOver++;
+                await Table.RevokeAsync(key, LockMode.None);
+                _handingOver--;
+            });
+        }
+    }
+
+    /// <summary>The file's stored writer holds no lock here. If its host has just died, it first gets a lease's time to write back.</summary>
+    public async ValueTask<bool> IsAbandonedAsync(InodeRow row)
+    {
+        uint grantor = (uint)(row.Writer >> 32);
+        if (grantor == _self.Id)
+        {
+            return Table.Find(row.Key, row.Writer) is not { Mode: LockMode.X };
+        }
+
+        bool isGone = _self.Peers.IsGone(grantor) || (await _self.Peers.RefreshAsync()).IsGone(grantor);
+        return isGone && _self.Peers.SinceDeparture < Table.Lease
+            ? throw new UnavailableException($"inode {row.Key} waits for a client to write back its changes")
+            : true;
+    }
+
+    public void Tick()
+    {
+        Table.Capacity = _self.Steering.IsDraining ? 0 : Math.Max(_self.Steering.Capacity, LeastCapacity);
+        Table.Trim();
+        if (_handingOver > 0)
+        {
+            _self.Balancer.SendState();
+        }
+    }
+
+    private async Task GrantAsync(LockAsk ask, EntryHandle handle)
+    {
+        // Visit.EnterAsync takes the handle over, and nothing before it throws.
+        using var turn = await Table.TakeTurnAsync(ask);
+        using var visit = new Visit(_self, RequestKind.Lookup, _self.Node.In(Table.Lease));
+        var inode = await visit.EnterAsync(handle);
+        if (!inode.Exists || (ask.Mode == LockMode.X && inode.Row.Kind != RowKind.File) || Table.IsInTheWay(ask.Key, LockMode.S, []))
+        {
+            return;
+        }
+
+        await visit.MakeWayAsync(inode, LockMode.S);
+        var entries = inode.Row is { IsDirectory: true, Size: <= MaxNamesInGrant } ? await InodeOperations.ListAsync(visit, inode, default, MaxNamesInGrant) : [];
+        ulong number = ask.Reserve(turn);
+        if (!_pins.ContainsKey(ask.Key))
+        {
+            _pins.Add(ask.Key, inode.Share());
+        }
+
+        if (ask.Mode == LockMode.X)
+        {
+            visit.Begin();
+            visit.Write(inode.Row with { Writer = number, MayBeOpen = true });
+        }
+
+        if (await visit.FinishAsync() == Errno.Ok)
+        {
+            ask.Grant(InodeOperations.AttributesOf(inode.Row), inode.Row.LinkText, entries);
+            OnRecall(ask.Key);
+        }
+    }
+}

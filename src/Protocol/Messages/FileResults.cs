@@ -1,0 +1,62 @@
+namespace Bwmms.Protocol;
+
+/// <summary>What only a few replies have. Most have <see cref="None"/>, which takes one byte.</summary>
+internal sealed record FileResults : IWireValue<FileResults>
+{
+    public static FileResults None { get; } = new();
+
+    /// <summary>What a change did to the inodes that its sender keeps locks on.</summary>
+    public IReadOnlyList<Touched> Touched { get; init; } = [];
+
+    public IReadOnlyList<ExtendedAttribute> ExtendedAttributes { get; init; } = [];
+
+    public IReadOnlyList<FrozenVersion> Versions { get; init; } = [];
+
+    /// <summary>The advisory lock that stands in the way, if one does.</summary>
+    public IReadOnlyList<AdvisoryLock> Conflicts { get; init; } = [];
+
+    public long UsedBytes { get; init; }
+
+    public long FreeBytes { get; init; }
+
+    public static FileResults Read(ref WireReader reader) => !reader.Flag() ? None : new()
+    {
+        Touched = reader.List<Touched>(),
+        ExtendedAttributes = reader.List<ExtendedAttribute>(),
+        Versions = reader.List<FrozenVersion>(),
+        Conflicts = reader.List<AdvisoryLock>(),
+        UsedBytes = reader.Signed(),
+        FreeBytes = reader.Signed(),
+    };
+
+    public void Write(WireWriter writer)
+    {
+        writer.Flag(!ReferenceEquals(this, None));
+        if (!ReferenceEquals(this, None))
+        {
+            writer.List(Touched).List(ExtendedAttributes).List(Versions).List(Conflicts).Signed(UsedBytes).Signed(FreeBytes);
+        }
+    }
+}
+
+/// <summary>An inode after a change, and the names in it that changed. A name that was removed has no key.</summary>
+internal readonly record struct Touched(InodeAttributes Attributes, IReadOnlyList<ListedName> Names) : IWireValue<Touched>
+{
+    public static Touched Read(ref WireReader reader) => new(AttributeCodec.ReadAttributes(ref reader), reader.List<ListedName>());
+
+    public void Write(WireWriter writer) => writer.Attributes(Attributes).List(Names);
+}
+
+internal readonly record struct ExtendedAttribute(ReadOnlyMemory<byte> Name, ReadOnlyMemory<byte> Value) : IWireValue<ExtendedAttribute>
+{
+    public static ExtendedAttribute Read(ref WireReader reader) => new(reader.Bytes(), reader.Bytes());
+
+    public void Write(WireWriter writer) => writer.Bytes(Name.Span).Bytes(Value.Span);
+}
+
+internal readonly record struct FrozenVersion(uint Number, long Size, long ModifyTimeNs, long FrozenAtNs) : IWireValue<FrozenVersion>
+{
+    public static FrozenVersion Read(ref WireReader reader) => new(reader.UInt32(), reader.Signed(), reader.Signed(), reader.Signed());
+
+    public void Write(WireWriter writer) => writer.Number(Number).Signed(Size).Signed(ModifyTimeNs).Signed(FrozenAtNs);
+}

@@ -1,0 +1,91 @@
+using Bwmms.MdtCache;
+
+namespace Bwmms.Protocol;
+
+/// <summary>Each mode allows all that the ones below it do.</summary>
+internal enum LockMode : byte
+{
+    None = 0,
+
+    /// <summary>May cache and read. Goes with S and SX.</summary>
+    S = 1,
+
+    /// <summary>As S, and means to write. Goes with S only.</summary>
+    SX = 2,
+
+    /// <summary>May also hold changes to the contents. Goes with nothing.</summary>
+    X = 3,
+}
+
+/// <summary>
+/// Asks for a cache lock, and renews the sender's lease; with no key it only renews. Each is answered by one
+/// <see cref="LockGrant"/>.
+/// </summary>
+/// <param name="Key">The inode.</param>
+/// <param name="Mode">What is wanted.</param>
+/// <param name="StampTicks">The sender's clock. The grantor adds to it, and never compares it with its own.</param>
+/// <param name="Near">The directory that the key was found in.</param>
+/// <param name="Hops">How many servers have named another as the host.</param>
+internal sealed record LockRequest(InodeKey Key, LockMode Mode, long StampTicks, InodeKey Near = default, uint Hops = 0)
+    : Message(MessageType.LockRequest)
+{
+    public static LockRequest Read(ref WireReader reader) => new(reader.Key(), reader.Mode(), reader.Signed(), reader.Key(), reader.UInt32());
+
+    public override void Write(WireWriter writer) => writer.Key(Key).Number((ulong)Mode).Signed(StampTicks).Key(Near).Number(Hops);
+}
+
+/// <summary>A lock, with what its holder would ask for next. With <see cref="LockMode.None"/> it is a refusal or a renewal.</summary>
+internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Message(MessageType.LockGrant)
+{
+    /// <summary>When every lock of this connection ends, on the holder's clock. It replaces the last one, even if it is earlier.</summary>
+    public long UntilTicks { get; init; }
+
+    /// <summary>With a refusal, the server to ask instead, if there is one.</summary>
+    public string Host { get; init; } = "";
+
+    public InodeAttributes? Attributes { get; init; }
+
+    public ReadOnlyMemory<byte> LinkText { get; init; }
+
+    /// <summary>All the names of a small directory.</summary>
+    public IReadOnlyList<ListedName> Entries { get; init; } = [];
+
+    public static LockGrant Read(ref WireReader reader) => new(reader.Key(), reader.Mode(), reader.Number())
+    {
+        UntilTicks = reader.Signed(),
+        Host = reader.Text(),
+        Attributes = reader.Flag() ? AttributeCodec.ReadAttributes(ref reader) : null,
+        LinkText = reader.Bytes(),
+        Entries = reader.List<ListedName>(),
+    };
+
+    public override void Write(WireWriter writer) =>
+        writer.Key(Key).Number((ulong)Mode).Number(Number).Signed(UntilTicks).Text(Host).OptionalAttributes(Attributes)
+            .Bytes(LinkText.Span).List(Entries);
+}
+
+/// <summary>Asks the holder of a grant to go down to <paramref name="Keep"/>.</summary>
+internal sealed record LockRevoke(InodeKey Key, ulong Number, LockMode Keep) : Message(MessageType.LockRevoke)
+{
+    public static LockRevoke Read(ref WireReader reader) => new(reader.Key(), reader.Number(), reader.Mode());
+
+    public override void Write(WireWriter writer) => writer.Key(Key).Number(Number).Number((ulong)Keep);
+}
+
+/// <summary>The holder has gone down to <paramref name="Keep"/>, asked or not, and has written back what it had changed.</summary>
+internal sealed record LockRelease(InodeKey Key, ulong Number, LockMode Keep) : Message(MessageType.LockRelease)
+{
+    public static LockRelease Read(ref WireReader reader) => new(reader.Key(), reader.Number(), reader.Mode());
+
+    public override void Write(WireWriter writer) => writer.Key(Key).Number(Number).Number((ulong)Keep);
+}
+
+internal static class LockModes
+{
+    public static bool GoesWith(this LockMode mode, LockMode other) => other <= mode.Leaves();
+
+    /// <summary>The most that another holder may have beside this mode.</summary>
+    public static LockMode Leaves(this LockMode mode) => LockMode.X - (byte)mode;
+
+    public static LockMode Mode(this ref WireReader reader) => (LockMode)reader.Number((ulong)LockMode.X);
+}

@@ -1,0 +1,119 @@
+using System.Buffers.Binary;
+using System.Runtime.InteropServices;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.Verification;
+
+/// <summary>
+/// No read is stale, and no synced write is lost. A file is a few cells, and each write puts a number of its own in one.
+/// A write binds once the store has had it, or a sync has vouched for it. Whoever reads a cell after a binding write has
+/// ended must get that write or one that did not end before it began. After a sync, the store itself is such a reader.
+/// </summary>
+internal sealed class ContentHistory
+{
+    public const int CellBytes = sizeof(long);
+
+    private readonly SimWorld _world;
+    private readonly MemoryStore _store;
+    private readonly Dictionary<(InodeKey File, long Offset), Cell> _cells = [];
+    private long _lastValue;
+
+    public ContentHistory(SimWorld world, MemoryStore store)
+    {
+        (_world, _store) = (world, store);
+        store.Applied += batch =>
+        {
+            foreach (var (at, cell) in _cells.Where(cell => batch.Contents.Exists(write => write.Ino == cell.Key.File.Ino)))
+            {
+                long stored = Stored(at.File, at.Offset);
+                cell.Writes.Find(write => stored != 0 && write.Value == stored)?.Binds = true;
+            }
+        };
+    }
+
+    /// <summary>In two chunks, so that a file grows, has a hole, and is written back in parts.</summary>
+    public static long[] Offsets { get; } = [0, CellBytes, Chunk.Size];
+
+    public long Reads { get; private set; }
+
+    public static long ValueOf(ReadOnlySpan<byte> bytes) => bytes.Length == CellBytes ? BinaryPrimitives.ReadInt64BigEndian(bytes) : 0;
+
+    public Write BeginWrite(InodeKey file, long offset) => Add(file, offset, ++_lastValue);
+
+    /// <summary>It writes zero to every cell that it cuts off.</summary>
+    public List<Write> BeginCut(InodeKey file, long size) => [.. Offsets.Where(offset => offset >= size).Select(offset => Add(file, offset, 0))];
+
+    public void EndRead(string reader, InodeKey file, long offset, TimeSpan began, long value)
+    {
+        Reads++;
+        CellAt(file, offset).Reads.Add(new Read(reader, began, value));
+    }
+
+    public void EndSync(IEnumerable<Write> vouchedFor)
+    {
+        foreach (var write in vouchedFor)
+        {
+            write.Binds = true;
+            EndRead("the store, after a sync,", write.File, write.Offset, _world.Now, Stored(write.File, write.Offset));
+        }
+    }
+
+    /// <summary>At the end, since a write may come to bind long after a read has missed it.</summary>
+    public void Check()
+    {
+        foreach (var ((file, offset), cell) in _cells)
+        {
+            foreach (var read in cell.Reads.Append(new Read("the store, in the end,", _world.Now, Stored(file, offset))))
+            {
+                var newest = cell.Writes.Where(write => write.Binds && write.Ended < read.Began).MaxBy(write => write.Began)!;
+                if (!cell.Writes.Exists(write => write.Value == read.Value && write.Ended >= newest.Began))
+                {
+                    throw new ViolationException($"stale read: {read.Reader} had {read.Value} at {offset} of {file} from {read.Began.TotalSeconds:F6} s, "
+                        + $"and the write of {newest.Value} had ended at {newest.Ended.TotalSeconds:F6} s");
+                }
+            }
+        }
+    }
+
+    private Write Add(InodeKey file, long offset, long value)
+    {
+        CellAt(file, offset).Writes.Add(new Write(file, offset, value, _world.Now));
+        return CellAt(file, offset).Writes[^1];
+    }
+
+    private Cell CellAt(InodeKey file, long offset) => CollectionsMarshal.GetValueRefOrAddDefault(_cells, (file, offset), out _) ??=
+        new Cell([new Write(file, offset, 0, TimeSpan.MinValue) { Ended = TimeSpan.MinValue, Binds = true }], []);
+
+    private long Stored(InodeKey file, long offset)
+    {
+        Span<byte> bytes = stackalloc byte[CellBytes];
+        foreach (var chunk in _store.Chunks().Where(chunk => chunk.Ino == file.Ino))
+        {
+            new Extent(chunk.Index * Chunk.Size, chunk.Data).CopyTo(offset, bytes);
+        }
+
+        return ValueOf(bytes);
+    }
+
+    internal sealed class Write(InodeKey file, long offset, long value, TimeSpan began)
+    {
+        public InodeKey File => file;
+
+        public long Offset => offset;
+
+        public long Value => value;
+
+        public TimeSpan Began => began;
+
+        /// <summary>Never, if its outcome is unknown.</summary>
+        public TimeSpan Ended { get; set; } = TimeSpan.MaxValue;
+
+        public bool Binds { get; set; }
+    }
+
+    private sealed record Read(string Reader, TimeSpan Began, long Value);
+
+    private sealed record Cell(List<Write> Writes, List<Read> Reads);
+}
