@@ -49,7 +49,7 @@ internal static class Flags
     public static Option<int[]> GrantSizes() => Numbers("--grant-size", GrantSizeHelp, 1, Ranges.MaxSize).Default([Ranges.DefaultSize]);
 
     public static Option<PlacementPolicy[]> Placements() => Parsed(
-        "--placement", "P[,P...]", $"Where a newly active inode goes: {PlacementNames}", PlacementNames, ListOf(Policy)).Default([PlacementPolicy.Affinity]);
+        "--placement", "P[,P...]", $"Where a newly active inode goes: {PlacementNames} [default: affinity]", PlacementNames, ListOf(Policy));
 
     public static Option<TimeSpan> Lease() => Parsed(
         "--lease", "TIME", $"How long a silent process keeps its rights [default: {LeaseRules.Default.TotalSeconds}s]",
@@ -59,6 +59,12 @@ internal static class Flags
 
     public static Option<int> Number(string name, string description, int min, int max) =>
         Parsed(name, "N", description, $"a whole number from {min} to {max}", Between(min, max));
+
+    public static Option<long> Size(string name, string description, long usual, long min = 0) => Parsed(
+        name, "SIZE", $"{description} [default: {Sizes.Format(usual)}]", $"a size of at least {Sizes.Format(min)}, such as 512M or 2G",
+        text => Sizes.Parse(text) is { } bytes && bytes >= min ? (true, bytes) : default((bool, long)));
+
+    public static T ValueOr<T>(this ParseResult parsed, Option<T> option, T usual) => parsed.IsGiven(option) ? parsed.GetValue(option)! : usual;
 
     /// <summary>A list, with one run of a sweep for each.</summary>
     public static Option<int[]> Numbers(string name, string description, int min, int max) =>

@@ -19,13 +19,15 @@ internal sealed class OutputFile : IDisposable
             // A device or a pipe has no length, and must be written to, not replaced.
             bool inPlace = File.Exists(path) && (!File.Exists(_path) || new FileInfo(_path).Length == 0);
             (_path, _draft) = inPlace ? (path, path) : (_path, $"{_path}.{Environment.ProcessId}.tmp");
-            Writer = new StreamWriter(_draft);
+            Writer = new StreamWriter(Stream = new FileStream(_draft, FileMode.Create, FileAccess.Write, FileShare.Read));
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
             throw new UsageException($"{flag}: cannot write '{path}': {(error is DirectoryNotFoundException ? "its directory does not exist" : error.Message)}");
         }
     }
+
+    public Stream Stream { get; }
 
     public TextWriter Writer { get; }
 

@@ -30,6 +30,7 @@ internal static class Program
             ServerCommands.Balancer(terminal),
             ServerCommands.Mds(terminal),
             FsCommand.Define(terminal),
+            MountCommand.Define(terminal),
             ClusterCommands.Status(terminal),
             ClusterCommands.Where(terminal),
             SteeringCommands.Drain(terminal),

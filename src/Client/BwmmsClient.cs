@@ -40,7 +40,7 @@ public sealed class BwmmsClient : IAsyncDisposable
         ArgumentOutOfRangeException.ThrowIfLessThanOrEqual(options.FailOverAfter, TimeSpan.Zero);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(options.FailOverAfter, TimeSpan.FromDays(1));
         ArgumentOutOfRangeException.ThrowIfNegative(options.CacheBytes);
-        var node = Node.Real(log: null, Access.Presenting(options.Token), options.Tls);
+        var node = Node.Real(options.Log, Access.Presenting(options.Token), options.Tls);
         var dispatcher = new Dispatcher(node, given, options);
         try
         {

@@ -1,5 +1,6 @@
 using System.Security.Cryptography.X509Certificates;
 using Bwmms.Protocol;
+using Microsoft.Extensions.Logging;
 
 namespace Bwmms.Client;
 
@@ -26,6 +27,8 @@ public sealed record ClientOptions
 
     /// <summary>The only roots to trust, in place of the system's. Setting them turns TLS on.</summary>
     public X509Certificate2Collection? TlsRoots { get; init; }
+
+    internal ILogger? Log { get; init; }
 
     internal CacheOptions Cache => new(CacheBytes, Timeout, FailOverAfter);
 

@@ -12,6 +12,9 @@ public enum Errno
     /// <summary>No such file or directory.</summary>
     ENOENT = 2,
 
+    /// <summary>A signal ended the wait.</summary>
+    EINTR = 4,
+
     /// <summary>The server or its store failed.</summary>
     EIO = 5,
 
@@ -83,6 +86,7 @@ internal static class ErrnoText
         Errno.Ok => "Success",
         Errno.EPERM => "Operation not permitted",
         Errno.ENOENT => "No such file or directory",
+        Errno.EINTR => "Interrupted system call",
         Errno.EIO => "Input/output error",
         Errno.EACCES => "Permission denied",
         Errno.EBUSY => "Device or resource busy",

@@ -35,4 +35,7 @@ internal sealed class ClientFlags
 
     public Task<BwmmsClient> ConnectAsync(ParseResult parsed, CancellationToken stop) =>
         BwmmsClient.ConnectAsync(Addresses(parsed), Options(parsed), stop);
+
+    public Task<BwmmsClient> ConnectAsync(ParseResult parsed, long cacheBytes, CancellationToken stop) =>
+        BwmmsClient.ConnectAsync(Addresses(parsed), Options(parsed) with { CacheBytes = cacheBytes }, stop);
 }

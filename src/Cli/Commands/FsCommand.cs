@@ -1,5 +1,7 @@
 using System.CommandLine;
+using System.Globalization;
 using Bwmms.Client;
+using Bwmms.Protocol;
 
 namespace Bwmms.Cli;
 
@@ -13,6 +15,22 @@ internal sealed class FsCommand(Terminal terminal)
 
     private static Option<bool> Switch(string name, string alias, string description) => new(name, alias) { Description = description };
 
+    private static uint? Id(string text) => uint.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out uint id) ? id : null;
+
+    private static Argument<AttributeChanges> Change(string name, string expected, Func<string, AttributeChanges?> parse) => new(name)
+    {
+        CustomParser = result =>
+        {
+            var changes = parse(result.Tokens[0].Value);
+            if (changes is null)
+            {
+                result.AddError($"{name}: expected {expected}, not '{result.Tokens[0].Value}'");
+            }
+
+            return changes ?? default;
+        },
+    };
+
     private Command Define()
     {
         _flags = new ClientFlags(_command, terminal);
@@ -20,6 +38,14 @@ internal sealed class FsCommand(Terminal terminal)
         var parents = Switch("--parents", "-p", "Make missing parents, and accept a directory that exists");
         var recursive = Switch("--recursive", "-r", "Remove directories with all that is in them");
         var symbolic = Switch("--symbolic", "-s", "Make a symbolic link that holds SOURCE as its text");
+        var mode = Change("MODE", "an octal mode, such as 755", text =>
+            text.Length is > 0 and <= 4 && text.All(digit => digit is >= '0' and <= '7') ? new() { Mode = Convert.ToUInt32(text, 8) } : null);
+        var owner = Change("UID[:GID]", "numbers, such as 1000:1000", text => text.Split(':').Select(Id).ToArray() switch
+        {
+            [{ } uid] => new() { Uid = uid },
+            [{ } uid, { } gid] => new() { Uid = uid, Gid = gid },
+            _ => null,
+        });
         Command[] commands =
         [
             ForEachPath(new("ls", "List directories") { longForm }, (shell, path, parsed) => shell.ListAsync(path, parsed.GetValue(longForm)), orRoot: true),
@@ -29,6 +55,9 @@ internal sealed class FsCommand(Terminal terminal)
             ForEachPath(new("rm", "Remove files, links and empty directories") { recursive }, (shell, path, parsed) => shell.RemoveAsync(path, parsed.GetValue(recursive))),
             ForPair(new("mv", "Rename, or move into a directory"), (shell, from, to, _) => shell.MoveAsync(from, to)),
             ForPair(new("ln", "Make a hard link") { symbolic }, (shell, from, to, parsed) => shell.LinkAsync(from, to, parsed.GetValue(symbolic))),
+            ForEachPath(new("chmod", "Set permissions") { mode }, (shell, path, parsed) => shell.SetAsync(path, parsed.GetValue(mode))),
+            ForEachPath(new("chown", "Set the owner") { owner }, (shell, path, parsed) => shell.SetAsync(path, parsed.GetValue(owner))),
+            .. new FsContentCommands(terminal, _flags).Define(),
         ];
         Array.ForEach(commands, _command.Add);
         return _command;

@@ -1,5 +1,6 @@
 using System.Globalization;
 using Bwmms.Client;
+using Bwmms.Mount;
 using Bwmms.Protocol;
 
 namespace Bwmms.Cli;
@@ -70,12 +71,12 @@ internal sealed class FsShell(BwmmsClient client, Terminal terminal, Cancellatio
     {
         for (int slash = 0; parents && path.Length > 0 && (slash = path.IndexOf('/', slash + 1)) > 0;)
         {
-            await OrNullAsync(client.MakeDirectoryAsync(path[..slash], cancellationToken: stop), Errno.EEXIST);
+            await OrNullAsync(client.MakeDirectoryAsync(path[..slash], Owner.Current, stop), Errno.EEXIST);
         }
 
         try
         {
-            await client.MakeDirectoryAsync(path, cancellationToken: stop);
+            await client.MakeDirectoryAsync(path, Owner.Current, stop);
         }
         catch (BwmmsException error) when (parents && error.Errno == Errno.EEXIST)
         {
@@ -88,12 +89,14 @@ internal sealed class FsShell(BwmmsClient client, Terminal terminal, Cancellatio
 
     public async Task TouchAsync(string path)
     {
-        if (await OrNullAsync(client.CreateAsync(path, cancellationToken: stop), Errno.EEXIST, Errno.EISDIR) is null)
+        if (await OrNullAsync(client.CreateAsync(path, Owner.Current, stop), Errno.EEXIST, Errno.EISDIR) is null)
         {
             long now = Storage.InodeRow.NowNs(TimeProvider.System);
             await client.SetAttributesAsync(path, new AttributeChanges { AccessTimeNs = now, ModifyTimeNs = now }, cancellationToken: stop);
         }
     }
+
+    public Task SetAsync(string path, AttributeChanges changes) => client.SetAttributesAsync(path, changes, cancellationToken: stop);
 
     public async Task MoveAsync(string from, string to) => await client.RenameAsync(from, await DestinationAsync(from, to), cancellationToken: stop);
 
@@ -132,9 +135,9 @@ internal sealed class FsShell(BwmmsClient client, Terminal terminal, Cancellatio
         await client.RemoveDirectoryAsync(at, stop);
     }
 
-    private static string LastName(string path) => path.TrimEnd('/').Split('/')[^1];
+    public static string LastName(string path) => path.TrimEnd('/').Split('/')[^1];
 
-    private static string Time(long ns) =>
+    public static string Time(long ns) =>
         DateTime.UnixEpoch.AddTicks(ns / TimeSpan.NanosecondsPerTick).ToString("yyyy-MM-dd HH:mm:ss'Z'", CultureInfo.InvariantCulture);
 
     private static async Task<InodeAttributes?> OrNullAsync(Task<InodeAttributes> call, params Errno[] expected)
@@ -152,12 +155,12 @@ internal sealed class FsShell(BwmmsClient client, Terminal terminal, Cancellatio
     private async Task<InodeAttributes?> FindDirectoryAsync(string path) =>
         await OrNullAsync(client.StatAsync(path, followLink: true, stop), Errno.ENOENT, Errno.ELOOP) is { Kind: InodeKind.Directory } found ? found : null;
 
-    private async Task<string> DestinationAsync(string source, string target) =>
+    public async Task<string> DestinationAsync(string source, string target) =>
         await FindDirectoryAsync(target) is null ? target : $"{target.TrimEnd('/')}/{LastName(source)}";
 
     private async Task<string> LongLineAsync(InodeAttributes found, string name)
     {
-        char kind = found.Kind switch { InodeKind.Directory => 'd', InodeKind.Symlink => 'l', _ => '-' };
+        char kind = "?pc?d?b?-?l?s".ElementAtOrDefault((int)found.Kind);
         string rights = string.Concat("rwxrwxrwx".Select((letter, bit) => (found.Mode & (0x100 >> bit)) == 0 ? '-' : letter));
         string text = found.Kind == InodeKind.Symlink ? " -> " + await client.ReadLinkAsync(found.Key, stop) : "";
         return $"{kind}{rights} {found.LinkCount,3} {found.Uid,5} {found.Gid,5} {found.Size,10} {Time(found.ModifyTimeNs)} {name}{text}";

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Bwmms.BalancerServer;
+using Bwmms.Client;
 using Bwmms.MdtCache;
 using Bwmms.Replay;
 
@@ -32,6 +33,7 @@ internal sealed class ReplayCommand
     private readonly Option<int> _concurrency = Flags.Number("--concurrency", "Operations in flight", 1, MaxConcurrency).Default(1);
     private readonly Option<int> _padding = Flags.Number("--padding", "Untouched files to seed beside each name", 0, MaxPadding).Default(0);
     private readonly Option<bool> _noSeed = new("--no-seed") { Description = "Do not create what the trace uses before creating it" };
+    private readonly Option<bool> _clientCache = new("--client-cache") { Description = "Let the clients cache, and show what that saves" };
     private readonly Option<bool> _verify = new("--verify") { Description = "Check every MDT transition against the Petri net" };
     private readonly Option<string> _store = Flags.Store(required: false);
     private readonly ClientFlags _client;
@@ -41,7 +43,7 @@ internal sealed class ReplayCommand
     private ReplayCommand(Terminal terminal)
     {
         (_terminal, _trace, _client) = (terminal, new TraceFlags(_command), new ClientFlags(_command, terminal));
-        Array.ForEach<Option>([.. ForOwnCluster, _concurrency, _padding, _noSeed, _json, _report], _command.Add);
+        Array.ForEach<Option>([.. ForOwnCluster, _concurrency, _padding, _noSeed, _clientCache, _json, _report], _command.Add);
         _command.SetAction(RunAsync);
     }
 
@@ -67,7 +69,10 @@ internal sealed class ReplayCommand
         using var report = parsed.GetValue(_report) is { } path ? new OutputFile(_report.Name, path, _trace.Paths(parsed)) : null;
         using var trace = Trace.Load(_trace.Paths(parsed), _trace.Settings(parsed), stop);
         TraceFlags.Warn(_terminal, trace.Summary);
-        var settings = new RunSettings(parsed.GetValue(_concurrency), !parsed.GetValue(_noSeed), parsed.GetValue(_padding), KeepsDetail: report is not null);
+        var settings = new RunSettings(parsed.GetValue(_concurrency), !parsed.GetValue(_noSeed), parsed.GetValue(_padding), KeepsDetail: report is not null)
+        {
+            ClientCache = parsed.GetValue(_clientCache),
+        };
         List<RunResult> runs;
         using (var progress = new ProgressLine(_terminal))
         {
@@ -89,7 +94,7 @@ internal sealed class ReplayCommand
     {
         var all =
             from servers in parsed.GetValue(_servers)!
-            from placement in parsed.GetValue(_placements)!
+            from placement in parsed.ValueOr(_placements, [PlacementPolicy.Affinity])
             from grantSize in parsed.GetValue(_grantSizes)!
             from eviction in parsed.GetValue(_evictions)!
             from capacity in parsed.GetValue(_capacities)!
@@ -132,6 +137,12 @@ internal sealed class ReplayCommand
         }
 
         TextReport.Write(_terminal.Console, trace, runs[..asked]);
+        foreach (var cache in runs[..asked].Select(run => run.ClientCache).OfType<CacheCounts>())
+        {
+            _terminal.Print($"Client caches answered {cache.Hits:N0} of {cache.Requests:N0} requests at once. They sent {cache.RequestsSent:N0} "
+                + $"requests and {cache.LockMessagesSent:N0} lock messages: {Math.Abs(cache.Saved):P1} {(cache.Saved < 0 ? "more" : "fewer")} messages.");
+        }
+
         if (parsed.GetValue(_verify))
         {
             var firings = runs.SelectMany(run => run.Verification!.Transitions);

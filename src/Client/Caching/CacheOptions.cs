@@ -4,6 +4,8 @@ namespace Bwmms.Client;
 
 internal sealed record CacheOptions(long Bytes, TimeSpan Timeout, TimeSpan Patience)
 {
+    public const long UsualBytes = 256 << 20;
+
     /// <summary>For attributes and names.</summary>
     public long InodeBytes { get; init; } = Bytes / 4;
 
@@ -16,6 +18,20 @@ internal sealed record CacheOptions(long Bytes, TimeSpan Timeout, TimeSpan Patie
 
     /// <summary>A lock that has not been used for this long is given back.</summary>
     public TimeSpan IdleAfter { get; init; } = TimeSpan.FromMinutes(5);
+}
+
+/// <summary>Its properties are fields of <c>replay --json</c>.</summary>
+/// <param name="Requests">What the cache was asked, and a client without one would have sent.</param>
+/// <param name="Hits">Those that it answered at once.</param>
+/// <param name="RequestsSent">What it sent.</param>
+/// <param name="LockMessagesSent">Requests and releases, without the lease's renewals.</param>
+internal sealed record CacheCounts(long Requests, long Hits, long RequestsSent, long LockMessagesSent)
+{
+    /// <summary>The part of the messages to the servers that the cache saved. It is below 0 if locks cost more than they gave.</summary>
+    public double Saved => Requests == 0 ? 0 : 1 - ((double)(RequestsSent + LockMessagesSent) / Requests);
+
+    public static CacheCounts operator +(CacheCounts a, CacheCounts b) =>
+        new(a.Requests + b.Requests, a.Hits + b.Hits, a.RequestsSent + b.RequestsSent, a.LockMessagesSent + b.LockMessagesSent);
 }
 
 /// <summary>Caches that rest on a client's locks: the kernel's, or those of an edge's own clients. They keep the locks busy.</summary>

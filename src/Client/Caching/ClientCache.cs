@@ -12,6 +12,10 @@ internal sealed class ClientCache
 {
     private readonly CachedReads _reads;
     private readonly OwnChanges _changes;
+    private long _asked;
+    private long _hits;
+    private long _sent;
+    private long _waits;
 
     public ClientCache(Node node, IUpstream upstream, CacheOptions options, Func<ClientCache, ICleanContents>? contents = null)
     {
@@ -48,8 +52,7 @@ internal sealed class ClientCache
 
     public bool IsOn => Options.Bytes > 0;
 
-    /// <summary>Requests that went to the servers.</summary>
-    public long Requests { get; private set; }
+    public CacheCounts Counts => new(_asked, _hits, _sent, Locks.Sent);
 
     /// <summary>An <see cref="FsReply"/>, or a <see cref="Failure"/> at the deadline. What the request points to must not change.</summary>
     public ValueTask<Message> RunAsync(FsRequest request)
@@ -60,6 +63,7 @@ internal sealed class ClientCache
         }
 
         var answer = IsOn ? ResolveAsync(request) : new(SendAsync(request, at: null));
+        (_asked, _hits) = (_asked + 1, _hits + (answer.IsCompleted ? 1 : 0));
         return answer.IsCompleted || !IsOn ? answer : new(WithinDeadline(answer));
     }
 
@@ -68,10 +72,12 @@ internal sealed class ClientCache
         file.Allows(mode) || file.Changing > 0 || !IsOn ? default : Locks.AcquireAsync(file, mode, near);
 
     /// <summary>Straight to the host that has granted the lock on <paramref name="at"/>, if there is one.</summary>
-    public Task<Message> SendAsync(FsRequest request, CachedFile? at)
+    public async Task<Message> SendAsync(FsRequest request, CachedFile? at)
     {
-        Requests++;
-        return Upstream.CallAsync(request, at?.Session?.Connection);
+        _sent++;
+        var answer = await Upstream.CallAsync(request, at?.Session?.Connection);
+        _waits += answer is FsReply { Waited: true } ? 1 : 0;
+        return answer;
     }
 
     /// <summary>Has the servers answer a read of an inode, once they have this client's writes to it.</summary>
@@ -133,9 +139,11 @@ internal sealed class ClientCache
         timer.Change(Options.Timeout + (Options.Patience / 4), Timeout.InfiniteTimeSpan);
         Node.Run(async () =>
         {
+            // Which request a wait for the balancer was for is not known, so it counts against all that were open.
+            long waits = _waits + Locks.Waits;
             var result = await answer;
             timer.Dispose();
-            first.TrySetResult(result);
+            first.TrySetResult(result is FsReply reply && waits != _waits + Locks.Waits ? reply with { Waited = true } : result);
         });
         return first.Task;
     }

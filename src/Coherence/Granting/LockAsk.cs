@@ -17,6 +17,8 @@ internal sealed class LockAsk(LockTable table, GrantSession session, LockRequest
 
     public GrantSession Session => session;
 
+    public bool Waited { get; set; }
+
     /// <summary>Returns the grant's number. The lock stands in others' way from now on, though its holder is not told yet.</summary>
     public ulong Reserve(Turn turn) => (_reserved = table.Add(turn.Locks, session, Mode)).Number;
 
@@ -31,7 +33,7 @@ internal sealed class LockAsk(LockTable table, GrantSession session, LockRequest
         // It takes the place of a weaker one that the holder has.
         granted.Locks.Granted.FindAll(other => other.Session == session && other != granted).ForEach(old => table.Lower(old, LockMode.None));
         _isAnswered = true;
-        session.Answer(new LockGrant(Key, Mode, granted.Number) { Attributes = attributes, LinkText = linkText, Entries = entries });
+        session.Answer(new LockGrant(Key, Mode, granted.Number) { Attributes = attributes, LinkText = linkText, Entries = entries, Waited = Waited });
         granted.OnGrantSent();
         table.Trim();
     }
@@ -42,7 +44,7 @@ internal sealed class LockAsk(LockTable table, GrantSession session, LockRequest
         if (!_isAnswered)
         {
             _isAnswered = true;
-            session.Answer(new LockGrant(Key, LockMode.None, 0) { Host = host });
+            session.Answer(new LockGrant(Key, LockMode.None, 0) { Host = host, Waited = Waited });
             if (_reserved is not null)
             {
                 table.Lower(_reserved, LockMode.None);

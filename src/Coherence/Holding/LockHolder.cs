@@ -31,6 +31,9 @@ internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
     /// <summary>Requests and releases, without renewals.</summary>
     public long Sent { get; set; }
 
+    /// <summary>Answers for which a grantor waited for the balancer.</summary>
+    public long Waits { get; private set; }
+
     public bool IsClosed { get; private set; }
 
     /// <summary>Until the first lease runs out that any lock rests on.</summary>
@@ -100,6 +103,7 @@ internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
     /// <summary>The grant is null if the connection ended first.</summary>
     public void OnAnswer(HoldSession session, HeldLock held, LockRequest request, LockGrant? grant)
     {
+        Waits += grant is { Waited: true } ? 1 : 0;
         if (grant is { Mode: > LockMode.None, Attributes: not null })
         {
             Accept(session, held, grant);

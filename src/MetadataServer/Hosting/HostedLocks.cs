@@ -32,6 +32,7 @@ internal sealed class HostedLocks : IGrantor
             var (near, hops) = (ask.Request.Near, ask.Request.Hops);
             var inquiry = new Inquiry(ask.Key, RequestKind.Lookup, hops == 0 ? Intent.Place : Intent.Adopt, near) { IsExact = hops > 1 };
             var handle = await _self.Router.LocateAsync(inquiry);
+            ask.Waited = handle.Waited;
             if (handle.IsHosted)
             {
                 await GrantAsync(ask, handle);

@@ -50,6 +50,9 @@ internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Me
     /// <summary>All the names of a small directory.</summary>
     public IReadOnlyList<ListedName> Entries { get; init; } = [];
 
+    /// <summary>The grantor waited for the balancer.</summary>
+    public bool Waited { get; init; }
+
     public static LockGrant Read(ref WireReader reader) => new(reader.Key(), reader.Mode(), reader.Number())
     {
         UntilTicks = reader.Signed(),
@@ -57,11 +60,12 @@ internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Me
         Attributes = reader.Flag() ? AttributeCodec.ReadAttributes(ref reader) : null,
         LinkText = reader.Bytes(),
         Entries = reader.List<ListedName>(),
+        Waited = reader.Flag(),
     };
 
     public override void Write(WireWriter writer) =>
         writer.Key(Key).Number((ulong)Mode).Number(Number).Signed(UntilTicks).Text(Host).OptionalAttributes(Attributes)
-            .Bytes(LinkText.Span).List(Entries);
+            .Bytes(LinkText.Span).List(Entries).Flag(Waited);
 }
 
 /// <summary>Asks the holder of a grant to go down to <paramref name="Keep"/>.</summary>

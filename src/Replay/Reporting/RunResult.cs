@@ -1,4 +1,6 @@
 using System.Text.Json.Serialization;
+using Bwmms.Client;
+using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Replay;
@@ -67,6 +69,9 @@ internal sealed record RunResult
     /// <summary>False if a server or the balancer restarted during the run, and so took its counters with it.</summary>
     public bool CountersComplete { get; init; }
 
+    /// <summary>Null without <c>--client-cache</c>.</summary>
+    public CacheCounts? ClientCache { get; init; }
+
     /// <summary>Null without <c>--verify</c>.</summary>
     public Verdict? Verification { get; init; }
 
@@ -100,7 +105,7 @@ internal sealed record RunResult
             Balancer = new BalancerCounts(OnBalancer(status => status.Messages), OnBalancer(status => status.Keys)),
             Forwards = OnServers(status => status.Forwards),
             Migrations = OnBalancer(status => status.Migrations),
-            Imbalance = (double)tally.FinishedBy.Values.Max() * before.Servers.Count / tally.Operations,
+            Imbalance = tally.FinishedBy.Count == 0 ? 1 : (double)tally.FinishedBy.Values.Max() * before.Servers.Count / tally.FinishedBy.Values.Sum(),
             Mismatches = tally.Mismatches,
             MismatchExamples = tally.MismatchExamples,
             CountersComplete = sameTerm && first.Keys.All(id => last.Exists(status => status.Incarnation == id)),

@@ -10,6 +10,9 @@ internal sealed record RunSettings(int Concurrency = 1, bool Seed = true, int Pa
 {
     public ClientOptions Client { get; init; } = new();
 
+    /// <summary>Each of the clients that replay has a cache.</summary>
+    public bool ClientCache { get; init; }
+
     /// <summary>What the servers report to, if they are in this process.</summary>
     public TrafficLedger? Ledger { get; init; }
 }
@@ -39,7 +42,8 @@ internal sealed class Replayer(Trace trace, RunSettings settings, ProgressListen
             var before = await control.CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true), cancellationToken);
             foreach (var server in before.Servers)
             {
-                _clients.Add(await BwmmsClient.ConnectAsync([server.Member.Address, .. addresses], settings.Client, cancellationToken));
+                var options = settings.Client with { CacheBytes = settings.ClientCache ? CacheOptions.UsualBytes : 0 };
+                _clients.Add(await BwmmsClient.ConnectAsync([server.Member.Address, .. addresses], options, cancellationToken));
             }
 
             settings.Ledger?.Take();
@@ -47,9 +51,11 @@ internal sealed class Replayer(Trace trace, RunSettings settings, ProgressListen
             var tally = await ReplayAsync(seeder.Keys);
             var elapsed = Stopwatch.GetElapsedTime(start);
             var after = await control.CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true), cancellationToken);
+            var counts = await Task.WhenAll(_clients.Select(client => client.OnStrandAsync(() => ValueTask.FromResult(client.Cache.Counts))));
             return RunResult.From(tally, elapsed, before, after) with
             {
                 Seeded = seeder.Made,
+                ClientCache = settings.ClientCache ? counts.Aggregate((sum, next) => sum + next) : null,
                 Detail = tally.Detail(before.Servers.Select(server => server.Member.Incarnation), settings.Ledger?.Take()),
                 FirstTouchCeiling = settings.Seed ? trace.FirstTouchCeiling : null,
             };

@@ -23,6 +23,7 @@ internal sealed class Tally(Profile? profile)
 
     public List<Mismatch> MismatchExamples { get; } = [];
 
+    /// <summary>What the client answered itself is left out.</summary>
     public Dictionary<uint, long> FinishedBy { get; } = [];
 
     /// <summary>Returns how many have been recorded.</summary>
@@ -32,7 +33,11 @@ internal sealed class Tally(Profile? profile)
         {
             profile?.Record(operation, index, waited);
             Waited += waited ? 1 : 0;
-            FinishedBy[reply.FinishedBy] = FinishedBy.GetValueOrDefault(reply.FinishedBy) + 1;
+            if (reply.FinishedBy != 0)
+            {
+                FinishedBy[reply.FinishedBy] = FinishedBy.GetValueOrDefault(reply.FinishedBy) + 1;
+            }
+
             _latencyTicks.RecordValue(Math.Min(latency.Ticks, LongestLatency.Ticks));
             string result = reply.Errno == Errno.Ok ? TraceOperation.Ok : reply.Errno.ToString();
             if (operation.Result.Length > 0 && operation.Result != result && ++Mismatches <= MaxExamples)

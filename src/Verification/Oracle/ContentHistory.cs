@@ -9,7 +9,7 @@ namespace Bwmms.Verification;
 /// <summary>
 /// No read is stale, and no synced write is lost. A file is a few cells, and each write puts a number of its own in one.
 /// A write binds once the store has had it, or a sync has vouched for it. Whoever reads a cell after a binding write has
-/// ended must get that write or one that did not end before it began. After a sync, the store itself is such a reader.
+/// ended must get that write or one that did not end before it began. After a sync, so must the store.
 /// </summary>
 internal sealed class ContentHistory
 {
@@ -36,8 +36,6 @@ internal sealed class ContentHistory
     /// <summary>In two chunks, so that a file grows, has a hole, and is written back in parts.</summary>
     public static long[] Offsets { get; } = [0, CellBytes, Chunk.Size];
 
-    public long Reads { get; private set; }
-
     public static long ValueOf(ReadOnlySpan<byte> bytes) => bytes.Length == CellBytes ? BinaryPrimitives.ReadInt64BigEndian(bytes) : 0;
 
     public Write BeginWrite(InodeKey file, long offset) => Add(file, offset, ++_lastValue);
@@ -45,18 +43,19 @@ internal sealed class ContentHistory
     /// <summary>It writes zero to every cell that it cuts off.</summary>
     public List<Write> BeginCut(InodeKey file, long size) => [.. Offsets.Where(offset => offset >= size).Select(offset => Add(file, offset, 0))];
 
-    public void EndRead(string reader, InodeKey file, long offset, TimeSpan began, long value)
-    {
-        Reads++;
+    public void EndRead(string reader, InodeKey file, long offset, TimeSpan began, long value) =>
         CellAt(file, offset).Reads.Add(new Read(reader, began, value));
-    }
 
     public void EndSync(IEnumerable<Write> vouchedFor)
     {
         foreach (var write in vouchedFor)
         {
             write.Binds = true;
-            EndRead("the store, after a sync,", write.File, write.Offset, _world.Now, Stored(write.File, write.Offset));
+            long stored = Stored(write.File, write.Offset);
+            if (!CellAt(write.File, write.Offset).Writes.Exists(other => other.Value == stored && other.Ended >= write.Began))
+            {
+                _world.Violate($"lost write: {write.Value} at {write.Offset} of {write.File} has been synced, and the store has {stored}");
+            }
         }
     }
 

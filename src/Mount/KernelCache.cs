@@ -1,0 +1,160 @@
+using Bwmms.Client;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Mount;
+
+/// <summary>
+/// Lets the kernel cache under this client's locks. A reply carries a timeout only while the lock is held, and never one
+/// beyond the lease. A revoke ends when the kernel has been told to forget, or when those timeouts have run out: telling it
+/// can block behind a request that waits for another client, who may be waiting for this very revoke.
+/// </summary>
+/// <remarks>
+/// Pages need no waiting. The kernel checks the attributes before each read, and drops the pages if the file has changed.
+/// </remarks>
+internal sealed class KernelCache : IDependents
+{
+    private const ulong RootId = 1;
+    private const int LeastPruned = 1024;
+    private static readonly TimeSpan LongestTimeout = TimeSpan.FromSeconds(1);
+
+    // The kernel counts in ticks, and from when the caller wakes up.
+    private static readonly TimeSpan Slack = TimeSpan.FromMilliseconds(20);
+
+    // A lookup that has been answered may not have set its timeout yet, and would set it after the notification.
+    private static readonly TimeSpan LookupWindow = TimeSpan.FromMilliseconds(50);
+
+    private readonly ClientCache _cache;
+    private readonly Notifier _notifier;
+    private readonly Dictionary<ulong, KernelInode> _byId = [];
+    private readonly Dictionary<InodeKey, KernelInode> _byKey = [];
+    private ulong _lastId = RootId;
+
+    public KernelCache(ClientCache cache, Notifier notifier)
+    {
+        (_cache, _notifier) = (cache, notifier);
+        _byId[RootId] = _byKey[InodeKey.Root] = new KernelInode(RootId, InodeKey.Root) { Lookups = 1 };
+    }
+
+    public KernelInode this[ulong id] => _byId[id];
+
+    private TimeSpan Now => _cache.Node.Clock.GetElapsedTime(0);
+
+    /// <summary>Counts a lookup. Only a LOOKUP's attributes may be cached: the kernel takes those of other replies even if they are late.</summary>
+    public FuseEntry Enter(ulong parent, ReadOnlyMemory<byte> name, InodeAttributes attributes, bool isLookup)
+    {
+        if (!_byKey.TryGetValue(attributes.Key, out var inode))
+        {
+            inode = _byKey[attributes.Key] = _byId[++_lastId] = new KernelInode(_lastId, attributes.Key);
+        }
+
+        inode.Lookups++;
+        var (stat, validFor) = Tell(inode, attributes, mayCache: isLookup);
+        return new FuseEntry(inode.Id, attributes.Key.Generation, stat, validFor.TotalSeconds, Promise(this[parent], name, inode.Key).TotalSeconds);
+    }
+
+    /// <summary>Reply with the result before the next await.</summary>
+    public (Stat Attributes, TimeSpan ValidFor) Tell(KernelInode inode, InodeAttributes attributes, bool mayCache)
+    {
+        var file = _cache.Inodes.Find(inode.Key) is { } found && found.Serves(LockMode.S) ? found : null;
+
+        // A write-back moves the change time, and the kernel would not know.
+        var validFor = mayCache && file is { Pending: null } ? Timeout(file) : TimeSpan.Zero;
+        inode.Told = file?.Attributes ?? attributes;
+        inode.AttributesUntil = validFor > TimeSpan.Zero ? Now + validFor + Slack : inode.AttributesUntil;
+        return (Stat.Of(inode.Told), validFor);
+    }
+
+    /// <summary>A name keeps its timeout when it moves, and so comes under the lock of its new directory, if that is held.</summary>
+    public void Move(KernelInode from, ReadOnlyMemory<byte> oldName, KernelInode to, ReadOnlyMemory<byte> newName, bool isExchange)
+    {
+        var (moved, displaced) = (from.NamesUntil?.GetValueOrDefault(oldName), to.NamesUntil?.GetValueOrDefault(newName));
+        Arrive(to, newName, moved);
+        Arrive(from, oldName, isExchange ? displaced : null);
+
+        void Arrive(KernelInode directory, ReadOnlyMemory<byte> name, TimeSpan? until)
+        {
+            if (until > Now && _cache.Inodes.Find(directory.Key)?.Allows(LockMode.S) == true)
+            {
+                (directory.NamesUntil ??= new(NameComparer.Instance))[name] = until.Value;
+            }
+            else if (until > Now)
+            {
+                _notifier.ExpireNames(directory.Id, [name], () => { });
+            }
+        }
+    }
+
+    public void Forget(ulong id, ulong lookups)
+    {
+        if (id != RootId && (_byId[id].Lookups -= lookups) == 0 && _byId.Remove(id, out var inode))
+        {
+            _byKey.Remove(inode.Key);
+        }
+    }
+
+    public async Task RevokeAsync(CachedFile file, LockMode keep)
+    {
+        if (keep > LockMode.None || !_byKey.TryGetValue(file.Key, out var inode))
+        {
+            return;
+        }
+
+        if (inode is { PagesOfNs: not 0, IsDroppingPages: false })
+        {
+            inode.IsDroppingPages = true;
+            _notifier.DropPages(inode.Id, onStart: () => inode.IsDroppingPages = false);
+        }
+
+        var attributes = UntilToldOr(inode.AttributesUntil, done => _notifier.ExpireAttributes(inode.Id, done));
+        if (inode.NamesUntil?.Values.DefaultIfEmpty().Max() is { } until && until > Now)
+        {
+            var settled = inode.LastNameAt + LookupWindow;
+            await (settled > Now ? _cache.Node.Delay((settled < until ? settled : until) - Now) : Task.CompletedTask);
+            await UntilToldOr(until, done => _notifier.ExpireNames(inode.Id, [.. inode.NamesUntil.Keys.Where(name => inode.NamesUntil[name] > Now)], done));
+        }
+
+        await attributes;
+        (inode.AttributesUntil, inode.NamesUntil) = (default, null);
+    }
+
+    public void Close() => _notifier.Close();
+
+    /// <summary>No longer than the lock has been held, so that one which is fought over is quick to give back.</summary>
+    private TimeSpan Timeout(CachedFile file)
+    {
+        var age = file.Stored!.Kind == InodeKind.Directory ? _cache.Node.Clock.GetElapsedTime(file.GrantedAt) : LongestTimeout;
+        var timeout = TimeSpan.FromTicks(Math.Min(Math.Min(LongestTimeout.Ticks, age.Ticks), (file.Session!.LeaseLeft - Slack).Ticks));
+        return timeout < Slack ? TimeSpan.Zero : timeout;
+    }
+
+    private TimeSpan Promise(KernelInode directory, ReadOnlyMemory<byte> name, InodeKey child)
+    {
+        var validFor = _cache.Inodes.Find(directory.Key) is { } file && file.ServesName(name) && file.Names!.Find(name)?.Key == child ? Timeout(file) : default;
+        if (validFor > TimeSpan.Zero)
+        {
+            var names = directory.NamesUntil ??= new(NameComparer.Instance);
+            if (names.Count > Math.Max(directory.PruneAt, LeastPruned))
+            {
+                names = directory.NamesUntil = names.Where(promised => promised.Value > Now).ToDictionary(NameComparer.Instance);
+                directory.PruneAt = 2 * names.Count;
+            }
+
+            (names[name], directory.LastNameAt) = (Now + validFor + Slack, Now);
+        }
+
+        return validFor;
+    }
+
+    private async Task UntilToldOr(TimeSpan until, Action<Action> tell)
+    {
+        if (until > Now)
+        {
+            var over = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+            using var timer = _cache.Node.NewTimer(() => over.TrySetResult());
+            timer.Change(TimeSpan.FromTicks(Math.Max((until - Now).Ticks, 0)), System.Threading.Timeout.InfiniteTimeSpan);
+            tell(() => over.TrySetResult());
+            await over.Task;
+        }
+    }
+}

@@ -1,0 +1,111 @@
+using Bwmms.Client;
+using Bwmms.Protocol;
+using Microsoft.Extensions.Logging;
+
+namespace Bwmms.Mount;
+
+/// <summary>
+/// A client's cache as a FUSE file system. Requests run on the client's strand, on the reading thread itself if the strand
+/// is idle, and one that has to wait is answered later, so nothing blocks and one thread serves every process.
+/// </summary>
+internal sealed class MountedFileSystem : IAsyncDisposable
+{
+    private readonly FuseSession _session;
+    private readonly Signal _idle = new();
+    private int _open;
+
+    /// <exception cref="IOException">It cannot be mounted.</exception>
+    public MountedFileSystem(ClientCache cache, string directory, bool allowOthers)
+    {
+        (Cache, _session) = (cache, new FuseSession(directory, allowOthers));
+        Kernel = new KernelCache(cache, new Notifier(cache.Node, _session.Handle));
+        (Names, Attributes, Files, Listings, Locks) = (new(this), new(this), new(this), new(this), new(this));
+        cache.Node.Strand.Post(() => cache.Dependents = Kernel);
+        _session.Start(this);
+    }
+
+    public ClientCache Cache { get; }
+
+    public KernelCache Kernel { get; }
+
+    public NameRequests Names { get; }
+
+    public AttributeRequests Attributes { get; }
+
+    public FileRequests Files { get; }
+
+    public ListingRequests Listings { get; }
+
+    public LockRequests Locks { get; }
+
+    /// <summary>Completes when it is unmounted from outside.</summary>
+    public Task Ended => _session.Ended;
+
+    public void Run(FuseRequest request, Func<MountedFileSystem, FuseRequest, ValueTask> work) => Cache.Node.Strand.RunOrPost(
+        _ => Cache.Node.Run(async () =>
+        {
+            _open++;
+            await work(this, request);
+            if (--_open == 0)
+            {
+                _idle.Pulse();
+            }
+        }),
+        state: null);
+
+    public void Forget(ulong node, ulong lookups) => Cache.Node.Strand.RunOrPost(_ => Kernel.Forget(node, lookups), state: null);
+
+    public FsRequest About(FsOperation operation, ulong node, ReadOnlyMemory<byte> name = default) => FsRequest.For(operation, Kernel[node].Key, name);
+
+    /// <summary>Null if it failed, and then the kernel has been told.</summary>
+    public async ValueTask<FsReply?> AskAsync(FuseRequest request, FsRequest question)
+    {
+        var reply = await AskAsync(question);
+        if (reply.Errno != Errno.Ok)
+        {
+            request.Reply(reply.Errno);
+        }
+
+        return reply.Errno == Errno.Ok ? reply : null;
+    }
+
+    public async ValueTask<FsReply> AskAsync(FsRequest question)
+    {
+        var answer = await Cache.RunAsync(question);
+        if (answer is Failure failure)
+        {
+            Cache.Node.Log.NoResult(question.Operation, failure.Reason);
+        }
+
+        return FsReply.From(answer);
+    }
+
+    /// <summary>Answers the requests that it has read, and unmounts. The cache still has to be closed.</summary>
+    public async ValueTask DisposeAsync()
+    {
+        var crashed = Cache.Node.Crashed;
+        await Task.WhenAny(Task.Run(_session.Sync), crashed);
+        _session.Stop();
+        await _session.Ended;
+        var quiet = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        Cache.Node.Spawn(async () =>
+        {
+            while (_open > 0)
+            {
+                await _idle.Next;
+            }
+
+            Cache.Dependents = null;
+            Kernel.Close();
+            quiet.SetResult();
+        });
+        await Task.WhenAny(quiet.Task, crashed);
+        _session.Unmount();
+    }
+}
+
+internal static partial class MountLog
+{
+    [LoggerMessage(LogLevel.Warning, "{Operation} got no result, and fails with EIO: {Reason}")]
+    public static partial void NoResult(this ILogger log, FsOperation operation, string reason);
+}

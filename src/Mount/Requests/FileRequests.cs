@@ -1,0 +1,114 @@
+using Bwmms.Client;
+using Bwmms.Protocol;
+
+namespace Bwmms.Mount;
+
+/// <summary>Open files and their contents.</summary>
+internal sealed class FileRequests(MountedFileSystem fs)
+{
+    private readonly Dictionary<ulong, (OpenFile File, KernelInode Inode)> _open = [];
+    private ulong _lastHandle;
+
+    public (OpenFile File, KernelInode Inode) this[FuseFile file] => _open[file.Handle];
+
+    public async ValueTask OpenAsync(FuseRequest request, ulong node, FuseFile file)
+    {
+        using var cached = fs.Cache.Inodes.Use(fs.Kernel[node].Key);
+        if (file.Flags.HasFlag(OpenFlags.WriteOnly) && !cached.Allows(LockMode.S))
+        {
+            // It needs a lock for the attributes anyway, and this one does not disturb readers before the first write.
+            await fs.Cache.LockAsync(cached, LockMode.SX);
+        }
+
+        if (await fs.AskAsync(request, fs.About(FsOperation.Stat, node)) is { Attributes: { } attributes }
+            && await OpenAsync(request, attributes) is { } open
+            && !request.Reply(file = Register(file, open, fs.Kernel[node], attributes)))
+        {
+            Close(file);
+        }
+    }
+
+    public async ValueTask CreateAsync(FuseRequest request, ulong parent, byte[] name, uint mode, FuseFile file)
+    {
+        var reply = await fs.AskAsync(fs.Names.Making(FsOperation.Create, request, parent, name, mode) with { Flags = RequestFlags.Open });
+        if (reply.Attributes is not { } attributes)
+        {
+            // Another client has made it since the lookup. This has the kernel look again, and check its permissions.
+            request.Reply(reply.Errno == Errno.EEXIST && !file.Flags.HasFlag(OpenFlags.Exclusive) ? Errno.ESTALE : reply.Errno);
+        }
+        else if (await OpenAsync(request, attributes) is { } open
+            && fs.Kernel.Enter(parent, name, attributes, isLookup: false) is var entry
+            && !request.Reply(entry, file = Register(file, open, fs.Kernel[entry.Node], attributes)))
+        {
+            Close(file);
+            fs.Kernel.Forget(entry.Node, lookups: 1);
+        }
+    }
+
+    public async ValueTask ReadAsync(FuseRequest request, ulong node, long offset, int size)
+    {
+        if (await fs.AskAsync(request, Requests.Read(fs.Kernel[node].Key, offset, size)) is { } reply)
+        {
+            request.Reply(reply.Data.Span);
+        }
+    }
+
+    /// <summary>For an append the kernel's offset is only where it last knew the end to be.</summary>
+    public async ValueTask WriteAsync(FuseRequest request, ulong node, FuseFile file, long offset, byte[] bytes)
+    {
+        bool appends = file.Flags.HasFlag(OpenFlags.Append) && !file.Bits.HasFlag(FileBits.IsPageWriteBack);
+        if (await fs.AskAsync(request, Requests.Write(fs.Kernel[node].Key, appends ? null : offset, bytes)) is not null)
+        {
+            request.ReplyWritten(bytes.Length);
+        }
+    }
+
+    /// <summary>For each <c>close</c>.</summary>
+    public async ValueTask FlushAsync(FuseRequest request, FuseFile file)
+    {
+        var errno = Writes(file) ? await this[file].File.FlushAsync() : Errno.Ok;
+        await fs.Locks.OnCloseAsync(file);
+        request.Reply(errno);
+    }
+
+    public async ValueTask SyncAsync(FuseRequest request, FuseFile file) => request.Reply(await this[file].File.SyncAsync());
+
+    /// <summary>After the last descriptor and the last mapping have gone.</summary>
+    public async ValueTask ReleaseAsync(FuseRequest request, FuseFile file)
+    {
+        _ = Writes(file) ? await this[file].File.FlushAsync() : Errno.Ok;
+        await fs.Locks.OnReleaseAsync(file);
+        Close(file);
+        request.Reply(Errno.Ok);
+    }
+
+    // The kernel does not repeat the flags, so the handle's lowest bit has this.
+    private static bool Writes(FuseFile file) => (file.Handle & 1) == 1;
+
+    private async ValueTask<OpenFile?> OpenAsync(FuseRequest request, InodeAttributes attributes)
+    {
+        var (open, errno) = await fs.Cache.OpenFiles.OpenAsync(attributes);
+        if (open is null)
+        {
+            request.Reply(errno);
+        }
+
+        return open;
+    }
+
+    /// <summary>Appends go past the page cache, which would split them and put them in the wrong place.</summary>
+    private FuseFile Register(FuseFile file, OpenFile open, KernelInode inode, InodeAttributes attributes)
+    {
+        ulong handle = (_lastHandle += 2) | ((file.Flags & (OpenFlags.WriteOnly | OpenFlags.ReadWrite)) == 0 ? 0u : 1u);
+        var bits = file.Flags.HasFlag(OpenFlags.Append) ? FileBits.DirectIo : inode.PagesOfNs == attributes.ChangeTimeNs ? FileBits.KeepCache : default;
+        _open.Add(handle, (open, inode));
+        inode.PagesOfNs = bits == FileBits.DirectIo && inode.PagesOfNs != 0 ? inode.PagesOfNs : attributes.ChangeTimeNs;
+        return file with { Handle = handle, Bits = bits };
+    }
+
+    private void Close(FuseFile file)
+    {
+        fs.Cache.OpenFiles.Close(this[file].File);
+        _open.Remove(file.Handle);
+    }
+}

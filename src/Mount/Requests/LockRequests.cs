@@ -1,0 +1,81 @@
+using System.Runtime.InteropServices;
+using Bwmms.Client;
+using Bwmms.Protocol;
+
+namespace Bwmms.Mount;
+
+/// <summary><c>fcntl</c> and <c>flock</c>. Servers queue nobody for these, so a caller that waits asks again and again.</summary>
+internal sealed class LockRequests(MountedFileSystem fs)
+{
+    private const int Shared = 1;
+    private const int Exclusive = 2;
+    private const int NoWait = 4;
+
+    // An open file description's own locks end with it, and the kernel does not say whose they are then.
+    private readonly Dictionary<ulong, HashSet<ulong>> _ownersByHandle = [];
+
+    public async ValueTask TestAsync(FuseRequest request, FuseFile file, AdvisoryLock wanted)
+    {
+        var reply = await fs.Files[file].File.LockAsync(FsOperation.TestAdvisoryLock, wanted);
+        if (reply.Errno != Errno.Ok)
+        {
+            request.Reply(reply.Errno);
+            return;
+        }
+
+        // A process id means nothing on another machine.
+        var found = reply.File.Conflicts is [var first, ..] ? first : default;
+        request.Reply(FileLock.Of(found.Client == fs.Cache.Upstream.ClientId ? found : found with { Pid = 0 }));
+    }
+
+    public ValueTask FlockAsync(FuseRequest request, FuseFile file, int operation)
+    {
+        var kind = (operation & Shared) != 0 ? AdvisoryKind.Shared : (operation & Exclusive) != 0 ? AdvisoryKind.Exclusive : AdvisoryKind.Unlock;
+        return SetAsync(request, file, new AdvisoryLock(Client: 0, file.LockOwner, IsFlock: true, kind), waits: (operation & NoWait) == 0);
+    }
+
+    public async ValueTask SetAsync(FuseRequest request, FuseFile file, AdvisoryLock wanted, bool waits)
+    {
+        var (open, inode) = fs.Files[file];
+        var errno = Errno.EAGAIN;
+        for (int attempt = 0; errno == Errno.EAGAIN && (attempt == 0 || waits); attempt++)
+        {
+            // As on Linux, a flock is let go before it waits to change its kind, or two readers could wait for each other.
+            await (attempt == 1 && wanted.IsFlock ? UnlockAsync(open, wanted.Owner, isFlock: true) : default);
+            await (attempt == 0 ? Task.CompletedTask : fs.Cache.Node.BackOff(attempt));
+            errno = attempt > 0 && (request.IsInterrupted || fs.Ended.IsCompleted)
+                ? Errno.EINTR
+                : (await open.LockAsync(FsOperation.SetAdvisoryLock, wanted)).Errno;
+        }
+
+        if (!wanted.IsFlock && wanted.Kind != AdvisoryKind.Unlock)
+        {
+            (inode.LockOwners ??= []).Add(wanted.Owner);
+            (CollectionsMarshal.GetValueRefOrAddDefault(_ownersByHandle, file.Handle, out _) ??= []).Add(wanted.Owner);
+        }
+
+        request.Reply(errno);
+    }
+
+    public async ValueTask OnCloseAsync(FuseFile file)
+    {
+        _ownersByHandle.GetValueOrDefault(file.Handle)?.Remove(file.LockOwner);
+        await EndAsync(file, file.LockOwner);
+    }
+
+    public async ValueTask OnReleaseAsync(FuseFile file)
+    {
+        foreach (ulong owner in _ownersByHandle.Remove(file.Handle, out var owners) ? owners : [])
+        {
+            await EndAsync(file, owner);
+        }
+
+        await (file.Bits.HasFlag(FileBits.ReleasesFlock) ? UnlockAsync(fs.Files[file].File, file.LockOwner, isFlock: true) : default);
+    }
+
+    private static async ValueTask UnlockAsync(OpenFile open, ulong owner, bool isFlock) =>
+        await open.LockAsync(FsOperation.SetAdvisoryLock, new AdvisoryLock(Client: 0, owner, isFlock));
+
+    private ValueTask EndAsync(FuseFile file, ulong owner) =>
+        fs.Files[file] is var (open, inode) && inode.LockOwners?.Remove(owner) == true ? UnlockAsync(open, owner, isFlock: false) : default;
+}
