@@ -2,10 +2,16 @@ using BenchmarkDotNet.Running;
 using Bwmms.Benchmarks;
 
 Bwmms.Cli.Program.CompleteSocketsInline();
+if (args is ["worker"])
+{
+    return FileWorker.Run();
+}
+
 if (args is ["micro", .. var rest])
 {
-    BenchmarkSwitcher.FromAssembly(typeof(TableBenchmarks).Assembly).Run(rest.Length == 0 ? ["--filter", "*"] : rest);
-    return 0;
+    // In this process, since building a project for each would take longer than the benchmarks do.
+    var runs = BenchmarkSwitcher.FromAssembly(typeof(TableBenchmarks).Assembly).Run(rest.Length == 0 ? ["--filter", "*", "--inProcess"] : rest);
+    return runs.SelectMany(run => run.Reports).All(report => report.Success) ? 0 : 1;
 }
 
 (string Name, Func<Task> Run)[] comparisons =
@@ -17,6 +23,8 @@ if (args is ["micro", .. var rest])
     ("create", ClientComparisons.CreatesAsync),
     ("postgres", PostgresComparisons.RunAsync),
     ("rebalance", RebalanceComparison.RunAsync),
+    ("mount", MountComparisons.MetadataAsync),
+    ("sequential", MountComparisons.SequentialAsync),
 ];
 if (args.Except(comparisons.Select(comparison => comparison.Name)).Any())
 {

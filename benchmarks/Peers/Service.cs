@@ -17,6 +17,10 @@ internal sealed class Scratch : IDisposable
 /// <summary>A server on loopback, in a process that ends when this is disposed.</summary>
 internal sealed class Service(Process process, string address) : IDisposable
 {
+    private static readonly string Tool = Path.Join(AppContext.BaseDirectory, "bwmms.dll");
+
+    private bool _isMount;
+
     public string Address => address;
 
     public static int FreePort()
@@ -38,7 +42,16 @@ internal sealed class Service(Process process, string address) : IDisposable
     }
 
     public static Task<Service> StartBwmmsAsync(params string[] args) =>
-        StartAsync("dotnet", [Path.Join(AppContext.BaseDirectory, "bwmms.dll"), .. args], "listening on ", line => line.Split(' ')[^1]);
+        StartAsync("dotnet", [Tool, .. args], "listening on ", line => line.Split(' ')[^1]);
+
+    /// <summary>Its address is the directory.</summary>
+    public static async Task<Service> MountAsync(Scratch scratch, string server)
+    {
+        string directory = Directory.CreateDirectory(Path.Join(scratch.Root, Path.GetRandomFileName())).FullName;
+        var mount = await StartAsync("dotnet", [Tool, "mount", directory, "--connect", server], "mounted on ", _ => directory);
+        mount._isMount = true;
+        return mount;
+    }
 
     /// <summary>Returns once it has printed a line that holds <paramref name="ready"/>.</summary>
     public static async Task<Service> StartAsync(string program, string[] args, string ready, Func<string, string> addressIn)
@@ -66,6 +79,12 @@ internal sealed class Service(Process process, string address) : IDisposable
 
     public void Dispose()
     {
+        if (_isMount)
+        {
+            Run("fusermount3", "-uz", address);
+            process.WaitForExit(TimeSpan.FromSeconds(10));
+        }
+
         process.Kill(entireProcessTree: true);
         process.WaitForExit();
         process.Dispose();

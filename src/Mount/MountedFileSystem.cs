@@ -84,7 +84,7 @@ internal sealed class MountedFileSystem : IAsyncDisposable
     public async ValueTask DisposeAsync()
     {
         var crashed = Cache.Node.Crashed;
-        await Task.WhenAny(Task.Run(_session.Sync), crashed);
+        await Task.WhenAny(Files.Writers > 0 ? Task.Run(_session.Sync) : Task.CompletedTask, crashed);
         _session.Stop();
         await _session.Ended;
         var quiet = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);

@@ -63,6 +63,9 @@ public sealed record InodeAttributes
     /// <summary>For a device, its number.</summary>
     public ulong Device { get; init; }
 
+    /// <summary>The mode after a change of owner, or a write by anybody but root: a program must not come to run as another.</summary>
+    internal uint ModeWithoutSetId => Mode & ~(0x800u | ((Mode & 0x8) != 0 ? 0x400u : 0));
+
     /// <summary>Of a directory.</summary>
     internal InodeKey Parent { get; init; }
 

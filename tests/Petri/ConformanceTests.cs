@@ -50,6 +50,7 @@ public class ConformanceTests
     [InlineData("lifecycle")]
     [InlineData("cluster")]
     [InlineData("ranges")]
+    [InlineData("locks")]
     public void Each_net_is_safe_and_live_and_keeps_its_invariants(string name)
     {
         var net = Nets.Ours(name);
@@ -66,6 +67,8 @@ public class ConformanceTests
     [InlineData("cluster", "balancer.free_fenced_a.none", "a.life.fenced", "a.life.lapsed")]
     [InlineData("cluster", "balancer.recovered.attached.detached", "b.seen.detached", "b.seen.awaited")]
     [InlineData("ranges", "balancer.grant_range", "key.none", "key.b")]
+    [InlineData("locks", "host.grant_b_X.none.none", "a.seen.none", "a.seen.S")]
+    [InlineData("locks", "host.grant_a_S.none.none", "writer.none", "writer.b")]
     public void A_net_fails_without_each_of_its_safeguards(string name, string transition, string needs, string alsoTakes)
     {
         var net = Nets.Ours(name);

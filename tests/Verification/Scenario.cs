@@ -1,3 +1,4 @@
+using System.Text;
 using Bwmms.BalancerServer;
 using Bwmms.Client;
 using Bwmms.MdtCache;
@@ -11,6 +12,7 @@ namespace Bwmms.Tests;
 internal sealed class Scenario
 {
     public static readonly TimeSpan Lease = ClusterShape.Lease;
+    public static readonly CacheOptions Cache = new(64 << 20, Lease * 6, Lease / 2);
 
     private Scenario(int seed, ClusterShape shape)
     {
@@ -51,6 +53,7 @@ internal sealed class Scenario
                 var scenario = new Scenario(seed, shape);
                 test(scenario);
                 scenario.Cluster.Heal();
+                scenario.Cluster.Clients.FindAll(client => client.Process.IsAlive).ForEach(client => client.Process.Node.Spawn(client.Cache.CloseAsync));
                 scenario.Cluster.CheckAtRest();
             }
             catch (Exception error)
@@ -74,9 +77,41 @@ internal sealed class Scenario
 
     public FsReply Reply(Task<Message> call) => End(call) as FsReply ?? throw new InvalidOperationException(Words.For(call.Result));
 
-    public FsReply Do(int server, FsRequest request, Errno expected = Errno.Ok)
+    public FsReply Do(int server, FsRequest request, Errno expected = Errno.Ok) => Do(Clients[server], request, expected);
+
+    public SimClient Caching(CacheOptions? options = null, string? address = null) =>
+        Cluster.AddClient(address is null ? [.. Cluster.Servers.Select(server => server.Address)] : [address], options ?? Cache);
+
+    /// <summary>Runs on the client's strand.</summary>
+    public T On<T>(SimClient client, Func<ValueTask<T>> work)
     {
-        var reply = Reply(Clients[server].Send(request));
+        var call = client.Do(() => work().AsTask());
+        Await(call);
+        return call.Result;
+    }
+
+    public OpenFile Open(SimClient client, InodeKey file)
+    {
+        var attributes = Do(client, Stat(file)).Attributes!;
+        return On(client, () => client.Cache.OpenFiles.OpenAsync(attributes)).File!;
+    }
+
+    public void Write(SimClient client, InodeKey file, string text) => Do(client, Requests.Write(file, 0, Encoding.UTF8.GetBytes(text)));
+
+    public string Read(SimClient client, InodeKey file) => Encoding.UTF8.GetString(Do(client, Requests.Read(file, 0, 100)).Data.Span);
+
+    public string Stored(InodeKey file) =>
+        string.Concat(Cluster.Store.Chunks().Where(chunk => chunk.Ino == file.Ino).Select(chunk => Encoding.UTF8.GetString(chunk.Data)));
+
+    public void Kill(SimClient client)
+    {
+        client.Process.Kill();
+        Network.Unplug(client.Process, noticedWithin: default);
+    }
+
+    public FsReply Do(SimClient client, FsRequest request, Errno expected = Errno.Ok)
+    {
+        var reply = Reply(client.Send(request));
         Assert.Equal(expected, reply.Errno);
         return reply;
     }

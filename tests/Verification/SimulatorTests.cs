@@ -16,6 +16,32 @@ public class SimulatorTests
         Assert.Equal(Petri.PetriNet.Lifecycle.Transitions.Count, totals.GetProperty("transitions").EnumerateObject().Count(fired => fired.Value.GetInt64() > 0));
     }
 
+    [Theory]
+    [InlineData(1)]
+    public void Seeds_pass_with_caches(int lockTiers) =>
+        Assert.All(Enumerable.Range(0, 100).AsParallel().Select(seed => Simulation.Run(seed, lockTiers: lockTiers)), run => Assert.Null(run.Violation));
+
+    [Fact]
+    public void A_stale_read_and_a_lost_write_are_caught()
+    {
+        AssertCaught("stale read", s => Written(s, (history, write) =>
+        {
+            write.Binds = true;
+            history.EndRead("a client", write.File, offset: 0, s.World.Now, value: 0);
+            history.Check();
+        }));
+        AssertCaught("lost write", s => Written(s, (history, write) => history.EndSync([write])));
+
+        static void Written(Scenario s, Action<ContentHistory, ContentHistory.Write> then)
+        {
+            var history = new ContentHistory(s.World, s.Cluster.Store);
+            var write = history.BeginWrite(s.Make(0, "/f"), offset: 0);
+            write.Ended = s.World.Now;
+            s.World.RunFor(Scenario.Lease);
+            then(history, write);
+        }
+    }
+
     [Fact]
     public async Task A_seed_gives_the_same_run_byte_for_byte_in_any_process()
     {
@@ -33,7 +59,7 @@ public class SimulatorTests
         var file = s.Make(0, "/f");
         var old = s.Do(0, Scenario.Stat(file));
         s.Do(0, Scenario.Chown(file, 1));
-        s.Cluster.History.End(s.Cluster.History.Begin(Scenario.Stat(file), 0, 0), old);
+        s.Cluster.History.End(s.Cluster.History.Begin(Scenario.Stat(file)), old);
     });
 
     [Fact]

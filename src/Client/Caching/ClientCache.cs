@@ -90,7 +90,11 @@ internal sealed class ClientCache
     public ValueTask<Message> ChangeAsync(FsRequest request) => _changes.RunAsync(request);
 
     /// <summary>Writes everything back and gives every lock back.</summary>
-    public Task CloseAsync() => Locks.CloseAsync();
+    public async Task CloseAsync()
+    {
+        await WriteBack.FlushAllAsync();
+        await Locks.CloseAsync();
+    }
 
     private async ValueTask<Message> ResolveAsync(FsRequest original)
     {

@@ -90,7 +90,7 @@ internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
     public async Task CloseAsync()
     {
         IsClosed = true;
-        var locks = _leased.SelectMany(session => session.Locks.Values).ToList();
+        var locks = _sessions.Values.SelectMany(session => session.Locks.Values).ToList();
         locks.ForEach(held => GiveBack(held, LockMode.None));
         foreach (var held in locks)
         {

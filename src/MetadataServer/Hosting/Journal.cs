@@ -70,7 +70,7 @@ internal sealed class Journal(Node node, IStore store, Lease lease)
         {
             try
             {
-                var result = await store.CommitAsync(writes);
+                var result = await node.Strand.After(store.CommitAsync(writes));
 
                 // That this try found no room says nothing of an earlier one, which may still land.
                 if (result != CommitResult.Full || unknown == 0)

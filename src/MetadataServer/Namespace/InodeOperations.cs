@@ -7,8 +7,6 @@ namespace Bwmms.MetadataServer;
 internal static class InodeOperations
 {
     public const uint SetGid = 0x400;
-    private const uint SetUid = 0x800;
-    private const uint GroupMayRun = 0x8;
 
     public static FsReply Stat(InodeRow row) => new(Errno.Ok) { Attributes = AttributesOf(row) };
 
@@ -48,8 +46,7 @@ internal static class InodeOperations
 
         if (!row.IsDirectory && (changes.Uid ?? changes.Gid) is not null)
         {
-            // A program must not come to run as its new owner.
-            row = row with { Mode = row.Mode & ~(SetUid | ((row.Mode & GroupMayRun) != 0 ? SetGid : 0)) };
+            row = row with { Mode = AttributesOf(row).ModeWithoutSetId };
         }
 
         var cut = changes.Size < row.Size ? await Contents.CutAsync(visit, inode, changes.Size.Value) : [];

@@ -6,8 +6,15 @@ namespace Bwmms.Mount;
 /// <summary>Open files and their contents.</summary>
 internal sealed class FileRequests(MountedFileSystem fs)
 {
+    // The kernel does not repeat how a file was opened, so a handle's lowest bits say.
+    private const ulong IsWriter = 1;
+    private const ulong IsDirect = 2;
+
     private readonly Dictionary<ulong, (OpenFile File, KernelInode Inode)> _open = [];
     private ulong _lastHandle;
+
+    /// <summary>Files that are open for writing, and so may have pages that a mapping has changed.</summary>
+    public int Writers { get; private set; }
 
     public (OpenFile File, KernelInode Inode) this[FuseFile file] => _open[file.Handle];
 
@@ -53,10 +60,20 @@ internal sealed class FileRequests(MountedFileSystem fs)
         }
     }
 
-    /// <summary>For an append the kernel's offset is only where it last knew the end to be.</summary>
+    /// <summary>
+    /// For an append the kernel's offset is only where it last knew the end to be. It clears set-id bits only for writes
+    /// that go through its cache.
+    /// </summary>
     public async ValueTask WriteAsync(FuseRequest request, ulong node, FuseFile file, long offset, byte[] bytes)
     {
         bool appends = file.Flags.HasFlag(OpenFlags.Append) && !file.Bits.HasFlag(FileBits.IsPageWriteBack);
+        if ((file.Handle & IsDirect) != 0 && request.Caller.Uid != 0
+            && (await fs.AskAsync(fs.About(FsOperation.Stat, node))).Attributes is { } found && found.Mode != found.ModeWithoutSetId
+            && await fs.AskAsync(request, fs.About(FsOperation.SetAttributes, node) with { Changes = new() { Mode = found.ModeWithoutSetId } }) is null)
+        {
+            return;
+        }
+
         if (await fs.AskAsync(request, Requests.Write(fs.Kernel[node].Key, appends ? null : offset, bytes)) is not null)
         {
             request.ReplyWritten(bytes.Length);
@@ -82,8 +99,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
         request.Reply(Errno.Ok);
     }
 
-    // The kernel does not repeat the flags, so the handle's lowest bit has this.
-    private static bool Writes(FuseFile file) => (file.Handle & 1) == 1;
+    private static bool Writes(FuseFile file) => (file.Handle & IsWriter) != 0;
 
     private async ValueTask<OpenFile?> OpenAsync(FuseRequest request, InodeAttributes attributes)
     {
@@ -99,9 +115,11 @@ internal sealed class FileRequests(MountedFileSystem fs)
     /// <summary>Appends go past the page cache, which would split them and put them in the wrong place.</summary>
     private FuseFile Register(FuseFile file, OpenFile open, KernelInode inode, InodeAttributes attributes)
     {
-        ulong handle = (_lastHandle += 2) | ((file.Flags & (OpenFlags.WriteOnly | OpenFlags.ReadWrite)) == 0 ? 0u : 1u);
+        ulong handle = (_lastHandle += 4) | (file.Flags.HasFlag(OpenFlags.Append) ? IsDirect : 0)
+            | ((file.Flags & (OpenFlags.WriteOnly | OpenFlags.ReadWrite)) == 0 ? 0 : IsWriter);
         var bits = file.Flags.HasFlag(OpenFlags.Append) ? FileBits.DirectIo : inode.PagesOfNs == attributes.ChangeTimeNs ? FileBits.KeepCache : default;
         _open.Add(handle, (open, inode));
+        Writers += (int)(handle & IsWriter);
         inode.PagesOfNs = bits == FileBits.DirectIo && inode.PagesOfNs != 0 ? inode.PagesOfNs : attributes.ChangeTimeNs;
         return file with { Handle = handle, Bits = bits };
     }
@@ -110,5 +128,6 @@ internal sealed class FileRequests(MountedFileSystem fs)
     {
         fs.Cache.OpenFiles.Close(this[file].File);
         _open.Remove(file.Handle);
+        Writers -= Writes(file) ? 1 : 0;
     }
 }

@@ -19,6 +19,19 @@ internal abstract class Strand : SynchronizationContext
     /// <summary>Continues on this strand; if it is idle, perhaps on the calling thread. From the strand itself, this yields.</summary>
     public Entrance Enter() => new(this);
 
+    /// <summary>Awaits work that ends on another thread, and carries on there if the strand is idle, which saves a wake-up.</summary>
+    public async ValueTask<T> After<T>(ValueTask<T> work)
+    {
+        try
+        {
+            return await work.ConfigureAwait(false);
+        }
+        finally
+        {
+            await Enter();
+        }
+    }
+
     public sealed override SynchronizationContext CreateCopy() => this;
 
     public sealed override void Send(SendOrPostCallback d, object? state) => throw new NotSupportedException();

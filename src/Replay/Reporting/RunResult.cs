@@ -1,6 +1,5 @@
 using System.Text.Json.Serialization;
 using Bwmms.Client;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Replay;

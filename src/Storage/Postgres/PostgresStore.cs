@@ -75,7 +75,8 @@ internal sealed class PostgresStore : IOpenStore
     {
         try
         {
-            return await _writes.OneAsync(PostgresBatch.Sql, row => (CommitResult)row.GetInt64(0), PostgresBatch.Arguments(batch));
+            return await _writes.OneAsync(PostgresBatch.Sql, row => (CommitResult)row.GetInt64(0), PostgresBatch.Arguments(batch))
+                .ConfigureAwait(false);
         }
         catch (StoreException error) when (error.IsFull)
         {

@@ -83,7 +83,10 @@ internal sealed class SqliteStore : IOpenStore
     {
         try
         {
-            return await _writer.Write(session => SqliteNamespace.Commit(session, batch, _reserve));
+            // A caller with a context of its own goes back to it, and so cannot hold up the writer's thread.
+            bool resumesInline = SynchronizationContext.Current is not null;
+            return await _writer.Write(session => SqliteNamespace.Commit(session, batch, _reserve), resumesInline: resumesInline)
+                .ConfigureAwait(false);
         }
         catch (StoreException error) when (error.IsFull)
         {

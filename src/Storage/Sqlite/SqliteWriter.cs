@@ -38,9 +38,9 @@ internal sealed class SqliteWriter : IDisposable
     /// <summary>Runs on the writer's thread, outside any transaction.</summary>
     public Action<SqliteSession>? OnFull { get; init; }
 
-    public ValueTask<T> Write<T>(Func<SqliteSession, T> work, bool urgent = false)
+    public ValueTask<T> Write<T>(Func<SqliteSession, T> work, bool urgent = false, bool resumesInline = false)
     {
-        var job = new Job<T>(work);
+        var job = new Job<T>(work, resumesInline);
         lock (_gate)
         {
             if (_disposed)
@@ -163,8 +163,8 @@ internal sealed class SqliteWriter : IDisposable
         }
     }
 
-    private sealed class Job<T>(Func<SqliteSession, T> work)
-        : TaskCompletionSource<T>(TaskCreationOptions.RunContinuationsAsynchronously), IJob
+    private sealed class Job<T>(Func<SqliteSession, T> work, bool resumesInline)
+        : TaskCompletionSource<T>(resumesInline ? TaskCreationOptions.None : TaskCreationOptions.RunContinuationsAsynchronously), IJob
     {
         private T? _result;
 

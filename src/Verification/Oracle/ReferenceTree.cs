@@ -55,11 +55,14 @@ internal sealed record ReferenceTree(ImmutableSortedDictionary<InodeKey, Referen
     public bool IsWithin(InodeKey directory, InodeKey ancestor) =>
         directory == ancestor || (directory != InodeKey.Root && IsWithin(Inodes[directory].Parent, ancestor));
 
-    public bool IsWhatIsIn(IStoreSnapshot store) =>
-        store.Inodes().Count() == Inodes.Count
-        && store.Inodes().All(row => Find(row.Key) is { } inode
-            && inode.Fits(InodeOperations.AttributesOf(row)) && inode.Parent == row.Parent)
-        && store.Entries().Count() == store.Inodes().Sum(row => Inodes[row.Key].Names.Count)
-        && store.Entries().All(entry => store.Inodes().Any(
-            row => row.Key.Ino == entry.Directory && Inodes[row.Key].Names.GetValueOrDefault(Encoding.UTF8.GetString(entry.Name.Span)) == entry.Child));
+    /// <summary>Files that are only open, and have no name, are no part of a tree.</summary>
+    public bool IsWhatIsIn(IStoreSnapshot store)
+    {
+        var rows = store.Inodes().Where(row => row.LinkCount > 0).ToList();
+        return rows.Count == Inodes.Count
+            && rows.TrueForAll(row => Find(row.Key) is { } inode && inode.Fits(InodeOperations.AttributesOf(row)) && inode.Parent == row.Parent)
+            && store.Entries().Count() == rows.Sum(row => Inodes[row.Key].Names.Count)
+            && store.Entries().All(entry => rows.Exists(row =>
+                row.Key.Ino == entry.Directory && Inodes[row.Key].Names.GetValueOrDefault(Encoding.UTF8.GetString(entry.Name.Span)) == entry.Child));
+    }
 }

@@ -99,7 +99,7 @@ internal sealed class SimStore(MemoryStore store, SimNetwork network, SimProcess
 
     private ValueTask<T> Call<T>(Func<ValueTask<T>> call)
     {
-        var answer = new TaskCompletionSource<T>(TaskCreationOptions.RunContinuationsAsynchronously);
+        var answer = new TaskCompletionSource<T>();
         var fate = World.Chance(Weather.StoreErrorChance) ? (Fate)World.Random.Next(1, 4) : Fate.Answered;
         if (fate != Fate.Answered)
         {

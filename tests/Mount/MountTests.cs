@@ -1,0 +1,120 @@
+using System.Runtime.InteropServices;
+
+namespace Bwmms.Tests;
+
+[System.Runtime.Versioning.SupportedOSPlatform("linux")]
+public sealed partial class MountTests : IAsyncLifetime
+{
+    private readonly Mounts _mounts = new();
+    private TestCluster? _cluster;
+
+    public ValueTask InitializeAsync() => default;
+
+    public async ValueTask DisposeAsync()
+    {
+        await _mounts.DisposeAsync();
+        await (_cluster?.DisposeAsync() ?? default);
+    }
+
+    [Fact]
+    public Task A_change_on_one_mount_is_seen_at_once_on_the_other() => RunAsync("""
+        mkdir a/d; echo 0 > a/d/f; exec 3< b/d/f
+        for i in $(seq 1 30); do
+          # Now and then the locks are old enough for the kernel to cache under them.
+          [ $((i % 10)) != 0 ] || { ls -l b/d > /dev/null; sleep 0.4; ls -l b/d > /dev/null; }
+          echo $i > a/d/f; is "$(< b/d/f)" $i
+          [ ! -e b/d/n$i ]; : > a/d/n$i; [ -e b/d/n$i ]
+          chmod 600 a/d/n$i; is $(stat -c %a b/d/n$i) 600
+          mv a/d/f a/d/g; [ ! -e b/d/f ]; is "$(< b/d/g)" $i; mv b/d/g b/d/f; [ ! -e a/d/g ]
+          rm b/d/n$i; is "$(ls a/d)" f
+        done
+        exec 4> a/d/f; echo -n unclosed >&4; is $(stat -c %s b/d/f) 8; is "$(cat <&3)" unclosed
+        """);
+
+    [Fact]
+    public Task Concurrent_appends_lose_nothing() => RunAsync("""
+        for writer in a1 a2 b1 b2; do (for i in $(seq 100); do echo $writer-$i; done >> ${writer:0:1}/log) & done; wait
+        is $(wc -l < a/log) 400; is $(sort -u b/log | grep -cE '^[ab][12]-[0-9]+$') 400
+        """);
+
+    [Fact]
+    public Task Modes_owners_times_special_files_and_odd_names_are_as_on_Linux() => RunAsync("""
+        mkdir -m 1777 a/tmp; touch a/tmp/mine; nobody touch b/tmp/theirs; is $(stat -c %u:%g a/tmp/theirs) 65534:65534
+        fails 'not permitted' nobody rm -f b/tmp/mine; fails 'denied' nobody touch a/tmp/mine; fails 'denied' nobody mkdir a/x
+        mkdir a/g; chown :77 a/g; chmod 2755 a/g; mkdir b/g/d; touch b/g/f; is "$(stat -c %g:%a a/g/d a/g/f | xargs)" '77:2755 77:644'
+        chmod 4777 a/g/f; nobody sh -c 'echo x >> b/g/f'; is $(stat -c %a a/g/f) 777
+        chmod 6755 a/g/f; chown 5 b/g/f; is $(stat -c %a a/g/f) 755
+        touch -d '1960-01-02 03:04:05.123456789 UTC' a/g/f; is "$(TZ=UTC stat -c %y b/g/f)" '1960-01-02 03:04:05.123456789 +0000'
+        mkfifo a/p; mknod a/c c 300 70000; is "$(stat -c '%F %Hr %Lr' b/c)" 'character special file 300 70000'
+        echo through > b/p & is $(cat b/p) through
+        odd=$'\xff\xfe \n'; echo x > "a/$odd"; ln -s "$odd" a/l; is $(cat b/l) x; fails 'too long' touch a/$(printf %0256d 0)
+        ln a/g/f a/hard; is $(stat -c %h:%i b/g/f) 2:$(stat -c %i b/hard)
+        truncate -s 1T a/sparse; is $(stat -c %s b/sparse) $((1 << 40)); [ $(stat -f -c %a a) -gt 0 ]; is $(stat -f -c %l a) 255
+        setfattr -n user.k -v one a/hard; is $(getfattr --only-values -n user.k b/g/f) one
+        setfattr -n user.k -v two a/hard; is $(getfattr --only-values -d b/g/f) two
+        setfattr -x user.k b/hard; fails 'No such attribute' getfattr -n user.k a/hard
+        echo kept > a/gone; exec 3<> a/gone; rm b/gone; is $(cat <&3) kept; echo more >&3; is $(stat -L -c %h:%s /dev/fd/3) 0:10
+        mkdir a/big; (cd a/big; seq 1100 | xargs -P8 -n100 touch); is $(ls -a b/big | sort -u | wc -l) 1102
+        """, "setfattr");
+
+    [Fact]
+    public async Task Flock_and_fcntl_hold_across_mounts_and_end_with_the_file()
+    {
+        await RunAsync("""
+            exec 3> a/f; flock 3; is $(flock -n b/f true || echo held) held; is $(flock -w 0.1 b/f true || echo held) held
+            flock -s 3; flock -sn b/f true
+            flock b/f touch waited 3>&- & exec 3>&-; wait; [ -e waited ]
+            """);
+        await using var second = new FileStream(_mounts["b/f"], FileMode.Open, FileAccess.ReadWrite, FileShare.ReadWrite);
+        await using (var first = new FileStream(_mounts["a/f"], FileMode.Open, FileAccess.ReadWrite, FileShare.ReadWrite))
+        {
+            first.Lock(10, 10);
+            second.Lock(20, 10);
+            Assert.Throws<IOException>(() => second.Lock(0, 11));
+        }
+
+        second.Lock(0, 11);
+    }
+
+    [Fact]
+    public async Task Rename_flags_and_shared_mappings_work()
+    {
+        const int Here = -100, NoReplace = 1, Exchange = 2;
+        await RunAsync("mkdir -p a/x/d; echo file > a/f");
+        Assert.Equal(-1, Rename(Here, _mounts["b/f"], Here, _mounts["b/x/d"], NoReplace));
+        Assert.Equal(0, Rename(Here, _mounts["b/f"], Here, _mounts["b/x/d"], Exchange));
+        using (var mapping = System.IO.MemoryMappedFiles.MemoryMappedFile.CreateFromFile(_mounts["a/x/d"]))
+        using (var view = mapping.CreateViewAccessor())
+        {
+            view.Write(0, (byte)'m');
+        }
+
+        await _mounts.RunAsync("is $(cat b/x/d) mile; is \"$(stat -c %F:%h a/f a/x | xargs)\" 'directory:2 directory:2'");
+    }
+
+    [Fact]
+    public async Task A_signal_unmounts_cleanly_although_a_file_is_open_and_dirty()
+    {
+        await RunAsync("fails 'No such file' dotnet " + ServerProcess.Command("mount", "absent", "--connect", "1")[1..].Aggregate((a, b) => $"{a} {b}"));
+        var file = File.OpenHandle(_mounts["a/f"], FileMode.Create, FileAccess.Write);
+        RandomAccess.Write(file, "dirty"u8, 0);
+        _mounts.Processes[0].Signal("TERM");
+
+        Assert.Equal(0, await _mounts.Processes[0].ExitAsync());
+        file.Dispose();
+        await _mounts.RunAsync("is \"$(ls a)\" ''; is $(cat b/f) dirty; umount b");
+        Assert.Equal(0, await _mounts.Processes[1].ExitAsync());
+    }
+
+    [LibraryImport("libc", EntryPoint = "renameat2", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int Rename(int fromDirectory, string from, int toDirectory, string to, int flags);
+
+    private async Task RunAsync(string script, params string[] programs)
+    {
+        Mounts.Require(programs);
+        _cluster = await TestCluster.StartAsync();
+        await _mounts.AddAsync(_cluster.Local.Addresses[0]);
+        await _mounts.AddAsync(_cluster.Local.Addresses[1]);
+        await _mounts.RunAsync(script);
+    }
+}
