@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using Bwmms.Mount;
 
 namespace Bwmms.Benchmarks;
 

@@ -11,6 +11,8 @@ internal interface IUpstream : IHome
     /// <summary>The servers' lease.</summary>
     TimeSpan Lease { get; }
 
+    Front Front { get; }
+
     /// <summary>Returns the reply, or the last <see cref="Failure"/> once time is up. The first try goes <paramref name="via"/> that connection.</summary>
     Task<Message> CallAsync(Message request, OutboundConnection? via = null);
 }
@@ -30,6 +32,8 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     private OutboundConnection? _connection;
     private Deadline _keepUntil = node.In(TimeSpan.Zero);
     private long _lastSequence;
+    private List<string> _edges = [];
+    private bool _seeksEdge;
 
     /// <summary>What ends the calls of a client that has been closed.</summary>
     public static Failure Disposed { get; } = Failure.Unavailable("the client has been disposed");
@@ -37,6 +41,11 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     public ulong ClientId { get; } = (ulong)node.Random.NextInt64();
 
     public TimeSpan Lease { get; private set; } = LeaseRules.Default;
+
+    public Front Front { get; private set; }
+
+    /// <summary>In the order in which they are tried.</summary>
+    public IReadOnlyList<string> Addresses => _addresses;
 
     public string Address => Connection().Address;
 
@@ -100,7 +109,9 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
             call.Request = change with { Id = new ChangeId(ClientId, _lastSequence, _openChanges.First!.Value) };
         }
 
-        call.FirstTry = node.In(Patience);
+        // A connection that carries locks is closed as soon as its lease fails, so on that a slow answer is only slow.
+        call.FirstWait = call.Connection is not null && options.Timeout / 2 > Patience ? options.Timeout / 2 : Patience;
+        call.FirstTry = node.In(call.FirstWait);
         (call.Connection ??= Connection()).Start(call.Request, call.FirstTry, call);
     }
 
@@ -130,7 +141,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
 
     private async Task<Message> RetryAsync(Call call, Failure failure)
     {
-        var deadline = node.In(call.FirstTry.Remaining + options.Timeout - Patience);
+        var deadline = node.In(call.FirstTry.Remaining + options.Timeout - call.FirstWait);
         var (request, connection, cause) = (call.Request is FsRequest fs ? fs.AsRetry() : call.Request, call.Connection!, failure);
         for (int attempt = 0, timeouts = 0; ; attempt++)
         {
@@ -178,11 +189,38 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         var reply = await connection.CallAsync(new MembersQuery(), deadline);
         if (reply is Members members)
         {
-            _addresses = [.. given.Union(members.Servers.Select(server => server.Address))];
-            Lease = members.LeaseMs > 0 ? TimeSpan.FromMilliseconds(members.LeaseMs) : Lease;
+            // From an edge, every other edge comes before the first server.
+            var named = members.Servers.Select(server => server.Address).ToList();
+            _edges = members.Front == Front.Servers || _edges.Count > 0 && !_edges.Contains(connection.Address) ? _edges
+                : [.. named.Prepend(connection.Address).Distinct()];
+            _addresses = [.. _edges.Union(given).Union(named).Union(members.Behind.Select(server => server.Address))];
+            (Lease, Front) = (members.LeaseMs > 0 ? TimeSpan.FromMilliseconds(members.LeaseMs) : Lease, members.Front);
+            if (_edges.Count > 0 && !_edges.Contains(connection.Address) && !_seeksEdge)
+            {
+                _seeksEdge = true;
+                node.Spawn(SeekEdgeAsync);
+            }
         }
 
         return reply;
+    }
+
+    /// <summary>A client that has gone past its edges comes back to them.</summary>
+    private async Task SeekEdgeAsync()
+    {
+        for (int tried = 0; !node.IsStopping && !_edges.Contains(_connection!.Address); tried++)
+        {
+            await node.Delay(Lease);
+            var edge = new OutboundConnection(node, _edges[tried % _edges.Count], StoreId);
+            if (!node.IsStopping && await LearnMembersAsync(edge, node.In(options.FailOverAfter)) is Members && !node.IsStopping)
+            {
+                (edge, _connection) = (_connection, edge);
+            }
+
+            edge.Retire();
+        }
+
+        _seeksEdge = false;
     }
 
     /// <summary>One request, through all its tries.</summary>
@@ -195,6 +233,8 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         public OutboundConnection? Connection { get; set; }
 
         public Deadline FirstTry { get; set; }
+
+        public TimeSpan FirstWait { get; set; }
 
         /// <summary>Nobody waits for it, so it is not tried again.</summary>
         public virtual bool IsAbandoned => false;

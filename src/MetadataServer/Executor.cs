@@ -109,6 +109,9 @@ internal sealed class Executor(Incarnation self)
         FsOperation.Rename => Rename.RunAsync(visit, request),
         FsOperation.Read or FsOperation.Fingerprint => Contents.ReadAsync(visit, inode, inode.Row, request),
         FsOperation.Write => Contents.WriteAsync(visit, inode, request),
+
+        // The way has been made, so no client holds changes. What an edge has marked, only that edge can vouch for.
+        FsOperation.Sync => new(new FsReply(request.File.Mark == 0 ? Errno.Ok : Errno.EIO)),
         FsOperation.ReadSpace => Contents.ReadSpaceAsync(visit.Store),
         FsOperation.ReadExtendedAttributes or FsOperation.SetExtendedAttribute or FsOperation.RemoveExtendedAttribute =>
             new(ExtendedAttributes.Run(visit, inode.Row, request)),

@@ -13,6 +13,14 @@ internal sealed class Fingerprint : IDisposable
     /// <summary>Zeros at the end of a chunk are neither stored nor hashed.</summary>
     public static int StoredLength(ReadOnlySpan<byte> chunk) => chunk.LastIndexOfAnyExcept((byte)0) + 1;
 
+    public void AddChunk(long index, ReadOnlySpan<byte> chunk)
+    {
+        if (StoredLength(chunk) is > 0 and var length)
+        {
+            AddHash(index, SHA256.HashData(chunk[..length]));
+        }
+    }
+
     public void AddHash(long index, ReadOnlySpan<byte> hash)
     {
         Add(index);

@@ -39,4 +39,12 @@ internal interface IDependents
 {
     /// <summary>Ends once they rely on no more than <paramref name="keep"/>. It must not wait for a request that needs this inode.</summary>
     Task RevokeAsync(CachedFile inode, LockMode keep);
+
+    /// <summary>As that, for a request that passes through this cache and needs the inode.</summary>
+    Task MakeWayAsync(CachedFile inode, FsRequest request) => Task.CompletedTask;
+
+    /// <summary>Changes to the inode could not be written back.</summary>
+    void OnLoss(CachedFile inode)
+    {
+    }
 }

@@ -10,6 +10,7 @@ internal sealed class CachedFile : HeldLock, IDisposable
     private const int OwnBytes = 700;
 
     private readonly ClientCache _cache;
+    private FairQueue _syncs;
 
     public CachedFile(ClientCache cache, InodeKey key)
         : base(key) => (_cache, Place) = (cache, new(this));
@@ -30,6 +31,14 @@ internal sealed class CachedFile : HeldLock, IDisposable
 
     /// <summary>The X grant under which changes can be written back, or 0.</summary>
     public ulong Writer { get; set; }
+
+    /// <summary>By address, the edges that hold write-backs which may not be durable yet, and the oldest mark from each.</summary>
+    public Dictionary<string, ulong>? Marks { get; set; }
+
+    public ref FairQueue Syncs => ref _syncs;
+
+    /// <summary>Pulsed when <see cref="Changing"/> comes back to 0.</summary>
+    public Signal Quiet => field ??= new();
 
     /// <summary>Counts the times that changes could not be written back, so that each open file can report it once.</summary>
     public (int Count, Errno Cause) Losses { get; set; }
@@ -98,6 +107,12 @@ internal sealed class CachedFile : HeldLock, IDisposable
         Epoch++;
     }
 
+    public void Lose(Errno cause)
+    {
+        Losses = (Losses.Count + 1, cause == Errno.ENOSPC ? cause : Errno.EIO);
+        _cache.Dependents?.OnLoss(this);
+    }
+
     public void BeginChange() => (Changing, Epoch) = (Changing + 1, Epoch + 1);
 
     public void EndChange()
@@ -106,6 +121,7 @@ internal sealed class CachedFile : HeldLock, IDisposable
         if (Changing == 0)
         {
             Names?.Settle(Stored!);
+            Quiet.Pulse();
         }
 
         _cache.Inodes.Weigh(this);

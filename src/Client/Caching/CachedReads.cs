@@ -9,6 +9,7 @@ internal sealed class CachedReads(ClientCache cache)
     public async ValueTask<Message> RunAsync(FsRequest request, CachedFile? directory)
     {
         using var file = cache.Inodes.Use(request.Source.Start);
+        await (cache.Dependents?.MakeWayAsync(file, request) ?? Task.CompletedTask);
         await cache.LockAsync(file, LockMode.S, directory);
         if (!file.Serves(LockMode.S))
         {

@@ -17,13 +17,14 @@ internal sealed class ClientCache
     private long _sent;
     private long _waits;
 
-    public ClientCache(Node node, IUpstream upstream, CacheOptions options, Func<ClientCache, ICleanContents>? contents = null)
+    public ClientCache(Node node, IUpstream upstream, CacheOptions options, LockHolder? locks = null)
     {
         (Node, Upstream, Options) = (node, upstream, options);
-        Locks = new LockHolder(node, upstream, options.Patience);
+        Locks = locks ?? new LockHolder(node, upstream, options.Patience);
         Inodes = new CachedInodes(this);
-        Contents = contents?.Invoke(this) ?? new ChunkCache(this);
+        Contents = new ChunkCache(this);
         WriteBack = new WriteBack(this);
+        Syncs = new Syncs(this);
         OpenFiles = new OpenFiles(this);
         (_reads, _changes) = (new CachedReads(this), new OwnChanges(this));
         if (IsOn)
@@ -42,9 +43,11 @@ internal sealed class ClientCache
 
     public CachedInodes Inodes { get; }
 
-    public ICleanContents Contents { get; }
+    public ICleanContents Contents { get; set; }
 
     public WriteBack WriteBack { get; }
+
+    public Syncs Syncs { get; }
 
     public OpenFiles OpenFiles { get; }
 
@@ -89,10 +92,11 @@ internal sealed class ClientCache
 
     public ValueTask<Message> ChangeAsync(FsRequest request) => _changes.RunAsync(request);
 
-    /// <summary>Writes everything back and gives every lock back.</summary>
+    /// <summary>Makes every write durable, and gives every lock back.</summary>
     public async Task CloseAsync()
     {
         await WriteBack.FlushAllAsync();
+        await Syncs.SyncMarkedAsync();
         await Locks.CloseAsync();
     }
 
@@ -111,7 +115,7 @@ internal sealed class ClientCache
             // The id of another client's change stands for the whole of it, so that is not sent in two forms.
             if ((original.Id.Client != 0 ? null : await _reads.FindStopAsync(file, request)) is not { } stop)
             {
-                return await SendAsync(original, at: null);
+                return await SendAsync(original with { Keeps = [] }, at: null);
             }
 
             (request, var errno) = PathWalk.Step(request, stop);
@@ -121,14 +125,18 @@ internal sealed class ClientCache
         answer ??= request.Source.Path.Length + request.Target.Path.Length > RequestRules.MaxPathBytes
             || RequestRules.CheckFromClient(request) != Errno.Ok ? null
             : await OperateAsync(request, directory);
-        return answer is null || PathWalk.LostItsWay(PathWalk.Anchor(original), answer) ? await SendAsync(original, at: null) : answer;
+        return answer is null || PathWalk.LostItsWay(PathWalk.Anchor(original), answer)
+            ? await SendAsync(original with { Keeps = [] }, at: null)
+            : answer;
     }
 
     private ValueTask<Message> OperateAsync(FsRequest request, CachedFile? directory) => request switch
     {
         { Needs: LockMode.None } or { Operation: FsOperation.ReadSpace } or { IsChange: false, File.Version: > 0 } =>
-            new(SendAsync(request, Inodes.Find(request.Source.Start))),
-        { Operation: FsOperation.Write, File.Version: 0 } => WriteBack.WriteAsync(request),
+            new(SendAsync(request with { Keeps = [] }, Inodes.Find(request.Source.Start))),
+
+        // Another client's write is not held, since its retry might go another way and be applied again.
+        { Operation: FsOperation.Write, File.Version: 0, Id.Client: 0 } => WriteBack.WriteAsync(request),
         { IsChange: true } => ChangeAsync(request),
         _ => _reads.RunAsync(request, directory),
     };
@@ -159,6 +167,7 @@ internal sealed class ClientCache
             await Node.Delay(Options.WriteBackEvery);
             WriteBack.FlushAllSoon();
             Inodes.GiveBackIdle();
+            await Syncs.SyncMarkedAsync();
         }
     }
 }

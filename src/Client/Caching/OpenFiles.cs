@@ -16,7 +16,7 @@ internal sealed class OpenFiles(ClientCache cache)
     /// <summary>The attributes are a regular file's, and fresh.</summary>
     public async ValueTask<(OpenFile? File, Errno Errno)> OpenAsync(InodeAttributes attributes)
     {
-        if (!attributes.MayBeOpen && attributes.Key.Version == 0)
+        if ((!attributes.MayBeOpen || cache.Upstream.Front == Front.CloseToOpenEdge) && attributes.Key.Version == 0)
         {
             if (FsReply.From(await cache.RunAsync(FsRequest.For(FsOperation.Open, attributes.Key))).Errno is not Errno.Ok and var refused)
             {
@@ -79,16 +79,15 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
 
     public bool HasLocked { get; private set; }
 
-    /// <summary>Writes back, and says whether any write to the file has been lost since this was opened or last told.</summary>
+    /// <summary>For a close: writes back, and says whether any write to the file has been lost since this was opened or last told.</summary>
     public async ValueTask<Errno> FlushAsync()
     {
         await cache.WriteBack.FlushAsync(cached);
-        (bool isNews, _lossesSeen) = (_lossesSeen != cached.Losses.Count, cached.Losses.Count);
-        return isNews ? cached.Losses.Cause : Errno.Ok;
+        return cached.Marks is not null && cache.Upstream.Front == Front.CloseToOpenEdge ? await SyncAsync() : TakeNews();
     }
 
     /// <summary>As <see cref="FlushAsync"/>; and after <see cref="Errno.Ok"/> the writes are durable.</summary>
-    public ValueTask<Errno> SyncAsync() => FlushAsync();
+    public async ValueTask<Errno> SyncAsync() => await cache.Syncs.SyncAsync(cached) is not Errno.Ok and var failed ? failed : TakeNews();
 
     /// <summary>Sets, releases or tests an advisory lock, without waiting for it. The client's id is filled in here.</summary>
     public async ValueTask<FsReply> LockAsync(FsOperation operation, AdvisoryLock wanted)
@@ -96,5 +95,11 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
         HasLocked |= operation == FsOperation.SetAdvisoryLock;
         var arguments = new FileArguments { Lock = wanted with { Client = cache.Upstream.ClientId } };
         return FsReply.From(await cache.RunAsync(FsRequest.For(operation, cached.Key) with { File = arguments }));
+    }
+
+    private Errno TakeNews()
+    {
+        (bool isNews, _lossesSeen) = (_lossesSeen != cached.Losses.Count, cached.Losses.Count);
+        return isNews ? cached.Losses.Cause : Errno.Ok;
     }
 }

@@ -40,7 +40,26 @@ internal sealed class Overlay
         }
 
         static Extent Copy(Extent extent) => extent with { Bytes = extent.Bytes.ToArray() };
-        static int Weight(Extent extent) => BytesPerExtent + extent.Bytes.Length;
+    }
+
+    /// <summary>Its chunks in order, in parts of about that many bytes. There is always one.</summary>
+    public List<Overlay> Slices(long bytes)
+    {
+        List<Overlay> slices = [new()];
+        foreach (var (index, extents) in Chunks)
+        {
+            slices.AddRange(slices[^1].Bytes >= bytes ? [new Overlay()] : []);
+            slices[^1]._chunks.Add(index, extents);
+            (slices[^1].Bytes, slices[^1].End) = (slices[^1].Bytes + extents.Sum(Weight), extents[^1].End);
+        }
+
+        return slices;
+    }
+
+    public void Remove(Overlay slice)
+    {
+        slice._chunks.Keys.ToList().ForEach(index => _chunks.Remove(index));
+        Bytes -= slice.Bytes;
     }
 
     /// <summary>Puts its bytes over a buffer that stands at <paramref name="offset"/> of the file.</summary>
@@ -79,6 +98,8 @@ internal sealed class Overlay
 
         return requests;
     }
+
+    private static int Weight(Extent extent) => BytesPerExtent + extent.Bytes.Length;
 }
 
 /// <summary>A file's changes that its host has not acknowledged.</summary>
@@ -93,11 +114,13 @@ internal sealed class PendingWrites
 
     public long ModifyTimeNs { get; set; }
 
+    public long ChangeTimeNs { get; set; }
+
     public InodeAttributes ApplyTo(InodeAttributes stored) => stored with
     {
         Size = Math.Max(stored.Size, Math.Max(Dirty.End, Sent?.End ?? 0)),
         ModifyTimeNs = ModifyTimeNs,
-        ChangeTimeNs = Math.Max(stored.ChangeTimeNs, ModifyTimeNs),
+        ChangeTimeNs = Math.Max(stored.ChangeTimeNs, ChangeTimeNs),
     };
 
     public void CopyTo(long offset, Span<byte> buffer)

@@ -11,7 +11,7 @@ namespace Bwmms.Client;
 internal sealed class OwnChanges(ClientCache cache)
 {
     /// <summary>The inodes that a request whose walk is done will touch, as far as the cache knows.</summary>
-    public static List<InodeKey> KeysOf(ClientCache cache, FsRequest request)
+    private List<InodeKey> KeysOf(FsRequest request)
     {
         var children =
             from place in NamesOf(request)
@@ -22,10 +22,11 @@ internal sealed class OwnChanges(ClientCache cache)
 
     public async ValueTask<Message> RunAsync(FsRequest request)
     {
-        var files = KeysOf(cache, request).ConvertAll(cache.Inodes.Use);
+        var files = KeysOf(request).ConvertAll(cache.Inodes.Use);
         files.ForEach(file => file.BeginChange());
         foreach (var file in files)
         {
+            await (cache.Dependents?.MakeWayAsync(file, request) ?? Task.CompletedTask);
             await cache.WriteBack.SettleAsync(file);
         }
 

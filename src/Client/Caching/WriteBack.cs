@@ -13,6 +13,9 @@ internal sealed class WriteBack(ClientCache cache)
     // More would only make a lease's renewal wait behind it on a slow link.
     private const int MaxBytesInFlight = 4 * FileArguments.MaxBytes;
 
+    // Room comes free each time that this much has landed.
+    private const int SliceBytes = 8 << 20;
+
     private readonly HashSet<CachedFile> _dirty = [];
     private readonly Signal _room = new();
     private long _bytesInFlight;
@@ -31,20 +34,22 @@ internal sealed class WriteBack(ClientCache cache)
             return await cache.ChangeAsync(request);
         }
 
-        Hold(file, request.File.Extents.Select(extent => extent with { Offset = from + extent.Offset }), request.Changes.ModifyTimeNs);
+        Hold(file, request.File.Extents.Select(extent => extent with { Offset = from + extent.Offset }), request);
         return new FsReply(Errno.Ok) { Attributes = file.Attributes };
     }
 
     /// <summary>The file must have a <see cref="CachedFile.Writer"/>.</summary>
-    public void Hold(CachedFile file, IEnumerable<Extent> extents, long? modifyTimeNs)
+    public void Hold(CachedFile file, IEnumerable<Extent> extents, FsRequest write)
     {
         foreach (var extent in extents.Where(extent => !extent.Bytes.IsEmpty))
         {
+            long now = cache.Node.Clock.UnixTimeNs();
+            long changedNs = Math.Max(write.File.ChangeTimeNs > 0 ? write.File.ChangeTimeNs : now, file.Attributes.ChangeTimeNs + 1);
             var pending = file.Pending ??= new PendingWrites();
             Bytes -= pending.Dirty.Bytes;
             pending.Dirty.Write(extent);
             Bytes += pending.Dirty.Bytes;
-            pending.ModifyTimeNs = modifyTimeNs ?? cache.Node.Clock.UnixTimeNs();
+            (pending.ModifyTimeNs, pending.ChangeTimeNs) = (write.Changes.ModifyTimeNs ?? now, changedNs);
             _dirty.Add(file);
         }
 
@@ -86,9 +91,9 @@ internal sealed class WriteBack(ClientCache cache)
         // If the grantor cannot be told, the next host must be: it would else wait for this write-back.
         ulong writer = file.Writer;
         file.Writer = isLast ? 0 : writer;
-        if (writer != 0 && (file.Pending is not null || (isLast && file.Session!.Connection.Closed is not null)))
+        if (writer != 0 && (file.Pending is not null || (isLast && file.Session!.Connection?.Closed is not null)))
         {
-            await SendAsync(file, file.Pending ??= new PendingWrites(), writer, isLast);
+            await SendAsync(file, file.Pending ??= new PendingWrites { ModifyTimeNs = file.Stored!.ModifyTimeNs }, writer, isLast);
         }
     }
 
@@ -118,8 +123,45 @@ internal sealed class WriteBack(ClientCache cache)
     {
         var sent = pending.Sent = pending.Dirty;
         pending.Dirty = new Overlay();
-        var write = FsRequest.For(FsOperation.Write, file.Key) with { Changes = new() { ModifyTimeNs = pending.ModifyTimeNs } };
-        var requests = sent.InRequests().ConvertAll(extents => write with { File = new FileArguments { Writer = writer, Extents = extents } });
+
+        // Without a grantor there is no grant to write under.
+        var write = FsRequest.For(FsOperation.Write, file.Key) with
+        {
+            Changes = new() { ModifyTimeNs = pending.ModifyTimeNs },
+            File = new FileArguments { Writer = file.Session!.Connection is null ? 0 : writer, ChangeTimeNs = pending.ChangeTimeNs },
+        };
+        var slices = sent.Slices(SliceBytes);
+        foreach (var slice in slices)
+        {
+            var before = file.Stored!;
+            var replies = await SendSliceAsync(file, write, slice, isLast && slice == slices[^1]);
+            if (replies.Find(reply => reply.Errno != Errno.Ok) is { } failed)
+            {
+                Lose(file, pending, failed.Errno);
+                break;
+            }
+
+            replies.ForEach(reply => file.Learn(reply.Attributes!));
+            replies.FindAll(reply => reply.File.Mark != 0).ForEach(reply => cache.Syncs.Note(file, file.Session!.Address!, reply.File.Mark));
+            sent.Remove(slice);
+            Bytes -= slice.Bytes;
+            cache.Contents.Patch(file, before, slice);
+            _room.Pulse();
+        }
+
+        pending.Sent = null;
+        if (pending.Dirty.Bytes == 0)
+        {
+            file.Pending = null;
+            _dirty.Remove(file);
+        }
+
+        pending.Landed.Pulse();
+    }
+
+    private async Task<List<FsReply>> SendSliceAsync(CachedFile file, FsRequest write, Overlay slice, bool isLast)
+    {
+        var requests = slice.InRequests().ConvertAll(extents => write with { File = write.File with { Extents = extents } });
         List<Task<FsReply>> calls = [];
         foreach (var request in requests.SkipLast(isLast ? 1 : 0).TakeWhile(_ => !calls.Exists(HasFailed)))
         {
@@ -142,7 +184,7 @@ internal sealed class WriteBack(ClientCache cache)
             await calls[^1];
         }
 
-        Land(file, pending, calls.ConvertAll(call => call.Result));
+        return calls.ConvertAll(call => call.Result);
 
         static bool HasFailed(Task<FsReply> call) => call.IsCompleted && call.Result.Errno != Errno.Ok;
     }
@@ -157,31 +199,15 @@ internal sealed class WriteBack(ClientCache cache)
         return reply;
     }
 
-    private void Land(CachedFile file, PendingWrites pending, List<FsReply> replies)
+    private void Lose(CachedFile file, PendingWrites pending, Errno cause)
     {
-        var sent = pending.Sent!;
-        (Bytes, pending.Sent) = (Bytes - sent.Bytes, null);
-        if (replies.Find(reply => reply.Errno != Errno.Ok) is { } failed)
-        {
-            bool isLoss = sent.Bytes + pending.Dirty.Bytes > 0;
-            file.Losses = isLoss ? (file.Losses.Count + 1, failed.Errno == Errno.ENOSPC ? Errno.ENOSPC : Errno.EIO) : file.Losses;
-            (Bytes, pending.Dirty, file.Writer) = (Bytes - pending.Dirty.Bytes, new Overlay(), 0);
-            cache.Locks.GiveBack(file, LockMode.None);
-        }
-        else
-        {
-            var before = file.Stored!;
-            replies.ForEach(reply => file.Learn(reply.Attributes!));
-            cache.Contents.Patch(file, before, sent);
-        }
-
-        if (pending.Dirty.Bytes == 0)
-        {
-            file.Pending = null;
-            _dirty.Remove(file);
-        }
-
-        pending.Landed.Pulse();
+        long lost = pending.Sent!.Bytes + pending.Dirty.Bytes;
+        (Bytes, pending.Dirty, file.Writer) = (Bytes - lost, new Overlay(), 0);
+        cache.Locks.GiveBack(file, LockMode.None);
         _room.Pulse();
+        if (lost > 0)
+        {
+            file.Lose(cause);
+        }
     }
 }

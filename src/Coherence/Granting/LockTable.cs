@@ -91,11 +91,11 @@ internal sealed class LockTable(Node node, IGrantor grantor, TimeSpan lease, uin
     public Task<Turn> TakeTurnAsync(LockAsk ask) => TakeTurnAsync(ask.Key, ask.Mode, granted => granted.Session == ask.Session);
 
     /// <summary>
-    /// Brings every holder down to <paramref name="keep"/>, for a grantor that is losing its right and has stopped granting.
-    /// It takes no turn, since the one whose turn it is may be waiting for that very loss.
+    /// Brings the holders down to <paramref name="keep"/>, for a grantor that has stopped granting the key for a reason of its
+    /// own. It takes no turn, since the one whose turn it is may be waiting for that reason to pass.
     /// </summary>
-    public Task RevokeAsync(InodeKey key, LockMode keep) =>
-        _keys.TryGetValue(key, out var locks) ? RevokeAsync(locks, keep, spared: _ => false) : Task.CompletedTask;
+    public Task RevokeAsync(InodeKey key, LockMode keep, IReadOnlyList<Holding>? spared = null) =>
+        _keys.TryGetValue(key, out var locks) ? RevokeAsync(locks, keep, granted => granted.IsAmong(spared ?? [])) : Task.CompletedTask;
 
     /// <summary>Asks for the keys beyond the capacity, and does not wait.</summary>
     public void Trim()

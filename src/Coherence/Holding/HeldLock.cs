@@ -16,7 +16,7 @@ internal abstract class HeldLock(InodeKey key)
 
     public ulong Number { get; set; }
 
-    public HoldSession? Session { get; set; }
+    public HoldTerms? Session { get; set; }
 
     /// <summary>The server that granted it last, which is the first to ask next time.</summary>
     public string? LastHost { get; set; }

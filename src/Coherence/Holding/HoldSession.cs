@@ -4,10 +4,11 @@ using Bwmms.Protocol;
 namespace Bwmms.Coherence;
 
 /// <summary>A holder's connection to one grantor, and the lease that all the locks from there share.</summary>
-internal sealed class HoldSession
+internal sealed class HoldSession : HoldTerms
 {
     private const int RenewalsPerLease = 3;
     private static readonly TimeSpan ShortestPause = TimeSpan.FromMilliseconds(5);
+    private static readonly TimeSpan IdleLife = TimeSpan.FromSeconds(30);
 
     private readonly LockHolder _holder;
     private readonly ITimer _timer;
@@ -30,15 +31,9 @@ internal sealed class HoldSession
         TickIn(holder.Patience);
     }
 
-    public OutboundConnection Connection { get; }
+    public override OutboundConnection Connection { get; }
 
-    public string Address => Connection.Address;
-
-    public Dictionary<InodeKey, HeldLock> Locks { get; } = [];
-
-    public TimeSpan LeaseLeft => (_until ?? TimeSpan.Zero) - Now;
-
-    public bool IsValid => Connection.Closed is null && LeaseLeft > TimeSpan.Zero;
+    public override TimeSpan LeaseLeft => (_until ?? TimeSpan.Zero) - Now;
 
     private TimeSpan Now => _holder.Node.Clock.GetElapsedTime(_origin);
 
@@ -49,7 +44,7 @@ internal sealed class HoldSession
         Connection.Notify(request with { StampTicks = (_lastAsked = Now).Ticks });
     }
 
-    public void Release(LockRelease release)
+    public override void Release(LockRelease release)
     {
         if (Connection.Closed is null)
         {
@@ -97,7 +92,7 @@ internal sealed class HoldSession
 
     private void Tick()
     {
-        if (!IsValid || _holder.Node.IsStopping || (Locks.Count + _asks.Count == 0 && Now - _lastAsked > _holder.Patience))
+        if (!IsValid || _holder.Node.IsStopping || (Locks.Count + _asks.Count == 0 && !Connection.HasCalls && Now - _lastAsked > IdleLife))
         {
             Close(IsValid ? "it holds no locks" : "its lease has run out");
             return;

@@ -14,12 +14,11 @@ internal interface IHome
 /// The holding side of cache locks, with a connection to each grantor. A lock is only ever an optimization: whoever does
 /// not get one sends its request without. So nothing here is retried, and a connection that fails loses its locks.
 /// </summary>
-internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
+internal class LockHolder(Node node, IHome home, TimeSpan patience)
 {
     private const int MaxHops = 4;
 
     private readonly Dictionary<string, HoldSession> _sessions = [];
-    private readonly HashSet<HoldSession> _leased = [];
 
     // Servers that did not answer, so that not every miss waits for them.
     private readonly Dictionary<string, Deadline> _shunned = [];
@@ -36,9 +35,10 @@ internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
 
     public bool IsClosed { get; private set; }
 
-    /// <summary>Until the first lease runs out that any lock rests on.</summary>
-    public TimeSpan LeaseLeft =>
-        _leased.Where(session => session.Locks.Count > 0).Select(session => session.LeaseLeft).DefaultIfEmpty(TimeSpan.MaxValue).Min();
+    protected virtual IEnumerable<HoldTerms> Terms => _sessions.Values;
+
+    /// <summary>Its leases tell when the server behind it has failed, so a call on it can take as long as it needs.</summary>
+    public OutboundConnection ConnectionTo(string address) => SessionWith(address).Connection;
 
     /// <summary>The caller looks at <see cref="HeldLock.Allows"/> afterwards. A revoke that comes with the grant waits for that.</summary>
     public async ValueTask AcquireAsync(HeldLock held, LockMode mode, HeldLock? near)
@@ -67,7 +67,7 @@ internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
     {
         if (held.Session is { IsValid: false } lapsed)
         {
-            lapsed.Close("its lease has run out");
+            lapsed.Connection?.Close("its lease has run out");
         }
 
         return held.GivingBack?.Task ?? Task.CompletedTask;
@@ -90,7 +90,7 @@ internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
     public async Task CloseAsync()
     {
         IsClosed = true;
-        var locks = _sessions.Values.SelectMany(session => session.Locks.Values).ToList();
+        var locks = Terms.SelectMany(session => session.Locks.Values).ToList();
         locks.ForEach(held => GiveBack(held, LockMode.None));
         foreach (var held in locks)
         {
@@ -101,7 +101,7 @@ internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
     }
 
     /// <summary>The grant is null if the connection ended first.</summary>
-    public void OnAnswer(HoldSession session, HeldLock held, LockRequest request, LockGrant? grant)
+    public void OnAnswer(HoldTerms session, HeldLock held, LockRequest request, LockGrant? grant)
     {
         Waits += grant is { Waited: true } ? 1 : 0;
         if (grant is { Mode: > LockMode.None, Attributes: not null })
@@ -123,14 +123,13 @@ internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
 
     public void OnClosed(HoldSession session, bool wasSilent)
     {
-        _sessions.Remove(session.Address);
+        _sessions.Remove(session.Connection.Address);
         if (wasSilent)
         {
-            _shunned[session.Address] = node.In(patience * 2);
+            _shunned[session.Connection.Address] = node.In(patience * 2);
         }
 
         session.Locks.Values.ToList().ForEach(held => GiveBack(held, LockMode.None));
-        ForgetIfEmpty(session);
     }
 
     private static void EndAsking(HeldLock held)
@@ -140,7 +139,7 @@ internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
         held.OnSettled();
     }
 
-    private void Ask(HeldLock held, LockRequest request, string address)
+    protected virtual void Ask(HeldLock held, LockRequest request, string address)
     {
         if (_shunned.TryGetValue(address, out var until) && !(until.HasPassed && _shunned.Remove(address)))
         {
@@ -149,15 +148,13 @@ internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
             return;
         }
 
-        if (!_sessions.TryGetValue(address, out var session))
-        {
-            _leased.Add(_sessions[address] = session = new HoldSession(this, new OutboundConnection(node, address, home.StoreId)));
-        }
-
-        session.Ask(held, request);
+        SessionWith(address).Ask(held, request);
     }
 
-    private void Accept(HoldSession session, HeldLock held, LockGrant grant)
+    private HoldSession SessionWith(string address) =>
+        _sessions.GetValueOrDefault(address) ?? (_sessions[address] = new HoldSession(this, new OutboundConnection(node, address, home.StoreId)));
+
+    private void Accept(HoldTerms session, HeldLock held, LockGrant grant)
     {
         if (held.Session == session && held.GivingBack is not null)
         {
@@ -176,7 +173,7 @@ internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
         }
     }
 
-    private async Task GiveBackAsync(HeldLock held)
+    private static async Task GiveBackAsync(HeldLock held)
     {
         var session = held.Session!;
         while (held.Ceiling < held.Mode && held.Ceiling is var keep)
@@ -193,19 +190,10 @@ internal sealed class LockHolder(Node node, IHome home, TimeSpan patience)
         {
             (held.Session, held.Number) = (null, 0);
             session.Locks.Remove(held.Key);
-            ForgetIfEmpty(session);
         }
 
         held.GivingBack!.SetResult();
         (held.Ceiling, held.GivingBack) = (LockMode.X, null);
         held.OnSettled();
-    }
-
-    private void ForgetIfEmpty(HoldSession session)
-    {
-        if (session is { Connection.Closed: not null, Locks.Count: 0 })
-        {
-            _leased.Remove(session);
-        }
     }
 }

@@ -49,7 +49,7 @@ internal static class Contents
             writes.Add(Put(row, parts.Key, await MergeAsync(visit, inode, parts.Key, [.. parts])));
         }
 
-        long now = visit.NowNs;
+        long now = request.File.ChangeTimeNs > 0 ? Math.Max(request.File.ChangeTimeNs, row.ChangeTimeNs + 1) : visit.NowNs;
         row = row with { Writer = writer != 0 && request.Has(RequestFlags.Last) ? 0 : row.Writer, MayBeOpen = true };
         return visit.Commit(
             extents.Count == 0 ? row : row with { Size = size, ModifyTimeNs = request.Changes.ModifyTimeNs ?? now, ChangeTimeNs = now },

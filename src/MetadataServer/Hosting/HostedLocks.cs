@@ -12,7 +12,6 @@ namespace Bwmms.MetadataServer;
 /// </summary>
 internal sealed class HostedLocks : IGrantor
 {
-    private const int MaxNamesInGrant = 128;
     private const int LeastCapacity = 16;
 
     private readonly Incarnation _self;
@@ -119,7 +118,9 @@ internal sealed class HostedLocks : IGrantor
         }
 
         await visit.MakeWayAsync(inode, LockMode.S);
-        var entries = inode.Row is { IsDirectory: true, Size: <= MaxNamesInGrant } ? await InodeOperations.ListAsync(visit, inode, default, MaxNamesInGrant) : [];
+        var entries = inode.Row is { IsDirectory: true, Size: <= LockGrant.MaxEntries }
+            ? await InodeOperations.ListAsync(visit, inode, default, LockGrant.MaxEntries)
+            : [];
         ulong number = ask.Reserve(turn);
         if (!_pins.ContainsKey(ask.Key))
         {

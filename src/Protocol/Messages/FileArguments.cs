@@ -43,6 +43,12 @@ internal sealed record FileArguments : IWireValue<FileArguments>
     /// <summary>For a sweep, what the inode's beat has been for a whole grace period.</summary>
     public long Beat { get; init; }
 
+    /// <summary>For a write-back, the change time that its writer has been showing. It never goes back from there.</summary>
+    public long ChangeTimeNs { get; init; }
+
+    /// <summary>For a sync, the <see cref="FileResults.Mark"/> of the oldest write that it is about.</summary>
+    public ulong Mark { get; init; }
+
     public static FileArguments Read(ref WireReader reader) => !reader.Flag() ? None : new()
     {
         Offset = reader.Signed(),
@@ -55,6 +61,8 @@ internal sealed record FileArguments : IWireValue<FileArguments>
         Device = reader.Number(),
         Lock = AdvisoryLock.Read(ref reader),
         Beat = reader.Signed(),
+        ChangeTimeNs = reader.Signed(),
+        Mark = reader.Number(),
     };
 
     public void Write(WireWriter writer)
@@ -63,7 +71,7 @@ internal sealed record FileArguments : IWireValue<FileArguments>
         if (!ReferenceEquals(this, None))
         {
             writer.Signed(Offset).Number(Length).Number(Version).Number(Writer).List(Extents).Bytes(Value.Span).Number((ulong)Kind)
-                .Number(Device).Value(Lock).Signed(Beat);
+                .Number(Device).Value(Lock).Signed(Beat).Signed(ChangeTimeNs).Number(Mark);
         }
     }
 }

@@ -19,6 +19,9 @@ internal sealed record FileResults : IWireValue<FileResults>
 
     public long FreeBytes { get; init; }
 
+    /// <summary>An edge holds this write-back, and it is not durable yet. With this a sync can tell whether it has been lost.</summary>
+    public ulong Mark { get; init; }
+
     public static FileResults Read(ref WireReader reader) => !reader.Flag() ? None : new()
     {
         Touched = reader.List<Touched>(),
@@ -27,6 +30,7 @@ internal sealed record FileResults : IWireValue<FileResults>
         Conflicts = reader.List<AdvisoryLock>(),
         UsedBytes = reader.Signed(),
         FreeBytes = reader.Signed(),
+        Mark = reader.Number(),
     };
 
     public void Write(WireWriter writer)
@@ -34,7 +38,8 @@ internal sealed record FileResults : IWireValue<FileResults>
         writer.Flag(!ReferenceEquals(this, None));
         if (!ReferenceEquals(this, None))
         {
-            writer.List(Touched).List(ExtendedAttributes).List(Versions).List(Conflicts).Signed(UsedBytes).Signed(FreeBytes);
+            writer.List(Touched).List(ExtendedAttributes).List(Versions).List(Conflicts).Signed(UsedBytes).Signed(FreeBytes)
+                .Number(Mark);
         }
     }
 }

@@ -42,6 +42,9 @@ internal enum FsOperation : byte
 
     /// <summary>A hash of the contents, which is equal for equal contents however they were written.</summary>
     Fingerprint = 69,
+
+    /// <summary>Ends when what has been written to the file is durable, wherever it was held.</summary>
+    Sync = 70,
 }
 
 [Flags]

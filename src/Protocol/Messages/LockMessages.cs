@@ -37,6 +37,8 @@ internal sealed record LockRequest(InodeKey Key, LockMode Mode, long StampTicks,
 /// <summary>A lock, with what its holder would ask for next. With <see cref="LockMode.None"/> it is a refusal or a renewal.</summary>
 internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Message(MessageType.LockGrant)
 {
+    public const int MaxEntries = 128;
+
     /// <summary>When every lock of this connection ends, on the holder's clock. It replaces the last one, even if it is earlier.</summary>
     public long UntilTicks { get; init; }
 

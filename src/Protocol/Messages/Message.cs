@@ -36,6 +36,10 @@ internal enum MessageType : uint
     LockGrant = 65,
     LockRevoke = 66,
     LockRelease = 67,
+
+    Gossip = 80,
+    CacheOrder = 81,
+    CacheEntry = 82,
 }
 
 internal abstract record Message(MessageType Type)
@@ -64,13 +68,16 @@ internal abstract record Message(MessageType Type)
         MessageType.BalancerStatus => BalancerStatus.Read(ref reader),
         MessageType.DropCaches => new DropCaches(reader.Flag()),
         MessageType.MembersQuery => new MembersQuery(),
-        MessageType.Members => new Members(reader.List<MemberAddress>(), reader.UInt32()),
+        MessageType.Members => Members.Read(ref reader),
         MessageType.Steer => Steer.Read(ref reader),
         MessageType.Pin => Pin.Read(ref reader),
         MessageType.LockRequest => LockRequest.Read(ref reader),
         MessageType.LockGrant => LockGrant.Read(ref reader),
         MessageType.LockRevoke => LockRevoke.Read(ref reader),
         MessageType.LockRelease => LockRelease.Read(ref reader),
+        MessageType.Gossip => Gossip.Read(ref reader),
+        MessageType.CacheOrder => CacheOrder.Read(ref reader),
+        MessageType.CacheEntry => CacheEntry.Read(ref reader),
         _ => new Unknown(type),
     };
 

@@ -20,7 +20,7 @@ internal static class RequestRules
 
     /// <summary>Also for forwarded requests, whose paths may have shrunk to nothing or grown by the text of links.</summary>
     public static Errno Check(FsRequest request) =>
-        request.Operation is < FsOperation.Stat or (> FsOperation.Sweep and < FsOperation.Read) or > FsOperation.Fingerprint ? Errno.EOPNOTSUPP
+        request.Operation is < FsOperation.Stat or (> FsOperation.Sweep and < FsOperation.Read) or > FsOperation.Sync ? Errno.EOPNOTSUPP
         : request.Keeps.Count > MaxKeeps || (request.Has(RequestFlags.Exchange) && request.Has(RequestFlags.NoReplace)) ? Errno.EINVAL
         : request.Changes.Size > FileArguments.MaxFileBytes ? Errno.EFBIG
         : !ReferenceEquals(request.File, FileArguments.None) && Check(request.File) is not Errno.Ok and var refused ? refused
@@ -38,6 +38,7 @@ internal static class RequestRules
 
     private static Errno Check(FileArguments file) =>
         file.Offset < 0 || file.Length > FileArguments.MaxBytes || file.Lock.First < 0 || file.Lock.Last < file.Lock.First ? Errno.EINVAL
+        : file.ChangeTimeNs > long.MaxValue / 2 ? Errno.EINVAL
         : file.Kind is not (0 or InodeKind.Fifo or InodeKind.CharacterDevice or InodeKind.BlockDevice or InodeKind.Socket) ? Errno.EINVAL
         : file.Extents.Any(extent => extent.Offset < 0) || file.Extents.Sum(extent => extent.Bytes.Length) > FileArguments.MaxBytes ? Errno.EINVAL
         : file.Extents.Any(extent => extent.Offset > FileArguments.MaxFileBytes - extent.Bytes.Length) ? Errno.EFBIG

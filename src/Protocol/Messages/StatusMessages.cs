@@ -38,10 +38,31 @@ internal sealed record Pin(InodeKey Key, string Address, string Path) : Message(
 
 internal sealed record MembersQuery() : Message(MessageType.MembersQuery);
 
-/// <summary>The servers that a client may fail over to, and the lease that sets how often it tends its open files.</summary>
+/// <summary>What a client is connected to.</summary>
+internal enum Front : byte
+{
+    Servers = 0,
+    Edge = 1,
+
+    /// <summary>It must be told of each open, and asked to sync at each close.</summary>
+    CloseToOpenEdge = 2,
+}
+
+/// <summary>The servers or edges that a client may fail over to, and the lease that sets how often it tends its open files.</summary>
 internal sealed record Members(IReadOnlyList<MemberAddress> Servers, uint LeaseMs) : Message(MessageType.Members)
 {
-    public override void Write(WireWriter writer) => writer.List(Servers).Number(LeaseMs);
+    public Front Front { get; init; }
+
+    /// <summary>Where the edges connect to, for when none of them answers.</summary>
+    public IReadOnlyList<MemberAddress> Behind { get; init; } = [];
+
+    public static Members Read(ref WireReader reader) => new(reader.List<MemberAddress>(), reader.UInt32())
+    {
+        Front = (Front)reader.Number(byte.MaxValue),
+        Behind = reader.List<MemberAddress>(),
+    };
+
+    public override void Write(WireWriter writer) => writer.List(Servers).Number(LeaseMs).Number((ulong)Front).List(Behind);
 }
 
 internal readonly record struct MemberAddress(uint Incarnation, string Address) : IWireValue<MemberAddress>

@@ -41,6 +41,9 @@ internal sealed class Node(TimeProvider clock, Random random, INetwork network, 
     /// <summary>A second strand of the same process, for work that must not queue behind this one's.</summary>
     public Node Fork() => new(clock, new Random(random.Next()), network, log, newStrand) { _crash = _crash, Access = Access };
 
+    /// <summary>The same strand, with other credentials on the network. Each is stopped by itself.</summary>
+    public Node Beside(INetwork other, Access access) => new(clock, random, other, log, () => Strand) { _crash = _crash, Access = access };
+
     public Deadline In(TimeSpan time) => new(clock, time);
 
     /// <summary>Runs background work on the strand.</summary>

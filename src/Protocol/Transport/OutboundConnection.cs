@@ -42,6 +42,8 @@ internal sealed class OutboundConnection : IFrameSink
     /// <summary>Why the connection ended; null while it has not.</summary>
     public Failure? Closed { get; private set; }
 
+    public bool HasCalls => _inFlight.Count + _waiting.Count > 0;
+
     public bool IsRetired { get; private set; }
 
     public Action<Message>? OnNotice { get; set; }
@@ -154,7 +156,7 @@ internal sealed class OutboundConnection : IFrameSink
             _channel.Send(new Frame(FrameKind.Request, _lastId, budgetMs, call.Request));
         }
 
-        if (IsRetired && _inFlight.Count + _waiting.Count == 0)
+        if (IsRetired && !HasCalls)
         {
             Close("the connection is no longer used");
         }

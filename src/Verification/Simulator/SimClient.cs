@@ -40,6 +40,8 @@ internal sealed class SimClient : IUpstream
 
     public TimeSpan Lease => _dispatcher.Lease;
 
+    public Front Front => _dispatcher.Front;
+
     public string Address => _dispatcher.Address;
 
     public ulong StoreId => _dispatcher.StoreId;

@@ -1,0 +1,77 @@
+using Bwmms.Protocol;
+
+namespace Bwmms.Client;
+
+/// <summary>
+/// Makes writes durable. A server acknowledges a write-back when it is. An edge only takes it over, and gives a mark; the
+/// sync goes to that edge with the mark, and fails if the edge has lost anything of the file since, or is itself lost.
+/// </summary>
+internal sealed class Syncs(ClientCache cache)
+{
+    private const int Tries = 2;
+
+    // It may take as long as the link needs for all that the edge holds.
+    private static readonly TimeSpan LongestSync = TimeSpan.FromMinutes(5);
+
+    private readonly HashSet<CachedFile> _marked = [];
+
+    public void Note(CachedFile file, string edge, ulong mark)
+    {
+        (file.Marks ??= []).TryAdd(edge, mark);
+        file.Users += _marked.Add(file) ? 1 : 0;
+    }
+
+    /// <summary>What has been lost shows in the file's losses, and not in the result.</summary>
+    public async ValueTask<Errno> SyncAsync(CachedFile file)
+    {
+        await cache.WriteBack.FlushAsync(file);
+        if (await SyncMarksAsync(file) || (file.Allows(LockMode.S) && cache.Upstream.Front == Front.Servers))
+        {
+            return Errno.Ok;
+        }
+
+        // Others' writes, or this client's own from before it last forgot the file, may be held somewhere.
+        var errno = FsReply.From(await cache.SendAsync(FsRequest.For(FsOperation.Sync, file.Key) with { Keeps = file.Keeps }, file)).Errno;
+        return errno == Errno.ESTALE ? Errno.Ok : errno;
+    }
+
+    public async Task SyncMarkedAsync()
+    {
+        foreach (var files in _marked.ToList().Chunk((int)InboundConnection.Window / 4))
+        {
+            foreach (var sync in Array.ConvertAll(files, SyncMarksAsync))
+            {
+                await sync;
+            }
+        }
+    }
+
+    /// <summary>False if it had none.</summary>
+    private async Task<bool> SyncMarksAsync(CachedFile file)
+    {
+        await file.Syncs.EnterAsync();
+        (var marks, file.Marks) = (file.Marks, null);
+        foreach (var (edge, mark) in marks ?? [])
+        {
+            var sync = FsRequest.For(FsOperation.Sync, file.Key) with { File = new FileArguments { Mark = mark } };
+            Message? answer = null;
+            for (int tries = 0; tries < Tries && answer is not FsReply && !cache.Node.IsStopping; tries++)
+            {
+                answer = await cache.Locks.ConnectionTo(edge).CallAsync(sync, cache.Node.In(LongestSync));
+            }
+
+            if (answer is not FsReply { Errno: Errno.Ok })
+            {
+                file.Lose((answer as FsReply)?.Errno ?? Errno.EIO);
+            }
+        }
+
+        file.Syncs.Leave();
+        if (file.Marks is null && _marked.Remove(file))
+        {
+            file.Dispose();
+        }
+
+        return marks is not null;
+    }
+}

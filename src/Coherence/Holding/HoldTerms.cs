@@ -1,0 +1,21 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Coherence;
+
+/// <summary>What some locks rest on, and so lose together: a session with their grantor, or mere trust.</summary>
+internal abstract class HoldTerms
+{
+    public Dictionary<InodeKey, HeldLock> Locks { get; } = [];
+
+    /// <summary>To the grantor, if there is one.</summary>
+    public abstract OutboundConnection? Connection { get; }
+
+    public abstract TimeSpan LeaseLeft { get; }
+
+    public string? Address => Connection?.Address;
+
+    public bool IsValid => Connection?.Closed is null && LeaseLeft > TimeSpan.Zero;
+
+    public abstract void Release(LockRelease release);
+}

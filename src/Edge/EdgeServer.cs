@@ -1,0 +1,117 @@
+using Bwmms.Client;
+using Bwmms.Protocol;
+
+namespace Bwmms.Edge;
+
+/// <summary>
+/// A site's cache. To the servers it is one caching client, and to the site's clients it is a server: it answers their
+/// requests from that cache, and grants them locks under its own. The ring only says which of a site's edges should have
+/// a file. Any of them may serve anything, since each takes its own locks.
+/// </summary>
+internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
+{
+    private readonly Dispatcher _upstream;
+    private readonly EdgeOptions _options;
+    private readonly Acceptor _acceptor;
+
+    /// <summary>Call on the strand, which the two nodes share. The dispatcher has connected.</summary>
+    /// <exception cref="IOException">The address cannot be used.</exception>
+    public EdgeServer(Node site, Node far, Dispatcher upstream, EdgeOptions options, BlobStore? disk)
+    {
+        (Node, _upstream, _options) = (site, upstream, options);
+        _acceptor = new Acceptor(site, options.Listen, this);
+        var trusted = options.Ttl is { } ttl ? new TimedLocks(far, upstream, options.Cache.Patience, key => disk?.Find(key)?.Ttl ?? ttl) : null;
+        Cache = new ClientCache(far, upstream, options.Cache, trusted);
+        Cache.Contents = Tiers = new Tiers(Cache, options, disk);
+        Cache.Dependents = Site = new SiteLocks(this, upstream.Lease);
+        Peers = new Membership(site, StoreId, Address, options, () => (disk?.UsedBytes ?? 0, Requests));
+        Orders = new CacheOrders(this);
+    }
+
+    public Node Node { get; }
+
+    public ClientCache Cache { get; }
+
+    public Tiers Tiers { get; }
+
+    public SiteLocks Site { get; }
+
+    public Membership Peers { get; }
+
+    public CacheOrders Orders { get; }
+
+    public EdgeOptions Options => _options;
+
+    public string Listening => _acceptor.Address;
+
+    public string Address => NetworkAddress.Advertised(_options.Advertise, Listening);
+
+    public ulong StoreId => _upstream.StoreId;
+
+    public long Requests { get; private set; }
+
+    public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => request switch
+    {
+        FsRequest operation => RouteAsync(operation, deadline),
+        Forward forward => ServeAsync(forward.Request),
+        MembersQuery => new(ListMembers()),
+        Gossip gossip => Peers.AnswerAsync(gossip),
+        CacheOrder order => Orders.ObeyAsync(order),
+        StatusQuery or DropCaches or Steer or Pin => new(_upstream.CallAsync(request)),
+        _ => new(Failure.Unsupported(request)),
+    };
+
+    public bool HandleNotice(InboundConnection connection, Message notice) => Site.Table.Hear(connection, notice);
+
+    public void OnClosed(InboundConnection connection) => Site.Table.OnClosed(connection);
+
+    /// <summary>Collects what the site's clients hold, makes it all durable, and gives the locks back.</summary>
+    public async ValueTask DisposeAsync()
+    {
+        var stopped = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        Node.Spawn(async () =>
+        {
+            Peers.Leave();
+            await Cache.CloseAsync();
+            await Cache.Syncs.SyncMarkedAsync();
+            Tiers.Close();
+            _acceptor.Dispose();
+            Node.Stop();
+            await _upstream.CloseAsync();
+            stopped.SetResult();
+        });
+        await stopped.Task;
+    }
+
+    private Members ListMembers() =>
+        new([.. Peers.Ring.Addresses.Select(address => new MemberAddress(0, address))], (uint)_upstream.Lease.TotalMilliseconds)
+        {
+            Front = _options.Ttl is not null || _upstream.Front == Front.CloseToOpenEdge ? Front.CloseToOpenEdge : Front.Edge,
+            Behind = [.. _upstream.Addresses.Select(address => new MemberAddress(0, address))],
+        };
+
+    /// <summary>A client with locks has been sent to the file's edge already. For one without, a request by key is passed there.</summary>
+    private async ValueTask<Message> RouteAsync(FsRequest request, Deadline deadline)
+    {
+        bool isForOwner = request is { Source.Path.IsEmpty: true, Keeps.Count: 0, File.Mark: 0 } and ({ IsChange: false } or { Operation: FsOperation.Open });
+        return isForOwner && Peers.Ring.OwnerOf(request.Source.Start) is var owner && owner != Address
+            && await Peers.CallAsync(owner, new Forward(DistrustHint: false, request), deadline.AtMost(deadline.Remaining / 2)) is FsReply reply
+            ? reply
+            : await ServeAsync(request);
+    }
+
+    private ValueTask<Message> ServeAsync(FsRequest request)
+    {
+        Requests++;
+        bool isByKey = request.Source is { Path.IsEmpty: true, Start.Version: 0 } && request.File.Version == 0;
+        return RequestRules.CheckFromClient(request) is not Errno.Ok and var refused ? new(new FsReply(refused))
+            : request.IsChange && request.Id.Client == 0 ? new(new FsReply(Errno.EINVAL))
+            : request.File.Writer != 0 ? (isByKey && request.Operation == FsOperation.Write ? Site.TakeWriteBackAsync(request) : new(new FsReply(Errno.EINVAL)))
+            : isByKey && request.Operation == FsOperation.Sync ? Site.SyncAsync(request)
+            : isByKey && request.Operation == FsOperation.Open && _options.Ttl is not null ? OpenAsync(request)
+            : Cache.RunAsync(request);
+    }
+
+    private async ValueTask<Message> OpenAsync(FsRequest request) =>
+        await Tiers.RevalidateAsync(request.Source.Start) is var answer && answer is FsReply { Attributes.MayBeOpen: false } ? await Cache.RunAsync(request) : answer;
+}

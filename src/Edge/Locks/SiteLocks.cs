@@ -1,0 +1,181 @@
+using System.Runtime.InteropServices;
+using Bwmms.Client;
+using Bwmms.Coherence;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Edge;
+
+/// <summary>
+/// The second tier of locks. The edge grants its clients whatever its own lock covers, and that lock is busy for as long
+/// as any of them holds one. So a lock moves inside the site with no word to the servers, and a revoke from the servers
+/// comes once, and is answered when the whole site has let go.
+/// </summary>
+internal sealed class SiteLocks : IGrantor, IDependents
+{
+    private const int MaxTries = 3;
+    private const int MaxLossesKept = 65_536;
+
+    private readonly EdgeServer _edge;
+    private readonly uint _epoch;
+
+    // What each key that the site holds rests on, and how many rest on each.
+    private readonly Dictionary<InodeKey, HoldTerms> _termsOf = [];
+    private readonly Dictionary<HoldTerms, int> _relied = [];
+
+    // As the number that a server stores: it outlasts its grant until somebody else needs the file.
+    private readonly Dictionary<InodeKey, Writer> _writers = [];
+    private readonly Dictionary<InodeKey, (uint Number, Errno Cause)> _lastLoss = [];
+    private uint _losses;
+    private uint _lossesForgotten;
+
+    public SiteLocks(EdgeServer edge, TimeSpan lease)
+    {
+        // No server's incarnation has the high bit, so these grants cannot be taken for a server's.
+        (_edge, _epoch) = (edge, (uint)edge.Node.Random.Next() | 0x8000_0000);
+        Table = new LockTable(edge.Node, this, lease, _epoch);
+    }
+
+    public LockTable Table { get; }
+
+    public TimeSpan LeaseLeft => _relied.Count == 0 ? TimeSpan.MaxValue : _relied.Keys.Min(terms => terms.LeaseLeft);
+
+    private ClientCache Cache => _edge.Cache;
+
+    public async Task ServeAsync(LockAsk ask)
+    {
+        if (ask.Request.Hops == 0 && _edge.Peers.Ring.OwnerOf(ask.Key) is var owner && owner != _edge.Address)
+        {
+            ask.Refuse(owner);
+            return;
+        }
+
+        using var file = Cache.Inodes.Use(ask.Key);
+        for (int tries = 0; tries < MaxTries; tries++)
+        {
+            // Whatever crosses the WAN is waited for before the turn, which others in the site may need meanwhile.
+            await (file.Changing > 0 ? file.Quiet.Next : Task.CompletedTask);
+            await Cache.LockAsync(file, ask.Mode, Cache.Inodes.Find(ask.Request.Near));
+            if (file.Mode < ask.Mode && file.Changing == 0 || (ask.Mode == LockMode.X && file.Stored?.Kind != InodeKind.File))
+            {
+                return;
+            }
+
+            using var turn = await Table.TakeTurnAsync(ask);
+            if (file.Serves(ask.Mode) && !Table.IsInTheWay(ask.Key, LockMode.S, []))
+            {
+                Grant(ask, turn, file);
+                return;
+            }
+        }
+    }
+
+    public void OnFree(InodeKey key)
+    {
+        if (_termsOf.Remove(key, out var terms) && --_relied[terms] == 0)
+        {
+            _relied.Remove(terms);
+        }
+    }
+
+    public async Task RevokeAsync(CachedFile inode, LockMode keep)
+    {
+        await Table.RevokeAsync(inode.Key, keep);
+        _writers.Remove(inode.Key);
+    }
+
+    /// <summary>A change has stopped all grants of the inode. A read need not: what is granted after it began is concurrent with it.</summary>
+    public async Task MakeWayAsync(CachedFile inode, FsRequest request)
+    {
+        if (request.IsChange)
+        {
+            await Table.RevokeAsync(inode.Key, LockMode.None, request.Keeps);
+        }
+        else if (Table.IsInTheWay(inode.Key, LockMode.S, request.Keeps))
+        {
+            (await Table.TakeTurnAsync(inode.Key, LockMode.S, request.Keeps)).Dispose();
+        }
+
+        if (_writers.TryGetValue(inode.Key, out var writer) && Table.Find(inode.Key, writer.Number) is not { Mode: LockMode.X })
+        {
+            _writers.Remove(inode.Key);
+        }
+    }
+
+    public void OnLoss(CachedFile inode)
+    {
+        if (_lastLoss.Count == MaxLossesKept)
+        {
+            _lastLoss.Clear();
+            _lossesForgotten = _losses;
+        }
+
+        _lastLoss[inode.Key] = (++_losses, inode.Losses.Cause);
+        _edge.Node.Log.LostWrites(inode.Key, inode.Losses.Cause);
+    }
+
+    /// <summary>It becomes the edge's own dirty data. The mark in the reply is this edge's life, and how many losses it has had.</summary>
+    public async ValueTask<Message> TakeWriteBackAsync(FsRequest request)
+    {
+        using var file = Cache.Inodes.Use(request.Source.Start);
+        Table.Find(file.Key, request.File.Writer)?.Session.NoteWriteBack();
+        await Cache.WriteBack.MakeRoomAsync();
+        if (file.Writer == 0 || _writers.GetValueOrDefault(file.Key) is not { } writer || writer.Number != request.File.Writer)
+        {
+            return new FsReply(Errno.ENOLCK);
+        }
+
+        Cache.WriteBack.Hold(file, writer.IsNew(request.Id) ? request.File.Extents : [], request);
+        return new FsReply(Errno.Ok) { Attributes = file.Attributes, File = new FileResults { Mark = ((ulong)_epoch << 32) | _losses } };
+    }
+
+    public async ValueTask<Message> SyncAsync(FsRequest request)
+    {
+        using var file = Cache.Inodes.Use(request.Source.Start);
+        var (mark, since) = (request.File.Mark, request.File.Mark == 0 ? _losses : (uint)request.File.Mark);
+        await (mark == 0 ? MakeWayAsync(file, request) : Task.CompletedTask);
+        var errno = await Cache.Syncs.SyncAsync(file);
+        return new FsReply(
+            (mark != 0 && mark >> 32 != _epoch) || since < _lossesForgotten ? Errno.EIO
+            : _lastLoss.TryGetValue(file.Key, out var loss) && loss.Number > since ? loss.Cause
+            : errno);
+    }
+
+    private void Grant(LockAsk ask, Turn turn, CachedFile file)
+    {
+        if (_termsOf.TryAdd(file.Key, file.Session!))
+        {
+            CollectionsMarshal.GetValueRefOrAddDefault(_relied, file.Session!, out _)++;
+        }
+
+        ulong number = ask.Reserve(turn);
+        _writers.Remove(file.Key);
+        if (ask.Mode == LockMode.X)
+        {
+            _writers.Add(file.Key, new Writer(number));
+        }
+
+        var entries = file is { Names.IsComplete: true, Stored.Size: <= LockGrant.MaxEntries } ? file.Names.After(default) : [];
+        ask.Grant(file.Attributes, file.LinkText, entries);
+    }
+
+    /// <summary>The holder of an X grant. A late copy of one of its write-backs must not undo the next.</summary>
+    private sealed class Writer(ulong number)
+    {
+        private readonly SortedSet<long> _taken = [];
+        private long _floor;
+
+        public ulong Number => number;
+
+        public bool IsNew(ChangeId id)
+        {
+            _floor = Math.Max(_floor, id.Floor);
+            while (_taken.Count > 0 && (_taken.Min < _floor || _taken.Count > OutboundConnection.MaxCalls))
+            {
+                _taken.Remove(_taken.Min);
+            }
+
+            return id.Sequence >= _floor && _taken.Add(id.Sequence);
+        }
+    }
+}

@@ -1,0 +1,68 @@
+using Bwmms.Client;
+using Bwmms.Coherence;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Edge;
+
+/// <summary>
+/// Close-to-open consistency, as locks that the edge grants itself. It reads what a grant would have brought, believes it
+/// for a time, and then revokes itself. All above this, the site's own locks included, works as it does under real ones.
+/// </summary>
+internal sealed class TimedLocks : LockHolder
+{
+    private readonly IUpstream _upstream;
+    private readonly Func<InodeKey, TimeSpan> _ttlOf;
+    private readonly Trust _trust = new();
+
+    // The high bit keeps it from any server's.
+    private ulong _lastNumber = 1UL << 63;
+
+    public TimedLocks(Node node, IUpstream upstream, TimeSpan patience, Func<InodeKey, TimeSpan> ttlOf)
+        : base(node, upstream, patience) => (_upstream, _ttlOf) = (upstream, ttlOf);
+
+    protected override IEnumerable<HoldTerms> Terms => [_trust];
+
+    protected override void Ask(HeldLock held, LockRequest request, string address) => Node.Spawn(async () =>
+    {
+        var (found, more) = (await ReadAsync(FsOperation.Stat, held.Key), new FsReply(Errno.Ok));
+        if (found.Attributes is { Kind: InodeKind.Symlink } or { Kind: InodeKind.Directory, Size: > 0 and <= LockGrant.MaxEntries })
+        {
+            more = await ReadAsync(found.Attributes.Kind == InodeKind.Symlink ? FsOperation.ReadLink : FsOperation.ReadDirectory, held.Key);
+        }
+
+        var attributes = more.Errno == Errno.Ok ? more.Attributes ?? found.Attributes : null;
+        bool grants = attributes is not null && (request.Mode < LockMode.X || attributes.Kind == InodeKind.File);
+        var grant = new LockGrant(held.Key, request.Mode, ++_lastNumber) { Attributes = attributes, LinkText = more.Data, Entries = more.Entries };
+        OnAnswer(_trust, held, request, grants ? grant : null);
+        if (held.Number == grant.Number)
+        {
+            _trust.Watch(held.Key, Node.NewTimer(() => GiveBack(held, held.Number == grant.Number ? LockMode.None : LockMode.X)), _ttlOf(held.Key));
+        }
+    });
+
+    private async Task<FsReply> ReadAsync(FsOperation operation, InodeKey key) => FsReply.From(await _upstream.CallAsync(FsRequest.For(operation, key)));
+
+    private sealed class Trust : HoldTerms
+    {
+        private readonly Dictionary<InodeKey, ITimer> _timers = [];
+
+        public override OutboundConnection? Connection => null;
+
+        public override TimeSpan LeaseLeft => TimeSpan.MaxValue;
+
+        public void Watch(InodeKey key, ITimer timer, TimeSpan ttl)
+        {
+            _timers.GetValueOrDefault(key)?.Dispose();
+            (_timers[key] = timer).Change(ttl, Timeout.InfiniteTimeSpan);
+        }
+
+        public override void Release(LockRelease release)
+        {
+            if (release.Keep == LockMode.None && _timers.Remove(release.Key, out var timer))
+            {
+                timer.Dispose();
+            }
+        }
+    }
+}

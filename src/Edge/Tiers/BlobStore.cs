@@ -1,0 +1,205 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Edge;
+
+/// <summary>
+/// The disk tier's two maps, file to entry and fingerprint to blob, and its room. Equal contents are stored once, and a
+/// blob goes when its last file does, or when it is evicted with them all.
+/// </summary>
+internal sealed class BlobStore : IDisposable
+{
+    private const string Extension = ".blob";
+
+    // What a blob takes beyond its bytes, so that tiny files have a limit too.
+    private const int BytesPerBlob = 4096;
+
+    private readonly Node _node;
+    private readonly string _directory;
+    private readonly DiskIndex _index;
+    private readonly EvictionOrder<Blob> _order;
+    private readonly Dictionary<InodeKey, DiskEntry> _entries = [];
+    private readonly Dictionary<string, Blob> _sealed = [];
+    private readonly HashSet<DiskEntry> _unsaved = [];
+    private long _lastId;
+
+    /// <exception cref="IOException">The directory cannot be used.</exception>
+    public BlobStore(Node node, string directory, ulong storeId, EdgeOptions options)
+    {
+        (_node, _order) = (node, new(options.DiskBytes, options.DiskEviction));
+        _index = new DiskIndex(Path.Join(directory, "index.db"), storeId, node.Log);
+        _directory = Path.Join(directory, "blobs");
+
+        // They are copies of anybody's files.
+        _ = OperatingSystem.IsWindows() ? Directory.CreateDirectory(_directory)
+            : Directory.CreateDirectory(_directory, UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.UserExecute);
+        _order.Floor = _index.Load(Make, Restore);
+
+        // Drafts that a crash left, and what no longer fits.
+        var kept = _sealed.Values.Select(blob => blob.Id + Extension).ToHashSet();
+        Directory.GetFiles(_directory, "*" + Extension).Where(path => !kept.Contains(Path.GetFileName(path))).ToList().ForEach(File.Delete);
+        _order.MakeFit().Concat(_sealed.Values.Where(blob => blob.Entries.Count == 0)).ToList().ForEach(blob => Drop(blob));
+    }
+
+    public long UsedBytes => _order.Used;
+
+    public int Files => _entries.Count;
+
+    public int Blobs => _sealed.Count;
+
+    public long Evictions { get; private set; }
+
+    public long Damaged { get; private set; }
+
+    public DiskEntry? Find(InodeKey key) => _entries.GetValueOrDefault(key);
+
+    public Blob? Find(string fingerprint) => _sealed.GetValueOrDefault(fingerprint);
+
+    public Blob NewDraft()
+    {
+        var draft = Make(++_lastId);
+        draft.Checks = [];
+        return draft;
+    }
+
+    public bool WouldAdmit(long length, long frequency) => _order.WouldAdmit(length + BytesPerBlob, frequency);
+
+    /// <summary>Makes room for a draft of this length, or drops it.</summary>
+    public bool TryFit(Blob draft, long length, long frequency, bool isForced = false)
+    {
+        var victims = _order.Admit(draft, length + BytesPerBlob, frequency, isForced);
+        (draft.Length, Evictions) = (length, Evictions + (victims?.Count ?? 0));
+        (victims ?? [draft]).ForEach(blob => Drop(blob));
+        return victims is not null;
+    }
+
+    public void LoadChecks(Blob blob)
+    {
+        if ((blob.Checks ??= _index.ReadChecks(blob)).Count < blob.Chunks && blob.Fingerprint is not null)
+        {
+            Drop(blob, "its checks are missing");
+        }
+    }
+
+    /// <summary>Returns the blob that has these contents from now on, which is another if that was there first.</summary>
+    public Blob Seal(Blob draft, string fingerprint)
+    {
+        if (Find(fingerprint) is { } first)
+        {
+            Drop(draft);
+            return first;
+        }
+
+        _sealed.Add(draft.Fingerprint = fingerprint, draft);
+        _index.Add(draft, _order.ValueOf(draft));
+        return draft;
+    }
+
+    /// <summary>Makes a draft of a blob that only one file has.</summary>
+    public void Unseal(Blob blob)
+    {
+        if (blob.Fingerprint is not null && _sealed.Remove(blob.Fingerprint))
+        {
+            _index.Remove(blob);
+            blob.Entries.ToList().ForEach(Forget);
+            blob.Fingerprint = null;
+        }
+    }
+
+    public void Link(InodeAttributes file, Blob blob, long frequency)
+    {
+        var old = Find(file.Key);
+        var entry = new DiskEntry(file.Key, blob) { Size = file.Size, ChangeTimeNs = file.ChangeTimeNs, Frequency = frequency, Ttl = old?.Ttl };
+        blob.Entries.Add(entry);
+        Unlink(file.Key);
+        _entries.Add(file.Key, entry);
+        Touch(entry);
+        Save();
+    }
+
+    public void Unlink(InodeKey key)
+    {
+        if (Find(key) is { } entry)
+        {
+            Forget(entry);
+            _index.Remove(entry);
+            if (entry.Blob.Entries.Count == 0)
+            {
+                Drop(entry.Blob);
+            }
+        }
+    }
+
+    /// <summary>Its record has changed. The index gets it with the next <see cref="Save"/>.</summary>
+    public void Touch(DiskEntry entry)
+    {
+        _order.Touch(entry.Blob, entry.Blob.Entries.Sum(sharer => sharer.Frequency));
+        _unsaved.Add(entry);
+    }
+
+    public void Save()
+    {
+        if (_unsaved.Count > 0)
+        {
+            _index.Save(_unsaved.Select(entry => (entry, _order.ValueOf(entry.Blob))), _order.Floor);
+            _unsaved.Clear();
+        }
+    }
+
+    /// <summary>Nobody finds it from now on, and its file goes when its readers are done.</summary>
+    public void Drop(Blob blob, string? damage = null)
+    {
+        if (blob.IsDropped)
+        {
+            return;
+        }
+
+        if (damage is not null)
+        {
+            Damaged++;
+            _node.Log.Damaged(blob.Id, damage);
+        }
+
+        blob.IsDropped = true;
+        Unseal(blob);
+        _order.Remove(blob);
+        _node.Spawn(async () =>
+        {
+            using var alone = await blob.Lock.TakeAsync(LockMode.X);
+            await TryAsync(blob, () => Task.Run(blob.Delete));
+        });
+    }
+
+    /// <summary>Any failure of the disk costs the blob, and nothing more.</summary>
+    public async Task<bool> TryAsync(Blob blob, Func<Task> work)
+    {
+        try
+        {
+            await work();
+            return true;
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            Drop(blob, error.Message);
+            return false;
+        }
+    }
+
+    public void Dispose() => _index.Dispose();
+
+    private Blob Make(long id) => new(id, Path.Join(_directory, id + Extension));
+
+    private void Restore(Blob blob, double value)
+    {
+        (_sealed[blob.Fingerprint!], _lastId) = (blob, Math.Max(_lastId, blob.Id));
+        _order.Restore(blob, blob.Length + BytesPerBlob, value);
+        blob.Entries.ToList().ForEach(entry => _entries[entry.Key] = entry);
+    }
+
+    private void Forget(DiskEntry entry)
+    {
+        _entries.Remove(entry.Key);
+        _unsaved.Remove(entry);
+        entry.Blob.Entries.Remove(entry);
+    }
+}

@@ -1,0 +1,252 @@
+using Bwmms.Client;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Edge;
+
+/// <summary>
+/// Whole files on disk. What it has outlives locks and restarts, so under each new lock a file must find its blob again:
+/// by its change time if that is the same, else by a fingerprint from the servers, and else by fetching a new draft.
+/// </summary>
+internal sealed class DiskTier
+{
+    private const int MaxCounted = 262_144;
+    private static readonly TimeSpan SaveEvery = TimeSpan.FromSeconds(5);
+
+    private readonly ClientCache _cache;
+    private readonly EdgeOptions _options;
+    private readonly Wan _wan;
+
+    // These hold under the file's present lock.
+    private readonly Dictionary<CachedFile, Attachment> _attached = [];
+    private readonly Dictionary<CachedFile, Task> _finding = [];
+
+    // Drafts that are being fetched, so that an equal file waits for one and does not fetch its own.
+    private readonly Dictionary<string, Attachment> _fetching = [];
+
+    // Requests for files that it does not have, in two generations so that old ones are forgotten.
+    private Dictionary<InodeKey, long> _requests = [];
+    private Dictionary<InodeKey, long> _olderRequests = [];
+
+    public DiskTier(ClientCache cache, EdgeOptions options, BlobStore store, Wan wan)
+    {
+        (_cache, _options, Store, _wan) = (cache, options, store, wan);
+        cache.Node.Spawn(async () =>
+        {
+            for (; !IsClosed; await cache.Node.Delay(SaveEvery))
+            {
+                store.Save();
+            }
+        });
+    }
+
+    public BlobStore Store { get; }
+
+    public long Hits { get; private set; }
+
+    public long Misses { get; private set; }
+
+    public bool IsClosed { get; private set; }
+
+    public long FrequencyOf(InodeKey key) => Store.Find(key)?.Frequency ?? _requests.GetValueOrDefault(key, _olderRequests.GetValueOrDefault(key));
+
+    /// <summary>A request for a file is a read of its start, or the first read that is seen of it.</summary>
+    public void CountRead(CachedFile file, long offset)
+    {
+        if (FrequencyOf(file.Key) is var before && (offset == 0 || before == 0))
+        {
+            SetFrequency(file.Key, before + 1);
+        }
+    }
+
+    /// <summary>Null if it does not have these bytes, and is not going to.</summary>
+    public async Task<ReadOnlyMemory<byte>?> ReadAsync(CachedFile file, long offset, int count)
+    {
+        // A second try fetches again what the first found damaged.
+        for (var (tries, epoch) = (0, file.Epoch); tries < 2 && file.Epoch == epoch && offset < _options.PrefixBytes; tries++)
+        {
+            if (await AttachAsync(file, isForced: false) is not { } attached || offset + count > attached.Blob.Length)
+            {
+                break;
+            }
+
+            bool isHit = attached.Has(offset, count);
+            if (await attached.ReadAsync(offset, count) is { } bytes)
+            {
+                (Hits, Misses) = isHit ? (Hits + 1, Misses) : (Hits, Misses + 1);
+                return bytes;
+            }
+        }
+
+        Misses++;
+        return null;
+    }
+
+    /// <summary>Fetches the file whatever it is worth. False if it does not fit, or has changed meanwhile.</summary>
+    public async Task<bool> AddAsync(CachedFile file)
+    {
+        SetFrequency(file.Key, Math.Max(FrequencyOf(file.Key), _options.AdmitAfter));
+        await ((await AttachAsync(file, isForced: true))?.CompleteAsync() ?? Task.CompletedTask);
+        return Store.Find(file.Key) is not null;
+    }
+
+    /// <summary>What the site has written stays cached, unless the file shares its blob or was not cached before.</summary>
+    public void Patch(CachedFile file, InodeAttributes before, Overlay written)
+    {
+        var blob = _attached.GetValueOrDefault(file)?.Blob ?? (Store.Find(file.Key) is { } entry && entry.ChangeTimeNs == before.ChangeTimeNs ? entry.Blob : null);
+        SetFrequency(file.Key, Math.Max(FrequencyOf(file.Key), 1));
+        long frequency = FrequencyOf(file.Key);
+        if (blob is { IsDropped: false, Entries.Count: <= 1 })
+        {
+            Store.LoadChecks(blob);
+            Store.Unseal(blob);
+        }
+        else
+        {
+            Detach(file);
+            Store.Unlink(file.Key);
+            blob = before.Size == 0 && frequency >= _options.AdmitAfter && !IsClosed ? Store.NewDraft() : null;
+        }
+
+        SetFrequency(file.Key, frequency);
+        if (blob is { IsDropped: false } && Store.TryFit(blob, LengthOf(file), frequency))
+        {
+            (_attached.GetValueOrDefault(file) ?? Attach(file, blob, fingerprint: null)).Patch(before.Size, written);
+        }
+    }
+
+    public void Detach(CachedFile file)
+    {
+        if (_attached.Remove(file, out var attached))
+        {
+            attached.End();
+        }
+    }
+
+    /// <summary>False if the entry had other contents than the servers do, and so has been dropped.</summary>
+    public bool Check(CachedFile file, InodeAttributes attributes, byte[] fingerprint)
+    {
+        if (Store.Find(file.Key) is not { } entry)
+        {
+            return true;
+        }
+
+        bool agrees = entry.Blob.Fingerprint == Convert.ToHexStringLower(fingerprint);
+        if (!agrees)
+        {
+            Remove(file);
+        }
+        else if (entry.ChangeTimeNs != attributes.ChangeTimeNs)
+        {
+            Store.Link(attributes, entry.Blob, entry.Frequency);
+        }
+
+        return agrees;
+    }
+
+    public void Remove(CachedFile file)
+    {
+        Detach(file);
+        Store.Unlink(file.Key);
+    }
+
+    public void Close()
+    {
+        _attached.Keys.ToList().ForEach(Detach);
+        Store.Save();
+        IsClosed = true;
+    }
+
+    /// <summary>A draft is whole, and has the contents of the file as it is now.</summary>
+    public Blob Seal(CachedFile file, Blob draft, string fingerprint)
+    {
+        var blob = Store.Seal(draft, fingerprint);
+        Store.LoadChecks(blob);
+        if (!blob.IsDropped)
+        {
+            Store.Link(file.Stored!, blob, FrequencyOf(file.Key));
+        }
+
+        return blob;
+    }
+
+    private long LengthOf(CachedFile file) =>
+        file.Stored!.Size <= _options.PrefixBytes ? file.Stored.Size : _options.PrefixBytes / FileArguments.ChunkBytes * FileArguments.ChunkBytes;
+
+    private void SetFrequency(InodeKey key, long frequency)
+    {
+        if (Store.Find(key) is { } entry)
+        {
+            entry.Frequency = frequency;
+            Store.Touch(entry);
+            return;
+        }
+
+        (_requests, _olderRequests) = _requests.Count < MaxCounted / 2 ? (_requests, _olderRequests) : ([], _requests);
+        _requests[key] = frequency;
+    }
+
+    private Attachment Attach(CachedFile file, Blob blob, string? fingerprint) =>
+        _attached[file] = new Attachment(_cache, this, _wan, file, blob, fingerprint);
+
+    /// <summary>All who miss together share one search.</summary>
+    private async ValueTask<Attachment?> AttachAsync(CachedFile file, bool isForced)
+    {
+        if (_attached.GetValueOrDefault(file) is { Blob.IsDropped: true })
+        {
+            Detach(file);
+        }
+
+        if (!_attached.ContainsKey(file) && file.Serves(LockMode.S) && !IsClosed)
+        {
+            var search = _finding.GetValueOrDefault(file) ?? (_finding[file] = FindAsync(file, isForced));
+            await search;
+            _ = _finding.GetValueOrDefault(file) == search && _finding.Remove(file);
+        }
+
+        return _attached.GetValueOrDefault(file);
+    }
+
+    private async Task FindAsync(CachedFile file, bool isForced)
+    {
+        var (entry, frequency, epoch) = (Store.Find(file.Key), FrequencyOf(file.Key), file.Epoch);
+        if (entry?.ChangeTimeNs == file.Stored!.ChangeTimeNs)
+        {
+            Store.LoadChecks(Attach(file, entry.Blob, fingerprint: null).Blob);
+            return;
+        }
+
+        // While a write-back is on its way, the servers' fingerprint is of no state that is cached here.
+        if (frequency < _options.AdmitAfter || file.Pending?.Sent is not null || (entry is null && !isForced && !Store.WouldAdmit(LengthOf(file), frequency))
+            || await _wan.AskAsync(file, FsRequest.For(FsOperation.Fingerprint, file.Key)) is not { } reply)
+        {
+            return;
+        }
+
+        string fingerprint = Convert.ToHexStringLower(reply.Data.Span);
+        await (_fetching.GetValueOrDefault(fingerprint)?.CompleteAsync() ?? Task.CompletedTask);
+        if (file.Epoch != epoch || reply.Attributes!.ChangeTimeNs != file.Stored.ChangeTimeNs || IsClosed)
+        {
+            return;
+        }
+
+        if (Store.Find(fingerprint) is { } equal)
+        {
+            Store.Link(file.Stored, equal, frequency);
+            Store.LoadChecks(Attach(file, equal, fingerprint: null).Blob);
+            return;
+        }
+
+        Store.Unlink(file.Key);
+        SetFrequency(file.Key, frequency);
+        if (Store.NewDraft() is var draft && Store.TryFit(draft, LengthOf(file), frequency, isForced))
+        {
+            var fill = _fetching[fingerprint] = Attach(file, draft, fingerprint);
+            _cache.Node.Spawn(async () =>
+            {
+                await fill.CompleteAsync();
+                _ = _fetching.GetValueOrDefault(fingerprint) == fill && _fetching.Remove(fingerprint);
+            });
+        }
+    }
+}

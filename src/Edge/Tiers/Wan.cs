@@ -1,0 +1,52 @@
+using Bwmms.Client;
+using Bwmms.Protocol;
+
+namespace Bwmms.Edge;
+
+/// <summary>Fetches contents from the servers, a few requests at a time, so that no lease's renewal waits long behind them.</summary>
+internal sealed class Wan(ClientCache cache)
+{
+    private const int MaxBytesInFlight = 4 * FileArguments.MaxBytes;
+
+    private readonly Signal _room = new();
+    private FairQueue _line;
+    private long _bytesInFlight;
+
+    public long FetchedBytes { get; private set; }
+
+    /// <summary>Exactly that many bytes, or null if it failed or anything has happened to the file since the call.</summary>
+    public async Task<ReadOnlyMemory<byte>?> FetchAsync(CachedFile file, long offset, int count)
+    {
+        long epoch = file.Epoch;
+        await _line.EnterAsync();
+        while (_bytesInFlight >= MaxBytesInFlight)
+        {
+            await _room.Next;
+        }
+
+        _line.Leave();
+        _bytesInFlight += count;
+        var reply = file.Epoch == epoch ? await AskAsync(file, Requests.Read(file.Key, offset, count)) : null;
+        (_bytesInFlight, FetchedBytes) = (_bytesInFlight - count, FetchedBytes + (reply?.Data.Length ?? 0));
+        _room.Pulse();
+
+        // A write-back that has landed, and is not yet known to have, can make it longer but never shorter.
+        return reply?.Data.Length == count ? (ReadOnlyMemory<byte>?)reply.Data : null;
+    }
+
+    /// <summary>Null unless the answer is about the file as it is cached.</summary>
+    public async Task<FsReply?> AskAsync(CachedFile file, FsRequest request)
+    {
+        long epoch = file.Epoch;
+        var reply = FsReply.From(await cache.SendAsync(request with { Keeps = file.Keeps }, file));
+        if (reply.Errno != Errno.Ok || file.Epoch != epoch || !file.Serves(LockMode.S))
+        {
+            return null;
+        }
+
+        // Only a lock that rests on trust can be wrong.
+        bool hasChanged = file.Pending?.Sent is null && reply.Attributes!.ChangeTimeNs != file.Stored!.ChangeTimeNs && file.Session!.Connection is null;
+        cache.Locks.GiveBack(file, hasChanged ? LockMode.None : LockMode.X);
+        return hasChanged ? null : reply;
+    }
+}
