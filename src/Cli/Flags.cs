@@ -60,9 +60,20 @@ internal static class Flags
     public static Option<int> Number(string name, string description, int min, int max) =>
         Parsed(name, "N", description, $"a whole number from {min} to {max}", Between(min, max));
 
-    public static Option<long> Size(string name, string description, long usual, long min = 0) => Parsed(
-        name, "SIZE", $"{description} [default: {Sizes.Format(usual)}]", $"a size of at least {Sizes.Format(min)}, such as 512M or 2G",
-        text => Sizes.Parse(text) is { } bytes && bytes >= min ? (true, bytes) : default((bool, long)));
+    public static Option<long> Size(string name, string description, long usual, long min = 0, long? max = null) => Parsed(
+        name, "SIZE", $"{description} [default: {Sizes.Format(usual)}]",
+        $"a size {(max is { } most ? $"from {Sizes.Format(min)} to {Sizes.Format(most)}" : $"of at least {Sizes.Format(min)}")}, such as 512M",
+        text => Sizes.Parse(text) is { } bytes && bytes >= min && !(bytes > max) ? (true, bytes) : default((bool, long)));
+
+    /// <summary>One of some words, of which the first is the default.</summary>
+    public static Option<string> Choice(string name, string helpName, string description, params string[] words) =>
+        Parsed(name, helpName, $"{description}: {string.Join(" or ", words)}", string.Join(" or ", words), text => (words.Contains(text), text))
+            .Default(words[0]);
+
+    public static Option<TimeSpan> Ttl(string description) =>
+        Parsed("--ttl", "TIME", description, "a time from 100ms to 1440m, such as 60s", ParseTtl);
+
+    public static (bool Ok, TimeSpan Ttl) ParseTtl(string text) => Duration(text, TimeSpan.FromMilliseconds(100), TimeSpan.FromDays(1));
 
     public static T ValueOr<T>(this ParseResult parsed, Option<T> option, T usual) => parsed.IsGiven(option) ? parsed.GetValue(option)! : usual;
 

@@ -31,6 +31,8 @@ internal static class Program
             ServerCommands.Mds(terminal),
             FsCommand.Define(terminal),
             MountCommand.Define(terminal),
+            EdgeCommand.Define(terminal),
+            CacheCommand.Define(terminal),
             ClusterCommands.Status(terminal),
             ClusterCommands.Where(terminal),
             SteeringCommands.Drain(terminal),

@@ -30,6 +30,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     private readonly LinkedList<long> _openChanges = new();
     private List<string> _addresses = [.. given];
     private OutboundConnection? _connection;
+    private OutboundConnection? _answered;
     private Deadline _keepUntil = node.In(TimeSpan.Zero);
     private long _lastSequence;
     private List<string> _edges = [];
@@ -48,6 +49,9 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     public IReadOnlyList<string> Addresses => _addresses;
 
     public string Address => Connection().Address;
+
+    /// <summary>If it is not, asking makes it try the next address.</summary>
+    public bool IsConnected => Connection() == _answered;
 
     public ulong StoreId => _connection?.StoreId ?? 0;
 
@@ -189,6 +193,8 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         var reply = await connection.CallAsync(new MembersQuery(), deadline);
         if (reply is Members members)
         {
+            _answered = connection;
+
             // From an edge, every other edge comes before the first server.
             var named = members.Servers.Select(server => server.Address).ToList();
             _edges = members.Front == Front.Servers || _edges.Count > 0 && !_edges.Contains(connection.Address) ? _edges
@@ -201,8 +207,22 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
                 node.Spawn(SeekEdgeAsync);
             }
         }
+        else if (connection == _connection)
+        {
+            node.Spawn(() => AskAgainAsync(connection));
+        }
 
         return reply;
+    }
+
+    /// <summary>A client that never learnt the lease could tend its open files too seldom.</summary>
+    private async Task AskAgainAsync(OutboundConnection connection)
+    {
+        await node.Delay(options.FailOverAfter / 4);
+        if (!node.IsStopping && connection is { Closed: null, IsRetired: false })
+        {
+            await LearnMembersAsync(connection, node.In(options.FailOverAfter));
+        }
     }
 
     /// <summary>A client that has gone past its edges comes back to them.</summary>

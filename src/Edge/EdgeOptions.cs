@@ -5,6 +5,12 @@ namespace Bwmms.Edge;
 
 internal sealed record EdgeOptions
 {
+    /// <summary>Servers, or the edges of the next tier.</summary>
+    public IReadOnlyList<string> Connect { get; init; } = [];
+
+    /// <summary>Of the disk tier.</summary>
+    public string? Directory { get; init; }
+
     public string Listen { get; init; } = NetworkAddress.AnyLoopbackPort;
 
     public string? Advertise { get; init; }

@@ -14,9 +14,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     private readonly EdgeOptions _options;
     private readonly Acceptor _acceptor;
 
-    /// <summary>Call on the strand, which the two nodes share. The dispatcher has connected.</summary>
-    /// <exception cref="IOException">The address cannot be used.</exception>
-    public EdgeServer(Node site, Node far, Dispatcher upstream, EdgeOptions options, BlobStore? disk)
+    private EdgeServer(Node site, Node far, Dispatcher upstream, EdgeOptions options, BlobStore? disk)
     {
         (Node, _upstream, _options) = (site, upstream, options);
         _acceptor = new Acceptor(site, options.Listen, this);
@@ -48,16 +46,46 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
 
     public ulong StoreId => _upstream.StoreId;
 
+    public bool HasUpstream => _upstream.IsConnected;
+
     public long Requests { get; private set; }
+
+    /// <param name="site">Serves the site's clients and edges.</param>
+    /// <param name="far">On the same strand, with the credentials for the servers.</param>
+    /// <param name="options">Without a directory there is no disk tier.</param>
+    /// <exception cref="IOException">No server answers, or the address or the directory cannot be used.</exception>
+    public static async Task<EdgeServer> StartAsync(Node site, Node far, EdgeOptions options)
+    {
+        await site.Strand.Enter();
+        var upstream = new Dispatcher(far, options.Connect, new() { Timeout = options.Cache.Timeout, FailOverAfter = options.Cache.Patience });
+        BlobStore? disk = null;
+        try
+        {
+            if (await upstream.ConnectAsync() is { } failure)
+            {
+                throw new IOException($"cannot connect to {failure.Reason}");
+            }
+
+            disk = options.Directory is null ? null : new BlobStore(site, options.Directory, upstream.StoreId, options);
+            return new EdgeServer(site, far, upstream, options, disk);
+        }
+        catch
+        {
+            disk?.Dispose();
+            await upstream.CloseAsync();
+            throw;
+        }
+    }
 
     public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => request switch
     {
+        FsRequest { Operation: FsOperation.Stat, Flags: RequestFlags.FromHost } or MembersQuery { ForServers: true }
+            or StatusQuery or DropCaches or Steer or Pin => new(_upstream.CallAsync(request)),
         FsRequest operation => RouteAsync(operation, deadline),
         Forward forward => ServeAsync(forward.Request),
         MembersQuery => new(ListMembers()),
         Gossip gossip => Peers.AnswerAsync(gossip),
         CacheOrder order => Orders.ObeyAsync(order),
-        StatusQuery or DropCaches or Steer or Pin => new(_upstream.CallAsync(request)),
         _ => new(Failure.Unsupported(request)),
     };
 
@@ -73,6 +101,8 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         {
             Peers.Leave();
             await Cache.CloseAsync();
+
+            // What the site's clients wrote back just now may have gone no further than the edge above.
             await Cache.Syncs.SyncMarkedAsync();
             Tiers.Close();
             _acceptor.Dispose();

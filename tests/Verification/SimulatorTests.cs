@@ -18,6 +18,7 @@ public class SimulatorTests
 
     [Theory]
     [InlineData(1)]
+    [InlineData(2)]
     public void Seeds_pass_with_caches(int lockTiers) =>
         Assert.All(Enumerable.Range(0, 100).AsParallel().Select(seed => Simulation.Run(seed, lockTiers: lockTiers)), run => Assert.Null(run.Violation));
 

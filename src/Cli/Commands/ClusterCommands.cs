@@ -46,8 +46,8 @@ internal static class ClusterCommands
         {
             string at = parsed.GetValue(path)!;
             await using var client = await flags.ConnectAsync(parsed, stop);
-            var reply = await client.RequireAsync(Requests.Stat(at, followLink: false), at, null, stop);
-            var members = await client.CallAsync<Members>(new MembersQuery(), stop);
+            var reply = await client.RequireAsync(Requests.Stat(at, followLink: false) with { Flags = RequestFlags.FromHost }, at, null, stop);
+            var members = await client.CallAsync<Members>(new MembersQuery(ForServers: true), stop);
             string? address = members.Servers.FirstOrDefault(server => server.Incarnation == reply.FinishedBy).Address;
             ulong first = new MdtCache.Ranges((int)Math.Max(reply.RangeSize, 1)).Of(reply.Attributes!.Key.Ino).Ino;
             var range = reply.RangeSize == 0 ? null : new { First = first, Last = first + reply.RangeSize - 1 };

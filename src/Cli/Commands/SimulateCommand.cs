@@ -17,7 +17,7 @@ internal static class SimulateCommand
         var (seed, json) = (Flags.Number("--seed", "The first seed [default: a random one]", 0, MaxSeed), Flags.Json());
         var runs = Flags.Number("--runs", "How many seeds, counting up from the first", 1, MaxRuns).Default(1);
         var grantSize = Flags.Number("--grant-size", "Inode numbers in one grant [default: each seed picks]", 1, MdtCache.Ranges.MaxSize);
-        var tiers = Flags.Number("--lock-tiers", "1: clients cache under locks, and files have contents", 0, 1).Default(0);
+        var tiers = Flags.Number("--lock-tiers", "1: clients cache under locks, and files have contents; 2: edges too", 0, 2).Default(0);
         var log = new Option<bool>("--log") { Description = "Print every message, commit and fault of one run" };
         var command = new Command("simulate", "Run a whole cluster under faults, from a seed, and check every invariant")
         {

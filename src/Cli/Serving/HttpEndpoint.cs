@@ -1,4 +1,5 @@
 using System.Diagnostics.Metrics;
+using System.Net;
 using System.Net.Security;
 using System.Net.Sockets;
 using Bwmms.Protocol;
@@ -13,7 +14,7 @@ using OpenTelemetry.Metrics;
 
 namespace Bwmms.Cli;
 
-/// <summary>What <c>--http</c> serves: metrics and health for anyone, and whatever routes a command adds.</summary>
+/// <summary>What <c>--http</c> serves: metrics and health. Where a command adds routes, all but health is for operators only.</summary>
 internal sealed class HttpEndpoint : IAsyncDisposable
 {
     private const int MaxConnections = 256;
@@ -72,6 +73,11 @@ internal sealed class HttpEndpoint : IAsyncDisposable
         }
 
         var endpoint = new HttpEndpoint(frontage, read, await read());
+        if (addRoutes is not null && frontage.Access.IsRequired)
+        {
+            endpoint._app.Use((context, next) => Refuse(context, frontage.Access)?.ExecuteAsync(context) ?? next(context));
+        }
+
         endpoint.Map();
         addRoutes?.Invoke(endpoint._app);
         try
@@ -91,6 +97,25 @@ internal sealed class HttpEndpoint : IAsyncDisposable
         await _app.DisposeAsync();
         _metrics.Dispose();
         _meter.Dispose();
+    }
+
+    private static IResult? Refuse(HttpContext context, Access access)
+    {
+        if (context.Request.Path.Value is "/healthz" or "/readyz")
+        {
+            return null;
+        }
+
+        if (!context.Request.IsHttps && !(context.Connection.RemoteIpAddress is { } peer && IPAddress.IsLoopback(peer)))
+        {
+            return EdgeRoutes.Problem(StatusCodes.Status403Forbidden, "beyond loopback this needs TLS, or the token could be read on its way");
+        }
+
+        var role = $"{context.Request.Headers.Authorization}".Split(' ', 2) is [var scheme, var token]
+            && scheme.Equals("Bearer", StringComparison.OrdinalIgnoreCase) ? access.Judge(token.Trim()) : Role.None;
+        context.Response.Headers.WWWAuthenticate = role == Role.None ? "Bearer" : null;
+        return role >= Role.Operator ? null
+            : EdgeRoutes.Problem(role == Role.None ? StatusCodes.Status401Unauthorized : StatusCodes.Status403Forbidden, "this needs the operator token");
     }
 
     private IEnumerable<Measurement<long>> Measure(string name) => _latest.Figures.Where(figure => figure.Name == name)

@@ -1,4 +1,5 @@
 using Bwmms.BalancerServer;
+using Bwmms.Edge;
 using Bwmms.MetadataServer;
 using Bwmms.Protocol;
 
@@ -48,6 +49,30 @@ internal sealed record Vitals(string? Unready, IReadOnlyList<Figure> Figures)
             new("balancer_messages", "Frames received from servers", status?.Messages ?? 0, IsCounter: true),
             new("balancer_keys", "Keys and ranges in those frames", status?.Keys ?? 0, IsCounter: true),
             new("balancer_migrations", "Keys that changed host while active", status?.Migrations ?? 0, IsCounter: true),
+        ]);
+    });
+
+    public static Task<Vitals> OfAsync(EdgeServer edge) => edge.Node.ReadAsync(() =>
+    {
+        var (memory, disk, counts) = (edge.Tiers.Memory, edge.Tiers.Disk!, edge.Cache.Counts);
+        return new Vitals(edge.Cache.Locks.IsClosed ? "stopping" : edge.HasUpstream ? null : "no servers",
+        [
+            new("edge_peers", "Edges on its ring, with itself", edge.Peers.Ring.Addresses.Count),
+            new("edge_requests", "Requests from the site", edge.Requests, IsCounter: true),
+            new("edge_wan_requests", "Requests that it sent to the servers", counts.RequestsSent, IsCounter: true),
+            new("edge_wan_lock_messages", "Lock requests and releases that it sent to the servers", counts.LockMessagesSent, IsCounter: true),
+            new("edge_wan_fetched_bytes", "Contents that its tiers fetched", edge.Tiers.Wan.FetchedBytes, IsCounter: true),
+            new("edge_site_lock_messages", "Lock messages with the site's clients, received and sent", edge.Site.Table.Messages, IsCounter: true),
+            new("edge_locked_inodes", "Inodes that it has cached under a lock", edge.Cache.Inodes.Locked),
+            new("edge_dirty_bytes", "Writes that have not reached the servers", edge.Cache.WriteBack.Bytes),
+            new("edge_memory_bytes", "In the memory tier", memory.UsedBytes),
+            new("edge_memory_hits", "Reads that the memory tier had", memory.Hits, IsCounter: true),
+            new("edge_memory_misses", "Reads that it loaded a file for", memory.Misses, IsCounter: true),
+            new("edge_disk_bytes", "In the disk tier", disk.Store.UsedBytes),
+            new("edge_disk_hits", "Reads that the disk tier had", disk.Hits, IsCounter: true),
+            new("edge_disk_misses", "Reads that it did not", disk.Misses, IsCounter: true),
+            new("edge_disk_evictions", "Blobs evicted", disk.Store.Evictions, IsCounter: true),
+            new("edge_disk_damaged", "Blobs dropped because they were damaged, or the disk failed", disk.Store.Damaged, IsCounter: true),
         ]);
     });
 

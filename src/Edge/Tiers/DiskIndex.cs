@@ -135,7 +135,11 @@ internal sealed class DiskIndex : IDisposable
     {
         try
         {
-            work();
+            // Work that was on its way when the edge stopped.
+            if (_connection.State == System.Data.ConnectionState.Open)
+            {
+                work();
+            }
         }
         catch (SqliteException error)
         {

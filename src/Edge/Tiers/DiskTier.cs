@@ -154,6 +154,7 @@ internal sealed class DiskTier
     {
         _attached.Keys.ToList().ForEach(Detach);
         Store.Save();
+        Store.Dispose();
         IsClosed = true;
     }
 

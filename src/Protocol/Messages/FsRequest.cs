@@ -75,6 +75,9 @@ internal enum RequestFlags : uint
 
     /// <summary>A create is also an <see cref="FsOperation.Open"/>.</summary>
     Open = 128,
+
+    /// <summary>An edge passes this stat on, so that the reply names the host.</summary>
+    FromHost = 256,
 }
 
 /// <summary>A path, and the inode that it starts from unless it begins with a slash. An empty path is that inode itself.</summary>

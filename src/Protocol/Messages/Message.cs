@@ -67,7 +67,7 @@ internal abstract record Message(MessageType Type)
         MessageType.ServerStatus => ServerStatus.Read(ref reader),
         MessageType.BalancerStatus => BalancerStatus.Read(ref reader),
         MessageType.DropCaches => new DropCaches(reader.Flag()),
-        MessageType.MembersQuery => new MembersQuery(),
+        MessageType.MembersQuery => new MembersQuery(reader.Flag()),
         MessageType.Members => Members.Read(ref reader),
         MessageType.Steer => Steer.Read(ref reader),
         MessageType.Pin => Pin.Read(ref reader),

@@ -8,7 +8,7 @@ internal static class RequestRules
     public const int MaxLinksFollowed = 40;
     private const uint PermissionBits = 0xFFF;
     private const int MaxKeeps = 4;
-    private const RequestFlags KnownFlags = (RequestFlags)((2 * (uint)RequestFlags.Open) - 1);
+    private const RequestFlags KnownFlags = (RequestFlags)((2 * (uint)RequestFlags.FromHost) - 1);
 
     public static Errno CheckFromClient(FsRequest request) =>
         Check(request) is not Errno.Ok and var refused ? refused

@@ -36,7 +36,11 @@ internal sealed record Pin(InodeKey Key, string Address, string Path) : Message(
     public override void Write(WireWriter writer) => writer.Key(Key).Text(Address).Text(Path);
 }
 
-internal sealed record MembersQuery() : Message(MessageType.MembersQuery);
+/// <summary>An edge answers with its site's edges, unless the question is <paramref name="ForServers"/>.</summary>
+internal sealed record MembersQuery(bool ForServers = false) : Message(MessageType.MembersQuery)
+{
+    public override void Write(WireWriter writer) => writer.Flag(ForServers);
+}
 
 /// <summary>What a client is connected to.</summary>
 internal enum Front : byte

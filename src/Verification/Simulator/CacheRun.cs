@@ -12,13 +12,17 @@ internal sealed class CacheRun
     private readonly double _faultChance;
 
     /// <summary>Makes the files, before any fault. Each keeps a name in a directory that the workload leaves alone.</summary>
-    public CacheRun(SimCluster cluster, Workload workload)
+    public CacheRun(SimCluster cluster, Workload workload, bool hasEdges)
     {
         (_cluster, _fileShare, _faultChance) = (cluster, cluster.World.Pick([0.3, 0.7, 0.95]), cluster.World.Pick([0, 0.02, 0.08]));
         var maker = cluster.AddClient(firstServer: 0);
         workload.Reserved = Make(Requests.Plain(FsOperation.MakeDirectory, "z")).Key;
         var creates = Enumerable.Range(0, World.Pick([1, 1, 3])).Select(i => Requests.Plain(FsOperation.Create, $"z/{i}") with { Flags = RequestFlags.Open });
         _files = new FileWorkload(cluster, [.. creates.Select(Make)]);
+        for (int sites = hasEdges ? World.Pick([1, 2]) : 0; sites > 0; sites--)
+        {
+            AddSite();
+        }
 
         InodeAttributes Make(FsRequest request)
         {
@@ -34,7 +38,13 @@ internal sealed class CacheRun
 
     private List<SimClient> Living => _cluster.Clients.FindAll(client => client.Process.IsAlive);
 
-    public void AddClient() => _cluster.AddClient([.. _cluster.Servers.Select(server => server.Address).OrderBy(_ => World.Random.Next())], PickCache());
+    /// <summary>Where there are edges, most clients use them, and some of those take no locks.</summary>
+    public void AddClient()
+    {
+        bool usesEdge = _cluster.Edges.Count > 0 && World.Chance(0.8);
+        var fronts = usesEdge ? [World.Pick(_cluster.Edges)] : _cluster.Servers;
+        _cluster.AddClient([.. fronts.Select(front => front.Address).OrderBy(_ => World.Random.Next())], usesEdge && World.Chance(0.2) ? null : PickCache());
+    }
 
     /// <summary>False if the client should do something else.</summary>
     public bool TrySubmit(SimClient client)
@@ -69,7 +79,27 @@ internal sealed class CacheRun
             await client.Cache.CloseAsync();
             return true;
         })));
+        _cluster.Edges.AsEnumerable().Reverse().ToList().ForEach(Retire);
         _files.History.Check();
+    }
+
+    /// <summary>One edge or a ring of them, in front of the servers or stacked on an earlier site.</summary>
+    private void AddSite()
+    {
+        string[] above = _cluster.Edges is [var first, ..] && World.Chance(0.4) ? [first.Address] : [];
+        List<string> site = [];
+        for (int edges = World.Pick([1, 1, 2, 3]); edges > 0; edges--)
+        {
+            long memory = World.Pick([0, 1000, 1 << 20]);
+            site.Add(_cluster.AddEdge(new() { Connect = above, Join = [.. site], Cache = PickCache(), MemoryBytes = memory, DiskBytes = 0 }).Address);
+        }
+    }
+
+    private void Retire(SimMachine edge)
+    {
+        edge.Stop();
+        _cluster.Await(() => !edge.Process.IsAlive, "an edge to stop");
+        _cluster.Edges.Remove(edge);
     }
 
     private CacheOptions PickCache() => new(Bytes: 1, Lease * 6, Lease / 2)

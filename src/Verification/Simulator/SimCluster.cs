@@ -1,5 +1,6 @@
 using Bwmms.BalancerServer;
 using Bwmms.Client;
+using Bwmms.Edge;
 using Bwmms.MetadataServer;
 using Bwmms.Storage;
 
@@ -63,7 +64,9 @@ internal sealed class SimCluster
 
     public List<SimMachine> Servers { get; }
 
-    public List<SimMachine> Machines => [.. Balancers, .. Servers];
+    public List<SimMachine> Edges { get; } = [];
+
+    public List<SimMachine> Machines => [.. Balancers, .. Servers, .. Edges];
 
     public List<SimClient> Clients { get; } = [];
 
@@ -71,7 +74,7 @@ internal sealed class SimCluster
 
     /// <summary>A balancer leads, every server is attached to it, and nobody else is in the roster.</summary>
     public bool IsWhole => Leader is { IsRecovering: false } leader && leader.Table.Attached.Count == Servers.Count
-        && Store.Roster.Members.Count == Servers.Count
+        && Store.Roster.Members.Count == Servers.Count && Edges.TrueForAll(machine => machine.Edge is not null)
         && Servers.TrueForAll(machine => machine.Server?.Current is { Balancer.IsAttached: true, Lease.IsValid: true });
 
     public SimProcess NewProcess(string machine)
@@ -91,6 +94,21 @@ internal sealed class SimCluster
     {
         Clients.Add(new SimClient(World, History, NewProcess($"c{Clients.Count}"), addresses, _shape.Client, cache));
         return Clients[^1];
+    }
+
+    /// <summary>Unless the options say otherwise it connects to the servers.</summary>
+    public SimMachine AddEdge(EdgeOptions options)
+    {
+        options = options with
+        {
+            Connect = options.Connect is [] ? [.. Servers.Select(server => server.Address)] : options.Connect,
+            Cache = options.Cache with { Timeout = _shape.Client.Timeout, Patience = _shape.Client.FailOverAfter },
+            GossipEvery = ClusterShape.Lease / 4,
+        };
+        var edge = new SimMachine(this, $"e{Edges.Count}", (process, address) => new SimEdge(process, options with { Listen = address }));
+        Edges.Add(edge);
+        Await(() => edge.Edge is not null, "an edge to start");
+        return edge;
     }
 
     public void Await(Func<bool> condition, string what, int leases = 10)

@@ -1,9 +1,10 @@
 using Bwmms.BalancerServer;
+using Bwmms.Edge;
 using Bwmms.MetadataServer;
 
 namespace Bwmms.Verification;
 
-/// <summary>A machine that runs a balancer or a metadata server, one process after another.</summary>
+/// <summary>A machine that runs a balancer, a metadata server or an edge, one process after another.</summary>
 internal sealed class SimMachine
 {
     private readonly SimCluster _cluster;
@@ -27,6 +28,8 @@ internal sealed class SimMachine
     public Server? Server => _service as Server;
 
     public Balancer? Balancer => _service as Balancer;
+
+    public EdgeServer? Edge => (_service as SimEdge)?.Server;
 
     /// <summary>Peers hear at once of a process that is killed, and only later of a machine that loses power.</summary>
     public void Kill(TimeSpan noticedWithin = default)

@@ -55,7 +55,7 @@ internal sealed class Simulation
 
     /// <summary>
     /// With no <paramref name="grantSize"/>, the seed picks one, and may change it under the running cluster.
-    /// With <paramref name="lockTiers"/>, clients cache under locks and files have contents.
+    /// With <paramref name="lockTiers"/>, clients cache under locks and files have contents; with 2 there are edges too.
     /// </summary>
     public static SimulationResult Run(int seed, int? grantSize = null, TextWriter? log = null, int lockTiers = 0)
     {
@@ -79,7 +79,7 @@ internal sealed class Simulation
 
     private void Storm(int lockTiers)
     {
-        _caches = lockTiers > 0 ? new CacheRun(_cluster, _workload) : null;
+        _caches = lockTiers > 0 ? new CacheRun(_cluster, _workload, hasEdges: lockTiers > 1) : null;
         for (int count = _world.Random.Next(2, 6); count > 0; count--)
         {
             _caches?.AddClient();
@@ -88,7 +88,7 @@ internal sealed class Simulation
 
         _nemesis = new Nemesis(_cluster, changesGrantSize: !_keepsGrantSize && _world.Chance(0.1));
         var longestGap = ClusterShape.Lease / _world.Pick([4, 10, 25]);
-        while (_world.Now < ClusterShape.Lease * StormLeases)
+        for (var end = _world.Now + (ClusterShape.Lease * StormLeases); _world.Now < end;)
         {
             for (int burst = _world.Random.Next(1, 6); burst > 0; burst--)
             {

@@ -1,0 +1,94 @@
+using Bwmms.Edge;
+using Bwmms.Protocol;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Routing;
+
+namespace Bwmms.Cli;
+
+/// <summary>The answer to <c>GET /cluster</c>.</summary>
+internal sealed record SiteView(string Self, IReadOnlyList<EdgeView> Edges);
+
+/// <summary><paramref name="Share"/> is its part of the site's files, and <paramref name="Load"/> its requests a second.</summary>
+internal sealed record EdgeView(string Address, string State, long CapacityBytes, long UsedBytes, long Load, double Share);
+
+/// <summary>The body of every answer that is not 200.</summary>
+internal sealed record HttpProblem(string Error);
+
+/// <summary>An edge's REST routes.</summary>
+internal sealed class EdgeRoutes(EdgeServer edge)
+{
+    public const string CachePrefix = "/cache";
+
+    public static IReadOnlyDictionary<CacheAction, HttpMethod> Methods { get; } = new Dictionary<CacheAction, HttpMethod>
+    {
+        [CacheAction.Add] = HttpMethod.Put,
+        [CacheAction.Query] = HttpMethod.Get,
+        [CacheAction.Sync] = HttpMethod.Post,
+        [CacheAction.Delete] = HttpMethod.Delete,
+    };
+
+    public void Map(IEndpointRouteBuilder routes)
+    {
+        foreach (var (action, method) in Methods)
+        {
+            routes.MapMethods(CachePrefix + "/{**path}", [method.Method], (HttpRequest request) => ObeyAsync(action, request));
+        }
+
+        routes.MapGet("/cluster", async () => Results.Json(await edge.Node.ReadAsync(ViewSite)));
+        routes.MapGet("/storage", async () => Results.Json(await edge.Node.ReadAsync(ViewStorage)));
+    }
+
+    public static IResult Problem(int status, string error) => Results.Json(new HttpProblem(error), statusCode: status);
+
+    private async Task<IResult> ObeyAsync(CacheAction action, HttpRequest request)
+    {
+        string path = $"/{request.RouteValues["path"]}";
+        var (isTtl, ttl) = Flags.ParseTtl($"{request.Query["ttl"]}");
+        if (request.Query.ContainsKey("ttl") && (!isTtl || action != CacheAction.Add || edge.Options.Ttl is null))
+        {
+            return Problem(
+                StatusCodes.Status400BadRequest,
+                isTtl ? "a ttl is for adding to a close-to-open edge" : "ttl: expected a time from 100ms to 1440m, such as 60s");
+        }
+
+        var (report, errno) = await await edge.Node.ReadAsync(() =>
+            edge.Orders.RunAsync(action, path, isTtl ? ttl : null, request.HttpContext.RequestAborted));
+        int status = errno switch
+        {
+            Errno.Ok => report!.Failed == 0 ? StatusCodes.Status200OK : StatusCodes.Status409Conflict,
+            Errno.ENOENT or Errno.ENOTDIR => StatusCodes.Status404NotFound,
+            Errno.ETIMEDOUT or Errno.EIO => StatusCodes.Status502BadGateway,
+            _ => StatusCodes.Status400BadRequest,
+        };
+        return report is null ? Problem(status, $"{path}: {errno.Describe()} ({errno})") : Results.Json(report, statusCode: status);
+    }
+
+    private SiteView ViewSite() => new(edge.Address,
+    [
+        .. edge.Peers.Known.OrderBy(peer => peer.Address, StringComparer.Ordinal).Select(peer => new EdgeView(
+            peer.Address, $"{peer.State}".ToLowerInvariant(), peer.CapacityBytes, peer.UsedBytes, peer.Load, edge.Peers.Ring.ShareOf(peer.Address))),
+    ]);
+
+    private object ViewStorage()
+    {
+        var (memory, disk, options) = (edge.Tiers.Memory, edge.Tiers.Disk!, edge.Options);
+        return new
+        {
+            Memory = new { CapacityBytes = options.MemoryBytes, memory.UsedBytes, memory.Files, memory.Hits, memory.Misses },
+            Disk = new
+            {
+                CapacityBytes = options.DiskBytes,
+                disk.Store.UsedBytes,
+                disk.Store.Files,
+                disk.Store.Blobs,
+                disk.Hits,
+                disk.Misses,
+                disk.Store.Evictions,
+                disk.Store.Damaged,
+            },
+            DirtyBytes = edge.Cache.WriteBack.Bytes,
+            edge.Tiers.Wan.FetchedBytes,
+        };
+    }
+}
