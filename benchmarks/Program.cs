@@ -25,6 +25,10 @@ if (args is ["micro", .. var rest])
     ("rebalance", RebalanceComparison.RunAsync),
     ("mount", MountComparisons.MetadataAsync),
     ("sequential", MountComparisons.SequentialAsync),
+    ("sites", SiteComparison.RunAsync),
+    ("edge", EdgeComparisons.RunAsync),
+    ("tiers", TierComparisons.RunAsync),
+    ("eviction", TierComparisons.EvictionAsync),
 ];
 if (args.Except(comparisons.Select(comparison => comparison.Name)).Any())
 {

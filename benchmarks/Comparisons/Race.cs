@@ -42,7 +42,7 @@ internal static class Race
         return (long)callers * each;
     }
 
-    private static string Figure(double value) => value < 1000 ? $"{value:F1}" : $"{value:N0}";
+    private static string Figure(double value) => value < 10 ? $"{value:F2}" : value < 1000 ? $"{value:F1}" : $"{value:N0}";
 
     private static async Task<double> RateAsync(Func<Task<long>> work)
     {

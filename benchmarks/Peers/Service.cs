@@ -44,6 +44,9 @@ internal sealed class Service(Process process, string address) : IDisposable
     public static Task<Service> StartBwmmsAsync(params string[] args) =>
         StartAsync("dotnet", [Tool, .. args], "listening on ", line => line.Split(' ')[^1]);
 
+    public static Task<Service> StartEdgeAsync(Scratch scratch, string server, params string[] flags) =>
+        StartBwmmsAsync(["edge", "--connect", server, "--cache-dir", Path.Join(scratch.Root, Path.GetRandomFileName()), .. flags]);
+
     /// <summary>Its address is the directory.</summary>
     public static async Task<Service> MountAsync(Scratch scratch, string server)
     {

@@ -104,6 +104,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
 
             // What the site's clients wrote back just now may have gone no further than the edge above.
             await Cache.Syncs.SyncMarkedAsync();
+            Site.Table.TellAll(new Vouch(Site.Mark));
             Tiers.Close();
             _acceptor.Dispose();
             Node.Stop();

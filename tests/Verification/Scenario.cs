@@ -54,6 +54,7 @@ internal sealed class Scenario
                 test(scenario);
                 scenario.Cluster.Heal();
                 scenario.Cluster.Clients.FindAll(client => client.Process.IsAlive).ForEach(client => client.Process.Node.Spawn(client.Cache.CloseAsync));
+                scenario.Cluster.RetireEdges();
                 scenario.Cluster.CheckAtRest();
             }
             catch (Exception error)

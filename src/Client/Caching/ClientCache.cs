@@ -25,6 +25,7 @@ internal sealed class ClientCache
         Contents = new ChunkCache(this);
         WriteBack = new WriteBack(this);
         Syncs = new Syncs(this);
+        Locks.OnVouch = vouch => Syncs.Vouched.Add(vouch.Mark);
         OpenFiles = new OpenFiles(this);
         (_reads, _changes) = (new CachedReads(this), new OwnChanges(this));
         if (IsOn)

@@ -15,9 +15,13 @@ internal sealed class Syncs(ClientCache cache)
 
     private readonly HashSet<CachedFile> _marked = [];
 
+    /// <summary>One for each time that an edge has stopped in good order.</summary>
+    public HashSet<ulong> Vouched { get; } = [];
+
     public void Note(CachedFile file, string edge, ulong mark)
     {
-        (file.Marks ??= []).TryAdd(edge, mark);
+        var marks = file.Marks ??= [];
+        marks[edge] = marks.TryGetValue(edge, out ulong older) && !Vouched.Contains(older) ? older : mark;
         file.Users += _marked.Add(file) ? 1 : 0;
     }
 
@@ -55,12 +59,12 @@ internal sealed class Syncs(ClientCache cache)
         {
             var sync = FsRequest.For(FsOperation.Sync, file.Key) with { File = new FileArguments { Mark = mark } };
             Message? answer = null;
-            for (int tries = 0; tries < Tries && answer is not FsReply && !cache.Node.IsStopping; tries++)
+            for (int tries = 0; tries < Tries && answer is not FsReply && !Vouched.Contains(mark) && !cache.Node.IsStopping; tries++)
             {
                 answer = await cache.Locks.ConnectionTo(edge).CallAsync(sync, cache.Node.In(LongestSync));
             }
 
-            if (answer is not FsReply { Errno: Errno.Ok })
+            if (answer is not FsReply { Errno: Errno.Ok } && !Vouched.Contains(mark))
             {
                 file.Lose((answer as FsReply)?.Errno ?? Errno.EIO);
             }

@@ -107,6 +107,8 @@ internal sealed class LockTable(Node node, IGrantor grantor, TimeSpan lease, uin
         }
     }
 
+    public void TellAll(Message notice) => _sessions.Keys.ToList().ForEach(connection => connection.Notify(notice));
+
     /// <summary>Hangs up on the holders, and lets all who wait go on. <see cref="HeldKeys"/> then says whether any may still be caching.</summary>
     public void Close()
     {

@@ -77,6 +77,10 @@ internal sealed class HoldSession : HoldTerms
                 _holder.OnAnswer(this, ask.Held, ask.Request, grant);
             }
         }
+        else if (notice is Vouch vouch)
+        {
+            _holder.OnVouch?.Invoke(vouch);
+        }
         else if (notice is LockRevoke revoke)
         {
             // Posted, so that those who waited for the lock use it first. Two holders could else pass it to and fro for ever.

@@ -35,6 +35,8 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
 
     public bool IsClosed { get; private set; }
 
+    public Action<Vouch>? OnVouch { get; set; }
+
     protected virtual IEnumerable<HoldTerms> Terms => _sessions.Values;
 
     /// <summary>Its leases tell when the server behind it has failed, so a call on it can take as long as it needs.</summary>

@@ -40,6 +40,9 @@ internal sealed class SiteLocks : IGrantor, IDependents
 
     public TimeSpan LeaseLeft => _relied.Count == 0 ? TimeSpan.MaxValue : _relied.Keys.Min(terms => terms.LeaseLeft);
 
+    /// <summary>For each write-back that it takes: this life of the edge, and how many losses it has had.</summary>
+    public ulong Mark => ((ulong)_epoch << 32) | _losses;
+
     private ClientCache Cache => _edge.Cache;
 
     public async Task ServeAsync(LockAsk ask)
@@ -114,7 +117,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
         _edge.Node.Log.LostWrites(inode.Key, inode.Losses.Cause);
     }
 
-    /// <summary>It becomes the edge's own dirty data. The mark in the reply is this edge's life, and how many losses it has had.</summary>
+    /// <summary>It becomes the edge's own dirty data.</summary>
     public async ValueTask<Message> TakeWriteBackAsync(FsRequest request)
     {
         using var file = Cache.Inodes.Use(request.Source.Start);
@@ -126,7 +129,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
         }
 
         Cache.WriteBack.Hold(file, writer.IsNew(request.Id) ? request.File.Extents : [], request);
-        return new FsReply(Errno.Ok) { Attributes = file.Attributes, File = new FileResults { Mark = ((ulong)_epoch << 32) | _losses } };
+        return new FsReply(Errno.Ok) { Attributes = file.Attributes, File = new FileResults { Mark = Mark } };
     }
 
     public async ValueTask<Message> SyncAsync(FsRequest request)

@@ -89,3 +89,9 @@ internal sealed record CacheEntry(Errno Errno) : Message(MessageType.CacheEntry)
         .Number((ulong)Errno).Signed(Size).Flag(InMemory).Signed(DiskBytes).Signed(DirtyBytes).Signed(Frequency).Number(TtlMs).Signed(Blob)
         .Bytes(Fingerprint.Span);
 }
+
+/// <summary>The last word of an edge that stops: every write-back that it gave this mark is durable, so no sync need ask.</summary>
+internal sealed record Vouch(ulong Mark) : Message(MessageType.Vouch)
+{
+    public override void Write(WireWriter writer) => writer.Number(Mark);
+}

@@ -26,7 +26,8 @@ internal static class ReferenceOperations
         var (first, second) = (tree.Find(source.Key), request.HasTarget ? tree.Find(target.Key) : tree.Find(source.Key));
         if (first is null || second is null)
         {
-            return null;
+            // A rename looks at its source's directory first.
+            return request.Operation == FsOperation.Rename && first is { IsDirectory: false } ? Errno.ENOTDIR : null;
         }
 
         var fresh = new ReferenceInode(reply.Attributes?.Key ?? default, InodeKind.File);

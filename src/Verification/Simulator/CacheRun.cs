@@ -79,7 +79,7 @@ internal sealed class CacheRun
             await client.Cache.CloseAsync();
             return true;
         })));
-        _cluster.Edges.AsEnumerable().Reverse().ToList().ForEach(Retire);
+        _cluster.RetireEdges();
         _files.History.Check();
     }
 
@@ -93,13 +93,6 @@ internal sealed class CacheRun
             long memory = World.Pick([0, 1000, 1 << 20]);
             site.Add(_cluster.AddEdge(new() { Connect = above, Join = [.. site], Cache = PickCache(), MemoryBytes = memory, DiskBytes = 0 }).Address);
         }
-    }
-
-    private void Retire(SimMachine edge)
-    {
-        edge.Stop();
-        _cluster.Await(() => !edge.Process.IsAlive, "an edge to stop");
-        _cluster.Edges.Remove(edge);
     }
 
     private CacheOptions PickCache() => new(Bytes: 1, Lease * 6, Lease / 2)

@@ -111,6 +111,16 @@ internal sealed class SimCluster
         return edge;
     }
 
+    /// <summary>Stops them, those that are stacked on others first.</summary>
+    public void RetireEdges()
+    {
+        for (; Edges is [.., var edge]; Edges.Remove(edge))
+        {
+            edge.Stop();
+            Await(() => !edge.Process.IsAlive, "an edge to stop");
+        }
+    }
+
     public void Await(Func<bool> condition, string what, int leases = 10)
     {
         if (!World.RunUntil(condition, ClusterShape.Lease * leases))

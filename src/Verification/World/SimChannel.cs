@@ -65,7 +65,7 @@ internal sealed class SimChannel : IChannel
         var wire = new ReadOnlySequence<byte>(_bytes.WrittenMemory);
         FrameCodec.TryRead(ref wire, out var copy);
         var delivery = new Delivery(Peer, copy);
-        Peer.Expect(() => delivery.To.OnStrand(() => delivery.To.Receive(delivery)));
+        Peer.Expect(() => delivery.To.OnStrand(() => delivery.To.Receive(delivery)), _bytes.WrittenCount);
         _network.Sending?.Invoke(delivery);
     }
 
@@ -98,9 +98,10 @@ internal sealed class SimChannel : IChannel
         }
     }
 
-    private void Expect(Action arrive)
+    private void Expect(Action arrive, int bytes = 0)
     {
-        _incoming.Enqueue((World.Now + _network.Weather.Draw(World, _network.Weather.NetworkLatency), arrive));
+        var underway = _network.Link?.Invoke(Peer.Machine, Machine, bytes) ?? TimeSpan.Zero;
+        _incoming.Enqueue((World.Now + underway + _network.Weather.Draw(World, _network.Weather.NetworkLatency), arrive));
         if (_incoming.Count == 1)
         {
             ScheduleFirst();

@@ -23,6 +23,9 @@ internal sealed class SimNetwork(SimWorld world)
 
     public Weather Weather { get; set; } = new();
 
+    /// <summary>What the way from one machine to another adds for so many bytes, beyond the weather's latency.</summary>
+    public Func<string, string, int, TimeSpan>? Link { get; set; }
+
     /// <summary>The ends that their owners have not closed.</summary>
     public List<SimChannel> Open { get; } = [];
 
