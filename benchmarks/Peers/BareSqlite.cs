@@ -1,3 +1,4 @@
+using Bwmms.Protocol;
 using Bwmms.Storage;
 using Microsoft.Data.Sqlite;
 using SQLitePCL;
@@ -34,7 +35,7 @@ internal sealed class BareSqlite : IDisposable
         for (int i = 0; i < files; i++)
         {
             raw.sqlite3_bind_int64(_inode, 1, ++_lastIno);
-            raw.sqlite3_bind_int64(_inode, 2, InodeRow.NowNs(TimeProvider.System));
+            raw.sqlite3_bind_int64(_inode, 2, TimeProvider.System.UnixTimeNs());
             raw.sqlite3_bind_text(_entry, 1, $"f{_lastIno:D9}");
             raw.sqlite3_bind_int64(_entry, 2, _lastIno);
             foreach (var statement in (ReadOnlySpan<sqlite3_stmt>)[_inode, _entry])

@@ -70,7 +70,11 @@ internal sealed class CacheOrders(EdgeServer edge)
         {
             errno = await AddAsync(file, order.TtlMs);
         }
-        else if (order.Action != CacheAction.Query && (file.Mode == LockMode.X || file.Marks is not null))
+        else if (order.Action == CacheAction.Doubt)
+        {
+            await edge.Site.DoubtAsync(file);
+        }
+        else if (order.Action == CacheAction.Sync || (order.Action == CacheAction.Delete && (file.Mode == LockMode.X || file.Marks is not null)))
         {
             // Dirty data is never dropped.
             errno = FsReply.From(await edge.Site.SyncAsync(FsRequest.For(FsOperation.Sync, file.Key))).Errno;

@@ -1,4 +1,3 @@
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Microsoft.Extensions.Logging;
 
@@ -11,9 +10,6 @@ internal static partial class EdgeLog
 
     [LoggerMessage(LogLevel.Warning, "cannot join the edge at {Address}: {Reason}")]
     public static partial void CannotJoin(this ILogger log, string address, string reason);
-
-    [LoggerMessage(LogLevel.Warning, "writes to inode {Key} could not be stored, and its next sync fails with {Errno}")]
-    public static partial void LostWrites(this ILogger log, InodeKey key, Errno errno);
 
     [LoggerMessage(LogLevel.Warning, "blob {Blob} is dropped, and will be fetched again: {Reason}")]
     public static partial void Damaged(this ILogger log, long blob, string reason);

@@ -68,7 +68,7 @@ internal sealed record InodeRow(InodeKey Key, RowKind Kind)
         ChangeTimeNs = nowNs,
     };
 
-    public static long NowNs(TimeProvider clock) => (clock.GetUtcNow() - DateTimeOffset.UnixEpoch).Ticks * TimeSpan.NanosecondsPerTick;
+    public static InodeRow NewRoot() => NewRoot(DateTimeOffset.UtcNow.ToUnixTimeMilliseconds() * 1_000_000);
 }
 
 /// <summary>A name in a directory. It repeats its inode's kind, so that a walk or a listing need not visit the inode.</summary>

@@ -30,6 +30,15 @@ public class DiskTierTests
     }
 
     [Fact]
+    public async Task Large_equal_files_are_added_with_one_fetch()
+    {
+        await using var site = await StartAsync();
+        await Task.WhenAll("abc".Select(name => PutAsync(site.Cluster.Client, $"/{name}", 5 * Size)));
+        var report = await site.OrderAsync(CacheAction.Add, "/");
+        Assert.Equal((0, 15 * Size, 5 * Size), (report.Failed, report.DiskBytes, site.Fetched));
+    }
+
+    [Fact]
     public async Task A_restart_finds_what_has_not_changed_and_fetches_what_has()
     {
         await using var site = await StartAsync();

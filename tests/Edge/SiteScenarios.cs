@@ -135,6 +135,52 @@ public class SiteScenarios
     });
 
     [Fact]
+    public void A_sync_after_reopening_reports_a_loss_that_nobody_has_been_told_of() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(new()));
+        var site = s.Caching(Cache with { WriteBackEvery = Lease * 2 }, edge.Address);
+        var first = s.Open(site, file);
+        s.Write(site, file, "text");
+        Assert.Equal(Errno.Ok, s.On(site, first.FlushAsync));
+        site.Process.Node.Strand.Post(() => site.Cache.OpenFiles.Close(first));
+        edge.Kill();
+        s.World.RunFor(Lease * 10);
+        Assert.Equal((Errno.EIO, Errno.Ok), (s.On(site, s.Open(site, file).SyncAsync), s.On(site, s.Open(site, file).SyncAsync)));
+    });
+
+    [Fact]
+    public void A_silent_server_fails_no_sync_of_a_file_that_is_hosted_elsewhere() => Run(Shape(), s =>
+    {
+        int victim = 2;
+        var (file, other, site) = (s.Make(0, "/f"), s.Make(victim, "/g"), s.Caching(Cache, s.Cluster.AddEdge(new()).Address));
+        var open = s.Open(site, file);
+        s.Do(site, Stat(other));
+        s.Network.Weather = new() { StoreLatency = TimeSpan.FromMilliseconds(40) };
+        s.Cluster.Servers[victim].Kill(noticedWithin: Lease * 3);
+        var end = site.Process.Node.In(Lease * 2);
+        for (int i = 0; !end.HasPassed; i++)
+        {
+            s.Write(site, file, $"{i:D6}");
+            var synced = s.On(site, open.SyncAsync);
+            s.World.RunFor(synced == Errno.Ok ? default : Lease * 8);
+            Assert.True(synced == Errno.Ok, $"Sync {i} said {synced}, and the store has {s.Stored(file)}.");
+        }
+    }, seeds: 5);
+
+    [Fact]
+    public void Extreme_offsets_and_times_do_a_dirty_file_no_harm() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(new()));
+        var (site, write) = (s.Caching(address: edge.Address), Requests.Write(file, 0, "x"u8.ToArray()));
+        s.Do(0, write with { File = write.File with { ChangeTimeNs = long.MaxValue } });
+        s.Do(0, FsRequest.For(FsOperation.SetAdvisoryLock, file), Errno.EINVAL);
+        var open = s.Open(site, file);
+        s.Write(site, file, "text");
+        Assert.All([site, s.Caching(address: edge.Address)], client => Assert.True(s.Do(client, Requests.Read(file, long.MaxValue, 1)).Data.IsEmpty));
+        Assert.Equal((Errno.Ok, "text"), (s.On(site, open.SyncAsync), s.Stored(file)));
+    }, seeds: 1);
+
+    [Fact]
     public void With_no_edge_a_client_goes_to_the_servers_and_later_comes_back() => Run(Shape(), s =>
     {
         var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
@@ -148,30 +194,6 @@ public class SiteScenarios
         s.Write(s.Clients[0], file, "NEW");
         Assert.Equal("NEW", s.Read(client, file));
         Assert.Equal(1, edge.Edge!.Tiers.Memory.Files);
-    });
-
-    [Fact]
-    public void Close_to_open_sees_a_change_at_the_next_open_or_after_the_TTL_and_stores_on_close() => Run(Shape(), s =>
-    {
-        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new() { Ttl = Lease * 10 }));
-        var client = s.Caching(address: edge.Address);
-        s.Write(s.Clients[0], file, "one");
-        var open = s.Open(client, file);
-        Assert.Equal("one", s.Read(client, file));
-
-        var wan = WatchWan(s, edge);
-        s.Write(s.Clients[0], file, "two");
-        Assert.Equal(("one", 0), (s.Read(client, file), wan.Count));
-        s.On(client, () => client.Cache.OpenFiles.OpenAsync(open.Cached.Attributes));
-        Assert.Equal("two", s.Read(client, file));
-
-        s.Write(s.Clients[0], file, "six");
-        s.World.RunFor(Lease * 11);
-        Assert.Equal("six", s.Read(client, file));
-
-        s.Write(client, file, "ten");
-        Assert.Equal((Errno.Ok, "ten"), (s.On(client, open.FlushAsync), s.Stored(file)));
-        Assert.DoesNotContain(wan, message => message is LockRequest);
     });
 
     [Theory]
@@ -192,7 +214,7 @@ public class SiteScenarios
     }, seeds: 1);
 
     /// <summary>All that passes between the edge and the servers from now on, but the lease's renewals and the tending of open files.</summary>
-    private static List<Message> WatchWan(Scenario s, SimMachine edge)
+    internal static List<Message> WatchWan(Scenario s, SimMachine edge)
     {
         List<Message> seen = [];
         s.Network.Sending += delivery =>

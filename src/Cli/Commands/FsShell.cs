@@ -91,7 +91,7 @@ internal sealed class FsShell(BwmmsClient client, Terminal terminal, Cancellatio
     {
         if (await OrNullAsync(client.CreateAsync(path, Owner.Current, stop), Errno.EEXIST, Errno.EISDIR) is null)
         {
-            long now = Storage.InodeRow.NowNs(TimeProvider.System);
+            long now = TimeProvider.System.UnixTimeNs();
             await client.SetAttributesAsync(path, new AttributeChanges { AccessTimeNs = now, ModifyTimeNs = now }, cancellationToken: stop);
         }
     }

@@ -43,6 +43,9 @@ internal interface IDependents
     /// <summary>As that, for a request that passes through this cache and needs the inode.</summary>
     Task MakeWayAsync(CachedFile inode, FsRequest request) => Task.CompletedTask;
 
+    /// <summary>A change to the inode has passed through, and its sender has not been answered yet.</summary>
+    Task AfterChangeAsync(CachedFile inode) => Task.CompletedTask;
+
     /// <summary>Changes to the inode could not be written back.</summary>
     void OnLoss(CachedFile inode)
     {

@@ -110,6 +110,8 @@ internal sealed class CachedFile : HeldLock, IDisposable
     public void Lose(Errno cause)
     {
         Losses = (Losses.Count + 1, cause == Errno.ENOSPC ? cause : Errno.EIO);
+        _cache.Node.Log.LostWrites(Key, Losses.Cause);
+        _cache.OpenFiles.NoteLoss(this);
         _cache.Dependents?.OnLoss(this);
     }
 

@@ -47,9 +47,26 @@ internal sealed class CachedReads(ClientCache cache)
         return found is { } child ? new(IsDirectory: true, default, default, child.Key, child.Kind) : null;
     }
 
+    /// <summary>As that, from the servers, for an inode that has no lock.</summary>
+    public async Task<PathWalk.Stop?> AskForStopAsync(CachedFile file, FsRequest request)
+    {
+        if ((await AskAsync(FsOperation.Stat)).Attributes is not { } found)
+        {
+            return null;
+        }
+
+        var (name, isDirectory) = (PathWalk.NextName(request, found.Kind == InodeKind.Directory), found.Kind == InodeKind.Directory);
+        var text = found.Kind == InodeKind.Symlink ? (await AskAsync(FsOperation.ReadLink)).Data : default;
+        return (name.IsEmpty ? default(ListedName) : await LookUpAsync(file, name)) is { } child
+            ? new(isDirectory, found.Parent, text, child.Key, child.Kind)
+            : null;
+
+        async Task<FsReply> AskAsync(FsOperation operation) => FsReply.From(await cache.SendAsync(FsRequest.For(operation, file.Key), at: null));
+    }
+
     private async Task<ListedName?> LookUpAsync(CachedFile directory, ReadOnlyMemory<byte> name)
     {
-        var names = directory.Names!;
+        var names = directory.Names;
         var reply = FsReply.From(await cache.SendAsync(FsRequest.For(FsOperation.Stat, directory.Key, name), directory));
         if (reply.Errno is not (Errno.Ok or Errno.ENOENT))
         {
@@ -58,7 +75,7 @@ internal sealed class CachedReads(ClientCache cache)
 
         // These names belong to the grant that was held then, and have gone with it if it has.
         var found = new ListedName(name, reply.Attributes?.Key ?? default, reply.Attributes?.Kind ?? default);
-        names.Fill([found]);
+        names?.Fill([found]);
         cache.Inodes.Weigh(directory);
         return found;
     }

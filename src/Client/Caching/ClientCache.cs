@@ -105,6 +105,10 @@ internal sealed class ClientCache
     {
         var (request, answer) = (PathWalk.Anchor(original), (Message?)null);
         CachedFile? directory = null;
+
+        // The id of another client's change stands for the whole of it, so that is not sent in two forms. Its path is
+        // walked here only if no server would revoke what it touches.
+        bool isPassed = original.Id.Client != 0 && !PathWalk.IsDone(request);
         while (answer is null && !PathWalk.IsDone(request))
         {
             using var file = Inodes.Use(PathWalk.NextKey(request));
@@ -113,14 +117,21 @@ internal sealed class ClientCache
                 await LockAsync(file, LockMode.S, directory);
             }
 
-            // The id of another client's change stands for the whole of it, so that is not sent in two forms.
-            if ((original.Id.Client != 0 ? null : await _reads.FindStopAsync(file, request)) is not { } stop)
+            var found = isPassed && !Locks.RestsOnTrust ? null : await _reads.FindStopAsync(file, request);
+            if ((found ?? (isPassed && Locks.RestsOnTrust ? await _reads.AskForStopAsync(file, request) : null)) is not { } stop)
             {
                 return await SendAsync(original with { Keeps = [] }, at: null);
             }
 
             (request, var errno) = PathWalk.Step(request, stop);
             (answer, directory) = (errno == Errno.Ok ? null : new FsReply(errno), file);
+        }
+
+        if (isPassed)
+        {
+            // If the walk has failed here, what it believed may be out of date.
+            Locks.GiveBack(directory!, answer is null ? LockMode.X : LockMode.None);
+            return answer is null ? await _changes.RunAsync(request, original) : await SendAsync(original with { Keeps = [] }, at: null);
         }
 
         answer ??= request.Source.Path.Length + request.Target.Path.Length > RequestRules.MaxPathBytes

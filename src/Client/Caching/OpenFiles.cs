@@ -1,3 +1,4 @@
+using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Client;
@@ -9,8 +10,10 @@ namespace Bwmms.Client;
 internal sealed class OpenFiles(ClientCache cache)
 {
     private const int TendedAtOnce = 256;
+    private const int MaxUntoldLosses = 65_536;
 
     private readonly HashSet<OpenFile> _open = [];
+    private readonly Dictionary<InodeKey, Errno> _untoldLosses = [];
     private bool _isTending;
 
     /// <summary>The attributes are a regular file's, and fresh.</summary>
@@ -40,6 +43,11 @@ internal sealed class OpenFiles(ClientCache cache)
         return (file, Errno.Ok);
     }
 
+    /// <summary>As on Linux, a loss that nobody has been told of waits for the file's next sync, whoever opens it.</summary>
+    public void NoteLoss(CachedFile file) => _ = _untoldLosses.Count < MaxUntoldLosses && _untoldLosses.TryAdd(file.Key, file.Losses.Cause);
+
+    public Errno TakeLoss(InodeKey key) => _untoldLosses.Remove(key, out var cause) ? cause : Errno.Ok;
+
     /// <summary>It does not write back.</summary>
     public void Close(OpenFile file)
     {
@@ -55,7 +63,8 @@ internal sealed class OpenFiles(ClientCache cache)
         {
             await cache.Node.Delay(next.Remaining);
             next = cache.Node.In(cache.Upstream.Lease);
-            var due = _open.Where(file => file.HasLocked || !(file.Cached.Allows(LockMode.S) && file.Cached.Stored!.LinkCount > 0));
+            var due = _open.Where(file => file.HasLocked || cache.Upstream.Front == Front.CloseToOpenEdge
+                || !(file.Cached.Allows(LockMode.S) && file.Cached.Stored!.LinkCount > 0));
             var tend = new FileArguments { Lock = new AdvisoryLock(cache.Upstream.ClientId) };
             foreach (var keys in due.Select(file => file.Cached.Key).Distinct().ToList().Chunk(TendedAtOnce))
             {
@@ -83,11 +92,11 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
     public async ValueTask<Errno> FlushAsync()
     {
         await cache.WriteBack.FlushAsync(cached);
-        return cached.Marks is not null && cache.Upstream.Front == Front.CloseToOpenEdge ? await SyncAsync() : TakeNews();
+        return cached.Marks is not null && cache.Upstream.Front == Front.CloseToOpenEdge ? await SyncAsync() : TakeNews(isSync: false);
     }
 
     /// <summary>As <see cref="FlushAsync"/>; and after <see cref="Errno.Ok"/> the writes are durable.</summary>
-    public async ValueTask<Errno> SyncAsync() => await cache.Syncs.SyncAsync(cached) is not Errno.Ok and var failed ? failed : TakeNews();
+    public async ValueTask<Errno> SyncAsync() => await cache.Syncs.SyncAsync(cached) is not Errno.Ok and var failed ? failed : TakeNews(isSync: true);
 
     /// <summary>Sets, releases or tests an advisory lock, without waiting for it. The client's id is filled in here.</summary>
     public async ValueTask<FsReply> LockAsync(FsOperation operation, AdvisoryLock wanted)
@@ -97,9 +106,10 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
         return FsReply.From(await cache.RunAsync(FsRequest.For(operation, cached.Key) with { File = arguments }));
     }
 
-    private Errno TakeNews()
+    private Errno TakeNews(bool isSync)
     {
         (bool isNews, _lossesSeen) = (_lossesSeen != cached.Losses.Count, cached.Losses.Count);
-        return isNews ? cached.Losses.Cause : Errno.Ok;
+        var untold = isNews || isSync ? cache.OpenFiles.TakeLoss(cached.Key) : Errno.Ok;
+        return isNews ? cached.Losses.Cause : untold;
     }
 }

@@ -65,7 +65,7 @@ internal sealed class Overlay
     /// <summary>Puts its bytes over a buffer that stands at <paramref name="offset"/> of the file.</summary>
     public void CopyTo(long offset, Span<byte> buffer)
     {
-        for (long index = offset / FileArguments.ChunkBytes; index * FileArguments.ChunkBytes < offset + buffer.Length; index++)
+        for (long index = offset / FileArguments.ChunkBytes; !buffer.IsEmpty && index * FileArguments.ChunkBytes < offset + buffer.Length; index++)
         {
             foreach (var extent in CollectionsMarshal.AsSpan(_chunks.GetValueOrDefault(index)))
             {

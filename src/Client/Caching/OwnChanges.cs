@@ -20,7 +20,8 @@ internal sealed class OwnChanges(ClientCache cache)
         return [.. children.Append(request.Source.Start).Append(request.HasTarget ? request.Target.Start : default).Where(key => key != default).Distinct()];
     }
 
-    public async ValueTask<Message> RunAsync(FsRequest request)
+    /// <summary>The request's walk is done. If there is an <paramref name="original"/>, that is what is sent.</summary>
+    public async ValueTask<Message> RunAsync(FsRequest request, FsRequest? original = null)
     {
         var files = KeysOf(request).ConvertAll(cache.Inodes.Use);
         files.ForEach(file => file.BeginChange());
@@ -37,11 +38,17 @@ internal sealed class OwnChanges(ClientCache cache)
         names.ForEach(place => place.Names?.BeginChange(place.Name));
         children.ForEach(child => child?.WholeChanges += 1);
         var answer = await cache.SendAsync(
-            request with { Keeps = [.. kept.Select(held => new Holding(held.File.Key, held.Number))] }, cache.Inodes.Find(PathWalk.NextKey(request)));
+            (original ?? request) with { Keeps = [.. kept.Select(held => new Holding(held.File.Key, held.Number))] },
+            cache.Inodes.Find(PathWalk.NextKey(request)));
 
         foreach (var (file, _) in kept.Where(held => held.File.Number == held.Number))
         {
             Apply(file, request, FsReply.From(answer));
+        }
+
+        foreach (var file in files)
+        {
+            await (cache.Dependents?.AfterChangeAsync(file) ?? Task.CompletedTask);
         }
 
         names.ForEach(place => place.Names?.EndChange(place.Name));

@@ -8,12 +8,16 @@ namespace Bwmms.Client;
 /// </summary>
 internal sealed class Syncs(ClientCache cache)
 {
-    private const int Tries = 2;
+    // An edge hangs up on its clients while any server keeps it from renewing a lease, which passes within this many.
+    private const int LeasesOfSilence = 3;
 
     // It may take as long as the link needs for all that the edge holds.
     private static readonly TimeSpan LongestSync = TimeSpan.FromMinutes(5);
 
     private readonly HashSet<CachedFile> _marked = [];
+
+    // By edge, so that not each of many files waits for one that is dead.
+    private readonly Dictionary<string, Deadline> _awaited = [];
 
     /// <summary>One for each time that an edge has stopped in good order.</summary>
     public HashSet<ulong> Vouched { get; } = [];
@@ -57,13 +61,7 @@ internal sealed class Syncs(ClientCache cache)
         (var marks, file.Marks) = (file.Marks, null);
         foreach (var (edge, mark) in marks ?? [])
         {
-            var sync = FsRequest.For(FsOperation.Sync, file.Key) with { File = new FileArguments { Mark = mark } };
-            Message? answer = null;
-            for (int tries = 0; tries < Tries && answer is not FsReply && !Vouched.Contains(mark) && !cache.Node.IsStopping; tries++)
-            {
-                answer = await cache.Locks.ConnectionTo(edge).CallAsync(sync, cache.Node.In(LongestSync));
-            }
-
+            var answer = await AskAsync(edge, FsRequest.For(FsOperation.Sync, file.Key) with { File = new FileArguments { Mark = mark } });
             if (answer is not FsReply { Errno: Errno.Ok } && !Vouched.Contains(mark))
             {
                 file.Lose((answer as FsReply)?.Errno ?? Errno.EIO);
@@ -77,5 +75,27 @@ internal sealed class Syncs(ClientCache cache)
         }
 
         return marks is not null;
+    }
+
+    private async Task<Message?> AskAsync(string edge, FsRequest sync)
+    {
+        for (var (attempt, silence) = (0, cache.Upstream.Lease * LeasesOfSilence); !Vouched.Contains(sync.File.Mark) && !cache.Node.IsStopping; attempt++)
+        {
+            var deadline = cache.Node.In(LongestSync);
+            if (await cache.Locks.ConnectionTo(edge).CallAsync(sync, deadline) is var answer && (answer is FsReply || deadline.HasPassed))
+            {
+                _awaited.Remove(edge);
+                return answer;
+            }
+
+            if ((_awaited[edge] = _awaited.TryGetValue(edge, out var until) && until.Remaining > -silence ? until : cache.Node.In(silence)).HasPassed)
+            {
+                break;
+            }
+
+            await cache.Node.BackOff(attempt);
+        }
+
+        return null;
     }
 }

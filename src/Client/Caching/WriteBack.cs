@@ -44,7 +44,7 @@ internal sealed class WriteBack(ClientCache cache)
         foreach (var extent in extents.Where(extent => !extent.Bytes.IsEmpty))
         {
             long now = cache.Node.Clock.UnixTimeNs();
-            long changedNs = Math.Max(write.File.ChangeTimeNs > 0 ? write.File.ChangeTimeNs : now, file.Attributes.ChangeTimeNs + 1);
+            long changedNs = write.File.NextChangeTimeNs(file.Attributes.ChangeTimeNs, now);
             var pending = file.Pending ??= new PendingWrites();
             Bytes -= pending.Dirty.Bytes;
             pending.Dirty.Write(extent);
@@ -128,7 +128,7 @@ internal sealed class WriteBack(ClientCache cache)
         var write = FsRequest.For(FsOperation.Write, file.Key) with
         {
             Changes = new() { ModifyTimeNs = pending.ModifyTimeNs },
-            File = new FileArguments { Writer = file.Session!.Connection is null ? 0 : writer, ChangeTimeNs = pending.ChangeTimeNs },
+            File = new FileArguments { Writer = cache.Locks.RestsOnTrust ? 0 : writer, ChangeTimeNs = pending.ChangeTimeNs },
         };
         var slices = sent.Slices(SliceBytes);
         foreach (var slice in slices)
@@ -145,7 +145,7 @@ internal sealed class WriteBack(ClientCache cache)
             replies.FindAll(reply => reply.File.Mark != 0).ForEach(reply => cache.Syncs.Note(file, file.Session!.Address!, reply.File.Mark));
             sent.Remove(slice);
             Bytes -= slice.Bytes;
-            cache.Contents.Patch(file, before, slice);
+            Patch(file, before, slice, replies);
             _room.Pulse();
         }
 
@@ -157,6 +157,20 @@ internal sealed class WriteBack(ClientCache cache)
         }
 
         pending.Landed.Pulse();
+    }
+
+    /// <summary>With no grant, what is cached still holds only if each request found the file as this cache had left it.</summary>
+    private void Patch(CachedFile file, InodeAttributes before, Overlay slice, List<FsReply> replies)
+    {
+        var own = replies.Select(reply => reply.Attributes!.ChangeTimeNs).Append(before.ChangeTimeNs);
+        if (!cache.Locks.RestsOnTrust || replies.TrueForAll(reply => own.Contains(reply.File.BeforeNs)))
+        {
+            cache.Contents.Patch(file, before, slice);
+            return;
+        }
+
+        file.DropContents();
+        cache.Locks.GiveBack(file, LockMode.None);
     }
 
     private async Task<List<FsReply>> SendSliceAsync(CachedFile file, FsRequest write, Overlay slice, bool isLast)

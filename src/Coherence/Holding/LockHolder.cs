@@ -35,6 +35,9 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
 
     public bool IsClosed { get; private set; }
 
+    /// <summary>Nobody has granted its locks, so nobody revokes them either.</summary>
+    public virtual bool RestsOnTrust => false;
+
     public Action<Vouch>? OnVouch { get; set; }
 
     protected virtual IEnumerable<HoldTerms> Terms => _sessions.Values;

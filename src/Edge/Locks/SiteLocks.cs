@@ -93,6 +93,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
         if (request.IsChange)
         {
             await Table.RevokeAsync(inode.Key, LockMode.None, request.Keeps);
+            await TellPeersAsync(inode);
         }
         else if (Table.IsInTheWay(inode.Key, LockMode.S, request.Keeps))
         {
@@ -105,6 +106,21 @@ internal sealed class SiteLocks : IGrantor, IDependents
         }
     }
 
+    /// <summary>On trust, a file's new attributes may also cover others' writes, of which nothing here knows.</summary>
+    public async Task AfterChangeAsync(CachedFile inode)
+    {
+        await (Cache.Locks.RestsOnTrust && inode.Names is null ? DoubtAsync(inode) : Task.CompletedTask);
+        await TellPeersAsync(inode);
+    }
+
+    /// <summary>Writes back and forgets, here and at the site's clients. A grant that is being read for is void too.</summary>
+    public Task DoubtAsync(CachedFile inode)
+    {
+        Cache.Locks.GiveBack(inode, LockMode.None);
+        inode.DropContents();
+        return LockHolder.SettleAsync(inode);
+    }
+
     public void OnLoss(CachedFile inode)
     {
         if (_lastLoss.Count == MaxLossesKept)
@@ -114,7 +130,6 @@ internal sealed class SiteLocks : IGrantor, IDependents
         }
 
         _lastLoss[inode.Key] = (++_losses, inode.Losses.Cause);
-        _edge.Node.Log.LostWrites(inode.Key, inode.Losses.Cause);
     }
 
     /// <summary>It becomes the edge's own dirty data.</summary>
@@ -142,6 +157,16 @@ internal sealed class SiteLocks : IGrantor, IDependents
             (mark != 0 && mark >> 32 != _epoch) || since < _lossesForgotten ? Errno.EIO
             : _lastLoss.TryGetValue(file.Key, out var loss) && loss.Number > since ? loss.Cause
             : errno);
+    }
+
+    /// <summary>On trust no server tells the site's other edges. One that misses this is right again after its TTL.</summary>
+    private async Task TellPeersAsync(CachedFile inode)
+    {
+        var (peers, order) = (_edge.Peers.Ring.Addresses.Where(peer => peer != _edge.Address), new CacheOrder(CacheAction.Doubt, inode.Key));
+        foreach (var call in Cache.Locks.RestsOnTrust ? peers.Select(peer => _edge.Peers.CallAsync(peer, order, _edge.Node.In(Cache.Options.Patience))).ToList() : [])
+        {
+            await call;
+        }
     }
 
     private void Grant(LockAsk ask, Turn turn, CachedFile file)

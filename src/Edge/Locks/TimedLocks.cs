@@ -21,10 +21,14 @@ internal sealed class TimedLocks : LockHolder
     public TimedLocks(Node node, IUpstream upstream, TimeSpan patience, Func<InodeKey, TimeSpan> ttlOf)
         : base(node, upstream, patience) => (_upstream, _ttlOf) = (upstream, ttlOf);
 
+    public override bool RestsOnTrust => true;
+
     protected override IEnumerable<HoldTerms> Terms => [_trust];
 
     protected override void Ask(HeldLock held, LockRequest request, string address) => Node.Spawn(async () =>
     {
+        var file = (CachedFile)held;
+        long epoch = file.Epoch;
         var (found, more) = (await ReadAsync(FsOperation.Stat, held.Key), new FsReply(Errno.Ok));
         if (found.Attributes is { Kind: InodeKind.Symlink } or { Kind: InodeKind.Directory, Size: > 0 and <= LockGrant.MaxEntries })
         {
@@ -32,7 +36,12 @@ internal sealed class TimedLocks : LockHolder
         }
 
         var attributes = more.Errno == Errno.Ok ? more.Attributes ?? found.Attributes : null;
-        bool grants = attributes is not null && (request.Mode < LockMode.X || attributes.Kind == InodeKind.File);
+        bool hasChanged = file.Stored is not null && file.Stored.ChangeTimeNs != attributes?.ChangeTimeNs;
+        GiveBack(held, hasChanged ? LockMode.None : LockMode.X);
+
+        // What was read may be older than a change that has passed through here meanwhile.
+        bool grants = attributes is not null && !hasChanged && file.Epoch == epoch && file.Changing == 0
+            && (request.Mode < LockMode.X || attributes.Kind == InodeKind.File);
         var grant = new LockGrant(held.Key, request.Mode, ++_lastNumber) { Attributes = attributes, LinkText = more.Data, Entries = more.Entries };
         OnAnswer(_trust, held, request, grants ? grant : null);
         if (held.Number == grant.Number)

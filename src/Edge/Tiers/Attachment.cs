@@ -17,7 +17,6 @@ internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, Cach
 {
     private const int Size = FileArguments.ChunkBytes;
     private const int ChunksPerFetch = FileArguments.MaxBytes / Size;
-    private const int FetchesAhead = 3;
     private const int MaxPasses = 3;
 
     // A file that is still being written is not hashed after every write-back.
@@ -33,6 +32,9 @@ internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, Cach
     public Blob Blob { get; private set; } = blob;
 
     private bool IsDraft => !_isOver && Blob is { IsDropped: false, Fingerprint: null };
+
+    /// <summary>A write-back that is on its way may have got into what was fetched, and may yet fail.</summary>
+    private bool IsAsStored => file.Serves(LockMode.S) && file.Pending?.Sent is null;
 
     public bool Has(long offset, int count) => ChunksOf(offset, count).All(Blob.Has);
 
@@ -146,14 +148,14 @@ internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, Cach
     {
         for (int pass = 0; pass < MaxPasses && IsDraft; pass++)
         {
-            Queue<Task> ahead = [];
+            List<Task> fetches = [];
             for (long index = 0; index < Blob.Chunks && IsDraft; index++)
             {
-                Fetch([index]).FindAll(fetch => !ahead.Contains(fetch)).ForEach(ahead.Enqueue);
-                await (ahead.Count > FetchesAhead ? ahead.Dequeue() : Task.CompletedTask);
+                fetches.RemoveAll(fetch => fetch.IsCompleted);
+                fetches.AddRange(Blob.Has(index) || _fetching.ContainsKey(index) ? Fetch([index]) : await wan.AheadAsync(() => Fetch([index])));
             }
 
-            while (ahead.TryDequeue(out var fetch))
+            foreach (var fetch in fetches)
             {
                 await fetch;
             }
@@ -162,7 +164,7 @@ internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, Cach
             long patches = _patches;
             if (IsDraft && _patchesOpen == 0 && Enumerable.Range(0, Blob.Chunks).All(index => Blob.Has(index))
                 && (_expected ?? (Blob.Length == file.Stored!.Size ? await HashAsync(Blob) : null)) is { } found
-                && IsDraft && patches == _patches && file.Changing == 0)
+                && IsDraft && patches == _patches && IsAsStored)
             {
                 Blob = tier.Seal(file, Blob, found);
             }

@@ -26,6 +26,9 @@ internal sealed class Blob(long id, string path)
 
     public HashSet<DiskEntry> Entries { get; } = [];
 
+    /// <summary>The sum of its entries'.</summary>
+    public long Frequency { get; set; }
+
     public EntryLock Lock { get; } = new();
 
     public bool IsDropped { get; set; }
@@ -87,7 +90,11 @@ internal sealed class DiskEntry(InodeKey key, Blob blob)
     /// <summary>While the file still has this change time, it has the blob's contents, and nobody need be asked.</summary>
     public long ChangeTimeNs { get; init; }
 
-    public long Frequency { get; set; }
+    public long Frequency
+    {
+        get;
+        set => (blob.Frequency, field) = (blob.Frequency + value - field, value);
+    }
 
     /// <summary>Its own, in place of the edge's, for close-to-open consistency.</summary>
     public TimeSpan? Ttl { get; set; }

@@ -11,8 +11,9 @@ internal sealed class BlobStore : IDisposable
 {
     private const string Extension = ".blob";
 
-    // What a blob takes beyond its bytes, so that tiny files have a limit too.
+    // What a blob takes beyond its bytes, and each further file that shares it, so that tiny and equal files have a limit too.
     private const int BytesPerBlob = 4096;
+    private const int BytesPerSharer = 512;
 
     private readonly Node _node;
     private readonly string _directory;
@@ -114,6 +115,8 @@ internal sealed class BlobStore : IDisposable
         Unlink(file.Key);
         _entries.Add(file.Key, entry);
         Touch(entry);
+        Weigh(blob, _order.ValueOf(blob));
+        _order.MakeFit().ForEach(victim => Drop(victim));
         Save();
     }
 
@@ -127,13 +130,17 @@ internal sealed class BlobStore : IDisposable
             {
                 Drop(entry.Blob);
             }
+            else
+            {
+                Weigh(entry.Blob, _order.ValueOf(entry.Blob));
+            }
         }
     }
 
     /// <summary>Its record has changed. The index gets it with the next <see cref="Save"/>.</summary>
     public void Touch(DiskEntry entry)
     {
-        _order.Touch(entry.Blob, entry.Blob.Entries.Sum(sharer => sharer.Frequency));
+        _order.Touch(entry.Blob, entry.Blob.Frequency);
         _unsaved.Add(entry);
     }
 
@@ -192,12 +199,16 @@ internal sealed class BlobStore : IDisposable
     private void Restore(Blob blob, double value)
     {
         (_sealed[blob.Fingerprint!], _lastId) = (blob, Math.Max(_lastId, blob.Id));
-        _order.Restore(blob, blob.Length + BytesPerBlob, value);
+        Weigh(blob, value);
         blob.Entries.ToList().ForEach(entry => _entries[entry.Key] = entry);
     }
 
+    private void Weigh(Blob blob, double value) =>
+        _order.Restore(blob, blob.Length + BytesPerBlob + (Math.Max(blob.Entries.Count - 1L, 0) * BytesPerSharer), value);
+
     private void Forget(DiskEntry entry)
     {
+        entry.Frequency = 0;
         _entries.Remove(entry.Key);
         _unsaved.Remove(entry);
         entry.Blob.Entries.Remove(entry);

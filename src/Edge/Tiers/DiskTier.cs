@@ -11,6 +11,9 @@ namespace Bwmms.Edge;
 internal sealed class DiskTier
 {
     private const int MaxCounted = 262_144;
+
+    // A reader waits for the fetch of an equal file up to this size, and passes through beside a larger one.
+    private const int MaxAwaitedBytes = 4 << 20;
     private static readonly TimeSpan SaveEvery = TimeSpan.FromSeconds(5);
 
     private readonly ClientCache _cache;
@@ -20,6 +23,7 @@ internal sealed class DiskTier
     // These hold under the file's present lock.
     private readonly Dictionary<CachedFile, Attachment> _attached = [];
     private readonly Dictionary<CachedFile, Task> _finding = [];
+    private readonly Dictionary<CachedFile, Task> _following = [];
 
     // Drafts that are being fetched, so that an equal file waits for one and does not fetch its own.
     private readonly Dictionary<string, Attachment> _fetching = [];
@@ -86,14 +90,20 @@ internal sealed class DiskTier
     public async Task<bool> AddAsync(CachedFile file)
     {
         SetFrequency(file.Key, Math.Max(FrequencyOf(file.Key), _options.AdmitAfter));
-        await ((await AttachAsync(file, isForced: true))?.CompleteAsync() ?? Task.CompletedTask);
+        for (int tries = 0; tries < 2 && !_attached.ContainsKey(file); tries++)
+        {
+            await AttachAsync(file, isForced: true);
+            await _following.GetValueOrDefault(file, Task.CompletedTask);
+        }
+
+        await (_attached.GetValueOrDefault(file)?.CompleteAsync() ?? Task.CompletedTask);
         return Store.Find(file.Key) is not null;
     }
 
     /// <summary>What the site has written stays cached, unless the file shares its blob or was not cached before.</summary>
     public void Patch(CachedFile file, InodeAttributes before, Overlay written)
     {
-        var blob = _attached.GetValueOrDefault(file)?.Blob ?? (Store.Find(file.Key) is { } entry && entry.ChangeTimeNs == before.ChangeTimeNs ? entry.Blob : null);
+        var blob = _attached.GetValueOrDefault(file)?.Blob ?? FindUnchanged(before);
         SetFrequency(file.Key, Math.Max(FrequencyOf(file.Key), 1));
         long frequency = FrequencyOf(file.Key);
         if (blob is { IsDropped: false, Entries.Count: <= 1 })
@@ -117,6 +127,7 @@ internal sealed class DiskTier
 
     public void Detach(CachedFile file)
     {
+        _following.Remove(file);
         if (_attached.Remove(file, out var attached))
         {
             attached.End();
@@ -171,6 +182,10 @@ internal sealed class DiskTier
         return blob;
     }
 
+    /// <summary>An edge above shows the change times of writes that it may yet lose, and a later write could get the same.</summary>
+    private Blob? FindUnchanged(InodeAttributes file) =>
+        _cache.Upstream.Front == Front.Servers && Store.Find(file.Key) is { } entry && entry.ChangeTimeNs == file.ChangeTimeNs ? entry.Blob : null;
+
     private long LengthOf(CachedFile file) =>
         file.Stored!.Size <= _options.PrefixBytes ? file.Stored.Size : _options.PrefixBytes / FileArguments.ChunkBytes * FileArguments.ChunkBytes;
 
@@ -198,7 +213,7 @@ internal sealed class DiskTier
             Detach(file);
         }
 
-        if (!_attached.ContainsKey(file) && file.Serves(LockMode.S) && !IsClosed)
+        if (!_attached.ContainsKey(file) && file.Serves(LockMode.S) && !IsClosed && _following.GetValueOrDefault(file) is not { IsCompleted: false })
         {
             var search = _finding.GetValueOrDefault(file) ?? (_finding[file] = FindAsync(file, isForced));
             await search;
@@ -211,9 +226,9 @@ internal sealed class DiskTier
     private async Task FindAsync(CachedFile file, bool isForced)
     {
         var (entry, frequency, epoch) = (Store.Find(file.Key), FrequencyOf(file.Key), file.Epoch);
-        if (entry?.ChangeTimeNs == file.Stored!.ChangeTimeNs)
+        if (FindUnchanged(file.Stored!) is { } unchanged)
         {
-            Store.LoadChecks(Attach(file, entry.Blob, fingerprint: null).Blob);
+            Store.LoadChecks(Attach(file, unchanged, fingerprint: null).Blob);
             return;
         }
 
@@ -225,8 +240,18 @@ internal sealed class DiskTier
         }
 
         string fingerprint = Convert.ToHexStringLower(reply.Data.Span);
-        await (_fetching.GetValueOrDefault(fingerprint)?.CompleteAsync() ?? Task.CompletedTask);
-        if (file.Epoch != epoch || reply.Attributes!.ChangeTimeNs != file.Stored.ChangeTimeNs || IsClosed)
+        if (_fetching.GetValueOrDefault(fingerprint) is { } other)
+        {
+            var filled = _following[file] = other.CompleteAsync();
+            if (other.Blob.Length > MaxAwaitedBytes)
+            {
+                return;
+            }
+
+            await filled;
+        }
+
+        if (file.Epoch != epoch || reply.Attributes!.ChangeTimeNs != file.Stored!.ChangeTimeNs || IsClosed)
         {
             return;
         }

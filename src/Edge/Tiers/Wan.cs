@@ -6,11 +6,12 @@ namespace Bwmms.Edge;
 /// <summary>Fetches contents from the servers, a few requests at a time, so that no lease's renewal waits long behind them.</summary>
 internal sealed class Wan(ClientCache cache)
 {
-    private const int MaxBytesInFlight = 4 * FileArguments.MaxBytes;
+    private const int MaxFetches = 4;
 
-    private readonly Signal _room = new();
-    private FairQueue _line;
-    private long _bytesInFlight;
+    private readonly Gate _bytes = new(MaxFetches * FileArguments.MaxBytes);
+
+    // However many files are being filled, there is room for a reader who waits.
+    private readonly Gate _ahead = new(MaxFetches - 1);
 
     public long FetchedBytes { get; private set; }
 
@@ -18,20 +19,26 @@ internal sealed class Wan(ClientCache cache)
     public async Task<ReadOnlyMemory<byte>?> FetchAsync(CachedFile file, long offset, int count)
     {
         long epoch = file.Epoch;
-        await _line.EnterAsync();
-        while (_bytesInFlight >= MaxBytesInFlight)
-        {
-            await _room.Next;
-        }
-
-        _line.Leave();
-        _bytesInFlight += count;
+        await _bytes.EnterAsync(count);
         var reply = file.Epoch == epoch ? await AskAsync(file, Requests.Read(file.Key, offset, count)) : null;
-        (_bytesInFlight, FetchedBytes) = (_bytesInFlight - count, FetchedBytes + (reply?.Data.Length ?? 0));
-        _room.Pulse();
+        FetchedBytes += reply?.Data.Length ?? 0;
+        _bytes.Leave(count);
 
         // A write-back that has landed, and is not yet known to have, can make it longer but never shorter.
         return reply?.Data.Length == count ? (ReadOnlyMemory<byte>?)reply.Data : null;
+    }
+
+    /// <summary>Starts a fetch that nobody has asked for yet, when it is its turn.</summary>
+    public async Task<List<Task>> AheadAsync(Func<List<Task>> start)
+    {
+        await _ahead.EnterAsync(1);
+        var started = start();
+        cache.Node.Run(async () =>
+        {
+            await (started.FirstOrDefault() ?? Task.CompletedTask);
+            _ahead.Leave(1);
+        });
+        return started;
     }
 
     /// <summary>Null unless the answer is about the file as it is cached.</summary>
@@ -45,7 +52,7 @@ internal sealed class Wan(ClientCache cache)
         }
 
         // Only a lock that rests on trust can be wrong.
-        bool hasChanged = file.Pending?.Sent is null && reply.Attributes!.ChangeTimeNs != file.Stored!.ChangeTimeNs && file.Session!.Connection is null;
+        bool hasChanged = file.Pending?.Sent is null && reply.Attributes!.ChangeTimeNs != file.Stored!.ChangeTimeNs && cache.Locks.RestsOnTrust;
         cache.Locks.GiveBack(file, hasChanged ? LockMode.None : LockMode.X);
         return hasChanged ? null : reply;
     }

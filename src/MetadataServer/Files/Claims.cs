@@ -20,9 +20,9 @@ internal static class Claims
 
         if (request.Operation == FsOperation.SetAdvisoryLock)
         {
-            if (conflict != default)
+            if (conflict != default || wanted.Client == 0)
             {
-                return new FsReply(Errno.EAGAIN);
+                return new FsReply(wanted.Client == 0 ? Errno.EINVAL : Errno.EAGAIN);
             }
 
             extras = extras with { Locks = Set(extras.Locks, wanted) };

@@ -49,11 +49,12 @@ internal static class Contents
             writes.Add(Put(row, parts.Key, await MergeAsync(visit, inode, parts.Key, [.. parts])));
         }
 
-        long now = request.File.ChangeTimeNs > 0 ? Math.Max(request.File.ChangeTimeNs, row.ChangeTimeNs + 1) : visit.NowNs;
+        long now = request.File.NextChangeTimeNs(row.ChangeTimeNs, visit.NowNs);
         row = row with { Writer = writer != 0 && request.Has(RequestFlags.Last) ? 0 : row.Writer, MayBeOpen = true };
-        return visit.Commit(
+        var reply = visit.Commit(
             extents.Count == 0 ? row : row with { Size = size, ModifyTimeNs = request.Changes.ModifyTimeNs ?? now, ChangeTimeNs = now },
             CollectionsMarshal.AsSpan(writes));
+        return writer == 0 && request.File.ChangeTimeNs > 0 ? reply with { File = reply.File with { BeforeNs = row.ChangeTimeNs } } : reply;
     }
 
     /// <summary>What must be written for a file to end at <paramref name="size"/>.</summary>

@@ -25,7 +25,7 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
     public IStore Store => self.Store;
 
     /// <summary>Later than the last change of every inode that is held, so that a cache can put changes in order.</summary>
-    public long NowNs => Math.Max(InodeRow.NowNs(self.Node.Clock), _held.Max(inode => inode.Exists ? inode.Row.ChangeTimeNs + 1 : 0));
+    public long NowNs => Math.Max(self.Node.Clock.UnixTimeNs(), _held.Max(inode => inode.Exists ? inode.Row.ChangeTimeNs + 1 : 0));
 
     public HeldInode this[InodeKey key] => Find(key) ?? throw new InvalidOperationException($"Inode {key} is not held.");
 

@@ -43,12 +43,15 @@ internal enum CacheAction : byte
     Add = 1,
     Sync = 2,
     Delete = 3,
+
+    /// <summary>Between close-to-open edges: a change to the inode is passing through the sender.</summary>
+    Doubt = 4,
 }
 
 /// <summary>An operator's order, from the edge that took it to the one that the ring gives the file to.</summary>
 internal sealed record CacheOrder(CacheAction Action, InodeKey Key, uint TtlMs = 0) : Message(MessageType.CacheOrder)
 {
-    public static CacheOrder Read(ref WireReader reader) => new((CacheAction)reader.Number((ulong)CacheAction.Delete), reader.Key(), reader.UInt32());
+    public static CacheOrder Read(ref WireReader reader) => new((CacheAction)reader.Number((ulong)CacheAction.Doubt), reader.Key(), reader.UInt32());
 
     public override void Write(WireWriter writer) => writer.Number((ulong)Action).Key(Key).Number(TtlMs);
 }

@@ -49,6 +49,10 @@ internal sealed record FileArguments : IWireValue<FileArguments>
     /// <summary>For a sync, the <see cref="FileResults.Mark"/> of the oldest write that it is about.</summary>
     public ulong Mark { get; init; }
 
+    /// <summary>For a write. It never goes back, and no writer can bring it near an overflow.</summary>
+    public long NextChangeTimeNs(long previousNs, long nowNs) =>
+        Math.Max(ChangeTimeNs > 0 ? Math.Min(ChangeTimeNs, long.MaxValue / 2) : nowNs, previousNs + 1);
+
     public static FileArguments Read(ref WireReader reader) => !reader.Flag() ? None : new()
     {
         Offset = reader.Signed(),

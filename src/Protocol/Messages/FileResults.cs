@@ -22,6 +22,9 @@ internal sealed record FileResults : IWireValue<FileResults>
     /// <summary>An edge holds this write-back, and it is not durable yet. With this a sync can tell whether it has been lost.</summary>
     public ulong Mark { get; init; }
 
+    /// <summary>For a write-back under no grant: the change time that it found, which tells whether others have written too.</summary>
+    public long BeforeNs { get; init; }
+
     public static FileResults Read(ref WireReader reader) => !reader.Flag() ? None : new()
     {
         Touched = reader.List<Touched>(),
@@ -31,6 +34,7 @@ internal sealed record FileResults : IWireValue<FileResults>
         UsedBytes = reader.Signed(),
         FreeBytes = reader.Signed(),
         Mark = reader.Number(),
+        BeforeNs = reader.Signed(),
     };
 
     public void Write(WireWriter writer)
@@ -39,7 +43,7 @@ internal sealed record FileResults : IWireValue<FileResults>
         if (!ReferenceEquals(this, None))
         {
             writer.List(Touched).List(ExtendedAttributes).List(Versions).List(Conflicts).Signed(UsedBytes).Signed(FreeBytes)
-                .Number(Mark);
+                .Number(Mark).Signed(BeforeNs);
         }
     }
 }

@@ -38,7 +38,6 @@ internal static class RequestRules
 
     private static Errno Check(FileArguments file) =>
         file.Offset < 0 || file.Length > FileArguments.MaxBytes || file.Lock.First < 0 || file.Lock.Last < file.Lock.First ? Errno.EINVAL
-        : file.ChangeTimeNs > long.MaxValue / 2 ? Errno.EINVAL
         : file.Kind is not (0 or InodeKind.Fifo or InodeKind.CharacterDevice or InodeKind.BlockDevice or InodeKind.Socket) ? Errno.EINVAL
         : file.Extents.Any(extent => extent.Offset < 0) || file.Extents.Sum(extent => extent.Bytes.Length) > FileArguments.MaxBytes ? Errno.EINVAL
         : file.Extents.Any(extent => extent.Offset > FileArguments.MaxFileBytes - extent.Bytes.Length) ? Errno.EFBIG

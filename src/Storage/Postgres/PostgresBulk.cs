@@ -24,7 +24,7 @@ internal static class PostgresBulk
             using var schema = new StreamReader(typeof(PostgresBulk).Assembly.GetManifestResourceStream("schema.sql")!);
             Run(connection, schema.ReadToEnd());
             Run(connection, $"INSERT INTO cluster VALUES ({FormatVersion}, {Random.Shared.NextInt64() | 1}, 2, 0, 0, '', 0, 0)");
-            CopyInodes(connection, [InodeRow.NewRoot(InodeRow.NowNs(TimeProvider.System))]);
+            CopyInodes(connection, [InodeRow.NewRoot()]);
         }
 
         if (Run(connection, "SELECT format FROM cluster") is not (long)FormatVersion and var format)

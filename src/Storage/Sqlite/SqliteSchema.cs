@@ -56,7 +56,7 @@ internal static class SqliteSchema
             if (IsEmpty(session, path))
             {
                 session.Script($"{Tables} PRAGMA application_id = {ApplicationId}; PRAGMA user_version = {FormatVersion};");
-                SqliteNamespace.WriteInode(session, InodeRow.NewRoot(InodeRow.NowNs(TimeProvider.System)));
+                SqliteNamespace.WriteInode(session, InodeRow.NewRoot());
             }
 
             session.Script("COMMIT");

@@ -22,6 +22,8 @@ internal sealed class SimChannel : IChannel
 
     public string Machine { get; }
 
+    public string Origin => Peer.Machine;
+
     public SimChannel Peer { get; private set; }
 
     /// <summary>Null until a listener has taken this end.</summary>

@@ -1,0 +1,132 @@
+using Bwmms.Client;
+using Bwmms.Edge;
+using Bwmms.Protocol;
+using static Bwmms.Tests.Scenario;
+
+namespace Bwmms.Tests;
+
+public class CloseToOpenScenarios
+{
+    private static readonly EdgeOptions CloseToOpen = new() { Ttl = Lease * 100 };
+    private static readonly CacheOptions Off = Cache with { Bytes = 0 };
+
+    [Fact]
+    public void A_change_shows_at_the_next_open_or_after_the_TTL_and_a_close_stores() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new() { Ttl = Lease * 10 }));
+        var client = s.Caching(address: edge.Address);
+        s.Write(s.Clients[0], file, "one");
+        var open = s.Open(client, file);
+        Assert.Equal("one", s.Read(client, file));
+
+        var wan = SiteScenarios.WatchWan(s, edge);
+        s.Write(s.Clients[0], file, "two");
+        Assert.Equal(("one", 0), (s.Read(client, file), wan.Count));
+        s.On(client, () => client.Cache.OpenFiles.OpenAsync(open.Cached.Attributes));
+        Assert.Equal("two", s.Read(client, file));
+
+        s.Write(s.Clients[0], file, "six");
+        s.World.RunFor(Lease * 11);
+        Assert.Equal("six", s.Read(client, file));
+
+        s.Write(client, file, "ten");
+        Assert.Equal((Errno.Ok, "ten"), (s.On(client, open.FlushAsync), s.Stored(file)));
+        Assert.DoesNotContain(wan, message => message is LockRequest);
+    });
+
+    [Fact]
+    public void A_chown_of_a_file_that_has_grown_elsewhere_does_not_end_the_edge() => Run(Shape(), s =>
+    {
+        var (file, site) = (s.Make(0, "/f"), s.Caching(Off, s.Cluster.AddEdge(CloseToOpen).Address));
+        s.Write(s.Clients[0], file, "old");
+        Assert.Equal("old", s.Read(site, file));
+        s.Write(s.Clients[0], file, "much longer");
+        s.Do(site, Chown(file, 7));
+        Assert.Equal("much longer", s.Read(site, file));
+    });
+
+    [Fact]
+    public void An_open_sees_what_was_closed_elsewhere_after_a_chown() => Run(Shape(), s =>
+    {
+        var (file, site) = (s.Make(0, "/f"), s.Caching(Off, s.Cluster.AddEdge(CloseToOpen).Address));
+        s.Write(s.Clients[0], file, "old");
+        Assert.Equal("old", s.Read(site, file));
+        s.Write(s.Clients[0], file, "new");
+        s.Do(site, Chown(file, 7));
+        s.Open(site, file);
+        Assert.Equal("new", s.Read(site, file));
+    });
+
+    [Fact]
+    public void A_client_sees_its_own_change_by_path() => Run(Shape(), s =>
+    {
+        var (_, site) = (s.Make(0, "/d/"), s.Caching(Off, s.Cluster.AddEdge(CloseToOpen).Address));
+        s.Do(site, Stat("/d/f"), Errno.ENOENT);
+        s.Do(site, Requests.Plain(FsOperation.Create, "/d/f"));
+        s.Do(site, Stat("/d/f"));
+    });
+
+    [Fact]
+    public void A_client_sees_its_own_create_that_crossed_a_listing() => Run(Shape(), s =>
+    {
+        var (directory, edge) = (s.Make(0, "/d/"), s.Cluster.AddEdge(CloseToOpen));
+        var site = s.Caching(Off, edge.Address);
+        var listing = site.Send(Requests.ReadDirectory(directory));
+        s.Do(site, FsRequest.For(FsOperation.Create, directory, "f"u8.ToArray()));
+        s.End(listing);
+        s.Do(site, FsRequest.For(FsOperation.Stat, directory, "f"u8.ToArray()));
+    }, seeds: 10);
+
+    [Fact]
+    public void An_open_file_outlives_its_name() => Run(Shape(), s =>
+    {
+        var (file, site) = (s.Make(0, "/f"), s.Caching(Cache, s.Cluster.AddEdge(CloseToOpen).Address));
+        s.Write(s.Clients[0], file, "text");
+        s.World.RunFor(Lease);
+        s.Open(site, file);
+        s.Do(site, Stat(file));
+        s.Do(0, Requests.Plain(FsOperation.Unlink, "/f"));
+        s.World.RunFor(Lease * 20);
+        Assert.Equal("text", s.Read(site, file));
+    });
+
+    [Theory]
+    [InlineData("same", "Same")]
+    [InlineData("else", "Slse")]
+    public void What_the_site_has_written_stays_cached_unless_others_have_written_too(string stored, string read) => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(CloseToOpen));
+        var site = s.Caching(Cache, edge.Address);
+        s.Write(s.Clients[0], file, "same");
+        var open = s.Open(site, file);
+        s.Read(site, file);
+        s.Write(site, file, "S");
+        _ = stored == "same" ? null : s.Do(0, Requests.Write(file, 0, "else"u8.ToArray()));
+        s.On(site, open.FlushAsync);
+        s.Open(site, file);
+        Assert.Equal((read, stored == "same" ? 4 : 8), (s.Read(site, file), edge.Edge!.Tiers.Wan.FetchedBytes));
+    });
+
+    /// <summary>The oracle demands that no answer is stale, which here only the site's own changes could make one.</summary>
+    [Theory]
+    [InlineData(1)]
+    [InlineData(3)]
+    public void A_site_that_is_alone_always_sees_its_own_changes(int edges) => Run(Shape(), s =>
+    {
+        var first = s.Cluster.AddEdge(CloseToOpen);
+        Enumerable.Range(1, edges - 1).ToList().ForEach(_ => s.Cluster.AddEdge(CloseToOpen with { Join = [first.Address] }));
+        s.World.RunFor(Lease * 2);
+        var clients = s.Cluster.Edges.SelectMany(edge => (CacheOptions[])[Off, Cache], (edge, cache) => s.Caching(cache, edge.Address)).ToList();
+        string[] paths = ["/a", "/b", "/a/a", "/a/b", "/b/a", "/b/b"];
+        for (int step = 0; step < 100; step++)
+        {
+            var (path, other) = (s.World.Pick(paths), s.World.Pick(paths));
+            s.Reply(s.World.Pick(clients).Send(s.World.Pick(
+            [
+                Stat(path), Stat(path), Requests.ReadDirectory(path), Chown(path, (uint)step), Rename(path, other), Requests.Link(path, other),
+                Requests.Plain(s.World.Pick([FsOperation.MakeDirectory, FsOperation.Create]), path),
+                Requests.Plain(s.World.Pick([FsOperation.RemoveDirectory, FsOperation.Unlink]), path),
+            ])));
+        }
+    });
+}
