@@ -18,12 +18,17 @@ internal static class MountComparisons
         using var moose = new MooseFs(scratch);
         using var cluster = await Service.StartBwmmsAsync("up", "--data", scratch.Root);
         using var mount = await Service.MountAsync(scratch, cluster.Address);
-        var start = new ProcessStartInfo("dotnet", [typeof(FileWorker).Assembly.Location, "worker"]) { RedirectStandardInput = true, RedirectStandardOutput = true };
+        var start = new ProcessStartInfo("dotnet", [typeof(FileWorker).Assembly.Location, "worker"])
+        {
+            RedirectStandardInput = true,
+            RedirectStandardOutput = true,
+        };
         var workers = Enumerable.Range(0, Processes).Select(_ => Process.Start(start)!).ToList();
         try
         {
             var rounds = Enumerable.Range(0, WarmUpRounds + Rounds)
-                .Select(round => (Ours: Round(workers, $"{mount.Address}/{round}"), Theirs: Round(workers, $"{moose.Root}/{round}"))).ToList()[WarmUpRounds..];
+                .Select(round => (Ours: Round(workers, $"{mount.Address}/{round}"), Theirs: Round(workers, $"{moose.Root}/{round}")))
+                .ToList()[WarmUpRounds..];
             foreach (var (i, verb) in Verbs.Index())
             {
                 var (ours, theirs) = (Race.Median(rounds.Select(round => round.Ours[i])), Race.Median(rounds.Select(round => round.Theirs[i])));
@@ -43,13 +48,15 @@ internal static class MountComparisons
         using var cluster = await Service.StartBwmmsAsync("up", "--data", scratch.Root);
         using Service writer = await Service.MountAsync(scratch, cluster.Address), reader = await Service.MountAsync(scratch, cluster.Address);
         var rounds = Enumerable.Range(0, 3)
-            .Select(round => (Ours: Rates($"{writer.Address}/{round}", $"{reader.Address}/{round}"), Local: Rates($"{scratch.Root}/{round}", $"{scratch.Root}/{round}")))
+            .Select(round => (Ours: Rates($"{writer.Address}/{round}", $"{reader.Address}/{round}"),
+                Local: Rates($"{scratch.Root}/{round}", $"{scratch.Root}/{round}")))
             .ToList();
         Print("Mount: sequential write, with fsync", "the store's disk", rates => rates.Write);
         Print("Mount: sequential read, nothing cached in it", "a local file, cached", rates => rates.Read);
 
         void Print(string work, string peer, Func<(double Write, double Read), double> rate) =>
-            Race.Print(work, peer, Race.Median(rounds.Select(round => rate(round.Ours))), Race.Median(rounds.Select(round => rate(round.Local))), "MB/s");
+            Race.Print(work, peer, Race.Median(rounds.Select(round => rate(round.Ours))),
+                Race.Median(rounds.Select(round => rate(round.Local))), "MB/s");
     }
 
     private static (double Write, double Read) Rates(string written, string read)

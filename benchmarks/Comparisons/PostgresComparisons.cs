@@ -44,7 +44,8 @@ internal static class PostgresComparisons
                 (settings.MaxPoolSize, settings.MaxAutoPrepare, settings.NoResetOnClose, settings.Timeout) = (connections, 8, true, 60);
                 settings.GssEncryptionMode = GssEncryptionMode.Disable;
                 await using var peer = NpgsqlDataSource.Create(settings);
-                results.Add(await Race.RatesAsync(() => Race.InFlightAsync(Depth, 100, ours), () => Race.InFlightAsync(Depth, 30, () => theirs(peer))));
+                results.Add(await Race.RatesAsync(
+                    () => Race.InFlightAsync(Depth, 100, ours), () => Race.InFlightAsync(Depth, 30, () => theirs(peer))));
             }
 
             var best = results.MaxBy(result => result.Theirs);

@@ -18,7 +18,8 @@ internal sealed class RemoteFiles
     {
         // Box and Muller's transform.
         var raw = Enumerable.Range(0, Count)
-            .Select(_ => Math.Exp(Sigma * Math.Sqrt(-2 * Math.Log(1 - _random.NextDouble())) * Math.Cos(2 * Math.PI * _random.NextDouble()))).ToList();
+            .Select(_ => Math.Exp(Sigma * Math.Sqrt(-2 * Math.Log(1 - _random.NextDouble())) * Math.Cos(2 * Math.PI * _random.NextDouble())))
+            .ToList();
         Sizes = [.. raw.Select(size => (int)(size / raw.Sum() * TotalBytes))];
     }
 

@@ -62,7 +62,8 @@ internal static class SiteComparison
             }));
         }
 
-        cluster.Network.Sending += delivery => messages += world.Now > from && siteOf.ContainsKey(delivery.Sender) != siteOf.ContainsKey(delivery.Receiver)
+        cluster.Network.Sending += delivery => messages += world.Now > from
+            && siteOf.ContainsKey(delivery.Sender) != siteOf.ContainsKey(delivery.Receiver)
             && delivery.Message is LockRequest { Mode: > 0 } or LockGrant { Key.Ino: > 0 } or LockRevoke or LockRelease ? 1 : 0;
         world.RunFor(WarmUp + Measured);
         return (messages / Measured.TotalSeconds, reads.Average());

@@ -55,7 +55,8 @@ internal static class TierComparisons
         {
             var (gdsf, lru) = (Hits(Eviction.Gdsf), Hits(Eviction.Lru));
             Race.Print($"GDSF, {capacity >> 20} MiB: requests that hit", "LRU", 100.0 * gdsf.Count / LongRun, 100.0 * lru.Count / LongRun, "%");
-            Race.Print($"GDSF, {capacity >> 20} MiB: bytes that hit", "LRU", 100 * Bytes(gdsf) / Bytes(requests), 100 * Bytes(lru) / Bytes(requests), "%");
+            Race.Print($"GDSF, {capacity >> 20} MiB: bytes that hit", "LRU", 100 * Bytes(gdsf) / Bytes(requests),
+                100 * Bytes(lru) / Bytes(requests), "%");
 
             List<int> Hits(Eviction policy)
             {

@@ -15,7 +15,8 @@ public class CodecBenchmarks
     private readonly WireWriter _scratch = new();
     private readonly ArrayBufferWriter<byte> _bytes = new();
     private readonly FsRequest _request = Requests.Stat("/usr/lib/gcc/x86_64-linux-gnu/12/include/stddef.h", followLink: false);
-    private readonly Asks _asks = new([], [.. Enumerable.Range(1_000_000, 64).Select(ino => new Ask(new InodeKey((ulong)ino, 1), Intent.Place, default))]);
+    private readonly Asks _asks = new(
+        [], [.. Enumerable.Range(1_000_000, 64).Select(ino => new Ask(new InodeKey((ulong)ino, 1), Intent.Place, default))]);
 
     private readonly FsReply _reply = new(Errno.Ok)
     {

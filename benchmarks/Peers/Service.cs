@@ -66,6 +66,9 @@ internal sealed class Service(Process process, string address) : IDisposable
             if (line.Contains(ready, StringComparison.Ordinal))
             {
                 _ = process.StandardOutput.ReadToEndAsync();
+
+                // This is the thread that completes all sockets and pipes, and the caller may block.
+                await Task.Yield();
                 return new Service(process, addressIn(line));
             }
         }

@@ -28,7 +28,8 @@ internal static class Drawing
     private static string Label(Place place) => place.Tokens switch { 0 => place.Name, 1 => $"{place.Name} ●", _ => $"{place.Name} ●{place.Tokens}" };
 
     private static IEnumerable<(string From, string To, int Weight)> Arcs(PetriNet net) => net.Transitions.SelectMany((transition, t) =>
-        transition.Inputs.Select(arc => ($"p{arc.Place}", $"t{t}", arc.Weight)).Concat(transition.Outputs.Select(arc => ($"t{t}", $"p{arc.Place}", arc.Weight))));
+        transition.Inputs.Select(arc => ($"p{arc.Place}", $"t{t}", arc.Weight))
+            .Concat(transition.Outputs.Select(arc => ($"t{t}", $"p{arc.Place}", arc.Weight))));
 
     private static string Escape(string text, string entity)
     {

@@ -58,7 +58,9 @@ internal sealed class Explorer
             }
         }
 
-        bool[] live = _deadlocks > 0 ? new bool[_transitions.Length] : Liveness.Find(_space, _transitions, _effects, _marking.Length, cancellationToken);
+        bool[] live = _deadlocks > 0
+            ? new bool[_transitions.Length]
+            : Liveness.Find(_space, _transitions, _effects, _marking.Length, cancellationToken);
         return Result(Ending.Complete) with { DeadTransitions = NamesWithout(_fired), NotLive = NamesWithout(live) };
     }
 

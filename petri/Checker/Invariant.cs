@@ -47,7 +47,9 @@ internal sealed partial class Invariant
         long constant = 0;
         foreach (var (sign, term) in all)
         {
-            var match = Term().Match(term) is { Success: true } found ? found : throw new NetException($"expected N, PLACE or N*PLACE in an invariant, not '{term}'");
+            var match = Term().Match(term) is { Success: true } found
+                ? found
+                : throw new NetException($"expected N, PLACE or N*PLACE in an invariant, not '{term}'");
             int factor = int.Parse(sign + (match.Groups["factor"].Success ? match.Groups["factor"].Value : "1"), CultureInfo.InvariantCulture);
             if (match.Groups["place"].Success)
             {
@@ -59,7 +61,8 @@ internal sealed partial class Invariant
             }
         }
 
-        return new Comparison([.. terms], constant, (relation is "<" or "<=" or "!=", relation is "=" or "==" or "<=" or ">=", relation is ">" or ">=" or "!="));
+        return new Comparison(
+            [.. terms], constant, (relation is "<" or "<=" or "!=", relation is "=" or "==" or "<=" or ">=", relation is ">" or ">=" or "!="));
     }
 
     // A minus needs spaces round it, since names hold hyphens.
@@ -70,7 +73,9 @@ internal sealed partial class Invariant
     {
         var byId = places.Index().Where(place => place.Item.Id == name).ToList();
         var found = byId.Count > 0 ? byId : [.. places.Index().Where(place => place.Item.Name == name)];
-        return found.Count == 1 ? found[0].Index : throw new NetException($"{found.Count} places are called '{name}', and an invariant needs exactly one");
+        return found.Count == 1
+            ? found[0].Index
+            : throw new NetException($"{found.Count} places are called '{name}', and an invariant needs exactly one");
     }
 
     [GeneratedRegex(@"\sor\s")]

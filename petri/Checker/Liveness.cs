@@ -18,7 +18,8 @@ internal sealed class Liveness
     private readonly List<int> _open = [];
 
     private Liveness(StateSpace space, Transition[] transitions, int places) =>
-        (_space, _transitions, _marking, _order, _live) = (space, transitions, new int[places], new int[space.Count], [.. transitions.Select(_ => true)]);
+        (_space, _transitions, _marking, _order, _live) =
+            (space, transitions, new int[places], new int[space.Count], [.. transitions.Select(_ => true)]);
 
     public static bool[] Find(StateSpace space, Transition[] transitions, Arc[][] effects, int places, CancellationToken cancellationToken)
     {

@@ -41,7 +41,13 @@ internal static class PnmlFile
 
     private static XmlReader Open(byte[] bytes)
     {
-        var settings = new XmlReaderSettings { DtdProcessing = DtdProcessing.Prohibit, IgnoreComments = true, IgnoreWhitespace = true, CloseInput = true };
+        var settings = new XmlReaderSettings
+        {
+            DtdProcessing = DtdProcessing.Prohibit,
+            IgnoreComments = true,
+            IgnoreWhitespace = true,
+            CloseInput = true,
+        };
 
         // An editor that saves with a byte-order mark leaves the declaration as it was, so the mark wins.
         return bytes is [0xFF, 0xFE, ..] or [0xFE, 0xFF, ..] or [0xEF, 0xBB, 0xBF, ..]
@@ -55,7 +61,8 @@ internal static class PnmlFile
         byte[] chunk = new byte[1 << 16];
         for (int count; (count = stream.Read(chunk)) > 0;)
         {
-            all.Write(chunk, 0, all.Length + count <= MaxBytes ? count : throw new NetException($"{file}: larger than the limit of {MaxBytes >> 20} MiB"));
+            all.Write(
+                chunk, 0, all.Length + count <= MaxBytes ? count : throw new NetException($"{file}: larger than the limit of {MaxBytes >> 20} MiB"));
         }
 
         return all.ToArray();

@@ -38,14 +38,17 @@ internal sealed class PnmlReader(string file)
         page.Elements().SelectMany(child => child.Name.LocalName == "page" ? Flatten(child) : [child]);
 
     private static IEnumerable<XElement> Ours(IEnumerable<XElement> labels, string name) =>
-        labels.Where(label => label.Name.LocalName == "toolspecific" && (string?)label.Attribute("tool") == OurTool).SelectMany(ours => Children(ours, name));
+        labels.Where(label => label.Name.LocalName == "toolspecific" && (string?)label.Attribute("tool") == OurTool)
+            .SelectMany(ours => Children(ours, name));
 
     private static string? TextOf(XElement node, string label) =>
         Children(node, label).SelectMany(found => Children(found, "text")).FirstOrDefault()?.Value.Trim();
 
     private PetriNet Read(XElement root)
     {
-        var nets = root.Name.LocalName == "pnml" ? Children(root, "net").ToList() : throw Error(root, $"expected <pnml>, not <{root.Name.LocalName}>");
+        var nets = root.Name.LocalName == "pnml"
+            ? Children(root, "net").ToList()
+            : throw Error(root, $"expected <pnml>, not <{root.Name.LocalName}>");
         var net = nets.Count == 1 ? nets[0] : throw Error(root, $"expected one <net>, and found {nets.Count}");
         List<XElement> objects = [.. Flatten(net)];
         RefuseOtherKinds(net, objects);
@@ -68,9 +71,11 @@ internal sealed class PnmlReader(string file)
         }
 
         List<Place> marked = places.ConvertAll(place =>
-            new Place(IdOf(place), NameOf(place), Count(place, "initialMarking", least: 0), Ours(place.Elements(), "refines").FirstOrDefault()?.Value.Trim()));
+            new Place(IdOf(place), NameOf(place), Count(place, "initialMarking", least: 0),
+                Ours(place.Elements(), "refines").FirstOrDefault()?.Value.Trim()));
         return new PetriNet(
-            NameOf(net), marked, [.. transitions.Zip(arcs, (node, arc) => new Transition(IdOf(node), NameOf(node), ToArcs(arc.Inputs), ToArcs(arc.Outputs)))])
+            NameOf(net), marked,
+            [.. transitions.Zip(arcs, (node, arc) => new Transition(IdOf(node), NameOf(node), ToArcs(arc.Inputs), ToArcs(arc.Outputs)))])
         {
             Invariants = [.. Ours(objects, "invariant").Select(stated => ReadInvariant(stated, marked))],
         };
@@ -81,7 +86,8 @@ internal sealed class PnmlReader(string file)
     private void RefuseOtherKinds(XElement net, List<XElement> objects)
     {
         string type = ((string?)net.Attribute("type") ?? "ptnet").TrimEnd('/').Split('/')[^1];
-        var labels = objects.Where(found => found.Name.LocalName is "place" or "transition" or "arc").SelectMany(found => found.Elements()).Concat(objects);
+        var labels = objects.Where(found => found.Name.LocalName is "place" or "transition" or "arc").SelectMany(found => found.Elements())
+            .Concat(objects);
         if (type is "symmetricnet" or "highlevelnet" or "pt-hlpng" || labels.Any(label => ColouredLabels.Contains(label.Name.LocalName)))
         {
             throw Error(net, "this is a coloured (high-level) net; only place/transition nets can be checked, so unfold it first");
@@ -138,10 +144,13 @@ internal sealed class PnmlReader(string file)
         }
 
         // Editors write a label that has only a position. One that has a value in some other form must not pass for empty.
-        string text = TextOf(node, label) ?? string.Concat(found.Nodes().Where(part => part is not XElement { Name.LocalName: "graphics" or "toolspecific" }));
+        string text = TextOf(node, label)
+            ?? string.Concat(found.Nodes().Where(part => part is not XElement { Name.LocalName: "graphics" or "toolspecific" }));
         return text.Length == 0 ? least
-            : int.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out int count) && count >= least && TextOf(node, label) is not null ? count
-            : throw Error(found, $"expected <text> with a whole number from {least} to {int.MaxValue} in <{label}>, not '{text[..Math.Min(text.Length, 40)]}'");
+            : int.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out int count) && count >= least
+                && TextOf(node, label) is not null ? count
+            : throw Error(
+                found, $"expected <text> with a whole number from {least} to {int.MaxValue} in <{label}>, not '{text[..Math.Min(text.Length, 40)]}'");
     }
 
     private Invariant ReadInvariant(XElement stated, List<Place> places)

@@ -91,7 +91,10 @@ internal sealed class Watchdog(Node node, IMembershipStore store)
 
         public Deadline Over { get; set; }
 
-        /// <summary>Renewals seen while it owed a report or a release. Counting these, not time, blames nobody for a pause of the balancer's.</summary>
+        /// <summary>
+        /// Renewals seen while it owed a report or a release. Counting these, not time, blames nobody for a pause of the
+        /// balancer's.
+        /// </summary>
         public int UnheardBeats { get; set; }
     }
 }

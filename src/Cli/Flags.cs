@@ -83,22 +83,23 @@ internal static class Flags
 
     public static bool IsGiven(this ParseResult parsed, Option option) => parsed.GetResult(option) is { Implicit: false };
 
-    public static Option<T> Parsed<T>(string name, string helpName, string description, string expected, Func<string, (bool Ok, T Value)> parse) => new(name)
-    {
-        Description = description,
-        HelpName = helpName,
-        Arity = ArgumentArity.ExactlyOne,
-        CustomParser = result =>
+    public static Option<T> Parsed<T>(string name, string helpName, string description, string expected, Func<string, (bool Ok, T Value)> parse) =>
+        new(name)
         {
-            var (ok, value) = parse(result.Tokens[0].Value);
-            if (!ok)
+            Description = description,
+            HelpName = helpName,
+            Arity = ArgumentArity.ExactlyOne,
+            CustomParser = result =>
             {
-                result.AddError($"{name}: expected {expected}, not '{result.Tokens[0].Value}'");
-            }
+                var (ok, value) = parse(result.Tokens[0].Value);
+                if (!ok)
+                {
+                    result.AddError($"{name}: expected {expected}, not '{result.Tokens[0].Value}'");
+                }
 
-            return value;
-        },
-    };
+                return value;
+            },
+        };
 
     public static Option<T> Default<T>(this Option<T> option, T value)
     {
@@ -134,12 +135,15 @@ internal static class Flags
     private static string PlacementNames => string.Join(", ", Enum.GetValues<PlacementPolicy>().Select(BalancerServer.Placement.NameOf));
 
     private static (bool, PlacementPolicy) Policy(string text) =>
-        Enum.GetValues<PlacementPolicy>().Select(policy => (BalancerServer.Placement.NameOf(policy) == text, policy)).FirstOrDefault(match => match.Item1);
+        Enum.GetValues<PlacementPolicy>().Select(policy => (BalancerServer.Placement.NameOf(policy) == text, policy))
+            .FirstOrDefault(match => match.Item1);
 
     /// <summary>A port alone is that port on loopback.</summary>
     public static (bool Ok, string Address) ParseAddress(string text)
     {
-        string address = ushort.TryParse(text.TrimStart(':'), NumberStyles.None, CultureInfo.InvariantCulture, out ushort port) ? $"127.0.0.1:{port}" : text;
+        string address = ushort.TryParse(text.TrimStart(':'), NumberStyles.None, CultureInfo.InvariantCulture, out ushort port)
+            ? $"127.0.0.1:{port}"
+            : text;
         return (NetworkAddress.Parse(address) is not null, address);
     }
 
@@ -147,7 +151,9 @@ internal static class Flags
     {
         string digits = text.TrimEnd('m', 's');
         double unitMs = text[digits.Length..] switch { "ms" => 1, "s" => 1000, "m" => 60_000, _ => double.NaN };
-        double ms = double.TryParse(digits, NumberStyles.AllowDecimalPoint, CultureInfo.InvariantCulture, out double count) ? count * unitMs : double.NaN;
+        double ms = double.TryParse(digits, NumberStyles.AllowDecimalPoint, CultureInfo.InvariantCulture, out double count)
+            ? count * unitMs
+            : double.NaN;
         return ms >= min.TotalMilliseconds && ms <= max.TotalMilliseconds ? (true, TimeSpan.FromMilliseconds(ms)) : default;
     }
 }

@@ -21,7 +21,10 @@ internal sealed class LocalCluster : IAsyncDisposable
 
     public IEnumerable<Node> Nodes => Servers.Select(server => server.Node).Append(Balancer.Node);
 
-    /// <summary>Returns when every server has reported. The first has the address that is asked for, and the rest take free ports beside it.</summary>
+    /// <summary>
+    /// Returns when every server has reported. The first has the address that is asked for, and the rest take free ports beside
+    /// it.
+    /// </summary>
     public static async Task<LocalCluster> StartAsync(
         IStore store, int servers, ServerOptions options, BalancerOptions balancer, ILoggerFactory logs, CancellationToken cancellationToken,
         Frontage? frontage = null)

@@ -23,7 +23,8 @@ internal sealed class OutputFile : IDisposable
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
-            throw new UsageException($"{flag}: cannot write '{path}': {(error is DirectoryNotFoundException ? "its directory does not exist" : error.Message)}");
+            throw new UsageException(
+                $"{flag}: cannot write '{path}': {(error is DirectoryNotFoundException ? "its directory does not exist" : error.Message)}");
         }
     }
 

@@ -19,7 +19,8 @@ internal static class Settings
 
     public static string[] Complete(string[] args, ParseResult parsed, Terminal terminal)
     {
-        var path = parsed.CommandResult.Command.Parents.OfType<Command>().Where(parent => parent is not RootCommand).Append(parsed.CommandResult.Command);
+        var path = parsed.CommandResult.Command.Parents.OfType<Command>().Where(parent => parent is not RootCommand)
+            .Append(parsed.CommandResult.Command);
         string top = path.First().Name;
         string? file = parsed.GetResult(Config)?.Tokens is [var token] ? token.Value : terminal.Environment(Variable(Config));
         var lines = string.IsNullOrEmpty(file) ? [] : ReadFile(file, parsed.RootCommandResult.Command);
@@ -65,7 +66,8 @@ internal static class Settings
     {
         var known = Flatten(root).SelectMany(command => command.Options).Select(option => option.Name).ToHashSet();
         Dictionary<string, (string, string)> settings = [];
-        string[] lines = Secrets.Read(NewOption(), path, at => new FileInfo(at).Length > MaxFileBytes ? throw new IOException("it is over 1 MiB") : File.ReadAllLines(at));
+        string[] lines = Secrets.Read(
+            NewOption(), path, at => new FileInfo(at).Length > MaxFileBytes ? throw new IOException("it is over 1 MiB") : File.ReadAllLines(at));
         foreach (var (index, line) in lines.Select(line => line.Trim()).Index().Where(line => line.Item is not ("" or ['#' or ';', ..])))
         {
             // The line is not repeated, since it may hold a password.

@@ -23,7 +23,8 @@ internal static class Usage
         var unmatched = parsed.UnmatchedTokens.Select(token => $"unexpected '{token}'");
         if (stray.Concat(unmatched).Concat(parsed.Errors.Select(error => error.Message.TrimEnd('.'))).FirstOrDefault() is { } cause)
         {
-            throw new UsageException($"{cause.ReplaceLineEndings(" ").Replace("\t", "", StringComparison.Ordinal)}; see '{CommandPath(parsed.CommandResult)} --help'");
+            throw new UsageException(
+                $"{cause.ReplaceLineEndings(" ").Replace("\t", "", StringComparison.Ordinal)}; see '{CommandPath(parsed.CommandResult)} --help'");
         }
     }
 

@@ -45,7 +45,8 @@ public sealed class BwmmsClient : IAsyncDisposable
         try
         {
             return await dispatcher.ConnectAsync().WaitAsync(cancellationToken).ConfigureAwait(false) is { } failure
-                ? throw new BwmmsException(failure.Code == FailureCode.Denied ? Errno.EACCES : Errno.EHOSTUNREACH, $"cannot connect to {failure.Reason}")
+                ? throw new BwmmsException(
+                    failure.Code == FailureCode.Denied ? Errno.EACCES : Errno.EHOSTUNREACH, $"cannot connect to {failure.Reason}")
                 : new BwmmsClient(node, dispatcher, options);
         }
         catch
@@ -100,7 +101,8 @@ public sealed class BwmmsClient : IAsyncDisposable
     /// Lists a directory in byte order, without <c>.</c> and <c>..</c>, fetching a page at a time. A name that is there
     /// from start to end is listed exactly once.
     /// </summary>
-    public async IAsyncEnumerable<DirectoryEntry> ReadDirectoryAsync(Location at, [EnumeratorCancellation] CancellationToken cancellationToken = default)
+    public async IAsyncEnumerable<DirectoryEntry> ReadDirectoryAsync(
+        Location at, [EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
         for (var request = Requests.ReadDirectory(at); ;)
         {
@@ -184,7 +186,7 @@ public sealed class BwmmsClient : IAsyncDisposable
         {
             TReply reply => reply,
             Failure { IsFinal: true } failure => throw new BwmmsException(failure.Errno, failure.Reason),
-        _ => throw new BwmmsException(Errno.ETIMEDOUT, $"the cluster gave no result in time: {Failure.Describe(answer)}"),
+            _ => throw new BwmmsException(Errno.ETIMEDOUT, $"the cluster gave no result in time: {Failure.Describe(answer)}"),
         };
 
     private static FsReply Require(Message answer, Location at, Location? second) =>
@@ -193,7 +195,8 @@ public sealed class BwmmsClient : IAsyncDisposable
     internal static BwmmsException Refusal(Errno errno, Location at, Location? second) =>
         new(errno, $"{at}{(second is null ? "" : $" -> {second}")}: {errno.Describe()} ({errno})");
 
-    private async Task<IReadOnlyList<FileVersion>> VersionsAsync(FsOperation operation, Location at, uint version, CancellationToken cancellationToken)
+    private async Task<IReadOnlyList<FileVersion>> VersionsAsync(
+        FsOperation operation, Location at, uint version, CancellationToken cancellationToken)
     {
         var request = Requests.Plain(operation, at) with { Flags = RequestFlags.Follow, File = new FileArguments { Version = version } };
         var reply = await RequireAsync(request, at, null, cancellationToken).ConfigureAwait(false);

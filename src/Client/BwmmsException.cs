@@ -7,7 +7,9 @@ namespace Bwmms.Client;
 /// <param name="message">What failed, and why.</param>
 public sealed class BwmmsException(Errno errno, string message) : IOException(message)
 {
-    /// <summary>Why. After <see cref="Errno.ETIMEDOUT"/>, a change may or may not have been applied; after <see cref="Errno.EIO"/>, writes that the cache had taken
-    /// were lost; after any other, it was not applied.</summary>
+    /// <summary>
+    /// Why. After <see cref="Errno.ETIMEDOUT"/>, a change may or may not have been applied; after <see cref="Errno.EIO"/>,
+    /// writes that the cache had taken were lost; after any other, it was not applied.
+    /// </summary>
     public Errno Errno => errno;
 }

@@ -119,7 +119,8 @@ public sealed class BwmmsFileStream : Stream
         await base.DisposeAsync().ConfigureAwait(false);
     }
 
-    internal static async Task<BwmmsFileStream> OpenAsync(BwmmsClient client, Location at, FileMode mode, AttributeChanges initial, CancellationToken cancellationToken)
+    internal static async Task<BwmmsFileStream> OpenAsync(
+        BwmmsClient client, Location at, FileMode mode, AttributeChanges initial, CancellationToken cancellationToken)
     {
         var create = Requests.Plain(FsOperation.Create, at) with { Changes = initial, Flags = RequestFlags.Open };
         var stat = Requests.Stat(at, followLink: true);

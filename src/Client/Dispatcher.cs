@@ -13,7 +13,10 @@ internal interface IUpstream : IHome
 
     Front Front { get; }
 
-    /// <summary>Returns the reply, or the last <see cref="Failure"/> once time is up. The first try goes <paramref name="via"/> that connection.</summary>
+    /// <summary>
+    /// Returns the reply, or the last <see cref="Failure"/> once time is up. The first try goes <paramref name="via"/> that
+    /// connection.
+    /// </summary>
     Task<Message> CallAsync(Message request, OutboundConnection? via = null);
 }
 

@@ -11,7 +11,8 @@ internal sealed record CachedPath(
     long? Blob, string? Error);
 
 /// <summary><paramref name="Entries"/> has the first <see cref="CacheOrders.MaxListed"/> of the <paramref name="Files"/>, failures first.</summary>
-internal sealed record CacheReport(string Path, long Files, long Failed, long Size, long DiskBytes, long DirtyBytes, IReadOnlyList<CachedPath> Entries);
+internal sealed record CacheReport(
+    string Path, long Files, long Failed, long Size, long DiskBytes, long DirtyBytes, IReadOnlyList<CachedPath> Entries);
 
 /// <summary>An operator's orders about a path. For a directory they apply to every file below it, each at the edge that has it.</summary>
 internal sealed class CacheOrders(EdgeServer edge)
@@ -34,7 +35,8 @@ internal sealed class CacheOrders(EdgeServer edge)
 
         var (report, listed) = (new CacheReport(path, 0, 0, 0, 0, 0, []), new List<CachedPath>());
         var order = new CacheOrder(action, default, (uint)(ttl?.TotalMilliseconds ?? 0));
-        for (Stack<(string Path, InodeKey Key)> directories = new([(path, top.Key)]); directories.TryPop(out var at) && !abandoned.IsCancellationRequested;)
+        for (Stack<(string Path, InodeKey Key)> directories = new([(path, top.Key)]);
+            directories.TryPop(out var at) && !abandoned.IsCancellationRequested;)
         {
             for (var request = Requests.ReadDirectory(at.Key); request is not null;)
             {
@@ -44,7 +46,8 @@ internal sealed class CacheOrders(EdgeServer edge)
                     return (null, page.Errno);
                 }
 
-                var children = page?.Entries.Select(entry => (Path: $"{at.Path.TrimEnd('/')}/{Encoding.UTF8.GetString(entry.Name.Span)}", entry.Key, entry.Kind))
+                var children = page?.Entries.Select(
+                    entry => (Path: $"{at.Path.TrimEnd('/')}/{Encoding.UTF8.GetString(entry.Name.Span)}", entry.Key, entry.Kind))
                     .ToList() ?? [(path, top.Key, top.Kind)];
                 children.FindAll(child => child.Kind == InodeKind.Directory).ForEach(child => directories.Push((child.Path, child.Key)));
                 foreach (var files in children.Where(child => child.Kind == InodeKind.File && !abandoned.IsCancellationRequested).Chunk(FilesAtOnce))
@@ -80,7 +83,8 @@ internal sealed class CacheOrders(EdgeServer edge)
             errno = FsReply.From(await edge.Site.SyncAsync(FsRequest.For(FsOperation.Sync, file.Key))).Errno;
         }
 
-        if (order.Action == CacheAction.Sync && errno == Errno.Ok && edge.Options.Ttl is not null && (file.Mode > LockMode.None || disk?.Store.Find(file.Key) is not null))
+        if (order.Action == CacheAction.Sync && errno == Errno.Ok && edge.Options.Ttl is not null
+            && (file.Mode > LockMode.None || disk?.Store.Find(file.Key) is not null))
         {
             errno = FsReply.From(await edge.Tiers.RevalidateAsync(file.Key)).Errno;
         }
@@ -141,7 +145,8 @@ internal sealed class CacheOrders(EdgeServer edge)
         var answer = owner == edge.Address ? await ObeyAsync(order) : await edge.Peers.CallAsync(owner, order, edge.Node.In(LongestOrder));
         var entry = answer as CacheEntry ?? new CacheEntry(Errno.EIO);
         return new CachedPath(
-            path, owner, entry.Size, entry.InMemory, entry.DiskBytes, entry.DirtyBytes, entry.Frequency, entry.TtlMs == 0 ? null : entry.TtlMs / 1000.0,
+            path, owner, entry.Size, entry.InMemory, entry.DiskBytes, entry.DirtyBytes, entry.Frequency,
+            entry.TtlMs == 0 ? null : entry.TtlMs / 1000.0,
             entry.Blob == 0 ? null : Convert.ToHexStringLower(entry.Fingerprint.Span), entry.Blob == 0 ? null : entry.Blob,
             answer is Failure failure ? failure.Reason : entry.Errno == Errno.Ok ? null : $"{entry.Errno.Describe()} ({entry.Errno})");
     }

@@ -124,7 +124,8 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     /// <summary>A client with locks has been sent to the file's edge already. For one without, a request by key is passed there.</summary>
     private async ValueTask<Message> RouteAsync(FsRequest request, Deadline deadline)
     {
-        bool isForOwner = request is { Source.Path.IsEmpty: true, Keeps.Count: 0, File.Mark: 0 } and ({ IsChange: false } or { Operation: FsOperation.Open });
+        bool isForOwner = request is { Source.Path.IsEmpty: true, Keeps.Count: 0, File.Mark: 0 }
+            and ({ IsChange: false } or { Operation: FsOperation.Open });
         return isForOwner && Peers.Ring.OwnerOf(request.Source.Start) is var owner && owner != Address
             && await Peers.CallAsync(owner, new Forward(DistrustHint: false, request), deadline.AtMost(deadline.Remaining / 2)) is FsReply reply
             ? reply
@@ -137,12 +138,15 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         bool isByKey = request.Source is { Path.IsEmpty: true, Start.Version: 0 } && request.File.Version == 0;
         return RequestRules.CheckFromClient(request) is not Errno.Ok and var refused ? new(new FsReply(refused))
             : request.IsChange && request.Id.Client == 0 ? new(new FsReply(Errno.EINVAL))
-            : request.File.Writer != 0 ? (isByKey && request.Operation == FsOperation.Write ? Site.TakeWriteBackAsync(request) : new(new FsReply(Errno.EINVAL)))
+            : request.File.Writer != 0
+                ? (isByKey && request.Operation == FsOperation.Write ? Site.TakeWriteBackAsync(request) : new(new FsReply(Errno.EINVAL)))
             : isByKey && request.Operation == FsOperation.Sync ? Site.SyncAsync(request)
             : isByKey && request.Operation == FsOperation.Open && _options.Ttl is not null ? OpenAsync(request)
             : Cache.RunAsync(request);
     }
 
     private async ValueTask<Message> OpenAsync(FsRequest request) =>
-        await Tiers.RevalidateAsync(request.Source.Start) is var answer && answer is FsReply { Attributes.MayBeOpen: false } ? await Cache.RunAsync(request) : answer;
+        await Tiers.RevalidateAsync(request.Source.Start) is var answer && answer is FsReply { Attributes.MayBeOpen: false }
+            ? await Cache.RunAsync(request)
+            : answer;
 }

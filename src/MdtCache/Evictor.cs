@@ -40,14 +40,16 @@ internal sealed class Evictor(TableCore core, TableOptions options)
     public int EvictIdle(TimeSpan idleFor, int limit)
     {
         int evicted = 0;
-        for (int tries = Math.Min(limit, Entries.Index.Count); tries > 0 && (IfIdle(Entries.UnusedHosted) ?? IfIdle(Entries.UnusedUnhosted)) is { } idle; tries--)
+        for (int tries = Math.Min(limit, Entries.Index.Count);
+            tries > 0 && (IfIdle(Entries.UnusedHosted) ?? IfIdle(Entries.UnusedUnhosted)) is { } idle; tries--)
         {
             evicted += TryEvict(idle, spareIfUsed: idleFor > TimeSpan.Zero) ? 1 : 0;
         }
 
         return evicted;
 
-        Entry? IfIdle(EntryList list) => list.Oldest is { } oldest && options.Clock.GetElapsedTime(oldest.LastUsedTimestamp) >= idleFor ? oldest : null;
+        Entry? IfIdle(EntryList list) =>
+            list.Oldest is { } oldest && options.Clock.GetElapsedTime(oldest.LastUsedTimestamp) >= idleFor ? oldest : null;
     }
 
     /// <summary>

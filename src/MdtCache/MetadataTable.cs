@@ -51,7 +51,10 @@ public sealed class MetadataTable
         return _pins is not null && _pins.TryPin(key, out var handle) ? new(handle) : AcquireLockedAsync(key, kind, cancellationToken);
     }
 
-    /// <summary>As <see cref="AcquireAsync(InodeKey, RequestKind, CancellationToken)"/> on a hit. On a miss it does nothing, and returns false.</summary>
+    /// <summary>
+    /// As <see cref="AcquireAsync(InodeKey, RequestKind, CancellationToken)"/> on a hit. On a miss it does nothing, and returns
+    /// false.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryAcquire(InodeKey key, out EntryHandle handle) =>
         (_pins is not null && _pins.TryPin(key, out handle)) || TryAcquire(key, RequestKind.Lookup, out handle);

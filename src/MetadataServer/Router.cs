@@ -64,7 +64,8 @@ internal sealed class Router(Incarnation self)
             // Someone takes this server for the host. If the key has none, adopting it makes that true.
             var request = PathWalk.Anchor(forward.Request);
             var intent = forward.Pins == PinRule.Take && !self.Steering.IsDraining ? Intent.Take : Intent.Adopt;
-            var handle = self.Locks.Admit(request) ?? await LocateAsync(PathWalk.NextInquiry(request, intent) with { IsExact = forward.DistrustHint });
+            var handle = self.Locks.Admit(request)
+                ?? await LocateAsync(PathWalk.NextInquiry(request, intent) with { IsExact = forward.DistrustHint });
             if (handle.IsHosted)
             {
                 return await self.Executor.RunAsync(request, handle, deadline, forward.Pins);
@@ -189,7 +190,9 @@ internal sealed class Router(Incarnation self)
             var forward = new Forward(DistrustHint: false, pinned.Request, PinRule.Take);
             journey.Waited |= pinned.Waited;
             Forwards += owner == self.Id ? 0 : 1;
-            outcome = await (owner == self.Id ? ServeForwardAsync(forward, journey.Deadline) : self.Peers.CallAsync(owner, forward, journey.Deadline));
+            outcome = await (owner == self.Id
+                ? ServeForwardAsync(forward, journey.Deadline)
+                : self.Peers.CallAsync(owner, forward, journey.Deadline));
 
             // That server is down or draining, so the request is served wherever the inode is.
             journey.Pins = outcome is Failure or Redirect { NotHere: true } ? PinRule.Ignore : journey.Pins;

@@ -111,7 +111,8 @@ internal sealed class KernelCache : IDependents
         {
             var settled = inode.LastNameAt + LookupWindow;
             await (settled > Now ? _cache.Node.Delay((settled < until ? settled : until) - Now) : Task.CompletedTask);
-            await UntilToldOr(until, done => _notifier.ExpireNames(inode.Id, [.. inode.NamesUntil.Keys.Where(name => inode.NamesUntil[name] > Now)], done));
+            await UntilToldOr(
+                until, done => _notifier.ExpireNames(inode.Id, [.. inode.NamesUntil.Keys.Where(name => inode.NamesUntil[name] > Now)], done));
         }
 
         await attributes;
@@ -130,7 +131,9 @@ internal sealed class KernelCache : IDependents
 
     private TimeSpan Promise(KernelInode directory, ReadOnlyMemory<byte> name, InodeKey child)
     {
-        var validFor = _cache.Inodes.Find(directory.Key) is { } file && file.ServesName(name) && file.Names!.Find(name)?.Key == child ? Timeout(file) : default;
+        var validFor = _cache.Inodes.Find(directory.Key) is { } file && file.ServesName(name) && file.Names!.Find(name)?.Key == child
+            ? Timeout(file)
+            : default;
         if (validFor > TimeSpan.Zero)
         {
             var names = directory.NamesUntil ??= new(NameComparer.Instance);

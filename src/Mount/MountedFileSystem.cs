@@ -55,7 +55,8 @@ internal sealed class MountedFileSystem : IAsyncDisposable
 
     public void Forget(ulong node, ulong lookups) => Cache.Node.Strand.RunOrPost(_ => Kernel.Forget(node, lookups), state: null);
 
-    public FsRequest About(FsOperation operation, ulong node, ReadOnlyMemory<byte> name = default) => FsRequest.For(operation, Kernel[node].Key, name);
+    public FsRequest About(FsOperation operation, ulong node, ReadOnlyMemory<byte> name = default) =>
+        FsRequest.For(operation, Kernel[node].Key, name);
 
     /// <summary>Null if it failed, and then the kernel has been told.</summary>
     public async ValueTask<FsReply?> AskAsync(FuseRequest request, FsRequest question)

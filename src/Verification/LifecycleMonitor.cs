@@ -15,7 +15,8 @@ internal sealed class LifecycleMonitor(Func<uint, bool> isLive, Action<string> v
 {
     private static readonly PetriNet Net = PetriNet.Lifecycle;
     private static readonly int[] Places = [.. Enum.GetValues<EntryState>().Select(state => IndexOf(Net.Places, NameOf(state), p => p.Name))];
-    private static readonly int[] Transitions = [.. Enum.GetValues<Trigger>().Select(trigger => IndexOf(Net.Transitions, NameOf(trigger), t => t.Name))];
+    private static readonly int[] Transitions =
+        [.. Enum.GetValues<Trigger>().Select(trigger => IndexOf(Net.Transitions, NameOf(trigger), t => t.Name))];
 
     private readonly Lock _lock = new();
     private readonly Dictionary<(uint Host, InodeKey Key), EntryState> _tokens = [];

@@ -19,7 +19,8 @@ internal static class Words
         LockRevoke revoke => $"Revoke {revoke.Key} #{revoke.Number:x} to {revoke.Keep}",
         LockRelease release => $"Release {release.Key} #{release.Number:x} to {release.Keep}",
         Forward forward => "Forward " + For(forward.Request),
-        Redirect redirect => $"{(redirect.NotHere ? "NotHere" : "Redirect " + For(redirect.Request))}, {redirect.Hint.Key} is at {redirect.Hint.Host}",
+        Redirect redirect =>
+            $"{(redirect.NotHere ? "NotHere" : "Redirect " + For(redirect.Request))}, {redirect.Hint.Key} is at {redirect.Hint.Host}",
         Report report => "Report " + string.Join(", ", report.Holdings.Select(held => held.Key)),
         Asks asks => "Asks " + string.Join(", ", asks.Keeps.Select(held => $"keep {held.Key}")
             .Concat(asks.Releases.Select(held => $"release {held.Key} #{held.Grant:x}"))

@@ -1,8 +1,8 @@
-using Bwmms.Cli;
 using System.Net;
 using System.Net.Sockets;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
+using Bwmms.Cli;
 using Bwmms.Client;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;

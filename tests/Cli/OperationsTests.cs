@@ -112,7 +112,8 @@ public class OperationsTests
 
         static async Task<int> FillAsync(BwmmsClient client, int made)
         {
-            var results = await Task.WhenAll(Enumerable.Range(made, 16).Select(i => Refusal.OfAsync(client.SymlinkAsync(new string('x', 4000), $"/{i}"))));
+            var results = await Task.WhenAll(
+                Enumerable.Range(made, 16).Select(i => Refusal.OfAsync(client.SymlinkAsync(new string('x', 4000), $"/{i}"))));
             Assert.All(results, result => Assert.Contains(result, (Errno[])[Errno.Ok, Errno.ENOSPC]));
             return results.Contains(Errno.ENOSPC) ? made + results.Count(Errno.Ok) : await FillAsync(client, made + 16);
         }
@@ -145,7 +146,8 @@ public class OperationsTests
         Assert.Equal(1, JsonDocument.Parse((await server.Log).Split('\n')[0]).RootElement.Number("State.Incarnation"));
     }
 
-    private static async Task<JsonElement> ServersAsync(TestCluster cluster) => (await cluster.ToolAsync("status", "--json")).Json.GetProperty("servers");
+    private static async Task<JsonElement> ServersAsync(TestCluster cluster) =>
+        (await cluster.ToolAsync("status", "--json")).Json.GetProperty("servers");
 
     private static async Task<HashSet<int>> HostsAsync(TestCluster cluster, IEnumerable<string> paths) =>
         [.. (await Task.WhenAll(paths.Select(path => cluster.ToolAsync("where", path, "--json")))).Select(found => (int)found.Json.Number("server"))];

@@ -9,7 +9,8 @@ public class SettingsTests
     public async Task A_flag_beats_the_environment_which_beats_the_file()
     {
         using var scratch = new Scratch();
-        string file = scratch.Write("bwmms.conf", [.. Encoding.Unicode.Preamble, .. Encoding.Unicode.GetBytes("# here\r\nStore = \"sqlite:/file/x\"\r\nlease=1s")]);
+        string file = scratch.Write(
+            "bwmms.conf", [.. Encoding.Unicode.Preamble, .. Encoding.Unicode.GetBytes("# here\r\nStore = \"sqlite:/file/x\"\r\nlease=1s")]);
         Dictionary<string, string> environment = new() { ["BWMMS_STORE"] = "sqlite:/environment/x", ["BWMMS_CONFIG"] = file };
 
         (await Tool.RunAsync("fsck", "--config", file)).FailedWith(2, "/file/x");

@@ -127,7 +127,8 @@ public class ContentTests
     [Fact]
     public async Task A_replay_shows_what_client_caches_save()
     {
-        string trace = Traces.Csv(string.Join("; ", Enumerable.Repeat("stat /a/b/f ok; stat /a/absent ENOENT", 200)) + "; unlink /a/b/f ok; stat /a/b/f ENOENT");
+        string trace = Traces.Csv(
+            string.Join("; ", Enumerable.Repeat("stat /a/b/f ok; stat /a/absent ENOENT", 200)) + "; unlink /a/b/f ok; stat /a/b/f ENOENT");
         var run = (await Traces.ReplayAsync(trace, "--client-cache")).Run;
 
         Assert.Equal((0, 402), (run.Number("mismatches"), run.Number("clientCache.requests")));

@@ -35,7 +35,8 @@ public class CrossingTests
             tiers.Close();
             node.Stop();
 
-            async Task<string> ReadAsync(InodeKey file) => Encoding.UTF8.GetString(FsReply.From(await cache.RunAsync(Requests.Read(file, 0, 4))).Data.Span);
+            async Task<string> ReadAsync(InodeKey file) =>
+                Encoding.UTF8.GetString(FsReply.From(await cache.RunAsync(Requests.Read(file, 0, 4))).Data.Span);
         });
         await Supervision.GuardAsync(work, [node]);
     }

@@ -51,7 +51,8 @@ public class DiskTierTests
         byte[] changed = await PutAsync(site.Cluster.Client, "/changed", 1000, 4);
 
         await site.RestartAsync();
-        Assert.Equal([same, touched, changed], await Task.WhenAll(((string[])["/same", "/moved", "/changed"]).Select(path => ReadAsync(site.Client, path))));
+        Assert.Equal(
+            [same, touched, changed], await Task.WhenAll(((string[])["/same", "/moved", "/changed"]).Select(path => ReadAsync(site.Client, path))));
         Assert.Equal(1000, site.Fetched);
     }
 

@@ -199,7 +199,8 @@ public class SiteScenarios
     [Theory]
     [InlineData("Size", "small", "middle")]
     [InlineData("Lru", "large", "middle")]
-    public void The_memory_tier_evicts_by_its_policy_and_a_file_over_the_threshold_bypasses_it(string policy, string one, string other) => Run(Shape(), s =>
+    public void The_memory_tier_evicts_by_its_policy_and_a_file_over_the_threshold_bypasses_it(string policy, string one, string other) =>
+        Run(Shape(), s =>
     {
         var edge = s.Cluster.AddEdge(new() { MemoryBytes = 7500, MemoryThreshold = 4000, MemoryEviction = Enum.Parse<Eviction>(policy) });
         var client = s.Cluster.AddClient([edge.Address], cache: null);

@@ -47,5 +47,6 @@ internal sealed class RecordingPort : IBalancerPort
 
     public void Use(uint host, params ulong[] inos) => Array.ForEach(inos, ino => Hold(ino, host).Dispose());
 
-    public ulong[] List(Func<EntrySet, EntryList> which) => Table.Inspect(core => which(core.Entries).OldestFirst().Select(entry => entry.Key.Ino).ToArray());
+    public ulong[] List(Func<EntrySet, EntryList> which) =>
+        Table.Inspect(core => which(core.Entries).OldestFirst().Select(entry => entry.Key.Ino).ToArray());
 }

@@ -101,7 +101,8 @@ public class StandAloneTests
     public void No_regular_pattern_of_keys_makes_long_chains()
     {
         const int Count = 20_000;
-        var strides = Enumerable.Range(0, 48).Select(bit => 1ul << bit).SelectMany(power => (ulong[])[power, power + 1, (3 * power) - 1, 1000 * power]);
+        var strides = Enumerable.Range(0, 48).Select(bit => 1ul << bit)
+            .SelectMany(power => (ulong[])[power, power + 1, (3 * power) - 1, 1000 * power]);
         var patterns = strides.Select(stride => (Func<uint, InodeKey>)(i => new(i * stride, 1))).Append(i => new(7, i)).Append(i => new(7, 1, i));
         Assert.All(patterns, keyOf =>
         {

@@ -17,7 +17,8 @@ public class TableModelTests
 
     [Fact]
     public void Lists_counts_and_LRU_order_match_a_simple_model() =>
-        Gen.Select(Gen.Int[0, 6], Gen.Int[0, 4], Gen.Select(Gen.Frequency((6, Step.Acquire), (6, Step.Release), (1, Step.DropHint), (1, Step.Recall), (1, Step.EvictIdle)), Gen.ULong[1, 10]).Array[0, 120])
+        Gen.Select(Gen.Int[0, 6], Gen.Int[0, 4], Gen.Select(Gen.Frequency(
+            (6, Step.Acquire), (6, Step.Release), (1, Step.DropHint), (1, Step.Recall), (1, Step.EvictIdle)), Gen.ULong[1, 10]).Array[0, 120])
             .Sample((capacity, quarters, steps) =>
             {
                 var (port, model) = (new RecordingPort(capacity, quarters / 4.0), new Model(capacity, capacity * quarters / 4));
@@ -31,7 +32,8 @@ public class TableModelTests
                     Assert.Equal(model.Hosted, port.List(set => set.UnusedHosted));
                     Assert.Equal(model.Hints, port.List(set => set.UnusedUnhosted));
                     Assert.Equal(model.Released, port.Released.Select(release => release.Ino));
-                    Assert.Equal((model.Hits, model.Misses, model.Evictions), (port.Table.Statistics.Hits, port.Asked.Count, port.Table.Statistics.Evictions));
+                    Assert.Equal((model.Hits, model.Misses, model.Evictions),
+                        (port.Table.Statistics.Hits, port.Asked.Count, port.Table.Statistics.Evictions));
                 }
 
                 // However their entries have been reused since, old handles stay void.
@@ -118,7 +120,8 @@ public class TableModelTests
         Assert.True(second.IsHosted);
     }
 
-    private static void Apply(RecordingPort port, Model model, Step step, ulong ino, List<(ulong Ino, EntryHandle Handle)> held, List<EntryHandle> ended)
+    private static void Apply(
+        RecordingPort port, Model model, Step step, ulong ino, List<(ulong Ino, EntryHandle Handle)> held, List<EntryHandle> ended)
     {
         switch (step)
         {
@@ -229,6 +232,7 @@ public class TableModelTests
             return key.Ino % 2 == 1 && Outstanding.TryAdd(grant, key) ? new HostDecision(1, grant) : new HostDecision(2);
         }
 
-        public void Release(InodeKey key, ulong grant) => Interlocked.Add(ref _releasedTwice, Outstanding.TryRemove(KeyValuePair.Create(grant, key)) ? 0 : 1);
+        public void Release(InodeKey key, ulong grant) =>
+            Interlocked.Add(ref _releasedTwice, Outstanding.TryRemove(KeyValuePair.Create(grant, key)) ? 0 : 1);
     }
 }

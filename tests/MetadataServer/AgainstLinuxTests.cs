@@ -22,7 +22,8 @@ public class AgainstLinuxTests(ITestOutputHelper output)
         var linux = new LinuxDirectory(scratch.Root);
         Assert.SkipUnless(linux.IsUsable, "needs Linux 5.6 or later");
         linux.Chmod("", 0b111_101_101);
-        await using var cluster = await TestCluster.StartAsync(4, new ServerOptions { Capacity = 16, CachedNames = 8, KeysPerReservation = 4 }, (PlacementPolicy)policy, grantSize: seed);
+        await using var cluster = await TestCluster.StartAsync(
+            4, new ServerOptions { Capacity = 16, CachedNames = 8, KeysPerReservation = 4 }, (PlacementPolicy)policy, grantSize: seed);
 
         var random = new Random(seed);
         HashSet<string> outcomes = [];
@@ -46,7 +47,8 @@ public class AgainstLinuxTests(ITestOutputHelper output)
         }
 
         Assert.Equal(Tree(linux, "", []), await TreeAsync(cluster.Client, "", []));
-        Assert.Superset(new HashSet<string>("rename link unlink rmdir readlink ENOTEMPTY EINVAL EISDIR ENOTDIR EBUSY EPERM ENAMETOOLONG".Split(' ')), outcomes);
+        Assert.Superset(
+            new HashSet<string>("rename link unlink rmdir readlink ENOTEMPTY EINVAL EISDIR ENOTDIR EBUSY EPERM ENAMETOOLONG".Split(' ')), outcomes);
         Assert.True(await Cli.Supervision.ReadAsync(cluster.Local.Balancer.Node, () => cluster.Local.Balancer.Leadership!.Table.Migrations) > 0);
     }
 
@@ -69,7 +71,8 @@ public class AgainstLinuxTests(ITestOutputHelper output)
         return random.Next(15) == 0 ? path + "/" : path;
     }
 
-    private static (string Name, string Expected, Task<string> Actual) Run(Random random, LinuxDirectory linux, BwmmsClient client, string path, string other)
+    private static (string Name, string Expected, Task<string> Actual) Run(
+        Random random, LinuxDirectory linux, BwmmsClient client, string path, string other)
     {
         bool flag = random.Next(4) > 0;
         uint mode = 0b111_000_000 | (uint)random.Next(64);
@@ -102,13 +105,15 @@ public class AgainstLinuxTests(ITestOutputHelper output)
         }
     }
 
-    private static string Describe<T>((int Errno, T Value) result, Func<T, string> show) => result.Errno == 0 ? show(result.Value) : ((Errno)result.Errno).ToString();
+    private static string Describe<T>((int Errno, T Value) result, Func<T, string> show) =>
+        result.Errno == 0 ? show(result.Value) : ((Errno)result.Errno).ToString();
 
     private static string Describe((int Errno, ulong Ino, uint Mode, uint Links, long Size) found) =>
         found.Errno == 0 ? Describe((InodeKind)(found.Mode >> 12), found.Mode & 0xFFF, found.Links, found.Size) : ((Errno)found.Errno).ToString();
 
     // What a directory's size and link count mean differs between Linux's own file systems.
-    private static string Describe(InodeKind kind, uint mode, uint links, long size) => kind == InodeKind.Directory ? $"{kind} {mode}" : $"{kind} {mode} {links} {size}";
+    private static string Describe(InodeKind kind, uint mode, uint links, long size) =>
+        kind == InodeKind.Directory ? $"{kind} {mode}" : $"{kind} {mode} {links} {size}";
 
     private static async Task<string> DescribeAsync(Task<InodeAttributes> call)
     {
@@ -125,7 +130,8 @@ public class AgainstLinuxTests(ITestOutputHelper output)
         var found = linux.Stat(path, follow: false);
         numbers.TryAdd(found.Ino, numbers.Count);
         string[] names = (InodeKind)(found.Mode >> 12) == InodeKind.Directory ? linux.List(path).Names : [];
-        return [$"{path} {numbers[found.Ino]} {Describe(found)} {linux.ReadLink(path).Text}", .. names.SelectMany(name => Tree(linux, $"{path}/{name}", numbers))];
+        return [$"{path} {numbers[found.Ino]} {Describe(found)} {linux.ReadLink(path).Text}",
+            .. names.SelectMany(name => Tree(linux, $"{path}/{name}", numbers))];
     }
 
     private static async Task<List<string>> TreeAsync(BwmmsClient client, string path, Dictionary<ulong, int> numbers)

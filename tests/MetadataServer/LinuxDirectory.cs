@@ -36,7 +36,8 @@ internal sealed partial class LinuxDirectory(string root)
     {
         byte[] found = new byte[256];
         int errno = Errno(statx(CurrentDirectory, At(path), follow ? 0 : NoFollow, 0x7FF, found));
-        return (errno, BitConverter.ToUInt64(found, 32), BitConverter.ToUInt16(found, 28), BitConverter.ToUInt32(found, 16), BitConverter.ToInt64(found, 40));
+        return (errno, BitConverter.ToUInt64(found, 32), BitConverter.ToUInt16(found, 28), BitConverter.ToUInt32(found, 16),
+            BitConverter.ToInt64(found, 40));
     }
 
     public (int Errno, string Text) ReadLink(string path)
@@ -77,7 +78,8 @@ internal sealed partial class LinuxDirectory(string root)
 
     public int RemoveDirectory(string path) => Errno(rmdir(At(path)));
 
-    public int Rename(string from, string to, bool replace) => Errno(renameat2(CurrentDirectory, At(from), CurrentDirectory, At(to), replace ? 0u : 1));
+    public int Rename(string from, string to, bool replace) =>
+        Errno(renameat2(CurrentDirectory, At(from), CurrentDirectory, At(to), replace ? 0u : 1));
 
     public int Link(string from, string to) => Errno(link(At(from), At(to)));
 

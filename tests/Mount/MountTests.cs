@@ -95,7 +95,8 @@ public sealed partial class MountTests : IAsyncLifetime
     [Fact]
     public async Task A_signal_unmounts_cleanly_although_a_file_is_open_and_dirty()
     {
-        await RunAsync("fails 'No such file' dotnet " + ServerProcess.Command("mount", "absent", "--connect", "1")[1..].Aggregate((a, b) => $"{a} {b}"));
+        await RunAsync("fails 'No such file' dotnet " + ServerProcess.Command("mount", "absent", "--connect", "1")[1..]
+            .Aggregate((a, b) => $"{a} {b}"));
         var file = File.OpenHandle(_mounts["a/f"], FileMode.Create, FileAccess.Write);
         RandomAccess.Write(file, "dirty"u8, 0);
         _mounts.Processes[0].Signal("TERM");

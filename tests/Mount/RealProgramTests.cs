@@ -47,6 +47,7 @@ public class RealProgramTests
         await Task.WhenAll(jobs);
         await cluster.FsckAsync();
 
-        static double Locked(JsonElement server) => server.TryGetProperty("lockedInodes", out var count) && count.ValueKind == JsonValueKind.Number ? count.GetDouble() : 0;
+        static double Locked(JsonElement server) =>
+            server.TryGetProperty("lockedInodes", out var count) && count.ValueKind == JsonValueKind.Number ? count.GetDouble() : 0;
     }
 }

@@ -36,12 +36,14 @@ public class CheckerTests
             var graph = Reach(net, tokens);
             var result = Explorer.Check(net);
 
-            Assert.Equal((graph.Count, graph.Sum(state => state.Enabled.Count), graph.Count(state => state.Enabled.Count == 0)), (result.States, result.Edges, result.Deadlocks));
+            Assert.Equal((graph.Count, graph.Sum(state => state.Enabled.Count), graph.Count(state => state.Enabled.Count == 0)),
+                (result.States, result.Edges, result.Deadlocks));
             Assert.Equal(tokens.Select((_, p) => graph.Max(state => state.Marking[p])), result.Bounds);
             if (graph.Count < 60)
             {
                 Assert.Equal(
-                    net.Transitions.Where(t => graph.Exists(state => !Reach(net, state.Marking).Exists(later => later.Enabled.Contains(t)))).Select(t => t.Name),
+                    net.Transitions.Where(t => graph.Exists(state => !Reach(net, state.Marking).Exists(later => later.Enabled.Contains(t))))
+                        .Select(t => t.Name),
                     result.NotLive);
             }
 
@@ -93,7 +95,8 @@ public class CheckerTests
     [InlineData("<place id='a'/><transition id='t'/><arc id='x' source='a' target='t'><type value='inhibitor'/></arc>", "inhibitor")]
     [InlineData("<referencePlace id='r' ref='r'/><transition id='t'/><arc id='x' source='r' target='t'/>", "in a circle")]
     [InlineData("<place id='a'>", "not well-formed")]
-    public async Task A_file_that_is_no_plain_net_is_refused(string body, string cause) => (await Nets.RunAsync("check", Nets.Pnml(body))).FailedWith(2, cause);
+    public async Task A_file_that_is_no_plain_net_is_refused(string body, string cause) =>
+        (await Nets.RunAsync("check", Nets.Pnml(body))).FailedWith(2, cause);
 
     [Fact]
     public async Task So_are_a_coloured_type_and_a_DTD()
@@ -106,7 +109,8 @@ public class CheckerTests
     [InlineData("mermaid", "p0([\"#34;#93;#60;b#62;\"])")]
     [InlineData("dot", "label=\"&#34;&#93;&#60;b&#62;\"")]
     public async Task A_name_stays_a_label_in_a_drawing(string format, string expected) =>
-        Assert.Contains(expected, (await Nets.RunAsync("draw", Nets.Pnml("<place id='a'><name><text>\"]&lt;b></text></name></place>"), "--format", format)).Out);
+        Assert.Contains(
+            expected, (await Nets.RunAsync("draw", Nets.Pnml("<place id='a'><name><text>\"]&lt;b></text></name></place>"), "--format", format)).Out);
 
     private static List<(int[] Marking, List<Transition> Enabled)> Reach(PetriNet net, int[] start)
     {
@@ -116,7 +120,8 @@ public class CheckerTests
         {
             foreach (var transition in net.Transitions)
             {
-                int[] next = [.. states[i].Marking.Select((tokens, p) => tokens - transition.Inputs.Where(arc => arc.Place == p).Sum(arc => arc.Weight))];
+                int[] next = [.. states[i].Marking.Select(
+                    (tokens, p) => tokens - transition.Inputs.Where(arc => arc.Place == p).Sum(arc => arc.Weight))];
                 if (next.Min() >= 0)
                 {
                     states[i].Enabled.Add(transition);

@@ -59,7 +59,8 @@ public class ConformanceTests
         Assert.NotEmpty(net.Invariants);
         Assert.Equal((null, 0, 1), (result.Reason, result.Deadlocks, result.Bounds.Max()));
         Assert.Empty(result.NotLive!);
-        Assert.Contains($"| {net.Places.Count} | {net.Transitions.Count} | {result.States:N0} |", File.ReadAllText(Repository.File("docs/verification.md")));
+        Assert.Contains($"| {net.Places.Count} | {net.Transitions.Count} | {result.States:N0} |",
+            File.ReadAllText(Repository.File("docs/verification.md")));
     }
 
     [Theory]
@@ -102,7 +103,8 @@ public class ConformanceTests
     [Fact]
     public async Task A_verified_replay_counts_every_transition()
     {
-        var run = (await Traces.ReplayAsync(Traces.Csv("stat /a/f; stat /b/g; rename /a/f - /b/f"), "--verify", "--grant-size", "1", "--capacity", "2", "--placement", "round-robin")).Run;
+        var run = (await Traces.ReplayAsync(Traces.Csv("stat /a/f; stat /b/g; rename /a/f - /b/f"), "--verify", "--grant-size", "1", "--capacity",
+            "2", "--placement", "round-robin")).Run;
         var fired = run.GetProperty("verification").GetProperty("transitions");
 
         Assert.Empty(run.GetProperty("verification").GetProperty("violations").EnumerateArray());

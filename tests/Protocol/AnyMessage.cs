@@ -8,10 +8,12 @@ namespace Bwmms.Tests;
 /// <summary>Generates and describes messages from their declarations, so that a new message or field is covered as soon as it exists.</summary>
 internal static class AnyMessage
 {
-    public static Type[] Types { get; } = [.. typeof(Message).Assembly.GetTypes().Where(type => type.IsSubclassOf(typeof(Message)) && type != typeof(Unknown))];
+    public static Type[] Types { get; } =
+        [.. typeof(Message).Assembly.GetTypes().Where(type => type.IsSubclassOf(typeof(Message)) && type != typeof(Unknown))];
 
     public static Gen<Frame> Frames { get; } =
-        Gen.Select(Gen.Enum<FrameKind>(), Gen.UInt, Gen.UInt, Gen.OneOf(Types.Select(Of).ToArray()), (kind, id, budget, message) => new Frame(kind, id, budget, (Message)message!));
+        Gen.Select(Gen.Enum<FrameKind>(), Gen.UInt, Gen.UInt, Gen.OneOf(Types.Select(Of).ToArray()),
+            (kind, id, budget, message) => new Frame(kind, id, budget, (Message)message!));
 
     /// <summary>Every field, to any depth. Records compare their lists and bytes by reference.</summary>
     public static string Describe(object? value) => value switch
@@ -23,7 +25,8 @@ internal static class AnyMessage
         _ => $"{value.GetType().Name}({string.Join(", ", Fields(value.GetType()).Select(field => $"{field.Name}={Describe(field.GetValue(value))}"))})",
     };
 
-    private static PropertyInfo[] Fields(Type type) => [.. type.GetProperties(BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic).Where(field => field.CanWrite && field.PropertyType != typeof(MessageType))];
+    private static PropertyInfo[] Fields(Type type) => [.. type.GetProperties(BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic)
+        .Where(field => field.CanWrite && field.PropertyType != typeof(MessageType))];
 
     private static Gen<object?> Boxed<T>(Gen<T> gen) => gen.Select(value => (object?)value);
 
@@ -53,7 +56,9 @@ internal static class AnyMessage
     private static Gen<object?> RecordOf(Type type)
     {
         var constructor = type.GetConstructors().FirstOrDefault();
-        var record = Gen.Const(() => constructor is null ? Activator.CreateInstance(type) : constructor.Invoke(new object[constructor.GetParameters().Length]));
+        var record = Gen.Const(() => constructor is null
+            ? Activator.CreateInstance(type)
+            : constructor.Invoke(new object[constructor.GetParameters().Length]));
         foreach (var field in Fields(type))
         {
             bool mayBeNull = !field.PropertyType.IsValueType && new NullabilityInfoContext().Create(field).ReadState == NullabilityState.Nullable;

@@ -10,11 +10,13 @@ public class CodecTests
     public void Every_field_of_every_message_survives_a_round_trip()
     {
         Assert.Equal(Enum.GetValues<MessageType>().Length, AnyMessage.Types.Length);
-        AnyMessage.Frames.Sample(frame => Assert.Equal([AnyMessage.Describe(frame)], Read([Write(frame)])), iter: 3000, print: frame => AnyMessage.Describe(frame));
+        AnyMessage.Frames.Sample(
+            frame => Assert.Equal([AnyMessage.Describe(frame)], Read([Write(frame)])), iter: 3000, print: frame => AnyMessage.Describe(frame));
     }
 
     [Fact]
-    public void A_stream_reads_the_same_however_it_is_split() => Gen.Select(AnyMessage.Frames.Array[1, 5], Gen.Int[1, 40].Array[0, 60]).Sample((frames, lengths) =>
+    public void A_stream_reads_the_same_however_it_is_split() =>
+        Gen.Select(AnyMessage.Frames.Array[1, 5], Gen.Int[1, 40].Array[0, 60]).Sample((frames, lengths) =>
     {
         List<ReadOnlyMemory<byte>> pieces = [frames.SelectMany(Write).ToArray()];
         foreach (int length in lengths.TakeWhile(length => length < pieces[^1].Length))
@@ -30,14 +32,16 @@ public class CodecTests
     public void Arbitrary_bytes_give_frames_or_a_wire_error()
     {
         // Noise alone would seldom get past the length, so most cases are real frames with a few bytes changed.
-        var noise = Gen.Select(Gen.Enum<MessageType>(), Gen.Byte.Array[0, 60], (type, body) => (byte[])[(byte)(body.Length + 4), 0, 0, 0, 0, 0, 0, (byte)type, .. body]);
+        var noise = Gen.Select(
+            Gen.Enum<MessageType>(), Gen.Byte.Array[0, 60], (type, body) => (byte[])[(byte)(body.Length + 4), 0, 0, 0, 0, 0, 0, (byte)type, .. body]);
         var damaged = Gen.Select(AnyMessage.Frames, Gen.Select(Gen.Int[0, 10_000], Gen.Byte).Array[1, 4], (frame, changes) =>
         {
             byte[] bytes = Write(frame);
             Array.ForEach(changes, change => bytes[change.Item1 % bytes.Length] = change.Item2);
             return bytes;
         });
-        Gen.OneOf(Gen.Byte.Array[0, 40], noise, damaged).Sample(bytes => Record.Exception(() => Read([bytes])) is null or WireException, iter: 10_000);
+        Gen.OneOf(Gen.Byte.Array[0, 40], noise, damaged)
+            .Sample(bytes => Record.Exception(() => Read([bytes])) is null or WireException, iter: 10_000);
     }
 
     private static byte[] Write(Frame frame)

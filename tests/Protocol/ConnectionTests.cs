@@ -70,7 +70,9 @@ public sealed class ConnectionTests : IRequestHandler, IAsyncLifetime
         using var peer = new RawPeer(_acceptor.Address);
         await peer.SendAsync(Frame.Notice(new Hello(min, max, Features: 0b101)));
         Assert.Equal(
-            agrees ? new Welcome(1, 0, InboundConnection.Window, Store: 7) : new Failure(FailureCode.Unsupported, "this server speaks protocol version 1, not 2 to 7"),
+            agrees
+                ? new Welcome(1, 0, InboundConnection.Window, Store: 7)
+                : new Failure(FailureCode.Unsupported, "this server speaks protocol version 1, not 2 to 7"),
             (await peer.ReceiveAsync())?.Message);
     }
 
@@ -104,7 +106,8 @@ public sealed class ConnectionTests : IRequestHandler, IAsyncLifetime
     {
         var connection = await ConnectAsync();
         var calls = await _client.ReadAsync(() =>
-            Enumerable.Range(0, 3 * (int)InboundConnection.Window).Select(_ => connection.CallAsync(Held, _client.In(TimeSpan.FromSeconds(1)))).ToList());
+            Enumerable.Range(0, 3 * (int)InboundConnection.Window)
+                .Select(_ => connection.CallAsync(Held, _client.In(TimeSpan.FromSeconds(1)))).ToList());
         await Eventually.HoldsAsync(() => _server.ReadAsync(() => _handled == InboundConnection.Window));
 
         _release.SetResult(new Done());

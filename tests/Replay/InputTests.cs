@@ -26,7 +26,8 @@ public sealed class InputTests : IDisposable
 
     [Fact]
     public async Task Standard_input_is_read() =>
-        Assert.Equal("op,path,target,time,client,result\nstat,/a,,,,\nstat,/b,,,,\n", await ServerProcess.OutputOfAsync(["convert", "-"], Encoding.UTF8.GetBytes(Csv)));
+        Assert.Equal("op,path,target,time,client,result\nstat,/a,,,,\nstat,/b,,,,\n",
+            await ServerProcess.OutputOfAsync(["convert", "-"], Encoding.UTF8.GetBytes(Csv)));
 
     [Fact]
     public void Archives_are_read_and_a_cut_in_one_is_an_error()
@@ -56,7 +57,8 @@ public sealed class InputTests : IDisposable
 
     [Fact]
     public async Task Files_of_two_formats_are_refused() =>
-        (await Tool.RunAsync("convert", _scratch.Write("a", Csv), _scratch.Write("b", "stat(\"/a\", 0x1) = 0\n"))).FailedWith(2, "the other files are csv");
+        (await Tool.RunAsync("convert", _scratch.Write("a", Csv), _scratch.Write("b", "stat(\"/a\", 0x1) = 0\n")))
+            .FailedWith(2, "the other files are csv");
 
     [Fact]
     public async Task Strict_stops_at_the_first_malformed_line_and_writes_nothing()
@@ -130,11 +132,13 @@ public sealed class InputTests : IDisposable
     {
         string[] values = ["=1+1", "'=x", "@a;=b", " -c ", "a,\"b\"\nc", "'plain"];
         string trace = _scratch.Write("t", string.Concat(values.Select(value =>
-            System.Text.Json.JsonSerializer.Serialize(new { op = "symlink", path = "/" + value, target = value, client = "+c", time = 2.5 }) + "\n")));
+            System.Text.Json.JsonSerializer.Serialize(
+                new { op = "symlink", path = "/" + value, target = value, client = "+c", time = 2.5 }) + "\n")));
         (await Tool.RunAsync("convert", trace, "-o", _scratch["t.csv"])).Succeeded();
 
         using var back = Trace.Load([_scratch["t.csv"]], new TraceSettings { Strict = true });
-        Assert.Equal(values.Select(value => ("/" + value, value, "+c", (double?)2.5)), back.Operations().Select(row => (row.Path, row.Target, row.Client, row.Time)));
+        Assert.Equal(values.Select(value => ("/" + value, value, "+c", (double?)2.5)),
+            back.Operations().Select(row => (row.Path, row.Target, row.Client, row.Time)));
         Assert.DoesNotMatch(",\"?[ ]*[=+@-]", File.ReadAllText(_scratch["t.csv"]));
     }
 }

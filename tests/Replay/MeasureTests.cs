@@ -7,9 +7,11 @@ public class MeasureTests
     [Fact]
     public async Task Offload_meets_the_ceiling_with_room_and_is_zero_with_none()
     {
-        var runs = (await Traces.ReplayAsync(Traces.Csv("stat /a/f; stat /a/f; stat /a/g; stat /a/f"), "--servers", "1", "--grant-size", "1", "--capacity", "100,0")).Json.GetProperty("runs");
+        var runs = (await Traces.ReplayAsync(Traces.Csv("stat /a/f; stat /a/f; stat /a/g; stat /a/f"), "--servers", "1", "--grant-size", "1",
+            "--capacity", "100,0")).Json.GetProperty("runs");
 
-        Assert.Equal((0.5, 0.5, 12, 4, 4), (runs[0].Number("offload"), runs[0].Number("firstTouchCeiling"), runs[0].Number("mdt.lookups"), runs[0].Number("mdt.misses"), runs[0].Number("balancer.keys")));
+        Assert.Equal((0.5, 0.5, 12, 4, 4), (runs[0].Number("offload"), runs[0].Number("firstTouchCeiling"), runs[0].Number("mdt.lookups"),
+            runs[0].Number("mdt.misses"), runs[0].Number("balancer.keys")));
         Assert.Equal((0, 0, 12), (runs[1].Number("offload"), runs[1].Number("mdt.hits"), runs[1].Number("mdt.evictions")));
     }
 
@@ -43,7 +45,8 @@ public class MeasureTests
     [Fact]
     public async Task The_Eagle_log_offloads_what_its_first_touches_allow()
     {
-        var run = (await Tool.RunAsync("replay", Repository.OutsideData("hdfs/eagle-one-hour.log.gz"), "--servers", "1", "--grant-size", "1", "--json")).Run;
+        var run = (await Tool.RunAsync(
+            "replay", Repository.OutsideData("hdfs/eagle-one-hour.log.gz"), "--servers", "1", "--grant-size", "1", "--json")).Run;
         Assert.Equal(7337, run.Number("operations"));
         Assert.Equal(0.083, run.Number("offload"), tolerance: 0.001);
         Assert.Equal(run.Number("firstTouchCeiling"), run.Number("offload"), tolerance: 1e-9);
@@ -68,7 +71,8 @@ public class MeasureTests
         // From libCacheSim's tests, for 128, 256, ... 1024 entries.
         double[] published = [99411, 96397, 95652, 95370, 95182, 94997, 94891, 94816];
         var outcome = await Tool.RunAsync(
-            "replay", Repository.OutsideData("keys/cloudphysics.txt.gz"), "--servers", "1", "--grant-size", "1", "--capacity", "128,256,384,512,640,768,896,1024", "--json");
+            "replay", Repository.OutsideData("keys/cloudphysics.txt.gz"), "--servers", "1", "--grant-size", "1", "--capacity",
+            "128,256,384,512,640,768,896,1024", "--json");
         Assert.Equal(published, outcome.Json.GetProperty("runs").EnumerateArray().Select(run => run.Number("mdt.misses")));
     }
 }

@@ -54,8 +54,10 @@ public sealed class ReportTests : IDisposable
     public async Task In_a_browser_it_fits_the_window_loads_nothing_and_keeps_paths_as_text(int width)
     {
         string chromium = Programs.Require("chromium");
-        string rows = string.Concat(Enumerable.Range(0, 200).Select(i => $"stat,{Hostile}/{new string('w', 200)}/{i % 30},{(i == 0 ? "EIO" : "")}\n"));
-        var outcome = await Tool.RunAsync("replay", _scratch.Write("<b>.csv", "op,path,result\n" + rows), "--servers", "2", "--report", _scratch["r.html"]);
+        string rows = string.Concat(
+            Enumerable.Range(0, 200).Select(i => $"stat,{Hostile}/{new string('w', 200)}/{i % 30},{(i == 0 ? "EIO" : "")}\n"));
+        var outcome = await Tool.RunAsync(
+            "replay", _scratch.Write("<b>.csv", "op,path,result\n" + rows), "--servers", "2", "--report", _scratch["r.html"]);
         Assert.Contains(@"=cmd|\x1b[31m", outcome.Succeeded().Out);
         Assert.DoesNotContain('\e', outcome.Out + outcome.Error);
 

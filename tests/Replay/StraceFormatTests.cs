@@ -24,7 +24,8 @@ public class StraceFormatTests
     [InlineData("""unlinkat(7</x, (y)>, "a", AT_REMOVEDIR) = 0""", "rmdir /x, (y)/a ok")]
     [InlineData("""renameat2(AT_FDCWD, "a", 5</d>, "b", RENAME_NOREPLACE) = 0""", "rename /w/a /d/b ok")]
     [InlineData("""renameat2(AT_FDCWD, "a", AT_FDCWD, "b", RENAME_NOREPLACE) = -1 EEXIST (File exists)""", "stat /w/b ok")]
-    [InlineData("""renameat2(AT_FDCWD, "/a", AT_FDCWD, "/b", RENAME_EXCHANGE) = 0""", "rename /a /a.bwmms-exchange ok; rename /b /a ok; rename /a.bwmms-exchange /b ok")]
+    [InlineData("""renameat2(AT_FDCWD, "/a", AT_FDCWD, "/b", RENAME_EXCHANGE) = 0""",
+        "rename /a /a.bwmms-exchange ok; rename /b /a ok; rename /a.bwmms-exchange /b ok")]
     [InlineData("""symlinkat("../t", AT_FDCWD, "l") = 0""", "symlink /w/l ../t ok")]
     [InlineData("""fchownat(AT_FDCWD, "l", 0, 0, AT_SYMLINK_NOFOLLOW) = 0""", "lsetattr /w/l ok")]
     [InlineData("""linkat(AT_FDCWD, "/proc/self/fd/3", AT_FDCWD, "a", AT_SYMLINK_FOLLOW) = 0""", "create /w/a ok")]

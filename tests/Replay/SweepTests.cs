@@ -23,7 +23,8 @@ public class SweepTests
     [Fact]
     public async Task A_sweep_has_one_run_for_each_combination()
     {
-        var runs = (await Traces.ReplayAsync("1\n2\n", "--servers", "1,2", "--capacity", "0,8", "--placement", "hash,affinity")).Json.GetProperty("runs");
+        var runs = (await Traces.ReplayAsync("1\n2\n", "--servers", "1,2", "--capacity", "0,8", "--placement", "hash,affinity")).Json.GetProperty(
+            "runs");
         Assert.Equal(
             from servers in "12" from placement in "hash affinity".Split(' ') from capacity in "08" select $"{servers} {placement} {capacity}",
             runs.EnumerateArray().Select(run => $"{run.GetProperty("servers")} {run.GetProperty("placement")} {run.GetProperty("capacity")}"));

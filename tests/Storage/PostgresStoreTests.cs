@@ -65,7 +65,8 @@ public sealed class PostgresStoreTests(SharedPostgres postgres) : StoreContract,
 
         (await Tool.RunAsync("fsck", "--store", _url)).FailedWith(2, "upgrade bwmms");
         (await Tool.RunAsync("fsck", "--store", await _server.NewDatabaseAsync())).FailedWith(2, "has no BWMMS store");
-        foreach (string rest in (string[])[$"127.0.0.1:{Programs.FreePort()}/db", "127.0.0.1:x/db", "127.0.0.1/db?hunter2=1", "127.0.0.1/db?sslmode=hunter2"])
+        foreach (string rest in (string[])[$"127.0.0.1:{Programs.FreePort()}/db", "127.0.0.1:x/db", "127.0.0.1/db?hunter2=1",
+            "127.0.0.1/db?sslmode=hunter2"])
         {
             var outcome = await Tool.RunAsync("fsck", "--store", $"postgres://me:hunter2@{rest}");
             outcome.FailedWith(2, "store");

@@ -88,7 +88,8 @@ public abstract class StoreContract
         Assert.True(await Store.TakeTermAsync(seen, "a:1", Lease));
         Assert.False(await Store.TakeTermAsync(seen, "b:1", Lease));
 
-        Assert.False(await Store.RenewTermAsync(0) || await Store.FenceAsync(0, id) || await Store.ExpelAsync(0, id, 0) || await Store.ResignAsync(0));
+        Assert.False(await Store.RenewTermAsync(0) || await Store.FenceAsync(0, id) || await Store.ExpelAsync(0, id, 0)
+            || await Store.ResignAsync(0));
         Assert.Equal(new BalancerRow(1, "a:1", Lease, 0), (await Store.ReadRosterAsync()).Balancer);
     }
 
@@ -108,7 +109,11 @@ public abstract class StoreContract
     public async Task A_second_receipt_for_one_change_refuses_its_whole_batch()
     {
         await Store.CommitAsync(new WriteBatch(await JoinAsync(), 1) { Receipts = { new Receipt(5, 1, 1, [1]) } });
-        var second = new WriteBatch(await JoinAsync(), 1) { Entries = { Name("x") }, Receipts = { new Receipt(6, 1, 1, [2]), new Receipt(5, 1, 1, [3]) } };
+        var second = new WriteBatch(await JoinAsync(), 1)
+        {
+            Entries = { Name("x") },
+            Receipts = { new Receipt(6, 1, 1, [2]), new Receipt(5, 1, 1, [3]) },
+        };
 
         Assert.Equal(CommitResult.Duplicate, await Store.CommitAsync(second));
         Assert.Equal([1], await Store.ReadReceiptAsync(5, 1));
@@ -143,7 +148,10 @@ public abstract class StoreContract
     public async Task New_numbers_come_in_whole_ranges_and_freed_ones_only_from_where_they_are_asked_for()
     {
         var keys = await Store.ReserveKeysAsync(5, [], alignment: 4);
-        var freed = new WriteBatch(await JoinAsync(), 1) { Inodes = { [5] = new InodeRow(keys[1], RowKind.File), [9] = new InodeRow(keys[5], RowKind.File) } };
+        var freed = new WriteBatch(await JoinAsync(), 1)
+        {
+            Inodes = { [5] = new InodeRow(keys[1], RowKind.File), [9] = new InodeRow(keys[5], RowKind.File) },
+        };
         await Store.CommitAsync(freed);
 
         Assert.Equal([4, 5, 6, 7, 8, 9, 10, 11], keys.Select(key => (int)key.Ino));

@@ -16,7 +16,8 @@ internal sealed class Network(int machines) : IAsyncDisposable
         for (int machine = 0; machine < machines; machine++)
         {
             (await Programs.RunAsync("/", "ip", "netns", "add", $"{_name}-{machine}")).Succeeded();
-            await IpAsync(0, machine == 0 ? "link add net type bridge" : $"link add to{machine} up master net type veth peer name net netns {_name}-{machine}");
+            await IpAsync(
+                0, machine == 0 ? "link add net type bridge" : $"link add to{machine} up master net type veth peer name net netns {_name}-{machine}");
             await IpAsync(machine, $"address add {AddressOf(machine)}/24 dev net");
             await IpAsync(machine, "link set net up");
             await IpAsync(machine, "link set lo up");
@@ -25,7 +26,8 @@ internal sealed class Network(int machines) : IAsyncDisposable
 
     /// <summary>Its packets for the others go to nobody, so they are lost in silence.</summary>
     public Task CutAsync(int machine, params int[] others) =>
-        Task.WhenAll(others.Select(other => IpAsync(machine, $"neighbour replace {AddressOf(other)} lladdr 02:00:00:00:00:99 dev net nud permanent")));
+        Task.WhenAll(others.Select(
+            other => IpAsync(machine, $"neighbour replace {AddressOf(other)} lladdr 02:00:00:00:00:99 dev net nud permanent")));
 
     public Task MendAsync(int machine) => IpAsync(machine, "neighbour flush dev net nud permanent");
 

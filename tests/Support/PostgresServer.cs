@@ -33,10 +33,12 @@ internal sealed class PostgresServer : IDisposable
 
             string[] make = primary is null
                 ? [Path.Join(bin, "initdb"), "-D", server.Data, "-U", "bwmms", "-A", "trust", "-N", "--no-locale"]
-                : [Path.Join(bin, "pg_basebackup"), "-D", server.Data, "-U", "bwmms", "-h", primary._scratch.Root, "-p", $"{primary.Port}", "-RN", "-c", "fast"];
+                : [Path.Join(bin, "pg_basebackup"), "-D", server.Data, "-U", "bwmms", "-h", primary._scratch.Root, "-p", $"{primary.Port}",
+                    "-RN", "-c", "fast"];
             (await Programs.RunAsync(root, [.. Unprivileged, .. make])).Succeeded();
             await File.AppendAllTextAsync(Path.Join(server.Data, "pg_hba.conf"), "host all all samenet trust\n");
-            string[] run = [.. prefix ?? [], .. Unprivileged, Path.Join(bin, "postgres"), "-D", server.Data, "-p", $"{server.Port}", "-k", root, "-h", address];
+            string[] run = [.. prefix ?? [], .. Unprivileged, Path.Join(bin, "postgres"), "-D", server.Data, "-p", $"{server.Port}", "-k",
+                root, "-h", address];
             server._process = Process.Start(new ProcessStartInfo(run[0], run[1..]) { WorkingDirectory = root, RedirectStandardError = true })!;
             var log = server._process.StandardError.ReadToEndAsync();
             await Eventually.HoldsAsync(async () => server._process.HasExited ? throw new IOException(await log) : await server.AnswersAsync());

@@ -9,7 +9,8 @@ internal static class Programs
 {
     public static string Require(string name)
     {
-        string? found = (Environment.GetEnvironmentVariable("PATH") ?? "").Split(Path.PathSeparator).Select(folder => Path.Join(folder, name)).FirstOrDefault(File.Exists);
+        string? found = (Environment.GetEnvironmentVariable("PATH") ?? "").Split(Path.PathSeparator).Select(folder => Path.Join(folder, name))
+            .FirstOrDefault(File.Exists);
         Assert.SkipWhen(found is null, $"needs {name}");
         return found;
     }
@@ -28,7 +29,8 @@ internal static class Programs
         kill.WaitForExit();
     }
 
-    public static void RequireRoot(string what) => Assert.SkipUnless(OperatingSystem.IsLinux() && Environment.IsPrivilegedProcess, $"needs root on Linux, {what}");
+    public static void RequireRoot(string what) =>
+        Assert.SkipUnless(OperatingSystem.IsLinux() && Environment.IsPrivilegedProcess, $"needs root on Linux, {what}");
 
     public static Task<Outcome> RunAsync(string directory, string[] command) => RunAsync(directory, command[0], command[1..]);
 

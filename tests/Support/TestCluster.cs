@@ -30,7 +30,8 @@ internal sealed class TestCluster : IAsyncDisposable
         int servers = 3, ServerOptions? options = null, PlacementPolicy placement = PlacementPolicy.RoundRobin, int grantSize = 4)
     {
         var cluster = new TestCluster();
-        cluster.Local = await LocalCluster.StartAsync(cluster.Store, servers, options ?? new(), new() { Placement = placement, GrantSize = grantSize }, NullLoggerFactory.Instance, default);
+        cluster.Local = await LocalCluster.StartAsync(
+            cluster.Store, servers, options ?? new(), new() { Placement = placement, GrantSize = grantSize }, NullLoggerFactory.Instance, default);
         foreach (string address in cluster.Local.Addresses)
         {
             cluster.Clients.Add(await BwmmsClient.ConnectAsync([address]));

@@ -41,5 +41,6 @@ internal static class Tool
     }
 
     /// <summary>A number, by a path such as <c>mdt.misses</c>.</summary>
-    public static double Number(this JsonElement element, string path) => path.Split('.').Aggregate(element, (at, name) => at.GetProperty(name)).GetDouble();
+    public static double Number(this JsonElement element, string path) =>
+        path.Split('.').Aggregate(element, (at, name) => at.GetProperty(name)).GetDouble();
 }

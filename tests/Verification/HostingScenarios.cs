@@ -10,7 +10,8 @@ namespace Bwmms.Tests;
 /// <summary>Known ways for a key to get two hosts, or none.</summary>
 public class HostingScenarios
 {
-    public static MatrixTheoryData<string, string> Deaths { get; } = new(["giver", "taker", "balancer"], ["ask", "recall", "release", "grant", "granted"]);
+    public static MatrixTheoryData<string, string> Deaths { get; } = new(
+        ["giver", "taker", "balancer"], ["ask", "recall", "release", "grant", "granted"]);
 
     [Fact]
     public void Two_servers_hints_name_each_other_and_the_request_still_ends() => Run(Shape(servers: 4), s =>
@@ -36,8 +37,11 @@ public class HostingScenarios
         var died = s.On(
             delivery => delivery.Message switch
             {
-                Asks asks => step == "ask" ? asks.Questions.Any(ask => ask.Key == file) : step == "release" && asks.Releases.Any(held => held.Key == file),
-                Orders orders => orders.Items.Any(order => order.Key == file && (order.Kind == OrderKind.Recall ? step == "recall" : step.StartsWith('g'))),
+                Asks asks => step == "ask"
+                    ? asks.Questions.Any(ask => ask.Key == file)
+                    : step == "release" && asks.Releases.Any(held => held.Key == file),
+                Orders orders => orders.Items.Any(
+                    order => order.Key == file && (order.Kind == OrderKind.Recall ? step == "recall" : step.StartsWith('g'))),
                 _ => false,
             },
             delivery =>
@@ -66,11 +70,13 @@ public class HostingScenarios
 
         // The server gives up and asks again, so two grants are on their way. It releases the first before it sees the second.
         var grants = new List<ulong>();
-        s.Network.Sending += delivery => grants.AddRange((delivery.Message as Orders)?.Items.Where(order => order.Key == file).Select(order => order.Grant) ?? []);
+        s.Network.Sending += delivery => grants.AddRange(
+            (delivery.Message as Orders)?.Items.Where(order => order.Key == file).Select(order => order.Grant) ?? []);
         s.Network.Cut("b0", "s0");
         var stat = s.Clients[0].Send(Stat(file));
         s.Cluster.Await(() => grants.Count == 2, "a second grant");
-        var late = s.On(delivery => delivery.Message is Asks asks && asks.Releases.Contains(new Holding(file, grants[0])), _ => s.Network.Cut("s0", "b0"));
+        var late = s.On(delivery => delivery.Message is Asks asks && asks.Releases.Contains(new Holding(file, grants[0])),
+            _ => s.Network.Cut("s0", "b0"));
         s[0].Balancer.Release(file, grants[0], Giving.Recalled);
         s.Await(late);
         s.World.RunFor(Lease / 100);
@@ -174,12 +180,14 @@ public class HostingScenarios
     });
 
     [Fact]
-    public void With_a_working_set_ten_times_the_capacity_everything_stays_bounded() => Run(Shape(capacity: 20, placement: PlacementPolicy.RoundRobin), s =>
+    public void With_a_working_set_ten_times_the_capacity_everything_stays_bounded() =>
+        Run(Shape(capacity: 20, placement: PlacementPolicy.RoundRobin), s =>
     {
         var files = Enumerable.Range(0, 600).Select(i => s.Do(0, Requests.Plain(FsOperation.Create, $"/f{i}"))).ToList();
         for (int round = 0; round < 300; round++)
         {
-            var calls = s.Clients.SelectMany(client => Enumerable.Range(0, 3).Select(_ => client.Send(Stat($"/f{s.World.Random.Next(files.Count)}")))).ToList();
+            var calls = s.Clients.SelectMany(client => Enumerable.Range(0, 3).Select(_ => client.Send(Stat($"/f{s.World.Random.Next(files.Count)}"))))
+                .ToList();
             calls.ForEach(call => s.Reply(call));
 
             // The table bounds the inodes that are cached, and the name cache is all else that grows with the working set.

@@ -11,7 +11,8 @@ public class NamespaceScenarios
     [Theory]
     [InlineData("/a", "/b/x", "/b", "/a/y")]
     [InlineData("/p/a", "/q/b/in/x", "/q/b", "/p/a/in/y")]
-    public void Of_two_moves_that_would_form_a_cycle_one_fails_and_all_stays_reachable(string a, string belowB, string b, string belowA) => Run(Shape(), s =>
+    public void Of_two_moves_that_would_form_a_cycle_one_fails_and_all_stays_reachable(string a, string belowB, string b, string belowA) =>
+        Run(Shape(), s =>
     {
         // In the second case the moves share no inode, so only the move token can put them in order.
         string[] first = ["/a", "/p", "/p/a", "/q", "/q/b", "/q/b/in", "/p/a/in", "/b"];
@@ -34,7 +35,8 @@ public class NamespaceScenarios
         FsRequest[] requests =
         [
             Rename("/a/f", "/b/f"), Rename("/b/f", "/a/f"), Rename("/b/g", "/a/g"), Rename("/a/g", "/b/g"),
-            Requests.Link("/a/f", "/b/l"), Requests.Link("/b/g", "/a/l"), Requests.Plain(FsOperation.Unlink, "/b/l"), Requests.Plain(FsOperation.Unlink, "/a/l"),
+            Requests.Link("/a/f", "/b/l"), Requests.Link("/b/g", "/a/l"), Requests.Plain(FsOperation.Unlink, "/b/l"),
+            Requests.Plain(FsOperation.Unlink, "/a/l"),
         ];
         var start = s.World.Now;
         var calls = Enumerable.Range(0, 72).Select(i => s.Clients[i % 3].Send(requests[i % requests.Length])).ToList();
@@ -65,7 +67,9 @@ public class NamespaceScenarios
     public void When_a_reply_is_lost_the_retry_at_another_server_gets_the_first_result(string operation) => Run(Shape(), s =>
     {
         s.Make(0, "/f");
-        var request = operation == "rename" ? Rename("/f", "/g") : operation == "create" ? Requests.Plain(FsOperation.Create, "/g") : Requests.Plain(FsOperation.Unlink, "/f");
+        var request = operation == "rename" ? Rename("/f", "/g")
+            : operation == "create" ? Requests.Plain(FsOperation.Create, "/g")
+            : Requests.Plain(FsOperation.Unlink, "/f");
         FsReply? lost = null;
         s.On(delivery => delivery is { Receiver: "c0", Message: FsReply }, delivery =>
         {

@@ -44,7 +44,8 @@ public class RangeScenarios
         s.Cluster.Balancers[0].Revive();
         s.Cluster.Await(() => s.Cluster.IsWhole, "the next term");
 
-        Assert.All([0, 1, 2], server => Assert.Equal((s[1].Id, holder), (s.Do(server, Stat(moved)).FinishedBy, s.Do(server, Stat(stayed)).FinishedBy)));
+        Assert.All(
+            [0, 1, 2], server => Assert.Equal((s[1].Id, holder), (s.Do(server, Stat(moved)).FinishedBy, s.Do(server, Stat(stayed)).FinishedBy)));
 
         s[1].Table.EvictIdle(TimeSpan.Zero);
         s.World.RunFor(Lease / 5);
@@ -78,10 +79,12 @@ public class RangeScenarios
     });
 
     [Fact]
-    public void A_client_cannot_pass_a_range_off_as_an_inode() => Run(Shape(grantSize: 8), s => s.Do(0, Stat(new InodeKey(3, 0, 5)), Errno.ESTALE), seeds: 1);
+    public void A_client_cannot_pass_a_range_off_as_an_inode() =>
+        Run(Shape(grantSize: 8), s => s.Do(0, Stat(new InodeKey(3, 0, 5)), Errno.ESTALE), seeds: 1);
 
     [Fact]
-    public void With_classic_grants_hints_travel_on_replies_so_only_one_server_asks() => Run(Shape(servers: 4, placement: PlacementPolicy.RoundRobin), s =>
+    public void With_classic_grants_hints_travel_on_replies_so_only_one_server_asks() =>
+        Run(Shape(servers: 4, placement: PlacementPolicy.RoundRobin), s =>
     {
         s.Do(0, Requests.Plain(FsOperation.MakeDirectory, "/a"));
         Create(s, "/a/f");
@@ -123,7 +126,8 @@ public class RangeScenarios
             for (var start = s.World.Now; s.World.Now - start < Lease * 40; s.World.RunFor(Lease / 200))
             {
                 int place = (int)((s.World.Now - start) / Lease) / leasesInEachPlace % 2;
-                finishers.AddRange(files.GetRange(4 * place, 4).ConvertAll(file => s.Clients[0].Send(Stat(file))).Select(call => s.Reply(call).FinishedBy));
+                finishers.AddRange(
+                    files.GetRange(4 * place, 4).ConvertAll(file => s.Clients[0].Send(Stat(file))).Select(call => s.Reply(call).FinishedBy));
             }
 
             Assert.Equal(rebalance ? 2 : 1, finishers.TakeLast(100).Distinct().Count());

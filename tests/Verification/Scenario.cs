@@ -35,13 +35,13 @@ internal sealed class Scenario
 
     public static ClusterShape Shape(
         int servers = 3, int balancers = 1, int capacity = 100, PlacementPolicy placement = PlacementPolicy.Affinity, int grantSize = 1) => new()
-    {
-        Servers = servers,
-        Balancers = balancers,
-        ClockError = Simulation.MaxClockError,
-        Balancer = new() { Placement = placement, GrantSize = grantSize },
-        Server = new() { Capacity = capacity, CachedNames = capacity, KeysPerReservation = 1 },
-    };
+        {
+            Servers = servers,
+            Balancers = balancers,
+            ClockError = Simulation.MaxClockError,
+            Balancer = new() { Placement = placement, GrantSize = grantSize },
+            Server = new() { Capacity = capacity, CachedNames = capacity, KeysPerReservation = 1 },
+        };
 
     /// <summary>Plays the test under several timings. After each the cluster must recover, and be right at rest.</summary>
     public static void Run(ClusterShape shape, Action<Scenario> test, int seeds = 20)
@@ -53,7 +53,8 @@ internal sealed class Scenario
                 var scenario = new Scenario(seed, shape);
                 test(scenario);
                 scenario.Cluster.Heal();
-                scenario.Cluster.Clients.FindAll(client => client.Process.IsAlive).ForEach(client => client.Process.Node.Spawn(client.Cache.CloseAsync));
+                scenario.Cluster.Clients.FindAll(client => client.Process.IsAlive)
+                    .ForEach(client => client.Process.Node.Spawn(client.Cache.CloseAsync));
                 scenario.Cluster.RetireEdges();
                 scenario.Cluster.CheckAtRest();
             }

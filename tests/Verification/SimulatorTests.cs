@@ -13,14 +13,16 @@ public class SimulatorTests
     {
         var totals = (await Tool.RunAsync("simulate", "--seed", "0", "--runs", "400", "--json")).Json;
         Assert.Equal((400, 0), (totals.Number("runs"), totals.Number("failed")));
-        Assert.Equal(Petri.PetriNet.Lifecycle.Transitions.Count, totals.GetProperty("transitions").EnumerateObject().Count(fired => fired.Value.GetInt64() > 0));
+        Assert.Equal(Petri.PetriNet.Lifecycle.Transitions.Count,
+            totals.GetProperty("transitions").EnumerateObject().Count(fired => fired.Value.GetInt64() > 0));
     }
 
     [Theory]
     [InlineData(1)]
     [InlineData(2)]
     public void Seeds_pass_with_caches(int lockTiers) =>
-        Assert.All(Enumerable.Range(0, 100).AsParallel().Select(seed => Simulation.Run(seed, lockTiers: lockTiers)), run => Assert.Null(run.Violation));
+        Assert.All(Enumerable.Range(0, 100).AsParallel().Select(seed => Simulation.Run(seed, lockTiers: lockTiers)),
+            run => Assert.Null(run.Violation));
 
     [Fact]
     public void A_stale_read_and_a_lost_write_are_caught()

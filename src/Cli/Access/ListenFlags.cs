@@ -31,7 +31,8 @@ internal sealed class ListenFlags
     private readonly Option<string> _key = Secrets.FileOption("--tls-key", "The certificate's private key, unless its file has it");
     private readonly Option<string> _roots = Secrets.FileOption("--tls-ca", "Trust only these PEM certificates, not the system's roots");
     private readonly Dictionary<Role, Option<string>> _tokens = ((Role[])[Role.Server, Role.Operator, Role.Client]).ToDictionary(
-        role => role, role => Secrets.FileOption($"--{role}-token-file".ToLowerInvariant(), $"Holds that role's token, unless {Variable(role)} does"));
+        role => role,
+        role => Secrets.FileOption($"--{role}-token-file".ToLowerInvariant(), $"Holds that role's token, unless {Variable(role)} does"));
 
     public ListenFlags(Command command, Terminal terminal)
     {
@@ -47,7 +48,8 @@ internal sealed class ListenFlags
             throw new UsageException($"{exposed} is beyond loopback, and no token is set: set {Variable(Role.Server)}, or give --allow-anonymous");
         }
 
-        bool isWildcard = NetworkAddress.Parse(listen) is IPEndPoint { Address: var ip } && (ip.Equals(IPAddress.Any) || ip.Equals(IPAddress.IPv6Any));
+        bool isWildcard = NetworkAddress.Parse(listen) is IPEndPoint { Address: var ip }
+            && (ip.Equals(IPAddress.Any) || ip.Equals(IPAddress.IPv6Any));
         string? advertise = parsed.GetValue(_advertise) ?? (isWildcard ? OwnName(listen) : null);
         return new Frontage(listen, advertise, http, new Access(tokens.GetValueOrDefault(Role.Server), tokens), ReadTls(parsed));
     }

@@ -115,7 +115,8 @@ internal sealed class CacheCommand
                 file.Path, file.Edge, Sizes.Format(file.Size), file.InMemory ? "yes" : "no", Sizes.Format(file.DiskBytes),
                 Sizes.Format(file.DirtyBytes), $"{file.Frequency:N0}",
             ]));
-            _terminal.Print($"files: {report.Files:N0}{(report.Files > report.Entries.Count ? $", of which {report.Entries.Count:N0} are shown" : "")}; "
+            _terminal.Print(
+                $"files: {report.Files:N0}{(report.Files > report.Entries.Count ? $", of which {report.Entries.Count:N0} are shown" : "")}; "
                 + $"size: {Sizes.Format(report.Size)}; on disk: {Sizes.Format(report.DiskBytes)}; dirty: {Sizes.Format(report.DirtyBytes)}");
         }
 
@@ -132,7 +133,8 @@ internal sealed class CacheCommand
         }
 
         PrintTable(["edge", "state", "share", "used", "capacity", "requests/s"], site.Edges.Select(edge => (string[])
-            [edge.Address, edge.State, $"{edge.Share * 100:F1}%", Sizes.Format(edge.UsedBytes), Sizes.Format(edge.CapacityBytes), $"{edge.Load:N0}"]));
+            [edge.Address, edge.State, $"{edge.Share * 100:F1}%", Sizes.Format(edge.UsedBytes), Sizes.Format(edge.CapacityBytes),
+                $"{edge.Load:N0}"]));
     }
 
     private void PrintTable(string[] columns, IEnumerable<string[]> rows)

@@ -57,7 +57,8 @@ internal static class ClusterCommands
             }
             else
             {
-                terminal.Print($"{at} (inode {reply.Attributes!.Key}) is on server {reply.FinishedBy} at {address ?? "an address that has just left"}, "
+                terminal.Print(
+                    $"{at} (inode {reply.Attributes!.Key}) is on server {reply.FinishedBy} at {address ?? "an address that has just left"}, "
                     + (range is null ? "under a grant of its own" : $"under the grant of inodes {range.First} to {range.Last}"));
             }
         });

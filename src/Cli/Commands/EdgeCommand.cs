@@ -16,7 +16,10 @@ internal static class EdgeCommand
         var directory = new Option<string>("--cache-dir") { Description = "Where the disk tier is kept", HelpName = "DIR", Required = true };
         var join = Flags.Parsed("--join", "ADDR[,ADDR...]", "Any other edges of this site", "HOST:PORT", Flags.ListOf(Flags.ParseAddress));
         connect.Required = true;
-        var command = new Command("edge", "Cache for a remote site, whose clients connect here as they would to a server") { connect, directory, join };
+        var command = new Command("edge", "Cache for a remote site, whose clients connect here as they would to a server")
+        {
+            connect, directory, join,
+        };
         var readOptions = AddCacheFlags(command);
         var (listen, log) = (new ListenFlags(command, terminal) { AllowsRootsAlone = true }, new LogFlags(command));
         Array.ForEach<Option>([token, tls], command.Add);
@@ -53,7 +56,8 @@ internal static class EdgeCommand
         var threshold = Flags.Size("--memory-threshold", "A larger file bypasses the memory tier", usual.MemoryThreshold, max: 1 << 30);
         var memoryEviction = Flags.Choice("--memory-eviction", "POLICY", "What leaves the memory tier first", "size", "lru");
         var disk = Flags.Size("--disk-size", "The disk tier, and this edge's weight among the site's", usual.DiskBytes);
-        var prefix = Flags.Size("--prefix-size", "Of a larger file the disk tier has only this much", usual.PrefixBytes, FileArguments.ChunkBytes, 1L << 40);
+        var prefix = Flags.Size(
+            "--prefix-size", "Of a larger file the disk tier has only this much", usual.PrefixBytes, FileArguments.ChunkBytes, 1L << 40);
         var admit = Flags.Number("--admit-after", "The disk tier takes a file at this request for it", 1, 1_000_000).Default(usual.AdmitAfter);
         var diskEviction = Flags.Choice("--disk-eviction", "POLICY", "What leaves the disk tier first", "gdsf", "lru");
         var dirty = Flags.Size("--dirty-size", "Memory for writes that have not crossed the WAN", usual.Cache.DirtyBytes);

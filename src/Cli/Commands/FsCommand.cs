@@ -48,11 +48,15 @@ internal sealed class FsCommand(Terminal terminal)
         });
         Command[] commands =
         [
-            ForEachPath(new("ls", "List directories") { longForm }, (shell, path, parsed) => shell.ListAsync(path, parsed.GetValue(longForm)), orRoot: true),
-            ForEachPath(new("stat", "Show attributes, without following a final link") { json }, (shell, path, parsed) => shell.StatAsync(path, parsed.GetValue(json))),
-            ForEachPath(new("mkdir", "Make directories") { parents }, (shell, path, parsed) => shell.MakeDirectoryAsync(path, parsed.GetValue(parents))),
+            ForEachPath(new("ls", "List directories") { longForm },
+                (shell, path, parsed) => shell.ListAsync(path, parsed.GetValue(longForm)), orRoot: true),
+            ForEachPath(new("stat", "Show attributes, without following a final link") { json },
+                (shell, path, parsed) => shell.StatAsync(path, parsed.GetValue(json))),
+            ForEachPath(new("mkdir", "Make directories") { parents },
+                (shell, path, parsed) => shell.MakeDirectoryAsync(path, parsed.GetValue(parents))),
             ForEachPath(new("touch", "Create files, or set their times to now"), (shell, path, _) => shell.TouchAsync(path)),
-            ForEachPath(new("rm", "Remove files, links and empty directories") { recursive }, (shell, path, parsed) => shell.RemoveAsync(path, parsed.GetValue(recursive))),
+            ForEachPath(new("rm", "Remove files, links and empty directories") { recursive },
+                (shell, path, parsed) => shell.RemoveAsync(path, parsed.GetValue(recursive))),
             ForPair(new("mv", "Rename, or move into a directory"), (shell, from, to, _) => shell.MoveAsync(from, to)),
             ForPair(new("ln", "Make a hard link") { symbolic }, (shell, from, to, parsed) => shell.LinkAsync(from, to, parsed.GetValue(symbolic))),
             ForEachPath(new("chmod", "Set permissions") { mode }, (shell, path, parsed) => shell.SetAsync(path, parsed.GetValue(mode))),

@@ -107,7 +107,9 @@ internal sealed class FsContentCommands(Terminal terminal, ClientFlags flags)
         string local = parsed.GetValue(_local)!;
         await using var source = OpenLocal(local);
         string remote = await new FsShell(client, terminal, stop).DestinationAsync(Path.GetFileName(local), parsed.GetValue(_remote)!);
-        uint? mode = source is FileStream { CanSeek: true } file && !OperatingSystem.IsWindows() ? (uint)File.GetUnixFileMode(file.SafeFileHandle) & 0x1FF : null;
+        uint? mode = source is FileStream { CanSeek: true } file && !OperatingSystem.IsWindows()
+            ? (uint)File.GetUnixFileMode(file.SafeFileHandle) & 0x1FF
+            : null;
         await using var target = await client.OpenAsync(remote, FileMode.Create, Owner.Current with { Mode = mode }, stop);
         await CopyAsync(source, target, stop);
     }
@@ -116,7 +118,9 @@ internal sealed class FsContentCommands(Terminal terminal, ClientFlags flags)
     {
         var (remote, local) = (parsed.GetValue(_remote)!, parsed.GetValue(_local)!);
         await using var source = await OpenAsync(client, parsed, remote, stop);
-        using var target = local == Standard ? null : new OutputFile("LOCAL", Directory.Exists(local) ? Path.Join(local, FsShell.LastName(remote)) : local, []);
+        using var target = local == Standard
+            ? null
+            : new OutputFile("LOCAL", Directory.Exists(local) ? Path.Join(local, FsShell.LastName(remote)) : local, []);
         await CopyAsync(source, target?.Stream ?? terminal.OpenOutput(), stop);
         target?.Finish();
     }

@@ -153,7 +153,9 @@ internal sealed class FsShell(BwmmsClient client, Terminal terminal, Cancellatio
     }
 
     private async Task<InodeAttributes?> FindDirectoryAsync(string path) =>
-        await OrNullAsync(client.StatAsync(path, followLink: true, stop), Errno.ENOENT, Errno.ELOOP) is { Kind: InodeKind.Directory } found ? found : null;
+        await OrNullAsync(client.StatAsync(path, followLink: true, stop), Errno.ENOENT, Errno.ELOOP) is { Kind: InodeKind.Directory } found
+            ? found
+            : null;
 
     public async Task<string> DestinationAsync(string source, string target) =>
         await FindDirectoryAsync(target) is null ? target : $"{target.TrimEnd('/')}/{LastName(source)}";

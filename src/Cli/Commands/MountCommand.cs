@@ -25,7 +25,11 @@ internal static class MountCommand
             }
 
             using var logs = log.Open(parsed);
-            var options = access.Options(parsed) with { CacheBytes = parsed.ValueOr(memory, CacheOptions.UsualBytes), Log = logs.CreateLogger("mount") };
+            var options = access.Options(parsed) with
+            {
+                CacheBytes = parsed.ValueOr(memory, CacheOptions.UsualBytes),
+                Log = logs.CreateLogger("mount"),
+            };
             await using var client = await BwmmsClient.ConnectAsync(access.Addresses(parsed), options, stop);
             if (Owner.Current is { Uid: not 0 } me && await client.StatAsync("/", cancellationToken: stop) is var root
                 && root.Uid != me.Uid && (root.Mode & OthersMayWrite) == 0)

@@ -7,18 +7,26 @@ internal static class PetriCommand
 {
     private const int MaxNamesShown = 10;
 
-    public static Command Define(Terminal terminal) => new("petri", "Check and draw place/transition nets in PNML") { Check(terminal), Draw(terminal) };
+    public static Command Define(Terminal terminal) =>
+        new("petri", "Check and draw place/transition nets in PNML") { Check(terminal), Draw(terminal) };
 
     private static Command Check(Terminal terminal)
     {
         var (file, json) = (new Argument<string>("FILE"), Flags.Json());
-        var claims = new Option<string[]>("--invariant") { Description = "A claim about every marking, such as 'a + b <= 1'; may be repeated", HelpName = "CLAIM" };
+        var claims = new Option<string[]>("--invariant")
+        {
+            Description = "A claim about every marking, such as 'a + b <= 1'; may be repeated",
+            HelpName = "CLAIM",
+        };
         var maxStates = Flags.Number("--max-states", "Stop beyond this many markings", 1, Explorer.MostStates).Default(Explorer.DefaultMaxStates);
         var command = new Command("check", "Explore every reachable marking") { file, claims, maxStates, json };
         command.SetAction(async (parsed, stop) =>
         {
             var net = PnmlReader.Read(parsed.GetValue(file)!);
-            net = net with { Invariants = [.. net.Invariants, .. (parsed.GetValue(claims) ?? []).Select(claim => Invariant.Parse(claim, net.Places))] };
+            net = net with
+            {
+                Invariants = [.. net.Invariants, .. (parsed.GetValue(claims) ?? []).Select(claim => Invariant.Parse(claim, net.Places))],
+            };
             var result = await Task.Run(() => Explorer.Check(net, parsed.GetValue(maxStates), stop), stop);
             if (parsed.GetValue(json))
             {
@@ -42,7 +50,8 @@ internal static class PetriCommand
     private static Command Draw(Terminal terminal)
     {
         var file = new Argument<string>("FILE");
-        var format = Flags.Parsed("--format", "FORMAT", "mermaid or dot", "mermaid or dot", text => (text is "mermaid" or "dot", text)).Default("mermaid");
+        var format = Flags.Parsed("--format", "FORMAT", "mermaid or dot", "mermaid or dot", text => (text is "mermaid" or "dot", text))
+            .Default("mermaid");
         var command = new Command("draw", "Write the net as a diagram") { file, format };
         command.SetAction(parsed =>
         {
@@ -87,7 +96,8 @@ internal static class PetriCommand
             return;
         }
 
-        terminal.Print($"bounds            at most {result.Bounds.DefaultIfEmpty().Max()} tokens in a place, and {result.MaxTokensInMarking} in a marking");
+        terminal.Print(
+            $"bounds            at most {result.Bounds.DefaultIfEmpty().Max()} tokens in a place, and {result.MaxTokensInMarking} in a marking");
         terminal.Print($"dead transitions  {Some(result.DeadTransitions!)}");
         terminal.Print($"live              {(result.NotLive!.Count == 0 ? "yes" : "no; these can stop for good: " + Some(result.NotLive))}");
         terminal.Print($"deadlocks         {(result.Deadlocks == 0 ? "none" : result.Deadlocks)}");
@@ -108,7 +118,8 @@ internal static class PetriCommand
                 terminal.Print($"  {index + 1,3}. {name}");
             }
 
-            terminal.Print("which leaves: " + string.Join(", ", witness.Marking.Select(held => held.Tokens == 1 ? held.Place : $"{held.Tokens}*{held.Place}").DefaultIfEmpty("no tokens")));
+            terminal.Print("which leaves: " + string.Join(
+                ", ", witness.Marking.Select(held => held.Tokens == 1 ? held.Place : $"{held.Tokens}*{held.Place}").DefaultIfEmpty("no tokens")));
         }
     }
 

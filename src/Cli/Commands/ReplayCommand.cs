@@ -38,7 +38,11 @@ internal sealed class ReplayCommand
     private readonly Option<string> _store = Flags.Store(required: false);
     private readonly ClientFlags _client;
     private readonly Option<bool> _json = Flags.Json();
-    private readonly Option<string> _report = new("--report") { Description = "Size the MDT, and write a page that shows why", HelpName = "FILE.html" };
+    private readonly Option<string> _report = new("--report")
+    {
+        Description = "Size the MDT, and write a page that shows why",
+        HelpName = "FILE.html",
+    };
 
     private ReplayCommand(Terminal terminal)
     {
@@ -69,7 +73,8 @@ internal sealed class ReplayCommand
         using var report = parsed.GetValue(_report) is { } path ? new OutputFile(_report.Name, path, _trace.Paths(parsed)) : null;
         using var trace = Trace.Load(_trace.Paths(parsed), _trace.Settings(parsed), stop);
         TraceFlags.Warn(_terminal, trace.Summary);
-        var settings = new RunSettings(parsed.GetValue(_concurrency), !parsed.GetValue(_noSeed), parsed.GetValue(_padding), KeepsDetail: report is not null)
+        var settings = new RunSettings(
+            parsed.GetValue(_concurrency), !parsed.GetValue(_noSeed), parsed.GetValue(_padding), KeepsDetail: report is not null)
         {
             ClientCache = parsed.GetValue(_clientCache),
         };
@@ -99,7 +104,9 @@ internal sealed class ReplayCommand
             from eviction in parsed.GetValue(_evictions)!
             from capacity in parsed.GetValue(_capacities)!
             select new RunSetup(servers, placement, grantSize, eviction, capacity);
-        return all.Distinct().Take(MaxRuns + 1).ToList() is { Count: <= MaxRuns } setups ? setups : throw new UsageException($"a sweep has at most {MaxRuns} runs");
+        return all.Distinct().Take(MaxRuns + 1).ToList() is { Count: <= MaxRuns } setups
+            ? setups
+            : throw new UsageException($"a sweep has at most {MaxRuns} runs");
     }
 
     private async Task<List<RunResult>> SweepAsync(

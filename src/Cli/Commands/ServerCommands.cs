@@ -87,7 +87,8 @@ internal static class ServerCommands
     private static Func<ParseResult, Frontage, ServerOptions> AddServerFlags(Command command)
     {
         var (capacity, share, lease) = (Flags.Capacity(), Flags.HostedShare(), Flags.Lease());
-        var names = Flags.Number("--cached-names", "Directory entries that each server caches", 0, Flags.MaxCapacity).Default(new ServerOptions().CachedNames);
+        var names = Flags.Number("--cached-names", "Directory entries that each server caches", 0, Flags.MaxCapacity)
+            .Default(new ServerOptions().CachedNames);
         Array.ForEach<Option>([capacity, share, names, lease], command.Add);
         return (parsed, frontage) => new ServerOptions
         {

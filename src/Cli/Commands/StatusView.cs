@@ -57,7 +57,8 @@ internal static class StatusView
         table.AddColumns([.. "hosted hints capacity hits misses finished".Split(' ').Select(name => new TableColumn(name).RightAligned())]);
         foreach (var (member, server) in status.Servers)
         {
-            long?[] counts = [server?.Table.UnusedHosted, server?.Table.UnusedUnhosted, server?.Capacity, server?.Table.Hits, server?.Table.Misses, server?.Finished];
+            long?[] counts = [server?.Table.UnusedHosted, server?.Table.UnusedUnhosted, server?.Capacity, server?.Table.Hits, server?.Table.Misses,
+                server?.Finished];
             string[] cells = [$"{member.Incarnation}", member.Address, StateOf(server), .. counts.Select(count => $"{count:N0}")];
             table.AddRow(cells.Select(cell => new Text(SafeText.Escape(cell))));
         }

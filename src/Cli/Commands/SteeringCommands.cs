@@ -28,7 +28,9 @@ internal static class SteeringCommands
             await client.CallAsync<Done>(new Steer(member.Incarnation, drain), stop);
             for (var deadline = new Deadline(TimeProvider.System, DrainTimeout); drain && !IsDrained(await StatusAsync(client, stop), member);)
             {
-                await (deadline.HasPassed ? throw new IOException($"server {member.Incarnation} is draining, but still hosts inodes") : Task.Delay(50, stop));
+                await (deadline.HasPassed
+                    ? throw new IOException($"server {member.Incarnation} is draining, but still hosts inodes")
+                    : Task.Delay(50, stop));
             }
 
             return ($"server {member.Incarnation} at {member.Address} {(drain ? "is drained" : "hosts again")}",

@@ -10,7 +10,8 @@ internal static class StoreCommand
 
     public static Command Define(Terminal terminal)
     {
-        var (from, to) = (new Argument<string>("FROM") { Description = "A store's URL" }, new Argument<string>("TO") { Description = "A new store's" });
+        var (from, to) = (new Argument<string>("FROM") { Description = "A store's URL" },
+            new Argument<string>("TO") { Description = "A new store's" });
         var live = new Option<bool>("--live") { Description = "Copy one moment of a file system that is running, as a backup" };
         var copy = new Command("copy", "Copy a stopped file system to another store, of either kind") { from, to, live };
         copy.SetAction(async (parsed, stop) =>
@@ -18,7 +19,8 @@ internal static class StoreCommand
             using var source = Flags.OpenStore(parsed.GetValue(from)!, create: false);
             if (!parsed.GetValue(live) && await IsRunningAsync(source, stop))
             {
-                throw new IOException("servers are running on FROM, and what they change from now on would be left behind: stop them, or give --live");
+                throw new IOException(
+                    "servers are running on FROM, and what they change from now on would be left behind: stop them, or give --live");
             }
 
             using var target = Flags.OpenStore(parsed.GetValue(to)!, create: true);

@@ -27,7 +27,8 @@ internal static class TraceCommands
             });
             Write(terminal, file, spool.ReadAll(), stop);
             TraceFlags.Warn(terminal, summary);
-            terminal.Complain($"{summary.Operations:N0} operations from {summary.Lines:N0} lines of {summary.Format.Name}. {TextReport.Ignored(summary)}".TrimEnd());
+            terminal.Complain(
+                $"{summary.Operations:N0} operations from {summary.Lines:N0} lines of {summary.Format.Name}. {TextReport.Ignored(summary)}".TrimEnd());
             return Task.CompletedTask;
         });
         return command;
@@ -45,11 +46,16 @@ internal static class TraceCommands
         var period = Flags.Number("--period", "moving-hot-spot: operations in each place", 1, int.MaxValue).Default(usual.Period);
         var skew = Flags.Parsed<double>("--skew", "S", "zipf: the exponent", "a number from 0 to 10",
             text => (double.TryParse(text, CultureInfo.InvariantCulture, out double value) && value is >= 0 and <= 10, value)).Default(usual.Skew);
-        var command = new Command("generate", "Write a seeded, synthetic trace") { workload, seed, operations, files, clients, skew, spots, period, output };
+        var command = new Command("generate", "Write a seeded, synthetic trace")
+        {
+            workload, seed, operations, files, clients, skew, spots, period, output,
+        };
         command.SetAction((parsed, stop) =>
         {
             string name = parsed.GetValue(workload)!;
-            using var file = Workloads.Names.Contains(name) ? Open(parsed, output, []) : throw new UsageException($"expected a workload ({names}), not '{name}'");
+            using var file = Workloads.Names.Contains(name)
+                ? Open(parsed, output, [])
+                : throw new UsageException($"expected a workload ({names}), not '{name}'");
             Write(terminal, file, Workloads.Generate(name, new WorkloadSettings
             {
                 Seed = parsed.GetValue(seed),
@@ -65,7 +71,8 @@ internal static class TraceCommands
         return command;
     }
 
-    private static Option<string> Output() => new("--output", "-o") { Description = "The file to write [default: standard output]", HelpName = "FILE" };
+    private static Option<string> Output() =>
+        new("--output", "-o") { Description = "The file to write [default: standard output]", HelpName = "FILE" };
 
     private static OutputFile? Open(ParseResult parsed, Option<string> output, string[] inputs) =>
         parsed.GetValue(output) is { } path and not "-" ? new OutputFile(output.Name, path, inputs) : null;

@@ -40,7 +40,8 @@ internal static class Comparisons
         }
 
         // The lists can differ from one LRU only where there are hints, and something is evicted.
-        var evicting = done.Where(run => run.Key with { Capacity = 0 } == first with { Capacity = 0 } && run.Key.Capacity > 0 && run.Value.Mdt.Evictions > 0);
+        var evicting = done.Where(
+            run => run.Key with { Capacity = 0 } == first with { Capacity = 0 } && run.Key.Capacity > 0 && run.Value.Mdt.Evictions > 0);
         foreach (var setup in first.Servers > 1 ? evicting.Select(run => run.Key).ToList() : [])
         {
             yield return setup with { Eviction = first.HasOneLru ? RunResult.TwoLists : RunResult.OneLru };

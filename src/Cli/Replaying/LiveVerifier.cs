@@ -42,7 +42,8 @@ internal sealed class LiveVerifier
     private Task<string?> CompareAsync() => Cluster.Balancer.Node.ReadAsync(() =>
         Cluster.Balancer.Leadership is { } leadership ? _monitor.CompareWith(leadership.Table) : "no balancer leads");
 
-    private bool IsLive(uint incarnation) => Cluster.Servers.Exists(server => server.Current is { Lease.IsValid: true } self && self.Id == incarnation);
+    private bool IsLive(uint incarnation) =>
+        Cluster.Servers.Exists(server => server.Current is { Lease.IsValid: true } self && self.Id == incarnation);
 
     private void Report(string violation)
     {

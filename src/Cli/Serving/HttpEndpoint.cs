@@ -49,7 +49,8 @@ internal sealed class HttpEndpoint : IAsyncDisposable
         builder.Services.AddRoutingCore().AddSingleton<IHostLifetime, NoSignals>();
         builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
         {
-            (kestrel.Limits.MaxConcurrentConnections, kestrel.Limits.MaxRequestBodySize, kestrel.AddServerHeader) = (MaxConnections, MaxBodyBytes, false);
+            (kestrel.Limits.MaxConcurrentConnections, kestrel.Limits.MaxRequestBodySize, kestrel.AddServerHeader) =
+                (MaxConnections, MaxBodyBytes, false);
             kestrel.Listen(TcpNetwork.Resolve(frontage.Http!), listener =>
             {
                 if (frontage.Tls?.Certificate is { } certificate)
@@ -115,7 +116,8 @@ internal sealed class HttpEndpoint : IAsyncDisposable
             && scheme.Equals("Bearer", StringComparison.OrdinalIgnoreCase) ? access.Judge(token.Trim()) : Role.None;
         context.Response.Headers.WWWAuthenticate = role == Role.None ? "Bearer" : null;
         return role >= Role.Operator ? null
-            : EdgeRoutes.Problem(role == Role.None ? StatusCodes.Status401Unauthorized : StatusCodes.Status403Forbidden, "this needs the operator token");
+            : EdgeRoutes.Problem(
+                role == Role.None ? StatusCodes.Status401Unauthorized : StatusCodes.Status403Forbidden, "this needs the operator token");
     }
 
     private IEnumerable<Measurement<long>> Measure(string name) => _latest.Figures.Where(figure => figure.Name == name)

@@ -1,6 +1,6 @@
-using Microsoft.Extensions.Logging.Console;
 using System.CommandLine;
 using Microsoft.Extensions.Logging;
+using Microsoft.Extensions.Logging.Console;
 
 namespace Bwmms.Cli;
 

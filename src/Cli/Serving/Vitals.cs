@@ -34,7 +34,8 @@ internal sealed record Vitals(string? Unready, IReadOnlyList<Figure> Figures)
             new("mdt_misses", "Lookups that did not", status.Table.Misses, IsCounter: true),
             new("mdt_evictions", "Entries evicted", status.Table.Evictions, IsCounter: true),
         ];
-        return new Vitals(StatusView.StateOf(status) is not "up" and var state ? state : null, [.. figures.Select(figure => figure with { Server = server.Address })]);
+        return new Vitals(StatusView.StateOf(status) is not "up" and var state ? state : null,
+            [.. figures.Select(figure => figure with { Server = server.Address })]);
     });
 
     public static Task<Vitals> OfAsync(Balancer balancer) => balancer.Node.ReadAsync(() =>

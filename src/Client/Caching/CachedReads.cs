@@ -19,7 +19,9 @@ internal sealed class CachedReads(ClientCache cache)
         return (request.Operation, file.Stored!.Kind) switch
         {
             (FsOperation.Stat, _) => new FsReply(Errno.Ok) { Attributes = file.Attributes },
-            (FsOperation.ReadLink, var kind) => kind == InodeKind.Symlink ? new FsReply(Errno.Ok) { Data = file.LinkText } : new FsReply(Errno.EINVAL),
+            (FsOperation.ReadLink, var kind) => kind == InodeKind.Symlink
+                ? new FsReply(Errno.Ok) { Data = file.LinkText }
+                : new FsReply(Errno.EINVAL),
             (FsOperation.ReadDirectory, InodeKind.Directory) => await ListAsync(file, request),
             (FsOperation.ReadExtendedAttributes, _) => await ReadExtendedAttributesAsync(file, request),
             (FsOperation.Read, InodeKind.File) => await cache.Contents.ReadAsync(file, request.File.Offset, (int)request.File.Length)

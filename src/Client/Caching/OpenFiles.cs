@@ -68,7 +68,8 @@ internal sealed class OpenFiles(ClientCache cache)
             var tend = new FileArguments { Lock = new AdvisoryLock(cache.Upstream.ClientId) };
             foreach (var keys in due.Select(file => file.Cached.Key).Distinct().ToList().Chunk(TendedAtOnce))
             {
-                foreach (var call in Array.ConvertAll(keys, key => cache.SendAsync(FsRequest.For(FsOperation.Tend, key) with { File = tend }, at: null)))
+                foreach (var call in Array.ConvertAll(
+                    keys, key => cache.SendAsync(FsRequest.For(FsOperation.Tend, key) with { File = tend }, at: null)))
                 {
                     await call;
                 }

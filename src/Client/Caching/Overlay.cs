@@ -26,7 +26,8 @@ internal sealed class Overlay
             var (extents, part) = (CollectionsMarshal.GetValueRefOrAddDefault(_chunks, index, out _) ??= [], whole);
             int first = extents.FindLastIndex(old => old.End <= part.Offset) + 1;
             var covered = extents.Skip(first).TakeWhile(old => old.Offset < part.End).ToList();
-            if (covered is [] && first > 0 && extents[first - 1] is var before && before.End == part.Offset && part.End - before.Offset <= JoinUpToBytes)
+            if (covered is [] && first > 0 && extents[first - 1] is var before && before.End == part.Offset
+                && part.End - before.Offset <= JoinUpToBytes)
             {
                 (part, covered, first) = (new Extent(before.Offset, (byte[])[.. before.Bytes.Span, .. part.Bytes.Span]), [before], first - 1);
             }

@@ -17,7 +17,8 @@ internal sealed class OwnChanges(ClientCache cache)
             from place in NamesOf(request)
             where request.Operation is FsOperation.Unlink or FsOperation.RemoveDirectory or FsOperation.Rename
             select cache.Inodes.Find(place.Directory)?.Names?.Find(place.Name)?.Key ?? default;
-        return [.. children.Append(request.Source.Start).Append(request.HasTarget ? request.Target.Start : default).Where(key => key != default).Distinct()];
+        return [.. children.Append(request.Source.Start).Append(request.HasTarget ? request.Target.Start : default)
+            .Where(key => key != default).Distinct()];
     }
 
     /// <summary>The request's walk is done. If there is an <paramref name="original"/>, that is what is sent.</summary>

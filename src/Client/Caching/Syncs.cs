@@ -79,7 +79,8 @@ internal sealed class Syncs(ClientCache cache)
 
     private async Task<Message?> AskAsync(string edge, FsRequest sync)
     {
-        for (var (attempt, silence) = (0, cache.Upstream.Lease * LeasesOfSilence); !Vouched.Contains(sync.File.Mark) && !cache.Node.IsStopping; attempt++)
+        for (var (attempt, silence) = (0, cache.Upstream.Lease * LeasesOfSilence);
+            !Vouched.Contains(sync.File.Mark) && !cache.Node.IsStopping; attempt++)
         {
             var deadline = cache.Node.In(LongestSync);
             if (await cache.Locks.ConnectionTo(edge).CallAsync(sync, deadline) is var answer && (answer is FsReply || deadline.HasPassed))

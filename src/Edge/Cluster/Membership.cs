@@ -119,7 +119,8 @@ internal sealed class Membership
 
     private async Task ProbeAsync(string target)
     {
-        if (_others.GetValueOrDefault(target).Rumour is not { Address: not null, State: not PeerState.Dead } before || await PingAsync(target, Period) is Gossip)
+        if (_others.GetValueOrDefault(target).Rumour is not { Address: not null, State: not PeerState.Dead } before
+            || await PingAsync(target, Period) is Gossip)
         {
             return;
         }
@@ -195,7 +196,8 @@ internal sealed class Membership
 
         if (!isKnown || (rumour.State == PeerState.Dead, rumour.CapacityBytes) != (old.State == PeerState.Dead, old.CapacityBytes))
         {
-            Ring = new Ring([.. Known.Where(edge => edge == _self || edge.State != PeerState.Dead).Select(edge => (edge.Address, edge.CapacityBytes))]);
+            Ring = new Ring(
+                [.. Known.Where(edge => edge == _self || edge.State != PeerState.Dead).Select(edge => (edge.Address, edge.CapacityBytes))]);
         }
     }
 }

@@ -163,7 +163,9 @@ internal sealed class SiteLocks : IGrantor, IDependents
     private async Task TellPeersAsync(CachedFile inode)
     {
         var (peers, order) = (_edge.Peers.Ring.Addresses.Where(peer => peer != _edge.Address), new CacheOrder(CacheAction.Doubt, inode.Key));
-        foreach (var call in Cache.Locks.RestsOnTrust ? peers.Select(peer => _edge.Peers.CallAsync(peer, order, _edge.Node.In(Cache.Options.Patience))).ToList() : [])
+        foreach (var call in Cache.Locks.RestsOnTrust
+            ? peers.Select(peer => _edge.Peers.CallAsync(peer, order, _edge.Node.In(Cache.Options.Patience))).ToList()
+            : [])
         {
             await call;
         }

@@ -50,7 +50,8 @@ internal sealed class TimedLocks : LockHolder
         }
     });
 
-    private async Task<FsReply> ReadAsync(FsOperation operation, InodeKey key) => FsReply.From(await _upstream.CallAsync(FsRequest.For(operation, key)));
+    private async Task<FsReply> ReadAsync(FsOperation operation, InodeKey key) =>
+        FsReply.From(await _upstream.CallAsync(FsRequest.For(operation, key)));
 
     private sealed class Trust : HoldTerms
     {

@@ -32,7 +32,8 @@ internal sealed class DiskIndex : IDisposable
     public DiskIndex(string path, ulong storeId, ILogger log)
     {
         _log = log;
-        _connection = new(new SqliteConnectionStringBuilder { DataSource = path, Pooling = false, ForeignKeys = true, DefaultTimeout = 1 }.ToString());
+        _connection = new(
+            new SqliteConnectionStringBuilder { DataSource = path, Pooling = false, ForeignKeys = true, DefaultTimeout = 1 }.ToString());
         try
         {
             _connection.Open();
@@ -44,10 +45,13 @@ internal sealed class DiskIndex : IDisposable
             }
 
             string? trouble = Number("PRAGMA application_id") != ApplicationId ? "it is not an edge's index"
-                : Number("PRAGMA user_version") is > Format and var format ? $"it has format {format}, and this release reads format {Format}: upgrade bwmms"
+                : Number("PRAGMA user_version") is > Format and var format
+                    ? $"it has format {format}, and this release reads format {Format}: upgrade bwmms"
                 : Number("SELECT store FROM tier") != (long)storeId ? "it caches another file system: empty the directory, or name another"
                 : null;
-            Execute(trouble is null ? "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; UPDATE tier SET store = store" : throw new IOException(trouble));
+            Execute(trouble is null
+                ? "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; UPDATE tier SET store = store"
+                : throw new IOException(trouble));
         }
         catch (Exception error) when (error is SqliteException or IOException)
         {

@@ -84,7 +84,8 @@ internal sealed class MemoryTier(EdgeOptions options, Func<CachedFile, long, int
     private async Task<byte[]?> ReadWholeAsync(CachedFile file)
     {
         byte[] bytes = new byte[file.Stored!.Size];
-        var offsets = Enumerable.Range(0, (bytes.Length + FileArguments.MaxBytes - 1) / FileArguments.MaxBytes).Select(i => i * FileArguments.MaxBytes);
+        var offsets = Enumerable.Range(0, (bytes.Length + FileArguments.MaxBytes - 1) / FileArguments.MaxBytes)
+            .Select(i => i * FileArguments.MaxBytes);
         bool isWhole = true;
         foreach (var (offset, read) in offsets.Select(at => (at, readBelow(file, at, Math.Min(FileArguments.MaxBytes, bytes.Length - at)))).ToList())
         {

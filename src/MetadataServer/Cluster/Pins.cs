@@ -48,7 +48,8 @@ internal sealed class Pins(Node node, IStore store, TimeSpan rememberFor)
         }
 
         var (owners, at) = (_owners, row.Parent);
-        for (int depth = 0; !owners.TryGetValue(at, out owner) && !_inherited.TryGetValue(at, out owner) && at != InodeKey.Root && depth < MaxDepth; depth++)
+        for (int depth = 0;
+            !owners.TryGetValue(at, out owner) && !_inherited.TryGetValue(at, out owner) && at != InodeKey.Root && depth < MaxDepth; depth++)
         {
             at = await store.ReadParentAsync(at.Ino) ?? InodeKey.Root;
         }

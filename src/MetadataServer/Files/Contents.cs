@@ -34,10 +34,13 @@ internal static class Contents
     {
         var (row, writer) = (inode.Row, request.File.Writer);
         long from = request.Has(RequestFlags.Append) ? row.Size : 0;
-        var extents = request.File.Extents.Where(extent => !extent.Bytes.IsEmpty).Select(extent => extent with { Offset = from + extent.Offset }).ToList();
+        var extents = request.File.Extents.Where(extent => !extent.Bytes.IsEmpty)
+            .Select(extent => extent with { Offset = from + extent.Offset }).ToList();
         long size = extents.Select(extent => extent.End).Append(row.Size).Max();
         var refusal = CheckFile(row)
-            ?? (writer != 0 && writer != row.Writer ? new FsReply(Errno.ENOLCK) : size > FileArguments.MaxFileBytes ? new FsReply(Errno.EFBIG) : null);
+            ?? (writer != 0 && writer != row.Writer ? new FsReply(Errno.ENOLCK)
+                : size > FileArguments.MaxFileBytes ? new FsReply(Errno.EFBIG)
+                : null);
         if (refusal is not null)
         {
             return refusal;
@@ -87,7 +90,8 @@ internal static class Contents
     private static async ValueTask<byte[]> FingerprintAsync(IStore store, InodeRow row)
     {
         using var fingerprint = new Fingerprint(row.Size);
-        for (long next = 0; await store.ReadHashesAsync(row.Key.Ino, row.Key.Version, next, HashesAtOnce) is [_, ..] hashes; next = hashes[^1].Index + 1)
+        for (long next = 0; await store.ReadHashesAsync(row.Key.Ino, row.Key.Version, next, HashesAtOnce) is [_, ..] hashes;
+            next = hashes[^1].Index + 1)
         {
             foreach (var hash in hashes)
             {

@@ -25,7 +25,8 @@ internal static class ExtendedAttributes
         return request.Data.Length is 0 or > RequestRules.MaxNameBytes ? new FsReply(Errno.ERANGE)
             : exists && request.Has(RequestFlags.NoReplace) ? new FsReply(Errno.EEXIST)
             : !exists && (!sets || request.Has(RequestFlags.MustExist)) ? new FsReply(Errno.ENODATA)
-            : extras.Attributes.Sum(attribute => attribute.Name.Length + attribute.Value.Length + OverheadBytes) > MaxBytes ? new FsReply(Errno.ENOSPC)
+            : extras.Attributes.Sum(attribute => attribute.Name.Length + attribute.Value.Length + OverheadBytes) > MaxBytes
+                ? new FsReply(Errno.ENOSPC)
             : visit.Commit(extras.Into(row) with { ChangeTimeNs = visit.NowNs });
     }
 }

@@ -25,8 +25,10 @@ internal sealed record Extras(ExtendedAttribute[] Attributes, FrozenVersion[] Ve
         try
         {
             return reader.IsAtEnd ? new([], [], 0, [], [])
-                : reader.UInt32() is not Format and var format ? throw new WireException($"they have format {format}, and this version reads {Format}")
-                : new(reader.List<ExtendedAttribute>(), reader.List<FrozenVersion>(), reader.UInt32(), reader.List<AdvisoryLock>(), reader.List<Claim>());
+                : reader.UInt32() is not Format and var format
+                    ? throw new WireException($"they have format {format}, and this version reads {Format}")
+                : new(reader.List<ExtendedAttribute>(), reader.List<FrozenVersion>(), reader.UInt32(), reader.List<AdvisoryLock>(),
+                    reader.List<Claim>());
         }
         catch (WireException error)
         {

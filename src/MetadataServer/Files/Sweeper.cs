@@ -20,7 +20,8 @@ internal sealed class Sweeper(Incarnation self, TimeSpan lease)
     private ulong _client;
     private long _lastSequence;
 
-    private bool IsDue => self.Lease.IsValid && self.Balancer.IsAttached && self.Peers.Roster?.Members.MinBy(row => row.Incarnation)?.Incarnation == self.Id;
+    private bool IsDue =>
+        self.Lease.IsValid && self.Balancer.IsAttached && self.Peers.Roster?.Members.MinBy(row => row.Incarnation)?.Incarnation == self.Id;
 
     public async Task RunAsync()
     {

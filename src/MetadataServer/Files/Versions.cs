@@ -17,7 +17,8 @@ internal static class Versions
             FsOperation.CreateVersion => extras.Versions.Length == Extras.MaxItems ? new FsReply(Errno.ENOSPC) : Create(visit, changed, extras),
             _ when version.Number == 0 => new FsReply(Errno.ENODATA),
             FsOperation.RestoreVersion => visit.Commit(
-                changed with { Size = version.Size, ModifyTimeNs = now }, new DropChunks(ino, Version: 0), new ShareChunks(ino, version.Number, To: 0)),
+                changed with { Size = version.Size, ModifyTimeNs = now }, new DropChunks(ino, Version: 0),
+                new ShareChunks(ino, version.Number, To: 0)),
             _ => visit.Commit((extras with { Versions = [.. extras.Versions.Except([version])] }).Into(changed), new DropChunks(ino, version.Number)),
         };
     }

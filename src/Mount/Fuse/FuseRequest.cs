@@ -36,5 +36,6 @@ internal readonly struct FuseRequest(nint handle)
 
     /// <summary>Returns the room that the entry takes, and has written it only if it has that much.</summary>
     public int AddEntry(Span<byte> buffer, ListedName entry, long next) => (int)LibFuse.AddEntry(
-        handle, buffer, (nuint)buffer.Length, [.. entry.Name.Span, 0], new Stat { Ino = entry.Key.Ino, Mode = (uint)entry.Kind << Stat.KindShift }, next);
+        handle, buffer, (nuint)buffer.Length, [.. entry.Name.Span, 0],
+        new Stat { Ino = entry.Key.Ino, Mode = (uint)entry.Kind << Stat.KindShift }, next);
 }

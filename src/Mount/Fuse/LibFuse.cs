@@ -8,7 +8,8 @@ internal static unsafe partial class LibFuse
     private const string Library = "fuse3";
 
     // Version 3.17 changed the name, and kept what is used here.
-    private static readonly nint Handle = NativeLibrary.TryLoad("libfuse3.so.3", out nint handle) || NativeLibrary.TryLoad("libfuse3.so.4", out handle) ? handle : 0;
+    private static readonly nint Handle =
+        NativeLibrary.TryLoad("libfuse3.so.3", out nint handle) || NativeLibrary.TryLoad("libfuse3.so.4", out handle) ? handle : 0;
 
     static LibFuse() => NativeLibrary.SetDllImportResolver(typeof(LibFuse).Assembly, (name, _, _) => name == Library ? Handle : 0);
 

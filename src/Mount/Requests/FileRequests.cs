@@ -69,7 +69,8 @@ internal sealed class FileRequests(MountedFileSystem fs)
         bool appends = file.Flags.HasFlag(OpenFlags.Append) && !file.Bits.HasFlag(FileBits.IsPageWriteBack);
         if ((file.Handle & IsDirect) != 0 && request.Caller.Uid != 0
             && (await fs.AskAsync(fs.About(FsOperation.Stat, node))).Attributes is { } found && found.Mode != found.ModeWithoutSetId
-            && await fs.AskAsync(request, fs.About(FsOperation.SetAttributes, node) with { Changes = new() { Mode = found.ModeWithoutSetId } }) is null)
+            && await fs.AskAsync(
+                request, fs.About(FsOperation.SetAttributes, node) with { Changes = new() { Mode = found.ModeWithoutSetId } }) is null)
         {
             return;
         }
@@ -117,7 +118,9 @@ internal sealed class FileRequests(MountedFileSystem fs)
     {
         ulong handle = (_lastHandle += 4) | (file.Flags.HasFlag(OpenFlags.Append) ? IsDirect : 0)
             | ((file.Flags & (OpenFlags.WriteOnly | OpenFlags.ReadWrite)) == 0 ? 0 : IsWriter);
-        var bits = file.Flags.HasFlag(OpenFlags.Append) ? FileBits.DirectIo : inode.PagesOfNs == attributes.ChangeTimeNs ? FileBits.KeepCache : default;
+        var bits = file.Flags.HasFlag(OpenFlags.Append) ? FileBits.DirectIo
+            : inode.PagesOfNs == attributes.ChangeTimeNs ? FileBits.KeepCache
+            : default;
         _open.Add(handle, (open, inode));
         Writers += (int)(handle & IsWriter);
         inode.PagesOfNs = bits == FileBits.DirectIo && inode.PagesOfNs != 0 ? inode.PagesOfNs : attributes.ChangeTimeNs;

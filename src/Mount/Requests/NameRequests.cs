@@ -8,12 +8,15 @@ internal sealed class NameRequests(MountedFileSystem fs)
     private const uint NoReplace = 1;
     private const uint Exchange = 2;
 
-    public ValueTask LookUpAsync(FuseRequest request, ulong parent, byte[] name) => EnterAsync(request, parent, name, fs.About(FsOperation.Stat, parent, name));
+    public ValueTask LookUpAsync(FuseRequest request, ulong parent, byte[] name) =>
+        EnterAsync(request, parent, name, fs.About(FsOperation.Stat, parent, name));
 
     public ValueTask MakeNodeAsync(FuseRequest request, ulong parent, byte[] name, uint mode, ulong device) =>
         EnterAsync(request, parent, name, Making(FsOperation.Create, request, parent, name, mode) with
         {
-            File = (InodeKind)(mode >> Stat.KindShift) is not InodeKind.File and var kind ? new() { Kind = kind, Device = device } : FileArguments.None,
+            File = (InodeKind)(mode >> Stat.KindShift) is not InodeKind.File and var kind
+                ? new() { Kind = kind, Device = device }
+                : FileArguments.None,
         });
 
     public ValueTask MakeDirectoryAsync(FuseRequest request, ulong parent, byte[] name, uint mode) =>
@@ -44,10 +47,11 @@ internal sealed class NameRequests(MountedFileSystem fs)
     }
 
     /// <summary>The kernel has applied the umask.</summary>
-    public FsRequest Making(FsOperation operation, FuseRequest request, ulong parent, byte[] name, uint? mode) => fs.About(operation, parent, name) with
-    {
-        Changes = new AttributeChanges { Mode = mode & Stat.PermissionBits, Uid = request.Caller.Uid, Gid = request.Caller.Gid },
-    };
+    public FsRequest Making(FsOperation operation, FuseRequest request, ulong parent, byte[] name, uint? mode) =>
+        fs.About(operation, parent, name) with
+        {
+            Changes = new AttributeChanges { Mode = mode & Stat.PermissionBits, Uid = request.Caller.Uid, Gid = request.Caller.Gid },
+        };
 
     private async ValueTask EnterAsync(FuseRequest request, ulong parent, byte[] name, FsRequest question)
     {

@@ -143,7 +143,8 @@ internal sealed record FsRequest(FsOperation Operation, WalkCursor Source) : Mes
 
     public bool HasTarget => Operation is FsOperation.Rename or FsOperation.Link;
 
-    public static FsRequest For(FsOperation operation, InodeKey key, ReadOnlyMemory<byte> path = default) => new(operation, new WalkCursor(key, path));
+    public static FsRequest For(FsOperation operation, InodeKey key, ReadOnlyMemory<byte> path = default) =>
+        new(operation, new WalkCursor(key, path));
 
     public bool Has(RequestFlags flag) => (Flags & flag) != 0;
 

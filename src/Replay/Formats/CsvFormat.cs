@@ -44,7 +44,9 @@ internal sealed class CsvFormat() : TraceFormat("csv")
             sink.Ignore(header is null ? "above the header" : "header");
             if (header is not null)
             {
-                return header.Repeated is { } name ? throw new TraceException($"{lines.Current.File}:{lines.Current.Number}: the header has two columns named {name}") : header;
+                return header.Repeated is { } name
+                    ? throw new TraceException($"{lines.Current.File}:{lines.Current.Number}: the header has two columns named {name}")
+                    : header;
             }
 
             above++;

@@ -56,7 +56,8 @@ internal sealed partial class DbenchFormat() : TraceFormat("dbench")
         }
         else
         {
-            sink.Add(line, operation with { Result = result, Time = command.Groups["time"].Success ? TraceTime.Parse(command.Groups["time"].Value) : null });
+            sink.Add(line,
+                operation with { Result = result, Time = command.Groups["time"].Success ? TraceTime.Parse(command.Groups["time"].Value) : null });
         }
     }
 

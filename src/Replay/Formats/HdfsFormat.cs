@@ -79,7 +79,8 @@ internal sealed partial class HdfsFormat() : TraceFormat("hdfs")
     private static partial Regex Stamp();
 
     // Another logger's line, or a stack trace.
-    [GeneratedRegex(@"\b(TRACE|DEBUG|INFO|WARN|ERROR|FATAL)\b|^\s+(at |\.\.\. )|^Caused by:|^[\w.$]+(Exception|Error)\b|^STARTUP_MSG|^SHUTDOWN_MSG", RegexOptions.ExplicitCapture)]
+    [GeneratedRegex(@"\b(TRACE|DEBUG|INFO|WARN|ERROR|FATAL)\b|^\s+(at |\.\.\. )|^Caused by:|^[\w.$]+(Exception|Error)\b|^STARTUP_MSG|^SHUTDOWN_MSG",
+        RegexOptions.ExplicitCapture)]
     private static partial Regex OtherLogging();
 
     // Fields are found by their names, since paths may hold spaces, and tabs may have become spaces. The atomic groups

@@ -27,7 +27,8 @@ internal sealed class JsonLinesFormat() : TraceFormat("jsonl")
     }
 
     protected override bool Fits(IReadOnlyList<string> head) =>
-        head.Take(20).Any(text => text.TrimStart() is ['{' or '[' or '\x1E', ..]) && head.Any(text => text.Contains("\"op\"", StringComparison.OrdinalIgnoreCase));
+        head.Take(20).Any(text => text.TrimStart() is ['{' or '[' or '\x1E', ..])
+            && head.Any(text => text.Contains("\"op\"", StringComparison.OrdinalIgnoreCase));
 
     private static string? Parse(string text, out Dictionary<string, string> fields)
     {
@@ -38,7 +39,8 @@ internal sealed class JsonLinesFormat() : TraceFormat("jsonl")
             foreach (var field in record.RootElement.EnumerateObject())
             {
                 string name = field.Name.Trim().ToLowerInvariant();
-                if (NativeRecord.Fields.Contains(name) && (field.Value.ValueKind is JsonValueKind.Object or JsonValueKind.Array || !fields.TryAdd(name, field.Value.ToString())))
+                if (NativeRecord.Fields.Contains(name)
+                    && (field.Value.ValueKind is JsonValueKind.Object or JsonValueKind.Array || !fields.TryAdd(name, field.Value.ToString())))
                 {
                     return $"expected {name} once, as a string or a number";
                 }

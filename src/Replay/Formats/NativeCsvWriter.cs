@@ -27,7 +27,8 @@ internal static class NativeCsvWriter
     /// <summary>Takes off the apostrophe that keeps a spreadsheet from running a cell.</summary>
     public static string Unguard(string cell) => cell.StartsWith('\'') && LooksLikeAFormula(cell) ? cell[1..] : cell;
 
-    private static bool LooksLikeAFormula(string text) => text.AsSpan().TrimStart('\'').TrimStart(' ') is ['=' or '+' or '-' or '@' or '\t' or '\r', ..];
+    private static bool LooksLikeAFormula(string text) =>
+        text.AsSpan().TrimStart('\'').TrimStart(' ') is ['=' or '+' or '-' or '@' or '\t' or '\r', ..];
 
     // Other separators are quoted too, since a spreadsheet that splits on one would start a cell after it.
     private static string Cell(string text)

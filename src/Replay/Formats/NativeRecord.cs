@@ -5,7 +5,8 @@ internal static class NativeRecord
 {
     public static readonly string[] Fields = ["op", "path", "target", "time", "client", "result"];
 
-    private static readonly Dictionary<string, Verb> Verbs = Enum.GetValues<Verb>().ToDictionary(TraceOperation.NameOf, StringComparer.OrdinalIgnoreCase);
+    private static readonly Dictionary<string, Verb> Verbs = Enum.GetValues<Verb>()
+        .ToDictionary(TraceOperation.NameOf, StringComparer.OrdinalIgnoreCase);
 
     /// <param name="sink">Takes the operation, or the complaint.</param>
     /// <param name="line">Where the record begins.</param>

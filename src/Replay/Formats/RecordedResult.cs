@@ -17,5 +17,6 @@ internal static class RecordedResult
     public static bool IsErrno(string name) => Errnos.Contains(name);
 
     /// <summary>The names in a tree decide it alone, so a replay can give it too. EACCES, say, is not one.</summary>
-    public static bool IsAboutNames(string errno) => errno is "ENOENT" or "EEXIST" or "ENOTDIR" or "EISDIR" or "ENOTEMPTY" or "ELOOP" or "ENAMETOOLONG";
+    public static bool IsAboutNames(string errno) =>
+        errno is "ENOENT" or "EEXIST" or "ENOTDIR" or "EISDIR" or "ENOTEMPTY" or "ELOOP" or "ENAMETOOLONG";
 }

@@ -106,7 +106,8 @@ internal sealed class Workloads
         for (long done = 0; ; done++)
         {
             int first = (int)(done / _settings.Period % _settings.Spots * directories / _settings.Spots) * FilesPerDirectory;
-            yield return Do(Verb.Stat, PathOf(_random.Next(10) == 0 ? _random.Next(Files) : _random.Next(first, Math.Min(first + FilesPerDirectory, Files))));
+            yield return Do(
+                Verb.Stat, PathOf(_random.Next(10) == 0 ? _random.Next(Files) : _random.Next(first, Math.Min(first + FilesPerDirectory, Files))));
         }
     }
 

@@ -21,9 +21,11 @@ internal static class RotationOrder
         List<TraceFile> sorted = isRotated ? [.. files.OrderByDescending(file => Age(file, live))] : [.. files];
 
         var starts = sorted.ConvertAll(file => (File: file, Time: format.FirstTime(file.Lines().Take(LinesToFindATime))));
-        bool isTimed = starts.Count(start => start.Time is not null) > 1 && starts.TrueForAll(start => start.Time is not null || !start.File.Lines().Any());
+        bool isTimed = starts.Count(start => start.Time is not null) > 1
+            && starts.TrueForAll(start => start.Time is not null || !start.File.Lines().Any());
         sorted = isTimed ? [.. starts.OrderBy(start => start.Time).Select(start => start.File)] : sorted;
-        summary.Note("order", $"{files.Count} files were read in the order of {(isTimed ? "their first times" : isRotated ? "rotation" : "their names as given")}: "
+        summary.Note("order",
+            $"{files.Count} files were read in the order of {(isTimed ? "their first times" : isRotated ? "rotation" : "their names as given")}: "
             + string.Join(", ", sorted.Take(NamesShown).Select(file => Path.GetFileName(file.Name))) + (files.Count > NamesShown ? ", ..." : ""));
         return sorted;
     }
@@ -31,6 +33,7 @@ internal static class RotationOrder
     private static int Age(TraceFile file, TraceFile live) =>
         file.BareName == live.BareName ? 0
         : file.BareName.StartsWith(live.BareName + ".", StringComparison.Ordinal)
-            && int.TryParse(file.BareName.AsSpan(live.BareName.Length + 1), NumberStyles.None, CultureInfo.InvariantCulture, out int number) ? number + 1
+            && int.TryParse(file.BareName.AsSpan(live.BareName.Length + 1), NumberStyles.None, CultureInfo.InvariantCulture, out int number)
+                ? number + 1
         : -1;
 }

@@ -29,7 +29,8 @@ internal sealed class TraceFiles : IDisposable
     {
         // Sockets and pipes have no length, and opening one could wait for ever.
         var options = new EnumerationOptions { RecurseSubdirectories = true, MaxRecursionDepth = 8, IgnoreInaccessible = false };
-        foreach (string found in Directory.EnumerateFiles(path, "*", options).Where(found => new FileInfo(found).Length > 0).Order(StringComparer.Ordinal))
+        foreach (string found in Directory.EnumerateFiles(path, "*", options).Where(found => new FileInfo(found).Length > 0)
+            .Order(StringComparer.Ordinal))
         {
             Keep(new TraceFile(found, () => File.OpenRead(found), WasFound: true));
         }
@@ -100,7 +101,9 @@ internal sealed class TraceFiles : IDisposable
         Span<byte> chunk = stackalloc byte[1 << 14];
         for (int count; (count = bytes.Read(chunk)) > 0;)
         {
-            copies.Write(copies.Position < MaxCopiedBytes ? chunk[..count] : throw new TraceException($"{name}: more than {MaxCopiedBytes >> 30} GiB"));
+            copies.Write(copies.Position < MaxCopiedBytes
+                ? chunk[..count]
+                : throw new TraceException($"{name}: more than {MaxCopiedBytes >> 30} GiB"));
         }
 
         copies.Flush();

@@ -29,9 +29,11 @@ internal static class TraceReader
         }
 
         string name = files.All is [var only] ? only.Name : paths[0] + (paths.Count > 1 ? $" and {paths.Count - 1} more" : "");
-        var found = files.All.Where(HasText).Select(file => (File: file, Format: TraceFormat.Recognise(file.Lines().Take(LinesToRecognise)))).ToList();
+        var found = files.All.Where(HasText)
+            .Select(file => (File: file, Format: TraceFormat.Recognise(file.Lines().Take(LinesToRecognise)))).ToList();
         var summary = new TraceSummary(name, settings.Format ?? Choose(name, [.. found.Select(pair => pair.Format)]));
-        if (settings.Format is null && found.Find(pair => !pair.File.WasFound && pair.Format is not (null or KeysFormat) && pair.Format != summary.Format) is ({ } odd, var its))
+        if (settings.Format is null && found.Find(
+            pair => !pair.File.WasFound && pair.Format is not (null or KeysFormat) && pair.Format != summary.Format) is ({ } odd, var its))
         {
             throw new TraceException($"{odd.Name}: it is {its!.Name}, and the other files are {summary.Format.Name}");
         }
@@ -39,7 +41,8 @@ internal static class TraceReader
         var strangers = found.FindAll(pair => pair.File.WasFound && pair.Format != summary.Format);
         if (strangers.Count > 0 && strangers.Count < found.Count)
         {
-            summary.Note("strangers", $"passed over, as not {summary.Format.Name}: {strangers[0].File.Name}{(strangers.Count > 1 ? $" and {strangers.Count - 1} more" : "")}");
+            summary.Note("strangers",
+                $"passed over, as not {summary.Format.Name}: {strangers[0].File.Name}{(strangers.Count > 1 ? $" and {strangers.Count - 1} more" : "")}");
             found = [.. found.Except(strangers)];
         }
 
@@ -50,7 +53,8 @@ internal static class TraceReader
     private static bool HasText(TraceFile file) => file.Lines().Any(line => !string.IsNullOrWhiteSpace(line.Text));
 
     private static TraceFormat Choose(string name, List<TraceFormat?> formats) =>
-        formats.OfType<TraceFormat>().CountBy(format => format).OrderBy(count => count.Key is KeysFormat).ThenByDescending(count => count.Value).FirstOrDefault().Key
+        formats.OfType<TraceFormat>().CountBy(format => format).OrderBy(count => count.Key is KeysFormat).ThenByDescending(count => count.Value)
+            .FirstOrDefault().Key
         ?? throw new TraceException(formats.Count == 0
             ? $"{name}: {(Directory.Exists(name) ? "the folder has no trace" : "the file is empty")}"
             : $"{name}: not a trace in a known format ({TraceFormat.Names}); a CSV trace needs a header with op and path");
@@ -61,14 +65,18 @@ internal static class TraceReader
         long lines = summary.Lines - summary.IgnoredByKind.GetValueOrDefault(TraceSink.Empty);
         if (summary.Malformed > summary.Operations)
         {
-            throw new TraceException($"{summary.MalformedExamples[0]} ({summary.Malformed} of {summary.Lines} lines are malformed as {summary.Format.Name})");
+            throw new TraceException(
+                $"{summary.MalformedExamples[0]} ({summary.Malformed} of {summary.Lines} lines are malformed as {summary.Format.Name})");
         }
 
         if ((strange + summary.Malformed) * 2 > lines)
         {
-            throw new TraceException($"{summary.Name}: {strange + summary.Malformed} of {summary.Lines} lines are not {summary.Format.Name}; filter the rest out first");
+            throw new TraceException(
+                $"{summary.Name}: {strange + summary.Malformed} of {summary.Lines} lines are not {summary.Format.Name}; filter the rest out first");
         }
 
-        return summary.Operations > 0 ? summary : throw new TraceException($"{summary.Name}: no operations in {summary.Lines} lines of {summary.Format.Name}");
+        return summary.Operations > 0
+            ? summary
+            : throw new TraceException($"{summary.Name}: no operations in {summary.Lines} lines of {summary.Format.Name}");
     }
 }

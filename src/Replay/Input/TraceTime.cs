@@ -32,7 +32,8 @@ internal static partial class TraceTime
 
         text = DecimalComma().Replace(text.EndsWith(" UTC", StringComparison.Ordinal) ? text[..^4] : text, ".");
         const DateTimeStyles styles = DateTimeStyles.AssumeUniversal | DateTimeStyles.AdjustToUniversal;
-        return TimeOnly.TryParse(text, Invariant, out var clock) && text.IndexOf(':', StringComparison.Ordinal) is 1 or 2 ? clock.ToTimeSpan().TotalSeconds
+        return TimeOnly.TryParse(text, Invariant, out var clock) && text.IndexOf(':', StringComparison.Ordinal) is 1 or 2
+            ? clock.ToTimeSpan().TotalSeconds
             : FullYear().IsMatch(text) && DateTime.TryParse(text, Invariant, styles, out var moment) ? (moment - DateTime.UnixEpoch).TotalSeconds
             : null;
     }

@@ -22,7 +22,9 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
         var (verb, result) = (operation.Verb, operation.Result);
         bool failed = result is "ENOENT" or "EEXIST" or "ENOTDIR" or "EISDIR" or "ENOTEMPTY" or "EINVAL" or "ELOOP" or "EPERM";
         bool isExclusive = verb is Verb.Create or Verb.MkDir or Verb.Symlink;
-        var evidence = result == "ENOENT" ? Evidence.None : result.Length > 0 || (operation.IsChange && verb != Verb.RmTree) ? Evidence.Certain : Evidence.Guessed;
+        var evidence = result == "ENOENT" ? Evidence.None
+            : result.Length > 0 || (operation.IsChange && verb != Verb.RmTree) ? Evidence.Certain
+            : Evidence.Guessed;
         if (result == "ENOTDIR" && verb is not (Verb.ReadDir or Verb.RmDir or Verb.Rename))
         {
             BlockPath(operation.HasTargetPath ? operation.Target : operation.Path);
@@ -31,7 +33,9 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
 
         bool makesLast = isExclusive || verb is Verb.Touch or Verb.Put or Verb.MkDirs;
         _makesParents = verb is Verb.Put or Verb.MkDirs && !failed;
-        var ofLast = result == "ENOENT" ? (operation.HasTargetPath ? Evidence.None : Evidence.Absent) : makesLast && !failed ? Evidence.Absent : evidence;
+        var ofLast = result == "ENOENT" ? (operation.HasTargetPath ? Evidence.None : Evidence.Absent)
+            : makesLast && !failed ? Evidence.Absent
+            : evidence;
         if (Find(operation.Path, evidence, ofLast, Follows(verb)) is not { } place)
         {
             return;

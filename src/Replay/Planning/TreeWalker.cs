@@ -1,6 +1,9 @@
 namespace Bwmms.Replay;
 
-/// <summary>Where a walk ended: a name in a directory, and its inode if it has one. After <c>.</c>, <c>..</c> or <c>/</c> the name is empty.</summary>
+/// <summary>
+/// Where a walk ended: a name in a directory, and its inode if it has one. After <c>.</c>, <c>..</c> or <c>/</c> the name
+/// is empty.
+/// </summary>
 internal readonly record struct Place(ModelNode Directory, string Name, ModelNode? Node);
 
 /// <summary>Resolves paths in a tree of <see cref="ModelNode"/>s as the servers do. What a step means is up to the subclass.</summary>

@@ -104,7 +104,9 @@ internal sealed record RunResult
             Balancer = new BalancerCounts(OnBalancer(status => status.Messages), OnBalancer(status => status.Keys)),
             Forwards = OnServers(status => status.Forwards),
             Migrations = OnBalancer(status => status.Migrations),
-            Imbalance = tally.FinishedBy.Count == 0 ? 1 : (double)tally.FinishedBy.Values.Max() * before.Servers.Count / tally.FinishedBy.Values.Sum(),
+            Imbalance = tally.FinishedBy.Count == 0
+                ? 1
+                : (double)tally.FinishedBy.Values.Max() * before.Servers.Count / tally.FinishedBy.Values.Sum(),
             Mismatches = tally.Mismatches,
             MismatchExamples = tally.MismatchExamples,
             CountersComplete = sameTerm && first.Keys.All(id => last.Exists(status => status.Incarnation == id)),

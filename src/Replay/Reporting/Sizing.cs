@@ -12,7 +12,8 @@ internal static class Sizing
     public static RunResult Choose(IReadOnlyList<RunResult> runs)
     {
         double best = Best(runs);
-        return runs.Where(run => !run.IsAside && run.Offload >= best - OnePoint).OrderBy(run => run.Capacity).ThenBy(run => run.Eviction != RunResult.TwoLists)
+        return runs.Where(run => !run.IsAside && run.Offload >= best - OnePoint).OrderBy(run => run.Capacity)
+            .ThenBy(run => run.Eviction != RunResult.TwoLists)
             .ThenByDescending(run => run.Offload).First();
     }
 

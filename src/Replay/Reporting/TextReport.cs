@@ -35,7 +35,8 @@ internal static class TextReport
 
     public static void Write(IAnsiConsole console, TraceSummary trace, IReadOnlyList<RunResult> runs)
     {
-        WriteLine($"{Count(trace.Operations)} operations from {Count(trace.Lines)} lines of {trace.Format.Name}; {Count(runs[0].Seeded)} names seeded.");
+        WriteLine(
+            $"{Count(trace.Operations)} operations from {Count(trace.Lines)} lines of {trace.Format.Name}; {Count(runs[0].Seeded)} names seeded.");
         foreach (var group in runs.Chunk(RunsPerTable))
         {
             console.Write(Tabulate(group));
@@ -55,14 +56,19 @@ internal static class TextReport
         .. trace.Ignored > 0 ? [Ignored(trace)] : Array.Empty<string>(),
         .. runs.MaxBy(run => run.Mismatches)!.MismatchExamples.Select(mismatch =>
             $"Mismatch at {mismatch.File}:{mismatch.Line}: {mismatch.Operation} {mismatch.Path} gave {mismatch.Replayed}, and the trace has {mismatch.Recorded}."),
-        .. runs.Where(run => !run.CountersComplete).Take(1).Select(_ => "A server or the balancer restarted during the run, so the MDT and balancer counts are partial."),
+        .. runs.Where(run => !run.CountersComplete).Take(1)
+        .Select(_ => "A server or the balancer restarted during the run, so the MDT and balancer counts are partial."),
     ];
 
     public static string Ignored(TraceSummary trace)
     {
         var kinds = trace.IgnoredByKind.OrderByDescending(kind => kind.Value).ToList();
-        string rest = kinds.Count > KindsShown ? $", and {kinds.Count - KindsShown} more kinds ({Count(kinds.Skip(KindsShown).Sum(kind => kind.Value))})" : "";
-        return kinds.Count == 0 ? "" : $"Ignored: {string.Join(", ", kinds.Take(KindsShown).Select(kind => $"{kind.Key} ({Count(kind.Value)})"))}{rest}.";
+        string rest = kinds.Count > KindsShown
+            ? $", and {kinds.Count - KindsShown} more kinds ({Count(kinds.Skip(KindsShown).Sum(kind => kind.Value))})"
+            : "";
+        return kinds.Count == 0
+            ? ""
+            : $"Ignored: {string.Join(", ", kinds.Take(KindsShown).Select(kind => $"{kind.Key} ({Count(kind.Value)})"))}{rest}.";
     }
 
     private static Table Tabulate(RunResult[] runs)

@@ -63,7 +63,8 @@ internal sealed class Seeder(BwmmsClient client, int padding, Action<long> progr
     /// <summary>Files before directories, and each name before its padding.</summary>
     private IEnumerable<KeyValuePair<string, SeedNode>> Padded(SeedNode directory) =>
         (directory.Children ?? []).OrderBy(child => child.Value.Children is not null).SelectMany((child, index) =>
-            Enumerable.Range(0, directory.MustEmpty ? 0 : padding).Select(pad => KeyValuePair.Create($".bwmms-pad-{index}-{pad}", Pad)).Prepend(child));
+            Enumerable.Range(0, directory.MustEmpty ? 0 : padding).Select(pad => KeyValuePair.Create($".bwmms-pad-{index}-{pad}", Pad))
+                .Prepend(child));
 
     private async Task DrainAsync(Queue<(string? Path, Task<(InodeKey? Key, bool IsNew)> Work)> inFlight, int leave)
     {

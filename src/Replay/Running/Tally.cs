@@ -42,7 +42,8 @@ internal sealed class Tally(Profile? profile)
             string result = reply.Errno == Errno.Ok ? TraceOperation.Ok : reply.Errno.ToString();
             if (operation.Result.Length > 0 && operation.Result != result && ++Mismatches <= MaxExamples)
             {
-                MismatchExamples.Add(new Mismatch(operation.File, operation.Line, TraceOperation.NameOf(operation.Verb), operation.Path, operation.Result, result));
+                MismatchExamples.Add(
+                    new Mismatch(operation.File, operation.Line, TraceOperation.NameOf(operation.Verb), operation.Path, operation.Result, result));
             }
 
             return ++Operations;

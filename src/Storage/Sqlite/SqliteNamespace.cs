@@ -82,7 +82,8 @@ internal static class SqliteNamespace
     public static int ForgetClients(SqliteSession session, TimeSpan silentFor, int limit)
     {
         List<long> clients = [.. session.All(
-            "SELECT client FROM clients WHERE last_change_s <= unixepoch() - ?1 LIMIT ?2", row => row.GetInt64(0), (long)silentFor.TotalSeconds, limit)];
+            "SELECT client FROM clients WHERE last_change_s <= unixepoch() - ?1 LIMIT ?2", row => row.GetInt64(0),
+            (long)silentFor.TotalSeconds, limit)];
         foreach (long client in clients)
         {
             session.Execute("DELETE FROM receipts WHERE client = ?1", client);

@@ -69,7 +69,8 @@ internal sealed class ContentHistory
                 var newest = cell.Writes.Where(write => write.Binds && write.Ended < read.Began).MaxBy(write => write.Began)!;
                 if (!cell.Writes.Exists(write => write.Value == read.Value && write.Ended >= newest.Began))
                 {
-                    throw new ViolationException($"stale read: {read.Reader} had {read.Value} at {offset} of {file} from {read.Began.TotalSeconds:F6} s, "
+                    throw new ViolationException(
+                        $"stale read: {read.Reader} had {read.Value} at {offset} of {file} from {read.Began.TotalSeconds:F6} s, "
                         + $"and the write of {newest.Value} had ended at {newest.Ended.TotalSeconds:F6} s");
                 }
             }

@@ -51,7 +51,8 @@ internal sealed class History
         {
             bool isStale = Now.Find(request.Source.Start) is null || (request.HasTarget && Now.Find(request.Target.Start) is null);
             bool fits = reply.Errno == Errno.ESTALE ? isStale : Outcomes(_states, operation, reply, firstState: 0).Any();
-            Require(fits, 5, operation, $"gave {Words.For(reply)}, which fits none of the {Commits - operation.FirstState + 1} states that it overlapped");
+            Require(fits, 5, operation,
+                $"gave {Words.For(reply)}, which fits none of the {Commits - operation.FirstState + 1} states that it overlapped");
         }
     }
 

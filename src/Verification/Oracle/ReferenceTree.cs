@@ -14,13 +14,15 @@ internal sealed record ReferenceInode(InodeKey Key, InodeKind Kind, InodeKey Par
 
     public uint Links { get; init; }
 
-    public ImmutableSortedDictionary<string, InodeKey> Names { get; init; } = ImmutableSortedDictionary.Create<string, InodeKey>(StringComparer.Ordinal);
+    public ImmutableSortedDictionary<string, InodeKey> Names { get; init; } = ImmutableSortedDictionary.Create<string, InodeKey>(
+        StringComparer.Ordinal);
 
     public bool IsDirectory => Kind == InodeKind.Directory;
 
     /// <summary>A file's size is a matter of its contents.</summary>
     public bool Fits(InodeAttributes told) =>
-        (Key, Kind, Uid, Links) == (told.Key, told.Kind, told.Uid, told.LinkCount) && (Kind == InodeKind.File || told.Size == Names.Count + LinkText.Length);
+        (Key, Kind, Uid, Links) == (told.Key, told.Kind, told.Uid, told.LinkCount)
+            && (Kind == InodeKind.File || told.Size == Names.Count + LinkText.Length);
 }
 
 /// <summary>One state of a namespace that no server has touched. It never changes, so old states cost little to keep.</summary>

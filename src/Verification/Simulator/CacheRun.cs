@@ -17,7 +17,8 @@ internal sealed class CacheRun
         (_cluster, _fileShare, _faultChance) = (cluster, cluster.World.Pick([0.3, 0.7, 0.95]), cluster.World.Pick([0, 0.02, 0.08]));
         var maker = cluster.AddClient(firstServer: 0);
         workload.Reserved = Make(Requests.Plain(FsOperation.MakeDirectory, "z")).Key;
-        var creates = Enumerable.Range(0, World.Pick([1, 1, 3])).Select(i => Requests.Plain(FsOperation.Create, $"z/{i}") with { Flags = RequestFlags.Open });
+        var creates = Enumerable.Range(0, World.Pick([1, 1, 3]))
+            .Select(i => Requests.Plain(FsOperation.Create, $"z/{i}") with { Flags = RequestFlags.Open });
         _files = new FileWorkload(cluster, [.. creates.Select(Make)]);
         for (int sites = hasEdges ? World.Pick([1, 2]) : 0; sites > 0; sites--)
         {
@@ -43,7 +44,8 @@ internal sealed class CacheRun
     {
         bool usesEdge = _cluster.Edges.Count > 0 && World.Chance(0.8);
         var fronts = usesEdge ? [World.Pick(_cluster.Edges)] : _cluster.Servers;
-        _cluster.AddClient([.. fronts.Select(front => front.Address).OrderBy(_ => World.Random.Next())], usesEdge && World.Chance(0.2) ? null : PickCache());
+        _cluster.AddClient(
+            [.. fronts.Select(front => front.Address).OrderBy(_ => World.Random.Next())], usesEdge && World.Chance(0.2) ? null : PickCache());
     }
 
     /// <summary>False if the client should do something else.</summary>

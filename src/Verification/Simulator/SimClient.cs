@@ -79,7 +79,8 @@ internal sealed class SimClient : IUpstream
         watchdog.Change(Cache.Options.Timeout + (Cache.IsOn ? Cache.Options.Patience : default) + Grace, Timeout.InfiniteTimeSpan);
         var answer = await Cache.RunAsync(request);
         (Answered, TimedOut) = answer is FsReply ? (Answered + 1, TimedOut) : (Answered, TimedOut + 1);
-        if (answer is FsReply { Attributes: null or { LinkCount: > 0 } } reply && History.Covers(request) && !(request.IsChange && reply.Errno == Errno.Ok))
+        if (answer is FsReply { Attributes: null or { LinkCount: > 0 } } reply && History.Covers(request)
+            && !(request.IsChange && reply.Errno == Errno.Ok))
         {
             _history.End(operation, reply);
         }

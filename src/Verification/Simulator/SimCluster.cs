@@ -70,7 +70,8 @@ internal sealed class SimCluster
 
     public List<SimClient> Clients { get; } = [];
 
-    public Leadership? Leader => Balancers.Select(machine => machine.Balancer?.Leadership).FirstOrDefault(led => led?.Term == Store.Roster.Balancer.Term);
+    public Leadership? Leader =>
+        Balancers.Select(machine => machine.Balancer?.Leadership).FirstOrDefault(led => led?.Term == Store.Roster.Balancer.Term);
 
     /// <summary>A balancer leads, every server is attached to it, and nobody else is in the roster.</summary>
     public bool IsWhole => Leader is { IsRecovering: false } leader && leader.Table.Attached.Count == Servers.Count
@@ -157,7 +158,8 @@ internal sealed class SimCluster
 
     private string? ProblemAtRest() =>
         !IsWhole ? "the cluster does not stay whole"
-        : Servers.Find(machine => machine.Server!.Current!.Table.Statistics.InUse > 0) is { } busy ? $"invariant 6: a request on {busy.Name} never ends"
+        : Servers.Find(machine => machine.Server!.Current!.Table.Statistics.InUse > 0) is { } busy
+            ? $"invariant 6: a request on {busy.Name} never ends"
         : Audit.Monitor.CompareWith(Leader!.Table);
 
     private Server StartServer(SimProcess process, string address) => new(

@@ -6,7 +6,8 @@ namespace Bwmms.Verification;
 
 /// <summary><paramref name="Violation"/> is null if the run passed. The same seed gives the same <paramref name="Digest"/>.</summary>
 internal sealed record SimulationResult(
-    int Seed, string? Violation, ulong Digest, TimeSpan Time, long Answered, long TimedOut, int Commits, int Faults, Dictionary<string, long> Firings);
+    int Seed, string? Violation, ulong Digest, TimeSpan Time, long Answered, long TimedOut, int Commits, int Faults,
+    Dictionary<string, long> Firings);
 
 /// <summary>One seed: a cluster of random shape must stay safe under faults and, once they stop, serve everything again.</summary>
 internal sealed class Simulation
@@ -114,7 +115,8 @@ internal sealed class Simulation
     {
         _cluster.Heal();
         var calls = Enumerable.Range(0, RequestsAfterHealing).SelectMany(_ => _workload.Next())
-            .Select(request => (Request: request, Answer: _world.Pick(_cluster.Clients.FindAll(client => client.Process.IsAlive)).Send(request))).ToList();
+            .Select(request => (Request: request, Answer: _world.Pick(_cluster.Clients.FindAll(client => client.Process.IsAlive)).Send(request)))
+            .ToList();
         _cluster.Await(() => calls.TrueForAll(call => call.Answer.IsCompleted), "requests to end");
         if (calls.Find(call => call.Answer.Result is Failure) is ({ } request, var answer))
         {

@@ -22,7 +22,8 @@ internal sealed class Workload
         _mix = [.. Enum.GetValues<FsOperation>().Where(operation => operation <= FsOperation.Rename)
             .SelectMany(operation => Enumerable.Repeat(operation, world.Pick([1, 1, 2, 8]) * Weight(operation)))];
 
-        static int Weight(FsOperation operation) => operation is FsOperation.Stat or FsOperation.Rename ? 3 : operation == FsOperation.MakeDirectory ? 2 : 1;
+        static int Weight(FsOperation operation) =>
+            operation is FsOperation.Stat or FsOperation.Rename ? 3 : operation == FsOperation.MakeDirectory ? 2 : 1;
     }
 
     /// <summary>A directory whose names are left alone, so that the files in it never go.</summary>
@@ -87,7 +88,8 @@ internal sealed class Workload
     private Location Inode(Func<ReferenceInode, bool>? wanted = null) =>
         _world.Chance(0.05) ? _world.Pick(_keysSeen) : Any(wanted ?? (_ => true)) is var inode && _world.Chance(0.5) ? inode.Key : NameOf(inode);
 
-    private Location AnyName() => In(Any(inode => inode.IsDirectory), (_world.Chance(0.1) ? _world.Pick([.. Names, ".."]) + "/" : "") + _world.Pick(Names));
+    private Location AnyName() =>
+        In(Any(inode => inode.IsDirectory), (_world.Chance(0.1) ? _world.Pick([.. Names, ".."]) + "/" : "") + _world.Pick(Names));
 
     private Location NameOf(ReferenceInode inode) => Holder(inode) is var (directory, name) ? In(directory, name) : AnyName();
 

@@ -6,7 +6,8 @@ namespace Bwmms.Verification;
 /// <summary>The store in memory, for one thread. Every call completes at once, and none fails.</summary>
 internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
 {
-    private static readonly Comparer<ReadOnlyMemory<byte>> ByteOrder = Comparer<ReadOnlyMemory<byte>>.Create((a, b) => a.Span.SequenceCompareTo(b.Span));
+    private static readonly Comparer<ReadOnlyMemory<byte>> ByteOrder = Comparer<ReadOnlyMemory<byte>>.Create(
+        (a, b) => a.Span.SequenceCompareTo(b.Span));
 
     private readonly Dictionary<ulong, InodeRow> _inodes = new() { [InodeKey.Root.Ino] = InodeRow.NewRoot(0) };
     private readonly Dictionary<ulong, SortedDictionary<ReadOnlyMemory<byte>, EntryRow>> _directories = [];
@@ -73,7 +74,8 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
         }
 
         HashSet<(ulong, long)> ids = [];
-        if (batch.Receipts.Exists(receipt => !ids.Add((receipt.Client, receipt.Sequence)) || FindReceipt(receipt.Client, receipt.Sequence) is not null))
+        if (batch.Receipts.Exists(
+            receipt => !ids.Add((receipt.Client, receipt.Sequence)) || FindReceipt(receipt.Client, receipt.Sequence) is not null))
         {
             return new(CommitResult.Duplicate);
         }
@@ -166,7 +168,8 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
     }
 
     private List<ChunkRow> ChunksOf(ulong ino, uint? version, long first, long last) =>
-        [.. _chunks.Values.Where(chunk => chunk.Ino == ino && chunk.Version == (version ?? chunk.Version) && chunk.Index >= first && chunk.Index <= last)];
+        [.. _chunks.Values.Where(
+            chunk => chunk.Ino == ino && chunk.Version == (version ?? chunk.Version) && chunk.Index >= first && chunk.Index <= last)];
 
     private void Write(ContentWrite write)
     {

@@ -71,7 +71,9 @@ internal sealed partial class CallAssembler(TraceSink sink, ProcessRoll roll, do
         }
         else
         {
-            sink.Ignore(Extra().IsMatch(text) ? "stack, dump or summary" : text.Contains(" = ", StringComparison.Ordinal) ? "rest of a call" : TraceSink.Unrelated);
+            sink.Ignore(Extra().IsMatch(text) ? "stack, dump or summary"
+                : text.Contains(" = ", StringComparison.Ordinal) ? "rest of a call"
+                : TraceSink.Unrelated);
         }
     }
 
@@ -146,7 +148,8 @@ internal sealed partial class CallAssembler(TraceSink sink, ProcessRoll roll, do
         }
         else if (_cut is { } cut)
         {
-            sink.Malformed(cut.Line, $"expected the rest of the call, and its result, after {SafeText.Quote(cut.Line.Text.AsSpan(Math.Max(cut.Line.Text.Length - 40, 0)))}");
+            sink.Malformed(cut.Line,
+                $"expected the rest of the call, and its result, after {SafeText.Quote(cut.Line.Text.AsSpan(Math.Max(cut.Line.Text.Length - 40, 0)))}");
         }
 
         _cut = null;

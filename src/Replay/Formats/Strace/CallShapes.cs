@@ -58,14 +58,16 @@ internal static class CallShapes
 
             Verb.Open when isOpen && call.Has("O_CREAT") => operation with { Verb = call.Has("O_EXCL") ? Verb.Create : Verb.Touch },
             Verb.Open when staysOnLink && call.Errno == "ENOTDIR" && isOpen => found with { Result = "" },
-            Verb.Open when call.Name == "chdir" || (isOpen && (call.Has("O_DIRECTORY") || call.Has("O_TMPFILE"))) => operation with { Path = AsDirectory(plain.Path) },
+            Verb.Open when call.Name == "chdir"
+                || (isOpen && (call.Has("O_DIRECTORY") || call.Has("O_TMPFILE"))) => operation with { Path = AsDirectory(plain.Path) },
             Verb.Open or Verb.SetAttr when staysOnLink => operation with { Verb = plain.Verb == Verb.Open ? Verb.Stat : Verb.LSetAttr },
             Verb.Unlink when call.Has("AT_REMOVEDIR") => operation with { Verb = Verb.RmDir },
             _ => operation,
         };
 
         // A read that was refused for another cause, such as EACCES, has still walked its path.
-        return operation.Result is "" or TraceOperation.Ok || RecordedResult.IsAboutNames(operation.Result) || (operation.Verb, call.Errno) is (Verb.ReadLink, "EINVAL") ? operation
+        return operation.Result is "" or TraceOperation.Ok || RecordedResult.IsAboutNames(operation.Result)
+            || (operation.Verb, call.Errno) is (Verb.ReadLink, "EINVAL") ? operation
             : operation.IsChange ? null
             : operation with { Result = "" };
     }

@@ -73,7 +73,9 @@ internal sealed class CallTranslator(TraceSink sink, string firstDirectory)
     private void Translate(TracedProcess process, StraceCall call, CallShape shape)
     {
         string? path = Resolve(process, call, shape.Path, out string why);
-        string? target = shape.Target is { } second ? Resolve(process, call, second, out why) : shape.Verb == Verb.Symlink ? StraceText.String(call[0]) : "";
+        string? target = shape.Target is { } second ? Resolve(process, call, second, out why)
+            : shape.Verb == Verb.Symlink ? StraceText.String(call[0])
+            : "";
         if (call.Errno.Length == 0)
         {
             Follow(process, call, shape.Verb, path, target);
@@ -128,7 +130,8 @@ internal sealed class CallTranslator(TraceSink sink, string firstDirectory)
         if (CallShapes.IsOpen(call.Name))
         {
             string opened = path is null || call.Has("O_TMPFILE") ? "" : ProcessTable.Shorten(path);
-            process.Descriptors[(int)call.Returned!] = new OpenPath(opened.Length > 0 || path is not null ? opened : call.ReturnedPath ?? "", call.ReturnedPath);
+            process.Descriptors[(int)call.Returned!] = new OpenPath(
+                opened.Length > 0 || path is not null ? opened : call.ReturnedPath ?? "", call.ReturnedPath);
             Evidence?.Invoke(opened, call.ReturnedPath ?? "");
         }
         else if (call.Name == "chdir")
@@ -144,7 +147,8 @@ internal sealed class CallTranslator(TraceSink sink, string firstDirectory)
     private string? Resolve(TracedProcess process, StraceCall call, PathArguments where, out string whyNot)
     {
         // An empty or null path is the descriptor itself. Reading its attributes walks nothing.
-        bool isBare = where.Text < 0 || (where.Descriptor >= 0 && (call[where.Text] == "NULL" || (call[where.Text] == "\"\"" && call.Has("AT_EMPTY_PATH"))));
+        bool isBare = where.Text < 0
+            || (where.Descriptor >= 0 && (call[where.Text] == "NULL" || (call[where.Text] == "\"\"" && call.Has("AT_EMPTY_PATH"))));
         string? text = isBare ? "" : StraceText.String(call[where.Text]);
         whyNot = text is null ? "path cut short or not shown" : text.Length == 0 && !isBare ? "empty path" : "fstat";
         if (text is null || (text.Length == 0 && (!isBare || CallShapes.All[call.Name].Verb is Verb.Open)))

@@ -20,7 +20,8 @@ internal static class ProcessFiles
         bool isTimed = FirstLine(files[0]).Stamp is StampKind.Epoch or StampKind.TimeOfDay;
         if (!isTimed)
         {
-            sink.Summary.Note("merge", "the files have no clock times, so each process was taken to run to its end when it was forked; record with -ttt");
+            sink.Summary.Note(
+                "merge", "the files have no clock times, so each process was taken to run to its end when it was forked; record with -ttt");
         }
 
         // Processes that no file forks, each due at its first time.
@@ -69,9 +70,12 @@ internal static class ProcessFiles
     }
 
     private static int PidOf(TraceFile file) =>
-        int.TryParse(Path.GetExtension(file.BareName).AsSpan().TrimStart('.'), NumberStyles.None, CultureInfo.InvariantCulture, out int pid) ? pid : 0;
+        int.TryParse(Path.GetExtension(file.BareName).AsSpan().TrimStart('.'), NumberStyles.None, CultureInfo.InvariantCulture, out int pid)
+            ? pid
+            : 0;
 
-    private static StraceLine FirstLine(TraceFile file) => file.Lines().Select(line => StraceLine.Parse(line.Text)).FirstOrDefault(line => line.IsStraces);
+    private static StraceLine FirstLine(TraceFile file) =>
+        file.Lines().Select(line => StraceLine.Parse(line.Text)).FirstOrDefault(line => line.IsStraces);
 
     private static IEnumerable<int> Children(TraceFile file) => file.Lines()
         .Where(line => line.Text.Contains("fork(", StringComparison.Ordinal) || line.Text.Contains("clone", StringComparison.Ordinal))

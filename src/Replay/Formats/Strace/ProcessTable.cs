@@ -101,7 +101,9 @@ internal sealed class ProcessTable(string firstDirectory)
     public void Move(string from, string? to)
     {
         (from, to) = (Shorten(from), to is null ? null : Shorten(to));
-        foreach (var open in _alive.Values.SelectMany(process => to is null ? process.Descriptors.Values : process.Descriptors.Values.Append(process.Working.At)))
+        foreach (var open in _alive.Values.SelectMany(process => to is null
+            ? process.Descriptors.Values
+            : process.Descriptors.Values.Append(process.Working.At)))
         {
             if (open.Path.StartsWith(from, StringComparison.Ordinal) && open.Path.AsSpan(from.Length) is [] or ['/', ..])
             {

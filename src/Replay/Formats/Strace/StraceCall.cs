@@ -48,7 +48,9 @@ internal sealed partial record StraceCall(string Name, List<string> Arguments)
             depth += next is '(' or '[' or '{' ? 1 : next is ')' or ']' or '}' ? -1 : 0;
             if (depth < 0)
             {
-                return Outcome().Match(text, at + 1) is { Success: true } outcome ? Finish(new StraceCall(text[..open], arguments), text, outcome) : null;
+                return Outcome().Match(text, at + 1) is { Success: true } outcome
+                    ? Finish(new StraceCall(text[..open], arguments), text, outcome)
+                    : null;
             }
         }
 

@@ -19,7 +19,8 @@ internal sealed class StraceFormat() : TraceFormat("strace")
 
         if (known is null && translator.UsedFirstDirectory)
         {
-            sink.Summary.Note("cwd", $"the log does not show where its first process started, so {AssumedDirectory} was assumed; give the real one with --cwd");
+            sink.Summary.Note(
+                "cwd", $"the log does not show where its first process started, so {AssumedDirectory} was assumed; give the real one with --cwd");
         }
 
         IEnumerable<StraceCall> Calls(TraceSink into) => arePerProcess
@@ -28,12 +29,16 @@ internal sealed class StraceFormat() : TraceFormat("strace")
     }
 
     public override double? FirstTime(IEnumerable<Line> head) =>
-        head.Select(line => StraceLine.Parse(line.Text)).FirstOrDefault(line => line.IsStraces) is { Stamp: StampKind.Epoch } first ? first.Seconds : null;
+        head.Select(line => StraceLine.Parse(line.Text)).FirstOrDefault(line => line.IsStraces) is { Stamp: StampKind.Epoch } first
+            ? first.Seconds
+            : null;
 
-    protected override void Read(IEnumerable<Line> lines, TraceSink sink) => throw new NotSupportedException("The files of an strace log are read together.");
+    protected override void Read(IEnumerable<Line> lines, TraceSink sink) =>
+        throw new NotSupportedException("The files of an strace log are read together.");
 
     protected override bool Fits(IReadOnlyList<string> head) =>
-        head.Select(StraceLine.Parse).Count(line => line.IsStraces && (line.CallName.Length == 0 || line.Body.Contains(" = ", StringComparison.Ordinal))) * 10 > head.Count;
+        head.Select(StraceLine.Parse)
+            .Count(line => line.IsStraces && (line.CallName.Length == 0 || line.Body.Contains(" = ", StringComparison.Ordinal))) * 10 > head.Count;
 
     /// <summary>Looks ahead for a getcwd, or a path from <c>-y</c>, that is known to be at or below the first directory.</summary>
     private string? FindFirstDirectory(Func<TraceSink, IEnumerable<StraceCall>> calls)
@@ -45,7 +50,8 @@ internal sealed class StraceFormat() : TraceFormat("strace")
         {
             Evidence = (workedOut, shown) =>
             {
-                if (workedOut.StartsWith(Unknown, StringComparison.Ordinal) && shown.Length > 0 && shown.AsSpan().EndsWith(workedOut.AsSpan(Unknown.Length)))
+                if (workedOut.StartsWith(Unknown, StringComparison.Ordinal) && shown.Length > 0
+                    && shown.AsSpan().EndsWith(workedOut.AsSpan(Unknown.Length)))
                 {
                     found ??= shown[..^(workedOut.Length - Unknown.Length)];
                 }

@@ -40,7 +40,8 @@ internal readonly partial record struct StraceLine(int Pid, StampKind Stamp, dou
         double seconds = number.Success ? double.Parse(number.ValueSpan, CultureInfo.InvariantCulture) : 0;
         var stamp = clock.Success ? StampKind.TimeOfDay : !number.Success ? StampKind.None : seconds > 1e8 ? StampKind.Epoch : StampKind.Relative;
         seconds += clock.Success ? TimeSpan.ParseExact(clock.ValueSpan, @"hh\:mm\:", CultureInfo.InvariantCulture).TotalSeconds : 0;
-        return new StraceLine(pid.Success ? int.Parse(pid.ValueSpan, CultureInfo.InvariantCulture) : 0, stamp, seconds, text[prefix.Length..].TrimEnd());
+        return new StraceLine(
+            pid.Success ? int.Parse(pid.ValueSpan, CultureInfo.InvariantCulture) : 0, stamp, seconds, text[prefix.Length..].TrimEnd());
     }
 
     /// <summary>Its time, given that of a line near it. A time of day is taken on the day that is nearest, so midnight passes unseen.</summary>

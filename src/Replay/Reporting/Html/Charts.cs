@@ -43,7 +43,8 @@ internal static class Charts
         """);
 
     /// <summary>A negative colour is grey, for a line that is only there to compare with.</summary>
-    private static string ClassOf(int colour, bool isDashed = false) => (colour < 0 ? $"grey{-colour}" : $"c{colour % Colours}") + (isDashed ? " dashed" : "");
+    private static string ClassOf(int colour, bool isDashed = false) =>
+        (colour < 0 ? $"grey{-colour}" : $"c{colour % Colours}") + (isDashed ? " dashed" : "");
 
     private static Markup Draw(Series series) => Of($"""
         <g class="{ClassOf(series.Colour, series.IsDashed)}">

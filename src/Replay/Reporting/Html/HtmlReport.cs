@@ -61,7 +61,8 @@ internal sealed class HtmlReport(TraceSummary trace, IReadOnlyList<RunResult> ru
             of => of.GrantSize == 1 ? "classic grants" : $"ranges of {Count(of.GrantSize)}",
             of => of.Eviction == RunResult.TwoLists ? "two lists" : "one shared LRU",
         ];
-        return string.Join(", ", settings.Where(setting => all || runs.DistinctBy(setting).Skip(1).Any()).Select(setting => setting(run)).DefaultIfEmpty("offload"));
+        return string.Join(
+            ", ", settings.Where(setting => all || runs.DistinctBy(setting).Skip(1).Any()).Select(setting => setting(run)).DefaultIfEmpty("offload"));
     }
 
     private Markup OffloadByCapacity()
@@ -73,12 +74,14 @@ internal sealed class HtmlReport(TraceSummary trace, IReadOnlyList<RunResult> ru
         var colours = runs.Select(run => Describe(run with { Eviction = RunResult.TwoLists })).Distinct().ToList();
         List<Series> lines = [.. runs.GroupBy(run => Describe(run), (name, group) => new Series(
             name, [.. group.OrderBy(run => run.Capacity).Select(At)],
-            colours.IndexOf(Describe(group.First() with { Eviction = RunResult.TwoLists })), IsDashed: group.First().Eviction != RunResult.TwoLists))];
+            colours.IndexOf(Describe(group.First() with { Eviction = RunResult.TwoLists })),
+            IsDashed: group.First().Eviction != RunResult.TwoLists))];
         lines.AddRange(Level("first-touch ceiling of classic grants", _chosen.FirstTouchCeiling, -1));
         lines.AddRange(Level("no cache", runs.FirstOrDefault(run => run.Capacity == 0)?.Offload, -2));
 
         List<(double X, string Label)> ticks = [];
-        capacities.ForEach(capacity => ticks.AddRange(ticks.Count == 0 || X(capacity) - ticks[^1].X >= 1.0 / MaxTicks ? [(X(capacity), Short(capacity))] : []));
+        capacities.ForEach(
+            capacity => ticks.AddRange(ticks.Count == 0 || X(capacity) - ticks[^1].X >= 1.0 / MaxTicks ? [(X(capacity), Short(capacity))] : []));
         return Of($"""
             <h2>Offload against capacity</h2>
             <p>The ring is the answer. The ceiling is the share of operations that touch no inode for the first time, which one grant for each inode cannot pass.</p>
@@ -114,7 +117,8 @@ internal sealed class HtmlReport(TraceSummary trace, IReadOnlyList<RunResult> ru
     {
         var stretches = Detail.Stretches;
         bool isTimed = stretches.All(stretch => stretch.Time is not null) && stretches[^1].Time > stretches[0].Time;
-        List<Point> points = [.. stretches.Select((stretch, i) => new Point(X(i), stretch.Share.Offload, $"from {Label(i)}: {Percent(stretch.Share.Offload)}"))];
+        List<Point> points =
+            [.. stretches.Select((stretch, i) => new Point(X(i), stretch.Share.Offload, $"from {Label(i)}: {Percent(stretch.Share.Offload)}"))];
         var ticks = Enumerable.Range(0, 5).Select(step => step * (stretches.Count - 1) / 4).Distinct().Select(i => (X(i), Label(i)));
         return Of($"""
             <h2>Offload over time</h2><p>Each point has the same number of operations, and every cache starts cold.</p>
@@ -123,7 +127,8 @@ internal sealed class HtmlReport(TraceSummary trace, IReadOnlyList<RunResult> ru
 
         double X(int i) => stretches.Count == 1 ? 0.5 : (double)i / (stretches.Count - 1);
 
-        string Label(int i) => isTimed ? Elapsed(stretches[i].Time!.Value - stretches[0].Time!.Value) : Short(stretches.Take(i).Sum(before => before.Share.Operations));
+        string Label(int i) =>
+            isTimed ? Elapsed(stretches[i].Time!.Value - stretches[0].Time!.Value) : Short(stretches.Take(i).Sum(before => before.Share.Operations));
     }
 
     private Markup Load() => Of($"""
