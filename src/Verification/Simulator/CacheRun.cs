@@ -60,6 +60,7 @@ internal sealed class CacheRun
     public void Step()
     {
         _files.CheckLocks();
+        _files.CheckLeases();
         if (World.Chance(_faultChance))
         {
             Strike(World.Pick(Living), World.UpTo(Lease * World.Pick([0.3, 1.5, 4])));

@@ -1,6 +1,7 @@
 using System.Buffers.Binary;
 using Bwmms.Client;
 using Bwmms.MdtCache;
+using Bwmms.MetadataServer;
 using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
@@ -51,6 +52,26 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
             }
         }
     }
+
+    /// <summary>No client's lease may outlast that of the server which its lock comes from, through however many edges.</summary>
+    public void CheckLeases()
+    {
+        var held = cluster.Clients.Where(client => client.Process.IsAlive)
+            .SelectMany(client => files.Select(file => client.Cache.Inodes.Find(file.Key)));
+        foreach (var file in held.OfType<CachedFile>().Where(file => file.Allows(LockMode.S)))
+        {
+            if (GrantorOf(file) is { Lease: { IsOver: false } lease } host && LeaseRules.SurelyWithin(file.Session!.LeaseLeft) > lease.Left)
+            {
+                World.Violate($"locks: a client's lease on {file.Key} outlasts that of server {host.Id}");
+            }
+        }
+    }
+
+    /// <summary>Null if it, or an edge on the way, has died.</summary>
+    private Incarnation? GrantorOf(CachedFile file) =>
+        cluster.Edges.Find(machine => machine.Edge?.Site.Table.Find(file.Key, file.Number) is not null)?.Edge is { } edge
+            ? GrantorOf(edge.Cache.Inodes.Find(file.Key)!)
+            : cluster.Servers.Select(machine => machine.Server?.Current).FirstOrDefault(server => server?.Id == file.Number >> 32);
 
     private static async Task<bool> TakeIntentAsync(SimClient client, InodeKey key)
     {
