@@ -117,7 +117,8 @@ internal static class Flags
     };
 
     public static string MakeDirectory(Option<string> option, ParseResult parsed) =>
-        Secrets.Read(option, parsed.GetValue(option)!, path => Directory.CreateDirectory(path).FullName);
+        Secrets.Read(option, parsed.GetValue(option)!, path =>
+            File.Exists(path) ? throw new IOException("it is not a directory") : Directory.CreateDirectory(path).FullName);
 
     /// <summary>A store that cannot be opened is unreadable input.</summary>
     public static IOpenStore OpenStore(string url, bool create)

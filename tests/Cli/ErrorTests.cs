@@ -23,8 +23,19 @@ public class ErrorTests
     [InlineData("fsck --store sqlite:no-such.db", "no such file")]
     [InlineData("status --connect nowhere", "--connect: expected HOST:PORT")]
     [InlineData("fs ls", "needs --connect")]
+    [InlineData("edge --connect 127.0.0.1:1 --cache-dir c --names-size 256", "--names-size: expected a size of at least 1M")]
     [InlineData("frobnicate", "unexpected 'frobnicate'")]
     public async Task Bad_usage_is_one_line_and_exit_2(string line, string cause) => (await Tool.RunAsync(line.Split(' '))).FailedWith(2, cause);
+
+    [Theory]
+    [InlineData("up --data")]
+    [InlineData("edge --connect 127.0.0.1:1 --cache-dir")]
+    public async Task A_file_in_place_of_a_directory_is_named_as_such(string line)
+    {
+        using var scratch = new Scratch();
+        File.WriteAllText(scratch["file"], "");
+        (await Tool.RunAsync([.. line.Split(' '), scratch["file"]])).FailedWith(2, "it is not a directory");
+    }
 
     [Theory]
     [InlineData("mds")]

@@ -61,7 +61,7 @@ internal static class EdgeCommand
         var admit = Flags.Number("--admit-after", "The disk tier takes a file at this request for it", 1, 1_000_000).Default(usual.AdmitAfter);
         var diskEviction = Flags.Choice("--disk-eviction", "POLICY", "What leaves the disk tier first", "gdsf", "lru");
         var dirty = Flags.Size("--dirty-size", "Memory for writes that have not crossed the WAN", usual.Cache.DirtyBytes);
-        var names = Flags.Size("--names-size", "Memory for names and attributes", usual.Cache.InodeBytes);
+        var names = Flags.Size("--names-size", "Memory for names and attributes", usual.Cache.InodeBytes, min: 1 << 20);
         Array.ForEach<Option>([consistency, ttl, memory, threshold, memoryEviction, disk, prefix, admit, diskEviction, dirty, names], command.Add);
         return parsed => new EdgeOptions
         {
