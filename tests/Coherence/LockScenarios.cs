@@ -1,6 +1,7 @@
 using Bwmms.Client;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Storage;
 using Bwmms.Verification;
 using static Bwmms.Tests.Scenario;
 
@@ -130,6 +131,22 @@ public class LockScenarios
         a.Process.Resume();
         Assert.Equal((Errno.EIO, Errno.Ok), (s.On(a, open.SyncAsync), s.On(a, open.SyncAsync)));
         Assert.Equal("next", s.Read(a, file));
+    });
+
+    /// <summary>The request that clears the number is then sent on to the pin's server, whose change must not be overwritten.</summary>
+    [Fact]
+    public void A_file_stays_with_its_host_until_a_dead_holders_number_is_out_of_the_store() => Run(Shape(), s =>
+    {
+        var (file, writer) = (s.Make(1, "/f"), s.Caching());
+        s.Write(writer, file, "late");
+        s.Kill(writer);
+        s.Await(s.Cluster.Store.PinAsync(new PinRow(file, s.Cluster.Servers[2].Address, "/f")).AsTask());
+        s.World.RunFor(Lease * 2);
+        s.Network.Weather = new() { StoreLatency = Lease / 10, ReadsAreLocal = true };
+
+        s.Do(1, Chown(file, 7));
+        s.World.RunFor(Lease);
+        Assert.Equal(7u, s.Cluster.Store.Inodes().Single(row => row.Key == file).Uid);
     });
 
     [Theory]

@@ -71,7 +71,18 @@ public class SimulatorTests
 
     [Fact]
     public void A_write_that_no_request_explains_is_caught() => AssertCaught("invariant 5", s =>
-        s.Cluster.Store.CommitAsync(new WriteBatch(s[0].Id, 9) { Inodes = { [1] = InodeRow.NewRoot(0) with { Uid = 1 } } }).AsTask());
+    {
+        s.Take(0, InodeKey.Root);
+        s.Cluster.Store.CommitAsync(new WriteBatch(s[0].Id, 9) { Inodes = { [1] = InodeRow.NewRoot(0) with { Uid = 1 } } }).AsTask();
+    });
+
+    [Fact]
+    public void A_write_by_another_than_the_host_is_caught() => AssertCaught("invariant 1", s =>
+    {
+        var file = s.Make(0, "/f");
+        var row = s.Cluster.Store.Inodes().Single(row => row.Key == file);
+        s.Cluster.Store.CommitAsync(new WriteBatch(s[1].Id, 9) { Inodes = { [file.Ino] = row } }).AsTask();
+    });
 
     [Fact]
     public void A_second_host_is_caught() => AssertCaught("invariant 1", s => s[1].Table.Accept(s.Make(0, "/f"), new HostDecision(s[1].Id, 1)));

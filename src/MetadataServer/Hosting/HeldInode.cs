@@ -28,6 +28,9 @@ internal sealed class HeldInode : IDisposable
     /// <summary>Keeps revoked cache locks away for as long as the inode is locked.</summary>
     public Turn? Turn { get; set; }
 
+    /// <summary>The commit of the visit's latest change to it.</summary>
+    public Task<CommitResult>? OwnWrite { get; set; }
+
     /// <summary>The visit's own copy, which stays readable if the cache is dropped under it.</summary>
     public InodeRow Row => _row ?? throw new InvalidOperationException($"Inode {Key} does not exist.");
 
@@ -69,6 +72,12 @@ internal sealed class HeldInode : IDisposable
             _locked = false;
             Cached.Unlock();
         }
+    }
+
+    public async Task DisposeAfterWriteAsync()
+    {
+        await OwnWrite!;
+        Dispose();
     }
 
     public void Dispose()

@@ -99,7 +99,7 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
 
         for (; _held.Count > 0 && _held[^1].Key > keys[missing]; _held.RemoveAt(_held.Count - 1))
         {
-            _held[^1].Dispose();
+            LetGo(_held[^1]);
         }
 
         foreach (var key in keys.Skip(missing).Distinct())
@@ -242,13 +242,27 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
         return Errno.Ok;
     }
 
-    public void Dispose() => _held.ForEach(inode => inode.Dispose());
+    public void Dispose() => _held.ForEach(LetGo);
 
     private static async Task DurableAsync(Task<CommitResult>? write)
     {
         if (write is not null && await write is not CommitResult.Committed and var refusal)
         {
             throw new UnavailableException($"the store refused a batch of changes ({refusal})");
+        }
+    }
+
+    /// <summary>However a step ends, an inode stays pinned until its write has landed, which could else undo the next host's.</summary>
+    private void LetGo(HeldInode inode)
+    {
+        inode.Unlock();
+        if (inode.OwnWrite is { IsCompleted: false })
+        {
+            self.Node.Spawn(inode.DisposeAfterWriteAsync);
+        }
+        else
+        {
+            inode.Dispose();
         }
     }
 
@@ -277,7 +291,7 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
 
     private void Touch(HeldInode inode)
     {
-        inode.Cached.LastWrite = _change!.Task;
+        inode.Cached.LastWrite = inode.OwnWrite = _change!.Task;
         _change.Touched.Add(inode.Cached);
     }
 

@@ -1,3 +1,4 @@
+using Bwmms.MdtCache;
 using Bwmms.MetadataServer;
 using Bwmms.Protocol;
 using Bwmms.Storage;
@@ -13,6 +14,7 @@ internal sealed class HostAudit
     private readonly SimWorld _world;
     private readonly MemoryStore _store;
     private readonly Dictionary<uint, Life> _lives = [];
+    private readonly HashSet<InodeKey> _stored = [InodeKey.Root];
 
     // When each read that is being served arrived, on its server's clock.
     private readonly Dictionary<(SimChannel Server, uint Request), long> _arrivals = [];
@@ -63,6 +65,16 @@ internal sealed class HostAudit
         if (_store.Roster.Find(batch.Incarnation) is not { IsFenced: false })
         {
             _world.Violate($"invariant 4: server {batch.Incarnation} wrote after it was fenced");
+        }
+
+        // A new inode needs no host. What a server has sent before it ended may land, since nobody takes over before its fence.
+        var life = _lives[batch.Incarnation];
+        foreach (var key in batch.Inodes.Values.Select(row => row.Key).Where(key => !_stored.Add(key)))
+        {
+            if (life.Process.IsAlive && life.WasLeasedAt(life.Now) && !Monitor.Holds(host => host == batch.Incarnation, key.Ino))
+            {
+                _world.Violate($"invariant 1: server {batch.Incarnation} wrote inode {key}, and does not host it");
+            }
         }
     }
 
