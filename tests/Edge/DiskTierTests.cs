@@ -39,6 +39,16 @@ public class DiskTierTests
     }
 
     [Fact]
+    public async Task Equal_files_take_room_too()
+    {
+        await using var site = await StartAsync(DiskOnly with { DiskBytes = 8192 });
+        await Task.WhenAll(Enumerable.Range(0, 40).Select(name => PutAsync(site.Cluster.Client, $"/{name}", 10)));
+        await site.OrderAsync(CacheAction.Add, "/");
+        Assert.InRange(site.Store.Files, 0, 10);
+        Assert.NotEqual(0, site.Store.Evictions);
+    }
+
+    [Fact]
     public async Task A_restart_finds_what_has_not_changed_and_fetches_what_has()
     {
         await using var site = await StartAsync();

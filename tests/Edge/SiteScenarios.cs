@@ -94,6 +94,17 @@ public class SiteScenarios
     }, seeds: 3);
 
     [Fact]
+    public void An_operators_sync_stores_what_another_edge_holds() => Run(Shape(), s =>
+    {
+        var (file, holder, asked) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()), s.Cluster.AddEdge(new()));
+        s.Write(s.Caching(address: holder.Address), file, "text");
+        Assert.Equal("", s.Stored(file));
+
+        var answer = s.End(s.Caching(address: asked.Address).Send(new CacheOrder(CacheAction.Sync, file)));
+        Assert.Equal((Errno.Ok, "text"), (Assert.IsType<CacheEntry>(answer).Errno, s.Stored(file)));
+    }, seeds: 3);
+
+    [Fact]
     public void A_sync_fails_if_the_edge_has_died_with_the_write() => Run(Shape(), s =>
     {
         var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));

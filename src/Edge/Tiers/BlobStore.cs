@@ -116,7 +116,9 @@ internal sealed class BlobStore : IDisposable
         _entries.Add(file.Key, entry);
         Touch(entry);
         Weigh(blob, _order.ValueOf(blob));
-        _order.MakeFit().ForEach(victim => Drop(victim));
+        var victims = _order.MakeFit();
+        Evictions += victims.Count;
+        victims.ForEach(victim => Drop(victim));
         Save();
     }
 
