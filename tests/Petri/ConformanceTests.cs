@@ -69,15 +69,16 @@ public class ConformanceTests
     [InlineData("cluster", "balancer.recovered.attached.detached", "b.seen.detached", "b.seen.awaited")]
     [InlineData("ranges", "balancer.grant_range", "key.none", "key.b")]
     [InlineData("locks", "host.grant_b_X.none.none", "a.seen.none", "a.seen.S")]
-    [InlineData("locks", "host.grant_a_S.none.none", "writer.none", "writer.b")]
-    public void A_net_fails_without_each_of_its_safeguards(string name, string transition, string needs, string alsoTakes)
+    [InlineData("locks", "host.grant_a_S.none.none", "writer.none", "writer.b", "no late write-back lands while a has a lock")]
+    public void A_net_fails_without_each_of_its_safeguards(string name, string transition, string needs, string alsoTakes, string breaks = "")
     {
         var net = Nets.Ours(name);
         var names = net.Places.Select(place => place.Name).ToList();
         var strict = net.Transitions.Single(candidate => candidate.Name == transition);
         var lax = strict with { Inputs = Swap(strict.Inputs), Outputs = Swap(strict.Outputs) };
+        var invariant = net.Invariants.First(candidate => breaks == "" || candidate.Name == breaks);
 
-        Assert.Equal(Ending.Violation, Explorer.Check(net with { Transitions = [.. net.Transitions, lax], Invariants = [net.Invariants[0]] }).Ending);
+        Assert.Equal(Ending.Violation, Explorer.Check(net with { Transitions = [.. net.Transitions, lax], Invariants = [invariant] }).Ending);
 
         Arc[] Swap(Arc[] arcs) => [.. arcs.Select(arc => names[arc.Place] == needs ? arc with { Place = names.IndexOf(alsoTakes) } : arc)];
     }
