@@ -170,7 +170,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         var candidates = Candidates;
         var near = ask.Near != default && HostOf(ask.Near) is { IsAttached: true } parents ? parents : asker;
         near = near.IsDraining && candidates != Attached ? candidates[0] : near;
-        bool isForAsker = ask.Intent == Intent.Take || (ask.Intent == Intent.Adopt && !asker.IsDraining);
+        bool isForAsker = ask.Intent == Intent.Take || (ask.Intent == Intent.Adopt && (!asker.IsDraining || candidates == Attached));
         var host = isForAsker ? asker : placement.Choose(ask.Key, WeightOf(ask.Key), near, candidates);
         Grant(ask.Key, host);
         if (host != asker)

@@ -13,6 +13,25 @@ public class HostingScenarios
     public static MatrixTheoryData<string, string> Deaths { get; } = new(
         ["giver", "taker", "balancer"], ["ask", "recall", "release", "grant", "granted"]);
 
+    /// <summary>Each gives back at once what it has not asked for, so they could pass a key to and fro until the deadline.</summary>
+    [Fact]
+    public void A_forwarded_request_stays_where_it_is_when_every_server_is_draining() =>
+        Run(Shape(servers: 2, capacity: 0, placement: PlacementPolicy.RoundRobin), s =>
+        {
+            var file = s.Make(0, "/f");
+            s[0].Steering.IsDraining = s[1].Steering.IsDraining = true;
+            s.World.RunFor(Lease);
+            int refusals = 0;
+            s.Network.Sending += delivery => refusals += delivery.Message is Redirect { NotHere: true } ? 1 : 0;
+            for (uint uid = 1; uid < 10; uid++)
+            {
+                s.Do(0, Chown(file, uid));
+                s.World.RunFor(Lease / 2);
+            }
+
+            Assert.Equal(0, refusals);
+        });
+
     [Fact]
     public void Two_servers_hints_name_each_other_and_the_request_still_ends() => Run(Shape(servers: 4), s =>
     {
