@@ -133,6 +133,22 @@ public class LockScenarios
         Assert.Equal("next", s.Read(a, file));
     });
 
+    [Fact]
+    public void A_sync_that_fails_for_another_cause_too_reports_the_loss() => Run(Shape(), s =>
+    {
+        var (file, client) = (s.Make(1, "/f"), s.Caching());
+        var open = s.Open(client, file);
+        s.Write(client, file, "lost");
+        s.Cluster.Servers.ForEach(server => s.Network.Cut(client.Process.Machine, server.Name));
+        s.World.RunFor(Lease * 10);
+        var cause = open.Cached.Losses.Cause;
+        Assert.NotEqual(Errno.Ok, cause);
+        Assert.Equal(cause, s.On(client, open.SyncAsync));
+
+        s.Network.MendAll();
+        Assert.Equal(Errno.Ok, s.On(client, open.SyncAsync));
+    }, seeds: 3);
+
     /// <summary>The request that clears the number is then sent on to the pin's server, whose change must not be overwritten.</summary>
     [Fact]
     public void A_file_stays_with_its_host_until_a_dead_holders_number_is_out_of_the_store() => Run(Shape(), s =>

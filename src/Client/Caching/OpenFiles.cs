@@ -97,7 +97,12 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
     }
 
     /// <summary>As <see cref="FlushAsync"/>; and after <see cref="Errno.Ok"/> the writes are durable.</summary>
-    public async ValueTask<Errno> SyncAsync() => await cache.Syncs.SyncAsync(cached) is not Errno.Ok and var failed ? failed : TakeNews(isSync: true);
+    public async ValueTask<Errno> SyncAsync()
+    {
+        // A loss comes first, since it is told once and trying again does not mend it.
+        var errno = await cache.Syncs.SyncAsync(cached);
+        return TakeNews(isSync: true) is not Errno.Ok and var lost ? lost : errno;
+    }
 
     /// <summary>Sets, releases or tests an advisory lock, without waiting for it. The client's id is filled in here.</summary>
     public async ValueTask<FsReply> LockAsync(FsOperation operation, AdvisoryLock wanted)
