@@ -146,6 +146,24 @@ public class SiteScenarios
     });
 
     [Fact]
+    public void An_edge_that_stops_waits_for_what_is_held_under_a_dead_servers_lock() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        var client = s.Caching(address: edge.Address);
+        var open = s.Open(client, file);
+        s.Write(client, file, "text");
+        client.Process.Pause();
+        s.Cluster.Servers[1].Kill();
+        Assert.True(s.World.RunUntil(() => edge.Edge!.Cache.Inodes.Find(file)!.GivingBack is not null, Lease / 10));
+
+        edge.Stop();
+        s.World.RunFor(Lease / 100);
+        client.Process.Resume();
+        s.World.RunFor(Lease * 4);
+        Assert.Equal(("text", Errno.Ok), (s.Stored(file), s.On(client, open.SyncAsync)));
+    });
+
+    [Fact]
     public void A_sync_after_reopening_reports_a_loss_that_nobody_has_been_told_of() => Run(Shape(), s =>
     {
         var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(new()));

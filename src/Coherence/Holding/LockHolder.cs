@@ -23,6 +23,9 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
     // Servers that did not answer, so that not every miss waits for them.
     private readonly Dictionary<string, Deadline> _shunned = [];
 
+    // Those of sessions that have ended too.
+    private readonly HashSet<HeldLock> _givingBack = [];
+
     public Node Node => node;
 
     public TimeSpan Patience => patience;
@@ -86,18 +89,18 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
             if (held.GivingBack is null)
             {
                 held.GivingBack = new(TaskCreationOptions.RunContinuationsAsynchronously);
+                _givingBack.Add(held);
                 node.Spawn(() => GiveBackAsync(held));
             }
         }
     }
 
-    /// <summary>Gives every lock back, so that nobody has to wait for a lease.</summary>
+    /// <summary>Gives every lock back, so that nobody has to wait for a lease. Afterwards nothing is held under any.</summary>
     public async Task CloseAsync()
     {
         IsClosed = true;
-        var locks = Terms.SelectMany(session => session.Locks.Values).ToList();
-        locks.ForEach(held => GiveBack(held, LockMode.None));
-        foreach (var held in locks)
+        Terms.SelectMany(session => session.Locks.Values).ToList().ForEach(held => GiveBack(held, LockMode.None));
+        foreach (var held in _givingBack.ToList())
         {
             await SettleAsync(held);
         }
@@ -178,7 +181,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
         }
     }
 
-    private static async Task GiveBackAsync(HeldLock held)
+    private async Task GiveBackAsync(HeldLock held)
     {
         var session = held.Session!;
         while (held.Ceiling < held.Mode && held.Ceiling is var keep)
@@ -197,6 +200,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
             session.Locks.Remove(held.Key);
         }
 
+        _givingBack.Remove(held);
         held.GivingBack!.SetResult();
         (held.Ceiling, held.GivingBack) = (LockMode.X, null);
         held.OnSettled();
