@@ -169,8 +169,8 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
     {
         var candidates = Candidates;
         var near = ask.Near != default && HostOf(ask.Near) is { IsAttached: true } parents ? parents : asker;
-        near = near.IsDraining && candidates != Attached ? candidates[0] : near;
-        bool isForAsker = ask.Intent == Intent.Take || (ask.Intent == Intent.Adopt && (!asker.IsDraining || candidates == Attached));
+        near = IsPassedOver(near) ? candidates[0] : near;
+        bool isForAsker = ask.Intent == Intent.Take || (ask.Intent == Intent.Adopt && !IsPassedOver(asker));
         var host = isForAsker ? asker : placement.Choose(ask.Key, WeightOf(ask.Key), near, candidates);
         Grant(ask.Key, host);
         if (host != asker)
@@ -186,6 +186,8 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
                 other.Send(new Order(OrderKind.News, ask.Key, host.Incarnation, 0));
             }
         }
+
+        bool IsPassedOver(Member member) => member.IsDraining && candidates != Attached;
     }
 
     private void Grant(InodeKey key, Member host)

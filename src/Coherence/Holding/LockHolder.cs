@@ -23,7 +23,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
     // Servers that did not answer, so that not every miss waits for them.
     private readonly Dictionary<string, Deadline> _shunned = [];
 
-    // Those of sessions that have ended too.
+    // A session that has ended is forgotten while its locks may still be writing back, and a close must wait for them.
     private readonly HashSet<HeldLock> _givingBack = [];
 
     public Node Node => node;

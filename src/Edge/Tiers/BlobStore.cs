@@ -69,9 +69,15 @@ internal sealed class BlobStore : IDisposable
     public bool TryFit(Blob draft, long length, long frequency, bool isForced = false)
     {
         var victims = _order.Admit(draft, length + BytesPerBlob, frequency, isForced);
-        (draft.Length, Evictions) = (length, Evictions + (victims?.Count ?? 0));
-        (victims ?? [draft]).ForEach(blob => Drop(blob));
-        return victims is not null;
+        draft.Length = length;
+        if (victims is null)
+        {
+            Drop(draft);
+            return false;
+        }
+
+        Evict(victims);
+        return true;
     }
 
     public void LoadChecks(Blob blob)
@@ -116,9 +122,7 @@ internal sealed class BlobStore : IDisposable
         _entries.Add(file.Key, entry);
         Touch(entry);
         Weigh(blob, _order.ValueOf(blob));
-        var victims = _order.MakeFit();
-        Evictions += victims.Count;
-        victims.ForEach(victim => Drop(victim));
+        Evict(_order.MakeFit());
         Save();
     }
 
@@ -203,6 +207,12 @@ internal sealed class BlobStore : IDisposable
         (_sealed[blob.Fingerprint!], _lastId) = (blob, Math.Max(_lastId, blob.Id));
         Weigh(blob, value);
         blob.Entries.ToList().ForEach(entry => _entries[entry.Key] = entry);
+    }
+
+    private void Evict(List<Blob> victims)
+    {
+        Evictions += victims.Count;
+        victims.ForEach(victim => Drop(victim));
     }
 
     private void Weigh(Blob blob, double value) =>
