@@ -242,7 +242,13 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
         return Errno.Ok;
     }
 
-    public void Dispose() => _held.ForEach(LetGo);
+    public void Dispose()
+    {
+        foreach (var inode in _held)
+        {
+            LetGo(inode);
+        }
+    }
 
     private static async Task DurableAsync(Task<CommitResult>? write)
     {
