@@ -49,7 +49,7 @@ public class ManyMachinesTests
         async Task AfterNamesAsync(long atLeast)
         {
             long wanted = Math.Max(atLeast, Fsck.Check(store).Entries + 20);
-            await Eventually.HoldsAsync(() => Task.FromResult(replay.IsCompleted || Fsck.Check(store).Entries > wanted));
+            await Eventually.HoldsAsync(() => replay.IsCompleted || Fsck.Check(store).Entries > wanted);
             Assert.False(replay.IsCompleted, replay.IsCompleted ? (await replay).Error : "");
         }
 

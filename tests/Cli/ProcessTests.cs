@@ -19,7 +19,7 @@ public class ProcessTests
         await using (var client = await BwmmsClient.ConnectAsync(cluster.Addresses))
         {
             writers = [.. Enumerable.Range(0, 16).Select(writer => WriteAsync(client, writer, acknowledged))];
-            await Eventually.HoldsAsync(() => Task.FromResult(acknowledged.Count >= 500));
+            await Eventually.HoldsAsync(() => acknowledged.Count >= 500);
             Array.ForEach(cluster.Processes, process => process!.Kill());
         }
 
@@ -43,7 +43,7 @@ public class ProcessTests
         foreach (var (index, (process, pause)) in faults.Index())
         {
             // Each fault waits for more work, so the cluster has recovered from the one before.
-            await Eventually.HoldsAsync(() => Task.FromResult(replay.IsCompleted || Fsck.Check(store).Entries > 100 + (index * 400)));
+            await Eventually.HoldsAsync(() => replay.IsCompleted || Fsck.Check(store).Entries > 100 + (index * 400));
             Assert.False(replay.IsCompleted, replay.IsCompleted ? (await replay).Error : "");
             await (pause ? cluster.PauseAsync(process, leases: 2) : cluster.RestartAsync(process));
         }

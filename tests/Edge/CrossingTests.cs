@@ -15,9 +15,9 @@ public class CrossingTests
         (site.Files[A], site.Files[B]) = (("same"u8.ToArray(), 1), ("same"u8.ToArray(), 1));
         await site.Cache.RunAsync(Requests.Write(A, 0, "AAAA"u8.ToArray()));
         var first = site.ReadAsync(A);
-        await HeldSite.UntilAsync(() => site.Reads == 1);
+        await Eventually.HoldsAsync(() => site.Reads == 1);
         var second = site.ReadAsync(B);
-        await HeldSite.UntilAsync(() => site.Fingerprints == 2);
+        await Eventually.HoldsAsync(() => site.Fingerprints == 2);
         var flush = site.Cache.WriteBack.FlushAllAsync();
         site.ReadsArrive.SetResult();
         Assert.Equal(("AAAA", "same"), (await first, await second));
@@ -33,10 +33,10 @@ public class CrossingTests
         large.ForEach(key => site.Files[key] = ([.. Enumerable.Repeat((byte)key.Ino, FileArguments.MaxBytes)], 1));
         site.Files[A] = ("text"u8.ToArray(), 1);
         var fills = large.ConvertAll(site.AddAsync);
-        await HeldSite.UntilAsync(() => site.Fingerprints == large.Count);
+        await Eventually.HoldsAsync(() => site.Fingerprints == large.Count);
 
         var read = site.ReadAsync(A);
-        await HeldSite.UntilAsync(() => site.Fetching.Contains(A));
+        await Eventually.HoldsAsync(() => site.Fetching.Contains(A));
         Assert.InRange(site.Reads, 2, 4);
         site.ReadsArrive.SetResult();
         Assert.Equal("text", await read);

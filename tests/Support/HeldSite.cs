@@ -52,8 +52,6 @@ internal sealed class HeldSite(Front front) : IUpstream
         await Supervision.GuardAsync(work, [node]);
     }
 
-    public static Task UntilAsync(Func<bool> condition) => Eventually.HoldsAsync(() => Task.FromResult(condition()));
-
     public async Task<string> ReadAsync(InodeKey file) =>
         Encoding.UTF8.GetString(FsReply.From(await Cache.RunAsync(Requests.Read(file, 0, 4))).Data.Span);
 

@@ -23,7 +23,7 @@ internal sealed class SteadyLoad
     public async Task GoesOnAsync(int rounds = 100)
     {
         int wanted = _rounds + rounds;
-        await Eventually.HoldsAsync(() => Task.FromResult(_writers.IsCompleted || _rounds >= wanted));
+        await Eventually.HoldsAsync(() => _writers.IsCompleted || _rounds >= wanted);
         await (_writers.IsCompleted ? _writers : Task.CompletedTask);
     }
 
