@@ -120,9 +120,11 @@ public class StraceFormatTests
     [Fact]
     public async Task One_job_gives_the_same_operations_under_any_flags_and_replays_with_no_mismatch()
     {
+        // Recursive tools go by inode number or directory order, which differ between runs: so each directory that they walk has one name.
         const string Job = """
-            mkdir -p src/deep 'odd, "name" é'; echo a > src/f; ln src/f src/hard; ln -s ../f src/deep/soft; cd src/deep; cat soft missing
-            cd ../..; cp -a src copy; mv copy/f copy/deep; mv -n src/hard src/f; ls -lR . >/dev/null; (cd copy && chmod 700 deep); rmdir src; rm -r src copy odd*
+            mkdir -p src/deep 'odd, "name" é'; echo a > f; ln f hard; ln -s ../../f src/deep/soft; cd src/deep; cat soft missing; cd ../..
+            cp -a src f 'odd, "name" é'; mv odd*/src copy; mv -n hard f; ls -lR src >/dev/null; (cd copy && chmod 700 deep); rmdir src
+            rm -r src copy odd* f hard
             """;
         string strace = Programs.Require("strace");
         using var scratch = new Scratch();
