@@ -4,8 +4,6 @@ namespace Bwmms.Tests;
 
 public class ManyMachinesTests
 {
-    private const int Rounds = 1500;
-
     [Fact]
     public async Task A_replay_on_PostgreSQL_outlives_the_leader_a_partition_a_lost_store_and_the_primary()
     {
@@ -25,33 +23,26 @@ public class ManyMachinesTests
         using var second = await StartAsync(2, "balancer");
         using ServerProcess a = await StartAsync(3, "mds"), b = await StartAsync(4, "mds"), c = await StartAsync(5, "mds");
 
-        var replay = Programs.RunAsync("/", [.. network.On(0), .. ServerProcess.Command(
-            "replay", scratch.Write("trace", Traces.Churn(Rounds)), "--concurrency", "8", "--json", "--token-file", token,
-            "--connect", $"{a.Address},{b.Address},{c.Address}")]);
-        await AfterNamesAsync(100);
+        using var load = new ReplayLoad(rounds: 1500, flags => Programs.RunAsync("/", [.. network.On(0), .. ServerProcess.Command(
+            [.. flags, "--token-file", token, "--connect", $"{a.Address},{b.Address},{c.Address}"])]));
+        await load.GoesOnAsync(store);
         leader.Kill();
-        await AfterNamesAsync(300);
+        await load.GoesOnAsync(store);
         await CutUntilFencedAsync(3, a, 2, 4, 5);
-        await AfterNamesAsync(0);
+        await load.GoesOnAsync(store);
         await CutUntilFencedAsync(3, a, 0);
-        await AfterNamesAsync(0);
+        await load.GoesOnAsync(store);
         primary.Kill();
         await standby.RunAsync("SELECT pg_promote()");
+        using var promoted = StoreUrl.Open(standby.SocketUrl, create: false);
+        await load.GoesOnAsync(promoted);
 
-        Assert.Equal((7 * Rounds, 0), ((await replay).Run.Number("operations"), (await replay).Run.Number("mismatches")));
+        await load.FinishAsync();
         Assert.StartsWith("clean", (await Tool.RunAsync("fsck", "--store", standby.SocketUrl)).Succeeded().Out);
 
         Task<ServerProcess> StartAsync(int machine, string role) => ServerProcess.RunAsync([.. network.On(machine), .. ServerProcess.Command(
             role, "--store", $"postgres://bwmms@{hub}:{primary.Port},{hub}:{standby.Port}/postgres", "--lease", "2s",
             "--listen", $"{Network.AddressOf(machine)}:7400", "--server-token-file", token)]);
-
-        // Each fault comes after some more work, and so after the cluster has recovered from the one before.
-        async Task AfterNamesAsync(long atLeast)
-        {
-            long wanted = Math.Max(atLeast, Fsck.Check(store).Entries + 20);
-            await Eventually.HoldsAsync(() => replay.IsCompleted || Fsck.Check(store).Entries > wanted);
-            Assert.False(replay.IsCompleted, replay.IsCompleted ? (await replay).Error : "");
-        }
 
         async Task CutUntilFencedAsync(int machine, ServerProcess server, params int[] from)
         {

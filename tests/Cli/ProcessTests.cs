@@ -32,24 +32,21 @@ public class ProcessTests
     [Fact]
     public async Task A_replay_has_no_mismatch_while_servers_and_the_balancer_are_killed_paused_and_restarted()
     {
-        using var scratch = new Scratch();
         using var cluster = new ProcessCluster(leaseSeconds: 1);
         await cluster.StartAllAsync();
-        string trace = scratch.Write("trace", Traces.Churn(rounds: 4000));
         using var store = StoreUrl.Open(cluster.Store, create: false);
-        var replay = cluster.ToolAsync("replay", trace, "--concurrency", "8", "--json");
+        using var load = new ReplayLoad(rounds: 4000, cluster.ToolAsync);
 
         (int Process, bool Pause)[] faults = [(1, false), (0, false), (2, true), (0, true), (3, false)];
-        foreach (var (index, (process, pause)) in faults.Index())
+        await load.GoesOnAsync(store);
+        foreach (var (process, pause) in faults)
         {
-            // Each fault waits for more work, so the cluster has recovered from the one before.
-            await Eventually.HoldsAsync(() => replay.IsCompleted || Fsck.Check(store).Entries > 100 + (index * 400));
-            Assert.False(replay.IsCompleted, replay.IsCompleted ? (await replay).Error : "");
             await (pause ? cluster.PauseAsync(process, leases: 2) : cluster.RestartAsync(process));
+            await load.GoesOnAsync(store);
         }
 
-        Assert.Equal((28_000, 0), ((await replay).Run.Number("operations"), (await replay).Run.Number("mismatches")));
-        Assert.Equal(4000, (await cluster.ToolAsync("fs", "ls", "/kept")).Lines.Length);
+        await load.FinishAsync();
+        Assert.Equal(load.Kept, (await cluster.ToolAsync("fs", "ls", "/kept")).Lines.Length);
         await cluster.FsckAsync();
     }
 

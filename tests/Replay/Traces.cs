@@ -28,7 +28,7 @@ internal static class Traces
     }
 
     /// <summary>Seven operations a round, across directories, with their results. Each round leaves one more name in /kept.</summary>
-    public static string Churn(int rounds) => Csv(string.Join("; ", Enumerable.Range(0, rounds).Select(i =>
+    public static string Churn(int first, int rounds) => Csv(string.Join("; ", Enumerable.Range(first, rounds).Select(i =>
         $"mkdir /d{i % 8}/t{i} ok; create /d{i % 8}/t{i}/f ok; link /d{i % 8}/t{i}/f ok /kept/{i}; rename /d{i % 8}/t{i} ok /e/{i}; "
         + $"stat /d{i % 8}/t{i} ENOENT; unlink /e/{i}/f ok; rmdir /e/{i} ok")));
 }
