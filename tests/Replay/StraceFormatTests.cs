@@ -73,6 +73,30 @@ public class StraceFormatTests
         """,
         "open /top/ ok; open /top/in/ ok; unlink /top/a ok; rmdir /top/c ok");
 
+    [Fact]
+    public void Colour_codes_are_not_part_of_the_log() => AssertReads(
+        """
+        ^[2m7^[m ^[33mmkdir^[0m(^[38;5;141m"/a\33[1m"^[0m, ^[1;34m0777^[0m <unfinished ...>
+        ^[2m8^[m ^[01;31m^[Kunlink^[m^[K("/b") = ^[31m-1 ENOENT^[0m (No such file or directory)
+        ^[2m7^[m <... ^[33mmkdir^[0m resumed>) = ^[32m0^[0m
+        """.Replace('^', '\e'),
+        "unlink /b ENOENT; mkdir /a\e[1m ok");
+
+    [Fact]
+    public void A_call_behind_other_text_is_malformed_and_not_taken_for_the_rest_of_another()
+    {
+        var (summary, operations) = Traces.Read("""
+            mkdir("/a", 0777) = 0
+            Linking (1 of 2)... unlink("/a/b") = 0
+            write(2, "use open(2)\n", 12use open(2)
+            ) = 12
+            rmdir("/a") = 0
+
+            """);
+        Assert.Equal(["mkdir /a ok", "rmdir /a ok"], operations);
+        Assert.Equal(2, Assert.Single(summary.MalformedExamples).Line);
+    }
+
     [Theory]
     [InlineData("getcwd(\"/home/sub\", 99) = 9", "/home/a")]
     [InlineData("openat(AT_FDCWD</home/sub>, \"/x\", O_RDONLY) = 3</x>", "/home/a")]

@@ -25,7 +25,7 @@ internal sealed partial class CallAssembler(TraceSink sink, ProcessRoll roll, do
             }
             else if (!sink.Skips(line))
             {
-                Read(line);
+                Read(line with { Text = StraceLine.WithoutColours(line.Text) });
             }
 
             while (roll.Ready.TryDequeue(out var call))
@@ -69,12 +69,35 @@ internal sealed partial class CallAssembler(TraceSink sink, ProcessRoll roll, do
             sink.Ignore("rest of a call");
             Continue(cut with { Text = cut.Text + text.TrimEnd(), Lines = cut.Lines + 1, WasInterrupted = cut.WasInterrupted || message.Success });
         }
+        else if (Extra().IsMatch(text))
+        {
+            sink.Ignore("stack, dump or summary");
+        }
+        else if (BuriedCall(text) is { } name)
+        {
+            sink.Malformed(line, $"expected only strace's own prefix before {name}; strace -o keeps other output out of the log");
+        }
         else
         {
-            sink.Ignore(Extra().IsMatch(text) ? "stack, dump or summary"
-                : text.Contains(" = ", StringComparison.Ordinal) ? "rest of a call"
-                : TraceSink.Unrelated);
+            sink.Ignore(text.Contains(" = ", StringComparison.Ordinal) ? "rest of a call" : TraceSink.Unrelated);
         }
+    }
+
+    /// <summary>A whole call that a replay needs, behind other text, which may run on into its name.</summary>
+    private static string? BuriedCall(string text)
+    {
+        foreach (var word in NameAndBracket().EnumerateMatches(text))
+        {
+            for (int start = word.Index, open = word.Index + word.Length - 1; start < open; start++)
+            {
+                if (CallTranslator.Uses(text[start..open]))
+                {
+                    return StraceCall.Parse(text[start..])?.Name;
+                }
+            }
+        }
+
+        return null;
     }
 
     private void Read(Line line, StraceLine parsed, bool wasInterrupted)
@@ -178,6 +201,9 @@ internal sealed partial class CallAssembler(TraceSink sink, ProcessRoll roll, do
 
     [GeneratedRegex(@"^( [>|*] |% time|-----|\s*[0-9]+\.[0-9][0-9]\s+[0-9]+\.[0-9]+\s)", RegexOptions.ExplicitCapture)]
     private static partial Regex Extra();
+
+    [GeneratedRegex(@"[a-z0-9_]{2,20}\(")]
+    private static partial Regex NameAndBracket();
 
     private sealed record Fragment(int Pid, string Name, string Text, Line Line, double? Time, bool WasInterrupted, int Lines = 1);
 }

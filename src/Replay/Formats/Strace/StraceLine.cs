@@ -33,8 +33,12 @@ internal readonly partial record struct StraceLine(int Pid, StampKind Stamp, dou
 
     public bool IsStraces => IsResumption || IsExit || IsSignal || CallStart().IsMatch(Body);
 
+    /// <summary>strace escapes the control characters in what it shows, so a raw code is never part of a path.</summary>
+    public static string WithoutColours(string text) => text.Contains('\e', StringComparison.Ordinal) ? Colour().Replace(text, "") : text;
+
     public static StraceLine Parse(string text)
     {
+        text = WithoutColours(text);
         var prefix = Prefix().Match(text);
         var (pid, clock, number) = (prefix.Groups["pid"], prefix.Groups["clock"], prefix.Groups["seconds"]);
         double seconds = number.Success ? double.Parse(number.ValueSpan, CultureInfo.InvariantCulture) : 0;
@@ -64,4 +68,7 @@ internal readonly partial record struct StraceLine(int Pid, StampKind Stamp, dou
 
     [GeneratedRegex(@"^[a-z_?][a-z0-9_?]{1,40}\(")]
     private static partial Regex CallStart();
+
+    [GeneratedRegex(@"\e\[[0-9;:]{0,40}[mK]")]
+    private static partial Regex Colour();
 }
