@@ -86,7 +86,8 @@ public sealed partial class MountTests : IAsyncLifetime
         using (var mapping = System.IO.MemoryMappedFiles.MemoryMappedFile.CreateFromFile(_mounts["a/x/d"]))
         using (var view = mapping.CreateViewAccessor())
         {
-            view.Write(0, (byte)'m');
+            // The page comes from servers in this process. A fault in managed code would hold up a collection, and so them.
+            Fill(view.SafeMemoryMappedViewHandle, 'm', 1);
         }
 
         await _mounts.RunAsync("is $(cat b/x/d) mile; is \"$(stat -c %F:%h a/f a/x | xargs)\" 'directory:2 directory:2'");
@@ -106,6 +107,9 @@ public sealed partial class MountTests : IAsyncLifetime
         await _mounts.RunAsync("is \"$(ls a)\" ''; is $(cat b/f) dirty; umount b");
         Assert.Equal(0, await _mounts.Processes[1].ExitAsync());
     }
+
+    [LibraryImport("libc", EntryPoint = "memset")]
+    private static partial nint Fill(SafeHandle memory, int value, nuint count);
 
     [LibraryImport("libc", EntryPoint = "renameat2", StringMarshalling = StringMarshalling.Utf8)]
     private static partial int Rename(int fromDirectory, string from, int toDirectory, string to, int flags);
