@@ -27,6 +27,20 @@ public class CrossingTests
     });
 
     [Fact]
+    public Task A_reader_that_comes_late_waits_for_the_fetch_of_an_equal_file_too() => HeldSite.RunAsync(Front.Servers, async site =>
+    {
+        (site.Files[A], site.Files[B]) = (("same"u8.ToArray(), 1), ("same"u8.ToArray(), 1));
+        var first = site.ReadAsync(A);
+        await Eventually.HoldsAsync(() => site.Reads == 1);
+        var second = site.ReadAsync(B);
+        await Eventually.HoldsAsync(() => site.Fingerprints == 2);
+        var late = site.ReadAsync(B);
+        await Task.Yield();
+        site.ReadsArrive.SetResult();
+        Assert.Equal(("same", "same", "same", 1), (await first, await second, await late, site.Reads));
+    });
+
+    [Fact]
     public Task However_many_files_are_being_filled_a_reader_goes_first() => HeldSite.RunAsync(Front.Servers, async site =>
     {
         var large = Enumerable.Range(20, 8).Select(ino => new InodeKey((ulong)ino, 1)).ToList();

@@ -243,13 +243,13 @@ internal sealed class DiskTier
         string fingerprint = Convert.ToHexStringLower(reply.Data.Span);
         if (_fetching.GetValueOrDefault(fingerprint) is { } other)
         {
-            var filled = _following[file] = other.CompleteAsync();
             if (other.Blob.Length > MaxAwaitedBytes)
             {
+                _following[file] = other.CompleteAsync();
                 return;
             }
 
-            await filled;
+            await other.CompleteAsync();
         }
 
         if (file.Epoch != epoch || reply.Attributes!.ChangeTimeNs != file.Stored!.ChangeTimeNs || IsClosed)
