@@ -209,19 +209,22 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
                 _seeksEdge = true;
                 node.Spawn(SeekEdgeAsync);
             }
+
+            // Servers may come back at other addresses, and once all the known ones have gone there is nobody left to ask.
+            node.Spawn(() => AskAgainAsync(connection, Lease * 2));
         }
         else if (connection == _connection)
         {
-            node.Spawn(() => AskAgainAsync(connection));
+            // A client that never learnt the lease could tend its open files too seldom.
+            node.Spawn(() => AskAgainAsync(connection, options.FailOverAfter / 4));
         }
 
         return reply;
     }
 
-    /// <summary>A client that never learnt the lease could tend its open files too seldom.</summary>
-    private async Task AskAgainAsync(OutboundConnection connection)
+    private async Task AskAgainAsync(OutboundConnection connection, TimeSpan after)
     {
-        await node.Delay(options.FailOverAfter / 4);
+        await node.Delay(after);
         if (!node.IsStopping && connection is { Closed: null, IsRetired: false })
         {
             await LearnMembersAsync(connection, node.In(options.FailOverAfter));

@@ -20,6 +20,10 @@ public class OperationsTests
             cluster.Processes[index]!.Signal("TERM");
             Assert.Equal(0, await cluster.Processes[index]!.ExitAsync());
             await cluster.RestartAsync(index);
+
+            // Each comes back on another port, so in the end no address that the client began with is left.
+            var dispatcher = (Dispatcher)client.Cache.Upstream;
+            await Eventually.HoldsAsync(() => client.OnStrandAsync(() => ValueTask.FromResult(cluster.Addresses.All(dispatcher.Addresses.Contains))));
         }
 
         await load.GoesOnAsync();
