@@ -45,23 +45,28 @@ internal static class Program
             CompletionCommand.Define(terminal),
             Settings.NewOption(),
         };
-        root.Options.OfType<System.CommandLine.Help.HelpOption>().Single().Action = new HelpWithExamples();
+        var help = root.Options.OfType<System.CommandLine.Help.HelpOption>().Single();
+        help.Action = new HelpWithExamples();
+
+        // These are paths here, so neither the help nor completion may offer them.
+        help.Aliases.Remove("/h");
+        help.Aliases.Remove("/?");
         return root;
     }
 
     public static async Task<int> RunAsync(string[] args, Terminal terminal, CancellationToken cancellationToken = default)
     {
-        // A path may begin with @, so it must not name a file of arguments.
-        var (root, parsing) = (Define(terminal), new ParserConfiguration { ResponseFileTokenReplacer = null });
-        var parsed = root.Parse(args.Length == 0 ? ["--help"] : args, parsing);
+        var root = Define(terminal);
+        var line = new CommandLine(root, args.Length == 0 ? ["--help"] : args);
+        var parsed = CommandLine.Parse(root, line.Words);
         try
         {
-            if (parsed.Action is not { ClearsParseErrors: true } && parsed.CommandResult.Command != root)
+            if (line.Mistake is null && parsed.Action is not { ClearsParseErrors: true } && parsed.CommandResult.Command != root)
             {
-                parsed = root.Parse(Settings.Complete(args, parsed, terminal), parsing);
+                parsed = CommandLine.Parse(root, Settings.Complete(line.Words, parsed, terminal));
             }
 
-            Usage.Check(parsed);
+            Usage.Check(line, parsed);
             return await parsed.InvokeAsync(
                 new InvocationConfiguration
                 {

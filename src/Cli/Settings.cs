@@ -17,7 +17,7 @@ internal static class Settings
     public static Option<string> NewOption() =>
         new(Config) { Description = "A file of NAME = VALUE lines, for flags that are not given", HelpName = "FILE", Recursive = true };
 
-    public static string[] Complete(string[] args, ParseResult parsed, Terminal terminal)
+    public static string[] Complete(string[] words, ParseResult parsed, Terminal terminal)
     {
         var path = parsed.CommandResult.Command.Parents.OfType<Command>().Where(parent => parent is not RootCommand)
             .Append(parsed.CommandResult.Command);
@@ -35,8 +35,8 @@ internal static class Settings
             }
         }
 
-        int end = args.Contains("--") ? Array.IndexOf(args, "--") : args.Length;
-        return [.. args[..end], .. added, .. args[end..]];
+        int end = words.TakeWhile(word => word != CommandLine.EndOfOptions).Count();
+        return [.. words[..end], .. added, .. words[end..]];
     }
 
     /// <summary>A replay changes the file system that it is pointed at, so only its own command line can point it at one.</summary>
@@ -57,8 +57,8 @@ internal static class Settings
             };
         }
 
-        string[] words = [option.Name, value];
-        var tried = new Command(command.Name) { option }.Parse(words, new ParserConfiguration { ResponseFileTokenReplacer = null });
+        string[] words = CommandLine.Join(option, value);
+        var tried = CommandLine.Parse(new Command(command.Name) { option }, words);
         return tried.Errors is [var error, ..] ? throw new UsageException($"{source}: {error.Message}") : words;
     }
 

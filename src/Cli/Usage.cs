@@ -9,19 +9,14 @@ internal sealed class UsageException(string message) : Exception(message);
 internal static class Usage
 {
     /// <summary>Turns whatever is wrong with a command line into one line.</summary>
-    public static void Check(ParseResult parsed)
+    public static void Check(CommandLine line, ParseResult parsed)
     {
         if (parsed.Action is { ClearsParseErrors: true })
         {
             return;
         }
 
-        // The parser takes a misspelt option for an argument, and then blames whatever follows it.
-        var stray = parsed.Tokens.TakeWhile(token => token.Type != TokenType.DoubleDash)
-            .Where(token => token is { Type: TokenType.Argument, Value: ['-', not (>= '0' and <= '9'), ..] })
-            .Select(token => $"unknown option '{token.Value}'");
-        var unmatched = parsed.UnmatchedTokens.Select(token => $"unexpected '{token}'");
-        if (stray.Concat(unmatched).Concat(parsed.Errors.Select(error => error.Message.TrimEnd('.'))).FirstOrDefault() is { } cause)
+        if ((line.Mistake ?? parsed.Errors.Select(error => error.Message.TrimEnd('.')).FirstOrDefault()) is { } cause)
         {
             throw new UsageException(
                 $"{cause.ReplaceLineEndings(" ").Replace("\t", "", StringComparison.Ordinal)}; see '{CommandPath(parsed.CommandResult)} --help'");
