@@ -30,17 +30,13 @@ internal sealed class HostAudit
 
     public LifecycleMonitor Monitor { get; }
 
-    public uint Joined(uint incarnation, SimProcess process, Deadline sent, TimeSpan lease)
-    {
+    public void Joined(uint incarnation, SimProcess process, Deadline sent, TimeSpan lease) =>
         _lives.Add(incarnation, new Life(process, lease, sent.Timestamp + lease.Ticks));
-        return incarnation;
-    }
 
-    public bool Renewed(uint incarnation, Deadline sent)
+    public void Renewed(uint incarnation, Deadline sent)
     {
         var life = _lives[incarnation];
         _lives[incarnation] = life with { LeasedUntil = Math.Max(life.LeasedUntil, sent.Timestamp + life.Lease.Ticks) };
-        return true;
     }
 
     /// <summary>A server that leaves gives up the rest of its lease.</summary>

@@ -51,6 +51,10 @@ internal sealed class Nemesis
             BreakChance = World.Pick([0, 0, 0.002, 0.01]),
             StoreErrorChance = World.Pick([0, 0, 0.01, 0.05]),
             StoreFullChance = World.Pick([0, 0, 0, 0.05]),
+            StallChance = World.Pick([0, 0, 0.003, 0.02]),
+            RosterStallChance = World.Pick([0, 0.1, 0.5]),
+            LongestStall = Lease * World.Pick([0.05, 0.3, 1, 2]),
+            GiveUpChance = World.Pick([0.2, 0.9]),
         };
         cluster.Network.Arriving += Ambush;
         StrikeLater();
@@ -99,7 +103,7 @@ internal sealed class Nemesis
         }
 
         var pin = new PinRow(World.Pick([.. _cluster.Store.Inodes()]).Key, World.Chance(0.7) ? machine.Address : "", "");
-        _cluster.Store.PinAsync(pin).AsTask().Wait();
+        _cluster.Replication.Confirm(store => store.PinAsync(pin), isWrite: true, confirmed: _ => { }, failed: () => { });
         SteerLater(longestGap);
     });
 

@@ -35,6 +35,7 @@ internal sealed class SimCluster
         (World, _shape, BalancerOptions) = (world, shape, shape.Balancer);
         Network = new SimNetwork(world);
         Store = new MemoryStore(() => world.Now);
+        Replication = new Replication(world, Store);
         Audit = new HostAudit(world, Store, Network);
         History = new History(world, Store);
         if (world.IsLogging)
@@ -54,7 +55,10 @@ internal sealed class SimCluster
 
     public SimNetwork Network { get; }
 
+    /// <summary>What has been replicated, and so can no longer be lost.</summary>
     public MemoryStore Store { get; }
+
+    public Replication Replication { get; }
 
     public HostAudit Audit { get; }
 
@@ -85,7 +89,7 @@ internal sealed class SimCluster
     }
 
     public Balancer StartBalancer(SimProcess process, string address) => new(
-        process.Node, new SimStore(Store, Network, process, Audit), BalancerOptions with { Listen = address, Lease = ClusterShape.Lease });
+        process.Node, new SimStore(Replication, Network, process, Audit), BalancerOptions with { Listen = address, Lease = ClusterShape.Lease });
 
     /// <summary>It starts with the given server, and knows of the others.</summary>
     public SimClient AddClient(int firstServer) =>
@@ -136,6 +140,7 @@ internal sealed class SimCluster
         World.Log("all faults end");
         Network.Weather = new Weather();
         Network.MendAll();
+        Replication.EndStall(writesKept: Replication.Lag);
         Machines.ForEach(machine => machine.Revive());
         Clients.ForEach(client => client.Process.Resume());
         Await(() => IsWhole && Clients.TrueForAll(client => client.Open == 0 || !client.Process.IsAlive), "the cluster to be whole");
@@ -164,6 +169,6 @@ internal sealed class SimCluster
 
     private Server StartServer(SimProcess process, string address) => new(
         process.Node,
-        new SimStore(Store, Network, process, Audit),
+        new SimStore(Replication, Network, process, Audit),
         _shape.Server with { Listen = address, Lease = ClusterShape.Lease, Observer = Audit.Monitor.Observe });
 }

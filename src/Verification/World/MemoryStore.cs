@@ -9,12 +9,12 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
     private static readonly Comparer<ReadOnlyMemory<byte>> ByteOrder = Comparer<ReadOnlyMemory<byte>>.Create(
         (a, b) => a.Span.SequenceCompareTo(b.Span));
 
-    private readonly Dictionary<ulong, InodeRow> _inodes = new() { [InodeKey.Root.Ino] = InodeRow.NewRoot(0) };
-    private readonly Dictionary<ulong, SortedDictionary<ReadOnlyMemory<byte>, EntryRow>> _directories = [];
-    private readonly SortedDictionary<(ulong Ino, long Index, uint Version), ChunkRow> _chunks = [];
-    private readonly SortedSet<InodeKey> _freeKeys = [];
-    private readonly Dictionary<ulong, ClientRow> _clients = [];
-    private readonly Dictionary<uint, long> _lastBatch = [];
+    private Dictionary<ulong, InodeRow> _inodes = new() { [InodeKey.Root.Ino] = InodeRow.NewRoot(0) };
+    private Dictionary<ulong, SortedDictionary<ReadOnlyMemory<byte>, EntryRow>> _directories = [];
+    private SortedDictionary<(ulong Ino, long Index, uint Version), ChunkRow> _chunks = [];
+    private SortedSet<InodeKey> _freeKeys = [];
+    private Dictionary<ulong, ClientRow> _clients = [];
+    private Dictionary<uint, long> _lastBatch = [];
     private long _lastBlob;
 
     public ulong Id => 1;
@@ -25,6 +25,21 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
     public Action<WriteBatch>? Applied { get; set; }
 
     public ulong NextIno { get; private set; } = 2;
+
+    /// <summary>A store with the same rows, which tells nobody of its batches.</summary>
+    public MemoryStore Copy() => new(now)
+    {
+        _inodes = new(_inodes),
+        _directories = _directories.ToDictionary(
+            pair => pair.Key, pair => new SortedDictionary<ReadOnlyMemory<byte>, EntryRow>(pair.Value, ByteOrder)),
+        _chunks = new(_chunks),
+        _freeKeys = [.. _freeKeys],
+        _clients = _clients.ToDictionary(pair => pair.Key, pair => pair.Value with { Receipts = new(pair.Value.Receipts) }),
+        _lastBatch = new(_lastBatch),
+        _lastBlob = _lastBlob,
+        Roster = Roster,
+        NextIno = NextIno,
+    };
 
     public ValueTask<InodeRow?> ReadInodeAsync(ulong ino) => new(_inodes.GetValueOrDefault(ino));
 

@@ -3,8 +3,11 @@ using Bwmms.Storage;
 
 namespace Bwmms.Verification;
 
-/// <summary>One process's way to the store: slow, cut off at times, and not always able to say what became of a write.</summary>
-internal sealed class SimStore(MemoryStore store, SimNetwork network, SimProcess process, HostAudit audit) : IStore
+/// <summary>
+/// One process's way to the store: slow, cut off at times, and not always able to say what became of a write. Writes, and reads of
+/// the roster, receipts and tended inodes, are confirmed: they return only when all that they saw is replicated. Other reads are plain.
+/// </summary>
+internal sealed class SimStore(Replication replication, SimNetwork network, SimProcess process, HostAudit audit) : IStore
 {
     public const string Machine = "store";
 
@@ -16,88 +19,133 @@ internal sealed class SimStore(MemoryStore store, SimNetwork network, SimProcess
         LandsLate,
     }
 
-    public ulong Id => store.Id;
+    public ulong Id => replication.Primary.Id;
 
     private SimWorld World => network.World;
 
     private Weather Weather => network.Weather;
 
-    public ValueTask<InodeRow?> ReadInodeAsync(ulong ino) => ReadHosted(ino, () => store.ReadInodeAsync(ino));
+    private bool ReadsAtOnce => Weather.ReadsAreLocal && !network.IsCut(process.Machine, Machine);
 
-    public ValueTask<InodeKey?> ReadParentAsync(ulong ino) => Read(() => ((IStore)store).ReadParentAsync(ino));
+    public ValueTask<InodeRow?> ReadInodeAsync(ulong ino) => ReadHosted(ino, store => store.ReadInodeAsync(ino));
+
+    public ValueTask<InodeKey?> ReadParentAsync(ulong ino) => ReadPlain(store => ((IStore)store).ReadParentAsync(ino));
 
     public ValueTask<EntryRow?> ReadEntryAsync(ulong directory, ReadOnlyMemory<byte> name) =>
-        ReadHosted(directory, () => store.ReadEntryAsync(directory, name));
+        ReadHosted(directory, store => store.ReadEntryAsync(directory, name));
 
     public ValueTask<IReadOnlyList<EntryRow>> ReadEntriesAsync(ulong directory, ReadOnlyMemory<byte> after, int limit) =>
-        ReadHosted(directory, () => store.ReadEntriesAsync(directory, after, limit));
+        ReadHosted(directory, store => store.ReadEntriesAsync(directory, after, limit));
 
     public ValueTask<IReadOnlyList<Chunk>> ReadChunksAsync(ulong ino, uint version, long first, long last) =>
-        ReadHosted(ino, () => store.ReadChunksAsync(ino, version, first, last));
+        ReadHosted(ino, store => store.ReadChunksAsync(ino, version, first, last));
 
     public ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit) =>
-        ReadHosted(ino, () => store.ReadHashesAsync(ino, version, first, limit));
+        ReadHosted(ino, store => store.ReadHashesAsync(ino, version, first, limit));
 
-    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) => Read(() => store.ReadTendedAsync(afterIno, limit));
+    public ValueTask<Space> ReadSpaceAsync() => ReadPlain(store => store.ReadSpaceAsync());
 
-    public ValueTask<Space> ReadSpaceAsync() => Read(store.ReadSpaceAsync);
+    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) =>
+        ReadConfirmed(store => store.ReadTendedAsync(afterIno, limit));
 
-    public ValueTask<int> CollectGarbageAsync(int limit) => Call(() => store.CollectGarbageAsync(limit));
+    public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) => ReadConfirmed(store => store.ReadReceiptAsync(client, sequence));
 
-    public ValueTask<bool> PinAsync(PinRow pin) => Call(() => store.PinAsync(pin));
+    public ValueTask<Roster> ReadRosterAsync() => ReadConfirmed(store => store.ReadRosterAsync());
 
-    public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) => Read(() => store.ReadReceiptAsync(client, sequence));
+    public ValueTask<int> CollectGarbageAsync(int limit) => Write(store => store.CollectGarbageAsync(limit));
 
-    public ValueTask<Roster> ReadRosterAsync() => Read(store.ReadRosterAsync);
+    public ValueTask<bool> PinAsync(PinRow pin) => Write(store => store.PinAsync(pin));
 
     public ValueTask<CommitResult> CommitAsync(WriteBatch batch) =>
-        Call(() => World.Chance(Weather.StoreFullChance) ? new(CommitResult.Full) : store.CommitAsync(batch));
+        World.Chance(Weather.StoreFullChance) ? Write(_ => new ValueTask<CommitResult>(CommitResult.Full)) : Write(store => store.CommitAsync(batch));
 
     public ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count, IReadOnlyList<(ulong First, ulong End)> reuse, int alignment) =>
-        Call(() => store.ReserveKeysAsync(count, reuse, alignment));
+        Write(store => store.ReserveKeysAsync(count, reuse, alignment));
 
-    public ValueTask<int> ForgetClientsAsync(TimeSpan silentFor, int limit) => Call(() => store.ForgetClientsAsync(silentFor, limit));
+    public ValueTask<int> ForgetClientsAsync(TimeSpan silentFor, int limit) => Write(store => store.ForgetClientsAsync(silentFor, limit));
 
     public ValueTask<uint> JoinAsync(string address, TimeSpan lease)
     {
         var sent = process.Node.In(TimeSpan.Zero);
-        return Call(async () => audit.Joined(await store.JoinAsync(address, lease), process, sent, lease));
+        return ChangeRoster(store => store.JoinAsync(address, lease), incarnation => audit.Joined(incarnation, process, sent, lease));
     }
 
     public ValueTask<bool> RenewAsync(uint incarnation)
     {
         var sent = process.Node.In(TimeSpan.Zero);
-        return Call(async () => await store.RenewAsync(incarnation) && audit.Renewed(incarnation, sent));
+        return Write(store => store.RenewAsync(incarnation), renewed =>
+        {
+            if (renewed)
+            {
+                audit.Renewed(incarnation, sent);
+            }
+        });
     }
 
     public ValueTask<bool> LeaveAsync(uint incarnation)
     {
         audit.Leaving(incarnation);
-        return Call(() => store.LeaveAsync(incarnation));
+        return ChangeRoster(store => store.LeaveAsync(incarnation));
     }
 
-    public ValueTask<bool> FenceAsync(uint term, uint incarnation) => Call(() => store.FenceAsync(term, incarnation));
+    public ValueTask<bool> FenceAsync(uint term, uint incarnation) => ChangeRoster(store => store.FenceAsync(term, incarnation));
 
-    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long beat) => Call(() => store.ExpelAsync(term, incarnation, beat));
+    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long beat) => ChangeRoster(store => store.ExpelAsync(term, incarnation, beat));
 
     public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) =>
-        Call(() => store.TakeTermAsync(previous, address, lease));
+        ChangeRoster(store => store.TakeTermAsync(previous, address, lease));
 
-    public ValueTask<bool> RenewTermAsync(uint term) => Call(() => store.RenewTermAsync(term));
+    public ValueTask<bool> RenewTermAsync(uint term) => Write(store => store.RenewTermAsync(term));
 
-    public ValueTask<bool> ResignAsync(uint term) => Call(() => store.ResignAsync(term));
+    public ValueTask<bool> ResignAsync(uint term) => ChangeRoster(store => store.ResignAsync(term));
 
-    public IStoreSnapshot OpenSnapshot() => store.OpenSnapshot();
+    public IStoreSnapshot OpenSnapshot() => replication.Primary.OpenSnapshot();
 
-    private ValueTask<T> ReadHosted<T>(ulong ino, Func<ValueTask<T>> read)
+    private ValueTask<T> ReadHosted<T>(ulong ino, Func<MemoryStore, ValueTask<T>> read)
     {
         audit.Reading(process, ino);
-        return Read(read);
+        return ReadPlain(read);
     }
 
-    private ValueTask<T> Read<T>(Func<ValueTask<T>> read) => Weather.ReadsAreLocal && !network.IsCut(process.Machine, Machine) ? read() : Call(read);
+    private ValueTask<T> ReadPlain<T>(Func<MemoryStore, ValueTask<T>> read) =>
+        ReadsAtOnce ? read(replication.Primary) : Call<T>((answer, _) => answer(read(replication.Primary).AsTask().Result));
 
-    private ValueTask<T> Call<T>(Func<ValueTask<T>> call)
+    private ValueTask<T> ReadConfirmed<T>(Func<MemoryStore, ValueTask<T>> read) => ReadsAtOnce && !replication.IsStalled
+        ? read(replication.Primary)
+        : Call<T>((answer, fail) => Confirm(read, isWrite: false, answer, fail));
+
+    private ValueTask<T> Write<T>(Func<MemoryStore, ValueTask<T>> write, Action<T>? replicated = null) =>
+        Write(write, replicated, Weather.StallChance);
+
+    private ValueTask<T> ChangeRoster<T>(Func<MemoryStore, ValueTask<T>> write, Action<T>? replicated = null) =>
+        Write(write, replicated, Weather.RosterStallChance);
+
+    private ValueTask<T> Write<T>(Func<MemoryStore, ValueTask<T>> write, Action<T>? replicated, double stallChance) => Call<T>((answer, fail) =>
+    {
+        if (!replication.IsStalled && World.Chance(stallChance))
+        {
+            replication.StallFor(World.UpTo(Weather.LongestStall));
+        }
+
+        Confirm(write, isWrite: true, result =>
+        {
+            replicated?.Invoke(result);
+            answer(result);
+        }, fail);
+    });
+
+    /// <summary>A call that has to wait for the standby may throw at any time, and what it wrote stays visible.</summary>
+    private void Confirm<T>(Func<MemoryStore, ValueTask<T>> call, bool isWrite, Action<T> answer, Action fail)
+    {
+        replication.Confirm(call, isWrite, answer, fail);
+        if (replication.Lag > 0 && World.Chance(Weather.GiveUpChance))
+        {
+            World.After(World.UpTo(World.Pick([Weather.StoreLatency, Weather.LongestStall])), fail);
+        }
+    }
+
+    /// <summary><paramref name="serve"/> runs at the store, and is given the ways to answer and to fail. The first to arrive counts.</summary>
+    private ValueTask<T> Call<T>(Action<Action<T>, Action> serve)
     {
         var answer = new TaskCompletionSource<T>();
         var fate = World.Chance(Weather.StoreErrorChance) ? (Fate)World.Random.Next(1, 4) : Fate.Answered;
@@ -108,17 +156,20 @@ internal sealed class SimStore(MemoryStore store, SimNetwork network, SimProcess
 
         if (fate != Fate.Refused)
         {
-            World.After(fate == Fate.LandsLate ? World.UpTo(Weather.LongDelay) : TimeSpan.Zero, () => Travel(process.Machine, Machine, () =>
-            {
-                var result = call().AsTask().Result;
-                if (fate == Fate.Answered)
-                {
-                    Travel(Machine, process.Machine, () => answer.SetResult(result));
-                }
-            }));
+            World.After(fate == Fate.LandsLate ? World.UpTo(Weather.LongDelay) : TimeSpan.Zero, () => Travel(process.Machine, Machine, () => serve(
+                result => Return(() => answer.TrySetResult(result)),
+                () => Return(() => answer.TrySetException(new StoreException("the standby has not confirmed it"))))));
         }
 
         return new(answer.Task);
+
+        void Return(Action arrive)
+        {
+            if (fate == Fate.Answered)
+            {
+                Travel(Machine, process.Machine, arrive);
+            }
+        }
     }
 
     private void Travel(string from, string to, Action arrive) =>

@@ -24,5 +24,16 @@ internal sealed record Weather
     /// <summary>That a commit finds no room.</summary>
     public double StoreFullChance { get; init; }
 
+    /// <summary>That the store's standby stalls just before a write, for up to <see cref="LongestStall"/>.</summary>
+    public double StallChance { get; init; }
+
+    /// <summary>The same for a join, a leave, a fence, an expulsion or a change of term. Those are rare, and much rests on each.</summary>
+    public double RosterStallChance { get; init; }
+
+    public TimeSpan LongestStall { get; init; }
+
+    /// <summary>That a call which has to wait for the standby throws instead.</summary>
+    public double GiveUpChance { get; init; }
+
     public TimeSpan Draw(SimWorld world, TimeSpan usual) => world.UpTo(world.Chance(DelayChance) ? LongDelay : usual);
 }
