@@ -4,7 +4,7 @@ using Microsoft.Extensions.ObjectPool;
 
 namespace Bwmms.MdtCache;
 
-/// <summary>What a table knows of one key. It changes only under the table's lock; <see cref="PinBoard"/> reads it without.</summary>
+/// <summary>What a table knows of one key. One caller at a time changes it; <see cref="PinBoard"/> reads it at any time.</summary>
 /// <remarks>What a hit reads comes first, and so is mostly in one cache line.</remarks>
 [StructLayout(LayoutKind.Explicit)]
 internal sealed class Entry : IResettable
@@ -14,18 +14,18 @@ internal sealed class Entry : IResettable
     /// <summary>During a hand-over, the server that is taking the key.</summary>
     [FieldOffset(24)] public uint Host;
 
-    [FieldOffset(40)] public ulong Grant;
+    [FieldOffset(80)] public ulong Grant;
 
     /// <summary>Grows whenever the last reference goes, which voids every handle from before. It survives the pool.</summary>
     [FieldOffset(28)] public uint Stamp;
 
-    [FieldOffset(48)] public long LastUsedTimestamp;
+    [FieldOffset(64)] public long LastUsedTimestamp;
 
     /// <summary>The host's cached state for the inode, or a range's <see cref="RangeHold"/>. It goes when hosting ends.</summary>
-    [FieldOffset(56)] public object? Value;
+    [FieldOffset(72)] public object? Value;
 
     /// <summary>Null while it is unused. Most entries are, and this keeps them small.</summary>
-    [FieldOffset(64)] public Usage? Usage;
+    [FieldOffset(40)] public Usage? Usage;
 
     /// <summary>Evict as soon as it is unused.</summary>
     [FieldOffset(35)] public bool Discarded;
@@ -40,8 +40,8 @@ internal sealed class Entry : IResettable
     [FieldOffset(34)] public bool IsClosing;
 
     [FieldOffset(0)] public Entry? HashNext;
-    [FieldOffset(72)] public Entry? Older;
-    [FieldOffset(80)] public Entry? Newer;
+    [FieldOffset(48)] public Entry? Older;
+    [FieldOffset(56)] public Entry? Newer;
 
     [FieldOffset(32)] private volatile EntryState _state;
 

@@ -23,6 +23,7 @@ internal sealed class EntryIndex
 
     public Entry? FirstIn(int bucket) => Head(bucket);
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Entry? Find(InodeKey key)
     {
         var entry = Head(BucketOf(key.GetHashCode()));

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Bwmms.MdtCache;
 
 /// <summary>An intrusive list of entries, oldest first.</summary>
@@ -47,6 +49,32 @@ internal sealed class EntryList
 
         entry.Older = entry.Newer = null;
         Count--;
+    }
+
+    /// <summary>Moves an entry that is on this list, with fewer writes than a removal and an append.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void MakeNewest(Entry entry)
+    {
+        if (entry.Newer is not { } newer)
+        {
+            return;
+        }
+
+        var (older, newest) = (entry.Older, _newest!);
+        if (older is null)
+        {
+            Oldest = newer;
+        }
+        else
+        {
+            older.Newer = newer;
+        }
+
+        newer.Older = older;
+        entry.Older = newest;
+        entry.Newer = null;
+        newest.Newer = entry;
+        _newest = entry;
     }
 
     public IEnumerable<Entry> OldestFirst()

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Microsoft.Extensions.ObjectPool;
 
 namespace Bwmms.MdtCache;
@@ -6,12 +7,17 @@ namespace Bwmms.MdtCache;
 /// Where entries live: the hash index, the three lists and the pool. An entry changes state
 /// only while it is referenced, so the list that it is on always follows from its state and its reference count.
 /// </summary>
-internal sealed class EntrySet(TableOptions options)
+internal sealed class EntrySet(TableOptions options, bool isShared)
 {
     private const int PoolSize = 256;
 
     private readonly DefaultObjectPool<Entry> _pool = new(new DefaultPooledObjectPolicy<Entry>(), PoolSize);
     private readonly Stack<Usage> _spareUsages = new();
+
+    // Reading the clock would be a large part of a hit. A server looks for idle entries many times a lease, and the time of its last look
+    // is near enough. A library user may never look, and one LRU over both lists needs the order of their times.
+    private readonly bool _readsClockAtEachUse = isShared || options.HasOneLru;
+    private long _lastTimestamp = options.Clock.GetTimestamp();
 
     public EntryIndex Index { get; } = new();
 
@@ -20,6 +26,10 @@ internal sealed class EntrySet(TableOptions options)
     public EntryList UnusedHosted { get; } = new();
 
     public EntryList UnusedUnhosted { get; } = new();
+
+    private long Now => _readsClockAtEachUse ? options.Clock.GetTimestamp() : _lastTimestamp;
+
+    public void ReadClock() => _lastTimestamp = options.Clock.GetTimestamp();
 
     /// <summary>Adds an entry in <see cref="EntryState.NoEntry"/>, with one reference.</summary>
     public Entry Add(InodeKey key)
@@ -68,19 +78,19 @@ internal sealed class EntrySet(TableOptions options)
         else
         {
             entry.IsClosing = false;
-            entry.LastUsedTimestamp = options.Clock.GetTimestamp();
+            entry.LastUsedTimestamp = Now;
             UnusedListOf(entry).Append(entry);
         }
     }
 
     /// <summary>As a reference and its end would.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Renew(Entry entry)
     {
         if (entry.Usage is null)
         {
-            entry.LastUsedTimestamp = options.Clock.GetTimestamp();
-            UnusedListOf(entry).Remove(entry);
-            UnusedListOf(entry).Append(entry);
+            entry.LastUsedTimestamp = Now;
+            UnusedListOf(entry).MakeNewest(entry);
         }
     }
 

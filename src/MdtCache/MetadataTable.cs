@@ -9,24 +9,31 @@ namespace Bwmms.MdtCache;
 /// </summary>
 public sealed class MetadataTable
 {
-    private readonly Lock _lock = new();
+    // Null in a server's table.
+    private readonly Lock? _lock;
     private readonly TableCore _core;
     private readonly IBalancerPort _port;
     private readonly PinBoard? _pins;
+    private readonly HitPath? _hitPath;
 
     /// <summary>Makes an empty table that asks <paramref name="resolver"/> on a miss.</summary>
     public MetadataTable(TableOptions options, IHostResolver resolver)
     {
         ArgumentNullException.ThrowIfNull(resolver);
-        _core = new TableCore(this, options, allowsPins: true);
+        _lock = new Lock();
+        _core = new TableCore(this, options, isShared: true);
         _pins = _core.Pins;
         _port = new ResolverPort(this, resolver);
     }
 
-    /// <summary>A server's table. It has one caller, and a recall must count every use, so no hit is pinned.</summary>
+    /// <summary>
+    /// A server's table. Only the server's strand may call it or dispose of its handles, so it has no lock. A recall must count
+    /// every use, so no hit is pinned.
+    /// </summary>
     internal MetadataTable(TableOptions options, IBalancerPort port)
     {
-        _core = new TableCore(this, options, allowsPins: false);
+        _core = new TableCore(this, options, isShared: false);
+        _hitPath = _core.HitPath;
         _port = port;
     }
 
@@ -66,6 +73,7 @@ public sealed class MetadataTable
     public int EvictIdle(TimeSpan idleFor, int limit = 1024)
     {
         using var step = new Step(this);
+        _core.Entries.ReadClock();
         return _core.Evictor.EvictIdle(idleFor, limit);
     }
 
@@ -78,20 +86,10 @@ public sealed class MetadataTable
     }
 
     /// <summary>A handle that is only a hint may be for the key's range.</summary>
-    internal ValueTask<EntryHandle> AcquireAsync(in Inquiry inquiry, CancellationToken cancellationToken = default)
-    {
-        Waiter? waiter;
-        EntryHandle handle;
-        using (new Step(this))
-        {
-            waiter = _core.Acquire(inquiry, out handle);
-        }
-
-        return waiter is null ? new(handle)
-            : waiter.IsForRange ? AfterRangeAsync(inquiry, waiter)
-            : cancellationToken.CanBeCanceled ? WaitAsync(inquiry.Key, waiter, cancellationToken)
-            : new(waiter.Task);
-    }
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    internal ValueTask<EntryHandle> AcquireAsync(in Inquiry inquiry) => _hitPath?.TryBegin(inquiry) is { } entry
+        ? new(new EntryHandle(this, entry, inquiry.Kind, entry.State == EntryState.Ldt, waited: false))
+        : AcquireInStepAsync(inquiry, CancellationToken.None);
 
     internal bool TryAcquire(InodeKey key, RequestKind kind, out EntryHandle handle)
     {
@@ -200,7 +198,17 @@ public sealed class MetadataTable
         return new EntryHandle(this, entry, RequestKind.Lookup, isHosted: true, waited: false);
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     internal void EndUse(Entry entry, uint stamp, RequestKind kind, bool hosted)
+    {
+        if (_hitPath is null || !_hitPath.TryEnd(entry, stamp))
+        {
+            EndUseInStep(entry, stamp, kind, hosted);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void EndUseInStep(Entry entry, uint stamp, RequestKind kind, bool hosted)
     {
         using var step = new Step(this);
         if (entry.Stamp == stamp)
@@ -211,7 +219,23 @@ public sealed class MetadataTable
 
     [MethodImpl(MethodImplOptions.NoInlining)]
     private ValueTask<EntryHandle> AcquireLockedAsync(InodeKey key, RequestKind kind, CancellationToken cancellationToken) =>
-        AcquireAsync(new Inquiry(key, kind, Intent.Place), cancellationToken);
+        AcquireInStepAsync(new Inquiry(key, kind, Intent.Place), cancellationToken);
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private ValueTask<EntryHandle> AcquireInStepAsync(in Inquiry inquiry, CancellationToken cancellationToken)
+    {
+        Waiter? waiter;
+        EntryHandle handle;
+        using (new Step(this))
+        {
+            waiter = _core.Acquire(inquiry, out handle);
+        }
+
+        return waiter is null ? new(handle)
+            : waiter.IsForRange ? AfterRangeAsync(inquiry, waiter)
+            : cancellationToken.CanBeCanceled ? WaitAsync(inquiry.Key, waiter, cancellationToken)
+            : new(waiter.Task);
+    }
 
     /// <summary>This resumes on the server's strand, and holds the range until the key has been looked up in it.</summary>
     private async ValueTask<EntryHandle> AfterRangeAsync(Inquiry inquiry, Waiter waiter)
@@ -235,7 +259,7 @@ public sealed class MetadataTable
         return await waiter.Task.ConfigureAwait(false);
     }
 
-    /// <summary>Holds the lock for one call into the core, then delivers what that call left in the outbox.</summary>
+    /// <summary>One call into the core, under the lock if there is one. It ends by delivering what that call left in the outbox.</summary>
     private readonly ref struct Step
     {
         private readonly MetadataTable _table;
@@ -243,13 +267,14 @@ public sealed class MetadataTable
         public Step(MetadataTable table)
         {
             _table = table;
-            table._lock.Enter();
+            table._lock?.Enter();
+            table._hitPath?.RecordLatest();
         }
 
         public void Dispose()
         {
             var letters = _table._core.Outbox.Take();
-            _table._lock.Exit();
+            _table._lock?.Exit();
             if (letters is not null)
             {
                 _table._core.Outbox.Deliver(letters, _table._port);

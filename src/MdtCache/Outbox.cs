@@ -1,6 +1,6 @@
 namespace Bwmms.MdtCache;
 
-/// <summary>What a table has decided to tell the balancer, kept until the table's lock is free.</summary>
+/// <summary>What a table has decided to tell the balancer, kept until the call to the table is over and any lock is free.</summary>
 internal sealed class Outbox
 {
     private List<Letter>? _letters;

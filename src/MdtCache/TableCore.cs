@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 namespace Bwmms.MdtCache;
 
 /// <summary>
-/// Drives entries through the <see cref="Lifecycle"/>. It runs under the lock of its <see cref="MetadataTable"/>, whose
+/// Drives entries through the <see cref="Lifecycle"/>. It has one caller at a time, its <see cref="MetadataTable"/>, whose
 /// members of the same names say what each step is for.
 /// </summary>
 internal sealed class TableCore
@@ -15,15 +15,16 @@ internal sealed class TableCore
     private long _hits;
     private long _misses;
 
-    public TableCore(MetadataTable table, TableOptions options, bool allowsPins)
+    public TableCore(MetadataTable table, TableOptions options, bool isShared)
     {
         ArgumentNullException.ThrowIfNull(options);
         ArgumentOutOfRangeException.ThrowIfNegative(options.Capacity);
         ArgumentOutOfRangeException.ThrowIfLessThan(options.HostedShare, 0);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(options.HostedShare, 1);
         (_table, _options, _transitions) = (table, options, new Transitions(this, options));
-        (Entries, Evictor, Keeper) = (new EntrySet(options), new Evictor(this, options), new RangeKeeper(this));
-        Pins = allowsPins && options.Capacity > TableOptions.MaxExactCapacity ? new PinBoard(Entries.Index, options.LocalHost) : null;
+        (Entries, Evictor, Keeper) = (new EntrySet(options, isShared), new Evictor(this, options), new RangeKeeper(this));
+        Pins = isShared && options.Capacity > TableOptions.MaxExactCapacity ? new PinBoard(Entries.Index, options.LocalHost) : null;
+        HitPath = isShared ? null : new HitPath(this);
     }
 
     public bool IsClosed => _closed is not null;
@@ -36,13 +37,15 @@ internal sealed class TableCore
 
     public PinBoard? Pins { get; }
 
+    public HitPath? HitPath { get; }
+
     public Outbox Outbox { get; } = new();
 
     public Dictionary<InodeKey, List<Waiter>> Waiters { get; } = [];
 
     public TableStatistics Statistics => new()
     {
-        Hits = _hits + (Pins?.Hits ?? 0),
+        Hits = _hits + (Pins?.Hits ?? 0) + (HitPath?.Hits ?? 0),
         Misses = _misses,
         Evictions = Evictor.Evictions,
         InUse = Entries.InUse.Count - Keeper.Covering,

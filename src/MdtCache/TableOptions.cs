@@ -28,7 +28,7 @@ public sealed record TableOptions
     /// <summary>Evict the oldest entry of either list, as one shared LRU would. A replay compares this with the split.</summary>
     internal bool HasOneLru { get; init; }
 
-    /// <summary>Sees every transition, under the table's lock.</summary>
+    /// <summary>Sees every transition, in the middle of a call to the table.</summary>
     internal TransitionObserver? Observer { get; init; }
 }
 

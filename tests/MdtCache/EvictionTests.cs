@@ -68,6 +68,9 @@ public class EvictionTests
         var port = new RecordingPort(capacity: 100);
         port.Use(Here, 1, 2, 3);
         port.Clock.Advance(TimeSpan.FromMinutes(1));
+
+        // A server's table dates a use by its last look for idle entries.
+        Assert.Equal(0, port.Table.EvictIdle(TimeSpan.FromMinutes(2)));
         port.Use(Here, 2);
 
         Assert.Equal(1, port.Table.EvictIdle(TimeSpan.FromMinutes(1), limit: 1));

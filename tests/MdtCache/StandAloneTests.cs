@@ -121,6 +121,20 @@ public class StandAloneTests
         Assert.Contains("does not belong", Assert.Throws<InvalidOperationException>(table.CheckIntegrity).Message);
     }
 
+    [Fact]
+    public async Task An_entry_is_idle_from_the_moment_of_its_last_use()
+    {
+        var clock = new Microsoft.Extensions.Time.Testing.FakeTimeProvider();
+        var table = new MetadataTable(new TableOptions { LocalHost = 1, Clock = clock }, _resolver);
+        _resolver.Answer.SetResult(new HostDecision(1));
+        clock.Advance(TimeSpan.FromMinutes(1));
+        (await table.AcquireAsync(InodeKey.Root)).Dispose();
+
+        Assert.Equal(0, table.EvictIdle(TimeSpan.FromMinutes(1)));
+        clock.Advance(TimeSpan.FromMinutes(1));
+        Assert.Equal(1, table.EvictIdle(TimeSpan.FromMinutes(1)));
+    }
+
     private MetadataTable NewTable(int capacity, bool answered = false)
     {
         if (answered)
