@@ -16,7 +16,8 @@ if (args is ["micro", .. var rest])
 
 (string Name, Func<Task> Run)[] comparisons =
 [
-    ("hit", TableComparisons.HitsAsync),
+    ("hit", TableComparisons.ServerHitsAsync),
+    ("library", TableComparisons.LibraryHitsAsync),
     ("memory", TableComparisons.MemoryAsync),
     ("balancer", BalancerComparisons.RunAsync),
     ("getattr", ClientComparisons.GetAttributesAsync),
