@@ -25,6 +25,7 @@ if (args is ["micro", .. var rest])
     ("postgres", PostgresComparisons.RunAsync),
     ("rebalance", RebalanceComparison.RunAsync),
     ("mount", MountComparisons.MetadataAsync),
+    ("staleness", StalenessComparison.RunAsync),
     ("sequential", MountComparisons.SequentialAsync),
     ("sites", SiteComparison.RunAsync),
     ("edge", EdgeComparisons.RunAsync),

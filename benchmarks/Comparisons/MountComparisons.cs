@@ -3,7 +3,7 @@ using System.Security.Cryptography;
 
 namespace Bwmms.Benchmarks;
 
-/// <summary>A mount of a cluster of three servers, beside a mount of MooseFS. Each process works in a directory of its own.</summary>
+/// <summary>A mount of a cluster of three servers, beside mounts of MooseFS. Each process works in a directory of its own.</summary>
 internal static class MountComparisons
 {
     private const int Processes = 8;
@@ -11,6 +11,9 @@ internal static class MountComparisons
     private const int Rounds = 5;
     private const int SequentialBytes = 512 << 20;
     private static readonly string[] Verbs = ["create", "first-stat", "stat", "rename", "unlink"];
+
+    // Longer than a kernel keeps what it has for a second, so that each side pays for asking again.
+    private static readonly TimeSpan RepeatStatsFor = TimeSpan.FromSeconds(3);
 
     public static async Task MetadataAsync()
     {
@@ -26,13 +29,17 @@ internal static class MountComparisons
         var workers = Enumerable.Range(0, Processes).Select(_ => Process.Start(start)!).ToList();
         try
         {
+            string[] roots = [mount.Address, .. MooseFs.Setups.Select(setup => moose.Mount(setup.Options))];
             var rounds = Enumerable.Range(0, WarmUpRounds + Rounds)
-                .Select(round => (Ours: Round(workers, $"{mount.Address}/{round}"), Theirs: Round(workers, $"{moose.Root}/{round}")))
+                .Select(_ => Array.ConvertAll(roots, root => Round(workers, Path.Join(root, Path.GetRandomFileName()))))
                 .ToList()[WarmUpRounds..];
             foreach (var (i, verb) in Verbs.Index())
             {
-                var (ours, theirs) = (Race.Median(rounds.Select(round => round.Ours[i])), Race.Median(rounds.Select(round => round.Theirs[i])));
-                Race.Print($"Mount: {verb}, {Processes} processes", "MooseFS", ours, theirs, "/s");
+                double[] rates = [.. roots.Select((_, side) => Race.Median(rounds.Select(round => round[side][i])))];
+                foreach (var (setup, theirs) in MooseFs.Setups.Zip(rates[1..]))
+                {
+                    Race.Print($"Mount: {verb}, {Processes} processes", setup.Name, rates[0], theirs, "/s");
+                }
             }
         }
         finally
@@ -85,11 +92,17 @@ internal static class MountComparisons
         workers.ForEach(worker => Directory.CreateDirectory($"{root}/{worker.Id}"));
         return Array.ConvertAll(Verbs, verb =>
         {
-            var watch = Stopwatch.StartNew();
-            workers.ForEach(worker => worker.StandardInput.WriteLine($"{verb} {root}/{worker.Id}"));
-            return workers.TrueForAll(worker => worker.StandardOutput.ReadLine() == "done")
-                ? workers.Count * FileWorker.Files / watch.Elapsed.TotalSeconds
-                : throw new IOException($"{verb} failed in {root}");
+            var (watch, passes) = (Stopwatch.StartNew(), 0);
+            do
+            {
+                workers.ForEach(worker => worker.StandardInput.WriteLine($"{verb} {root}/{worker.Id}"));
+                passes += workers.TrueForAll(worker => worker.StandardOutput.ReadLine() == "done")
+                    ? 1
+                    : throw new IOException($"{verb} failed in {root}");
+            }
+            while (verb == "stat" && watch.Elapsed < RepeatStatsFor);
+
+            return passes * workers.Count * FileWorker.Files / watch.Elapsed.TotalSeconds;
         });
     }
 }
