@@ -1,3 +1,4 @@
+using Bwmms.MdtCache;
 using Bwmms.Storage;
 
 namespace Bwmms.Benchmarks;
@@ -9,18 +10,27 @@ internal static class BalancerComparisons
 
     public static async Task RunAsync()
     {
+        await CompareAsync("ranges", new Ranges(Ranges.DefaultSize));
+        await CompareAsync("single keys", new Ranges(1));
+    }
+
+    private static async Task CompareAsync(string what, Ranges ranges)
+    {
         using var scratch = new Scratch();
         using var redis = await Redis.StartAsync(scratch);
-        using var balancer = await Service.StartBwmmsAsync("balancer", "--store", scratch.StoreUrl, "--grant-size", "1");
+        using var balancer = await Service.StartBwmmsAsync("balancer", "--store", scratch.StoreUrl, "--grant-size", $"{ranges.Size}");
         using var store = StoreUrl.Open(scratch.StoreUrl, create: false);
         using var server = await BareServer.JoinAsync(store, balancer.Address);
 
         // First, while both tables are small.
         redis.SetNew(1);
-        var (ours, theirs) = await Race.RatesAsync(() => server.AskAboutNewKeys(1), () => redis.Get(1));
-        Race.Print("Balancer, one round trip", "Redis GET", 1e6 / ours, 1e6 / theirs, "µs");
+        var (ours, theirs) = await Race.RatesAsync(() => server.AskAboutNewKeys(1, ranges), () => redis.Get(1));
+        Race.Print($"Balancer, {what}, one round trip", "Redis GET", 1e6 / ours, 1e6 / theirs, "µs");
 
-        (ours, theirs) = await Race.RatesAsync(() => server.AskAboutNewKeys(Depth), () => redis.SetNew(Depth));
-        Race.Print($"Balancer, new single-key decisions, {Depth} deep", "Redis SET NX", ours, theirs, "/s");
+        (ours, theirs) = await Race.RatesAsync(() => server.AskAboutNewKeys(Depth, ranges), () => redis.SetNew(Depth));
+        Race.Print($"Balancer, new {what}, {Depth} deep", "Redis SET NX, pipelined", ours, theirs, "/s");
+
+        (ours, theirs) = await Race.RatesAsync(() => server.AskAboutNewKeys(Depth, ranges), () => redis.SetNewAtOnce(Depth));
+        Race.Print($"Balancer, new {what}, {Depth} deep", "Redis MSETNX", ours, theirs, "/s");
     }
 }

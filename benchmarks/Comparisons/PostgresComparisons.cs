@@ -1,13 +1,12 @@
 using System.Text;
 using Bwmms.Client;
-using Bwmms.Storage;
 using Npgsql;
 
 namespace Bwmms.Benchmarks;
 
 /// <summary>
-/// One server on PostgreSQL, beside a client that talks to the same database itself, with one prepared statement for each
-/// operation. That client gets the better of two pool sizes, and its create writes no receipt and locks no directory.
+/// One server on PostgreSQL, beside a client that talks to the same database itself, with prepared statements: one for each
+/// operation, or one for a batch. That client gets its best number of connections, and its create writes no receipt and locks no directory.
 /// </summary>
 internal static class PostgresComparisons
 {
@@ -21,6 +20,14 @@ internal static class PostgresComparisons
         INSERT INTO bwmms.entries VALUES (0, $2, $1, 1, 8)
         """;
 
+    private const string StatBatch =
+        "SELECT i.* FROM bwmms.entries e JOIN bwmms.inodes i USING (ino) WHERE directory = 1 AND name = ANY ($1)";
+
+    private const string CreateBatch = """
+        WITH inode AS (INSERT INTO bwmms.inodes SELECT unnest($1), 1, 8, 420, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, '', '')
+        INSERT INTO bwmms.entries SELECT 0, unnest($2), unnest($1), 1, 8
+        """;
+
     public static async Task RunAsync()
     {
         using var postgres = new Postgres();
@@ -29,28 +36,56 @@ internal static class PostgresComparisons
         await using var client = await BwmmsClient.ConnectAsync([server.Address]);
         await Task.WhenAll(Enumerable.Range(0, Files).Select(i => client.CreateAsync($"/f{i}")));
         long made = 1L << 40;
-        await CompareAsync("Stat by name", () => client.StatAsync(AnyName()), peer => RunAsync(peer, Stat, Encoding.UTF8.GetBytes(AnyName())));
-        await CompareAsync(
-            "Durable creates",
-            () => client.CreateAsync($"g{Interlocked.Increment(ref made)}"),
-            peer => Interlocked.Increment(ref made) is var ino ? RunAsync(peer, Create, ino, Encoding.UTF8.GetBytes($"g{ino}")) : Task.CompletedTask);
 
-        async Task CompareAsync(string work, Func<Task> ours, Func<NpgsqlDataSource, Task> theirs)
+        // The planner needs statistics, which autovacuum would gather only later.
+        await using (var peer = Connect(connections: 1))
         {
-            List<(double Ours, double Theirs)> results = [];
-            foreach (int connections in (int[])[16, Depth])
-            {
-                var settings = PostgresUrl.Parse(postgres.Url);
-                (settings.MaxPoolSize, settings.MaxAutoPrepare, settings.NoResetOnClose, settings.Timeout) = (connections, 8, true, 60);
-                settings.GssEncryptionMode = GssEncryptionMode.Disable;
-                await using var peer = NpgsqlDataSource.Create(settings);
-                results.Add(await Race.RatesAsync(
-                    () => Race.InFlightAsync(Depth, 100, ours), () => Race.InFlightAsync(Depth, 30, () => theirs(peer))));
-            }
-
-            var best = results.MaxBy(result => result.Theirs);
-            Race.Print($"{work} on PostgreSQL, {Depth} in flight", "one statement for each", best.Ours, best.Theirs, "/s");
+            await RunAsync(peer, "ANALYZE");
         }
+
+        await CompareAsync("Cached stat by name", () => client.StatAsync(AnyName()), (peer, count) => count == 1
+            ? RunAsync(peer, Stat, Encoding.UTF8.GetBytes(AnyName()))
+            : RunAsync(peer, StatBatch, (object)Enumerable.Range(0, count).Select(_ => Encoding.UTF8.GetBytes(AnyName())).ToArray()));
+        await CompareAsync("Durable creates", () => client.CreateAsync($"g{Interlocked.Increment(ref made)}"), (peer, count) =>
+        {
+            long[] inos = [.. Enumerable.Range(0, count).Select(_ => Interlocked.Increment(ref made))];
+            byte[][] names = Array.ConvertAll(inos, ino => Encoding.UTF8.GetBytes($"g{ino}"));
+            return count == 1 ? RunAsync(peer, Create, inos[0], names[0]) : RunAsync(peer, CreateBatch, inos, names);
+        });
+
+        async Task CompareAsync(string work, Func<Task> ours, Func<NpgsqlDataSource, int, Task> theirs)
+        {
+            await RaceAsync("one statement for each", (Connections: 16, Batch: 1), (Connections: Depth, Batch: 1));
+            await RaceAsync("batched statements", (Connections: 1, Batch: Depth), (Connections: 2, Batch: Depth / 2));
+
+            async Task RaceAsync(string name, params (int Connections, int Batch)[] setups)
+            {
+                List<(double Ours, double Theirs)> results = [];
+                foreach (var (connections, batch) in setups)
+                {
+                    await using var peer = Connect(connections);
+                    results.Add(await Race.RatesAsync(
+                        () => Race.InFlightAsync(Depth, 100, ours),
+                        async () => batch * await Race.InFlightAsync(Depth / batch, 30, () => theirs(peer, batch))));
+                }
+
+                var best = results.MaxBy(result => result.Theirs);
+                Race.Print($"{work} on PostgreSQL, {Depth} in flight", name, best.Ours, best.Theirs, "/s");
+            }
+        }
+
+        NpgsqlDataSource Connect(int connections) => NpgsqlDataSource.Create(new NpgsqlConnectionStringBuilder
+        {
+            Host = "127.0.0.1",
+            Port = new Uri(postgres.Url).Port,
+            Username = "bwmms",
+            Database = "postgres",
+            MaxPoolSize = connections,
+            MaxAutoPrepare = 8,
+            NoResetOnClose = true,
+            Timeout = 60,
+            GssEncryptionMode = GssEncryptionMode.Disable,
+        });
     }
 
     private static string AnyName() => $"f{Random.Shared.Next(Files)}";

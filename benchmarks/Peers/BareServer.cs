@@ -32,12 +32,13 @@ internal sealed class BareServer(Socket socket) : IDisposable
         return server;
     }
 
-    public long AskAboutNewKeys(int count)
+    public long AskAboutNewKeys(int count, Ranges ranges)
     {
         var questions = new Ask[count];
         for (int i = 0; i < count; i++)
         {
-            questions[i] = new Ask(new InodeKey(++_lastIno, 1), Intent.Place, InodeKey.Root);
+            _lastIno += (ulong)ranges.Size;
+            questions[i] = new Ask(ranges.AreOn ? ranges.Of(_lastIno) : new InodeKey(_lastIno, 1), Intent.Place, InodeKey.Root);
         }
 
         for (int answered = Call<Orders>(FrameKind.Notice, new Asks([], questions)).Items.Count; answered < count;)

@@ -31,6 +31,20 @@ internal sealed class Redis(Service service) : IDisposable
         return count;
     }
 
+    /// <summary>One command, as the balancer gets one message. It sets all the keys or none.</summary>
+    public long SetNewAtOnce(int count)
+    {
+        Utf8.TryWrite(_buffer, $"*{1 + (2 * count)}\r\n$6\r\nMSETNX\r\n", out int length);
+        for (int i = 0; i < count; i++)
+        {
+            Utf8.TryWrite(_buffer.AsSpan(length), $"$10\r\n{_keys++:D10}\r\n$1\r\n1\r\n", out int written);
+            length += written;
+        }
+
+        Exchange(length, replyLines: 1);
+        return _buffer.AsSpan().StartsWith(":1"u8) ? count : throw new IOException("Redis refused new keys");
+    }
+
     public long Get(int count)
     {
         int length = 0;
