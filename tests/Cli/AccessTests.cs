@@ -1,7 +1,5 @@
 using System.Net;
 using System.Net.Sockets;
-using System.Security.Cryptography;
-using System.Security.Cryptography.X509Certificates;
 using Bwmms.Cli;
 using Bwmms.Client;
 using Bwmms.MdtCache;
@@ -101,16 +99,8 @@ public sealed class AccessTests : IDisposable
     /// <summary>Writes a certificate with its key, and beside it the root that signed it.</summary>
     private string Issue(string name, IPAddress address)
     {
-        using ECDsa rootKey = ECDsa.Create(ECCurve.NamedCurves.nistP256), key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
-        var (from, to, names) = (DateTimeOffset.UtcNow.AddHours(-1), DateTimeOffset.UtcNow.AddHours(1), new SubjectAlternativeNameBuilder());
-        names.AddIpAddress(address);
-        using var root = new CertificateRequest($"CN={name} root", rootKey, HashAlgorithmName.SHA256)
-        {
-            CertificateExtensions = { X509BasicConstraintsExtension.CreateForCertificateAuthority() },
-        }.CreateSelfSigned(from, to);
-        using var leaf = new CertificateRequest($"CN={name}", key, HashAlgorithmName.SHA256) { CertificateExtensions = { names.Build() } }
-            .Create(root, from, to, [1]);
-        _scratch.Write(name + ".ca", root.ExportCertificatePem());
-        return _scratch.Write(name, $"{leaf.ExportCertificatePem()}\n{key.ExportPkcs8PrivateKeyPem()}");
+        var (root, certificate, key) = Certificates.Issue(name, address);
+        _scratch.Write(name + ".ca", root);
+        return _scratch.Write(name, $"{certificate}\n{key}");
     }
 }

@@ -87,32 +87,24 @@ public class OperationsTests
     [Fact]
     public async Task A_full_disk_gives_ENOSPC_keeps_serving_and_loses_nothing_acknowledged()
     {
-        Programs.RequireRoot("to mount a small disk");
         using var scratch = new Scratch();
-        (await Programs.RunAsync("/", "mount", "-t", "tmpfs", "-o", "size=12m", "small", scratch.Root)).Succeeded();
-        try
+        await using var disk = await SmallDisk.MountAsync(scratch.Root);
+        int made;
+        using (var server = await ServerProcess.StartAsync("up", "--data", scratch.Root))
         {
-            int made;
-            using (var server = await ServerProcess.StartAsync("up", "--data", scratch.Root))
-            {
-                await using var client = await BwmmsClient.ConnectAsync([server.Address]);
-                made = await FillAsync(client, 0);
+            await using var client = await BwmmsClient.ConnectAsync([server.Address]);
+            made = await FillAsync(client, 0);
 
-                // Something else takes the last of the room.
-                Assert.Throws<IOException>(() => File.WriteAllBytes(scratch["other"], new byte[12 << 20]));
-                Assert.Equal(Errno.ENOSPC, await Refusal.OfAsync(client.CreateAsync("/one more")));
-                Assert.Equal(made, (await client.StatAsync("/")).Size);
-                File.Delete(scratch["other"]);
-                await Task.WhenAll(Enumerable.Range(0, 500).Select(i => client.UnlinkAsync($"/{i}")));
-                await client.CreateAsync("/one more");
-            }
+            // Something else takes the last of the room.
+            Assert.Throws<IOException>(() => File.WriteAllBytes(scratch["other"], new byte[SmallDisk.Bytes]));
+            Assert.Equal(Errno.ENOSPC, await Refusal.OfAsync(client.CreateAsync("/one more")));
+            Assert.Equal(made, (await client.StatAsync("/")).Size);
+            File.Delete(scratch["other"]);
+            await Task.WhenAll(Enumerable.Range(0, 500).Select(i => client.UnlinkAsync($"/{i}")));
+            await client.CreateAsync("/one more");
+        }
 
-            Assert.Equal(made - 500 + 1, (await Tool.RunAsync("fsck", "--store", "sqlite:" + scratch["store.db"], "--json")).Json.Number("entries"));
-        }
-        finally
-        {
-            await Programs.RunAsync("/", "umount", scratch.Root);
-        }
+        Assert.Equal(made - 500 + 1, (await Tool.RunAsync("fsck", "--store", "sqlite:" + scratch["store.db"], "--json")).Json.Number("entries"));
 
         static async Task<int> FillAsync(BwmmsClient client, int made)
         {
