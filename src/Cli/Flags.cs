@@ -3,7 +3,6 @@ using System.Globalization;
 using Bwmms.BalancerServer;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
-using Bwmms.Storage;
 
 namespace Bwmms.Cli;
 
@@ -119,19 +118,6 @@ internal static class Flags
     public static string MakeDirectory(Option<string> option, ParseResult parsed) =>
         Secrets.Read(option, parsed.GetValue(option)!, path =>
             File.Exists(path) ? throw new IOException("it is not a directory") : Directory.CreateDirectory(path).FullName);
-
-    /// <summary>A store that cannot be opened is unreadable input.</summary>
-    public static IOpenStore OpenStore(string url, bool create)
-    {
-        try
-        {
-            return StoreUrl.Open(url, create);
-        }
-        catch (StoreException error)
-        {
-            throw new UsageException(error.Message);
-        }
-    }
 
     private static string PlacementNames => string.Join(", ", Enum.GetValues<PlacementPolicy>().Select(BalancerServer.Placement.NameOf));
 

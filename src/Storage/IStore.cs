@@ -6,6 +6,13 @@ namespace Bwmms.Storage;
 /// The store that all servers share. Each call is one linearizable transaction, and a write is durable when it
 /// returns. Any call may throw <see cref="StoreException"/>; a write that throws may have happened, or may yet happen.
 /// </summary>
+/// <remarks>
+/// A write that throws may even be visible and then be lost, as when a standby that never got it is promoted. So calls are of two kinds.
+/// A <b>confirmed</b> call returns only when all that it could see is durable. These are every write, whatever its result, and the
+/// reads of the roster, of receipts and of tended inodes, by which a process learns of another's writes.
+/// The other reads are <b>plain</b>. They are safe because only an inode's host makes them: it knows which of its own batches are in
+/// doubt, and it became the host after the last one's batches were confirmed, or after a confirmed fence.
+/// </remarks>
 internal interface IStore : IMembershipStore
 {
     ValueTask<InodeRow?> ReadInodeAsync(ulong ino);

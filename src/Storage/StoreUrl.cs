@@ -7,8 +7,8 @@ internal static class StoreUrl
     public static string ForSqlite(string path) => SqliteScheme + path;
 
     /// <exception cref="StoreException">The URL, or what it names, cannot be used.</exception>
-    public static IOpenStore Open(string url, bool create) =>
-        PostgresUrl.Matches(url) ? new PostgresStore(url, create)
+    public static IOpenStore Open(string url, bool create, StoreOptions? options = null) =>
+        PostgresUrl.Matches(url) ? new PostgresStore(url, create, options)
         : url.StartsWith(SqliteScheme, StringComparison.Ordinal) && url.Length > SqliteScheme.Length
             ? new SqliteStore(Path.GetFullPath(url[SqliteScheme.Length..]), create)
 

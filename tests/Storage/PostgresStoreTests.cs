@@ -1,6 +1,7 @@
 using System.Security.Cryptography;
 using Bwmms.MdtCache;
 using Bwmms.Storage;
+using Npgsql;
 
 namespace Bwmms.Tests;
 
@@ -24,12 +25,12 @@ public sealed class PostgresStoreTests(SharedPostgres postgres) : StoreContract,
         uint id = await _store.JoinAsync("host:1", TimeSpan.FromSeconds(5));
         await using var fencer = _server.Connect(_url);
         await fencer.OpenAsync();
-        PostgresBulk.Run(fencer, $"BEGIN; SET search_path = bwmms; SELECT end_writer({id})");
+        Run(fencer, $"BEGIN; SET search_path = bwmms; SELECT end_writer({id})");
         var commit = _store.CommitAsync(new WriteBatch(id, 1)).AsTask();
         await Eventually.HoldsAsync(async () => await _server.RunAsync("SELECT count(*) FROM pg_locks WHERE NOT granted") is > 0L);
 
         Assert.True(await _store.RenewAsync(id));
-        PostgresBulk.Run(fencer, "COMMIT");
+        Run(fencer, "COMMIT");
         Assert.Equal(CommitResult.Fenced, await commit);
     }
 
@@ -39,7 +40,7 @@ public sealed class PostgresStoreTests(SharedPostgres postgres) : StoreContract,
         uint id = await _store.JoinAsync("host:1", TimeSpan.FromSeconds(5));
         await using var writer = _server.Connect(_url);
         await writer.OpenAsync();
-        PostgresBulk.Run(writer, $"BEGIN; UPDATE bwmms.writers SET last_batch = 1 WHERE incarnation = {id}");
+        Run(writer, $"BEGIN; UPDATE bwmms.writers SET last_batch = 1 WHERE incarnation = {id}");
         await Eventually.HoldsAsync(async () =>
             await _server.RunAsync($"SELECT wait_event FROM pg_stat_activity WHERE pid = {writer.ProcessID}") is "ClientRead");
 
@@ -111,5 +112,11 @@ public sealed class PostgresStoreTests(SharedPostgres postgres) : StoreContract,
     {
         _store?.Dispose();
         return default;
+    }
+
+    private static void Run(NpgsqlConnection connection, string sql)
+    {
+        using var command = new NpgsqlCommand(sql, connection);
+        command.ExecuteNonQuery();
     }
 }

@@ -8,7 +8,9 @@ namespace Bwmms.Tests;
 internal sealed class PostgresServer : IDisposable
 {
     private readonly Scratch _scratch = new();
+    private string[] _command;
     private Process? _process;
+    private string? _frozen;
     private int _databases;
 
     public int Port { get; } = Programs.FreePort();
@@ -16,7 +18,12 @@ internal sealed class PostgresServer : IDisposable
     /// <summary>Reaches it from any network namespace.</summary>
     public string SocketUrl => $"postgres://bwmms@/postgres?host={_scratch.Root}&port={Port}";
 
-    private string Data => _scratch["data"];
+    public string SocketFolder => _scratch.Root;
+
+    public string Data => _scratch["data"];
+
+    /// <summary>PostgreSQL and PgBouncer refuse to run as root.</summary>
+    public static string[] Unprivileged => Environment.IsPrivilegedProcess ? ["setpriv", "--reuid=nobody", "--regid=65534", "--clear-groups"] : [];
 
     /// <summary>With a <paramref name="primary"/> it is a standby. <paramref name="prefix"/> is a command to start it under.</summary>
     public static async Task<PostgresServer> StartAsync(PostgresServer? primary = null, string address = "127.0.0.1", string[]? prefix = null)
@@ -26,22 +33,16 @@ internal sealed class PostgresServer : IDisposable
         try
         {
             string root = server._scratch.Root;
-            if (Environment.IsPrivilegedProcess)
-            {
-                (await Programs.RunAsync(root, "chown", "nobody", root)).Succeeded();
-            }
-
+            await HandOverAsync(root);
             string[] make = primary is null
                 ? [Path.Join(bin, "initdb"), "-D", server.Data, "-U", "bwmms", "-A", "trust", "-N", "--no-locale"]
                 : [Path.Join(bin, "pg_basebackup"), "-D", server.Data, "-U", "bwmms", "-h", primary._scratch.Root, "-p", $"{primary.Port}",
                     "-RN", "-c", "fast"];
             (await Programs.RunAsync(root, [.. Unprivileged, .. make])).Succeeded();
             await File.AppendAllTextAsync(Path.Join(server.Data, "pg_hba.conf"), "host all all samenet trust\n");
-            string[] run = [.. prefix ?? [], .. Unprivileged, Path.Join(bin, "postgres"), "-D", server.Data, "-p", $"{server.Port}", "-k",
+            server._command = [.. prefix ?? [], .. Unprivileged, Path.Join(bin, "postgres"), "-D", server.Data, "-p", $"{server.Port}", "-k",
                 root, "-h", address];
-            server._process = Process.Start(new ProcessStartInfo(run[0], run[1..]) { WorkingDirectory = root, RedirectStandardError = true })!;
-            var log = server._process.StandardError.ReadToEndAsync();
-            await Eventually.HoldsAsync(async () => server._process.HasExited ? throw new IOException(await log) : await server.AnswersAsync());
+            await server.RestartAsync();
             return server;
         }
         catch
@@ -51,6 +52,34 @@ internal sealed class PostgresServer : IDisposable
         }
     }
 
+    /// <summary>Gives a file or a folder to the user that the servers run as.</summary>
+    public static async Task HandOverAsync(string path)
+    {
+        if (Environment.IsPrivilegedProcess)
+        {
+            (await Programs.RunAsync("/", "chown", "-R", "nobody", path)).Succeeded();
+        }
+    }
+
+    /// <summary>Kills it if it is running, and starts it on the same data and port.</summary>
+    public async Task RestartAsync()
+    {
+        Kill();
+        _process?.Dispose();
+        _process = Process.Start(new ProcessStartInfo(_command[0], _command[1..]) { WorkingDirectory = _scratch.Root, RedirectStandardError = true });
+        var log = _process.StandardError.ReadToEndAsync();
+        await Eventually.HoldsAsync(async () => _process.HasExited ? throw new IOException(await log) : await AnswersAsync());
+    }
+
+    public async Task SetAsync(string setting, string value)
+    {
+        await RunAsync($"ALTER SYSTEM SET {setting} = '{value}'");
+        await RunAsync("SELECT pg_reload_conf()");
+        await UntilAsync($"current_setting('{setting}') = '{value}'");
+    }
+
+    public Task UntilAsync(string condition) => Eventually.HoldsAsync(async () => await RunAsync($"SELECT {condition}") is true);
+
     public async Task<string> NewDatabaseAsync()
     {
         string name = $"test{Interlocked.Increment(ref _databases)}";
@@ -58,8 +87,11 @@ internal sealed class PostgresServer : IDisposable
         return $"postgres://bwmms@127.0.0.1:{Port}/{name}";
     }
 
-    public NpgsqlConnection Connect(string? url = null) =>
-        new(new NpgsqlConnectionStringBuilder(PostgresUrl.Parse(url ?? SocketUrl).ConnectionString) { Pooling = false }.ToString());
+    public NpgsqlConnection Connect(string? url = null)
+    {
+        var settings = new PostgresSettings(url ?? SocketUrl, environment: _ => null);
+        return new(settings.SourceFor(settings.Addresses[0]).ConnectionString + ";Pooling=false;Timeout=60");
+    }
 
     public async Task<object?> RunAsync(string sql, string? url = null)
     {
@@ -70,28 +102,43 @@ internal sealed class PostgresServer : IDisposable
     }
 
     /// <summary>PostgreSQL's immediate shutdown: a crash, but one that leaves no shared memory behind.</summary>
-    public void Kill()
+    public void Kill() => End("QUIT");
+
+    /// <summary>PostgreSQL's fast shutdown, after which it needs no recovery.</summary>
+    public void ShutDown() => End("INT");
+
+    /// <summary>Stops all its processes, as a machine that hangs: connections are accepted, and nothing is answered.</summary>
+    public async Task FreezeAsync()
     {
-        if (_process is { HasExited: false })
-        {
-            Programs.Signal(_process, "QUIT");
-            _process.WaitForExit();
-        }
+        _frozen = $"{_process.Id} {await RunAsync("SELECT string_agg(pid::text, ' ') FROM pg_stat_activity WHERE pid <> pg_backend_pid()")}";
+        await Programs.RunAsync("/", "sh", "-c", $"kill -STOP {_frozen}");
     }
 
     public void Dispose()
     {
+        if (_frozen is not null)
+        {
+            Process.Start("sh", ["-c", $"kill -CONT {_frozen}"]).WaitForExit();
+        }
+
         Kill();
         _process?.Dispose();
         _scratch.Dispose();
     }
 
-    private static string[] Unprivileged => Environment.IsPrivilegedProcess ? ["setpriv", "--reuid=nobody", "--regid=65534", "--clear-groups"] : [];
-
     private static string FindPrograms() => Directory.Exists("/usr/lib/postgresql")
         && Directory.GetFiles("/usr/lib/postgresql", "initdb", SearchOption.AllDirectories).Max() is { } debians
             ? Path.GetDirectoryName(debians)
             : Path.GetDirectoryName(Programs.Require("initdb"));
+
+    private void End(string signal)
+    {
+        if (_process is { HasExited: false })
+        {
+            Programs.Signal(_process, signal);
+            _process.WaitForExit();
+        }
+    }
 
     private async Task<bool> AnswersAsync()
     {

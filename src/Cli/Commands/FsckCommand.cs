@@ -11,7 +11,7 @@ internal static class FsckCommand
         var command = new Command("fsck", "Check the store, which may be in use; nothing is changed") { url, json };
         command.SetAction(parsed =>
         {
-            using var store = Flags.OpenStore(parsed.GetValue(url)!, create: false);
+            using var store = new StoreOpener(terminal, CancellationToken.None).OpenReadOnly(parsed.GetValue(url)!);
             var report = Fsck.Check(store);
             if (parsed.GetValue(json))
             {

@@ -113,7 +113,9 @@ internal sealed class ReplayCommand
         ParseResult parsed, List<RunSetup> setups, Trace trace, RunSettings settings, ProgressLine progress, CancellationToken stop)
     {
         var balancer = new BalancerOptions { Rebalance = parsed.GetValue(_rebalance), RebalanceAtPercent = parsed.GetValue(_rebalanceAt) };
-        var local = new LocalRun(trace, settings, parsed.GetValue(_store), parsed.GetValue(_hostedShare), balancer, parsed.GetValue(_verify));
+        var stores = new StoreOpener(_terminal, stop);
+        var local = new LocalRun(
+            stores, trace, settings, parsed.GetValue(_store), parsed.GetValue(_hostedShare), balancer, parsed.GetValue(_verify));
         bool canRepeat = local.StoreUrl is null || !trace.HasChanges;
         if (setups.Count > 1 && !canRepeat)
         {

@@ -16,14 +16,15 @@ internal static class StoreCommand
         var copy = new Command("copy", "Copy a stopped file system to another store, of either kind") { from, to, live };
         copy.SetAction(async (parsed, stop) =>
         {
-            using var source = Flags.OpenStore(parsed.GetValue(from)!, create: false);
+            var stores = new StoreOpener(terminal, stop);
+            using var source = stores.OpenReadOnly(parsed.GetValue(from)!);
             if (!parsed.GetValue(live) && await IsRunningAsync(source, stop))
             {
                 throw new IOException(
                     "servers are running on FROM, and what they change from now on would be left behind: stop them, or give --live");
             }
 
-            using var target = Flags.OpenStore(parsed.GetValue(to)!, create: true);
+            using var target = stores.OpenOrCreate(parsed.GetValue(to)!);
             using (var snapshot = source.OpenSnapshot())
             {
                 if (target.Id == source.Id || !target.TryImport(snapshot))

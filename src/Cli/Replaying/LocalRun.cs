@@ -7,14 +7,15 @@ using Microsoft.Extensions.Logging;
 namespace Bwmms.Cli;
 
 /// <summary>A replay on a cluster that is started for it, and on a temporary store unless <paramref name="StoreUrl"/> names one.</summary>
-internal sealed record LocalRun(Trace Trace, RunSettings Settings, string? StoreUrl, double HostedShare, BalancerOptions Balancer, bool Verify)
+internal sealed record LocalRun(
+    StoreOpener Stores, Trace Trace, RunSettings Settings, string? StoreUrl, double HostedShare, BalancerOptions Balancer, bool Verify)
 {
     public async Task<RunResult> RunAsync(RunSetup setup, ProgressListener progress, CancellationToken stop)
     {
         var scratch = StoreUrl is null ? Directory.CreateTempSubdirectory("bwmms-replay-") : null;
         try
         {
-            using var store = Flags.OpenStore(StoreUrl ?? Storage.StoreUrl.ForSqlite(Path.Join(scratch!.FullName, "store.db")), create: true);
+            using var store = Stores.OpenOrCreate(StoreUrl ?? Storage.StoreUrl.ForSqlite(Path.Join(scratch!.FullName, "store.db")));
             return await RunAsync(setup, store, progress, stop) with { Eviction = setup.Eviction };
         }
         finally

@@ -4,23 +4,22 @@ namespace Bwmms.Storage;
 
 internal sealed class PostgresSnapshot : SqlSnapshot<PostgresRow>
 {
-    private readonly NpgsqlConnection _connection;
+    private readonly BulkTransaction _transaction;
 
-    public PostgresSnapshot(NpgsqlConnection connection)
+    public PostgresSnapshot(PostgresSettings settings, PostgresProbe server, StoreOptions options)
     {
-        _connection = connection;
-        PostgresBulk.Run(connection, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY");
-        NextIno = (ulong)(long)PostgresBulk.Run(connection, "SELECT next_ino FROM cluster")!;
+        _transaction = new BulkTransaction(settings, server, options, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY");
+        NextIno = (ulong)(long)_transaction.Run("SELECT next_ino FROM cluster")!;
     }
 
-    public override void Dispose() => _connection.Dispose();
+    public override void Dispose() => _transaction.Dispose();
 
     protected override IEnumerable<T> Scan<T>(string sql, Func<PostgresRow, T> map)
     {
-        using var command = new NpgsqlCommand(sql, _connection);
-        using var reader = PostgresPool.Translate(() => command.ExecuteReader());
+        using var command = new NpgsqlCommand(sql, _transaction.Connection);
+        using var reader = _transaction.Translate(() => command.ExecuteReader());
         Func<bool> next = reader.Read;
-        while (PostgresPool.Translate(next))
+        while (_transaction.Translate(next))
         {
             yield return map(new PostgresRow(reader));
         }

@@ -3,8 +3,8 @@ using Bwmms.MdtCache;
 namespace Bwmms.Storage;
 
 /// <summary>
-/// The store in a PostgreSQL database, which servers on many machines can share. Membership has connections of its own,
-/// and a short timeout, so that a lease is renewed beside any load and soon after a failover.
+/// The store in a PostgreSQL database, which servers on many machines can share. Each call names the kind of statement that
+/// <see cref="IStore"/> asks of it, and <see cref="PrimaryFollower"/> sends it to the primary.
 /// </summary>
 internal sealed class PostgresStore : IOpenStore
 {
@@ -13,31 +13,38 @@ internal sealed class PostgresStore : IOpenStore
 
     private const string InTerm = "EXISTS (SELECT FROM cluster WHERE term = $1 FOR SHARE)";
 
-    private readonly PostgresPool _membership;
-    private readonly PostgresPool _reads;
-    private readonly PostgresPool _writes;
-    private readonly PostgresPool _bulk;
+    private readonly PostgresSettings _settings;
+    private readonly StoreOptions _options;
+    private readonly PrimaryFollower _primary;
+    private readonly PostgresCalls _reads;
+    private readonly PostgresCalls _confirmedReads;
+    private readonly PostgresCalls _writes;
+    private readonly PostgresCalls _membership;
+    private readonly PostgresCalls _roster;
+    private readonly PostgresCalls _pins;
 
-    public PostgresStore(string url, bool create)
+    public PostgresStore(string url, bool create, StoreOptions? options = null)
     {
-        var settings = PostgresUrl.Parse(url);
+        _options = options ?? new();
         try
         {
-            _membership = new PostgresPool(settings, size: 3, timeoutSeconds: 2);
-            _reads = new PostgresPool(settings, size: 8, timeoutSeconds: 10);
-            _writes = new PostgresPool(settings, size: 4, timeoutSeconds: 30);
-            _bulk = new PostgresPool(settings, size: 0, timeoutSeconds: 0);
-            using var connection = _bulk.Open();
-            Id = PostgresBulk.Prepare(connection, create);
+            _settings = new PostgresSettings(url, _options.Environment);
+            _primary = new PrimaryFollower(_settings, FindStore(create), _options);
         }
-        catch (Exception error) when (PostgresPool.IsTrouble(error) || error is ArgumentException or FormatException or OverflowException)
+        catch (StoreException error)
         {
-            string cause = PostgresPool.IsTrouble(error) ? PostgresPool.Translate(error).Message : "expected postgres://USER@HOST:PORT/DATABASE";
-            throw new StoreException($"cannot open the store: {cause}", error);
+            throw new StoreException($"cannot open the store: {error.Message}", error);
         }
+
+        _reads = new PostgresCalls(_primary, Lane.Reads, StatementKind.PlainRead);
+        _confirmedReads = new PostgresCalls(_primary, Lane.Reads, StatementKind.ConfirmedRead);
+        _writes = new PostgresCalls(_primary, Lane.Writes, StatementKind.Write);
+        _membership = new PostgresCalls(_primary, Lane.Membership, StatementKind.Write);
+        _roster = new PostgresCalls(_primary, Lane.Membership, StatementKind.ConfirmedRead);
+        _pins = new PostgresCalls(_primary, Lane.Membership, StatementKind.PlainRead);
     }
 
-    public ulong Id { get; }
+    public ulong Id => _primary.Server.Store!.Id;
 
     public ValueTask<InodeRow?> ReadInodeAsync(ulong ino) =>
         _reads.OneAsync(SqlStore.SelectInodes + " WHERE ino = $1", SqlStore.ToInode, (long)ino);
@@ -57,13 +64,13 @@ internal sealed class PostgresStore : IOpenStore
         "SELECT idx, hash FROM chunks WHERE ino = $1 AND version = $2 AND idx >= $3 ORDER BY idx LIMIT $4",
         SqlStore.ToChunk, (long)ino, (long)version, first, limit);
 
-    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) => _reads.AllAsync(
+    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) => _confirmedReads.AllAsync(
         "SELECT ino, generation, beat FROM inodes WHERE beat > 0 AND ino > $1 ORDER BY ino LIMIT $2", SqlStore.ToTended, (long)afterIno, limit);
 
     public ValueTask<Space> ReadSpaceAsync() =>
         _reads.OneAsync("SELECT pg_database_size(current_database())", row => new Space(row.GetInt64(0), NominalFreeBytes));
 
-    public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) => _reads.OneAsync(
+    public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) => _confirmedReads.OneAsync(
         """
         SELECT ''::bytea FROM clients WHERE client = $1 AND floor > $2 UNION ALL
         SELECT results[array_position(sequences, $2)] FROM receipts WHERE client = $1 AND highest >= $2 AND $2 = ANY (sequences)
@@ -122,16 +129,20 @@ internal sealed class PostgresStore : IOpenStore
 
     public ValueTask<int> CollectGarbageAsync(int limit) => _writes.OneAsync("SELECT collect_garbage($1)", row => (int)row.GetInt64(0), (long)limit);
 
-    public IStoreSnapshot OpenSnapshot() => PostgresPool.Translate(() => new PostgresSnapshot(_bulk.Open()));
+    public IStoreSnapshot OpenSnapshot() => new PostgresSnapshot(_settings, _primary.Server, _options);
 
-    public bool TryImport(IStoreSnapshot source) => PostgresPool.Translate(() =>
+    public bool TryImport(IStoreSnapshot source)
     {
-        using var connection = _bulk.Open();
-        return PostgresBulk.TryImport(connection, source);
-    });
+        using var transaction = new BulkTransaction(_settings, _primary.Server, _options);
+        return PostgresBulk.TryImport(transaction, source);
+    }
 
-    public async ValueTask<Roster> ReadRosterAsync() => SqlStore.Join(
-        await _membership.AllAsync(SqlStore.SelectRoster, SqlStore.ToRosterPart), await _membership.AllAsync(SqlStore.SelectPins, SqlStore.ToPin));
+    public async ValueTask<Roster> ReadRosterAsync()
+    {
+        // The pins come first, so that the one confirmation covers them too.
+        var pins = await _pins.AllAsync(SqlStore.SelectPins, SqlStore.ToPin);
+        return SqlStore.Join(await _roster.AllAsync(SqlStore.SelectRoster, SqlStore.ToRosterPart), pins);
+    }
 
     public ValueTask<uint> JoinAsync(string address, TimeSpan lease) => _membership.OneAsync(
         """
@@ -169,5 +180,34 @@ internal sealed class PostgresStore : IOpenStore
             "INSERT INTO pins VALUES ($1, $2, $3, $4) ON CONFLICT (ino) DO UPDATE SET (generation, address, path) = ($2, $3, $4) RETURNING 1",
             (long)pin.Key.Ino, (long)pin.Key.Generation, pin.Address, pin.Path);
 
-    public void Dispose() => Array.ForEach([_membership, _reads, _writes, _bulk], pool => pool.Dispose());
+    public void Dispose() => _primary.Dispose();
+
+    /// <summary>Finds the primary, lays the store out there if it is absent, and checks its format.</summary>
+    private PostgresProbe FindStore(bool create)
+    {
+        var found = new PrimaryFinder(_settings).FindAsync(inUse: null, objection: _ => null).WaitAsync(_options.Stop).GetAwaiter().GetResult();
+        var server = found.Primary ?? throw new StoreException(string.Join("; ", found.Failures));
+        if (server.Store is null && create)
+        {
+            using (var transaction = new BulkTransaction(_settings, server, _options))
+            {
+                PostgresBulk.LayOut(transaction);
+            }
+
+            server = PostgresProbe.RunAsync(_settings, server.Address).GetAwaiter().GetResult();
+        }
+        else if (server.IsPooled)
+        {
+            // A pooler that allows no transactions says so now, and not at every call.
+            new BulkTransaction(_settings, server, _options).Dispose();
+        }
+
+        return server.Store?.Format switch
+        {
+            PostgresBulk.FormatVersion => server,
+            null => throw new StoreException($"database {server.Database} has no BWMMS store"),
+            var format => throw new StoreException(
+                $"database {server.Database} has store format {format}, and this release reads format {PostgresBulk.FormatVersion}: upgrade bwmms"),
+        };
+    }
 }

@@ -2,115 +2,102 @@ using Npgsql;
 
 namespace Bwmms.Storage;
 
-internal readonly struct PostgresRow(NpgsqlDataReader reader) : ISqlRow
-{
-    public bool IsNull(int column) => reader.IsDBNull(column);
-
-    public long GetInt64(int column) => reader.GetInt64(column);
-
-    public byte[] GetBytes(int column) => reader.GetFieldValue<byte[]>(column);
-
-    public string GetString(int column) => reader.GetString(column);
-}
-
-/// <summary>Connections to the primary, wherever that is now. Each call is one statement and one transaction.</summary>
+/// <summary>Connections to one server. A caller never waits past its timeout, whatever that server does.</summary>
 internal sealed class PostgresPool : IDisposable
 {
-    private const int MaxTries = 5;
-
     private readonly NpgsqlDataSource _source;
+    private readonly TimeSpan _connectTimeout;
 
-    /// <summary>With a size of 0 no connection is kept.</summary>
-    public PostgresPool(NpgsqlConnectionStringBuilder url, int size, int timeoutSeconds)
+    /// <summary>With a size of 0 no connection is kept. <paramref name="sessionSetup"/> is run on each new one.</summary>
+    public PostgresPool(PostgresSettings settings, PostgresAddress address, int size = 0, string? sessionSetup = null)
     {
-        var settings = new NpgsqlConnectionStringBuilder(url.ConnectionString)
+        (Address, _connectTimeout) = (address, settings.ConnectTimeout);
+        var source = settings.SourceFor(address);
+        var options = source.ConnectionStringBuilder;
+        (options.Pooling, options.MaxPoolSize, options.NoResetOnClose, options.Enlist) = (size > 0, Math.Max(size, 1), true, false);
+
+        // UseAsync has the timeout. After a cancel the driver is to hang up, and not wait for the answer.
+        (options.CommandTimeout, options.CancellationTimeout) = (0, -1);
+        if (sessionSetup is not null)
         {
-            Pooling = size > 0,
-            MaxPoolSize = Math.Max(size, 1),
-            CommandTimeout = timeoutSeconds,
+            // Prepared statements, like settings, need a session that lasts.
+            (options.MaxAutoPrepare, options.AutoPrepareMinUsages) = (64, 1);
+            source.UsePhysicalConnectionInitializer(_ => throw new NotSupportedException("Connections are opened by OpenAsync."), async connection =>
+            {
+                using var setup = new NpgsqlCommand(sessionSetup, connection) { CommandTimeout = options.Timeout };
+                await setup.ExecuteNonQueryAsync().ConfigureAwait(false);
+            });
+        }
 
-            // A commit that is cancelled while it waits for a standby becomes visible without it, so a timeout only hangs up.
-            CancellationTimeout = -1,
-            TargetSessionAttributes = url.Host!.Contains(',', StringComparison.Ordinal) ? "primary" : null,
-            HostRecheckSeconds = 1,
-            MaxAutoPrepare = 64,
-            AutoPrepareMinUsages = 1,
-            NoResetOnClose = true,
-            Enlist = false,
-            GssEncryptionMode = GssEncryptionMode.Disable,
-
-            // Every query has an index, but a plan that is made while a table is empty would scan it for good.
-            Options = @"-c search_path=bwmms -c synchronous_commit=on -c default_transaction_isolation=read\ committed "
-                + "-c plan_cache_mode=force_generic_plan -c enable_seqscan=off -c jit=off",
-        };
-        _source = new NpgsqlDataSourceBuilder(settings.ConnectionString).ConfigureTypeLoading(types => types.EnableTypeLoading(false)).Build();
+        _source = source.ConfigureTypeLoading(types => types.EnableTypeLoading(false)).Build();
     }
 
-    public static bool IsTrouble(Exception error) => error is NpgsqlException or TimeoutException or ObjectDisposedException or IOException
-        or System.Net.Sockets.SocketException;
+    public PostgresAddress Address { get; }
 
-    public static StoreException Translate(Exception error) => error is PostgresException refusal
-        ? new($"PostgreSQL: {refusal.MessageText}", error) { IsFull = refusal.SqlState == PostgresErrorCodes.DiskFull }
-        : new($"PostgreSQL: {error.Message}{(error.InnerException is { } cause ? $" ({cause.GetBaseException().Message})" : "")}", error);
-
-    public static T Translate<T>(Func<T> call)
+    public async Task<NpgsqlConnection> OpenAsync()
     {
+        // The driver's own timeout does not cover the TLS handshake.
+        using var timeout = new CancellationTokenSource(_connectTimeout);
         try
         {
-            return call();
+            return await _source.OpenConnectionAsync(timeout.Token).ConfigureAwait(false);
         }
-        catch (Exception error) when (IsTrouble(error))
+        catch (OperationCanceledException)
         {
-            throw Translate(error);
+            throw PostgresErrors.At(Address, $"no connection within {_connectTimeout.TotalSeconds} s");
+        }
+        catch (Exception error)
+        {
+            // The driver reads certificates, keys and passwords for each connection, and lets every error of that through as it is.
+            throw PostgresErrors.Translate(Address, error);
         }
     }
 
-    public NpgsqlConnection Open() => _source.OpenConnection();
-
-    public async ValueTask<IReadOnlyList<T>> AllAsync<T>(string sql, Func<PostgresRow, T> map, params object[] arguments)
+    /// <exception cref="TimeoutException">The work took too long, and may yet take effect.</exception>
+    /// <exception cref="OperationCanceledException">It was abandoned, and may yet take effect.</exception>
+    public async Task<T> UseAsync<T>(Func<NpgsqlConnection, CancellationToken, Task<T>> work, TimeSpan timeout, CancellationToken abandon)
     {
-        for (int tries = 1; ; tries++)
+        var cancel = new CancellationTokenSource();
+        var running = RunAsync(await OpenAsync().ConfigureAwait(false), work, cancel.Token);
+        try
         {
-            try
-            {
-                return await QueryAsync(sql, map, arguments).ConfigureAwait(false);
-            }
-            catch (PostgresException error) when (
-                error.SqlState is PostgresErrorCodes.SerializationFailure or PostgresErrorCodes.DeadlockDetected && tries < MaxTries)
-            {
-                // It was rolled back whole, and PostgreSQL asks for another try.
-            }
-            catch (Exception error) when (IsTrouble(error))
-            {
-                // If the connection was lost, only the caller can find out whether a write happened.
-                throw Translate(error);
-            }
+            return await running.WaitAsync(timeout, abandon).ConfigureAwait(false);
+        }
+        catch (Exception error) when (error is TimeoutException or OperationCanceledException)
+        {
+            // A process that waits for a standby does not notice a hang-up, so without a cancel they would use up max_connections.
+            // Npgsql sends it with blocking calls, which a frozen server keeps waiting, so it gets a thread of its own.
+            new Thread(() => Cancel(cancel)) { IsBackground = true, Name = "bwmms cancel" }.Start();
+            throw;
         }
     }
-
-    public async ValueTask<T?> OneAsync<T>(string sql, Func<PostgresRow, T> map, params object[] arguments) =>
-        await AllAsync(sql, map, arguments).ConfigureAwait(false) is [var first, ..] ? first : default;
-
-    public ValueTask<bool> AnyAsync(string sql, params object[] arguments) => OneAsync(sql, _ => true, arguments);
 
     public void Dispose() => _source.Dispose();
 
-    private async Task<List<T>> QueryAsync<T>(string sql, Func<PostgresRow, T> map, object[] arguments)
+    private static void Cancel(CancellationTokenSource cancel)
     {
-        using var command = _source.CreateCommand(sql);
-        command.Parameters.AddRange(Array.ConvertAll(arguments, value => new NpgsqlParameter { Value = value }));
-        var reader = await command.ExecuteReaderAsync().ConfigureAwait(false);
-        await using (reader.ConfigureAwait(false))
+        try
         {
-            List<T> rows = [];
-            while (await reader.ReadAsync().ConfigureAwait(false))
-            {
-                rows.Add(map(new PostgresRow(reader)));
-            }
+            cancel.Cancel();
+        }
+        catch (AggregateException)
+        {
+            // The connection was closed under the driver's feet, and its caller has been told of the timeout.
+        }
+    }
 
-            // The transaction commits after its last row, and an error there must not be lost.
-            await reader.NextResultAsync().ConfigureAwait(false);
-            return rows;
+    private async Task<T> RunAsync<T>(NpgsqlConnection connection, Func<NpgsqlConnection, CancellationToken, Task<T>> work, CancellationToken cancel)
+    {
+        try
+        {
+            await using (connection.ConfigureAwait(false))
+            {
+                return await work(connection, cancel).ConfigureAwait(false);
+            }
+        }
+        catch (Exception error) when (PostgresErrors.IsTrouble(error))
+        {
+            throw PostgresErrors.Translate(Address, error);
         }
     }
 }

@@ -1,75 +1,72 @@
-using Npgsql;
+using System.Text.RegularExpressions;
 
 namespace Bwmms.Storage;
 
-/// <summary>Reads libpq's form of URL. No message repeats a value, since any of them may be a misplaced password.</summary>
-internal static class PostgresUrl
+/// <summary>Takes libpq's form of URL apart. No message repeats a value, since any of them may be a misplaced password.</summary>
+internal static partial class PostgresUrl
 {
-    private static readonly Dictionary<string, string?> Keywords = new()
-    {
-        ["host"] = "Host",
-        ["port"] = "Port",
-        ["user"] = "Username",
-        ["password"] = "Password",
-        ["passfile"] = "Passfile",
-        ["dbname"] = "Database",
-        ["sslmode"] = "SSL Mode",
-        ["sslrootcert"] = "Root Certificate",
-        ["sslcert"] = "SSL Certificate",
-        ["sslkey"] = "SSL Key",
-        ["connect_timeout"] = "Timeout",
-        ["application_name"] = "Application Name",
-        ["target_session_attrs"] = null,
-    };
-
     public static bool Matches(string url) =>
         url.StartsWith("postgres://", StringComparison.Ordinal) || url.StartsWith("postgresql://", StringComparison.Ordinal);
 
-    public static NpgsqlConnectionStringBuilder Parse(string url)
+    /// <summary>The parameters that the URL sets. One in the query replaces the same one before it.</summary>
+    public static Dictionary<string, string> Read(string url)
     {
-        var (location, query) = Split(url[(url.IndexOf("//", StringComparison.Ordinal) + 2)..], '?');
-        int at = location.LastIndexOf('@');
+        var (location, query) = SplitOffQuery(url[(url.IndexOf("//", StringComparison.Ordinal) + 2)..]);
+        int at = EndOfCredentials(location);
         var (user, password) = Split(location[..Math.Max(at, 0)], ':');
-        var (hosts, database) = Split(location[(at + 1)..], '/');
-        var settings = new NpgsqlConnectionStringBuilder
-        {
-            Host = Value(hosts) ?? "localhost",
-            Username = Value(user),
-            Password = Value(password),
-            Database = Value(database),
-            ApplicationName = "bwmms",
-            Timeout = 3,
-        };
+        var (authority, database) = Split(location[(at + 1)..], '/');
+        var hosts = Array.ConvertAll(authority.Split(','), SplitOffPort);
+        (string Name, string Value)[] parts =
+        [
+            ("user", user), ("password", password), ("dbname", database),
+            ("host", string.Join(',', hosts.Select(host => host.Name))),
+            ("port", Array.Exists(hosts, host => host.Port.Length > 0) ? string.Join(',', hosts.Select(host => host.Port)) : ""),
+        ];
+        var parameters = parts.Where(part => part.Value.Length > 0).ToDictionary(part => part.Name, part => Uri.UnescapeDataString(part.Value));
         foreach (var (name, value) in query.Split('&', StringSplitOptions.RemoveEmptyEntries).Select(pair => Split(pair, '=')))
         {
-            Set(settings, name, name == "sslmode" ? value.Replace("-", "", StringComparison.Ordinal) : Value(value));
+            parameters[PostgresParameters.IsKnown(name) ? name : throw PostgresParameters.Unknown("the store URL")] = Uri.UnescapeDataString(value);
         }
 
-        return settings;
+        return parameters;
     }
 
-    private static void Set(NpgsqlConnectionStringBuilder settings, string name, string? value)
-    {
-        if (!Keywords.TryGetValue(name, out string? keyword))
-        {
-            throw new StoreException($"the store URL has an unknown parameter; these are known: {string.Join(", ", Keywords.Keys)}");
-        }
+    /// <summary>Splits <c>name:port</c> or <c>[address]:port</c>. A bare IPv6 address has no port.</summary>
+    public static (string Name, string Port) SplitOffPort(string host) =>
+        Bracketed().Match(host) is { Success: true } match ? (match.Groups[1].Value, match.Groups[2].Value)
+        : host.Count(letter => letter == ':') == 1 ? Split(host, ':')
+        : (host, "");
 
-        try
+    /// <summary>A question mark is part of the password if it comes before the credentials end, and no parameter follows it.</summary>
+    private static (string Location, string Query) SplitOffQuery(string text)
+    {
+        for (int mark = text.IndexOf('?'); mark >= 0; mark = text.IndexOf('?', mark + 1))
         {
-            if (keyword is not null)
+            string query = text[(mark + 1)..];
+            if (text.AsSpan(0, mark).Contains('/') || !query.Contains('@') || PostgresParameters.IsKnown(Split(query, '=').Before))
             {
-                settings[keyword] = value;
+                return (text[..mark], query);
             }
         }
-        catch (ArgumentException)
-        {
-            throw new StoreException($"the store URL has a bad value for {name}");
-        }
+
+        return (text, "");
     }
 
-    private static string? Value(string text) => text.Length == 0 ? null : Uri.UnescapeDataString(text);
+    /// <summary>libpq looks no further than the first slash. Release 0.1.0 took a password with a slash in it, so that is looked for too.</summary>
+    private static int EndOfCredentials(string location)
+    {
+        var (authority, path) = Split(location, '/');
+        int at = authority.LastIndexOf('@');
+        bool hasSlashInPassword = path.Contains('@') && (path.Contains('/') || !Hosts().IsMatch(authority[(at + 1)..]));
+        return hasSlashInPassword ? location.LastIndexOf('@') : at;
+    }
 
     private static (string Before, string After) Split(string text, char mark) =>
         text.Split(mark, 2) is [var before, var after] ? (before, after) : (text, "");
+
+    [GeneratedRegex(@"^\[([^\]]+)\](?::(.*))?$")]
+    private static partial Regex Bracketed();
+
+    [GeneratedRegex(@"^(?>(\[[^\]]+\]|[^:,]*)(:[0-9]+)?(,|$))+$")]
+    private static partial Regex Hosts();
 }

@@ -1,0 +1,97 @@
+using Npgsql;
+
+namespace Bwmms.Storage;
+
+/// <summary>The store that a database has. Its schema is <c>public</c> if release 0.1.0 laid it out through a pooler.</summary>
+internal sealed record FoundStore(string Schema, long Format, ulong Id);
+
+/// <summary>What a server says of itself, from which <see cref="PrimaryFinder"/> decides whether to use it.</summary>
+internal sealed record PostgresProbe(PostgresAddress Address)
+{
+    /// <summary>Tells one run of a server from any other, whatever address it is reached by.</summary>
+    public const string StartedAtSql = "(extract(epoch FROM pg_postmaster_start_time()) * 1000000)::bigint";
+
+    private const string Sql = $"""
+        SELECT pg_backend_pid(), current_database()::text, {StartedAtSql},
+          CASE WHEN pg_is_in_recovery() THEN 0 ELSE ('x' || left(pg_walfile_name(pg_current_wal_lsn()), 8))::bit(32)::bigint END,
+          (coalesce(pg_last_wal_replay_lsn(), pg_current_wal_lsn()) - '0/0')::bigint,
+          current_setting('synchronous_standby_names') <> '', current_setting('fsync') = 'on',
+          CASE WHEN EXISTS (SELECT FROM pg_tables WHERE schemaname = 'bwmms') THEN 'bwmms'
+            WHEN to_regnamespace('bwmms') IS NOT NULL
+              AND EXISTS (SELECT FROM pg_proc WHERE proname = 'commit_batch' AND pronamespace = to_regnamespace('public')) THEN 'public' END
+        """;
+
+    public required string Database { get; init; }
+
+    public long StartedAtUs { get; init; }
+
+    /// <summary>Each promotion begins a higher one. It is 0 for a standby.</summary>
+    public long Timeline { get; init; }
+
+    /// <summary>
+    /// How much of the log this run inherited from earlier ones: where its promotion or crash recovery ended. After a clean
+    /// start PostgreSQL does not tell, and this is the present end of the log.
+    /// </summary>
+    public long InheritedLsn { get; init; }
+
+    public bool WaitsForStandby { get; init; }
+
+    public bool SyncsToDisk { get; init; }
+
+    /// <summary>A pooler such as PgBouncer is between, and may give each transaction another session.</summary>
+    public bool IsPooled { get; init; }
+
+    public FoundStore? Store { get; init; }
+
+    public bool IsStandby => Timeline == 0;
+
+    public static async Task<PostgresProbe> RunAsync(PostgresSettings settings, PostgresAddress address)
+    {
+        using var pool = new PostgresPool(settings, address);
+        try
+        {
+            return await pool.UseAsync((connection, cancel) => AskAsync(connection, address, cancel), settings.ConnectTimeout, default)
+                .ConfigureAwait(false);
+        }
+        catch (TimeoutException)
+        {
+            throw PostgresErrors.At(address, $"no answer within {settings.ConnectTimeout.TotalSeconds} s");
+        }
+    }
+
+    public bool IsSameRunAs(PostgresProbe other) => (StartedAtUs, Timeline) == (other.StartedAtUs, other.Timeline);
+
+    private static async Task<PostgresProbe> AskAsync(NpgsqlConnection connection, PostgresAddress address, CancellationToken cancel)
+    {
+        var (probe, schema) = await OneAsync(Sql, row => (
+            new PostgresProbe(address)
+            {
+                // A pooler makes up the process id that it greets with, since it must be the one to receive a cancel.
+                IsPooled = row.GetInt32(0) != connection.ProcessID,
+                Database = row.GetString(1),
+                StartedAtUs = row.GetInt64(2),
+                Timeline = row.GetInt64(3),
+                InheritedLsn = row.GetInt64(4),
+                WaitsForStandby = row.GetBoolean(5),
+                SyncsToDisk = row.GetBoolean(6),
+            },
+            row.IsDBNull(7) ? null : row.GetString(7))).ConfigureAwait(false);
+        return schema is null ? probe : probe with
+        {
+            Store = await OneAsync($"SELECT format, id FROM {schema}.cluster", row => new FoundStore(schema, row.GetInt64(0), (ulong)row.GetInt64(1)))
+                .ConfigureAwait(false),
+        };
+
+        async Task<T> OneAsync<T>(string sql, Func<NpgsqlDataReader, T> map)
+        {
+            using var command = new NpgsqlCommand(sql, connection);
+            var reader = await command.ExecuteReaderAsync(cancel).ConfigureAwait(false);
+            await using (reader.ConfigureAwait(false))
+            {
+                return await reader.ReadAsync(cancel).ConfigureAwait(false)
+                    ? map(reader)
+                    : throw PostgresErrors.At(address, "the store is damaged: it has no cluster row");
+            }
+        }
+    }
+}
