@@ -10,8 +10,19 @@ internal static class StoreUrl
     public static IOpenStore Open(string url, bool create, StoreOptions? options = null) =>
         PostgresUrl.Matches(url) ? new PostgresStore(url, create, options)
         : url.StartsWith(SqliteScheme, StringComparison.Ordinal) && url.Length > SqliteScheme.Length
-            ? new SqliteStore(Path.GetFullPath(url[SqliteScheme.Length..]), create)
+            ? new SqliteStore(PathOf(url[SqliteScheme.Length..]), create, options?.IsReadOnly ?? false)
 
         // The text is not repeated, since a URL of another kind may hold a password.
         : throw new StoreException("the store URL must have the form sqlite:PATH or postgres://USER@HOST/DATABASE");
+
+    /// <summary>Other programs take settings in such a URL. Release 0.1.0 made files with those names, so one that exists is opened.</summary>
+    private static string PathOf(string text)
+    {
+        string name = Path.GetFileName(text);
+        bool looksLikeSettings = name.StartsWith(":memory:", StringComparison.Ordinal) || text.StartsWith("file:", StringComparison.Ordinal)
+            || name.Contains('?') || (name.Contains(';') && name.Contains('='));
+        return looksLikeSettings && !File.Exists(text)
+            ? throw new StoreException("what follows sqlite: is only the path of a file; it cannot be :memory: or a file: URI, or have parameters")
+            : Path.GetFullPath(text);
+    }
 }

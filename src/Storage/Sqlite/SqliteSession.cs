@@ -30,6 +30,11 @@ internal sealed class SqliteSession : IDisposable
         }
     }
 
+    public string RealPath => raw.sqlite3_db_filename(_connection.Handle, "main").utf8_to_string();
+
+    /// <summary>SQLite opens a file that may not be written read-only, without a word.</summary>
+    public bool IsReadOnly => raw.sqlite3_db_readonly(_connection.Handle, "main") == 1;
+
     public bool InTransaction => raw.sqlite3_get_autocommit(_connection.Handle) == 0;
 
     /// <summary>

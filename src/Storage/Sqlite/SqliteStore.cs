@@ -10,28 +10,20 @@ namespace Bwmms.Storage;
 /// </summary>
 internal sealed class SqliteStore : IOpenStore
 {
-    private readonly string _path;
+    private readonly SqliteFile _file;
     private readonly SqliteWriter _writer;
     private readonly DiskReserve _reserve;
     private readonly ConcurrentStack<SqliteSession> _idleReaders = new();
     private volatile bool _disposed;
 
-    public SqliteStore(string path, bool create)
+    public SqliteStore(string path, bool create, bool isReadOnly = false)
     {
-        _path = path;
-        if (Directory.Exists(path) || !(create ? Directory.Exists(Path.GetDirectoryName(path)) : File.Exists(path)))
-        {
-            string cause = Directory.Exists(path) ? "it is a directory" : create ? "its directory does not exist" : "no such file";
-            throw new StoreException($"cannot open the store {path}: {cause}");
-        }
-
         SqliteSession? session = null;
         try
         {
-            session = new SqliteSession(path, create ? SqliteOpenMode.ReadWriteCreate : SqliteOpenMode.ReadWrite);
-            SqliteSchema.Prepare(session, path, create);
+            _file = new SqliteFile(path, create, isReadOnly, out session);
             Id = (ulong)(session.Number("SELECT id FROM cluster") ?? throw new StoreException($"{path} is damaged: it has no cluster row"));
-            _reserve = new DiskReserve(path, session);
+            _reserve = new DiskReserve(_file.RealPath, session);
         }
         catch (Exception error) when (error is SqliteException or StoreException)
         {
@@ -39,7 +31,7 @@ internal sealed class SqliteStore : IOpenStore
             throw error as StoreException ?? new StoreException($"cannot open the store {path}: {error.Message}", error);
         }
 
-        _writer = new SqliteWriter(session) { OnFull = _reserve.MakeRoom };
+        _writer = new SqliteWriter(session) { OnFull = _reserve.MakeRoom, RequireInPlace = _file.RequireInPlace };
     }
 
     public ulong Id { get; }
@@ -58,7 +50,7 @@ internal sealed class SqliteStore : IOpenStore
     public ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit) =>
         Read(session => SqliteContents.ReadHashes(session, ino, version, first, limit));
 
-    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) => Read<IReadOnlyList<TendedInode>>(session =>
+    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) => ConfirmedRead<IReadOnlyList<TendedInode>>(session =>
     [
         .. session.All(
             "SELECT ino, generation, beat FROM inodes INDEXED BY tended WHERE beat > 0 AND ino > ?1 ORDER BY ino LIMIT ?2",
@@ -77,7 +69,7 @@ internal sealed class SqliteStore : IOpenStore
     public ValueTask<bool> PinAsync(PinRow pin) => _writer.Write(session => SqliteNamespace.Pin(session, pin));
 
     public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) =>
-        Read(session => SqliteNamespace.ReadReceipt(session, client, sequence));
+        ConfirmedRead(session => SqliteNamespace.ReadReceipt(session, client, sequence));
 
     public async ValueTask<CommitResult> CommitAsync(WriteBatch batch)
     {
@@ -102,7 +94,7 @@ internal sealed class SqliteStore : IOpenStore
 
     public IStoreSnapshot OpenSnapshot() => Translate(() => new SqliteSnapshot(NewReader()));
 
-    public ValueTask<Roster> ReadRosterAsync() => Read(session =>
+    public ValueTask<Roster> ReadRosterAsync() => ConfirmedRead(session =>
         SqlStore.Join([.. session.All(SqlStore.SelectRoster, SqlStore.ToRosterPart)], [.. session.All(SqlStore.SelectPins, SqlStore.ToPin)]));
 
     public ValueTask<uint> JoinAsync(string address, TimeSpan lease) => _writer.Write(
@@ -155,7 +147,14 @@ internal sealed class SqliteStore : IOpenStore
     private ValueTask<bool> UpdateMembership(string sql, params SqliteArgument[] arguments) =>
         _writer.Write(session => session.Execute(sql, arguments) > 0, urgent: true);
 
-    private SqliteSession NewReader() => _disposed ? throw new StoreException("the store is closed") : new(_path, SqliteOpenMode.ReadWrite);
+    private SqliteSession NewReader() => _disposed ? throw new StoreException("the store is closed") : _file.OpenSession();
+
+    private ValueTask<T> ConfirmedRead<T>(Func<SqliteSession, T> query) => Read(session =>
+    {
+        var result = query(session);
+        _file.RequireInPlace();
+        return result;
+    });
 
     private ValueTask<T> Read<T>(Func<SqliteSession, T> query) => new(Translate(() =>
     {

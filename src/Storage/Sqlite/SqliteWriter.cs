@@ -38,6 +38,9 @@ internal sealed class SqliteWriter : IDisposable
     /// <summary>Runs on the writer's thread, outside any transaction.</summary>
     public Action<SqliteSession>? OnFull { get; init; }
 
+    /// <summary>Throws if the file has gone. It runs after each commit, and before, so that a file that was moved away stays as it was.</summary>
+    public Action? RequireInPlace { get; init; }
+
     public ValueTask<T> Write<T>(Func<SqliteSession, T> work, bool urgent = false, bool resumesInline = false)
     {
         var job = new Job<T>(work, resumesInline);
@@ -105,8 +108,10 @@ internal sealed class SqliteWriter : IDisposable
                 TakeJobs(jobs);
             }
 
+            RequireInPlace?.Invoke();
             jobs.ForEach(job => job.Run(_session));
             _session.Execute("COMMIT");
+            RequireInPlace?.Invoke();
             return null;
         }
         catch (Exception error) when (error is SqliteException or TimeoutException or StoreException or IOException)
