@@ -96,6 +96,10 @@ internal sealed class Router(Incarnation self)
         return await self.Table.AcquireAsync(inquiry);
     }
 
+    /// <summary>A version that does not exist is an answer: the walk found its file, and would only find it again.</summary>
+    private static bool MustWalkAgain(FsRequest request, Message outcome) =>
+        outcome is not FsReply { StaleKey.Version: > 0 } && PathWalk.LostItsWay(request, outcome);
+
     private async ValueTask<Message> AttemptAsync(Journey journey)
     {
         try
@@ -107,7 +111,7 @@ internal sealed class Router(Incarnation self)
             }
 
             var outcome = await TraverseAsync(journey);
-            for (int restarts = 0; PathWalk.LostItsWay(journey.Request, outcome); restarts++)
+            for (int restarts = 0; MustWalkAgain(journey.Request, outcome); restarts++)
             {
                 outcome = restarts < MaxRestarts && !journey.Deadline.HasPassed
                     ? await TraverseAsync(journey)

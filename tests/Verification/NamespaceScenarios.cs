@@ -96,6 +96,13 @@ public class NamespaceScenarios
     }, seeds: 2);
 
     [Fact]
+    public void A_path_with_a_version_that_does_not_exist_gets_ESTALE() => Run(Shape(), s =>
+    {
+        s.Make(1, "/f");
+        Assert.All([s.Clients[0], s.Caching()], client => s.Do(client, Stat("/f") with { File = new() { Version = 1 } }, Errno.ESTALE));
+    }, seeds: 2);
+
+    [Fact]
     public void A_first_try_that_is_overtaken_by_a_refused_retry_never_takes_effect() => Run(Shape(), s =>
     {
         s.Make(0, "/f");
