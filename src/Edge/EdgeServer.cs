@@ -126,10 +126,15 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     {
         bool isForOwner = request is { Source.Path.IsEmpty: true, Keeps.Count: 0, File.Mark: 0 }
             and ({ IsChange: false } or { Operation: FsOperation.Open });
-        return isForOwner && Peers.Ring.OwnerOf(request.Source.Start) is var owner && owner != Address
-            && await Peers.CallAsync(owner, new Forward(DistrustHint: false, request), deadline.AtMost(deadline.Remaining / 2)) is FsReply reply
-            ? reply
-            : await ServeAsync(request);
+        string owner = isForOwner ? Peers.Ring.OwnerOf(request.Source.Start) : Address;
+        if (owner == Address)
+        {
+            return await ServeAsync(request);
+        }
+
+        // If the owner is silent its copy may still land, so the one that is sent from here is a retry.
+        return await Peers.CallAsync(owner, new Forward(DistrustHint: false, request), deadline.AtMost(deadline.Remaining / 2)) as FsReply
+            ?? await ServeAsync(request.AsRetry());
     }
 
     private ValueTask<Message> ServeAsync(FsRequest request)

@@ -197,6 +197,27 @@ public class SiteScenarios
     }, seeds: 5);
 
     [Fact]
+    public void An_open_that_was_passed_to_another_edge_does_not_land_after_it_has_been_refused() => Run(Shape(servers: 1), s =>
+    {
+        var (file, first) = (s.Make(0, "/f"), s.Cluster.AddEdge(new()));
+        s.Cluster.AddEdge(new() { Join = [first.Address] });
+        s.World.RunFor(Lease * 2);
+        var owner = s.Cluster.Edges.Single(edge => edge.Address == first.Edge!.Peers.Ring.OwnerOf(file));
+        var other = s.Cluster.Edges.Single(edge => edge != owner);
+
+        // The edge gives up on the owner and sends the open itself, which finds no room. The owner gets its copy afterwards.
+        s.Network.Cut(other.Name, owner.Name);
+        s.Network.Weather = new() { StoreFullChance = 1 };
+        var open = s.Cluster.AddClient([other.Address], cache: null).Send(FsRequest.For(FsOperation.Open, file));
+        s.World.RunFor(Lease * 0.4);
+        s.Network.Weather = new();
+        s.Network.MendAll();
+        s.World.RunFor(Lease);
+
+        Assert.Equal(Errno.Ok, s.Reply(open).Errno);
+    }, seeds: 5);
+
+    [Fact]
     public void Extreme_offsets_and_times_do_a_dirty_file_no_harm() => Run(Shape(), s =>
     {
         var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(new()));
