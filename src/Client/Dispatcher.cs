@@ -200,11 +200,14 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
 
             // From an edge, every other edge comes before the first server.
             var named = members.Servers.Select(server => server.Address).ToList();
-            _edges = members.Front == Front.Servers || _edges.Count > 0 && !_edges.Contains(connection.Address) ? _edges
-                : [.. named.Prepend(connection.Address).Distinct()];
+            bool isPastEdges = _edges.Count > 0 && !_edges.Contains(connection.Address);
+            _edges = members.Front == Front.Servers || isPastEdges ? _edges : [.. named.Prepend(connection.Address).Distinct()];
             _addresses = [.. _edges.Union(given).Union(named).Union(members.Behind.Select(server => server.Address))];
-            (Lease, Front) = (members.LeaseMs > 0 ? TimeSpan.FromMilliseconds(members.LeaseMs) : Lease, members.Front);
-            if (_edges.Count > 0 && !_edges.Contains(connection.Address) && !_seeksEdge)
+            Lease = members.LeaseMs > 0 ? TimeSpan.FromMilliseconds(members.LeaseMs) : Lease;
+
+            // A client that has gone past its edges may still have locks and held writes there, so their rules go on applying.
+            Front = isPastEdges && Front > members.Front ? Front : members.Front;
+            if (isPastEdges && !_seeksEdge)
             {
                 _seeksEdge = true;
                 node.Spawn(SeekEdgeAsync);

@@ -77,7 +77,8 @@ internal sealed class CacheOrders(EdgeServer edge)
         {
             await edge.Site.DoubtAsync(file);
         }
-        else if (order.Action == CacheAction.Sync || (order.Action == CacheAction.Delete && (file.Mode == LockMode.X || file.Marks is not null)))
+        else if (order.Action == CacheAction.Sync
+            || (order.Action == CacheAction.Delete && (file.Mode == LockMode.X || edge.Cache.Syncs.IsMarked(file))))
         {
             // Dirty data is never dropped.
             errno = FsReply.From(await edge.Site.SyncAsync(FsRequest.For(FsOperation.Sync, file.Key))).Errno;

@@ -35,6 +35,38 @@ public class CloseToOpenScenarios
     });
 
     [Fact]
+    public void A_close_waits_for_a_sync_that_is_under_way() => Run(Shape(servers: 1), s =>
+    {
+        var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(CloseToOpen));
+        var client = s.Caching(address: edge.Address);
+        var (synced, closed) = (s.Open(client, file), s.Open(client, file));
+        s.Write(client, file, "text");
+        s.Network.Cut(edge.Name, "s0");
+        s.World.After(Lease / 4, s.Network.MendAll);
+        client.Do(() => synced.SyncAsync().AsTask());
+        s.World.RunFor(Lease / 10);
+
+        Assert.Equal((Errno.Ok, "text"), (s.On(client, closed.FlushAsync), s.Stored(file)));
+    });
+
+    [Fact]
+    public void A_close_stores_even_when_the_client_has_gone_past_its_edge() => Run(Shape(servers: 1), s =>
+    {
+        var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(CloseToOpen));
+        var client = s.Caching(address: edge.Address);
+        var open = s.Open(client, file);
+        s.Write(client, file, "text");
+
+        // One request is too slow at the edge, and is tried again at the server. The lock on the file stays at the edge.
+        s.Network.Cut(edge.Name, "s0");
+        s.Do(client, Requests.Plain(FsOperation.ReadSpace, "/"));
+        s.Network.MendAll();
+        s.World.RunFor(Lease / 10);
+
+        Assert.Equal((Errno.Ok, "text"), (s.On(client, open.FlushAsync), s.Stored(file)));
+    });
+
+    [Fact]
     public void A_chown_of_a_file_that_has_grown_elsewhere_does_not_end_the_edge() => Run(Shape(), s =>
     {
         var (file, site) = (s.Make(0, "/f"), s.Caching(Off, s.Cluster.AddEdge(CloseToOpen).Address));

@@ -29,6 +29,9 @@ internal sealed class Syncs(ClientCache cache)
         file.Users += _marked.Add(file) ? 1 : 0;
     }
 
+    /// <summary>An edge holds writes to it that may not be durable. That stays true until the sync that asks for them has ended.</summary>
+    public bool IsMarked(CachedFile file) => _marked.Contains(file);
+
     /// <summary>What has been lost shows in the file's losses, and not in the result.</summary>
     public async ValueTask<Errno> SyncAsync(CachedFile file)
     {
