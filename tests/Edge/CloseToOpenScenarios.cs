@@ -67,6 +67,23 @@ public class CloseToOpenScenarios
     });
 
     [Fact]
+    public void The_TTL_counts_from_the_question_however_slow_the_answer_is() => Run(Shape(servers: 1), s =>
+    {
+        var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(new() { Ttl = Lease }));
+        var site = s.Caching(Off, edge.Address);
+        s.Network.Cut("s0", edge.Name);
+        var slow = site.Send(Stat(file));
+        s.World.RunFor(Lease / 100);
+        s.Do(0, Chown(file, 7));
+        s.World.RunFor(Lease * 0.4);
+        s.Network.MendAll();
+        Assert.Equal(0u, s.Reply(slow).Attributes!.Uid);
+
+        s.World.RunFor(Lease * 0.7);
+        Assert.Equal(7u, s.Do(site, Stat(file)).Attributes!.Uid);
+    });
+
+    [Fact]
     public void A_chown_of_a_file_that_has_grown_elsewhere_does_not_end_the_edge() => Run(Shape(), s =>
     {
         var (file, site) = (s.Make(0, "/f"), s.Caching(Off, s.Cluster.AddEdge(CloseToOpen).Address));

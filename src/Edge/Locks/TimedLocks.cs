@@ -28,7 +28,7 @@ internal sealed class TimedLocks : LockHolder
     protected override void Ask(HeldLock held, LockRequest request, string address) => Node.Spawn(async () =>
     {
         var file = (CachedFile)held;
-        long epoch = file.Epoch;
+        var (epoch, asked) = (file.Epoch, Node.Clock.GetTimestamp());
         var (found, more) = (await ReadAsync(FsOperation.Stat, held.Key), new FsReply(Errno.Ok));
         if (found.Attributes is { Kind: InodeKind.Symlink } or { Kind: InodeKind.Directory, Size: > 0 and <= LockGrant.MaxEntries })
         {
@@ -39,14 +39,19 @@ internal sealed class TimedLocks : LockHolder
         bool hasChanged = file.Stored is not null && file.Stored.ChangeTimeNs != attributes?.ChangeTimeNs;
         GiveBack(held, hasChanged ? LockMode.None : LockMode.X);
 
+        // The TTL counts from the question, since the answer may be that old. One that is only a little late still serves those who wait.
+        var (ttl, age) = (_ttlOf(held.Key), Node.Clock.GetElapsedTime(asked));
+        bool isFresh = age < ttl || age < Patience;
+
         // What was read may be older than a change that has passed through here meanwhile.
-        bool grants = attributes is not null && !hasChanged && file.Epoch == epoch && file.Changing == 0
+        bool grants = attributes is not null && isFresh && !hasChanged && file.Epoch == epoch && file.Changing == 0
             && (request.Mode < LockMode.X || attributes.Kind == InodeKind.File);
         var grant = new LockGrant(held.Key, request.Mode, ++_lastNumber) { Attributes = attributes, LinkText = more.Data, Entries = more.Entries };
         OnAnswer(_trust, held, request, grants ? grant : null);
         if (held.Number == grant.Number)
         {
-            _trust.Watch(held.Key, Node.NewTimer(() => GiveBack(held, held.Number == grant.Number ? LockMode.None : LockMode.X)), _ttlOf(held.Key));
+            var timer = Node.NewTimer(() => GiveBack(held, held.Number == grant.Number ? LockMode.None : LockMode.X));
+            _trust.Watch(held.Key, timer, age < ttl ? ttl - age : TimeSpan.Zero);
         }
     });
 
