@@ -10,7 +10,9 @@ internal static class Words
     {
         FsRequest request => $"{request.Operation} {For(request.Source)}{(request.HasTarget ? " " + For(request.Target) : "")}"
             + (request.File.Writer == 0 ? "" : $" back under #{request.File.Writer:x}")
-            + (request.Has(RequestFlags.Retry) ? " (retry)" : ""),
+            + (request.File.Version == 0 ? "" : $" version {request.File.Version}")
+            + (request.Operation is FsOperation.SetAdvisoryLock or FsOperation.TestAdvisoryLock ? " " + For(request.File.Lock) : "")
+            + (request.Flags == RequestFlags.None ? "" : $" ({request.Flags})"),
         FsReply { Attributes: { } inode } reply =>
             $"{reply.Errno} {inode.Kind} {inode.Key} links={inode.LinkCount} size={inode.Size} uid={inode.Uid}",
         FsReply reply => reply.Errno.ToString(),
@@ -30,6 +32,9 @@ internal static class Words
         Failure failure => $"{failure.Code}: {failure.Reason}",
         _ => message.Type.ToString(),
     };
+
+    private static string For(AdvisoryLock wanted) =>
+        $"{wanted.Kind} {(wanted.IsFlock ? "flock" : $"{wanted.First}..{wanted.Last}")} for owner {wanted.Owner}";
 
     private static string For(WalkCursor cursor) => $"{cursor.Start}:{Encoding.UTF8.GetString(cursor.Path.Span)}";
 }

@@ -14,7 +14,7 @@ public class CloseToOpenScenarios
     public void A_change_shows_at_the_next_open_or_after_the_TTL_and_a_close_stores() => Run(Shape(), s =>
     {
         var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new() { Ttl = Lease * 10 }));
-        var client = s.Caching(address: edge.Address);
+        var client = s.CloseToOpenClient(edge);
         s.Write(s.Clients[0], file, "one");
         var open = s.Open(client, file);
         Assert.Equal("one", s.Read(client, file));

@@ -84,6 +84,14 @@ internal sealed class Scenario
     public SimClient Caching(CacheOptions? options = null, string? address = null) =>
         Cluster.AddClient(address is null ? [.. Cluster.Servers.Select(server => server.Address)] : [address], options ?? Cache);
 
+    /// <summary>A client of a close-to-open edge, whose answers need only be as fresh as that mode promises.</summary>
+    public SimClient CloseToOpenClient(SimMachine edge, CacheOptions? options = null)
+    {
+        var client = Caching(options, edge.Address);
+        new CloseToOpenSite(Network, [edge], edge.Edge!.Options.Ttl!.Value).Add(client);
+        return client;
+    }
+
     /// <summary>Runs on the client's strand.</summary>
     public T On<T>(SimClient client, Func<ValueTask<T>> work)
     {

@@ -8,21 +8,30 @@ namespace Bwmms.Tests;
 
 public class SimulatorTests
 {
-    [Fact]
-    public async Task Hundreds_of_seeds_pass_and_fire_every_transition_of_the_net()
-    {
-        var totals = (await Tool.RunAsync("simulate", "--seed", "0", "--runs", "400", "--json")).Json;
-        Assert.Equal((400, 0), (totals.Number("runs"), totals.Number("failed")));
-        Assert.Equal(Petri.PetriNet.Lifecycle.Transitions.Count,
-            totals.GetProperty("transitions").EnumerateObject().Count(fired => fired.Value.GetInt64() > 0));
-    }
-
     [Theory]
-    [InlineData(1)]
-    [InlineData(2)]
-    public void Seeds_pass_with_caches(int lockTiers) =>
-        Assert.All(Enumerable.Range(0, 100).AsParallel().Select(seed => Simulation.Run(seed, lockTiers: lockTiers)),
-            run => Assert.Null(run.Violation));
+    [InlineData(0, 400)]
+    [InlineData(1, 100)]
+    [InlineData(2, 100)]
+    public async Task Seeds_pass_and_draw_every_operation_flag_and_transition(int lockTiers, int runs)
+    {
+        var totals = (await Tool.RunAsync("simulate", "--seed", "0", "--runs", $"{runs}", "--lock-tiers", $"{lockTiers}", "--json")).Json;
+        Assert.Empty(totals.GetProperty("failures").EnumerateArray().Select(failure => failure.ToString()));
+        Assert.Equal((runs, 0), (totals.Number("runs"), totals.Number("failed")));
+
+        // Only a cache sends a last write-back, and only an edge can be close-to-open.
+        Assert.Empty(Never("operations", Enum.GetNames<FsOperation>()));
+        Assert.Equal(lockTiers == 0 ? ["None", "Last"] : ["None"], Never("requestFlags", Enum.GetNames<RequestFlags>()));
+        string[] events = ["WriteLostAtFailover", "LocksExpired", "OrphanSwept", "CloseToOpenAnswer"];
+        Assert.Equal(lockTiers < 2 ? ["CloseToOpenAnswer"] : [], Never("events", events));
+        if (lockTiers == 0)
+        {
+            Assert.Equal(Petri.PetriNet.Lifecycle.Transitions.Count,
+                totals.GetProperty("transitions").EnumerateObject().Count(fired => fired.Value.GetInt64() > 0));
+        }
+
+        string[] Never(string field, IEnumerable<string> names) =>
+            [.. names.Where(name => !totals.GetProperty(field).TryGetProperty(name, out var count) || count.GetInt64() == 0)];
+    }
 
     [Fact]
     public void A_stale_read_and_a_lost_write_are_caught()
@@ -65,6 +74,43 @@ public class SimulatorTests
         s.Cluster.History.End(s.Cluster.History.Begin(Scenario.Stat(file)), old);
     });
 
+    [Theory]
+    [InlineData(nameof(FsOperation.Read))]
+    [InlineData(nameof(FsOperation.Fingerprint))]
+    [InlineData(nameof(FsOperation.ReadExtendedAttributes))]
+    [InlineData(nameof(FsOperation.ListVersions))]
+    [InlineData(nameof(FsOperation.TestAdvisoryLock))]
+    [InlineData(nameof(FsOperation.ReadSpace))]
+    public void A_stale_answer_about_a_file_is_caught(string operation) => AssertCaught("invariant 5", s =>
+    {
+        var file = s.Make(0, "/f");
+        s.Do(0, Requests.Write(file, 1, "a"u8.ToArray()));
+        var read = FsRequest.For(Enum.Parse<FsOperation>(operation), file) with { File = new() { Length = 9, Lock = Exclusive(client: 1) } };
+        var old = s.Do(0, read);
+        s.Do(0, FsRequest.For(FsOperation.CreateVersion, file));
+        s.Do(0, Requests.Write(file, 0, "b"u8.ToArray()));
+        s.Do(0, FsRequest.For(FsOperation.SetExtendedAttribute, file) with { Data = "user.a"u8.ToArray() });
+        s.Do(0, FsRequest.For(FsOperation.SetAdvisoryLock, file) with { File = new() { Lock = Exclusive(client: 2) } });
+        s.Cluster.History.End(s.Cluster.History.Begin(read), old);
+    });
+
+    [Fact]
+    public void An_open_file_that_goes_with_its_name_is_caught() => AssertCaught("orphans", s =>
+    {
+        s.Cluster.History.Claims.Openings.Add(new(s.Clients[0], s.Make(0, "/f"), s.World.Now));
+        s.Do(1, Requests.Plain(FsOperation.Unlink, "/f"));
+    });
+
+    [Fact]
+    public void A_lock_that_a_healthy_client_loses_is_caught() => AssertCaught("advisory locks", s =>
+    {
+        // The client's cache has not been told of the open, so it renews nothing.
+        var (file, client) = (s.Make(0, "/f"), s.Clients[0]);
+        s.Do(client, FsRequest.For(FsOperation.SetAdvisoryLock, file) with { File = new() { Lock = Exclusive(client.ClientId) } });
+        s.Cluster.History.Claims.Openings.Add(new(client, file, s.World.Now) { LockedAt = s.World.Now });
+        s.World.RunFor(Scenario.Lease * 13);
+    });
+
     [Fact]
     public void A_change_that_is_acknowledged_and_not_durable_is_caught() => AssertCaught("invariant 3", s =>
         s.Cluster.History.End(s.Cluster.History.Begin(Requests.Plain(FsOperation.Unlink, "/f"), 1, 1), new FsReply(Errno.Ok)));
@@ -94,6 +140,8 @@ public class SimulatorTests
     [Fact]
     public void A_request_that_never_lets_go_is_caught() => AssertCaught("invariant 6", s =>
         s[0].Table.TryAcquire(s.Make(0, "/f"), RequestKind.Lookup, out _));
+
+    private static AdvisoryLock Exclusive(ulong client) => new(client, Kind: AdvisoryKind.Exclusive);
 
     private static void AssertCaught(string invariant, Action<Scenario> sabotage) =>
         Assert.Contains(invariant, Assert.Throws<InvalidOperationException>(() => Scenario.Run(Scenario.Shape(), sabotage, seeds: 1)).Message);

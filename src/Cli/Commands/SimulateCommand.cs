@@ -17,7 +17,7 @@ internal static class SimulateCommand
         var (seed, json) = (Flags.Number("--seed", "The first seed [default: a random one]", 0, MaxSeed), Flags.Json());
         var runs = Flags.Number("--runs", "How many seeds, counting up from the first", 1, MaxRuns).Default(1);
         var grantSize = Flags.Number("--grant-size", "Inode numbers in one grant [default: each seed picks]", 1, MdtCache.Ranges.MaxSize);
-        var tiers = Flags.Number("--lock-tiers", "1: clients cache under locks, and files have contents; 2: edges too", 0, 2).Default(0);
+        var tiers = Flags.Number("--lock-tiers", "1: clients cache under locks; 2: edges too", 0, 2).Default(0);
         var log = new Option<bool>("--log") { Description = "Print every message, commit and fault of one run" };
         var command = new Command("simulate", "Run a whole cluster under faults, from a seed, and check every invariant")
         {
@@ -70,6 +70,9 @@ internal static class SimulateCommand
         terminal.Print($"{totals.SimulatedSeconds:N0} simulated seconds, {totals.Faults:N0} faults, {totals.Answered:N0} answers checked, "
             + $"{totals.Commits:N0} changes, {totals.TimedOut:N0} timeouts");
         FiringTable.Print(terminal, totals.Transitions);
+        PrintCounts(terminal, "operations", totals.Operations);
+        PrintCounts(terminal, "request flags", totals.RequestFlags);
+        PrintCounts(terminal, "events", totals.Events);
         foreach (var failure in totals.Failures)
         {
             terminal.Print($"seed {failure.Seed} fails at {failure.AtSeconds:F6} s: {failure.Violation}");
@@ -82,6 +85,9 @@ internal static class SimulateCommand
             terminal.Complain($"to see a failure happen, run again with --seed {first.Seed} --log and the same flags but --runs");
         }
     }
+
+    private static void PrintCounts(Terminal terminal, string title, Dictionary<string, long> counts) =>
+        terminal.Print($"{title}: {string.Join(", ", counts.Select(count => $"{count.Key} {count.Value}"))}");
 
     private sealed record SeedFailure(int Seed, double AtSeconds, string Violation);
 
@@ -112,6 +118,12 @@ internal static class SimulateCommand
 
         public Dictionary<string, long> Transitions { get; } = [];
 
+        public Dictionary<string, long> Operations { get; } = [];
+
+        public Dictionary<string, long> RequestFlags { get; } = [];
+
+        public Dictionary<string, long> Events { get; } = [];
+
         public string Digest => $"{_digest:x16}";
 
         public void Add(SimulationResult run)
@@ -119,14 +131,21 @@ internal static class SimulateCommand
             (Runs, SimulatedSeconds, Faults) = (Runs + 1, SimulatedSeconds + run.Time.TotalSeconds, Faults + run.Faults);
             (Answered, Commits, TimedOut) = (Answered + run.Answered, Commits + run.Commits, TimedOut + run.TimedOut);
             _digest = (_digest * 31) + run.Digest;
-            foreach (var (name, count) in run.Firings)
-            {
-                Transitions[name] = Transitions.GetValueOrDefault(name) + count;
-            }
-
+            AddCounts(Transitions, run.Firings);
+            AddCounts(Operations, run.Operations);
+            AddCounts(RequestFlags, run.Flags);
+            AddCounts(Events, run.Events);
             if (run.Violation is not null && ++Failed <= MaxFailuresShown)
             {
                 Failures.Add(new SeedFailure(run.Seed, run.Time.TotalSeconds, run.Violation));
+            }
+        }
+
+        private static void AddCounts(Dictionary<string, long> totals, Dictionary<string, long> counts)
+        {
+            foreach (var (name, count) in counts)
+            {
+                totals[name] = totals.GetValueOrDefault(name) + count;
             }
         }
     }

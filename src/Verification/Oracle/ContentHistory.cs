@@ -10,6 +10,7 @@ namespace Bwmms.Verification;
 /// No read is stale, and no synced write is lost. A file is a few cells, and each write puts a number of its own in one.
 /// A write binds once the store has had it, or a sync has vouched for it. Whoever reads a cell after a binding write has
 /// ended must get that write or one that did not end before it began. After a sync, so must the store.
+/// A write at a close-to-open site ends for others only when it is durable, and a read there may begin in the past.
 /// </summary>
 internal sealed class ContentHistory
 {
@@ -18,6 +19,7 @@ internal sealed class ContentHistory
     private readonly SimWorld _world;
     private readonly MemoryStore _store;
     private readonly Dictionary<(InodeKey File, long Offset), Cell> _cells = [];
+    private readonly Dictionary<(InodeKey Version, long Offset), long> _frozen = [];
     private long _lastValue;
 
     public ContentHistory(SimWorld world, MemoryStore store)
@@ -25,10 +27,15 @@ internal sealed class ContentHistory
         (_world, _store) = (world, store);
         store.Applied += batch =>
         {
+            foreach (var share in batch.Contents.OfType<ShareChunks>().Where(share => share.To != 0))
+            {
+                NoteFrozen(batch, batch.Inodes[share.Ino].Key with { Version = share.To });
+            }
+
             foreach (var (at, cell) in _cells.Where(cell => batch.Contents.Exists(write => write.Ino == cell.Key.File.Ino)))
             {
                 long stored = Stored(at.File, at.Offset);
-                cell.Writes.Find(write => stored != 0 && write.Value == stored)?.Binds = true;
+                cell.Writes.Find(write => stored != 0 && write.Value == stored)?.BecomeDurable(world.Now);
             }
         };
     }
@@ -38,19 +45,44 @@ internal sealed class ContentHistory
 
     public static long ValueOf(ReadOnlySpan<byte> bytes) => bytes.Length == CellBytes ? BinaryPrimitives.ReadInt64BigEndian(bytes) : 0;
 
-    public Write BeginWrite(InodeKey file, long offset) => Add(file, offset, ++_lastValue);
+    public Write BeginWrite(InodeKey file, long offset, CloseToOpenSite? site = null) => Add(file, offset, ++_lastValue, site);
+
+    /// <summary>It writes to each cell what the version has there.</summary>
+    public List<Write> BeginRestore(InodeKey version) =>
+        [.. Offsets.Select(offset => Add(version with { Version = 0 }, offset, _frozen[(version, offset)]))];
+
+    /// <summary>Making a version reads every cell, into the store. False if the batch that made it also deleted it.</summary>
+    public bool EndFreeze(InodeKey version, TimeSpan began)
+    {
+        bool exists = Offsets.All(offset => _frozen.ContainsKey((version, offset)));
+        foreach (long offset in exists ? Offsets : [])
+        {
+            EndRead($"version {version.Version}", version with { Version = 0 }, offset, began, _frozen[(version, offset)]);
+        }
+
+        return exists;
+    }
+
+    public void EndFrozenRead(string reader, InodeKey version, long offset, long value)
+    {
+        if (value != _frozen[(version, offset)])
+        {
+            _world.Violate($"versions: {reader} had {value} at {offset} of {version}, which was made with {_frozen[(version, offset)]}");
+        }
+    }
 
     /// <summary>It writes zero to every cell that it cuts off.</summary>
     public List<Write> BeginCut(InodeKey file, long size) => [.. Offsets.Where(offset => offset >= size).Select(offset => Add(file, offset, 0))];
 
-    public void EndRead(string reader, InodeKey file, long offset, TimeSpan began, long value) =>
-        CellAt(file, offset).Reads.Add(new Read(reader, began, value));
+    /// <summary>With a <paramref name="site"/>, the read is checked against that site's own writes, which show there at once.</summary>
+    public void EndRead(string reader, InodeKey file, long offset, TimeSpan began, long value, CloseToOpenSite? site = null) =>
+        CellAt(file, offset).Reads.Add(new Read(reader, began, value, site));
 
     public void EndSync(IEnumerable<Write> vouchedFor)
     {
         foreach (var write in vouchedFor)
         {
-            write.Binds = true;
+            write.BecomeDurable(_world.Now);
             long stored = Stored(write.File, write.Offset);
             if (!CellAt(write.File, write.Offset).Writes.Exists(other => other.Value == stored && other.Ended >= write.Began))
             {
@@ -66,20 +98,29 @@ internal sealed class ContentHistory
         {
             foreach (var read in cell.Reads.Append(new Read("the store, in the end,", _world.Now, Stored(file, offset))))
             {
-                var newest = cell.Writes.Where(write => write.Binds && write.Ended < read.Began).MaxBy(write => write.Began)!;
-                if (!cell.Writes.Exists(write => write.Value == read.Value && write.Ended >= newest.Began))
+                var newest = cell.Writes.Where(write => read.Site is null || write.Site == read.Site)
+                    .Where(write => write.Binds && write.EndFor(read.Site) < read.Began).MaxBy(write => write.Began);
+                if (newest is not null && !cell.Writes.Exists(write => write.Value == read.Value && write.EndFor(read.Site) >= newest.Began))
                 {
                     throw new ViolationException(
                         $"stale read: {read.Reader} had {read.Value} at {offset} of {file} from {read.Began.TotalSeconds:F6} s, "
-                        + $"and the write of {newest.Value} had ended at {newest.Ended.TotalSeconds:F6} s");
+                        + $"and the write of {newest.Value} had ended at {newest.EndFor(read.Site).TotalSeconds:F6} s");
                 }
             }
         }
     }
 
-    private Write Add(InodeKey file, long offset, long value)
+    private void NoteFrozen(WriteBatch batch, InodeKey version)
     {
-        CellAt(file, offset).Writes.Add(new Write(file, offset, value, _world.Now));
+        if (!batch.Contents.Contains(new DropChunks(version.Ino, version.Version)))
+        {
+            Array.ForEach(Offsets, offset => _frozen[(version, offset)] = Stored(version, offset));
+        }
+    }
+
+    private Write Add(InodeKey file, long offset, long value, CloseToOpenSite? site = null)
+    {
+        CellAt(file, offset).Writes.Add(new Write(file, offset, value, _world.Now) { Site = site });
         return CellAt(file, offset).Writes[^1];
     }
 
@@ -89,7 +130,7 @@ internal sealed class ContentHistory
     private long Stored(InodeKey file, long offset)
     {
         Span<byte> bytes = stackalloc byte[CellBytes];
-        foreach (var chunk in _store.Chunks().Where(chunk => chunk.Ino == file.Ino))
+        foreach (var chunk in _store.Chunks().Where(chunk => (chunk.Ino, chunk.Version) == (file.Ino, file.Version)))
         {
             new Extent(chunk.Index * Chunk.Size, chunk.Data).CopyTo(offset, bytes);
         }
@@ -111,9 +152,19 @@ internal sealed class ContentHistory
         public TimeSpan Ended { get; set; } = TimeSpan.MaxValue;
 
         public bool Binds { get; set; }
+
+        /// <summary>The close-to-open site at which it was made.</summary>
+        public CloseToOpenSite? Site { get; init; }
+
+        /// <summary>When it returned to its writer at that site.</summary>
+        public TimeSpan Returned { get; set; } = TimeSpan.MaxValue;
+
+        public TimeSpan EndFor(CloseToOpenSite? site) => site is not null && site == Site ? Returned : Ended;
+
+        public void BecomeDurable(TimeSpan now) => (Binds, Ended) = (true, Site is not null && now < Ended ? now : Ended);
     }
 
-    private sealed record Read(string Reader, TimeSpan Began, long Value);
+    private sealed record Read(string Reader, TimeSpan Began, long Value, CloseToOpenSite? Site = null);
 
     private sealed record Cell(List<Write> Writes, List<Read> Reads);
 }

@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Storage;
@@ -13,27 +14,45 @@ internal sealed class History
 {
     private readonly SimWorld _world;
     private readonly MemoryStore _store;
+    private readonly SpaceHistory _space;
     private readonly List<ReferenceTree> _states = [ReferenceTree.Empty];
     private readonly Dictionary<(ulong Client, long Sequence), Operation> _changes = [];
     private readonly HashSet<InodeKey> _keysUsed = [];
 
-    public History(SimWorld world, MemoryStore store)
+    public History(SimWorld world, MemoryStore store, Replication replication)
     {
-        (_world, _store) = (world, store);
+        (_world, _store, _space, Claims) = (world, store, new SpaceHistory(store, replication), new ClaimAudit(world));
         store.Applied += Play;
     }
 
     public ReferenceTree Now => _states[^1];
 
-    public int Commits => _states.Count - 1;
+    public int Commits { get; private set; }
 
-    /// <summary>Names and attributes. <see cref="ContentHistory"/> has the contents.</summary>
-    public static bool Covers(FsRequest request) => request.Operation <= FsOperation.Rename;
+    public ClaimAudit Claims { get; }
 
-    public Operation Begin(FsRequest request) => new(request, Commits);
+    /// <summary>For a request whose answer must be up to date.</summary>
+    public Operation Begin(FsRequest request) => new(WithLiveKey(request), _states.Count - 1, _space.Now);
 
     /// <summary>For a change that is sent with this id.</summary>
     public Operation Begin(FsRequest request, ulong client, long sequence) => _changes[(client, sequence)] = Begin(request);
+
+    /// <summary>For a request that a close-to-open site may answer from what it has cached.</summary>
+    public Operation Begin(FsRequest request, CloseToOpenSite site, bool isCached) => Begin(request) with
+    {
+        FirstState = Math.Max(0, _states.FindLastIndex(tree => tree.Since <= _world.Now - site.OldestAnswer(isCached))),
+        Site = site,
+        OwnChanges = site.OwnChanges,
+    };
+
+    /// <summary>A cache is about to hold a write to the file, which will reach the store under no request that is known here.</summary>
+    public void NoteHeldWrite(InodeKey file)
+    {
+        if (Now.Find(file) is { Kind: InodeKind.File, HasHeldWrites: false } inode)
+        {
+            _states.Add(Now.With(inode with { HasHeldWrites = true }) with { Since = _world.Now });
+        }
+    }
 
     public void End(Operation operation, FsReply reply)
     {
@@ -41,36 +60,26 @@ internal sealed class History
         operation.WasRefused = reply.Errno != Errno.Ok;
         if (operation.Committed is { } committed)
         {
-            Require(reply.Errno == Errno.Ok && reply.Attributes == committed.Attributes, 3, operation, $"was applied, but gave {Words.For(reply)}");
+            // An open has no result. An edge that answers its retry adds the attributes that it has checked.
+            bool isSame = request.Operation == FsOperation.Open
+                || (reply.Attributes == committed.Attributes && reply.File.Versions.SequenceEqual(committed.File.Versions));
+            Require(reply.Errno == Errno.Ok && isSame, 3, operation, $"was applied, but gave {Words.For(reply)}");
         }
         else if (request.IsChange && reply.Errno is Errno.Ok or Errno.ENOSPC)
         {
-            Require(reply.Errno != Errno.Ok, 3, operation, "was acknowledged before it was durable");
+            Require(reply.Errno != Errno.Ok || NeedsNoCommit(operation), 3, operation, "was acknowledged before it was durable");
         }
-        else
+        else if (!Fits(operation, reply))
         {
-            bool isStale = Now.Find(request.Source.Start) is null || (request.HasTarget && Now.Find(request.Target.Start) is null);
-            bool fits = reply.Errno == Errno.ESTALE ? isStale : Outcomes(_states, operation, reply, firstState: 0).Any();
-            Require(fits, 5, operation,
-                $"gave {Words.For(reply)}, which fits none of the {Commits - operation.FirstState + 1} states that it overlapped");
+            Require(false, 5, operation,
+                $"gave {Words.For(reply)}, which fits none of the {_states.Count - operation.FirstState} states that it overlapped");
         }
     }
 
-    /// <summary>The results that explain a reply, if the operation's last step came in <paramref name="firstState"/> or later.</summary>
-    private static IEnumerable<Expected> Outcomes(List<ReferenceTree> states, Operation operation, FsReply reply, int firstState)
-    {
-        var request = operation.Request;
-        bool namesSource = request.Operation >= FsOperation.Create && request.Operation != FsOperation.Link;
-        return
-            from source in new ReferenceWalk(states, namesSource, request.Has(RequestFlags.Follow)).From(request.Source, operation.FirstState)
-            from target in source.Errno == Errno.Ok && request.HasTarget
-                ? new ReferenceWalk(states, stopsAtParent: true, followsLast: false).From(request.Target, source.State)
-                : [source]
-            from tree in states.Skip(Math.Max(target.State, firstState))
-            let expected = target.Errno != Errno.Ok ? target.Errno : ReferenceOperations.Run(tree, request, source, target, reply)
-            where expected?.Explains(request, reply) == true
-            select expected!.Value;
-    }
+    /// <summary>A frozen version's key is its file's, with the version's number.</summary>
+    private static FsRequest WithLiveKey(FsRequest request) => request.Source.Start is { Version: > 0 } frozen && request.Source.Path.IsEmpty
+        ? request with { Source = request.Source with { Start = frozen with { Version = 0 } }, File = request.File with { Version = frozen.Version } }
+        : request;
 
     private static FsReply Decode(Receipt receipt)
     {
@@ -78,11 +87,40 @@ internal sealed class History
         return FsReply.Read(ref reader);
     }
 
+    /// <summary>An open, which an edge answers itself if the file is already marked as open; or a renewal with nothing to renew.</summary>
+    private bool NeedsNoCommit(Operation operation)
+    {
+        var request = operation.Request;
+        var files = _states.Skip(operation.FirstState).Select(tree => tree.Find(request.Source.Start)).OfType<ReferenceInode>();
+        return request.Operation == FsOperation.Open ? files.Any()
+            : request.Operation == FsOperation.Tend && files.Any(file => !file.IsOrphan && !file.Locks.Clients.Contains(request.File.Lock.Client));
+    }
+
+    private bool Fits(Operation operation, FsReply reply)
+    {
+        var request = operation.Request;
+        bool isGone = Now.Find(request.Source.Start) is null || (request.HasTarget && Now.Find(request.Target.Start) is null);
+        if (isGone && (reply.Errno == Errno.ESTALE || request.Operation == FsOperation.Sync))
+        {
+            return true;
+        }
+
+        var ownChanges = operation.Site is { IsUndisturbed: true } ? operation.OwnChanges : [];
+        OldestState? stale = operation.Site is null ? null : (key, name) => Math.Max(operation.FirstState, ownChanges.GetValueOrDefault((key, name)));
+        return new Outcomes(_states, request, reply, operation.FirstState, stale).ExplainReply()
+            && (request.Operation != FsOperation.ReadSpace || reply.Errno != Errno.Ok || _space.HasBeen(reply.File.UsedBytes, operation.FirstSpace));
+    }
+
     private void Play(WriteBatch batch)
     {
-        var changes = batch.Receipts.Where(receipt => _changes.ContainsKey((receipt.Client, receipt.Sequence)))
-            .Select(receipt => (Operation: _changes[(receipt.Client, receipt.Sequence)], Reply: Decode(receipt)))
-            .Where(change => change.Reply.Errno == Errno.Ok).ToList();
+        var results = batch.Receipts
+            .Select(receipt => (Operation: _changes.GetValueOrDefault((receipt.Client, receipt.Sequence)), Reply: Decode(receipt)))
+            .Where(result => result.Reply.Errno == Errno.Ok).ToList();
+
+        // What no client has sent is a write-back, whose reply has attributes, or a sweep.
+        int sweeps = results.Count(result => result is (null, { Attributes: null }));
+        var changes = results.Where(result => result.Operation is not null).Select(result => (Operation: result.Operation!, result.Reply)).ToList();
+        (Commits, Claims.Sweeps) = (Commits + changes.Count, Claims.Sweeps + sweeps);
         foreach (var (operation, reply) in changes)
         {
             Require(operation.Committed is null, 3, operation, "was applied twice");
@@ -92,33 +130,15 @@ internal sealed class History
             operation.Committed = reply;
         }
 
-        if (!TryPlay(changes))
+        if (!new BatchPlay(_states, _store, Claims, batch, hasSweep: sweeps > 0, _world.Now).TryPlay(changes))
         {
             _world.Violate($"invariant 5: Linux cannot give what server {batch.Incarnation} committed: "
                 + string.Join("; ", changes.Select(change => Words.For(change.Operation.Request))));
-        }
-    }
-
-    /// <summary>A path that raced a rename may have led to either directory, so the store decides between them.</summary>
-    private bool TryPlay(List<(Operation Operation, FsReply Reply)> changes)
-    {
-        if (changes is not [var (operation, reply), .. var rest])
-        {
-            return Now.IsWhatIsIn(_store);
+            return;
         }
 
-        foreach (var outcome in Outcomes(_states, operation, reply, Commits).ToList())
-        {
-            _states.Add(outcome.After!);
-            if (TryPlay(rest))
-            {
-                return true;
-            }
-
-            _states.RemoveAt(Commits);
-        }
-
-        return false;
+        changes.FindAll(change => change.Operation.Inode is not null)
+            .ForEach(change => Claims.NoteCommit(change.Operation.Request, change.Operation.Inode!));
     }
 
     private void Require(bool holds, int invariant, Operation operation, string problem)
@@ -129,10 +149,21 @@ internal sealed class History
         }
     }
 
-    /// <summary>A client's request, and the state of the tree when it was made.</summary>
-    internal sealed record Operation(FsRequest Request, int FirstState)
+    /// <summary>A client's request, and the oldest states of the tree and of the store's room that its answer may be from.</summary>
+    internal sealed record Operation(FsRequest Request, int FirstState, int FirstSpace)
     {
+        public CloseToOpenSite? Site { get; init; }
+
+        /// <summary>The site's, when the request was made.</summary>
+        public ImmutableDictionary<(InodeKey Key, string Name), int> OwnChanges { get; init; } = [];
+
         public FsReply? Committed { get; set; }
+
+        /// <summary>The state that its commit led to.</summary>
+        public int State { get; set; }
+
+        /// <summary>The inode that its commit changed or made.</summary>
+        public ReferenceInode? Inode { get; set; }
 
         public bool WasRefused { get; set; }
     }

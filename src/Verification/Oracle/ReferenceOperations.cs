@@ -3,20 +3,6 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
 
-/// <summary>What an operation gives: an errno, the inode that it tells of, and for a change the tree after it.</summary>
-internal readonly record struct Expected(Errno Errno, ReferenceInode? Inode = null, ReferenceTree? After = null)
-{
-    public static implicit operator Expected(Errno errno) => new(errno);
-
-    public bool Explains(FsRequest request, FsReply reply) => Errno == reply.Errno && (Inode is null || request.Operation switch
-    {
-        FsOperation.ReadLink => Inode.LinkText == Encoding.UTF8.GetString(reply.Data.Span),
-        FsOperation.ReadDirectory => reply.Entries.Select(entry => KeyValuePair.Create(Encoding.UTF8.GetString(entry.Name.Span), entry.Key))
-            .SequenceEqual(Inode.Names.Take(FsRequest.MaxPageEntries)),
-        _ => reply.Attributes is { } told && Inode.Fits(told),
-    });
-}
-
 /// <summary>Linux's rules for the last, atomic step of each operation. This shares no code with the servers.</summary>
 internal static class ReferenceOperations
 {
@@ -31,20 +17,18 @@ internal static class ReferenceOperations
         }
 
         var fresh = new ReferenceInode(reply.Attributes?.Key ?? default, InodeKind.File);
-        var changed = first with { Uid = request.Changes.Uid ?? first.Uid };
         return request.Operation switch
         {
-            FsOperation.Stat => new Expected(Errno.Ok, first),
-            FsOperation.ReadLink => first.Kind == InodeKind.Symlink ? new Expected(Errno.Ok, first) : Errno.EINVAL,
-            FsOperation.ReadDirectory => first.IsDirectory ? new Expected(Errno.Ok, first) : Errno.ENOTDIR,
-            FsOperation.SetAttributes => new Expected(Errno.Ok, changed, tree.With(changed)),
-            FsOperation.Create => Add(tree, first, source.Name, fresh),
+            FsOperation.Create => Add(tree, first, source.Name, request.File.Kind == 0 ? fresh : fresh with { Kind = request.File.Kind }),
             FsOperation.MakeDirectory => Add(tree, first, source.Name, fresh with { Kind = InodeKind.Directory, Links = 2 }),
             FsOperation.Symlink =>
                 Add(tree, first, source.Name, fresh with { Kind = InodeKind.Symlink, LinkText = Encoding.UTF8.GetString(request.Data.Span) }),
             FsOperation.Link => Add(tree, second, target.Name, first, isLink: true),
+            FsOperation.Rename when request.Has(RequestFlags.Exchange) => Exchange(tree, first, source.Name, second, target.Name),
             FsOperation.Rename => Rename(tree, first, source.Name, second, target.Name, request.Has(RequestFlags.NoReplace)),
-            _ => Remove(tree, first, source.Name, isRmdir: request.Operation == FsOperation.RemoveDirectory),
+            FsOperation.Unlink or FsOperation.RemoveDirectory =>
+                Remove(tree, first, source.Name, isRmdir: request.Operation == FsOperation.RemoveDirectory),
+            _ => ReferenceFileOperations.Run(tree, first, request),
         };
     }
 
@@ -53,6 +37,7 @@ internal static class ReferenceOperations
         Errno refusal = !directory.IsDirectory ? Errno.ENOTDIR
             : directory.Names.ContainsKey(name) ? Errno.EEXIST
             : isLink && child.IsDirectory ? Errno.EPERM
+            : isLink && child.IsOrphan ? Errno.ENOENT
             : Errno.Ok;
         var after = refusal == Errno.Ok ? tree.Link(directory.Key, name, child) : null;
         return new Expected(refusal, after?.Find(child.Key), after);
@@ -64,6 +49,23 @@ internal static class ReferenceOperations
         : child.IsDirectory != isRmdir ? (isRmdir ? Errno.ENOTDIR : Errno.EISDIR)
         : child.Names.Count > 0 ? Errno.ENOTEMPTY
         : new Expected(Errno.Ok, After: tree.Unlink(directory.Key, name).Tree);
+
+    private static Expected Exchange(ReferenceTree tree, ReferenceInode from, string oldName, ReferenceInode to, string newName)
+    {
+        var (source, target) = (tree.Find(from, oldName), tree.Find(to, newName));
+        Errno refusal = !from.IsDirectory || !to.IsDirectory ? Errno.ENOTDIR
+            : source is null || target is null ? Errno.ENOENT
+            : tree.IsWithin(to.Key, source.Key) || tree.IsWithin(from.Key, target.Key) ? Errno.EINVAL
+            : Errno.Ok;
+        if (refusal != Errno.Ok || source!.Key == target!.Key)
+        {
+            return new Expected(refusal, After: refusal == Errno.Ok ? tree : null);
+        }
+
+        (tree, source) = tree.Unlink(from.Key, oldName);
+        (tree, target) = tree.Unlink(to.Key, newName);
+        return new Expected(Errno.Ok, After: tree.Link(from.Key, oldName, target).Link(to.Key, newName, source));
+    }
 
     private static Expected Rename(ReferenceTree tree, ReferenceInode from, string oldName, ReferenceInode to, string newName, bool noReplace)
     {

@@ -9,9 +9,10 @@ internal readonly record struct WalkEnd(InodeKey Key, string Name, int State, Er
 
 /// <summary>
 /// Every way that a path can resolve while the tree changes under it. As on Linux each lookup is atomic, and a later one
-/// sees the same state or a later one.
+/// sees the same state or a later one. At a close-to-open site each lookup may instead see any state from the one that
+/// <paramref name="stale"/> gives.
 /// </summary>
-internal sealed class ReferenceWalk(IReadOnlyList<ReferenceTree> states, bool stopsAtParent, bool followsLast)
+internal sealed class ReferenceWalk(IReadOnlyList<ReferenceTree> states, bool stopsAtParent, bool followsLast, OldestState? stale)
 {
     private const int MaxLinksFollowed = 40;
 
@@ -32,19 +33,25 @@ internal sealed class ReferenceWalk(IReadOnlyList<ReferenceTree> states, bool st
         string name = path.Split('/')[0];
         string tail = path[name.Length..];
         HashSet<InodeKey?> seen = [];
-        for (int state = first; state < states.Count && states[state].Find(at) is { } directory; state++)
+        for (int state = stale?.Invoke(at, name) ?? first; state < states.Count; state++)
         {
+            if (states[state].Find(at) is not { } directory)
+            {
+                continue;
+            }
+
             var child = name == ".." ? states[state].Find(directory.Parent) : states[state].Find(directory, name);
             if (!seen.Add(child?.Key))
             {
                 continue;
             }
 
+            int next = stale is null ? state : first;
             bool follows = child is { Kind: InodeKind.Symlink } && (tail.Length > 0 || followsLast);
             var ends = child is null ? Fail(directory.IsDirectory ? Errno.ENOENT : Errno.ENOTDIR)
-                : follows ? (links == MaxLinksFollowed ? Fail(Errno.ELOOP) : From(at, child.LinkText + tail, links + 1, state))
+                : follows ? (links == MaxLinksFollowed ? Fail(Errno.ELOOP) : From(at, child.LinkText + tail, links + 1, next))
                 : tail.Length > 0 && !child.IsDirectory ? Fail(Errno.ENOTDIR)
-                : From(child.Key, tail.TrimStart('/'), links, state);
+                : From(child.Key, tail.TrimStart('/'), links, next);
             foreach (var end in ends)
             {
                 yield return end;

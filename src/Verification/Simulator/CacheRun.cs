@@ -1,20 +1,21 @@
 using Bwmms.Client;
+using Bwmms.Edge;
 using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
 
-/// <summary>What a run with client caches adds: files with contents, caches of random sizes, and faults that strike clients.</summary>
+/// <summary>What a run with client caches adds: caches of random sizes, edges, and a few files that all read and write.</summary>
 internal sealed class CacheRun
 {
     private readonly SimCluster _cluster;
     private readonly FileWorkload _files;
     private readonly double _fileShare;
-    private readonly double _faultChance;
+    private readonly List<CloseToOpenSite> _closeToOpen = [];
 
     /// <summary>Makes the files, before any fault. Each keeps a name in a directory that the workload leaves alone.</summary>
     public CacheRun(SimCluster cluster, Workload workload, bool hasEdges)
     {
-        (_cluster, _fileShare, _faultChance) = (cluster, cluster.World.Pick([0.3, 0.7, 0.95]), cluster.World.Pick([0, 0.02, 0.08]));
+        (_cluster, _fileShare) = (cluster, cluster.World.Pick([0.3, 0.7, 0.95]));
         var maker = cluster.AddClient(firstServer: 0);
         workload.Reserved = Make(Requests.Plain(FsOperation.MakeDirectory, "z")).Key;
         var creates = Enumerable.Range(0, World.Pick([1, 1, 3]))
@@ -37,15 +38,16 @@ internal sealed class CacheRun
 
     private SimWorld World => _cluster.World;
 
-    private List<SimClient> Living => _cluster.Clients.FindAll(client => client.Process.IsAlive);
+    private List<SimClient> Living => _cluster.LivingClients;
 
     /// <summary>Where there are edges, most clients use them, and some of those take no locks.</summary>
     public void AddClient()
     {
         bool usesEdge = _cluster.Edges.Count > 0 && World.Chance(0.8);
         var fronts = usesEdge ? [World.Pick(_cluster.Edges)] : _cluster.Servers;
-        _cluster.AddClient(
+        var client = _cluster.AddClient(
             [.. fronts.Select(front => front.Address).OrderBy(_ => World.Random.Next())], usesEdge && World.Chance(0.2) ? null : PickCache());
+        _closeToOpen.Find(site => site.Has(fronts[0]))?.Add(client);
     }
 
     /// <summary>False if the client should do something else.</summary>
@@ -61,10 +63,6 @@ internal sealed class CacheRun
     {
         _files.CheckLocks();
         _files.CheckLeases();
-        if (World.Chance(_faultChance))
-        {
-            Strike(World.Pick(Living), World.UpTo(Lease * World.Pick([0.3, 1.5, 4])));
-        }
     }
 
     /// <summary>With no fault left nothing may fail, but for one sync that reports what was lost before.</summary>
@@ -86,15 +84,21 @@ internal sealed class CacheRun
         _files.History.Check();
     }
 
-    /// <summary>One edge or a ring of them, in front of the servers or stacked on an earlier site.</summary>
+    /// <summary>One edge or a ring of them, in front of the servers or stacked on an earlier site that takes locks.</summary>
     private void AddSite()
     {
-        string[] above = _cluster.Edges is [var first, ..] && World.Chance(0.4) ? [first.Address] : [];
-        List<string> site = [];
+        string[] above = _cluster.Edges is [var first, ..] && _closeToOpen is [] && World.Chance(0.4) ? [first.Address] : [];
+        TimeSpan? ttl = World.Chance(0.35) ? Lease * World.Pick([0.5, 1.5, 100]) : null;
+        List<SimMachine> site = [];
         for (int edges = World.Pick([1, 1, 2, 3]); edges > 0; edges--)
         {
-            long memory = World.Pick([0, 1000, 1 << 20]);
-            site.Add(_cluster.AddEdge(new() { Connect = above, Join = [.. site], Cache = PickCache(), MemoryBytes = memory, DiskBytes = 0 }).Address);
+            var options = new EdgeOptions { Connect = above, Join = [.. site.Select(edge => edge.Address)], Ttl = ttl, Cache = PickCache() };
+            site.Add(_cluster.AddEdge(options with { MemoryBytes = World.Pick([0, 1000, 1 << 20]), DiskBytes = 0 }));
+        }
+
+        if (ttl is not null)
+        {
+            _closeToOpen.Add(new CloseToOpenSite(_cluster.Network, site, ttl.Value));
         }
     }
 
@@ -112,30 +116,5 @@ internal sealed class CacheRun
         var calls = started.ToList();
         _cluster.Await(() => calls.TrueForAll(call => call.IsCompleted), "file operations to end", leases: 30);
         return calls.TrueForAll(call => call.Result);
-    }
-
-    private void Strike(SimClient client, TimeSpan length)
-    {
-        var (fault, name) = (World.Pick([Fault.Kill, Fault.Pause, Fault.Isolation]), client.Process.Machine);
-        World.Log($"fault: {fault} of {name} for {length.TotalSeconds:F3} s");
-        if (fault == Fault.Kill)
-        {
-            client.Process.Kill();
-            _cluster.Network.Unplug(client.Process, length);
-            AddClient();
-        }
-        else if (fault == Fault.Pause)
-        {
-            client.Process.Pause();
-            World.After(length, client.Process.Resume);
-        }
-        else
-        {
-            foreach (var (from, to) in _cluster.Machines.SelectMany(other => ((string, string)[])[(name, other.Name), (other.Name, name)]))
-            {
-                _cluster.Network.Cut(from, to);
-                World.After(length, () => _cluster.Network.Mend(from, to));
-            }
-        }
     }
 }

@@ -6,10 +6,12 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
 
-/// <summary>Random reads, writes, cuts and syncs of a few files, by clients that cache and by some that do not.</summary>
+/// <summary>Random reads, writes, cuts, syncs and versions of a few files, by clients that cache and by some that do not.</summary>
 internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> files)
 {
     private readonly Dictionary<(SimClient, InodeKey), Opened> _opened = [];
+    private readonly List<InodeKey> _versions = [];
+    private readonly double _versionShare = cluster.World.Pick([0, 0.1]);
     private readonly double _writeShare = cluster.World.Pick([0.1, 0.3, 0.5]);
     private readonly double _syncShare = cluster.World.Pick([0.03, 0.2]);
 
@@ -24,6 +26,8 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         return client.Do(() => World.Chance(_writeShare) ? WriteAsync(client, file, offset)
             : World.Chance(_syncShare) ? SyncAsync(client, file)
             : World.Chance(0.02) ? CutAsync(client, file.Key, offset)
+            : World.Chance(_versionShare) ? UseVersionAsync(client, file.Key, offset)
+            : client.Site is not null && World.Chance(0.3) ? ReopenAsync(client, file, offset)
             : World.Chance(0.05) ? TakeIntentAsync(client, file.Key)
             : ReadAsync(client, file.Key, offset));
     }
@@ -39,12 +43,12 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         return succeeded;
     });
 
-    /// <summary>No two clients may believe that they have locks that do not go together.</summary>
+    /// <summary>No two clients may believe that they have locks that do not go together. A close-to-open site grants its own.</summary>
     public void CheckLocks()
     {
         foreach (var key in cluster.History.Now.Inodes.Keys)
         {
-            var held = cluster.Clients.Where(client => client.Process.IsAlive).Select(client => client.Cache.Inodes.Find(key))
+            var held = cluster.LivingClients.Where(client => client.Site is null).Select(client => client.Cache.Inodes.Find(key))
                 .Select(file => Enum.GetValues<LockMode>().LastOrDefault(mode => file?.Allows(mode) == true)).OrderDescending().ToList();
             if (held is [var first, var second, ..] && !first.GoesWith(second))
             {
@@ -56,7 +60,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
     /// <summary>No client's lease may outlast that of the server which its lock comes from, through however many edges.</summary>
     public void CheckLeases()
     {
-        var held = cluster.Clients.Where(client => client.Process.IsAlive)
+        var held = cluster.LivingClients.Where(client => client.Site is null)
             .SelectMany(client => files.Select(file => client.Cache.Inodes.Find(file.Key)));
         foreach (var file in held.OfType<CachedFile>().Where(file => file.Allows(LockMode.S)))
         {
@@ -80,28 +84,84 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         return true;
     }
 
-    private async Task<bool> ReadAsync(SimClient client, InodeKey file, long offset)
+    /// <summary>At a close-to-open site a read may be as old as the TTL allows, but no older than the open that it follows.</summary>
+    private async Task<bool> ReadAsync(SimClient client, InodeKey file, long offset, TimeSpan? openedAt = null)
     {
         var began = World.Now;
         var reply = FsReply.From(await client.RunAsync(Requests.Read(file, offset, ContentHistory.CellBytes)));
         if (reply.Errno == Errno.Ok)
         {
-            World.Log($"{client.Process.Machine} has read {ContentHistory.ValueOf(reply.Data.Span)} at {offset} of {file}");
-            History.EndRead(client.Process.Machine, file, offset, began, ContentHistory.ValueOf(reply.Data.Span));
+            var (reader, value) = (client.Process.Machine, ContentHistory.ValueOf(reply.Data.Span));
+            World.Log($"{reader} has read {value} at {offset} of {file}");
+            History.EndRead(reader, file, offset, began - (client.Site?.OldestAnswer(client.Cache.IsOn) ?? default), value);
+            if (client.Site is { IsUndisturbed: true })
+            {
+                History.EndRead($"{reader}, at the writer's site,", file, offset, began, value, client.Site);
+                History.EndRead($"{reader}, after an open,", file, offset, openedAt ?? TimeSpan.MinValue, value);
+            }
         }
 
         return reply.Errno == Errno.Ok;
     }
 
+    private async Task<bool> ReopenAsync(SimClient client, InodeAttributes file, long offset)
+    {
+        var began = client.KnowsItsSite ? World.Now : (TimeSpan?)null;
+        if (await client.Cache.OpenFiles.OpenAsync(file) is not ({ } handle, _))
+        {
+            return false;
+        }
+
+        World.Log($"{client.Process.Machine} has opened {file.Key}");
+        bool succeeded = await ReadAsync(client, file.Key, offset, began);
+        client.Cache.OpenFiles.Close(handle);
+        return succeeded;
+    }
+
+    /// <summary>Makes a version, or reads or restores one. The other workload may have deleted it.</summary>
+    private async Task<bool> UseVersionAsync(SimClient client, InodeKey file, long offset)
+    {
+        var (began, version) = (World.Now, _versions is [] || World.Chance(0.4) ? default : World.Pick(_versions));
+        var restores = version != default && World.Chance(0.4) ? History.BeginRestore(version) : null;
+        var reply = FsReply.From(await client.RunAsync(
+            version == default ? FsRequest.For(FsOperation.CreateVersion, file)
+            : restores is null ? Requests.Read(version, offset, ContentHistory.CellBytes)
+            : FsRequest.For(FsOperation.RestoreVersion, version with { Version = 0 }) with { File = new() { Version = version.Version } }));
+        if (restores is not null)
+        {
+            EndAtOnce(restores, reply.Errno);
+        }
+        else if (reply.Errno == Errno.Ok && version != default)
+        {
+            History.EndFrozenRead(client.Process.Machine, version, offset, ContentHistory.ValueOf(reply.Data.Span));
+        }
+        else if (reply.File.Versions is [var made] && History.EndFreeze(file with { Version = made.Number }, began))
+        {
+            _versions.Add(file with { Version = made.Number });
+        }
+
+        return reply.Errno is Errno.Ok or Errno.ENODATA or Errno.ESTALE;
+    }
+
+    /// <summary>For changes that no cache holds, which are durable when they return.</summary>
+    private void EndAtOnce(List<ContentHistory.Write> writes, Errno errno) =>
+        writes.ForEach(write => (write.Ended, write.Binds) = errno == Errno.Ok ? (World.Now, true) : (write.Ended, false));
+
     private async Task<bool> WriteAsync(SimClient client, InodeAttributes file, long offset)
     {
-        var (opened, write) = (await OpenAsync(client, file), History.BeginWrite(file.Key, offset));
+        if (await OpenAsync(client, file) is not { } opened)
+        {
+            return false;
+        }
+
+        var write = History.BeginWrite(file.Key, offset, client.Site);
         byte[] bytes = new byte[ContentHistory.CellBytes];
         BinaryPrimitives.WriteInt64BigEndian(bytes, write.Value);
         opened.Unsynced.Add(write);
         var errno = FsReply.From(await client.RunAsync(Requests.Write(file.Key, offset, bytes))).Errno;
         World.Log($"{client.Process.Machine} has written {write.Value} at {offset} of {file.Key}: {errno}");
-        write.Ended = errno == Errno.Ok ? World.Now : write.Ended;
+        write.Returned = errno == Errno.Ok ? World.Now : write.Returned;
+        write.Ended = client.Site is null ? write.Returned : write.Ended;
         return errno == Errno.Ok;
     }
 
@@ -110,30 +170,42 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         var writes = History.BeginCut(file, size);
         var reply = FsReply.From(await client.RunAsync(Requests.SetAttributes(file, new AttributeChanges { Size = size }, followLink: false)));
         World.Log($"{client.Process.Machine} has cut {file} to {size}: {reply.Errno}");
-        writes.ForEach(write => (write.Ended, write.Binds) = reply.Errno == Errno.Ok ? (World.Now, true) : (write.Ended, false));
+        EndAtOnce(writes, reply.Errno);
         return reply.Errno == Errno.Ok;
     }
 
-    /// <summary>A sync vouches for the writes that ended before it began, unless one before it has reported a loss since they began.</summary>
+    /// <summary>
+    /// A sync vouches for the writes that returned before it began, unless one before it has reported a loss since they began.
+    /// At a close-to-open site, so does a close.
+    /// </summary>
     private async Task<bool> SyncAsync(SimClient client, InodeAttributes file)
     {
         var (opened, began) = (await OpenAsync(client, file), World.Now);
-        if (opened.IsSyncing)
+        if (opened is null or { IsSyncing: true })
         {
-            return true;
+            return opened is not null;
         }
 
         opened.IsSyncing = true;
-        var errno = await opened.File.SyncAsync();
+        bool closes = client.KnowsItsSite && World.Chance(0.7);
+        var errno = await (closes ? opened.File.FlushAsync() : opened.File.SyncAsync());
         opened.IsSyncing = false;
-        World.Log($"{client.Process.Machine} has synced {file.Key}: {errno}");
-        History.EndSync(opened.Unsynced.Where(write => errno == Errno.Ok && write.Ended < began));
-        opened.Unsynced.RemoveAll(write => errno != Errno.Ok || write.Ended < began);
+        World.Log($"{client.Process.Machine} has {(closes ? "closed" : "synced")} {file.Key}: {errno}");
+        History.EndSync(opened.Unsynced.Where(write => errno == Errno.Ok && write.Returned < began));
+        opened.Unsynced.RemoveAll(write => errno != Errno.Ok || write.Returned < began);
         return errno == Errno.Ok;
     }
 
-    private async ValueTask<Opened> OpenAsync(SimClient client, InodeAttributes file) =>
-        _opened.GetValueOrDefault((client, file.Key)) ?? (_opened[(client, file.Key)] = new((await client.Cache.OpenFiles.OpenAsync(file)).File!));
+    /// <summary>Null if it fails, which only an open at a close-to-open site can.</summary>
+    private async ValueTask<Opened?> OpenAsync(SimClient client, InodeAttributes file)
+    {
+        if (!_opened.ContainsKey((client, file.Key)) && await client.Cache.OpenFiles.OpenAsync(file) is ({ } handle, _))
+        {
+            _opened.TryAdd((client, file.Key), new Opened(handle));
+        }
+
+        return _opened.GetValueOrDefault((client, file.Key));
+    }
 
     private sealed class Opened(OpenFile file)
     {

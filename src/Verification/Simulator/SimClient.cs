@@ -16,6 +16,10 @@ internal sealed class SimClient : IUpstream
     private readonly History _history;
     private readonly Dispatcher _dispatcher;
 
+    // When each call to the servers began that has not ended, oldest first.
+    private readonly List<TimeSpan> _calls = [];
+    private TimeSpan _troubledAt;
+
     // The dispatcher numbers changes in the order of the calls, from 1.
     private long _changes;
 
@@ -28,6 +32,17 @@ internal sealed class SimClient : IUpstream
     public SimProcess Process { get; }
 
     public ClientCache Cache { get; }
+
+    /// <summary>Null unless its edge is a close-to-open one.</summary>
+    public CloseToOpenSite? Site { get; set; }
+
+    /// <summary>Its edge has told it that the site is close-to-open. A real client waits for that as it connects.</summary>
+    public bool KnowsItsSite => field = field || Front == Front.CloseToOpenEdge;
+
+    /// <summary>When it was last dead or paused, or had a call that was slow or failed. Until then it may not have renewed its claims.</summary>
+    public TimeSpan TroubledAt => !Process.IsAlive || Process.IsPaused || (_calls is [var oldest, ..] && IsSlow(oldest)) ? _world.Now
+        : _troubledAt > Process.ResumedAt ? _troubledAt
+        : Process.ResumedAt;
 
     /// <summary>Calls that have not ended.</summary>
     public int Open { get; private set; }
@@ -68,7 +83,12 @@ internal sealed class SimClient : IUpstream
 
     public async Task<Message> RunAsync(FsRequest request)
     {
-        var (operation, pauses) = (_history.Begin(request), Process.Pauses);
+        if (IsHeldWrite(request))
+        {
+            _history.NoteHeldWrite(request.Source.Start);
+        }
+
+        var (operation, pauses) = (Site is null ? _history.Begin(request) : _history.Begin(request, Site, Cache.IsOn), Process.Pauses);
         using var watchdog = Process.Node.NewTimer(() =>
         {
             if (Process.Pauses == pauses)
@@ -79,8 +99,7 @@ internal sealed class SimClient : IUpstream
         watchdog.Change(Cache.Options.Timeout + (Cache.IsOn ? Cache.Options.Patience : default) + Grace, Timeout.InfiniteTimeSpan);
         var answer = await Cache.RunAsync(request);
         (Answered, TimedOut) = answer is FsReply ? (Answered + 1, TimedOut) : (Answered, TimedOut + 1);
-        if (answer is FsReply { Attributes: null or { LinkCount: > 0 } } reply && History.Covers(request)
-            && !(request.IsChange && reply.Errno == Errno.Ok))
+        if (answer is FsReply reply && !(request.IsChange && reply.Errno == Errno.Ok) && !IsFailedSync(request, reply))
         {
             _history.End(operation, reply);
         }
@@ -91,13 +110,31 @@ internal sealed class SimClient : IUpstream
     async Task<Message> IUpstream.CallAsync(Message message, OutboundConnection? via)
     {
         _changes += message is FsRequest { IsChange: true } ? 1 : 0;
-        var operation = message is FsRequest { IsChange: true } change && History.Covers(change) ? _history.Begin(change, ClientId, _changes) : null;
+        var operation = message switch
+        {
+            FsRequest { IsChange: true } change when !IsHeldWrite(change) => _history.Begin(change, ClientId, _changes),
+            FsRequest { Operation: FsOperation.TestAdvisoryLock } test => _history.Begin(test),
+            _ => null,
+        };
+        var began = _world.Now;
+        _calls.Add(began);
         var answer = await _dispatcher.CallAsync(message, via);
+        _calls.Remove(began);
+        _troubledAt = IsSlow(began) || answer is Failure or FsReply { Errno: Errno.ENOSPC } ? _world.Now : _troubledAt;
         if (operation is not null && answer is FsReply reply)
         {
             _history.End(operation, reply);
+            Site?.NoteAcknowledged(operation.Request, operation.State);
         }
 
         return answer;
     }
+
+    /// <summary>An edge answers so when it cannot reach the servers, or has lost held writes.</summary>
+    private static bool IsFailedSync(FsRequest request, FsReply reply) =>
+        request.Operation == FsOperation.Sync && reply.Errno is Errno.EIO or Errno.ETIMEDOUT;
+
+    private bool IsHeldWrite(FsRequest request) => Cache.IsOn && request.Operation == FsOperation.Write;
+
+    private bool IsSlow(TimeSpan began) => _world.Now - began > ClusterShape.Lease / 2;
 }

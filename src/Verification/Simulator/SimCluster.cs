@@ -37,7 +37,7 @@ internal sealed class SimCluster
         Store = new MemoryStore(() => world.Now);
         Replication = new Replication(world, Store);
         Audit = new HostAudit(world, Store, Network);
-        History = new History(world, Store);
+        History = new History(world, Store, Replication);
         if (world.IsLogging)
         {
             Network.Arriving += delivery => world.Log($"{delivery.Sender} > {delivery.Receiver}: {Words.For(delivery.Message)}");
@@ -73,6 +73,8 @@ internal sealed class SimCluster
     public List<SimMachine> Machines => [.. Balancers, .. Servers, .. Edges];
 
     public List<SimClient> Clients { get; } = [];
+
+    public List<SimClient> LivingClients => Clients.FindAll(client => client.Process.IsAlive);
 
     public Leadership? Leader =>
         Balancers.Select(machine => machine.Balancer?.Leadership).FirstOrDefault(led => led?.Term == Store.Roster.Balancer.Term);

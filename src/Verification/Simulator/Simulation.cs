@@ -7,7 +7,7 @@ namespace Bwmms.Verification;
 /// <summary><paramref name="Violation"/> is null if the run passed. The same seed gives the same <paramref name="Digest"/>.</summary>
 internal sealed record SimulationResult(
     int Seed, string? Violation, ulong Digest, TimeSpan Time, long Answered, long TimedOut, int Commits, int Faults,
-    Dictionary<string, long> Firings);
+    Dictionary<string, long> Firings, Dictionary<string, long> Operations, Dictionary<string, long> Flags, Dictionary<string, long> Events);
 
 /// <summary>One seed: a cluster of random shape must stay safe under faults and, once they stop, serve everything again.</summary>
 internal sealed class Simulation
@@ -16,12 +16,19 @@ internal sealed class Simulation
     public const double MaxClockError = 0.047;
 
     private const int StormLeases = 6;
+
+    // Locks and orphans expire only after many leases. So some storms are this much longer, with as many requests.
+    private const int LongStormFactor = 3;
     private const int MaxOpenPerClient = 4;
     private const int RequestsAfterHealing = 20;
 
     private readonly SimWorld _world;
     private readonly SimCluster _cluster;
     private readonly Workload _workload;
+    private readonly OpenFileWorkload _openFiles;
+    private readonly Coverage _coverage;
+    private readonly double _openFileShare;
+    private readonly bool _isLong;
     private readonly bool _keepsGrantSize;
     private Nemesis? _nemesis;
     private CacheRun? _caches;
@@ -52,11 +59,14 @@ internal sealed class Simulation
             },
         });
         _workload = new Workload(_world, _cluster.History);
+        (_openFiles, _coverage) = (new OpenFileWorkload(_cluster, _workload), new Coverage(_cluster));
+        _isLong = _world.Chance(0.12);
+        _openFileShare = _isLong ? 0.4 : _world.Pick([0, 0.1, 0.4]);
     }
 
     /// <summary>
     /// With no <paramref name="grantSize"/>, the seed picks one, and may change it under the running cluster.
-    /// With <paramref name="lockTiers"/>, clients cache under locks and files have contents; with 2 there are edges too.
+    /// With <paramref name="lockTiers"/>, clients cache under locks; with 2 there are edges too.
     /// </summary>
     public static SimulationResult Run(int seed, int? grantSize = null, TextWriter? log = null, int lockTiers = 0)
     {
@@ -75,7 +85,8 @@ internal sealed class Simulation
         var (world, cluster) = (run._world, run._cluster);
         return new SimulationResult(
             seed, violation, world.Digest, world.Now, cluster.Clients.Sum(client => client.Answered), cluster.Clients.Sum(client => client.TimedOut),
-            cluster.History.Commits, run._nemesis?.Strikes ?? 0, cluster.Audit.Monitor.Firings);
+            cluster.History.Commits, run._nemesis?.Strikes ?? 0, cluster.Audit.Monitor.Firings,
+            run._coverage.Operations, run._coverage.Flags, run._coverage.Events);
     }
 
     private void Storm(int lockTiers)
@@ -83,13 +94,14 @@ internal sealed class Simulation
         _caches = lockTiers > 0 ? new CacheRun(_cluster, _workload, hasEdges: lockTiers > 1) : null;
         for (int count = _world.Random.Next(2, 6); count > 0; count--)
         {
-            _caches?.AddClient();
-            _ = _caches is null ? _cluster.AddClient(firstServer: count) : null;
+            AddClient();
         }
 
         _nemesis = new Nemesis(_cluster, changesGrantSize: !_keepsGrantSize && _world.Chance(0.1));
-        var longestGap = ClusterShape.Lease / _world.Pick([4, 10, 25]);
-        for (var end = _world.Now + (ClusterShape.Lease * StormLeases); _world.Now < end;)
+        var clientFaults = new ClientFaults(_cluster, AddClient);
+        int stretch = _isLong ? LongStormFactor : 1;
+        var longestGap = ClusterShape.Lease * stretch / _world.Pick([4, 10, 25]);
+        for (var end = _world.Now + (ClusterShape.Lease * StormLeases * stretch); _world.Now < end;)
         {
             for (int burst = _world.Random.Next(1, 6); burst > 0; burst--)
             {
@@ -98,16 +110,41 @@ internal sealed class Simulation
 
             _world.RunFor(_world.UpTo(longestGap));
             _caches?.Step();
+            clientFaults.Step();
         }
 
         _nemesis.Stop();
     }
 
+    private void AddClient()
+    {
+        if (_caches is null)
+        {
+            _cluster.AddClient(firstServer: _cluster.Clients.Count);
+        }
+        else
+        {
+            _caches.AddClient();
+        }
+    }
+
     private void Submit(FsRequest request)
     {
-        if (_world.Pick(_cluster.Clients) is { Open: < MaxOpenPerClient, Process.IsAlive: true } client && _caches?.TrySubmit(client) != true)
+        var client = _world.Pick(_cluster.LivingClients);
+        if (client.Open >= MaxOpenPerClient || _caches?.TrySubmit(client) == true)
         {
-            client.Send(request);
+            return;
+        }
+
+        if (_world.Chance(_openFileShare))
+        {
+            _openFiles.Next(client);
+        }
+        else
+        {
+            // The reference loses track of a file's contents once a cache has held a write to it, so most writes avoid caches.
+            bool avoidsCaches = request.Operation == FsOperation.Write && client.Cache.IsOn;
+            (avoidsCaches ? _cluster.LivingClients.Find(other => !other.Cache.IsOn) ?? client : client).Send(request);
         }
     }
 
@@ -115,7 +152,7 @@ internal sealed class Simulation
     {
         _cluster.Heal();
         var calls = Enumerable.Range(0, RequestsAfterHealing).SelectMany(_ => _workload.Next())
-            .Select(request => (Request: request, Answer: _world.Pick(_cluster.Clients.FindAll(client => client.Process.IsAlive)).Send(request)))
+            .Select(request => (Request: request, Answer: _world.Pick(_cluster.LivingClients).Send(request)))
             .ToList();
         _cluster.Await(() => calls.TrueForAll(call => call.Answer.IsCompleted), "requests to end");
         if (calls.Find(call => call.Answer.Result is Failure) is ({ } request, var answer))
@@ -123,6 +160,12 @@ internal sealed class Simulation
             throw new ViolationException($"no progress: with no fault left, {Words.For(request)} ended in {Words.For(answer.Result)}");
         }
 
+        if (_isLong)
+        {
+            _openFiles.AwaitSweeping();
+        }
+
+        _openFiles.CloseAll();
         _caches?.Finish();
         _cluster.CheckAtRest();
     }

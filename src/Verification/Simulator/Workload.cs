@@ -11,6 +11,7 @@ internal sealed class Workload
 
     private readonly SimWorld _world;
     private readonly History _history;
+    private readonly InodeRequests _inodeRequests;
     private readonly int _inodesWanted;
     private readonly FsOperation[] _mix;
     private readonly List<InodeKey> _keysSeen = [InodeKey.Root];
@@ -19,19 +20,24 @@ internal sealed class Workload
     public Workload(SimWorld world, History history)
     {
         (_world, _history, _inodesWanted) = (world, history, world.Pick([5, 10, 25]));
-        _mix = [.. Enum.GetValues<FsOperation>().Where(operation => operation <= FsOperation.Rename)
-            .SelectMany(operation => Enumerable.Repeat(operation, world.Pick([1, 1, 2, 8]) * Weight(operation)))];
+        _inodeRequests = new InodeRequests(world);
+        var onNames = Enum.GetValues<FsOperation>().Where(operation => operation <= FsOperation.Rename);
+        _mix = [.. Mix(onNames, 1), .. Mix(InodeRequests.OnContents, world.Pick([0, 1, 2])), .. Mix(InodeRequests.OnAnyInode, world.Pick([0, 1]))];
 
-        static int Weight(FsOperation operation) =>
-            operation is FsOperation.Stat or FsOperation.Rename ? 3 : operation == FsOperation.MakeDirectory ? 2 : 1;
+        IEnumerable<FsOperation> Mix(IEnumerable<FsOperation> operations, int weight) =>
+            operations.SelectMany(operation => Enumerable.Repeat(operation, weight * world.Pick([1, 1, 2, 8]) * Weight(operation)));
+
+        static int Weight(FsOperation operation) => operation is FsOperation.Stat or FsOperation.Rename ? 3
+            : operation is FsOperation.MakeDirectory or FsOperation.Write or FsOperation.Read or FsOperation.SetExtendedAttribute ? 2
+            : 1;
     }
 
-    /// <summary>A directory whose names are left alone, so that the files in it never go.</summary>
+    /// <summary>A directory whose names are left alone, so that the files in it never go. So are their contents.</summary>
     public InodeKey Reserved { get; set; }
 
     private ReferenceTree Tree => _history.Now;
 
-    private IEnumerable<ReferenceInode> Inodes => Tree.Inodes.Values.Where(inode => inode.Key != Reserved);
+    private IEnumerable<ReferenceInode> Inodes => Tree.Inodes.Values.Where(inode => inode.Key != Reserved && !inode.IsOrphan);
 
     /// <summary>Mostly one request; now and then two moves that would form a cycle if both succeeded.</summary>
     public FsRequest[] Next()
@@ -44,37 +50,78 @@ internal sealed class Workload
         var (first, second) = (Any(inode => inode.IsDirectory), Any(inode => inode.IsDirectory));
         return [MoveBelow(first, second), MoveBelow(second, first)];
 
-        FsRequest MoveBelow(ReferenceInode moved, ReferenceInode top) => Requests.Rename(
-            NameOf(moved), In(Any(inode => inode.IsDirectory && Tree.IsWithin(inode.Key, top.Key)), _world.Pick(Names)), replace: true);
+        FsRequest MoveBelow(ReferenceInode moved, ReferenceInode top)
+        {
+            var below = Any(inode => inode.IsDirectory && Tree.IsWithin(inode.Key, top.Key));
+            return below.Names.Count > 0 && _world.Chance(0.3)
+                ? Exchange(In(below, _world.Pick([.. below.Names.Keys.Intersect(Names).DefaultIfEmpty(Names[0])])), NameOf(moved))
+                : Requests.Rename(NameOf(moved), In(below, _world.Pick(Names)), replace: true);
+        }
     }
+
+    /// <summary>A file whose contents may be changed, or the root if there is none.</summary>
+    public InodeKey AnyOwnFile() =>
+        Inodes.Where(inode => inode.Kind == InodeKind.File && !IsReserved(inode)).ToList() is [_, ..] files ? _world.Pick(files).Key : InodeKey.Root;
+
+    /// <summary>Uses a file that is open, or removes a name of it.</summary>
+    public FsRequest NextOn(InodeKey file) => Tree.Find(file) is not { } inode ? Requests.Stat(file, followLink: false)
+        : _world.Chance(0.3) ? (inode.IsOrphan ? Requests.Link(file, AnyName()) : Requests.Plain(FsOperation.Unlink, NameOf(inode)))
+        : _inodeRequests.Draw(_world.Pick([FsOperation.Read, FsOperation.Read, FsOperation.Write, .. InodeRequests.OnContents]), inode, file);
 
     private FsRequest NextRequest()
     {
-        var operation = _world.Pick(_mix);
+        var (operation, count) = (_world.Pick(_mix), Inodes.Count());
         bool makes = operation is FsOperation.Create or FsOperation.MakeDirectory or FsOperation.Symlink;
-        if (makes && Tree.Inodes.Count > _inodesWanted)
+        if (makes && count > _inodesWanted)
         {
             operation = _world.Pick([FsOperation.Unlink, FsOperation.RemoveDirectory]);
         }
-        else if (!makes && Tree.Inodes.Count < _inodesWanted / 2 && _world.Chance(0.5))
+        else if (!makes && count < _inodesWanted / 2 && _world.Chance(0.5))
         {
-            operation = _world.Pick([FsOperation.Create, FsOperation.MakeDirectory, FsOperation.MakeDirectory]);
+            operation = _world.Pick([FsOperation.Create, FsOperation.MakeDirectory]);
         }
 
         return operation switch
         {
+            FsOperation.Stat when _world.Chance(0.03) => Requests.Stat(Inode(), followLink: false) with { Flags = RequestFlags.FromHost },
             FsOperation.Stat => Requests.Stat(Inode(), followLink: _world.Chance(0.5)),
             FsOperation.ReadLink => Requests.Plain(operation, Inode(inode => inode.Kind == InodeKind.Symlink)),
             FsOperation.ReadDirectory => Requests.ReadDirectory(Inode(inode => inode.IsDirectory)),
             FsOperation.SetAttributes => Requests.SetAttributes(Inode(), new AttributeChanges { Uid = ++_lastUid }, followLink: _world.Chance(0.5)),
             FsOperation.Symlink => Requests.Symlink(AnyName(), _world.Pick(["", "../", "/"]) + _world.Pick(Names)),
             FsOperation.Link => Requests.Link(Inode(inode => !inode.IsDirectory), AnyName()),
+            FsOperation.Rename when _world.Chance(0.2) => Exchange(NameOf(Any(_ => true)), _world.Chance(0.9) ? NameOf(Any(_ => true)) : AnyName()),
             FsOperation.Rename => Requests.Rename(NameOf(Any(_ => true)), AnyName(), replace: _world.Chance(0.8)),
             FsOperation.Unlink => Requests.Plain(operation, NameOf(Any(inode => !inode.IsDirectory))),
             FsOperation.RemoveDirectory => Requests.Plain(operation, NameOf(Any(inode => inode.IsDirectory && inode.Names.Count == 0))),
-            _ => Requests.Plain(operation, AnyName()),
+            FsOperation.Create when _world.Chance(0.1) => Requests.Plain(operation, AnyName()) with { File = new() { Kind = InodeKind.Fifo } },
+            FsOperation.Create => Requests.Plain(operation, AnyName()) with { Flags = _world.Pick([RequestFlags.None, RequestFlags.Open]) },
+            FsOperation.MakeDirectory => Requests.Plain(operation, AnyName()),
+            _ => OnInode(operation),
         };
     }
+
+    private static FsRequest Exchange(Location one, Location other) =>
+        Requests.Rename(one, other, replace: true) with { Flags = RequestFlags.Exchange };
+
+    /// <summary>Where there are reserved files, a path could come to lead to one. So contents are then changed only by key.</summary>
+    private FsRequest OnInode(FsOperation operation)
+    {
+        bool isOnContents = InodeRequests.OnContents.Contains(operation);
+        if (isOnContents && Reserved != default && operation is FsOperation.Write or FsOperation.RestoreVersion or FsOperation.Sync)
+        {
+            var file = Tree.Inodes[AnyOwnFile()];
+            return _inodeRequests.Draw(operation, file, file.Key);
+        }
+
+        bool wantsUsed = _world.Chance(0.7) && Inodes.Any(IsUsed);
+        var inode = Any(inode => wantsUsed ? IsUsed(inode) : !isOnContents || inode.Kind == InodeKind.File);
+        return _inodeRequests.Draw(operation, inode, _world.Chance(0.5) ? inode.Key : NameOf(inode));
+
+        bool IsUsed(ReferenceInode inode) => isOnContents ? inode.Contents.Size + inode.LastVersion > 0 : !inode.ExtendedAttributes.IsEmpty;
+    }
+
+    private bool IsReserved(ReferenceInode file) => Tree.Find(Reserved)?.Names.ContainsValue(file.Key) == true;
 
     /// <summary>Now and then it is not of the kind that was asked for, so that refusals are tried too.</summary>
     private ReferenceInode Any(Func<ReferenceInode, bool> wanted)

@@ -27,13 +27,15 @@ internal sealed class SimProcess : ILogger
 
     public int Pauses { get; private set; }
 
+    public TimeSpan ResumedAt { get; private set; }
+
     public void Kill() => IsAlive = false;
 
     public void Pause() => (IsPaused, Pauses) = (true, Pauses + 1);
 
     public void Resume()
     {
-        IsPaused = false;
+        (IsPaused, ResumedAt) = (false, IsPaused ? _world.Now : ResumedAt);
         _onResume.ForEach(step => _world.After(_world.UpTo(LongestCallback), step));
         _onResume.Clear();
     }

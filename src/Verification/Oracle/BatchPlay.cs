@@ -1,0 +1,80 @@
+using Bwmms.MetadataServer;
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.Verification;
+
+/// <summary>Plays one batch on the reference: it adds a state for each change, such that the last one equals the store.</summary>
+internal sealed class BatchPlay(List<ReferenceTree> states, MemoryStore store, ClaimAudit claims, WriteBatch batch, bool hasSweep, TimeSpan time)
+{
+    private ReferenceTree Now => states[^1];
+
+    /// <summary>A path that raced a rename may have led to either directory, so the store decides between them.</summary>
+    public bool TryPlay(List<(History.Operation Operation, FsReply Reply)> changes)
+    {
+        if (changes is not [var (operation, reply), .. var rest])
+        {
+            return TryFinish();
+        }
+
+        int count = states.Count;
+        foreach (var outcome in new Outcomes(states, operation.Request, reply, operation.FirstState).Explaining(lastStepFrom: count - 1).ToList())
+        {
+            Add(outcome.After!);
+            (operation.State, operation.Inode) = (count, outcome.Inode);
+            if (TryPlay(rest))
+            {
+                return true;
+            }
+
+            states.RemoveAt(count);
+        }
+
+        // The batch's sweep may have come before this lock, and ended others on the same file.
+        var file = hasSweep && operation.Request.Operation == FsOperation.SetAdvisoryLock ? Now.Find(operation.Request.Source.Start) : null;
+        foreach (ulong client in file?.Locks.Clients.Where(client => claims.MayExpire(file.Key, client)) ?? [])
+        {
+            Add(Now.With(file! with { Locks = file.Locks.Without(client) }));
+            if (TryPlay(changes))
+            {
+                claims.LocksEnded(file.Key, client);
+                return true;
+            }
+
+            states.RemoveAt(count);
+        }
+
+        return false;
+    }
+
+    /// <summary>No request says which orphans and locks a batch ends. So that is read from the store, and the audit judges it.</summary>
+    private bool TryFinish()
+    {
+        var written = batch.Inodes.Values.Select(row => (Row: row, Inode: Now.Find(row.Key))).ToList();
+        var gone = written.Where(one => one is { Row.IsGone: true, Inode.IsOrphan: true }).Select(one => one.Row.Key).ToList();
+        var expired = (
+            from one in written
+            where hasSweep && one is { Row.IsGone: false, Inode: not null }
+            from client in one.Inode!.Locks.Clients.Except(Extras.Of(one.Row).Locks.Select(held => held.Client))
+            select (one.Row.Key, Client: client)).ToList();
+        var after = expired.Aggregate(
+            gone.Aggregate(Now, (tree, file) => tree.Without(file)),
+            (tree, ended) => tree.With(tree.Inodes[ended.Key] with { Locks = tree.Inodes[ended.Key].Locks.Without(ended.Client) }));
+        if (!StoreComparison.AreEqual(after, store, batch))
+        {
+            return false;
+        }
+
+        if (gone.Count + expired.Count > 0)
+        {
+            Add(after);
+        }
+
+        gone.ForEach(claims.FileEnded);
+        expired.ForEach(ended => claims.LocksEnded(ended.Key, ended.Client));
+        written.FindAll(one => one is { Row.IsGone: false, Inode.IsOrphan: true }).ForEach(one => claims.NoteOrphan(one.Row.Key));
+        return true;
+    }
+
+    private void Add(ReferenceTree tree) => states.Add(tree with { Since = time });
+}

@@ -1,0 +1,59 @@
+using System.Collections.Immutable;
+using System.Text;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Verification;
+
+/// <summary>
+/// What a close-to-open site promises its clients. No answer is ever older than the TTL allows. While the site is undisturbed
+/// they also see its own changes at once, and at each open what others have made durable.
+/// </summary>
+internal sealed class CloseToOpenSite
+{
+    private static readonly TimeSpan TimeForCallbacks = TimeSpan.FromMilliseconds(20);
+
+    private readonly TimeSpan _ttl;
+    private readonly IReadOnlyList<SimMachine> _edges;
+    private readonly SimProcess _firstProcess;
+    private readonly HashSet<string> _clients = [];
+    private bool _hasBeenBypassed;
+
+    public CloseToOpenSite(SimNetwork network, IReadOnlyList<SimMachine> edges, TimeSpan ttl)
+    {
+        (_edges, _ttl, _firstProcess) = (edges, ttl, edges[0].Process);
+        network.Sending += delivery => _hasBeenBypassed |=
+            delivery.Message is FsRequest or LockRequest && delivery.Receiver != edges[0].Name && _clients.Contains(delivery.Sender);
+    }
+
+    /// <summary>It has one edge, which has not been restarted, and none of its clients has gone past that edge.</summary>
+    public bool IsUndisturbed => _edges.Count == 1 && _edges[0].Process == _firstProcess && !_hasBeenBypassed;
+
+    /// <summary>For a name in a directory or, with no name, for an inode: the state that the site's last change to it led to.</summary>
+    public ImmutableDictionary<(InodeKey Key, string Name), int> OwnChanges { get; private set; } = [];
+
+    public bool Has(SimMachine edge) => _edges.Contains(edge);
+
+    public void Add(SimClient client)
+    {
+        _clients.Add(client.Process.Machine);
+        client.Site = this;
+    }
+
+    /// <summary>A client with a cache may not hear the edge's revoke, and then believes its lock until its lease ends.</summary>
+    public TimeSpan OldestAnswer(bool isCached) =>
+        ((_ttl + (isCached ? ClusterShape.Lease : default)) / (1 - Simulation.MaxClockError)) + TimeForCallbacks;
+
+    /// <summary>Where a path has several names, the edge and the servers may resolve it differently, so that is not noted.</summary>
+    public void NoteAcknowledged(FsRequest change, int state)
+    {
+        bool isAboutName = change.Operation is >= FsOperation.Create and <= FsOperation.Rename and not FsOperation.Link;
+        WalkCursor[] cursors = change.HasTarget ? [change.Source, change.Target] : [change.Source];
+        bool isResolved = (isAboutName || change.Source.Path.IsEmpty) && !cursors.Any(cursor => cursor.Path.Span.Contains((byte)'/'));
+        foreach (var cursor in isResolved && change.Needs != LockMode.None ? cursors : [])
+        {
+            var place = (cursor.Start, Encoding.UTF8.GetString(cursor.Path.Span));
+            OwnChanges = OwnChanges.SetItem(place, Math.Max(state, OwnChanges.GetValueOrDefault(place)));
+        }
+    }
+}

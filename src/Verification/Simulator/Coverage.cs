@@ -1,0 +1,49 @@
+using Bwmms.Protocol;
+
+namespace Bwmms.Verification;
+
+/// <summary>How often a run did each thing. Every operation and flag has a count, so one that is never drawn shows as 0.</summary>
+internal sealed class Coverage
+{
+    private static readonly RequestFlags[] EachFlag = [.. Enum.GetValues<RequestFlags>().Where(flag => flag != RequestFlags.None)];
+
+    private readonly SimCluster _cluster;
+    private readonly Dictionary<FsOperation, long> _operations = Enum.GetValues<FsOperation>().ToDictionary(operation => operation, _ => 0L);
+    private readonly Dictionary<RequestFlags, long> _flags = EachFlag.ToDictionary(flag => flag, _ => 0L);
+
+    public Coverage(SimCluster cluster)
+    {
+        _cluster = cluster;
+        cluster.Network.Arriving += delivery =>
+        {
+            if (delivery.Message is FsRequest request)
+            {
+                Count(request);
+            }
+        };
+    }
+
+    /// <summary>The requests that reached a server or an edge. Sweeps start on a server, so those are counted as they commit.</summary>
+    public Dictionary<string, long> Operations => _operations.ToDictionary(
+        pair => pair.Key.ToString(), pair => pair.Key == FsOperation.Sweep ? _cluster.History.Claims.Sweeps : pair.Value);
+
+    public Dictionary<string, long> Flags => _flags.ToDictionary(pair => pair.Key.ToString(), pair => pair.Value);
+
+    /// <summary>What only some runs get to.</summary>
+    public Dictionary<string, long> Events => new()
+    {
+        ["WriteLostAtFailover"] = _cluster.Replication.LostWrites,
+        ["LocksExpired"] = _cluster.History.Claims.ExpiredLocks,
+        ["OrphanSwept"] = _cluster.History.Claims.SweptOrphans,
+        ["CloseToOpenAnswer"] = _cluster.Clients.Where(client => client.Site is not null).Sum(client => client.Answered),
+    };
+
+    private void Count(FsRequest request)
+    {
+        _operations[request.Operation]++;
+        foreach (var flag in EachFlag)
+        {
+            _flags[flag] += request.Has(flag) ? 1 : 0;
+        }
+    }
+}
