@@ -6,8 +6,8 @@ public sealed record TableOptions
     internal const int DefaultCapacity = 65_536;
     internal const double DefaultHostedShare = 0.75;
 
-    /// <summary>With its part of the hash table.</summary>
-    internal const int BytesPerEntry = 112;
+    /// <summary>A server's, with its part of the hash table and of its range's set of keys.</summary>
+    internal const int BytesPerEntry = 147;
     internal const int MaxExactCapacity = 65_536;
 
     /// <summary>The table's own server. Decisions that name it are hosted entries; all others are hints.</summary>
