@@ -34,7 +34,9 @@ internal static class TableComparisons
     {
         var peer = Tables.NewPeer([.. Tables.Inodes(Tables.Keys)]);
         InodeKey[][] keys = [Tables.Zipf(Lookups, seed: 1), Tables.Zipf(Lookups, seed: 2)];
-        foreach (int capacity in (int[])[TableOptions.DefaultCapacity, Tables.LargeCapacity])
+
+        // The compiler tunes a loop for what it sees first, and the path without a lock is the one that it inlines.
+        foreach (int capacity in (int[])[Tables.LargeCapacity, TableOptions.DefaultCapacity])
         {
             var table = Tables.NewTable(Tables.Keys, capacity);
             (string Name, Func<InodeKey[], long> Loop)[] ways =

@@ -30,7 +30,8 @@ internal sealed class ServerTables : IBalancerPort
             }
 
             // Not by the loop below, which the compiler would then tune for first uses.
-            table.AcquireAsync(new Inquiry(new InodeKey(ino, 1), RequestKind.Lookup, Intent.Place)).AsTask().Result.Dispose();
+            var acquiring = table.AcquireAsync(new Inquiry(new InodeKey(ino, 1), RequestKind.Lookup, Intent.Place));
+            using var handle = acquiring.IsCompleted ? acquiring.Result : throw new InvalidOperationException($"{ino} was a miss");
             afterEach?.Invoke();
         }
 
