@@ -18,11 +18,13 @@ internal sealed class Mounts : IAsyncDisposable
         Array.ForEach(programs, program => Programs.Require(program));
     }
 
-    public async Task AddAsync(params string[] addresses)
+    public Task AddAsync(params string[] addresses) => AddAsync(ServerProcess.Command, "--connect", string.Join(',', addresses));
+
+    /// <summary><paramref name="bwmms"/> makes the command line of the build that is to serve the mount.</summary>
+    public async Task AddAsync(Func<string[], string[]> bwmms, params string[] flags)
     {
         string directory = Directory.CreateDirectory(_scratch[$"{(char)('a' + Processes.Count)}"]).FullName;
-        Processes.Add(await ServerProcess.RunAsync(
-            ServerProcess.Command("mount", directory, "--allow-other", "--connect", string.Join(',', addresses)), banner: "mounted on "));
+        Processes.Add(await ServerProcess.RunAsync(bwmms(["mount", directory, "--allow-other", .. flags]), banner: "mounted on "));
     }
 
     /// <summary>Every line must succeed. It has <c>is ACTUAL EXPECTED</c>, <c>fails CAUSE COMMAND</c> and <c>nobody COMMAND</c>.</summary>

@@ -34,14 +34,17 @@ internal static class Programs
 
     public static Task<Outcome> RunAsync(string directory, string[] command) => RunAsync(directory, command[0], command[1..]);
 
-    public static async Task<Outcome> RunAsync(string directory, string program, params string[] args)
+    public static Task<Outcome> RunAsync(string directory, string program, params string[] args) =>
+        RunAsync(Eventually.Patience, directory, program, args);
+
+    public static async Task<Outcome> RunAsync(TimeSpan timeout, string directory, string program, params string[] args)
     {
         using var process = Process.Start(
             new ProcessStartInfo(program, args) { WorkingDirectory = directory, RedirectStandardOutput = true, RedirectStandardError = true })!;
         var (output, error) = (process.StandardOutput.ReadToEndAsync(), process.StandardError.ReadToEndAsync());
         try
         {
-            await process.WaitForExitAsync().WaitAsync(Eventually.Patience);
+            await process.WaitForExitAsync().WaitAsync(timeout);
         }
         finally
         {
