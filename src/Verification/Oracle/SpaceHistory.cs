@@ -8,10 +8,13 @@ internal sealed class SpaceHistory
     public SpaceHistory(MemoryStore store, Replication replication)
     {
         replication.RanAhead += Note;
-        store.Applied += _ =>
+        store.Applied += batch =>
         {
-            Note(store);
-            Now = _usedBytes.Count - 1;
+            if (batch.Contents.Count > 0)
+            {
+                Note(store);
+                Now = _usedBytes.Count - 1;
+            }
         };
     }
 

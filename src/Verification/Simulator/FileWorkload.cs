@@ -122,16 +122,14 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
     private async Task<bool> UseVersionAsync(SimClient client, InodeKey file, long offset)
     {
         var (began, version) = (World.Now, _versions is [] || World.Chance(0.4) ? default : World.Pick(_versions));
-        var restores = version != default && World.Chance(0.4) ? History.BeginRestore(version) : null;
-        var reply = FsReply.From(await client.RunAsync(
-            version == default ? FsRequest.For(FsOperation.CreateVersion, file)
-            : restores is null ? Requests.Read(version, offset, ContentHistory.CellBytes)
-            : FsRequest.For(FsOperation.RestoreVersion, version with { Version = 0 }) with { File = new() { Version = version.Version } }));
-        if (restores is not null)
+        if (version != default && World.Chance(0.4))
         {
-            EndAtOnce(restores, reply.Errno);
+            return await RestoreAsync(client, version, offset);
         }
-        else if (reply.Errno == Errno.Ok && version != default)
+
+        var reply = FsReply.From(await client.RunAsync(
+            version == default ? FsRequest.For(FsOperation.CreateVersion, file) : Requests.Read(version, offset, ContentHistory.CellBytes)));
+        if (reply.Errno == Errno.Ok && version != default)
         {
             History.EndFrozenRead(client.Process.Machine, version, offset, ContentHistory.ValueOf(reply.Data.Span));
         }
@@ -140,7 +138,20 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
             _versions.Add(file with { Version = made.Number });
         }
 
-        return reply.Errno is Errno.Ok or Errno.ENODATA or Errno.ESTALE;
+        return reply.Errno is Errno.Ok or Errno.ESTALE;
+    }
+
+    /// <summary>Between two reads, so that the client has cached what the restore replaces.</summary>
+    private async Task<bool> RestoreAsync(SimClient client, InodeKey version, long offset)
+    {
+        var file = version with { Version = 0 };
+        bool hasRead = await ReadAsync(client, file, offset);
+        var writes = History.BeginRestore(version);
+        var restore = FsRequest.For(FsOperation.RestoreVersion, file) with { File = new() { Version = version.Version } };
+        var errno = FsReply.From(await client.RunAsync(restore)).Errno;
+        World.Log($"{client.Process.Machine} has restored {version}: {errno}");
+        EndAtOnce(writes, errno);
+        return await ReadAsync(client, file, offset) && hasRead && errno is Errno.Ok or Errno.ENODATA;
     }
 
     /// <summary>For changes that no cache holds, which are durable when they return.</summary>

@@ -10,6 +10,7 @@ internal sealed class InodeRequests(SimWorld world)
 {
     // Two of these do not fit in one inode.
     private const int LargeValueBytes = 9000;
+    private const int BytesPerRead = 24;
 
     public static FsOperation[] OnContents { get; } =
     [
@@ -19,6 +20,14 @@ internal sealed class InodeRequests(SimWorld world)
 
     public static FsOperation[] OnAnyInode { get; } =
         [FsOperation.SetExtendedAttribute, FsOperation.RemoveExtendedAttribute, FsOperation.ReadExtendedAttributes, FsOperation.ReadSpace];
+
+    public static FsRequest ReadThatShows(FsRequest change) => change.Operation switch
+    {
+        FsOperation.SetExtendedAttribute or FsOperation.RemoveExtendedAttribute => new(FsOperation.ReadExtendedAttributes, change.Source),
+        _ when change.Operation is FsOperation.Write or FsOperation.RestoreVersion || change.Changes.Size is not null =>
+            new(FsOperation.Read, change.Source) { File = new() { Length = BytesPerRead } },
+        _ => new(FsOperation.Stat, change.HasTarget ? change.Target : change.Source),
+    };
 
     /// <summary><paramref name="at"/> leads to <paramref name="inode"/>, unless another request comes first.</summary>
     public FsRequest Draw(FsOperation operation, ReferenceInode inode, Location at)
@@ -30,7 +39,7 @@ internal sealed class InodeRequests(SimWorld world)
             FsOperation.Write => world.Chance(0.25)
                 ? request with { Flags = RequestFlags.Append, File = new() { Extents = [new Extent(0, AnyBytes())] } }
                 : request with { File = new() { Extents = [new Extent(AnyOffset(), AnyBytes())] } },
-            FsOperation.Read => NowAndThenFrozen(request with { File = new() { Offset = AnyOffset(), Length = 24 } }, inode),
+            FsOperation.Read => NowAndThenFrozen(request with { File = new() { Offset = AnyOffset(), Length = BytesPerRead } }, inode),
             FsOperation.Fingerprint => NowAndThenFrozen(request, inode),
             FsOperation.ListVersions when world.Chance(0.3) =>
                 Frozen(world.Chance(0.8) ? Requests.Stat(at, followLink: false) : Requests.SetAttributes(at, new() { Uid = 1 }, false), inode),

@@ -64,6 +64,14 @@ internal sealed class SimClient : IUpstream
     /// <summary>An <see cref="FsReply"/>, or the <see cref="Failure"/> that the call ended with.</summary>
     public Task<Message> Send(FsRequest request) => Do(() => RunAsync(request));
 
+    /// <summary><paramref name="then"/> runs when the call has ended, however it has.</summary>
+    public void Send(FsRequest request, Action then) => Do(async () =>
+    {
+        var answer = await RunAsync(request);
+        then();
+        return answer;
+    });
+
     /// <summary>An operator's request, which no invariant is about.</summary>
     public Task<Message> Send(Message request) => Do(() => _dispatcher.CallAsync(request));
 

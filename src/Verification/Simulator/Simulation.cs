@@ -140,13 +140,22 @@ internal sealed class Simulation
         {
             _openFiles.Next(client);
         }
-        else
+        else if (_caches is not null && request.IsChange && (request.Operation > FsOperation.Rename || _world.Chance(0.25)))
         {
             // The reference loses track of a file's contents once a cache has held a write to it, so most writes avoid caches.
-            bool avoidsCaches = request.Operation == FsOperation.Write && client.Cache.IsOn;
-            (avoidsCaches ? _cluster.LivingClients.Find(other => !other.Cache.IsOn) ?? client : client).Send(request);
+            bool wouldBeHeld = request.Operation == FsOperation.Write && client.Cache.IsOn;
+            var changer = wouldBeHeld ? _cluster.LivingClients.Find(other => !other.Cache.IsOn) : null;
+            ChangeBetweenReads(client, InodeRequests.ReadThatShows(request), changer ?? client, request);
+        }
+        else
+        {
+            client.Send(request);
         }
     }
+
+    /// <summary>The first read fills the caches, which must then notice the change.</summary>
+    private static void ChangeBetweenReads(SimClient reader, FsRequest read, SimClient changer, FsRequest change) =>
+        reader.Send(read, then: () => changer.Send(change, then: () => reader.Send(read)));
 
     private void Calm()
     {
