@@ -238,6 +238,24 @@ public class LockScenarios
     }, seeds: 4);
 
     [Fact]
+    public void A_file_that_was_opened_before_the_client_knew_the_lease_outlives_its_name() => Run(Shape(servers: 1), s =>
+    {
+        var file = s.Make(0, "/f");
+        s.Write(s.Clients[0], file, "text");
+
+        // The server answers a stat from its cache, but needs the store to tell the client about the cluster.
+        s.Network.Cut("s0", SimStore.Machine);
+        var client = s.Cluster.AddClient(firstServer: 0);
+        s.Open(client, file);
+        Assert.NotEqual(Lease, client.Lease);
+        s.Network.MendAll();
+        s.Do(0, Requests.Plain(FsOperation.Unlink, "/f"));
+        s.World.RunFor(Lease * 8);
+
+        Assert.Equal("text", s.Read(client, file));
+    });
+
+    [Fact]
     public void An_advisory_lock_outlives_its_host_and_not_its_client() => Run(Shape(), s =>
     {
         var (file, a, b) = (s.Make(1, "/f"), s.Caching(), s.Caching());

@@ -11,6 +11,7 @@ internal sealed class OpenFiles(ClientCache cache)
 {
     private const int TendedAtOnce = 256;
     private const int MaxUntoldLosses = 65_536;
+    private static readonly TimeSpan LongestSleep = TimeSpan.FromMilliseconds(250);
 
     private readonly HashSet<OpenFile> _open = [];
     private readonly Dictionary<InodeKey, Errno> _untoldLosses = [];
@@ -59,10 +60,17 @@ internal sealed class OpenFiles(ClientCache cache)
 
     private async Task TendAsync()
     {
-        for (var next = cache.Node.In(cache.Upstream.Lease); _open.Count > 0 && !cache.Node.IsStopping;)
+        for (long last = cache.Node.Clock.GetTimestamp(); _open.Count > 0 && !cache.Node.IsStopping;)
         {
-            await cache.Node.Delay(next.Remaining);
-            next = cache.Node.In(cache.Upstream.Lease);
+            // It waits in steps, since the client may learn meanwhile that the lease is shorter than it had assumed.
+            var left = cache.Upstream.Lease - cache.Node.Clock.GetElapsedTime(last);
+            if (left > TimeSpan.Zero)
+            {
+                await cache.Node.Delay(left < LongestSleep ? left : LongestSleep);
+                continue;
+            }
+
+            last = cache.Node.Clock.GetTimestamp();
             var due = _open.Where(file => file.HasLocked || cache.Upstream.Front == Front.CloseToOpenEdge
                 || !(file.Cached.Allows(LockMode.S) && file.Cached.Stored!.LinkCount > 0));
             var tend = new FileArguments { Lock = new AdvisoryLock(cache.Upstream.ClientId) };
