@@ -115,6 +115,19 @@ public class CloseToOpenScenarios
         s.Do(site, Stat("/d/f"));
     });
 
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void A_client_sees_its_own_change_when_the_edge_above_has_no_lock(bool caches) => Run(Shape(), s =>
+    {
+        var above = s.Cluster.AddEdge(new() { Cache = Cache with { InodeBytes = 0 } });
+        var (directory, edge) = (s.Make(0, "/d/"), s.Cluster.AddEdge(CloseToOpen with { Connect = [above.Address] }));
+        var site = s.Caching(caches ? Cache : Off, edge.Address);
+        s.Do(site, Stat(new(directory, "f")), Errno.ENOENT);
+        s.Do(site, Requests.Plain(FsOperation.Create, new(directory, "f")));
+        s.Do(site, Stat(new(directory, "f")));
+    }, seeds: 5);
+
     [Fact]
     public void A_client_sees_its_own_create_that_crossed_a_listing() => Run(Shape(), s =>
     {

@@ -67,6 +67,11 @@ internal sealed class OwnChanges(ClientCache cache)
             // It is gone; or the change may yet happen, and would not revoke this lock.
             cache.Locks.GiveBack(file, LockMode.None);
         }
+        else if (change.Attributes is null && reply.Errno == Errno.Ok)
+        {
+            // An edge on the way reports only on the inodes that it has locks on itself, which under close-to-open need not include this one.
+            cache.Locks.GiveBack(file, LockMode.None);
+        }
         else if (change.Attributes is not null)
         {
             file.Learn(change.Attributes);
