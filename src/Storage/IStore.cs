@@ -11,7 +11,8 @@ namespace Bwmms.Storage;
 /// A <b>confirmed</b> call returns only when all that it could see is durable. These are every write, whatever its result, and the
 /// reads of the roster, of receipts and of tended inodes, by which a process learns of another's writes.
 /// The other reads are <b>plain</b>. They are safe because only an inode's host makes them: it knows which of its own batches are in
-/// doubt, and it became the host after the last one's batches were confirmed, or after a confirmed fence.
+/// doubt, and it became the host after the last one's batches were confirmed, or after a confirmed fence. A new inode is written
+/// by its directory's host, which tells nobody its key until then. The space that is in use is only an estimate.
 /// </remarks>
 internal interface IStore : IMembershipStore
 {
