@@ -20,7 +20,7 @@ internal static class ServerCommands
             var frontage = listen.Read(parsed);
             using var logs = log.Open(parsed);
             string path = Path.Join(Flags.MakeDirectory(data, parsed), "store.db");
-            using var store = new StoreOpener(terminal, stop, logs).OpenOrCreate(StoreUrl.ForSqlite(path));
+            using var store = await new StoreOpener(terminal, stop, logs).OpenOrCreateAsync(StoreUrl.ForSqlite(path));
             await using var cluster = await LocalCluster.StartAsync(
                 store, parsed.GetValue(count), readOptions(parsed, frontage), readBalancer(parsed), logs, stop, frontage);
             await using var http = await HttpEndpoint.StartAsync(frontage, () => Vitals.OfAsync(cluster));
@@ -38,7 +38,7 @@ internal static class ServerCommands
         {
             var frontage = listen.Read(parsed);
             using var logs = log.Open(parsed);
-            using var store = new StoreOpener(terminal, stop, logs).OpenOrCreate(parsed.GetValue(url)!);
+            using var store = await new StoreOpener(terminal, stop, logs).OpenOrCreateAsync(parsed.GetValue(url)!);
             await using var balancer = new Balancer(frontage.NewNode(logs.CreateLogger("balancer")), store, readOptions(parsed) with
             {
                 Listen = frontage.Listen,
@@ -60,7 +60,7 @@ internal static class ServerCommands
         {
             var frontage = listen.Read(parsed);
             using var logs = log.Open(parsed);
-            using var store = new StoreOpener(terminal, stop, logs).OpenOrCreate(parsed.GetValue(url)!);
+            using var store = await new StoreOpener(terminal, stop, logs).OpenOrCreateAsync(parsed.GetValue(url)!);
             await using var server = new Server(frontage.NewNode(logs.CreateLogger("mds")), store, readOptions(parsed, frontage));
             await using var http = await HttpEndpoint.StartAsync(frontage, () => Vitals.OfAsync(server));
             await Supervision.GuardAsync(server.Ready.WaitAsync(stop), [server.Node]);
