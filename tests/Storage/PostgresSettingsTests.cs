@@ -13,6 +13,7 @@ public class PostgresSettingsTests
     [InlineData("postgres://[::1]:1,[::2]/d", "[::1]:1 [::2]:5432", null, null, "d")]
     [InlineData("postgres:///d?host=::1&port=9", "[::1]:9", null, null, "d")]
     [InlineData("postgres://%2Frun%2Fpg:6/d", "/run/pg:6", null, null, "d")]
+    [InlineData("postgres:///d?host=/run/a:1,/run/b:2&port=3", "/run/a:1 /run/b:2", null, null, "d")]
     [InlineData("postgres://u:a?b=c@h/d?port=3", "h:3", "u", "a?b=c", "d")]
     [InlineData("postgres://u:a?b@h?dbname=d", "h:5432", "u", "a?b", "d")]
     [InlineData("postgres://u:a%40b%2F+@h/d", "h:5432", "u", "a@b/+", "d")]

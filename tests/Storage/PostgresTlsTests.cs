@@ -1,4 +1,5 @@
 using System.Net;
+using System.Security.Cryptography.X509Certificates;
 using Bwmms.Storage;
 
 namespace Bwmms.Tests;
@@ -49,9 +50,11 @@ public sealed class PostgresTlsTests : IAsyncLifetime
     {
         await TurnOnTlsAsync();
         _scratch.Write("home/.postgresql/root.crt", File.ReadAllText(_scratch["other.ca"]));
+        using var root = X509CertificateLoader.LoadCertificateFromFile(_scratch["server.ca"]);
 
         (await FsckAsync("?sslmode=require")).Succeeded();
         (await FsckAsync($"?sslmode=require&sslrootcert={_scratch["server.ca"]}")).Succeeded();
+        (await FsckAsync($"?sslmode=verify-ca&sslrootcert={_scratch.Write("root.p12", root.Export(X509ContentType.Pkcs12))}")).Succeeded();
         (await FsckAsync($"?sslmode=verify-full&sslrootcert={_scratch["server.ca"]}")).Succeeded();
         (await FsckAsync($"?sslmode=require&sslrootcert={_scratch["other.ca"]}")).FailedWith(2, "certificate");
         (await FsckAsync("?sslmode=require", ("PGSSLROOTCERT", _scratch["other.ca"]))).FailedWith(2, "certificate");

@@ -76,7 +76,8 @@ internal sealed class PostgresSettings
     private PostgresAddress AddressOf(string name, string address, string port)
     {
         // Release 0.1.0 took a port as part of the host parameter.
-        (name, string ownPort) = PostgresAddress.IsSocketFolder(name) ? (name, "") : PostgresUrl.SplitOffPort(name);
+        bool isWholeFolder = PostgresAddress.IsSocketFolder(name) && (Directory.Exists(name) || !char.IsAsciiDigit(name[^1]));
+        (name, string ownPort) = isWholeFolder ? (name, "") : PostgresUrl.SplitOffPort(name);
         string host = address.Length > 0 ? address : name.Length > 0 ? name : "localhost";
         return new PostgresAddress(host, ownPort.Length > 0 ? PortOf(ownPort, "host") : PortOf(port, "port"), name.Length > 0 ? name : host);
     }

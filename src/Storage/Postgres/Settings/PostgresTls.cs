@@ -117,13 +117,16 @@ internal sealed class PostgresTls
         {
             X509Certificate2Collection certificates = [];
             certificates.ImportFromPemFile(roots);
-            return certificates.Count > 0 || roots.EndsWith(".pfx", StringComparison.OrdinalIgnoreCase)
-                ? roots
-                : throw _parameters.Refuse("sslrootcert", "the file has no PEM certificate");
+            if (certificates.Count == 0)
+            {
+                X509CertificateLoader.LoadPkcs12FromFile(roots, password: null).Dispose();
+            }
+
+            return roots;
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or CryptographicException or ArgumentException)
         {
-            throw _parameters.Refuse("sslrootcert", $"the file cannot be read: {error.Message}");
+            throw _parameters.Refuse("sslrootcert", $"expected a file of certificates, in PEM or PKCS #12: {error.Message}");
         }
     }
 }
