@@ -12,7 +12,8 @@ namespace Bwmms.Storage;
 /// reads of the roster, of receipts and of tended inodes, by which a process learns of another's writes.
 /// The other reads are <b>plain</b>. They are safe because only an inode's host makes them: it knows which of its own batches are in
 /// doubt, and it became the host after the last one's batches were confirmed, or after a confirmed fence. A new inode is written
-/// by its directory's host, which tells nobody its key until then. The space that is in use is only an estimate.
+/// by its directory's host, which tells nobody its key until then. A rename reads ancestors that others host, but under the move
+/// token, which is held until a move is confirmed. The space in use, and a parent that is read for placement, are only hints.
 /// </remarks>
 internal interface IStore : IMembershipStore
 {

@@ -42,6 +42,27 @@ public sealed class PgBouncerTests(SharedPostgres postgres) : IClassFixture<Shar
     }
 
     [Fact]
+    public async Task An_address_that_moves_from_the_server_to_a_pooler_is_noticed()
+    {
+        var server = await postgres.Server;
+        using var pooler = await PgBouncer.StartAsync(server, "pool_mode = transaction\nserver_reset_query_always = 1");
+        using var address = new TcpProxy(server.Port);
+        using var store = StoreUrl.Open((await server.NewDatabaseAsync()).Replace($":{server.Port}/", $":{address.Port}/"), create: true);
+        uint id = await Stores.EventuallyAsync(() => store.JoinAsync("host:1", TimeSpan.FromMinutes(1)));
+
+        address.MoveTo(pooler.Port);
+
+        // More calls in a row than there are connections, so some would find their prepared statement gone.
+        await Eventually.HoldsAsync(async () => null == await Stores.ErrorOfAsync(async () =>
+        {
+            for (int call = 0; call < 10; call++)
+            {
+                Assert.True(await store.RenewAsync(id));
+            }
+        }));
+    }
+
+    [Fact]
     public async Task Statement_pooling_is_refused_with_its_cause()
     {
         var server = await postgres.Server;

@@ -63,6 +63,12 @@ public class PostgresHostTests
         await postgres.Standby.RunAsync("CREATE TABLE other AS SELECT generate_series(1, 100000)");
 
         await Stores.RefusesAsync(() => store.ReadInodeAsync(7), "is behind");
+
+        // After a restart it no longer tells where it was promoted.
+        postgres.Standby.Kill();
+        await Eventually.HoldsAsync(async () => !(await Stores.ErrorOfAsync(async () => await store.ReadInodeAsync(7))).Contains("is behind"));
+        await postgres.Standby.RestartAsync();
+        await Stores.RefusesAsync(() => store.ReadInodeAsync(7), "is behind");
     }
 
     [Fact]
@@ -115,6 +121,19 @@ public class PostgresHostTests
     }
 
     [Fact]
+    public async Task A_database_that_is_dropped_and_made_again_is_refused_at_the_first_new_connection()
+    {
+        using var server = await PostgresServer.StartAsync();
+        string url = await server.NewDatabaseAsync(), name = url.Split('/')[^1];
+        using var store = StoreUrl.Open(url, create: true);
+        await server.RunAsync($"DROP DATABASE {name} WITH (FORCE)");
+        await server.RunAsync($"CREATE DATABASE {name}");
+        StoreUrl.Open(url, create: true).Dispose();
+
+        await Stores.RefusesAsync(() => store.JoinAsync("host:1", Lease), "the database now has another file system");
+    }
+
+    [Fact]
     public async Task A_first_host_that_accepts_and_never_answers_is_called_only_at_the_start()
     {
         using var server = await PostgresServer.StartAsync();
@@ -157,19 +176,26 @@ public class PostgresHostTests
     }
 
     [Fact]
-    public async Task A_primary_that_freezes_is_left_for_the_promoted_standby()
+    public async Task A_primary_that_freezes_is_left_for_the_promoted_standby_however_long_a_connection_may_take()
     {
         using var postgres = await ReplicatedPostgres.StartAsync();
-        using var store = StoreUrl.Open(postgres.Url, create: true);
+        using var store = StoreUrl.Open(postgres.Url + "?connect_timeout=1000", create: true);
         uint id = await store.JoinAsync("host:1", Lease);
         await store.CommitAsync(Stores.WithFile(id, 6));
         await postgres.Primary.FreezeAsync();
         var commit = store.CommitAsync(Stores.WithFile(id, 7)).AsTask();
 
+        // So the search begins while the other host is still a standby.
+        long before = await SessionsOnTheStandbyAsync();
+        await Assert.ThrowsAsync<StoreException>(() => store.RenewAsync(id).AsTask());
+        await Eventually.HoldsAsync(async () => await SessionsOnTheStandbyAsync() > before);
         await postgres.Standby.RunAsync("SELECT pg_promote()");
 
-        Assert.True(await Stores.EventuallyAsync(() => store.RenewAsync(id)));
+        Assert.True(await Stores.EventuallyAsync(() => store.RenewAsync(id)).WaitAsync(Eventually.Patience));
         await Assert.ThrowsAsync<StoreException>(() => commit);
         Assert.Equal(CommitResult.Committed, await Stores.EventuallyAsync(() => store.CommitAsync(Stores.WithFile(id, 7))));
+
+        async Task<long> SessionsOnTheStandbyAsync() => (long)await postgres.Standby.RunAsync(
+            "SELECT sessions FROM pg_stat_database WHERE datname = 'postgres'", postgres.Standby.SocketUrl + "&dbname=template1");
     }
 }

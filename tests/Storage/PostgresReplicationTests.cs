@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using Bwmms.Cli;
 using Bwmms.Client;
 using Bwmms.Storage;
@@ -94,14 +95,39 @@ public class PostgresReplicationTests
     }
 
     [Fact]
+    public async Task A_signal_ends_a_first_start_that_waits_and_leaves_nothing_waiting_in_the_database()
+    {
+        using var postgres = await ReplicatedPostgres.StartAsync();
+        postgres.Standby.Kill();
+        string[] command = ServerProcess.Command("mds", "--store", postgres.Url);
+        using var server = Process.Start(new ProcessStartInfo(command[0], command[1..]) { RedirectStandardError = true });
+        try
+        {
+            Assert.Contains("synchronous standby", await server.StandardError.ReadLineAsync().WaitAsync(Eventually.Patience));
+
+            Programs.Signal(server, "TERM");
+
+            Assert.Contains("interrupted", await server.StandardError.ReadToEndAsync().WaitAsync(Eventually.Patience));
+            await postgres.Primary.UntilAsync("NOT EXISTS (SELECT FROM pg_stat_activity WHERE wait_event = 'SyncRep')");
+        }
+        finally
+        {
+            server.Kill();
+        }
+    }
+
+    [Fact]
     public async Task Fsck_and_a_backup_read_a_standby_and_a_primary_that_has_lost_its_standby()
     {
         using var postgres = await ReplicatedPostgres.StartAsync();
         using var scratch = new Scratch();
         StoreUrl.Open(postgres.Url, create: true).Dispose();
-        await postgres.Standby.UntilAsync("to_regclass('bwmms.cluster') IS NOT NULL");
 
-        (await Tool.RunAsync("store", "copy", postgres.Standby.SocketUrl, "sqlite:" + scratch["a.db"])).Succeeded();
+        // A standby refuses this level, which the store must therefore not take from the role.
+        await postgres.Primary.RunAsync("CREATE ROLE strict SUPERUSER LOGIN; ALTER ROLE strict SET default_transaction_isolation = serializable");
+        await postgres.Standby.UntilAsync("to_regrole('strict') IS NOT NULL");
+
+        (await Tool.RunAsync("store", "copy", postgres.Standby.SocketUrl + "&user=strict", "sqlite:" + scratch["a.db"])).Succeeded();
         postgres.Standby.Kill();
         (await Tool.RunAsync("store", "copy", "--live", postgres.Url, "sqlite:" + scratch["b.db"])).Succeeded();
         Assert.StartsWith("clean", (await Tool.RunAsync("fsck", "--store", postgres.Url)).Succeeded().Out);

@@ -196,11 +196,6 @@ internal sealed class PostgresStore : IOpenStore
 
             server = PostgresProbe.RunAsync(_settings, server.Address).GetAwaiter().GetResult();
         }
-        else if (server.IsPooled)
-        {
-            // A pooler that allows no transactions says so now, and not at every call.
-            new BulkTransaction(_settings, server, _options).Dispose();
-        }
 
         return server.Store?.Format switch
         {

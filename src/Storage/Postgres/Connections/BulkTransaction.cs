@@ -16,7 +16,7 @@ internal sealed class BulkTransaction : IDisposable
         (_server, _options, _pool) = (server, options, new PostgresPool(settings, server.Address));
         try
         {
-            Connection = _pool.OpenAsync().GetAwaiter().GetResult();
+            Connection = _pool.OpenAsync(options.Stop).GetAwaiter().GetResult();
             Begin(begin);
         }
         catch

@@ -8,9 +8,6 @@ namespace Bwmms.Storage;
 /// <summary>Turns what Npgsql throws into a <see cref="StoreException"/> that names the server and the cause.</summary>
 internal static class PostgresErrors
 {
-    public static bool IsTrouble(Exception error) =>
-        error is NpgsqlException or TimeoutException or ObjectDisposedException or IOException or SocketException;
-
     public static StoreException At(PostgresAddress address, string cause, Exception? inner = null) => new($"PostgreSQL at {address}: {cause}", inner)
     {
         IsFull = inner is PostgresException { SqlState: PostgresErrorCodes.DiskFull },
@@ -24,7 +21,7 @@ internal static class PostgresErrors
         {
             return call();
         }
-        catch (Exception error) when (IsTrouble(error))
+        catch (Exception error) when (error is NpgsqlException or TimeoutException or ObjectDisposedException or IOException or SocketException)
         {
             throw Translate(address, error);
         }

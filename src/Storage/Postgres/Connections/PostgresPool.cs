@@ -2,7 +2,7 @@ using Npgsql;
 
 namespace Bwmms.Storage;
 
-/// <summary>Connections to one server. A caller never waits past its timeout, whatever that server does.</summary>
+/// <summary>Connections to one server. Whatever it does, a caller waits at most the connect timeout and then its own.</summary>
 internal sealed class PostgresPool : IDisposable
 {
     private readonly NpgsqlDataSource _source;
@@ -22,11 +22,8 @@ internal sealed class PostgresPool : IDisposable
         {
             // Prepared statements, like settings, need a session that lasts.
             (options.MaxAutoPrepare, options.AutoPrepareMinUsages) = (64, 1);
-            source.UsePhysicalConnectionInitializer(_ => throw new NotSupportedException("Connections are opened by OpenAsync."), async connection =>
-            {
-                using var setup = new NpgsqlCommand(sessionSetup, connection) { CommandTimeout = options.Timeout };
-                await setup.ExecuteNonQueryAsync().ConfigureAwait(false);
-            });
+            source.UsePhysicalConnectionInitializer(
+                _ => throw new NotSupportedException("Connections are opened by OpenAsync."), connection => SetUpAsync(connection, sessionSetup));
         }
 
         _source = source.ConfigureTypeLoading(types => types.EnableTypeLoading(false)).Build();
@@ -34,22 +31,18 @@ internal sealed class PostgresPool : IDisposable
 
     public PostgresAddress Address { get; }
 
-    public async Task<NpgsqlConnection> OpenAsync()
+    public async Task<NpgsqlConnection> OpenAsync(CancellationToken abandon)
     {
-        // The driver's own timeout does not cover the TLS handshake.
-        using var timeout = new CancellationTokenSource(_connectTimeout);
+        // The driver ignores a token while it waits for a server's first answer, so the attempt is left to end by itself.
+        var opening = ConnectAsync();
         try
         {
-            return await _source.OpenConnectionAsync(timeout.Token).ConfigureAwait(false);
+            return await opening.WaitAsync(abandon).ConfigureAwait(false);
         }
         catch (OperationCanceledException)
         {
-            throw PostgresErrors.At(Address, $"no connection within {_connectTimeout.TotalSeconds} s");
-        }
-        catch (Exception error)
-        {
-            // The driver reads certificates, keys and passwords for each connection, and lets every error of that through as it is.
-            throw PostgresErrors.Translate(Address, error);
+            _ = opening.ContinueWith(late => late.Result.Dispose(), default, TaskContinuationOptions.OnlyOnRanToCompletion, TaskScheduler.Default);
+            throw;
         }
     }
 
@@ -58,7 +51,7 @@ internal sealed class PostgresPool : IDisposable
     public async Task<T> UseAsync<T>(Func<NpgsqlConnection, CancellationToken, Task<T>> work, TimeSpan timeout, CancellationToken abandon)
     {
         var cancel = new CancellationTokenSource();
-        var running = RunAsync(await OpenAsync().ConfigureAwait(false), work, cancel.Token);
+        var running = RunAsync(await OpenAsync(abandon).ConfigureAwait(false), work, cancel.Token);
         try
         {
             return await running.WaitAsync(timeout, abandon).ConfigureAwait(false);
@@ -86,6 +79,38 @@ internal sealed class PostgresPool : IDisposable
         }
     }
 
+    private async Task SetUpAsync(NpgsqlConnection connection, string sessionSetup)
+    {
+        int seconds = (int)_connectTimeout.TotalSeconds;
+        using var begin = new NpgsqlCommand($"{PostgresSession.Begin}; SELECT pg_backend_pid()", connection) { CommandTimeout = seconds };
+        if (PostgresProbe.IsPooledConnection(connection, (int)(await begin.ExecuteScalarAsync().ConfigureAwait(false))!))
+        {
+            throw new NpgsqlException("a pooler now has its address");
+        }
+
+        using var setup = new NpgsqlCommand($"{sessionSetup}; COMMIT", connection) { CommandTimeout = seconds };
+        await setup.ExecuteNonQueryAsync().ConfigureAwait(false);
+    }
+
+    private async Task<NpgsqlConnection> ConnectAsync()
+    {
+        // The driver's own timeout does not cover the TLS handshake.
+        using var timeout = new CancellationTokenSource(_connectTimeout);
+        try
+        {
+            return await _source.OpenConnectionAsync(timeout.Token).ConfigureAwait(false);
+        }
+        catch (OperationCanceledException)
+        {
+            throw PostgresErrors.At(Address, $"no connection within {_connectTimeout.TotalSeconds} s");
+        }
+        catch (Exception error)
+        {
+            // The driver reads certificates, keys and passwords for each connection, and lets every error of that through as it is.
+            throw PostgresErrors.Translate(Address, error);
+        }
+    }
+
     private async Task<T> RunAsync<T>(NpgsqlConnection connection, Func<NpgsqlConnection, CancellationToken, Task<T>> work, CancellationToken cancel)
     {
         try
@@ -95,8 +120,9 @@ internal sealed class PostgresPool : IDisposable
                 return await work(connection, cancel).ConfigureAwait(false);
             }
         }
-        catch (Exception error) when (PostgresErrors.IsTrouble(error))
+        catch (Exception error) when (error is not StoreException)
         {
+            // Not only its own kind: the driver answers some refusals of a statement that it is preparing with a null reference.
             throw PostgresErrors.Translate(Address, error);
         }
     }

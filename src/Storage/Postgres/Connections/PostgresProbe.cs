@@ -59,15 +59,17 @@ internal sealed record PostgresProbe(PostgresAddress Address)
         }
     }
 
+    /// <summary>A pooler makes up the process id that it greets with, since it must be the one to receive a cancel.</summary>
+    public static bool IsPooledConnection(NpgsqlConnection connection, int backendPid) => backendPid != connection.ProcessID;
+
     public bool IsSameRunAs(PostgresProbe other) => (StartedAtUs, Timeline) == (other.StartedAtUs, other.Timeline);
 
     private static async Task<PostgresProbe> AskAsync(NpgsqlConnection connection, PostgresAddress address, CancellationToken cancel)
     {
-        var (probe, schema) = await OneAsync(Sql, row => (
+        var (probe, schema) = await OneAsync($"{PostgresSession.Begin}; {Sql}", row => (
             new PostgresProbe(address)
             {
-                // A pooler makes up the process id that it greets with, since it must be the one to receive a cancel.
-                IsPooled = row.GetInt32(0) != connection.ProcessID,
+                IsPooled = IsPooledConnection(connection, row.GetInt32(0)),
                 Database = row.GetString(1),
                 StartedAtUs = row.GetInt64(2),
                 Timeline = row.GetInt64(3),
@@ -76,11 +78,12 @@ internal sealed record PostgresProbe(PostgresAddress Address)
                 SyncsToDisk = row.GetBoolean(6),
             },
             row.IsDBNull(7) ? null : row.GetString(7))).ConfigureAwait(false);
-        return schema is null ? probe : probe with
-        {
-            Store = await OneAsync($"SELECT format, id FROM {schema}.cluster", row => new FoundStore(schema, row.GetInt64(0), (ulong)row.GetInt64(1)))
-                .ConfigureAwait(false),
-        };
+        var store = schema is null ? null
+            : await OneAsync($"SELECT format, id FROM {schema}.cluster", row => new FoundStore(schema, row.GetInt64(0), (ulong)row.GetInt64(1)))
+                .ConfigureAwait(false);
+        using var commit = new NpgsqlCommand("COMMIT", connection);
+        await commit.ExecuteNonQueryAsync(cancel).ConfigureAwait(false);
+        return probe with { Store = store };
 
         async Task<T> OneAsync<T>(string sql, Func<NpgsqlDataReader, T> map)
         {

@@ -8,7 +8,7 @@ namespace Bwmms.Storage;
 /// </summary>
 internal static class PostgresSession
 {
-    /// <summary>Behind a pooler the session may change between transactions, so each one begins by name and is set up by itself.</summary>
+    /// <summary>For every transaction of a session that has not been set up, which behind a pooler is all of them.</summary>
     public const string Begin = "BEGIN ISOLATION LEVEL READ COMMITTED";
 
     public static string SetupForSession(PostgresProbe server) => Setup(server, isLocal: false);

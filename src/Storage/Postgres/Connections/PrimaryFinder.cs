@@ -3,6 +3,9 @@ namespace Bwmms.Storage;
 /// <summary>Asks all of a URL's hosts at once, and picks the primary with the newest timeline that the caller does not refuse.</summary>
 internal sealed class PrimaryFinder(PostgresSettings settings)
 {
+    /// <summary>Between two questions to one host.</summary>
+    public static readonly TimeSpan Pause = TimeSpan.FromMilliseconds(250);
+
     /// <summary>
     /// Waits for every host, since a slow one may be the newest, unless one has a timeline after that of the primary in use.
     /// <paramref name="objection"/> gives the reason against a server, if there is one.
@@ -10,19 +13,40 @@ internal sealed class PrimaryFinder(PostgresSettings settings)
     public async Task<Finding> FindAsync(PostgresProbe? inUse, Func<PostgresProbe, string?> objection)
     {
         var asking = settings.Addresses.Select(address => AskAsync(address, objection)).ToList();
-        await foreach (var answered in Task.WhenEach(asking).ConfigureAwait(false))
+        var all = Task.WhenAll(asking);
+        var promoted = new TaskCompletionSource<PostgresProbe>(TaskCreationOptions.RunContinuationsAsynchronously);
+        foreach (var (address, answer) in inUse is null ? [] : settings.Addresses.Zip(asking))
         {
-            if ((await answered.ConfigureAwait(false)).Primary is { } promoted && promoted.Timeline > inUse?.Timeline)
-            {
-                return new Finding(promoted, [], []);
-            }
+            _ = WatchForPromotionAsync(address, answer);
         }
 
-        var answers = await Task.WhenAll(asking).ConfigureAwait(false);
+        if (await Task.WhenAny(promoted.Task, all).ConfigureAwait(false) == promoted.Task)
+        {
+            return new Finding(await promoted.Task.ConfigureAwait(false), [], []);
+        }
+
+        var answers = await all.ConfigureAwait(false);
         var best = answers.Select(answer => answer.Primary).OfType<PostgresProbe>()
             .OrderByDescending(server => (server.Store is not null, server.Timeline, server.Address == inUse?.Address))
             .FirstOrDefault();
         return new Finding(best, [.. answers.SelectMany(answer => answer.Failures)], [.. answers.SelectMany(answer => answer.Refusals)]);
+
+        // The host that keeps the search waiting is often the old primary, and its standby is promoted meanwhile.
+        async Task WatchForPromotionAsync(PostgresAddress address, Task<Finding> answer)
+        {
+            for (; ; answer = AskAsync(address, objection))
+            {
+                if ((await answer.ConfigureAwait(false)).Primary is { } server && server.Timeline > inUse!.Timeline)
+                {
+                    promoted.TrySetResult(server);
+                }
+
+                if (await Task.WhenAny(all, promoted.Task, Task.Delay(Pause)).ConfigureAwait(false) == all || promoted.Task.IsCompleted)
+                {
+                    return;
+                }
+            }
+        }
     }
 
     private async Task<Finding> AskAsync(PostgresAddress address, Func<PostgresProbe, string?> objection)

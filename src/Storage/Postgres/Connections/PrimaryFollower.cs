@@ -6,11 +6,13 @@ namespace Bwmms.Storage;
 /// </summary>
 internal sealed class PrimaryFollower : IDisposable
 {
-    private static readonly TimeSpan PauseBetweenSearches = TimeSpan.FromMilliseconds(250);
-
     private readonly PostgresSettings _settings;
     private readonly StoreOptions _options;
     private readonly Lock _gate = new();
+
+    /// <summary>Promoted servers that lack the latest commit. A restart makes one forget where it was promoted, so it is remembered here.</summary>
+    private readonly HashSet<(PostgresAddress Address, long Timeline)> _forks = [];
+
     private volatile PostgresPrimary _primary;
 
     /// <summary>The latest commit that was reported to a caller: the run of the server that made it, and a position that it is past.</summary>
@@ -50,7 +52,12 @@ internal sealed class PrimaryFollower : IDisposable
                     throw primary.Replaced();
                 }
 
-                _latestCommit = lsn > _latestCommit.Lsn ? (primary.Server, lsn) : _latestCommit;
+                if (lsn > _latestCommit.Lsn)
+                {
+                    // The right database is back. A fork may now be rebuilt as a standby, and promoted to the same timeline again.
+                    _latestCommit = (primary.Server, lsn);
+                    _forks.Clear();
+                }
             }
 
             return rows;
@@ -98,7 +105,7 @@ internal sealed class PrimaryFollower : IDisposable
             }
 
             _refusals = found.Refusals;
-            if (found.Primary is { } server && !(server.IsSameRunAs(Server) && server.Address == Server.Address))
+            if (found.Primary is { } server && !(server.IsSameRunAs(Server) && server.Address == Server.Address && server.IsPooled == Server.IsPooled))
             {
                 SwitchTo(server);
             }
@@ -110,7 +117,7 @@ internal sealed class PrimaryFollower : IDisposable
         }
         finally
         {
-            await Task.Delay(PauseBetweenSearches).ConfigureAwait(false);
+            await Task.Delay(PrimaryFinder.Pause).ConfigureAwait(false);
             lock (_gate)
             {
                 _isSearching = false;
@@ -133,7 +140,7 @@ internal sealed class PrimaryFollower : IDisposable
         unused.Dispose();
         if (unused != next)
         {
-            _options.Warn($"PostgreSQL has restarted or failed over; now using {server.Address}, on timeline {server.Timeline}");
+            _options.Warn($"PostgreSQL has restarted, moved or failed over; now using {server.Address}, on timeline {server.Timeline}");
             WarnOfRisks(server);
         }
     }
@@ -146,10 +153,20 @@ internal sealed class PrimaryFollower : IDisposable
             return server.Store != Server.Store ? $"refused, as it has another file system, another format or none; {Remedy}"
                 : server.Timeline < Server.Timeline
                     ? $"refused, as its timeline {server.Timeline} is behind timeline {Server.Timeline}, which has been in use"
-                : _latestCommit.Server is { } writer && !server.IsSameRunAs(writer) && server.InheritedLsn <= _latestCommit.Lsn
-                    ? $"refused, as it is behind: it lacks a commit that was acknowledged; {Remedy}"
+                : LacksLatestCommit(server) ? $"refused, as it is behind: it lacks a commit that was acknowledged; {Remedy}"
                 : null;
         }
+    }
+
+    private bool LacksLatestCommit(PostgresProbe server)
+    {
+        bool lacks = _latestCommit.Server is { } writer && !server.IsSameRunAs(writer) && server.InheritedLsn <= _latestCommit.Lsn;
+        if (lacks && server.Timeline > Server.Timeline)
+        {
+            _forks.Add((server.Address, server.Timeline));
+        }
+
+        return lacks || _forks.Contains((server.Address, server.Timeline));
     }
 
     private void WarnOfRisks(PostgresProbe server)
