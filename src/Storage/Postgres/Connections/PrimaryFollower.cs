@@ -105,7 +105,8 @@ internal sealed class PrimaryFollower : IDisposable
             }
 
             _refusals = found.Refusals;
-            if (found.Primary is { } server && !(server.IsSameRunAs(Server) && server.Address == Server.Address && server.IsPooled == Server.IsPooled))
+            if (found.Primary is { } server
+                && !(server.IsSameRunAs(Server) && (server.Address, server.IsPooled) == (Server.Address, Server.IsPooled)))
             {
                 SwitchTo(server);
             }
