@@ -19,8 +19,7 @@ internal static class Settings
 
     public static string[] Complete(string[] words, ParseResult parsed, Terminal terminal)
     {
-        var path = parsed.CommandResult.Command.Parents.OfType<Command>().Where(parent => parent is not RootCommand)
-            .Append(parsed.CommandResult.Command);
+        var path = PathTo(parsed.CommandResult.Command);
         string top = path.First().Name;
         string? file = parsed.GetResult(Config)?.Tokens is [var token] ? token.Value : terminal.Environment(Variable(Config));
         var lines = string.IsNullOrEmpty(file) ? [] : ReadFile(file, parsed.RootCommandResult.Command);
@@ -38,6 +37,10 @@ internal static class Settings
         int end = words.TakeWhile(word => word != CommandLine.EndOfOptions).Count();
         return [.. words[..end], .. added, .. words[end..]];
     }
+
+    /// <summary>The commands from below the root down to this one.</summary>
+    private static IEnumerable<Command> PathTo(Command command) =>
+        command is RootCommand ? [] : PathTo(command.Parents.OfType<Command>().First()).Append(command);
 
     /// <summary>A replay changes the file system that it is pointed at, so only its own command line can point it at one.</summary>
     private static bool IsSetting(string command, string flag) =>

@@ -19,6 +19,15 @@ public class SettingsTests
         (await Tool.RunAsync(environment, "replay", Repository.File("samples/small.csv"))).Succeeded();
     }
 
+    [Fact]
+    public async Task A_command_that_is_two_levels_down_takes_its_settings_too()
+    {
+        await using var cluster = await TestCluster.StartAsync(servers: 1);
+        await cluster.Client.CreateAsync("/f");
+
+        (await Tool.RunAsync(new Dictionary<string, string> { ["BWMMS_CONNECT"] = cluster.Address }, "fs", "version", "create", "/f")).Succeeded();
+    }
+
     [Theory]
     [InlineData("\nleese = 5s", "conf:2: the name is not")]
     [InlineData("lease 5s", "conf:1: expected NAME = VALUE")]
