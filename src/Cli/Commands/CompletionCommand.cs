@@ -35,7 +35,10 @@ internal static class CompletionCommand
     {
         var shell = new Argument<string>("SHELL").AcceptOnlyFromAmong([.. Scripts.Keys]);
         var command = new Command("completion", "Print a script that completes commands and flags in a shell") { shell };
-        command.SetAction(parsed => terminal.Out.WriteLine(Scripts[parsed.GetValue(shell)!]));
+
+        // The parser checks the choices only of a word that comes before "--", and operands reach it after one.
+        command.SetAction(parsed => terminal.Out.WriteLine(Scripts.GetValueOrDefault(parsed.GetValue(shell)!)
+            ?? throw new UsageException($"SHELL: expected {string.Join(", ", Scripts.Keys)}, not '{parsed.GetValue(shell)}'")));
         return command;
     }
 }
