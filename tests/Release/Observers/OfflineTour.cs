@@ -38,7 +38,7 @@ internal static class OfflineTour
         (shell.Variables["$absent"], shell.Variables["$report"]) = (scratch["absent"], scratch["report.html"]);
         (shell.Variables["$no-store"], shell.Variables["$claim"]) = ("sqlite:" + scratch["absent"], "a + b = 1");
         await shell.RunAsync(
-            "--help", "--version", "frobnicate", "status --frobnicate", "status", "mds", "completion bash",
+            "--help", "--version", "frobnicate", "status --frobnicate", "status", "mds", "completion bash", "completion cmd",
             "replay $trace --servers 1 --verify --client-cache --json", "replay $trace --servers 1 --no-seed --json",
             "replay $trace --servers 1 --report $report --json", "replay $trace --strict", "replay $absent", "convert $trace", "convert $absent",
             "generate zipf --operations 9", "generate mdtest --operations 9", "generate hot-directory --operations 9",
