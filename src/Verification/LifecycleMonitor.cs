@@ -21,6 +21,7 @@ internal sealed class LifecycleMonitor(Func<uint, bool> isLive, Action<string> v
     private readonly Lock _lock = new();
     private readonly Dictionary<(uint Host, InodeKey Key), EntryState> _tokens = [];
     private readonly Dictionary<InodeKey, List<uint>> _hosts = [];
+    private readonly HashSet<(uint Host, InodeKey Key)> _lost = [];
     private readonly long[] _fired = new long[Net.Transitions.Count];
 
     /// <summary>How often each transition of the net has fired, in the net's order.</summary>
@@ -56,6 +57,11 @@ internal sealed class LifecycleMonitor(Func<uint, bool> isLive, Action<string> v
                 _tokens.Add((host, key), to);
             }
 
+            if (to == EntryState.Lost)
+            {
+                _lost.Add((host, key));
+            }
+
             if (IsHosted(to) && !IsHosted(from))
             {
                 AddHost(key, host);
@@ -73,6 +79,15 @@ internal sealed class LifecycleMonitor(Func<uint, bool> isLive, Action<string> v
         lock (_lock)
         {
             return [.. _hosts.SelectMany(pair => pair.Value.Where(isLive).Select(host => (pair.Key, host)))];
+        }
+    }
+
+    /// <summary>Whether an incarnation hosted a key to its end, and so never released it, and no live server hosts it now.</summary>
+    public bool WasLastHost(uint host, InodeKey key)
+    {
+        lock (_lock)
+        {
+            return _lost.Contains((host, key)) && _hosts.GetValueOrDefault(key)?.Any(isLive) != true;
         }
     }
 

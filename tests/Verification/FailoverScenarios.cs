@@ -86,6 +86,24 @@ public class FailoverScenarios
     });
 
     [Fact]
+    public void A_batch_in_doubt_may_be_replicated_after_its_incarnation_has_ended() => Run(Shape(), s =>
+    {
+        // A client's lock keeps the server from leaving, so its keys get no other host until its lease has run out.
+        var file = s.Make(0, "/f");
+        s.Do(s.Caching(), Stat(s.Make(0, "/locked")));
+        s.Network.Weather = new Weather { GiveUpChance = 1 };
+        s.Cluster.Replication.Stall();
+        var chown = s.Clients[0].Send(Chown(file, 1));
+        s.World.RunFor(Lease / 10);
+        s.Network.Weather = new Weather();
+        s.Cluster.Servers[0].Process.Node.Strand.Post(s[0].End);
+        s.World.RunFor(Lease / 4);
+
+        s.Cluster.Replication.EndStall(writesKept: s.Cluster.Replication.Lag);
+        Assert.Equal(1u, s.Reply(chown).Attributes!.Uid);
+    });
+
+    [Fact]
     public void A_failover_keeps_the_oldest_writes_and_fails_the_calls_that_saw_the_rest()
     {
         var standby = new MemoryStore(() => TimeSpan.Zero);

@@ -67,7 +67,8 @@ internal sealed class HostAudit
         var life = _lives[batch.Incarnation];
         foreach (var key in batch.Inodes.Values.Select(row => row.Key).Where(key => !_stored.Add(key)))
         {
-            if (life.Process.IsAlive && life.WasLeasedAt(life.Now) && !Monitor.Holds(host => host == batch.Incarnation, key.Ino))
+            if (life.Process.IsAlive && life.WasLeasedAt(life.Now) && !Monitor.Holds(host => host == batch.Incarnation, key.Ino)
+                && !Monitor.WasLastHost(batch.Incarnation, key))
             {
                 _world.Violate($"invariant 1: server {batch.Incarnation} wrote inode {key}, and does not host it");
             }
