@@ -36,6 +36,7 @@ internal static class PostgresComparisons
         await using var client = await BwmmsClient.ConnectAsync([server.Address]);
         await Task.WhenAll(Enumerable.Range(0, Files).Select(i => client.CreateAsync($"/f{i}")));
         long made = 1L << 40;
+        int race = 0;
 
         // The planner needs statistics, which autovacuum would gather only later.
         await using (var peer = Connect(connections: 1))
@@ -46,7 +47,7 @@ internal static class PostgresComparisons
         await CompareAsync("Cached stat by name", () => client.StatAsync(AnyName()), (peer, count) => count == 1
             ? RunAsync(peer, Stat, Encoding.UTF8.GetBytes(AnyName()))
             : RunAsync(peer, StatBatch, (object)Enumerable.Range(0, count).Select(_ => Encoding.UTF8.GetBytes(AnyName())).ToArray()));
-        await CompareAsync("Durable creates", () => client.CreateAsync($"g{Interlocked.Increment(ref made)}"), (peer, count) =>
+        await CompareAsync("Durable creates", () => client.CreateAsync($"/d{race}/g{Interlocked.Increment(ref made)}"), (peer, count) =>
         {
             long[] inos = [.. Enumerable.Range(0, count).Select(_ => Interlocked.Increment(ref made))];
             byte[][] names = Array.ConvertAll(inos, ino => Encoding.UTF8.GetBytes($"g{ino}"));
@@ -63,6 +64,8 @@ internal static class PostgresComparisons
                 List<(double Ours, double Theirs)> results = [];
                 foreach (var (connections, batch) in setups)
                 {
+                    // One directory for all races would outgrow the server's cache of names partway, and slow only the later ones.
+                    await client.MakeDirectoryAsync($"/d{++race}");
                     await using var peer = Connect(connections);
                     results.Add(await Race.RatesAsync(
                         () => Race.InFlightAsync(Depth, 100, ours),
