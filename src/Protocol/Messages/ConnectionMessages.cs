@@ -1,7 +1,22 @@
 namespace Bwmms.Protocol;
 
+/// <summary>Bits for what release 0.1.0 does not understand. They are on the wire: add to them, and never change or reuse one.</summary>
+[Flags]
+internal enum Features : ulong
+{
+    None = 0,
+
+    /// <summary>A server forwards on this connection, and takes replicas of the names that its forwards pass through.</summary>
+    NameReplicas = 1,
+
+    /// <summary>Between a server and the balancer: ranges of any power of two, the orders that split them, and sampled load.</summary>
+    AutoRanges = 2,
+
+    All = NameReplicas | AutoRanges,
+}
+
 /// <summary>
-/// Opens every connection. <paramref name="Features"/> are bits for optional messages; none is defined yet. Addresses are
+/// Opens every connection, with the <see cref="Protocol.Features"/> that the opener means to use on it. Addresses are
 /// reused, so the opener says which <paramref name="Store"/> it means, or 0 if it does not know yet.
 /// </summary>
 internal sealed record Hello(uint MinVersion, uint MaxVersion, ulong Features, ulong Store = 0) : Message(MessageType.Hello)
@@ -17,7 +32,7 @@ internal sealed record Hello(uint MinVersion, uint MaxVersion, ulong Features, u
     public override void Write(WireWriter writer) => writer.Bytes(Magic).Number(MinVersion).Number(MaxVersion).Number(Features).Number(Store);
 }
 
-/// <summary>Accepts a <see cref="Hello"/>. The opener may have <paramref name="Window"/> requests in flight.</summary>
+/// <summary>Accepts a <see cref="Hello"/> and some of its features. The opener may have <paramref name="Window"/> requests in flight.</summary>
 internal sealed record Welcome(uint Version, ulong Features, uint Window, ulong Store) : Message(MessageType.Welcome)
 {
     public static Welcome Read(ref WireReader reader) => new(reader.UInt32(), reader.Number(), reader.UInt32(), reader.Number());

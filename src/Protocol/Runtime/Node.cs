@@ -27,6 +27,9 @@ internal sealed class Node(TimeProvider clock, Random random, INetwork network, 
 
     public Access Access { get; init; } = Access.Open;
 
+    /// <summary>What its connections may agree on. The simulator takes these away, to make a node that acts as release 0.1.0 does.</summary>
+    public Features Features { get; set; } = Features.All;
+
     public bool IsStopping { get; private set; }
 
     /// <summary>Completes with the first exception that nothing expected. The node's state is then not to be trusted.</summary>

@@ -49,6 +49,9 @@ internal sealed class InboundConnection : IFrameSink
 
     public Role Role { get; private set; }
 
+    /// <summary>Those that the opener wants and that this node has too.</summary>
+    public Features Features { get; private set; }
+
     public string Origin => _channel.Origin;
 
     public int MaxFrameBytes => Role == Role.None ? MaxGreetingBytes : FrameCodec.MaxFrameBytes;
@@ -113,7 +116,16 @@ internal sealed class InboundConnection : IFrameSink
         {
             Close(Failure.Unavailable("this server belongs to another file system"));
         }
-        else if (_node.Access.IsRequired)
+        else
+        {
+            Features = (Features)hello.Features & _node.Features;
+            AdmitOrChallenge();
+        }
+    }
+
+    private void AdmitOrChallenge()
+    {
+        if (_node.Access.IsRequired)
         {
             Notify(_challenge = Access.NewChallenge());
         }
@@ -133,7 +145,7 @@ internal sealed class InboundConnection : IFrameSink
 
         _handshake!.Dispose();
         _handshake = null;
-        Notify(new Welcome(Hello.CurrentVersion, Features: 0, Window, _handler.StoreId));
+        Notify(new Welcome(Hello.CurrentVersion, (ulong)Features, Window, _handler.StoreId));
     }
 
     private void Deny(in Frame frame, Role needed)

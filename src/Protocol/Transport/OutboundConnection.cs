@@ -25,13 +25,13 @@ internal sealed class OutboundConnection : IFrameSink
     private uint _window;
     private uint _lastId;
 
-    public OutboundConnection(Node node, string address, ulong storeId = 0)
+    public OutboundConnection(Node node, string address, ulong storeId = 0, Features wanted = Features.None)
     {
         (_node, Address, StoreId) = (node, address, storeId);
         _sweep = node.NewTimer(Sweep);
         _channel = node.Network.Connect(node, address);
         _channel.Start(this);
-        _channel.Send(Frame.Notice(new Hello(Hello.CurrentVersion, Hello.CurrentVersion, Features: 0, storeId)));
+        _channel.Send(Frame.Notice(new Hello(Hello.CurrentVersion, Hello.CurrentVersion, (ulong)(wanted & node.Features), storeId)));
     }
 
     public string Address { get; }
@@ -41,6 +41,12 @@ internal sealed class OutboundConnection : IFrameSink
 
     /// <summary>Why the connection ended; null while it has not.</summary>
     public Failure? Closed { get; private set; }
+
+    /// <summary>The server has answered the greeting, and the connection has not ended since.</summary>
+    public bool IsEstablished => _window > 0 && Closed is null;
+
+    /// <summary>Those that were wanted and that the server has too. None until it has answered.</summary>
+    public Features Features { get; private set; }
 
     public bool HasCalls => _inFlight.Count + _waiting.Count > 0;
 
@@ -114,7 +120,7 @@ internal sealed class OutboundConnection : IFrameSink
                 _channel.Send(Frame.Notice(_node.Access.Answer(challenge)));
                 break;
             case { Message: Welcome { Version: Hello.CurrentVersion, Window: > 0 } welcome }:
-                (_window, StoreId) = (welcome.Window, welcome.Store);
+                (_window, StoreId, Features) = (welcome.Window, welcome.Store, (Features)welcome.Features);
                 _early.ForEach(Notify);
                 _early.Clear();
                 SendWaiting();
