@@ -12,14 +12,14 @@ internal sealed record BalancerOptions
 
     public PlacementPolicy Placement { get; init; } = PlacementPolicy.Affinity;
 
-    /// <summary>Inode numbers in one grant. With 1, each key has its own.</summary>
+    /// <summary>Inode numbers in one grant. With 1, each key has its own; or <see cref="Ranges.AutoSize"/>.</summary>
     public int GrantSize { get; init; } = Ranges.DefaultSize;
 
-    /// <summary>Move active keys off a server that is overloaded.</summary>
+    /// <summary>Move active keys off a server that is overloaded. Ranges that size themselves do so without this.</summary>
     public bool Rebalance { get; init; }
 
-    /// <summary>The part of its time that a server must be working for, to count as overloaded.</summary>
-    public int RebalanceAtPercent { get; init; } = 70;
+    /// <summary>The part of its time that a server must be working for, to count as overloaded. Null is 0 for auto, and otherwise 70.</summary>
+    public int? RebalanceAtPercent { get; init; }
 
     /// <summary>How long the next balancer waits for this one to show life.</summary>
     public TimeSpan Lease { get; init; } = LeaseRules.Default;

@@ -25,7 +25,7 @@ internal sealed class Leadership
     {
         (_node, _roster, Term) = (node, roster, roster.Balancer.Term);
         Table = new Gmdt(Term, new Placement(options.Placement), new Ranges(options.GrantSize));
-        _rebalancer = options.Rebalance ? new Rebalancer(Table, options.RebalanceAtPercent) : null;
+        _rebalancer = options.Rebalance ? new Rebalancer(Table, options.RebalanceAtPercent ?? 70) : null;
         _awaited = [.. roster.Members.Select(member => member.Incarnation)];
     }
 

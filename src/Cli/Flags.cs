@@ -40,7 +40,7 @@ internal static class Flags
     public static Option<bool> Rebalance() => new("--rebalance") { Description = "Move active inodes off a server that is overloaded" };
 
     public static Option<int> RebalanceAt() =>
-        Number("--rebalance-at", "How busy that server must be, in percent of its time", 0, 100).Default(new BalancerOptions().RebalanceAtPercent);
+        Number("--rebalance-at", "How busy that server must be, in percent of its time", 0, 100).Default(70);
 
     public static Option<PlacementPolicy> Placement() => Parsed(
         "--placement", "POLICY", $"Where a newly active inode goes: {PlacementNames} [default: affinity]", PlacementNames, Policy);

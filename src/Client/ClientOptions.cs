@@ -19,6 +19,12 @@ public sealed record ClientOptions
     /// </summary>
     public long CacheBytes { get; init; }
 
+    /// <summary>
+    /// Send each request to the server that earlier replies suggest for it, where that server can be reached. If false, the client
+    /// stays with one server, which forwards.
+    /// </summary>
+    public bool DirectRouting { get; init; } = true;
+
     /// <summary>The token, where the cluster asks for one. It is never sent, and printing the options does not show it.</summary>
     public string? Token { get; init; }
 

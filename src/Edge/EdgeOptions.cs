@@ -8,6 +8,9 @@ internal sealed record EdgeOptions
     /// <summary>Servers, or the edges of the next tier.</summary>
     public IReadOnlyList<string> Connect { get; init; } = [];
 
+    /// <inheritdoc cref="ClientOptions.DirectRouting"/>
+    public bool DirectRouting { get; init; } = true;
+
     /// <summary>Of the disk tier.</summary>
     public string? Directory { get; init; }
 

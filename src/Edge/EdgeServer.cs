@@ -57,7 +57,12 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     public static async Task<EdgeServer> StartAsync(Node site, Node far, EdgeOptions options)
     {
         await site.Strand.Enter();
-        var upstream = new Dispatcher(far, options.Connect, new() { Timeout = options.Cache.Timeout, FailOverAfter = options.Cache.Patience });
+        var upstream = new Dispatcher(far, options.Connect, new()
+        {
+            Timeout = options.Cache.Timeout,
+            FailOverAfter = options.Cache.Patience,
+            DirectRouting = options.DirectRouting,
+        });
         BlobStore? disk = null;
         try
         {

@@ -6,6 +6,9 @@ namespace Bwmms.MdtCache;
 /// </summary>
 internal readonly record struct Ranges(int Size)
 {
+    /// <summary>In place of a size: ranges are any powers of two, and the balancer splits and merges them.</summary>
+    public const int AutoSize = 0;
+
     public const int DefaultSize = 256;
     public const int MaxSize = 65_536;
 

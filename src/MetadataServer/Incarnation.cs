@@ -18,6 +18,7 @@ internal sealed class Incarnation
     public Incarnation(Node node, IStore store, ServerOptions options, Lease lease, Steering steering)
     {
         (Node, Store, _options, Lease, Steering) = (node, store, options, lease, steering);
+        Reader = new StoreReader(store);
         Locks = new HostedLocks(this, options.Lease);
         Balancer = new BalancerLink(node, store.Id, options.Lease, new TableOptions
         {
@@ -32,7 +33,7 @@ internal sealed class Incarnation
             Sent = options.SentToBalancer,
             Recalled = Locks.OnRecall,
         };
-        Pins = new Pins(node, store, options.Lease);
+        Pins = new Pins(node, Reader, options.Lease);
         Peers = new Peers(node, store, Pins);
         Names = new NameCache(options.CachedNames);
         Journal = new Journal(node, store, lease);
@@ -48,6 +49,10 @@ internal sealed class Incarnation
     public Node Node { get; }
 
     public IStore Store { get; }
+
+    public StoreReader Reader { get; }
+
+    public Traffic Traffic { get; } = new();
 
     public Lease Lease { get; }
 
@@ -81,6 +86,10 @@ internal sealed class Incarnation
             IsDraining = Steering.IsDraining,
             LockedInodes = (uint)Locks.Table.HeldKeys,
             LockMessages = Locks.Table.Messages,
+            Requests = Traffic.Requests,
+            Waited = Traffic.Waited,
+            Messages = Traffic.Messages,
+            StoreReads = Reader.Reads,
         };
 
     /// <summary>Keeps house until the lease is over or the server stops.</summary>

@@ -145,8 +145,7 @@ internal sealed class Router(Incarnation self)
             else
             {
                 handle.Dispose();
-                Forwards++;
-                outcome = await self.Peers.CallAsync(used.Host, new Forward(inquiry.IsExact, request, journey.Pins), journey.Deadline);
+                outcome = await ForwardAsync(used.Host, new Forward(inquiry.IsExact, request, journey.Pins), journey.Deadline);
             }
 
             outcome = outcome is Redirect { IsPinned: true } ? await FollowPinsAsync(journey, outcome) : outcome;
@@ -187,16 +186,21 @@ internal sealed class Router(Incarnation self)
         }
     }
 
+    private async ValueTask<Message> ForwardAsync(uint host, Forward forward, Deadline deadline)
+    {
+        Forwards++;
+        var outcome = await self.Peers.CallAsync(host, forward, deadline);
+        self.Traffic.CountMessage();
+        return outcome;
+    }
+
     private async ValueTask<Message> FollowPinsAsync(Journey journey, Message outcome)
     {
         while (outcome is Redirect { IsPinned: true, Hint.Host: var owner } pinned)
         {
             var forward = new Forward(DistrustHint: false, pinned.Request, PinRule.Take);
             journey.Waited |= pinned.Waited;
-            Forwards += owner == self.Id ? 0 : 1;
-            outcome = await (owner == self.Id
-                ? ServeForwardAsync(forward, journey.Deadline)
-                : self.Peers.CallAsync(owner, forward, journey.Deadline));
+            outcome = await (owner == self.Id ? ServeForwardAsync(forward, journey.Deadline) : ForwardAsync(owner, forward, journey.Deadline));
 
             // That server is down or draining, so the request is served wherever the inode is.
             journey.Pins = outcome is Failure or Redirect { NotHere: true } ? PinRule.Ignore : journey.Pins;

@@ -43,11 +43,13 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
     /// <summary>Null between incarnations.</summary>
     public Incarnation? Current { get; private set; }
 
+    public Latencies Latencies { get; } = new();
+
     public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => (request, Current) switch
     {
         (_, null) => new(Failure.Unavailable($"{Address} is joining the cluster")),
-        (FsRequest fs, { } self) => self.Executor.TryGetAttributes(fs) is { } cached ? new(cached) : self.Router.RunAsync(fs, deadline),
-        (Forward forward, { } self) => self.Router.ServeForwardAsync(forward, deadline),
+        (FsRequest fs, { } self) => ServeAsync(self, fs, deadline),
+        (Forward forward, { } self) => ServeForwardAsync(self, forward, deadline),
         (MembersQuery, { } self) => self.Operator.ListMembersAsync(),
         (StatusQuery query, { } self) => query.WholeCluster ? self.Operator.GatherStatusAsync(deadline) : new(self.Status),
         (DropCaches drop, { } self) => self.Operator.DropCachesAsync(drop.WholeCluster, deadline),
@@ -63,6 +65,7 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
             connection.Close(Failure.Unavailable($"{Address} is joining the cluster"));
         }
 
+        Current?.Traffic.CountMessage();
         return Current?.Locks.Table.Hear(connection, notice) ?? true;
     }
 
@@ -96,6 +99,22 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
             _node.Stop();
         });
         await _stopped.Task;
+    }
+
+    private static ValueTask<Message> ServeForwardAsync(Incarnation self, Forward forward, Deadline deadline)
+    {
+        self.Traffic.CountMessage();
+        return self.Router.ServeForwardAsync(forward, deadline);
+    }
+
+    private async ValueTask<Message> ServeAsync(Incarnation self, FsRequest request, Deadline deadline)
+    {
+        long start = _node.Clock.GetTimestamp();
+        self.Traffic.CountMessage();
+        var answer = self.Executor.TryGetAttributes(request) ?? await self.Router.RunAsync(request, deadline);
+        self.Traffic.CountAnswer(waited: answer is not FsReply { Waited: false });
+        Latencies.Record(request.Operation, _node.Clock.GetElapsedTime(start));
+        return answer;
     }
 
     private async Task RunAsync()

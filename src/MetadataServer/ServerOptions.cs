@@ -21,6 +21,9 @@ internal sealed record ServerOptions
     /// <summary>Directory entries that are cached, over all hosted directories.</summary>
     public int CachedNames { get; init; } = 262_144;
 
+    /// <summary>Names in other servers' directories that it may hold replicas of. With 0 it forwards each stretch of a path.</summary>
+    public int ReplicatedNames { get; init; } = 65_536;
+
     public TimeSpan Lease { get; init; } = LeaseRules.Default;
 
     /// <summary>An entry that has been unused for this long is evicted, room or not.</summary>

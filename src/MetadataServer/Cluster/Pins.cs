@@ -8,7 +8,7 @@ namespace Bwmms.MetadataServer;
 /// Which server an operator wants an inode on. A directory inherits the pin of its nearest pinned ancestor, and a file
 /// follows the directory that it is looked up in. This only steers: whatever it answers, the balancer keeps hosts unique.
 /// </summary>
-internal sealed class Pins(Node node, IStore store, TimeSpan rememberFor)
+internal sealed class Pins(Node node, StoreReader store, TimeSpan rememberFor)
 {
     public const int MaxPins = 1024;
     public const int MaxPathShown = 512;

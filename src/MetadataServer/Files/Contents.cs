@@ -69,13 +69,13 @@ internal static class Contents
         return last.Length > kept ? [rest, Put(inode.Row, index, last[..(int)kept])] : [rest];
     }
 
-    public static async ValueTask<FsReply> ReadSpaceAsync(IStore store)
+    public static async ValueTask<FsReply> ReadSpaceAsync(StoreReader store)
     {
         var space = await store.ReadSpaceAsync();
         return new FsReply(Errno.Ok) { File = new FileResults { UsedBytes = space.UsedBytes, FreeBytes = space.FreeBytes } };
     }
 
-    private static async ValueTask<byte[]> ReadAsync(IStore store, InodeRow row, FileArguments wanted)
+    private static async ValueTask<byte[]> ReadAsync(StoreReader store, InodeRow row, FileArguments wanted)
     {
         byte[] bytes = new byte[Math.Clamp(row.Size - wanted.Offset, 0, wanted.Length)];
         var (first, last) = (wanted.Offset / Chunk.Size, (wanted.Offset + bytes.Length - 1) / Chunk.Size);
@@ -87,7 +87,7 @@ internal static class Contents
         return bytes;
     }
 
-    private static async ValueTask<byte[]> FingerprintAsync(IStore store, InodeRow row)
+    private static async ValueTask<byte[]> FingerprintAsync(StoreReader store, InodeRow row)
     {
         using var fingerprint = new Fingerprint(row.Size);
         for (long next = 0; await store.ReadHashesAsync(row.Key.Ino, row.Key.Version, next, HashesAtOnce) is [_, ..] hashes;

@@ -44,7 +44,7 @@ internal sealed class HeldInode : IDisposable
         _locked = true;
     }
 
-    public async ValueTask LoadAsync(IStore store)
+    public async ValueTask LoadAsync(StoreReader store)
     {
         // Absence is not cached: the host of a new inode's directory makes it without being its host.
         if (Cached.Row is null && await store.ReadInodeAsync(Key.Ino) is { } row && row.Key == Key)

@@ -45,6 +45,11 @@ internal sealed class HostedLocks : IGrantor
         catch (Exception error) when (error is UnavailableException or StoreException)
         {
             // Its holder goes on without the lock, and that request finds the cause.
+            ask.Waited = true;
+        }
+        finally
+        {
+            _self.Traffic.CountAnswer(ask.Waited);
         }
     }
 

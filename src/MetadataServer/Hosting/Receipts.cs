@@ -17,7 +17,7 @@ internal static class Receipts
     }
 
     public static async ValueTask<FsReply?> FindAsync(Incarnation self, ChangeId id) =>
-        await self.Store.ReadReceiptAsync(id.Client, id.Sequence) is { } result ? Decode(result) with { FinishedBy = self.Id } : null;
+        await self.Reader.ReadReceiptAsync(id.Client, id.Sequence) is { } result ? Decode(result) with { FinishedBy = self.Id } : null;
 
     /// <summary>
     /// Makes the refusal of a retry final. An earlier try may still be on its way, and must not succeed after the client

@@ -22,7 +22,7 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
 
     public bool Waited { get; private set; }
 
-    public IStore Store => self.Store;
+    public StoreReader Store => self.Reader;
 
     /// <summary>Later than the last change of every inode that is held, so that a cache can put changes in order.</summary>
     public long NowNs => Math.Max(self.Node.Clock.UnixTimeNs(), _held.Max(inode => inode.Exists ? inode.Row.ChangeTimeNs + 1 : 0));
@@ -127,7 +127,7 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
             return null;
         }
 
-        var row = await self.Store.ReadEntryAsync(directory.Key.Ino, name);
+        var row = await Store.ReadEntryAsync(directory.Key.Ino, name);
         self.Names.Put(new CachedName(names, row?.Name ?? name.ToArray(), row, Write: null));
         return row;
     }
@@ -278,7 +278,7 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
         self.Lease.Require();
         if (inode.Key != MoveToken)
         {
-            await inode.LoadAsync(self.Store);
+            await inode.LoadAsync(Store);
         }
     }
 

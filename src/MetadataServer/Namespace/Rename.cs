@@ -84,7 +84,7 @@ internal static class Rename
     }
 
     /// <summary>Ancestors may be hosted anywhere, but parents change only under the token, so the store has them right.</summary>
-    private static async ValueTask<bool> IsInsideAsync(IStore store, InodeRow directory, InodeRow ancestor)
+    private static async ValueTask<bool> IsInsideAsync(StoreReader store, InodeRow directory, InodeRow ancestor)
     {
         HashSet<InodeKey> seen = [];
         for (var at = directory; ancestor.IsDirectory;)

@@ -116,6 +116,21 @@ internal sealed record ServerStatus(
     /// <summary>Cache lock messages, received and sent.</summary>
     public long LockMessages { get; init; }
 
+    /// <summary>Requests from clients that it has answered, those for cache locks included. Null from release 0.1.0, as are the next four.</summary>
+    public long? Requests { get; init; }
+
+    /// <summary>Those of them that waited for the balancer, on any server, or that failed.</summary>
+    public long? Waited { get; init; }
+
+    /// <summary>Requests, forwards, replies to its own forwards, and lock messages that it received.</summary>
+    public long? Messages { get; init; }
+
+    /// <summary>Reads of the store that requests caused.</summary>
+    public long? StoreReads { get; init; }
+
+    /// <summary>Names in other servers' directories that it holds replicas of.</summary>
+    public long? ReplicatedNames { get; init; }
+
     public static ServerStatus Read(ref WireReader reader) => new(
         reader.UInt32(),
         reader.Flag(),
@@ -137,13 +152,19 @@ internal sealed record ServerStatus(
         IsDraining = reader.Flag(),
         LockedInodes = reader.UInt32(),
         LockMessages = reader.Signed(),
+        Requests = reader.OptionalSigned(),
+        Waited = reader.OptionalSigned(),
+        Messages = reader.OptionalSigned(),
+        StoreReads = reader.OptionalSigned(),
+        ReplicatedNames = reader.OptionalSigned(),
     };
 
     public override void Write(WireWriter writer) => writer
         .Number(Incarnation).Flag(HasLease).Flag(HasBalancer).Signed(Capacity)
         .Signed(Table.Hits).Signed(Table.Misses).Signed(Table.Evictions)
         .Signed(Table.InUse).Signed(Table.UnusedHosted).Signed(Table.UnusedUnhosted)
-        .Signed(CachedNames).Signed(Finished).Signed(Forwards).Flag(IsDraining).Number(LockedInodes).Signed(LockMessages);
+        .Signed(CachedNames).Signed(Finished).Signed(Forwards).Flag(IsDraining).Number(LockedInodes).Signed(LockMessages)
+        .OptionalSigned(Requests).OptionalSigned(Waited).OptionalSigned(Messages).OptionalSigned(StoreReads).OptionalSigned(ReplicatedNames);
 }
 
 /// <summary>Counters start at zero with each term.</summary>
@@ -151,11 +172,32 @@ internal sealed record BalancerStatus(
     string Address, uint Term, string Placement, uint GrantSize, bool IsRecovering, long ActiveKeys, long Messages, long Keys, long Migrations)
     : Message(MessageType.BalancerStatus)
 {
+    /// <summary>It runs with <c>--grant-size auto</c>. <see cref="GrantSize"/> is then the size that it would give a new range now.</summary>
+    public bool IsAuto { get; init; }
+
+    /// <summary>Servers of release 0.1.0. While there are any, <c>auto</c> grants ranges of one size.</summary>
+    public uint OldServers { get; init; }
+
+    /// <summary>How many of the active keys are ranges. Null from release 0.1.0, as are the next two.</summary>
+    public long? Ranges { get; init; }
+
+    public long? Splits { get; init; }
+
+    public long? Merges { get; init; }
+
     public static BalancerStatus Read(ref WireReader reader) => new(
         reader.Text(), reader.UInt32(), reader.Text(), reader.UInt32(), reader.Flag(),
-        reader.Signed(), reader.Signed(), reader.Signed(), reader.Signed());
+        reader.Signed(), reader.Signed(), reader.Signed(), reader.Signed())
+    {
+        IsAuto = !reader.IsAtEnd && reader.Flag(),
+        OldServers = reader.IsAtEnd ? 0 : reader.UInt32(),
+        Ranges = reader.OptionalSigned(),
+        Splits = reader.OptionalSigned(),
+        Merges = reader.OptionalSigned(),
+    };
 
     public override void Write(WireWriter writer) => writer
         .Text(Address).Number(Term).Text(Placement).Number(GrantSize).Flag(IsRecovering)
-        .Signed(ActiveKeys).Signed(Messages).Signed(Keys).Signed(Migrations);
+        .Signed(ActiveKeys).Signed(Messages).Signed(Keys).Signed(Migrations)
+        .Flag(IsAuto).Number(OldServers).OptionalSigned(Ranges).OptionalSigned(Splits).OptionalSigned(Merges);
 }

@@ -49,6 +49,9 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
 
     public bool Flag() => Number(1) == 1;
 
+    /// <summary>Null also where an older peer's message has ended.</summary>
+    public long? OptionalSigned() => !IsAtEnd && Flag() ? Signed() : null;
+
     public InodeKey Key() => new(Number(), UInt32(), UInt32());
 
     public byte[] Bytes() => Slice().ToArray();

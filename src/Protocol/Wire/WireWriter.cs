@@ -32,6 +32,8 @@ internal sealed class WireWriter
 
     public WireWriter Flag(bool value) => Number(value ? 1u : 0u);
 
+    public WireWriter OptionalSigned(long? value) => value is { } known ? Flag(true).Signed(known) : Flag(false);
+
     public WireWriter Key(InodeKey key) => Number(key.Ino).Number(key.Generation).Number(key.Version);
 
     public WireWriter Bytes(ReadOnlySpan<byte> bytes)

@@ -1,0 +1,40 @@
+using System.Numerics;
+using Bwmms.Protocol;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>How long one kind of operation took. Bucket i counts those that took at most <see cref="UpperBound"/>(i), and no bucket before it.</summary>
+internal sealed record LatencyHistogram(FsOperation Operation, long[] Buckets, TimeSpan Sum)
+{
+    /// <summary>From about 13 microseconds to about 27 seconds, doubling. One more bucket takes all that is slower.</summary>
+    public const int Bounds = 22;
+
+    private const int FirstBoundBits = 7;
+
+    public static TimeSpan UpperBound(int bucket) => TimeSpan.FromTicks(1L << (FirstBoundBits + bucket));
+
+    public static int BucketOf(TimeSpan latency) =>
+        Math.Min(BitOperations.Log2(((ulong)Math.Max(latency.Ticks - 1, 0) >> (FirstBoundBits - 1)) | 1), Bounds);
+}
+
+/// <summary>The time from a client's request to this server's answer, for each operation. It lasts from one incarnation to the next.</summary>
+internal sealed class Latencies
+{
+    private readonly long[]?[] _buckets = new long[byte.MaxValue + 1][];
+    private readonly long[] _sumTicks = new long[byte.MaxValue + 1];
+
+    public void Record(FsOperation operation, TimeSpan latency)
+    {
+        (_buckets[(byte)operation] ??= new long[LatencyHistogram.Bounds + 1])[LatencyHistogram.BucketOf(latency)]++;
+        _sumTicks[(byte)operation] += latency.Ticks;
+    }
+
+    /// <summary>A copy, for the operations that have been served.</summary>
+    public List<LatencyHistogram> Snapshot() =>
+    [
+        .. from operation in Enum.GetValues<FsOperation>()
+           let buckets = _buckets[(byte)operation]
+           where buckets is not null
+           select new LatencyHistogram(operation, [.. buckets], TimeSpan.FromTicks(_sumTicks[(byte)operation])),
+    ];
+}

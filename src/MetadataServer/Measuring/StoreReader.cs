@@ -1,0 +1,35 @@
+using Bwmms.MdtCache;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>The reads of the store that requests make, counted. They are what a cache that is too small costs.</summary>
+internal sealed class StoreReader(IStore store)
+{
+    public long Reads { get; private set; }
+
+    public ValueTask<InodeRow?> ReadInodeAsync(ulong ino) => Counted().ReadInodeAsync(ino);
+
+    public ValueTask<InodeKey?> ReadParentAsync(ulong ino) => Counted().ReadParentAsync(ino);
+
+    public ValueTask<EntryRow?> ReadEntryAsync(ulong directory, ReadOnlyMemory<byte> name) => Counted().ReadEntryAsync(directory, name);
+
+    public ValueTask<IReadOnlyList<EntryRow>> ReadEntriesAsync(ulong directory, ReadOnlyMemory<byte> after, int limit) =>
+        Counted().ReadEntriesAsync(directory, after, limit);
+
+    public ValueTask<IReadOnlyList<Chunk>> ReadChunksAsync(ulong ino, uint version, long first, long last) =>
+        Counted().ReadChunksAsync(ino, version, first, last);
+
+    public ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit) =>
+        Counted().ReadHashesAsync(ino, version, first, limit);
+
+    public ValueTask<Space> ReadSpaceAsync() => Counted().ReadSpaceAsync();
+
+    public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) => Counted().ReadReceiptAsync(client, sequence);
+
+    private IStore Counted()
+    {
+        Reads++;
+        return store;
+    }
+}
