@@ -3,6 +3,7 @@ using System.Globalization;
 using Bwmms.BalancerServer;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Replay;
 
 namespace Bwmms.Cli;
 
@@ -11,7 +12,9 @@ internal static class Flags
 {
     public const int MaxServers = 64;
     public const int MaxCapacity = 1_000_000_000;
-    private const string GrantSizeHelp = "Inode numbers in one grant; 1 is the classic design";
+    private const string RoutingHelp = "direct: send each request to the server that suits it; fixed: stay with one, which forwards";
+
+    public static int UsualGrantSize { get; } = new BalancerOptions().GrantSize;
 
     public static Option<bool> Json() => new("--json") { Description = "Print the result as JSON" };
 
@@ -35,17 +38,26 @@ internal static class Flags
         text => double.TryParse(text, CultureInfo.InvariantCulture, out double share) && share is >= 0 and <= 1 ? (true, share) : default)
         .Default(TableOptions.DefaultHostedShare);
 
-    public static Option<int> GrantSize() => Number("--grant-size", GrantSizeHelp, 1, Ranges.MaxSize).Default(Ranges.DefaultSize);
+    public static Option<int> GrantSize(string? usual = null) =>
+        Parsed("--grant-size", "N|auto", GrantSizeHelp(usual), $"auto or a whole number from 1 to {Ranges.MaxSize}", ParseGrantSize);
 
-    public static Option<bool> Rebalance() => new("--rebalance") { Description = "Move active inodes off a server that is overloaded" };
+    public static Option<bool> Rebalance() =>
+        new("--rebalance") { Description = "Move active inodes off a server that is overloaded, as --grant-size auto always does" };
 
     public static Option<int> RebalanceAt() =>
-        Number("--rebalance-at", "How busy that server must be, in percent of its time", 0, 100).Default(70);
+        Number("--rebalance-at", "How busy that server must be, in percent of its time [default: 0 with auto, else 70]", 0, 100);
+
+    public static Option<string> Routing() =>
+        Parsed("--routing", "MODE", RoutingHelp, "direct or fixed", ParseRouting).Default(RunResult.DirectRouting);
+
+    public static Option<string[]> Routings() =>
+        Parsed("--routing", "R[,R...]", RoutingHelp, "direct or fixed", ListOf(ParseRouting)).Default([RunResult.DirectRouting]);
 
     public static Option<PlacementPolicy> Placement() => Parsed(
         "--placement", "POLICY", $"Where a newly active inode goes: {PlacementNames} [default: affinity]", PlacementNames, Policy);
 
-    public static Option<int[]> GrantSizes() => Numbers("--grant-size", GrantSizeHelp, 1, Ranges.MaxSize).Default([Ranges.DefaultSize]);
+    public static Option<int[]> GrantSizes() =>
+        Parsed("--grant-size", "N[,N...]", GrantSizeHelp(), $"auto or whole numbers from 1 to {Ranges.MaxSize}", ListOf(ParseGrantSize));
 
     public static Option<PlacementPolicy[]> Placements() => Parsed(
         "--placement", "P[,P...]", $"Where a newly active inode goes: {PlacementNames} [default: affinity]", PlacementNames, ListOf(Policy));
@@ -75,6 +87,8 @@ internal static class Flags
     public static (bool Ok, TimeSpan Ttl) ParseTtl(string text) => Duration(text, TimeSpan.FromMilliseconds(100), TimeSpan.FromDays(1));
 
     public static T ValueOr<T>(this ParseResult parsed, Option<T> option, T usual) => parsed.IsGiven(option) ? parsed.GetValue(option)! : usual;
+
+    public static int? ValueOrNull(this ParseResult parsed, Option<int> option) => parsed.IsGiven(option) ? parsed.GetValue(option) : null;
 
     /// <summary>A list, with one run of a sweep for each.</summary>
     public static Option<int[]> Numbers(string name, string description, int min, int max) =>
@@ -120,6 +134,14 @@ internal static class Flags
             File.Exists(path) ? throw new IOException("it is not a directory") : Directory.CreateDirectory(path).FullName);
 
     private static string PlacementNames => string.Join(", ", Enum.GetValues<PlacementPolicy>().Select(BalancerServer.Placement.NameOf));
+
+    private static string GrantSizeHelp(string? usual = null) =>
+        "Inode numbers in one grant; auto sizes ranges by their load, and 1 is the classic design "
+        + $"[default: {usual ?? (UsualGrantSize == Ranges.AutoSize ? "auto" : $"{UsualGrantSize}")}]";
+
+    private static (bool, int) ParseGrantSize(string text) => text == "auto" ? (true, Ranges.AutoSize) : Between(1, Ranges.MaxSize)(text);
+
+    private static (bool, string) ParseRouting(string text) => (text is RunResult.DirectRouting or RunResult.FixedRouting, text);
 
     private static (bool, PlacementPolicy) Policy(string text) =>
         Enum.GetValues<PlacementPolicy>().Select(policy => (BalancerServer.Placement.NameOf(policy) == text, policy))

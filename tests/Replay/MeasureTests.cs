@@ -18,8 +18,25 @@ public class MeasureTests
     [Fact]
     public async Task Work_that_all_ends_on_one_server_shows_as_imbalance()
     {
-        var run = (await Traces.ReplayAsync("7\n7\n7\n7\n", "--servers", "4")).Run;
+        var run = (await Traces.ReplayAsync("7\n7\n7\n7\n", "--servers", "4", "--routing", "fixed")).Run;
         Assert.Equal((4, 3), (run.Number("imbalance"), run.Number("forwards")));
+    }
+
+    [Fact]
+    public async Task A_forward_is_a_message_for_its_host_and_its_reply_is_one_for_the_sender()
+    {
+        var run = (await Traces.ReplayAsync("7\n7\n7\n7\n", "--servers", "4", "--grant-size", "1")).Run;
+
+        Assert.Equal([2, 2, 2, 4], run.GetProperty("serverMessages").EnumerateArray().Select(count => count.GetInt32()).Order());
+        Assert.Equal(1, run.Number("speedup"));
+    }
+
+    [Fact]
+    public async Task A_table_with_no_room_costs_a_store_read_for_each_operation()
+    {
+        var outcome = await Traces.ReplayAsync("7\n8\n7\n8\n7\n", "--servers", "1", "--grant-size", "1", "--capacity", "100,0");
+        var runs = outcome.Json.GetProperty("runs");
+        Assert.Equal((2, 5), (runs[0].Number("storeReads"), runs[1].Number("storeReads")));
     }
 
     [Fact]

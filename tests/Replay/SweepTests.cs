@@ -31,6 +31,23 @@ public class SweepTests
     }
 
     [Fact]
+    public async Task Routing_can_be_swept_on_a_running_cluster_unless_the_trace_changes_it()
+    {
+        await using var cluster = await TestCluster.StartAsync(servers: 2);
+        string[] flags = ["--routing", "fixed,direct", "--connect", cluster.Address];
+        var runs = (await Traces.ReplayAsync(Traces.Csv("stat /a/f ok"), flags)).Json.GetProperty("runs");
+
+        Assert.Equal(["fixed", "direct"], runs.EnumerateArray().Select(run => run.GetProperty("routing").GetString()));
+        (await Traces.ReplayAsync(Traces.Csv("create /b ok"), flags)).FailedWith(2, "--connect takes one run");
+    }
+
+    [Theory]
+    [InlineData("--grant-size", "auto,0", "expected auto or whole numbers from 1")]
+    [InlineData("--routing", "direct,any", "expected direct or fixed")]
+    public async Task A_bad_item_in_a_list_is_refused(string flag, string list, string cause) =>
+        (await Traces.ReplayAsync("1\n", flag, list)).FailedWith(2, cause);
+
+    [Fact]
     public async Task Padding_takes_the_inode_numbers_between_those_of_the_trace_and_changes_no_result()
     {
         using var scratch = new Scratch();

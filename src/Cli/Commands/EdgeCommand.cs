@@ -15,10 +15,11 @@ internal static class EdgeCommand
         var token = Secrets.FileOption("--token-file", "Holds the token for the servers, unless BWMMS_TOKEN or a role's token does");
         var directory = new Option<string>("--cache-dir") { Description = "Where the disk tier is kept", HelpName = "DIR", Required = true };
         var join = Flags.Parsed("--join", "ADDR[,ADDR...]", "Any other edges of this site", "HOST:PORT", Flags.ListOf(Flags.ParseAddress));
+        var routing = Flags.Routing();
         connect.Required = true;
         var command = new Command("edge", "Cache for a remote site, whose clients connect here as they would to a server")
         {
-            connect, directory, join,
+            connect, directory, join, routing,
         };
         var readOptions = AddCacheFlags(command);
         var (listen, log) = (new ListenFlags(command, terminal) { AllowsRootsAlone = true }, new LogFlags(command));
@@ -29,6 +30,7 @@ internal static class EdgeCommand
             var options = readOptions(parsed) with
             {
                 Connect = parsed.GetValue(connect)!,
+                DirectRouting = parsed.GetValue(routing) == Replay.RunResult.DirectRouting,
                 Listen = frontage.Listen,
                 Advertise = frontage.Advertise,
                 Join = parsed.GetValue(join) ?? [],

@@ -33,7 +33,7 @@ internal sealed class FsCommand(Terminal terminal)
 
     private Command Define()
     {
-        _flags = new ClientFlags(_command, terminal);
+        _flags = new ClientFlags(_command, terminal, choosesRouting: true);
         var (longForm, json) = (Switch("--long", "-l", "Show each entry's attributes"), Flags.Json());
         var parents = Switch("--parents", "-p", "Make missing parents, and accept a directory that exists");
         var recursive = Switch("--recursive", "-r", "Remove directories with all that is in them");

@@ -15,7 +15,7 @@ internal static class MountCommand
         var memory = Flags.Size("--cache-size", "Memory for this mount's cache", CacheOptions.UsualBytes, LeastCacheBytes);
         var others = new Option<bool>("--allow-other") { Description = "Let other users of this machine in, under the files' permissions" };
         var command = new Command("mount", "Mount the file system with FUSE, until it is unmounted or told to stop") { directory, memory, others };
-        var (access, log) = (new ClientFlags(command, terminal), new LogFlags(command));
+        var (access, log) = (new ClientFlags(command, terminal, choosesRouting: true), new LogFlags(command));
         command.SetAction(async (parsed, stop) =>
         {
             string path = parsed.GetValue(directory) is { Length: > 0 } given ? Path.GetFullPath(given) : throw new UsageException("DIR is empty");

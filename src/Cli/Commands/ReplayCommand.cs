@@ -22,6 +22,7 @@ internal sealed class ReplayCommand
 
     private readonly Option<PlacementPolicy[]> _placements = Flags.Placements();
     private readonly Option<int[]> _grantSizes = Flags.GrantSizes();
+    private readonly Option<string[]> _routings = Flags.Routings();
 
     private readonly Option<string[]> _evictions = Flags.Parsed(
         "--eviction", "E[,E...]", "split: hosted entries and hints each have an LRU; lru: they share one", "split or lru",
@@ -47,7 +48,7 @@ internal sealed class ReplayCommand
     private ReplayCommand(Terminal terminal)
     {
         (_terminal, _trace, _client) = (terminal, new TraceFlags(_command), new ClientFlags(_command, terminal));
-        Array.ForEach<Option>([.. ForOwnCluster, _concurrency, _padding, _noSeed, _clientCache, _json, _report], _command.Add);
+        Array.ForEach<Option>([.. ForOwnCluster, _routings, _concurrency, _padding, _noSeed, _clientCache, _json, _report], _command.Add);
         _command.SetAction(RunAsync);
     }
 
@@ -83,7 +84,7 @@ internal sealed class ReplayCommand
         {
             runs = addresses is null
                 ? await SweepAsync(parsed, setups, trace, settings, progress, stop)
-                : [await new Replayer(trace, settings with { Client = _client.Options(parsed) }, progress.Report, stop).RunAsync(addresses)];
+                : await DriveAsync(addresses, setups, trace, settings with { Client = _client.Options(parsed) }, progress, stop);
         }
 
         Print(parsed, trace.Summary, runs, asked: setups.Count);
@@ -95,15 +96,38 @@ internal sealed class ReplayCommand
         return violations.Count == 0 ? ExitCode.Done : ExitCode.Failed;
     }
 
+    /// <summary>On a running cluster, only the clients' routing can differ between the setups.</summary>
+    private static async Task<List<RunResult>> DriveAsync(
+        string[] addresses, List<RunSetup> setups, Trace trace, RunSettings settings, ProgressLine progress, CancellationToken stop)
+    {
+        if (setups.Count > 1 && trace.HasChanges)
+        {
+            throw OnlyOneRun("--connect");
+        }
+
+        List<RunResult> runs = [];
+        foreach (var setup in setups)
+        {
+            progress.Prefix = setups.Count > 1 ? $"run {runs.Count + 1} of {setups.Count}: " : "";
+            runs.Add(await new Replayer(trace, settings.WithRouting(setup.Routing), progress.Report, stop).RunAsync(addresses));
+        }
+
+        return runs;
+    }
+
+    private static UsageException OnlyOneRun(string flag) =>
+        new($"{flag} takes one run of a trace that makes changes, since the next would find them made");
+
     private List<RunSetup> Setups(ParseResult parsed)
     {
         var all =
             from servers in parsed.GetValue(_servers)!
             from placement in parsed.ValueOr(_placements, [PlacementPolicy.Affinity])
-            from grantSize in parsed.GetValue(_grantSizes)!
+            from grantSize in parsed.ValueOr(_grantSizes, [Flags.UsualGrantSize])
+            from routing in parsed.GetValue(_routings)!
             from eviction in parsed.GetValue(_evictions)!
             from capacity in parsed.GetValue(_capacities)!
-            select new RunSetup(servers, placement, grantSize, eviction, capacity);
+            select new RunSetup(servers, placement, grantSize, routing, eviction, capacity);
         return all.Distinct().Take(MaxRuns + 1).ToList() is { Count: <= MaxRuns } setups
             ? setups
             : throw new UsageException($"a sweep has at most {MaxRuns} runs");
@@ -112,14 +136,14 @@ internal sealed class ReplayCommand
     private async Task<List<RunResult>> SweepAsync(
         ParseResult parsed, List<RunSetup> setups, Trace trace, RunSettings settings, ProgressLine progress, CancellationToken stop)
     {
-        var balancer = new BalancerOptions { Rebalance = parsed.GetValue(_rebalance), RebalanceAtPercent = parsed.GetValue(_rebalanceAt) };
+        var balancer = new BalancerOptions { Rebalance = parsed.GetValue(_rebalance), RebalanceAtPercent = parsed.ValueOrNull(_rebalanceAt) };
         var stores = new StoreOpener(_terminal, stop);
         var local = new LocalRun(
             stores, trace, settings, parsed.GetValue(_store), parsed.GetValue(_hostedShare), balancer, parsed.GetValue(_verify));
         bool canRepeat = local.StoreUrl is null || !trace.HasChanges;
         if (setups.Count > 1 && !canRepeat)
         {
-            throw new UsageException("--store takes one run of a trace that makes changes, since the next would find them made");
+            throw OnlyOneRun("--store");
         }
 
         OrderedDictionary<RunSetup, RunResult> done = [];

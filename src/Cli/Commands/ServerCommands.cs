@@ -78,9 +78,9 @@ internal static class ServerCommands
         return parsed => new BalancerOptions
         {
             Placement = parsed.GetValue(placement),
-            GrantSize = parsed.GetValue(grantSize),
+            GrantSize = parsed.ValueOr(grantSize, Flags.UsualGrantSize),
             Rebalance = parsed.GetValue(rebalance),
-            RebalanceAtPercent = parsed.GetValue(busy),
+            RebalanceAtPercent = parsed.ValueOrNull(busy),
         };
     }
 
@@ -89,7 +89,9 @@ internal static class ServerCommands
         var (capacity, share, lease) = (Flags.Capacity(), Flags.HostedShare(), Flags.Lease());
         var names = Flags.Number("--cached-names", "Directory entries that each server caches", 0, Flags.MaxCapacity)
             .Default(new ServerOptions().CachedNames);
-        Array.ForEach<Option>([capacity, share, names, lease], command.Add);
+        var replicas = Flags.Number("--replicated-names", "Names in other servers' directories that each server may cache", 0, Flags.MaxCapacity)
+            .Default(new ServerOptions().ReplicatedNames);
+        Array.ForEach<Option>([capacity, share, names, replicas, lease], command.Add);
         return (parsed, frontage) => new ServerOptions
         {
             Listen = frontage.Listen,
@@ -97,6 +99,7 @@ internal static class ServerCommands
             Capacity = parsed.GetValue(capacity),
             HostedShare = parsed.GetValue(share),
             CachedNames = parsed.GetValue(names),
+            ReplicatedNames = parsed.GetValue(replicas),
             Lease = parsed.GetValue(lease).OrDefaultLease(),
         };
     }

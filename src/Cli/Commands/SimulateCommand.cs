@@ -16,7 +16,7 @@ internal static class SimulateCommand
     {
         var (seed, json) = (Flags.Number("--seed", "The first seed [default: a random one]", 0, MaxSeed), Flags.Json());
         var runs = Flags.Number("--runs", "How many seeds, counting up from the first", 1, MaxRuns).Default(1);
-        var grantSize = Flags.Number("--grant-size", "Inode numbers in one grant [default: each seed picks]", 1, MdtCache.Ranges.MaxSize);
+        var grantSize = Flags.GrantSize(usual: "each seed picks");
         var tiers = Flags.Number("--lock-tiers", "1: clients cache under locks; 2: edges too", 0, 2).Default(0);
         var log = new Option<bool>("--log") { Description = "Print every message, commit and fault of one run" };
         var command = new Command("simulate", "Run a whole cluster under faults, from a seed, and check every invariant")
@@ -31,7 +31,7 @@ internal static class SimulateCommand
             }
 
             var totals = new Totals(parsed.GetResult(seed) is null ? Random.Shared.Next(MaxSeed) : parsed.GetValue(seed));
-            int? size = parsed.IsGiven(grantSize) ? parsed.GetValue(grantSize) : null;
+            int? size = parsed.ValueOrNull(grantSize);
             var output = parsed.GetValue(log) ? terminal.Out : null;
             int lockTiers = parsed.GetValue(tiers);
             await Task.Run(() => Run(terminal, totals, parsed.GetValue(runs), next => Simulation.Run(next, size, output, lockTiers), stop), stop);

@@ -36,7 +36,7 @@ internal static class Comparisons
         // Classic grants beside ranges: with the most room, and with as much as the answer needs.
         foreach (int capacity in (int[])[done.Keys.Max(setup => setup.Capacity), Sizing.Choose(done.Values).Capacity])
         {
-            yield return first with { Capacity = capacity, GrantSize = first.GrantSize == 1 ? MdtCache.Ranges.DefaultSize : 1 };
+            yield return first with { Capacity = capacity, GrantSize = first.GrantSize == 1 ? Flags.UsualGrantSize : 1 };
         }
 
         // The lists can differ from one LRU only where there are hints, and something is evicted.

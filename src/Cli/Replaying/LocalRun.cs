@@ -32,6 +32,7 @@ internal sealed record LocalRun(
             Capacity = setup.Capacity,
             HostedShare = HostedShare,
             HasOneLru = setup.HasOneLru,
+            ReplicatedNames = setup.Routing == RunResult.DirectRouting ? new ServerOptions().ReplicatedNames : 0,
             Observer = verifier?.Observer + (ledger is null ? null : new MdtCache.TransitionObserver(ledger.OnTransition)),
             SentToBalancer = ledger is null ? null : ledger.OnSent,
         };
@@ -39,7 +40,7 @@ internal sealed record LocalRun(
         using var logs = LogFlags.Open(LogLevel.Error);
         await using var cluster = await LocalCluster.StartAsync(store, setup.Servers, options, balancer, logs, stop);
         verifier?.Cluster = cluster;
-        var run = new Replayer(Trace, Settings with { Ledger = ledger }, progress, stop).RunAsync(cluster.Addresses);
+        var run = new Replayer(Trace, Settings.WithRouting(setup.Routing) with { Ledger = ledger }, progress, stop).RunAsync(cluster.Addresses);
         await Supervision.GuardAsync(run, cluster.Nodes);
         return await run with { Verification = verifier is null ? null : await verifier.FinishAsync(stop) };
     }

@@ -5,11 +5,13 @@ namespace Bwmms.Replay;
 /// <summary>Numbers as every report writes them.</summary>
 internal static class Figures
 {
-    public static string Count(double value) => value.ToString("N0", CultureInfo.InvariantCulture);
+    private const string Unknown = "unknown";
+
+    public static string Count(double? value) => value?.ToString("N0", CultureInfo.InvariantCulture) ?? Unknown;
 
     public static string Percent(double share) => (100 * share).ToString("F1", CultureInfo.InvariantCulture) + "%";
 
-    public static string Ratio(double value) => value.ToString("F2", CultureInfo.InvariantCulture);
+    public static string Ratio(double? value) => value?.ToString("F2", CultureInfo.InvariantCulture) ?? Unknown;
 
     public static string Micros(double micros) => micros switch
     {

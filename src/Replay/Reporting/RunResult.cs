@@ -11,7 +11,8 @@ internal sealed record Verdict(IReadOnlyDictionary<string, long> Transitions, IR
 
 internal sealed record MdtCounts(long Lookups, long Hits, long Misses, long Evictions);
 
-internal sealed record BalancerCounts(long Messages, long Keys);
+/// <summary><paramref name="Ranges"/> is how many were granted when the run ended. A count is null where it is not known.</summary>
+internal sealed record BalancerCounts(long Messages, long Keys, long? Ranges, long? Splits, long? Merges);
 
 /// <summary>What only a report shows. <paramref name="KeysByCause"/> is by <see cref="Cause"/>, and null for a cluster that runs elsewhere.</summary>
 internal sealed record RunDetail(
@@ -26,13 +27,20 @@ internal sealed record RunResult
 {
     public const string TwoLists = "split";
     public const string OneLru = "lru";
+    public const string DirectRouting = "direct";
+    public const string FixedRouting = "fixed";
 
     public int Servers { get; init; }
 
     /// <summary>Of each server's MDT; the largest, if they differ.</summary>
     public int Capacity { get; init; }
 
-    public int GrantSize { get; init; }
+    /// <summary>Under <c>auto</c>, the size that a new range would have got when the run ended.</summary>
+    public long GrantSize { get; init; }
+
+    public bool GrantSizeAuto { get; init; }
+
+    public string Routing { get; init; } = DirectRouting;
 
     public required string Placement { get; init; }
 
@@ -61,6 +69,16 @@ internal sealed record RunResult
 
     public double Imbalance { get; init; }
 
+    /// <summary>What each server received, in the order of their numbers. Null for one of release 0.1.0, or that was silent or left.</summary>
+    public IReadOnlyList<long?> ServerMessages => [.. MessagesByServer.Select(server => server.Value)];
+
+    /// <summary>Operations for each message of the busiest server. Null unless every server's count is known, and one is above 0.</summary>
+    public double? Speedup =>
+        !ServerMessages.Contains(null) && ServerMessages.Max() is > 0 and var busiest ? (double)Operations / busiest : null;
+
+    /// <summary>Null unless every server's count is known.</summary>
+    public long? StoreReads { get; init; }
+
     public long Mismatches { get; init; }
 
     public required IReadOnlyList<Mismatch> MismatchExamples { get; init; }
@@ -79,6 +97,9 @@ internal sealed record RunResult
     public bool IsAside { get; init; }
 
     [JsonIgnore]
+    public IReadOnlyList<KeyValuePair<uint, long?>> MessagesByServer { get; init; } = [];
+
+    [JsonIgnore]
     public RunDetail? Detail { get; init; }
 
     public static RunResult From(Tally tally, TimeSpan elapsed, ClusterStatus before, ClusterStatus after)
@@ -86,11 +107,13 @@ internal sealed record RunResult
         var first = before.Servers.Select(server => server.Status).OfType<ServerStatus>().ToDictionary(status => status.Incarnation);
         List<ServerStatus> last = [.. after.Servers.Select(server => server.Status).OfType<ServerStatus>()];
         bool sameTerm = before.Balancer is not null && before.Balancer.Term == after.Balancer?.Term;
+        var storeReads = OnEachServer(before, after, status => status.StoreReads);
         return new RunResult
         {
             Servers = before.Servers.Count,
             Capacity = first.Values.Select(status => status.Capacity).DefaultIfEmpty().Max(),
-            GrantSize = (int)((before.Balancer ?? after.Balancer)?.GrantSize ?? 0),
+            GrantSize = (after.Balancer ?? before.Balancer)?.GrantSize ?? 0,
+            GrantSizeAuto = (after.Balancer ?? before.Balancer)?.IsAuto ?? false,
             Placement = (before.Balancer ?? after.Balancer)?.Placement ?? "unknown",
             Operations = tally.Operations,
             Offload = 1 - ((double)tally.Waited / tally.Operations),
@@ -101,12 +124,19 @@ internal sealed record RunResult
                 OnServers(status => status.Table.Hits),
                 OnServers(status => status.Table.Misses),
                 OnServers(status => status.Table.Evictions)),
-            Balancer = new BalancerCounts(OnBalancer(status => status.Messages), OnBalancer(status => status.Keys)),
+            Balancer = new BalancerCounts(
+                OnBalancer(status => status.Messages),
+                OnBalancer(status => status.Keys),
+                after.Balancer?.Ranges,
+                sameTerm ? after.Balancer!.Splits - before.Balancer!.Splits : null,
+                sameTerm ? after.Balancer!.Merges - before.Balancer!.Merges : null),
             Forwards = OnServers(status => status.Forwards),
             Migrations = OnBalancer(status => status.Migrations),
             Imbalance = tally.FinishedBy.Count == 0
                 ? 1
                 : (double)tally.FinishedBy.Values.Max() * before.Servers.Count / tally.FinishedBy.Values.Sum(),
+            MessagesByServer = OnEachServer(before, after, status => status.Messages),
+            StoreReads = storeReads.TrueForAll(server => server.Value is not null) ? storeReads.Sum(server => server.Value) : null,
             Mismatches = tally.Mismatches,
             MismatchExamples = tally.MismatchExamples,
             CountersComplete = sameTerm && first.Keys.All(id => last.Exists(status => status.Incarnation == id)),
@@ -117,5 +147,16 @@ internal sealed record RunResult
 
         long OnBalancer(Func<BalancerStatus, long> counter) =>
             after.Balancer is null ? 0 : counter(after.Balancer) - (sameTerm ? counter(before.Balancer!) : 0);
+    }
+
+    /// <summary>How far a counter grew on each server that was a member at either end. One that joined in between began at 0.</summary>
+    private static List<KeyValuePair<uint, long?>> OnEachServer(ClusterStatus before, ClusterStatus after, Func<ServerStatus, long?> counter)
+    {
+        var (first, last) = (Read(before), Read(after));
+        var servers = first.Keys.Union(last.Keys).Order();
+        return [.. servers.Select(id => KeyValuePair.Create(id, last.GetValueOrDefault(id) - first.GetValueOrDefault(id, 0)))];
+
+        Dictionary<uint, long?> Read(ClusterStatus cluster) =>
+            cluster.Servers.ToDictionary(server => server.Member.Incarnation, server => server.Status is { } status ? counter(status) : null);
     }
 }

@@ -7,6 +7,9 @@ namespace Bwmms.Replay;
 /// <summary>A replay's result for a person at a terminal.</summary>
 internal static class TextReport
 {
+    public const string SpeedupMeaning =
+        "Speedup is operations for each message that the busiest server received. At one request an operation, N perfect servers have N.";
+
     private const int RunsPerTable = 4;
     private const int KindsShown = 12;
 
@@ -16,7 +19,8 @@ internal static class TextReport
         ("MDT capacity", run => Count(run.Capacity)),
         ("placement", run => run.Placement),
         ("eviction", run => run.Eviction),
-        ("grant size", run => Count(run.GrantSize)),
+        ("grant size", run => run.GrantSizeAuto ? "auto" : Count(run.GrantSize)),
+        ("routing", run => run.Routing),
         ("offload", run => Share(run.Offload)),
         ("first-touch ceiling", run => run.FirstTouchCeiling is { } ceiling ? Share(ceiling) : "not seeded"),
         ("MDT hits", run => Count(run.Mdt.Hits)),
@@ -24,9 +28,16 @@ internal static class TextReport
         ("MDT evictions", run => Count(run.Mdt.Evictions)),
         ("balancer messages", run => Count(run.Balancer.Messages)),
         ("balancer keys", run => Count(run.Balancer.Keys)),
+        ("balancer ranges", run => Count(run.Balancer.Ranges)),
+        ("balancer splits", run => Count(run.Balancer.Splits)),
+        ("balancer merges", run => Count(run.Balancer.Merges)),
         ("forwards", run => Count(run.Forwards)),
         ("migrations", run => Count(run.Migrations)),
         ("imbalance", run => Ratio(run.Imbalance)),
+        ("server messages, most", run => Count(run.ServerMessages.Contains(null) ? null : run.ServerMessages.Max())),
+        ("server messages, least", run => Count(run.ServerMessages.Contains(null) ? null : run.ServerMessages.Min())),
+        ("speedup", run => Ratio(run.Speedup)),
+        ("store reads", run => Count(run.StoreReads)),
         ("mismatches", run => Count(run.Mismatches)),
         ("operations a second", run => Count(run.OpsPerSecond)),
         ("latency p50, µs", run => Count(run.LatencyMicros.P50)),
@@ -44,6 +55,7 @@ internal static class TextReport
 
         WriteLine("Offload is the share of operations that never waited for the balancer.");
         WriteLine("The ceiling is the share that touch no inode for the first time.");
+        WriteLine(SpeedupMeaning);
         Remarks(trace, runs).ToList().ForEach(WriteLine);
 
         // Not through the console, which would wrap long paths.

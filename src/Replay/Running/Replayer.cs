@@ -15,6 +15,8 @@ internal sealed record RunSettings(int Concurrency = 1, bool Seed = true, int Pa
 
     /// <summary>What the servers report to, if they are in this process.</summary>
     public TrafficLedger? Ledger { get; init; }
+
+    public RunSettings WithRouting(string routing) => this with { Client = Client with { DirectRouting = routing == RunResult.DirectRouting } };
 }
 
 /// <summary>Hears how far a stage has come. It may be called from any thread, for every operation.</summary>
@@ -54,6 +56,7 @@ internal sealed class Replayer(Trace trace, RunSettings settings, ProgressListen
             var counts = await Task.WhenAll(_clients.Select(client => client.OnStrandAsync(() => ValueTask.FromResult(client.Cache.Counts))));
             return RunResult.From(tally, elapsed, before, after) with
             {
+                Routing = settings.Client.DirectRouting ? RunResult.DirectRouting : RunResult.FixedRouting,
                 Seeded = seeder.Made,
                 ClientCache = settings.ClientCache ? counts.Aggregate((sum, next) => sum + next) : null,
                 Detail = tally.Detail(before.Servers.Select(server => server.Member.Incarnation), settings.Ledger?.Take()),
@@ -82,7 +85,7 @@ internal sealed class Replayer(Trace trace, RunSettings settings, ProgressListen
         return tally;
     }
 
-    /// <summary>Each of the trace's clients stays with one server, as a real one does. Nameless operations go round.</summary>
+    /// <summary>Each of the trace's clients starts from one server, as a real one does. Nameless operations go round.</summary>
     private BwmmsClient ClientFor(in TraceOperation operation, long index)
     {
         if (operation.Client.Length == 0)

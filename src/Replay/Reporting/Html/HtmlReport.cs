@@ -58,7 +58,8 @@ internal sealed class HtmlReport(TraceSummary trace, IReadOnlyList<RunResult> ru
         [
             of => of.Servers == 1 ? "1 server" : $"{of.Servers} servers",
             of => $"{of.Placement} placement",
-            of => of.GrantSize == 1 ? "classic grants" : $"ranges of {Count(of.GrantSize)}",
+            of => of.GrantSizeAuto ? "auto ranges" : of.GrantSize == 1 ? "classic grants" : $"ranges of {Count(of.GrantSize)}",
+            of => $"{of.Routing} routing",
             of => of.Eviction == RunResult.TwoLists ? "two lists" : "one shared LRU",
         ];
         return string.Join(
