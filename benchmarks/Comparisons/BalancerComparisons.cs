@@ -10,7 +10,7 @@ internal static class BalancerComparisons
 
     public static async Task RunAsync()
     {
-        await CompareAsync("ranges", new Ranges(Ranges.DefaultSize));
+        await CompareAsync("ranges", new Ranges(Ranges.FallbackSize));
         await CompareAsync("single keys", new Ranges(1));
     }
 

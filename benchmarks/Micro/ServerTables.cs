@@ -8,7 +8,7 @@ internal sealed class ServerTables : IBalancerPort
     public const uint Here = 1;
     public const uint There = 2;
 
-    public static Ranges Ranges => new(Ranges.DefaultSize);
+    public static Ranges Ranges => new(Ranges.FallbackSize);
 
     /// <summary>Every key has been used once. Those that are hosted here have entries, and for the others there is a hint for each range.</summary>
     public static MetadataTable NewTable(int keys, uint host, int capacity = TableOptions.DefaultCapacity, Action? afterEach = null)

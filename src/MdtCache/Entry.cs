@@ -33,6 +33,9 @@ internal sealed class Entry : IResettable
     /// <summary>Hosted under its range's grant, so the balancer does not know of it.</summary>
     [FieldOffset(36)] public bool IsCovered;
 
+    /// <summary>It was in use when its range moved, and follows the range as soon as it is unused.</summary>
+    [FieldOffset(37)] public bool IsLeftBehind;
+
     /// <summary>It has had a hit that did not move it on its list.</summary>
     [FieldOffset(33)] public bool WasPinned;
 

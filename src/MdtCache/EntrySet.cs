@@ -21,6 +21,9 @@ internal sealed class EntrySet(TableOptions options, bool isShared)
 
     public EntryIndex Index { get; } = new();
 
+    /// <summary>Empty in a library user's table, where generation 0 means nothing.</summary>
+    public RangeEntries Ranges => field ??= new(Index);
+
     public EntryList InUse { get; } = new();
 
     public EntryList UnusedHosted { get; } = new();
@@ -37,6 +40,11 @@ internal sealed class EntrySet(TableOptions options, bool isShared)
         var entry = _pool.Get();
         entry.Key = key;
         Index.Add(entry);
+        if (IsRange(entry))
+        {
+            Ranges.Add(entry);
+        }
+
         return Use(entry);
     }
 
@@ -72,6 +80,11 @@ internal sealed class EntrySet(TableOptions options, bool isShared)
         InUse.Remove(entry);
         if (entry.State == EntryState.NoEntry)
         {
+            if (IsRange(entry))
+            {
+                Ranges.Remove(entry);
+            }
+
             Index.Remove(entry);
             _pool.Return(entry);
         }
@@ -93,6 +106,8 @@ internal sealed class EntrySet(TableOptions options, bool isShared)
             UnusedListOf(entry).MakeNewest(entry);
         }
     }
+
+    private bool IsRange(Entry entry) => !isShared && entry.Key.Generation == 0;
 
     private Entry Use(Entry entry)
     {

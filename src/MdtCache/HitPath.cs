@@ -73,10 +73,10 @@ internal sealed class HitPath(TableCore core)
     private Entry? FindHint(in Inquiry inquiry, Entry? own)
     {
         var (key, ranges) = (inquiry.Key, core.Keeper.Ranges);
-        var range = ranges.AreOn && !ranges.IsRange(key) ? _index.Find(ranges.Of(key.Ino)) : null;
+        var range = ranges.AreOn && !ranges.IsRange(key) ? core.Keeper.Around(key.Ino) : null;
         return inquiry.Intent == Intent.Take ? null
             : own is not null ? (own.State == EntryState.Rdt && range is not { State: EntryState.Ldt } ? own : null)
-            : range is { State: EntryState.Rdt } && !inquiry.IsExact && inquiry.Hint.Key != key ? range
+            : range is { State: EntryState.Rdt } && !inquiry.IsExact && inquiry.Hint.Key != key && !core.Keeper.IsFiner(inquiry, range) ? range
             : null;
     }
 }

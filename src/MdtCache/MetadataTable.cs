@@ -40,11 +40,10 @@ public sealed class MetadataTable
     /// <summary>The counters and list lengths, all from one moment.</summary>
     public TableStatistics Statistics => Inspect(core => core.Statistics);
 
-    /// <summary>Set once, before any range is granted.</summary>
     internal Ranges Ranges
     {
         get => _core.Keeper.Ranges;
-        set => _core.Keeper.Ranges = value;
+        init => _core.Keeper.Ranges = value;
     }
 
     internal bool HasRoom => _core.Evictor.HasRoom;
@@ -97,11 +96,30 @@ public sealed class MetadataTable
         return _core.TryAcquire(key, kind, out handle);
     }
 
-    /// <summary>A hit that ends at once, if the key is hosted and its value will do. Otherwise it is no lookup, and gives null.</summary>
-    internal object? Touch(InodeKey key, Predicate<object?> willDo, out bool isCovered)
+    /// <summary>
+    /// A server's look at a key that it hosts and serves; null for any other. It is no lookup until <see cref="CountHit"/> is called,
+    /// and the entry is good only until the table is next changed.
+    /// </summary>
+    internal Entry? Peek(InodeKey key) => _core.FindHosted(key);
+
+    /// <summary>What has been peeked at was used: a hit that ends at once.</summary>
+    internal void CountHit(Entry entry)
+    {
+        _hitPath!.RecordLatest();
+        _core.CountHit(entry);
+    }
+
+    /// <summary>The entry of the range that a number is in, as far as the table knows. It too is good only until the next change.</summary>
+    internal Entry? PeekRange(ulong ino) => Ranges.AreOn ? _core.Keeper.Around(ino) : null;
+
+    /// <summary>The size of the range under which a key is hosted, or 0 if it has a grant of its own.</summary>
+    internal uint SizeOfCover(InodeKey key, bool isCovered) => isCovered ? PeekRange(key.Ino)?.Key.Version ?? 0 : 0;
+
+    /// <inheritdoc cref="RangeKeeper.TrySwitch"/>
+    internal bool TrySwitch(Ranges ranges)
     {
         using var step = new Step(this);
-        return _core.Touch(key, willDo, out isCovered);
+        return _core.Keeper.TrySwitch(ranges);
     }
 
     /// <summary>Applies a decision. A grant need not have been asked for, and that of a range comes with its exceptions.</summary>
@@ -109,6 +127,13 @@ public sealed class MetadataTable
     {
         using var step = new Step(this);
         _core.Accept(key, decision, exceptions);
+    }
+
+    /// <summary>Grants both halves of a range in its place. That it has just been evicted does not matter.</summary>
+    internal void Split(InodeKey range, ulong grant, IEnumerable<InodeKey> exceptions)
+    {
+        using var step = new Step(this);
+        _core.Split(range, grant, exceptions);
     }
 
     /// <summary>A key no longer has a grant of its own, so its range covers it again.</summary>
@@ -232,21 +257,8 @@ public sealed class MetadataTable
         }
 
         return waiter is null ? new(handle)
-            : waiter.IsForRange ? AfterRangeAsync(inquiry, waiter)
             : cancellationToken.CanBeCanceled ? WaitAsync(inquiry.Key, waiter, cancellationToken)
             : new(waiter.Task);
-    }
-
-    /// <summary>This resumes on the server's strand, and holds the range until the key has been looked up in it.</summary>
-    private async ValueTask<EntryHandle> AfterRangeAsync(Inquiry inquiry, Waiter waiter)
-    {
-        ValueTask<EntryHandle> again;
-        using (await waiter.Task)
-        {
-            again = AcquireAsync(inquiry with { IsUncounted = true });
-        }
-
-        return await again with { Waited = true };
     }
 
     private async ValueTask<EntryHandle> WaitAsync(InodeKey key, Waiter waiter, CancellationToken cancellationToken)

@@ -1,20 +1,49 @@
+using System.Numerics;
+
 namespace Bwmms.MdtCache;
 
 /// <summary>
-/// Aligned runs of <paramref name="Size"/> inode numbers. A range is granted, hinted and released as a key of its own,
-/// which has generation 0, as no inode does. With a size of 1 there are none.
+/// How inode numbers are grouped for granting: in aligned runs of <paramref name="Size"/>, or in those that the balancer chooses.
+/// With a size of 1 there are no ranges.
 /// </summary>
 internal readonly record struct Ranges(int Size)
 {
     /// <summary>In place of a size: ranges are any powers of two, and the balancer splits and merges them.</summary>
     public const int AutoSize = 0;
 
-    public const int DefaultSize = 256;
+    /// <summary>The default of release 0.1.0, and so what <see cref="AutoSize"/> falls back on beside its servers.</summary>
+    public const int FallbackSize = 256;
+
     public const int MaxSize = 65_536;
 
-    public bool AreOn => Size > 1;
+    public static Ranges Auto => new(AutoSize);
+
+    public bool AreOn => Size != 1;
+
+    public bool AreAuto => Size == AutoSize;
 
     public bool IsRange(InodeKey key) => AreOn && key.Generation == 0;
 
-    public InodeKey Of(ulong ino) => new(ino - (ino % (uint)Size), Generation: 0, (uint)Size);
+    /// <summary>The key by which to ask for a number's range. Under <see cref="Auto"/> it has size 0, since only the answer can say.</summary>
+    public InodeKey Of(ulong ino) => AreAuto ? new(ino, Generation: 0) : RangeKey.Around(ino, (uint)Size);
+
+    /// <summary>Whether a range that was made under other settings can stay.</summary>
+    public bool Allow(InodeKey range) => AreAuto ? BitOperations.IsPow2(range.Version) && range.Ino % range.Version == 0 : range.Version == Size;
+}
+
+/// <summary>A range is granted, hinted and released as a key of its own: its first number, generation 0, which no inode has, and its size.</summary>
+internal static class RangeKey
+{
+    public const uint LargestSize = 1u << 31;
+
+    public static InodeKey Around(ulong ino, uint size) => new(ino - (ino % size), Generation: 0, size);
+
+    public static ulong LastIno(this InodeKey range) => range.Ino + range.Version - 1;
+
+    public static bool Covers(this InodeKey range, ulong ino) => ino - range.Ino < range.Version;
+
+    public static bool Contains(this InodeKey range, InodeKey other) => range.Covers(other.Ino) && other.Version <= range.Version;
+
+    public static InodeKey[] Halves(this InodeKey range) =>
+        [new(range.Ino, Generation: 0, range.Version / 2), new(range.Ino + (range.Version / 2), Generation: 0, range.Version / 2)];
 }

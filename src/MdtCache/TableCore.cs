@@ -8,9 +8,14 @@ namespace Bwmms.MdtCache;
 /// </summary>
 internal sealed class TableCore
 {
+    private static readonly List<Entry> NoEntries = [];
+
     private readonly MetadataTable _table;
     private readonly TableOptions _options;
     private readonly Transitions _transitions;
+
+    // Those whose range has just been decided. They are looked up again before the step ends, while the range cannot be evicted.
+    private readonly Queue<Waiter> _rerouted = new();
     private Exception? _closed;
     private long _hits;
     private long _misses;
@@ -28,6 +33,8 @@ internal sealed class TableCore
     }
 
     public bool IsClosed => _closed is not null;
+
+    public uint LocalHost => _options.LocalHost;
 
     public EntrySet Entries { get; }
 
@@ -53,13 +60,13 @@ internal sealed class TableCore
         UnusedUnhosted = Entries.UnusedUnhosted.Count,
     };
 
-    /// <summary>Returns null and a handle, or a waiter. Either may be for the key's range.</summary>
-    public Waiter? Acquire(in Inquiry inquiry, out EntryHandle handle)
+    /// <summary>Returns null and a handle, or a waiter: <paramref name="waiting"/>, if the inquiry has one already. A hint may be the key's range's.</summary>
+    public Waiter? Acquire(in Inquiry inquiry, out EntryHandle handle, Waiter? waiting = null)
     {
         handle = default;
         if (_closed is not null)
         {
-            var refused = new Waiter(inquiry.Kind, inquiry.Intent);
+            var refused = new Waiter(inquiry);
             refused.SetException(_closed);
             return refused;
         }
@@ -80,8 +87,8 @@ internal sealed class TableCore
             Settle(entry, new HostDecision(inquiry.Hint.Host));
         }
 
-        var waiter = Satisfies(entry, intent) ? null : Wait(entry, new Waiter(inquiry.Kind, intent, key != inquiry.Key), inquiry.Near);
-        handle = waiter is null ? Admit(entry, inquiry.Kind, waited: false) : default;
+        var waiter = Satisfies(entry, intent) ? null : Wait(entry, waiting ?? new Waiter(inquiry), intent);
+        handle = waiter is null ? Admit(entry, inquiry.Kind, waited: waiting is not null) : default;
         Evictor.Trim();
         return waiter;
     }
@@ -97,18 +104,12 @@ internal sealed class TableCore
         return isHit;
     }
 
-    public object? Touch(InodeKey key, Predicate<object?> willDo, out bool isCovered)
-    {
-        var entry = _closed is null ? Entries.Index.Find(key) : null;
-        isCovered = entry is { IsCovered: true };
-        if (entry is not { State: EntryState.Ldt } || !willDo(entry.Value))
-        {
-            return null;
-        }
+    public Entry? FindHosted(InodeKey key) => _closed is null && Entries.Index.Find(key) is { State: EntryState.Ldt } entry ? entry : null;
 
+    public void CountHit(Entry entry)
+    {
         _hits++;
         Entries.Renew(entry);
-        return entry.Value;
     }
 
     public void EndUse(Entry entry, RequestKind kind, bool hosted)
@@ -126,29 +127,21 @@ internal sealed class TableCore
     public void Accept(InodeKey key, HostDecision decision, IEnumerable<InodeKey>? exceptions)
     {
         bool granted = decision.Host == _options.LocalHost;
-        if (_closed is not null || (!granted && Entries.Index.Find(key)?.State != EntryState.Mapping))
+        if (_closed is not null || (!granted && Entries.Index.Find(key)?.State != EntryState.Mapping && QuestionsAbout(key) is []))
         {
             // A hint that nobody waits for answers a question that a grant or a failure has overtaken.
             return;
         }
 
-        var entry = ReferenceOrAdd(key);
-        if (entry.IsHosted)
-        {
-            entry.Grant = decision.Grant;
-        }
-        else
-        {
-            Settle(entry, decision);
-        }
+        Conclude(key, Record(key, decision, exceptions));
+    }
 
-        if (granted)
+    public void Split(InodeKey range, ulong grant, IEnumerable<InodeKey> exceptions)
+    {
+        if (_closed is null)
         {
-            Keeper.OnGrant(entry, exceptions);
+            Conclude(range, Array.ConvertAll(range.Halves(), half => Record(half, new HostDecision(_options.LocalHost, grant), exceptions)));
         }
-
-        Unreference(entry);
-        Evictor.Trim();
     }
 
     public void Fail(InodeKey key, Exception error)
@@ -232,12 +225,14 @@ internal sealed class TableCore
     {
         if (Entries.Index.Find(hint.Key) is { } known)
         {
+            Keeper.Supersede(hint.Key, known);
             CorrectHint(hint.Key, known.Host, hint.Host);
         }
         else if (_closed is null && Evictor.HasRoom && hint.Host != _options.LocalHost)
         {
             var entry = Entries.Add(hint.Key);
             Settle(entry, new HostDecision(hint.Host));
+            Keeper.Supersede(hint.Key, entry);
             Unreference(entry);
         }
     }
@@ -274,6 +269,61 @@ internal sealed class TableCore
     private Entry ReferenceOrAdd(InodeKey key) =>
         Entries.Index.Find(key) is { } entry ? Entries.Reference(entry) : Entries.Add(key);
 
+    private List<Entry> QuestionsAbout(InodeKey key) => Keeper.Ranges is { AreAuto: true } && key.Generation == 0 ? Entries.Ranges.QuestionsAbout(key) : NoEntries;
+
+    /// <summary>Returns the entry, with a reference.</summary>
+    private Entry Record(InodeKey key, HostDecision decision, IEnumerable<InodeKey>? exceptions)
+    {
+        var entry = ReferenceOrAdd(key);
+        if (entry.IsHosted)
+        {
+            entry.Grant = decision.Grant;
+        }
+        else
+        {
+            Settle(entry, decision);
+        }
+
+        if (decision.Host == _options.LocalHost)
+        {
+            Keeper.OnGrant(entry, exceptions);
+        }
+
+        return entry;
+    }
+
+    /// <summary>Ends a decision about a key or a span of numbers, whose entries have been recorded.</summary>
+    private void Conclude(InodeKey decided, params Entry[] recorded)
+    {
+        Keeper.Supersede(decided, recorded);
+        foreach (var question in QuestionsAbout(decided))
+        {
+            // A question has no size, so it is never what is hosted. It passes as a hint, and goes.
+            Entries.Reference(question).Discarded = true;
+            Settle(question, new HostDecision(Host: 0));
+            Unreference(question);
+        }
+
+        Reroute();
+        foreach (var entry in recorded)
+        {
+            Unreference(entry);
+        }
+
+        Evictor.Trim();
+    }
+
+    private void Reroute()
+    {
+        while (_rerouted.TryDequeue(out var waiter))
+        {
+            if (Acquire(waiter.Inquiry with { IsUncounted = true, Hint = default }, out var handle, waiter) is null)
+            {
+                waiter.SetResult(handle);
+            }
+        }
+    }
+
     private EntryHandle Admit(Entry entry, RequestKind kind, bool waited)
     {
         if (entry.State == EntryState.Ldt)
@@ -284,12 +334,12 @@ internal sealed class TableCore
         return new EntryHandle(_table, entry, kind, entry.State == EntryState.Ldt, waited);
     }
 
-    private Waiter Wait(Entry entry, Waiter waiter, InodeKey near)
+    private Waiter Wait(Entry entry, Waiter waiter, Intent intent)
     {
         (CollectionsMarshal.GetValueRefOrAddDefault(Waiters, entry.Key, out _) ??= new(1)).Add(waiter);
         if (entry.State is not (EntryState.Mapping or EntryState.TakingOver or EntryState.HandingOver))
         {
-            Ask(entry, waiter.Intent, near);
+            Ask(entry, intent, waiter.Inquiry.Near);
         }
 
         return waiter;
@@ -330,9 +380,14 @@ internal sealed class TableCore
             {
                 Unreference(entry);
             }
-            else if (Satisfies(entry, waiter.Intent))
+            else if (waiter.Inquiry.Key != entry.Key)
             {
-                waiter.SetResult(Admit(entry, waiter.Kind, waited: true));
+                _rerouted.Enqueue(waiter);
+                Unreference(entry);
+            }
+            else if (Satisfies(entry, waiter.Inquiry.Intent))
+            {
+                waiter.SetResult(Admit(entry, waiter.Inquiry.Kind, waited: true));
             }
             else
             {
@@ -354,6 +409,7 @@ internal sealed class TableCore
             _transitions.Fire(entry, Trigger.HandedOver);
             Outbox.Release(entry.Key, entry.Grant, Giving.Recalled);
             Settle(entry, new HostDecision(entry.Host));
+            Reroute();
         }
     }
 

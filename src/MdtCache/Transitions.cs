@@ -46,7 +46,7 @@ internal sealed class Transitions(TableCore core, TableOptions options)
             Fire(entry, core.IsClosed ? Trigger.LoseLease : Trigger.Evict);
             if (!core.IsClosed && !entry.IsCovered)
             {
-                core.Outbox.Release(entry.Key, entry.Grant, Giving.Evicted);
+                core.Outbox.Release(entry.Key, entry.Grant, entry.IsLeftBehind ? Giving.Recalled : Giving.Evicted);
             }
         }
 
@@ -63,6 +63,6 @@ internal sealed class Transitions(TableCore core, TableOptions options)
         }
 
         core.Keeper.Uncover(entry);
-        (entry.Value, entry.Discarded) = (null, false);
+        (entry.Value, entry.Discarded, entry.IsLeftBehind) = (null, false, false);
     }
 }

@@ -73,7 +73,7 @@ public class HitPathTests
         public Twin(int capacity, int rangeSize)
         {
             _port = new RecordingPort(capacity);
-            Table.Ranges = new Ranges(rangeSize);
+            Assert.True(Table.TrySwitch(new Ranges(rangeSize)));
             Core = Table.Inspect(core => core);
         }
 
@@ -113,7 +113,7 @@ public class HitPathTests
             static int[] InProgress(Entry entry) => entry.Usage is { } usage ? [.. usage.InProgress] : [];
         }
 
-        /// <summary>A miss is answered at once. One on a range is not followed up, as that would need a strand.</summary>
+        /// <summary>A miss is answered at once.</summary>
         private Task<EntryHandle> Acquire(Inquiry inquiry, uint host, bool throughCore)
         {
             if (!throughCore && Core.HitPath!.TryBegin(inquiry) is { } entry)
@@ -122,7 +122,7 @@ public class HitPathTests
             }
 
             var (waiter, handle) = Table.Inspect(core => (core.Acquire(inquiry, out var found), found));
-            var asked = waiter is { IsForRange: true } ? Table.Ranges.Of(inquiry.Key.Ino) : inquiry.Key;
+            var asked = Table.StateOf(inquiry.Key) == EntryState.NoEntry ? Table.Ranges.Of(inquiry.Key.Ino) : inquiry.Key;
             if (waiter is not null && Table.StateOf(asked) is EntryState.Mapping or EntryState.TakingOver)
             {
                 Table.Accept(asked, new HostDecision(Table.StateOf(asked) == EntryState.TakingOver ? Here : host, Grant: 1));

@@ -1,0 +1,56 @@
+using System.Numerics;
+
+namespace Bwmms.MdtCache;
+
+/// <summary>
+/// The entries of a server's table that are ranges. Those that it hosts never overlap, but a hint may lie inside or around any other:
+/// when a part of a range moves, the hint for the whole stays right for the rest.
+/// </summary>
+internal sealed class RangeEntries(EntryIndex index)
+{
+    private readonly HashSet<Entry> _ranges = [];
+    private readonly HashSet<Entry> _questions = [];
+    private readonly int[] _countBySizeBit = new int[32];
+    private uint _sizes;
+
+    public IReadOnlyCollection<Entry> All => _ranges;
+
+    public void Add(Entry entry) => Count(entry, +1);
+
+    public void Remove(Entry entry) => Count(entry, -1);
+
+    /// <summary>The hosted range that has the number, or else the smallest hint that does. It takes one lookup for each size in use.</summary>
+    public Entry? Around(ulong ino)
+    {
+        Entry? hint = null;
+        for (uint sizes = _sizes; sizes != 0; sizes &= sizes - 1)
+        {
+            uint size = 1u << BitOperations.TrailingZeroCount(sizes);
+            var entry = index.Find(new InodeKey(ino & ~(size - 1ul), Generation: 0, size));
+            if (entry is { IsHosted: true } or { State: EntryState.Lost })
+            {
+                return entry;
+            }
+
+            hint ??= entry is { State: EntryState.Rdt } ? entry : null;
+        }
+
+        return hint;
+    }
+
+    public List<Entry> Within(InodeKey range) => [.. _ranges.Where(entry => range.Contains(entry.Key))];
+
+    /// <summary>The open questions that a decision about this range answers.</summary>
+    public List<Entry> QuestionsAbout(InodeKey range) => [.. _questions.Where(entry => entry.State == EntryState.Mapping && range.Covers(entry.Key.Ino))];
+
+    private void Count(Entry entry, int change)
+    {
+        uint size = entry.Key.Version;
+        var set = size == 0 ? _questions : _ranges;
+        _ = change > 0 ? set.Add(entry) : set.Remove(entry);
+        if (BitOperations.IsPow2(size))
+        {
+            _sizes = (_countBySizeBit[BitOperations.Log2(size)] += change) > 0 ? _sizes | size : _sizes & ~size;
+        }
+    }
+}
