@@ -46,8 +46,15 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
 
     /// <summary>Null unless it leads.</summary>
     public BalancerStatus? Status => Leadership is not { } led ? null : new BalancerStatus(
-        Address, led.Term, Placement.NameOf(_options.Placement), (uint)_options.GrantSize, led.IsRecovering,
-        led.Table.Count, led.Messages, led.Keys, led.Table.Migrations);
+        Address, led.Term, Placement.NameOf(_options.Placement), led.Table.NewRangeSize, led.IsRecovering,
+        led.Table.Count, led.Messages, led.Keys, led.Table.Migrations)
+    {
+        IsAuto = led.Table.Ranges.AreAuto,
+        OldServers = (uint)led.Table.OldServers,
+        Ranges = led.Table.RangeCount,
+        Splits = led.Table.Splits,
+        Merges = led.Table.Merges,
+    };
 
     public Node Node => _node;
 

@@ -13,7 +13,7 @@ internal sealed record BalancerOptions
     public PlacementPolicy Placement { get; init; } = PlacementPolicy.Affinity;
 
     /// <summary>Inode numbers in one grant. With 1, each key has its own; or <see cref="Ranges.AutoSize"/>.</summary>
-    public int GrantSize { get; init; } = Ranges.DefaultSize;
+    public int GrantSize { get; init; } = Ranges.AutoSize;
 
     /// <summary>Move active keys off a server that is overloaded. Ranges that size themselves do so without this.</summary>
     public bool Rebalance { get; init; }

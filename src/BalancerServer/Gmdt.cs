@@ -12,6 +12,10 @@ namespace Bwmms.BalancerServer;
 /// A key with no grant of its own is hosted by the holder of its range. One with a grant of its own is an exception to
 /// the range, and the holder knows that before anyone else can have the key: from the range's grant, or from a recall.
 /// </para>
+/// <para>
+/// Under <see cref="Ranges.Auto"/>, <see cref="Split"/> and <see cref="Merge"/> change the shape of what one server holds, and never who
+/// hosts a number. Each is one order with a new grant number, so a server has either shape, and its next report says which.
+/// </para>
 /// </summary>
 internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 {
@@ -20,8 +24,8 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 
     private readonly Dictionary<InodeKey, Hosting> _keys = [];
 
-    // By range, whether or not that is held.
-    private readonly Dictionary<InodeKey, HashSet<InodeKey>> _exceptions = [];
+    // Whether or not their range is held.
+    private readonly SortedSet<InodeKey> _exceptions = [];
 
     // What is under recall, and the questions that wait for it, the taker's first. One for each server and key at most.
     private readonly Dictionary<InodeKey, List<(Member Asker, Ask Ask)>> _recalls = [];
@@ -37,29 +41,54 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 
     public Ranges Ranges => ranges;
 
+    /// <summary>Empty unless ranges size themselves.</summary>
+    public RangeMap Map { get; } = new();
+
+    /// <summary>Members that are old. While there are any, new ranges have the fallback size, and none is split or merged.</summary>
+    public int OldServers { get; set; }
+
+    public bool CanReshape => ranges.AreAuto && OldServers == 0;
+
+    public uint NewRangeSize => !ranges.AreAuto ? (uint)ranges.Size : CanReshape ? Map.NewRangeSize(Attached.Count) : Ranges.FallbackSize;
+
     public int Count => _keys.Count;
 
+    public int RangeCount => ranges.AreOn ? _keys.Count - _exceptions.Count : 0;
+
     public long Migrations { get; private set; }
+
+    public long Splits { get; private set; }
+
+    public long Merges { get; private set; }
 
     public IEnumerable<(InodeKey Key, uint Host)> Hosts => _keys.Select(pair => (pair.Key, pair.Value.Host.Incarnation));
 
     /// <summary>The servers that have a recall to answer.</summary>
     public HashSet<Member> Owing => [.. _recalls.Keys.Select(key => _keys[key].Host)];
 
-    public Member? HostOf(InodeKey key) => _keys.TryGetValue(key, out var hosting) ? hosting.Host : HolderAround(key);
+    public Member? HostOf(InodeKey key) => GrantFor(key) is { } granted ? _keys[granted].Host : null;
+
+    /// <summary>The key itself if it has a grant of its own, or else its range if that has one.</summary>
+    public InodeKey? GrantFor(InodeKey key) => _keys.ContainsKey(key) ? key : RangeAround(key.Ino);
+
+    /// <summary>Its host can be sent orders, and nobody is waiting for it.</summary>
+    public bool IsSettled(InodeKey granted) => _keys[granted].Host.IsAttached && !_recalls.ContainsKey(granted);
 
     public void Answer(Member asker, Ask ask)
     {
-        var key = ask.Key;
-        bool hasGrant = _keys.TryGetValue(key, out var hosting);
-        var host = hasGrant ? hosting.Host : HolderAround(key);
-        if (host is null)
+        bool isForAnySize = ranges.AreAuto && ranges.IsRange(ask.Key);
+        ask = isForAnySize && asker.IsOld ? ask with { Key = RangeKey.Around(ask.Key.Ino, Ranges.FallbackSize) } : ask;
+        var granted = isForAnySize && asker.IsOld ? Map.Overlapping(ask.Key).Cast<InodeKey?>().FirstOrDefault() : GrantFor(ask.Key);
+        if (granted is not { } grant)
         {
-            Place(asker, ask);
+            Place(asker, isForAnySize && !asker.IsOld ? Sized(ask) : ask);
+            return;
         }
-        else if (_recalls.Count > 0 && _recalls.TryGetValue(hasGrant ? key : ranges.Of(key.Ino), out var waiting))
+
+        var (key, host) = (isForAnySize ? grant : ask.Key, _keys[grant].Host);
+        if (_recalls.Count > 0 && _recalls.TryGetValue(grant, out var waiting))
         {
-            int earlier = waiting.FindIndex(waiter => waiter.Asker == asker && waiter.Ask.Key == key);
+            int earlier = waiting.FindIndex(waiter => waiter.Asker == asker && waiter.Ask.Key == ask.Key);
             CollectionsMarshal.SetCount(waiting, waiting.Count + (earlier < 0 ? 1 : 0));
             waiting[earlier < 0 ? ^1 : earlier] = (asker, ask);
         }
@@ -68,15 +97,48 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
             // It has evicted the key, or its question crossed a grant. The new number voids any release on its way.
             Grant(key, asker);
         }
-        else if (ask.Intent == Intent.Take)
+        else if (ask.Intent == Intent.Take || !CanBeTold(asker, key))
         {
             _recalls.Add(key, [(asker, ask)]);
-            host.Send(new Order(OrderKind.Recall, key, asker.Incarnation, hasGrant ? hosting.Grant : Record(key, host, ++_lastGrant)));
+            host.Send(new Order(OrderKind.Recall, key, asker.Incarnation, key == grant ? _keys[key].Grant : Record(key, host, ++_lastGrant)));
         }
         else
         {
             asker.Send(new Order(OrderKind.Decision, key, host.Incarnation, 0));
         }
+    }
+
+    /// <summary>Moves a key or a range. A part of a granted range is first split off it.</summary>
+    public void Move(InodeKey key, Member taker)
+    {
+        while (CanReshape && ranges.IsRange(key) && Map.Around(key.Ino) is { } whole && whole.Version > key.Version && IsSettled(whole))
+        {
+            Split(whole);
+        }
+
+        Answer(taker, new Ask(key, Intent.Take, default));
+    }
+
+    /// <summary>The range is settled, and has more than one number.</summary>
+    public void Split(InodeKey range)
+    {
+        var host = _keys[range].Host;
+        Forget(range);
+        _lastGrant++;
+        Array.ForEach(range.Halves(), half => Record(half, host, _lastGrant));
+        SendExceptions(range, host);
+        host.Send(new Order(OrderKind.Split, range, host.Incarnation, _lastGrant));
+        Splits++;
+    }
+
+    /// <summary>Makes one range of a span and all the ranges in it, which are settled and are one server's.</summary>
+    public void Merge(InodeKey span)
+    {
+        var parts = Map.Overlapping(span).ToList();
+        var host = _keys[parts[0]].Host;
+        parts.ForEach(Forget);
+        Grant(span, host);
+        Merges++;
     }
 
     public void Release(Member member, Holding released)
@@ -91,7 +153,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
     /// <summary>The holder of a range that is being recalled keeps a key that is in use.</summary>
     public void Keep(Member member, Holding kept)
     {
-        if (!_keys.ContainsKey(kept.Key) && HolderAround(kept.Key) == member)
+        if (!_keys.ContainsKey(kept.Key) && HostOf(kept.Key) == member)
         {
             Record(kept.Key, member, kept.Grant);
         }
@@ -101,13 +163,16 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
     public bool Restore(Member member, Holding held)
     {
         bool known = _keys.TryGetValue(held.Key, out var hosting);
-        if (known && hosting.Host != member)
+        List<InodeKey> reshaped = !known && ranges.AreAuto && ranges.IsRange(held.Key) ? [.. Map.Overlapping(held.Key)] : [];
+        if ((known && hosting.Host != member) || reshaped.Exists(range => _keys[range].Host != member))
         {
             return false;
         }
 
+        var waiting = reshaped.SelectMany(range => UndoReshaping(range, held.Key)).ToList();
         member.ReportedKeys += known && hosting.Session == member.Session ? 0 : WeightOf(held.Key);
         Record(held.Key, member, held.Grant);
+        waiting.ForEach(waiter => Answer(waiter.Asker, waiter.Ask));
         return true;
     }
 
@@ -139,7 +204,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
             var keys = _keys.Where(pair => pair.Value.Host is { IsDraining: true, IsAttached: true } && !_recalls.ContainsKey(pair.Key));
             foreach (var (key, _) in keys.Take(DrainedAtOnce).ToList())
             {
-                Answer(placement.Choose(key, WeightOf(key), candidates[0], candidates), new Ask(key, Intent.Take, default));
+                Move(key, placement.Choose(key, WeightOf(key), candidates[0], candidates));
             }
         }
     }
@@ -161,9 +226,46 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         }
     }
 
-    private int WeightOf(InodeKey key) => ranges.IsRange(key) ? ranges.Size : 1;
+    // The size of a range that sizes itself says little about its load.
+    private int WeightOf(InodeKey key) => !ranges.IsRange(key) ? 1 : ranges.AreAuto ? Ranges.FallbackSize : ranges.Size;
 
-    private Member? HolderAround(InodeKey key) => ranges.AreOn && _keys.TryGetValue(ranges.Of(key.Ino), out var range) ? range.Host : null;
+    private InodeKey? RangeAround(ulong ino) =>
+        ranges.AreAuto ? Map.Around(ino) : ranges.AreOn && _keys.ContainsKey(ranges.Of(ino)) ? ranges.Of(ino) : null;
+
+    /// <summary>An old server knows only ranges of the fallback size. Any other is recalled when it asks about a number in it.</summary>
+    private bool CanBeTold(Member member, InodeKey key) => !member.IsOld || !ranges.AreAuto || !ranges.IsRange(key) || key.Version == Ranges.FallbackSize;
+
+    /// <summary>Chooses the range for a question about a number that is in none. A server that has reserved new numbers says which it wants.</summary>
+    private Ask Sized(Ask ask)
+    {
+        bool isReserved = CanReshape && ask.Intent == Intent.Adopt && ranges.IsRange(ask.Near) && ranges.Allow(ask.Near) && ask.Near.Covers(ask.Key.Ino);
+        Map.NoteReserved(isReserved ? ask.Near.LastIno() + 1 : 0);
+        var range = Map.LargestFree(ask.Key.Ino, isReserved ? ask.Near.Version : NewRangeSize, mayPassTheEnd: !CanReshape);
+
+        // What is left beside a smaller range must not be placed on an old server.
+        return ask with { Key = range, Intent = CanReshape || range.Version == Ranges.FallbackSize ? ask.Intent : Intent.Take };
+    }
+
+    /// <summary>
+    /// A split or a merge was lost with a connection, and the server has reported the shape from before. The rest of a merged range stays
+    /// that server's until its report is complete, since a later page may name it. Returns the questions that waited for the range.
+    /// </summary>
+    private List<(Member Asker, Ask Ask)> UndoReshaping(InodeKey range, InodeKey reported)
+    {
+        var hosting = _keys[range];
+        Forget(range);
+        for (var rest = range; rest.Version > reported.Version; rest = RangeKey.Around(reported.Ino, rest.Version / 2))
+        {
+            var other = Array.Find(rest.Halves(), half => !half.Covers(reported.Ino));
+            Record(other, hosting.Host, hosting.Grant);
+            _keys[other] = hosting;
+        }
+
+        // A move of the range itself is dropped, as that range is no more.
+        return _recalls.Remove(range, out var waiting)
+            ? waiting.FindAll(waiter => waiter.Asker.IsAttached && !(waiter.Ask.Key == range && waiter.Ask.Intent == Intent.Take))
+            : [];
+    }
 
     private void Place(Member asker, Ask ask)
     {
@@ -181,26 +283,36 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         // One order for each server is cheaper than a question from each, but not while tables are full and ranges come and go.
         if (ranges.IsRange(ask.Key) && asker.HasRoom)
         {
-            foreach (var other in Attached.Where(other => other != host && other != asker))
-            {
-                other.Send(new Order(OrderKind.News, ask.Key, host.Incarnation, 0));
-            }
+            Announce(ask.Key, host, asker);
         }
 
         bool IsPassedOver(Member member) => member.IsDraining && candidates != Attached;
     }
 
+    private void Announce(InodeKey range, Member host, Member knowing)
+    {
+        foreach (var other in Attached.Where(other => other != host && other != knowing && CanBeTold(other, range)))
+        {
+            other.Send(new Order(OrderKind.News, range, host.Incarnation, 0));
+        }
+    }
+
     private void Grant(InodeKey key, Member host)
     {
-        if (ranges.IsRange(key) && _exceptions.TryGetValue(key, out var exceptions))
+        SendExceptions(key, host);
+        host.Send(new Order(OrderKind.Decision, key, host.Incarnation, Record(key, host, ++_lastGrant)));
+    }
+
+    private void SendExceptions(InodeKey key, Member host)
+    {
+        if (ranges.IsRange(key) && _exceptions.Count > 0)
         {
-            foreach (var exception in exceptions)
+            ulong last = Math.Max(key.LastIno(), key.Ino);
+            foreach (var exception in _exceptions.GetViewBetween(new InodeKey(key.Ino, 0), new InodeKey(last, uint.MaxValue, uint.MaxValue)))
             {
                 host.Send(new Order(OrderKind.Except, exception, 0, 0));
             }
         }
-
-        host.Send(new Order(OrderKind.Decision, key, host.Incarnation, Record(key, host, ++_lastGrant)));
     }
 
     private ulong Record(InodeKey key, Member host, ulong grant)
@@ -209,10 +321,24 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         host.HostedKeys += existed ? 0 : WeightOf(key);
         if (!existed && ranges.AreOn && !ranges.IsRange(key))
         {
-            (CollectionsMarshal.GetValueRefOrAddDefault(_exceptions, ranges.Of(key.Ino), out _) ??= []).Add(key);
+            _exceptions.Add(key);
+        }
+        else if (!existed && ranges.AreAuto)
+        {
+            Map.Add(key);
         }
 
         return grant;
+    }
+
+    private void Forget(InodeKey key)
+    {
+        _keys.Remove(key, out var hosting);
+        hosting.Host.HostedKeys -= WeightOf(key);
+        if (ranges.AreAuto && ranges.IsRange(key))
+        {
+            Map.Remove(key);
+        }
     }
 
     private void FreeAll(Member host, Func<Hosting, bool> which)
@@ -224,22 +350,21 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 
     private void Free(InodeKey key, Member host, bool wasReleased)
     {
-        _keys.Remove(key);
-        host.HostedKeys -= WeightOf(key);
+        Forget(key);
         var waiting = _recalls.Count > 0 && _recalls.Remove(key, out var all) ? all.FindAll(waiter => waiter.Asker.IsAttached) : null;
         if (wasReleased && waiting is [(var taker, { Intent: Intent.Take } ask), ..] && ask.Key == key)
         {
             // It stays an exception, which only a release proves that the holder of its range knows of.
             waiting.RemoveAt(0);
             Grant(key, taker);
-        }
-        else if (ranges.AreOn && _exceptions.TryGetValue(ranges.Of(key.Ino), out var exceptions) && exceptions.Remove(key))
-        {
-            HolderAround(key)?.Send(new Order(OrderKind.Return, key, 0, 0));
-            if (exceptions.Count == 0)
+            if (ranges.IsRange(key))
             {
-                _exceptions.Remove(ranges.Of(key.Ino));
+                Announce(key, taker, knowing: host);
             }
+        }
+        else if (_exceptions.Remove(key))
+        {
+            HostOf(key)?.Send(new Order(OrderKind.Return, key, 0, 0));
         }
 
         for (int i = 0; i < waiting?.Count; i++)

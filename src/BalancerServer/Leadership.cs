@@ -25,7 +25,8 @@ internal sealed class Leadership
     {
         (_node, _roster, Term) = (node, roster, roster.Balancer.Term);
         Table = new Gmdt(Term, new Placement(options.Placement), new Ranges(options.GrantSize));
-        _rebalancer = options.Rebalance ? new Rebalancer(Table, options.RebalanceAtPercent ?? 70) : null;
+        Table.Map.NoteReserved(roster.NextIno);
+        _rebalancer = options.Rebalance || Table.Ranges.AreAuto ? new Rebalancer(Table, options) : null;
         _awaited = [.. roster.Members.Select(member => member.Incarnation)];
     }
 
@@ -55,9 +56,13 @@ internal sealed class Leadership
 
         var member = Find(join.Incarnation) ?? (_members[join.Incarnation] = new Member(_node, join.Incarnation));
         member.Connection?.Close(Failure.Unavailable("a newer session has begun"));
-        (member.Connection, member.Session) = (connection, join.Session);
+        (member.Connection, member.Session, member.IsOld) = (connection, join.Session, !connection.Features.HasFlag(Features.AutoRanges));
         _sessions.Add(connection, member);
-        return new Joined((uint)Table.Ranges.Size, WantsLoad: _rebalancer is not null);
+        Table.OldServers = _members.Values.Count(known => known.IsOld);
+        return new Joined((uint)(Table.Ranges.AreAuto ? Ranges.FallbackSize : Table.Ranges.Size), WantsLoad: _rebalancer is not null)
+        {
+            IsAuto = Table.Ranges.AreAuto && !member.IsOld,
+        };
     }
 
     public Message Report(InboundConnection connection, Report report)
@@ -128,7 +133,11 @@ internal sealed class Leadership
             return false;
         }
 
-        _rebalancer?.Hear(member, load);
+        if (!IsRecovering)
+        {
+            _rebalancer?.Hear(member, load);
+        }
+
         return true;
     }
 
@@ -156,10 +165,12 @@ internal sealed class Leadership
     public void Observe(Roster roster)
     {
         _roster = roster;
+        Table.Map.NoteReserved(roster.NextIno);
         foreach (var member in _members.Values.Where(member => roster.IsGone(member.Incarnation)).ToList())
         {
             member.Connection?.Close(Failure.Unavailable($"incarnation {member.Incarnation} has ended"));
             _members.Remove(member.Incarnation);
+            Table.OldServers -= member.IsOld ? 1 : 0;
             Table.Expel(member);
         }
 

@@ -15,6 +15,9 @@ internal sealed class Member(Node node, uint incarnation)
 
     public InboundConnection? Connection { get; set; }
 
+    /// <summary>It lacks <see cref="Features.AutoRanges"/>, as release 0.1.0 does.</summary>
+    public bool IsOld { get; set; }
+
     public uint Session { get; set; }
 
     /// <summary>Its report in this session is complete. Only then is it sent orders.</summary>
@@ -28,7 +31,7 @@ internal sealed class Member(Node node, uint incarnation)
 
     public bool IsDraining { get; set; }
 
-    /// <summary>A range counts as all its keys.</summary>
+    /// <summary>A range counts as all its keys, or as a range of the fallback size if sizes vary.</summary>
     public long HostedKeys { get; set; }
 
     /// <summary>How many of <see cref="HostedKeys"/> this session's report has named so far.</summary>

@@ -44,6 +44,9 @@ internal sealed record Roster(BalancerRow Balancer, IReadOnlyList<MemberRow> Mem
 {
     public IReadOnlyList<PinRow> Pins { get; init; } = [];
 
+    /// <summary>The lowest inode number that has never been reserved.</summary>
+    public ulong NextIno { get; init; }
+
     public TimeSpan ShortestLease => Members.Select(member => member.Lease).DefaultIfEmpty().Min();
 
     public MemberRow? Find(uint incarnation)

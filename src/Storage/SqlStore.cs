@@ -15,7 +15,7 @@ internal static class SqlStore
 
     /// <summary>One statement, so that the balancer and the members are from one moment.</summary>
     public const string SelectRoster = """
-        SELECT c.term, c.address, c.lease_ms, c.beat, c.last_incarnation, m.incarnation, m.address, m.lease_ms, m.beat, m.fenced
+        SELECT c.term, c.address, c.lease_ms, c.beat, c.last_incarnation, m.incarnation, m.address, m.lease_ms, m.beat, m.fenced, c.next_ino
         FROM cluster c LEFT JOIN members m ON true ORDER BY m.incarnation
         """;
 
@@ -52,7 +52,10 @@ internal static class SqlStore
             new BalancerRow((uint)row.GetInt64(0), row.GetString(1), TimeSpan.FromMilliseconds(row.GetInt64(2)), row.GetInt64(3)),
             row.IsNull(5) ? [] :
                 [new((uint)row.GetInt64(5), row.GetString(6), TimeSpan.FromMilliseconds(row.GetInt64(7)), row.GetInt64(8), row.GetInt64(9) != 0)],
-            (uint)row.GetInt64(4));
+            (uint)row.GetInt64(4))
+        {
+            NextIno = (ulong)row.GetInt64(10),
+        };
 
     public static Roster Join(IReadOnlyList<Roster> parts, IReadOnlyList<PinRow> pins) =>
         parts[0] with { Members = [.. parts.SelectMany(part => part.Members)], Pins = pins };

@@ -48,7 +48,7 @@ internal sealed class BalancerLink : IBalancerPort
     /// <summary>Null unless the balancer wants to hear of load.</summary>
     public LoadMeter? Meter { get; private set; }
 
-    /// <summary>The balancer's ranges have another size than those that this table may hold, so only a new incarnation can join it.</summary>
+    /// <summary>The balancer does not allow the size of a range that this table holds, so only a new incarnation can join it.</summary>
     public bool IsOutdated { get; private set; }
 
     public bool IsAttached => _reported && _session is { Closed: null };
@@ -123,7 +123,7 @@ internal sealed class BalancerLink : IBalancerPort
         if (IsAttached)
         {
             Flush();
-            SendLoad();
+            ReportLoadIfDue();
         }
         else if (!_closed && _session is null or { Closed: not null })
         {
@@ -160,7 +160,7 @@ internal sealed class BalancerLink : IBalancerPort
 
         if (_balancer.Address.Length > 0)
         {
-            var session = _session = new OutboundConnection(_node, _balancer.Address, _storeId) { OnNotice = Obey };
+            var session = _session = new OutboundConnection(_node, _balancer.Address, _storeId, Features.AutoRanges) { OnNotice = Obey };
             var join = new Join(_incarnation, _balancer.Term, ++_sessions);
             _node.Spawn(() => AttachAsync(session, join));
         }
@@ -169,14 +169,14 @@ internal sealed class BalancerLink : IBalancerPort
     private async Task AttachAsync(OutboundConnection session, Join join)
     {
         if (await CallAsync<Joined>(join) is not { GrantSize: >= 1 and <= Ranges.MaxSize } joined
-            || (IsOutdated = Table.Ranges.AreOn && Table.Ranges.Size != joined.GrantSize))
+            || (IsOutdated = !TrySwitch(joined.IsAuto ? Ranges.Auto : new Ranges((int)joined.GrantSize))))
         {
             session.Close("its grants have another size");
             return;
         }
 
-        Table.Ranges = new Ranges((int)joined.GrantSize);
-        Meter = joined.WantsLoad ? new LoadMeter(_node, Table.Ranges) : null;
+        // An old balancer takes one report a heartbeat, and no more.
+        Meter = joined.WantsLoad ? new LoadMeter(_node, session.Features.HasFlag(Features.AutoRanges) ? ReportLoad : () => { }) : null;
 
         // No grant arrives before the last page, so the hosted keys only become fewer while they are being scanned.
         _releases.Clear();
@@ -216,6 +216,18 @@ internal sealed class BalancerLink : IBalancerPort
         }
     }
 
+    private bool TrySwitch(Ranges ranges)
+    {
+        var before = Table.Ranges;
+        if (before == ranges || !Table.TrySwitch(ranges))
+        {
+            return before == ranges;
+        }
+
+        GiveUp(_unanswered.Keys.Where(before.IsRange), "the balancer has other ranges now");
+        return true;
+    }
+
     private void Obey(Message notice)
     {
         if (notice is not Orders orders)
@@ -241,6 +253,14 @@ internal sealed class BalancerLink : IBalancerPort
                 case OrderKind.News:
                     Table.Learn(new Hint(order.Key, order.Host));
                     break;
+                case OrderKind.Split:
+                    NoteAnswered(order.Key);
+                    Table.Split(order.Key, order.Grant, _exceptions);
+                    _exceptions.Clear();
+                    break;
+                case OrderKind.AskLoad:
+                    SendLoad(isAnswer: true);
+                    break;
                 default:
                     Decide(order);
                     break;
@@ -253,33 +273,65 @@ internal sealed class BalancerLink : IBalancerPort
         // A hint does not answer a request to take a key: it is the late answer to an earlier question.
         if (order.Host == _incarnation || _unanswered.GetValueOrDefault(order.Key).Ask.Intent != Intent.Take)
         {
-            _unanswered.Remove(order.Key);
+            NoteAnswered(order.Key);
         }
 
         Table.Accept(order.Key, new HostDecision(order.Host, order.Grant), _exceptions);
         _exceptions.Clear();
     }
 
-    private void SendLoad()
+    private void NoteAnswered(InodeKey key)
     {
-        if (_nextLoad.HasPassed)
+        _unanswered.Remove(key);
+        if (Table.Ranges.AreAuto && key.Generation == 0)
         {
-            _nextLoad = _node.In(LeaseRules.RenewEvery(_lease));
-            if (Meter?.Take() is { } load)
-            {
-                _session!.Notify(load);
-            }
+            _unanswered.Keys.Where(asked => asked.Generation == 0 && key.Covers(asked.Ino)).ToList().ForEach(asked => _unanswered.Remove(asked));
         }
     }
 
+    private void ReportLoadIfDue()
+    {
+        if (_nextLoad.HasPassed && Meter is { IsEmpty: true })
+        {
+            Meter.Restart();
+        }
+        else if (_nextLoad.HasPassed)
+        {
+            ReportLoad();
+        }
+    }
+
+    private void ReportLoad() => SendLoad(isAnswer: false);
+
+    private void SendLoad(bool isAnswer)
+    {
+        if (IsAttached && Meter?.Take() is { } load)
+        {
+            _nextLoad = _node.In(LeaseRules.RenewEvery(_lease));
+            _session!.Notify(_session.Features.HasFlag(Features.AutoRanges) ? load with { IsAnswer = isAnswer } : ForOldBalancer(load));
+        }
+    }
+
+    /// <summary>It does not add keys up by range itself.</summary>
+    private Load ForOldBalancer(Load load)
+    {
+        var ranges = load.Hottest.Where(_ => Table.Ranges.AreOn)
+            .GroupBy(heat => Table.Ranges.Of(heat.Key.Ino), (range, keys) => new Heat(range, (uint)keys.Sum(heat => heat.Steps)));
+        return load with { Hottest = [.. load.Hottest, .. ranges] };
+    }
+
     /// <summary>This is what bounds the wait of a request, and the table, while the balancer is away.</summary>
-    private void GiveUpOldQuestions()
+    private void GiveUpOldQuestions() => GiveUp(
+        _unanswered.Where(pair => pair.Value.GiveUp.HasPassed).Select(pair => pair.Key),
+        IsAttached ? "the balancer has not decided yet" : "no balancer can be reached");
+
+    private void GiveUp(IEnumerable<InodeKey> questions, string reason)
     {
         UnavailableException? error = null;
-        foreach (var key in _unanswered.Where(pair => pair.Value.GiveUp.HasPassed).Select(pair => pair.Key).ToList())
+        foreach (var key in questions.ToList())
         {
             _unanswered.Remove(key);
-            Table.Fail(key, error ??= new UnavailableException(IsAttached ? "the balancer has not decided yet" : "no balancer can be reached"));
+            Table.Fail(key, error ??= new UnavailableException(reason));
         }
     }
 

@@ -1,51 +1,88 @@
-using System.Runtime.InteropServices;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>Counts the steps that this server runs, and from a sample of them finds its busiest keys and ranges.</summary>
-internal sealed class LoadMeter(Node node, Ranges ranges)
+/// <summary>
+/// Counts the requests that this server finishes, and keeps an even sample of their keys for the balancer. A report is due after a few
+/// requests at first, and then after half as many again as all before, so new load is spread at once and steady load costs little.
+/// </summary>
+internal sealed class LoadMeter(Node node, Action reportIsDue)
 {
-    private const int SampleOneIn = 8;
-    private const int MaxTracked = 4096;
-    private const int Reported = 32;
+    private const int FirstReportAfter = 256;
+    private const int MaxSamples = 512;
+    private const int MaxNewInodes = 65_536;
 
-    private readonly Dictionary<InodeKey, uint> _steps = [];
-    private uint _total;
+    // A null is a request that the balancer cannot move.
+    private readonly List<InodeKey?> _samples = [];
+
+    // Those made since the report before last. Their numbers will be cold by the time that they could be moved, but not their directories.
+    private readonly BoundedMap<InodeKey, InodeKey> _madeIn = new(MaxNewInodes);
     private (long Timestamp, TimeSpan Busy) _since = (node.Clock.GetTimestamp(), node.Strand.BusyTime);
+    private long _reported;
+    private uint _requests;
+    private int _sampleOneIn = 1;
+    private int _untilSample = 1;
 
-    public void Count(InodeKey key, bool isCovered)
+    public bool IsEmpty => _requests == 0;
+
+    public void Count(InodeKey? key)
     {
-        _total++;
-        if (node.Random.Next(SampleOneIn) == 0)
+        if (--_untilSample == 0)
         {
-            Sample(key);
-            if (isCovered)
-            {
-                Sample(ranges.Of(key.Ino));
-            }
+            Sample(key is { } known && _madeIn.TryPeek(known, out var directory) ? directory : key);
+        }
+
+        if (++_requests == Math.Max(FirstReportAfter, _reported / 2))
+        {
+            reportIsDue();
         }
     }
 
-    /// <summary>What has been counted since the last call; null if that is nothing.</summary>
-    public Load? Take()
+    public void NoteMade(InodeKey key, InodeKey directory) => _madeIn.Set(key, directory);
+
+    /// <summary>What has been counted since the last call.</summary>
+    public Load Take()
     {
         double busy = (node.Strand.BusyTime - _since.Busy) / node.Clock.GetElapsedTime(_since.Timestamp);
-        var hottest = _steps.OrderByDescending(hot => hot.Value).Take(Reported).Select(hot => new Heat(hot.Key, hot.Value));
-        var load = _total == 0 ? null : new Load(_total, (uint)(100 * Math.Min(busy, 1)), [.. hottest]);
-        _since = (node.Clock.GetTimestamp(), node.Strand.BusyTime);
-        _total = 0;
-        _steps.Clear();
+        var heat = _samples.OfType<InodeKey>().CountBy(key => key)
+            .Select(same => new Heat(same.Key, (uint)Math.Round((double)same.Value * _requests / _samples.Count)));
+        var load = new Load(_requests, busy > 0 ? (uint)(100 * Math.Min(busy, 1)) : 0, [.. heat]);
+        _reported += _requests;
+        Clear();
         return load;
     }
 
-    // What is busy is seen early, before the table can be full.
-    private void Sample(InodeKey key)
+    /// <summary>The load has ended, and the next may be quite another.</summary>
+    public void Restart()
     {
-        if (_steps.Count < MaxTracked || _steps.ContainsKey(key))
+        _reported = 0;
+        Clear();
+        _madeIn.Age();
+    }
+
+    private void Clear()
+    {
+        (_since, _requests, _sampleOneIn, _untilSample) = ((node.Clock.GetTimestamp(), node.Strand.BusyTime), 0, 1, 1);
+        _samples.Clear();
+        _madeIn.Age();
+    }
+
+    private void Sample(InodeKey? key)
+    {
+        _samples.Add(key);
+        if (_samples.Count == MaxSamples)
         {
-            CollectionsMarshal.GetValueRefOrAddDefault(_steps, key, out _) += SampleOneIn;
+            for (int i = 0; i < MaxSamples / 2; i++)
+            {
+                _samples[i] = _samples[(2 * i) + node.Random.Next(2)];
+            }
+
+            _samples.RemoveRange(MaxSamples / 2, MaxSamples / 2);
+            _sampleOneIn *= 2;
         }
+
+        // At random gaps, or a client that goes round its files could always be seen at the same one.
+        _untilSample = node.Random.Next(1, 2 * _sampleOneIn);
     }
 }

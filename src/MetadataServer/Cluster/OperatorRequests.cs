@@ -33,7 +33,10 @@ internal sealed class OperatorRequests(Incarnation self)
                 (await AskAllAsync(members, new DropCaches(WholeCluster: false), deadline)).Find(reply => reply is not Done) ?? new Done());
         }
 
+        self.Replicas.EvictIdle(TimeSpan.Zero);
+        await self.NameLocks.RevokeAllAsync();
         await self.EvictIdleAsync(TimeSpan.Zero);
+        self.Balancer.Meter?.Restart();
         return await self.Balancer.QueryAsync(deadline) as Failure ?? (Message)new Done();
     }
 

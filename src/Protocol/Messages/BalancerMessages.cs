@@ -16,9 +16,12 @@ internal sealed record Join(uint Incarnation, uint Term, uint Session) : Message
 /// <summary>Accepts a <see cref="Join"/>. With <paramref name="WantsLoad"/>, the server is to send <see cref="Load"/> now and then.</summary>
 internal sealed record Joined(uint GrantSize, bool WantsLoad) : Message(MessageType.Joined)
 {
-    public static Joined Read(ref WireReader reader) => new(reader.UInt32(), reader.Flag());
+    /// <summary>Ranges have the sizes that the balancer chooses. <see cref="GrantSize"/> is then only for servers that cannot read this.</summary>
+    public bool IsAuto { get; init; }
 
-    public override void Write(WireWriter writer) => writer.Number(GrantSize).Flag(WantsLoad);
+    public static Joined Read(ref WireReader reader) => new(reader.UInt32(), reader.Flag()) { IsAuto = !reader.IsAtEnd && reader.Flag() };
+
+    public override void Write(WireWriter writer) => writer.Number(GrantSize).Flag(WantsLoad).Flag(IsAuto);
 }
 
 /// <summary>A page of the keys that a server hosts. After the last page, whatever it did not name is free.</summary>
@@ -47,12 +50,19 @@ internal sealed record Asks(IReadOnlyList<Holding> Releases, IReadOnlyList<Ask> 
     public override void Write(WireWriter writer) => writer.List(Releases).List(Questions).List(Keeps).Flag(HasRoom).Flag(IsDraining);
 }
 
-/// <summary>From a server: the steps that it has run since it last sent this, and the keys and ranges that had the most.</summary>
+/// <summary>
+/// From a server: the requests that it has worked on since it last sent this, and where. With <see cref="Features.AutoRanges"/> that is
+/// an even sample of their keys. Without, it is the keys and ranges that had the most.
+/// </summary>
 internal sealed record Load(uint Steps, uint BusyPercent, IReadOnlyList<Heat> Hottest) : Message(MessageType.Load)
 {
-    public static Load Read(ref WireReader reader) => new(reader.UInt32(), reader.UInt32(), reader.List<Heat>());
+    /// <summary>It answers <see cref="OrderKind.AskLoad"/>.</summary>
+    public bool IsAnswer { get; init; }
 
-    public override void Write(WireWriter writer) => writer.Number(Steps).Number(BusyPercent).List(Hottest);
+    public static Load Read(ref WireReader reader) =>
+        new(reader.UInt32(), reader.UInt32(), reader.List<Heat>()) { IsAnswer = !reader.IsAtEnd && reader.Flag() };
+
+    public override void Write(WireWriter writer) => writer.Number(Steps).Number(BusyPercent).List(Hottest).Flag(IsAnswer);
 }
 
 internal readonly record struct Heat(InodeKey Key, uint Steps) : IWireValue<Heat>
@@ -77,7 +87,7 @@ internal readonly record struct Holding(InodeKey Key, ulong Grant) : IWireValue<
     public void Write(WireWriter writer) => writer.Key(Key).Number(Grant);
 }
 
-/// <summary><paramref name="Near"/> is the directory that the key was found in, where that is known.</summary>
+/// <summary><paramref name="Near"/> is the directory that the key was found in, where that is known, or the range of new numbers that is wanted.</summary>
 internal readonly record struct Ask(InodeKey Key, Intent Intent, InodeKey Near) : IWireValue<Ask>
 {
     public static Ask Read(ref WireReader reader) => new(reader.Key(), (Intent)reader.Number((ulong)Intent.Take), reader.Key());
@@ -101,12 +111,18 @@ internal enum OrderKind : byte
 
     /// <summary>A hint that was not asked for.</summary>
     News = 4,
+
+    /// <summary>Grants both halves of the receiver's range in its place. This and the next need <see cref="Features.AutoRanges"/>.</summary>
+    Split = 5,
+
+    /// <summary>Send a <see cref="Load"/> now, so that all servers' are about the same time.</summary>
+    AskLoad = 6,
 }
 
 internal readonly record struct Order(OrderKind Kind, InodeKey Key, uint Host, ulong Grant) : IWireValue<Order>
 {
     public static Order Read(ref WireReader reader) =>
-        new((OrderKind)reader.Number((ulong)OrderKind.News), reader.Key(), reader.UInt32(), reader.Number());
+        new((OrderKind)reader.Number((ulong)OrderKind.AskLoad), reader.Key(), reader.UInt32(), reader.Number());
 
     public void Write(WireWriter writer) => writer.Number((ulong)Kind).Key(Key).Number(Host).Number(Grant);
 }

@@ -115,7 +115,7 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
     public ValueTask<int> ForgetClientsAsync(TimeSpan silentFor, int limit) =>
         new(_clients.Where(pair => now() - pair.Value.LastChange >= silentFor).Take(limit).ToList().Count(pair => _clients.Remove(pair.Key)));
 
-    public ValueTask<Roster> ReadRosterAsync() => new(Roster);
+    public ValueTask<Roster> ReadRosterAsync() => new(Roster with { NextIno = NextIno });
 
     public ValueTask<uint> JoinAsync(string address, TimeSpan lease)
     {

@@ -1,0 +1,43 @@
+using System.Runtime.InteropServices;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.BalancerServer;
+
+/// <summary>What all the servers have reported about one stretch of time: how many requests each key had, by their samples.</summary>
+internal sealed class LoadWindow
+{
+    private const int MaxKeys = 65_536;
+
+    private readonly Dictionary<InodeKey, double> _byKey = [];
+    private readonly Dictionary<Member, (double Requests, double Unplaced, double BusyTimesRequests)> _byServer = [];
+
+    public double Requests { get; private set; }
+
+    /// <summary>Each key's part of all the requests.</summary>
+    public IEnumerable<(InodeKey Key, double Share)> Shares => _byKey.Select(pair => (pair.Key, pair.Value / Requests));
+
+    /// <summary>The part of all the requests that a server had, and that no key is known for.</summary>
+    public double UnplacedShare(Member server) => _byServer.GetValueOrDefault(server).Unplaced / Requests;
+
+    public double BusyPercent(Member server) =>
+        _byServer.GetValueOrDefault(server) is { Requests: > 0 } sums ? sums.BusyTimesRequests / sums.Requests : 0;
+
+    public void Add(Member server, Load load)
+    {
+        double placed = 0;
+        foreach (var (key, steps) in load.Hottest.Where(heat => _byKey.Count < MaxKeys || _byKey.ContainsKey(heat.Key)))
+        {
+            // An old server names ranges too, and counts in them the keys that it also names.
+            double own = key.Generation > 0 ? steps
+                : Math.Max(0, steps - load.Hottest.Where(heat => heat.Key.Generation > 0 && key.Covers(heat.Key.Ino)).Sum(heat => heat.Steps));
+            CollectionsMarshal.GetValueRefOrAddDefault(_byKey, key, out _) += own;
+            placed += own;
+        }
+
+        ref var sums = ref CollectionsMarshal.GetValueRefOrAddDefault(_byServer, server, out _);
+        double requests = Math.Max(load.Steps, placed);
+        sums = (sums.Requests + requests, sums.Unplaced + requests - placed, sums.BusyTimesRequests + (load.BusyPercent * requests));
+        Requests += requests;
+    }
+}

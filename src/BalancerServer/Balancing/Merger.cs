@@ -1,0 +1,88 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.BalancerServer;
+
+/// <summary>
+/// Merges neighbouring ranges that have gone cold, up to the size that a new range would have. Those of one server merge for nothing.
+/// Those of several must first be moved to one, so that is done only to undo a split, or when there are too many ranges.
+/// </summary>
+internal sealed class Merger(Gmdt table, MoveHistory history)
+{
+    public const int ColdAfterBeats = 30;
+    public const int CrowdedAtRangesPerServer = 64;
+
+    private const int ColdAfterBeatsWhenCrowded = 2;
+    private const int MaxStepsPerBeat = 1024;
+
+    private Dictionary<InodeKey, long> _lastUsed = [];
+    private long _beat;
+    private int _stepsLeft;
+    private bool _isCrowded;
+
+    public void NoteUse(IEnumerable<Heat> samples)
+    {
+        foreach (var sample in table.CanReshape ? samples : [])
+        {
+            if (table.Map.Around(sample.Key.Ino) is { } range)
+            {
+                _lastUsed[range] = _beat;
+            }
+        }
+    }
+
+    public void Beat()
+    {
+        _beat++;
+        if (!table.CanReshape)
+        {
+            return;
+        }
+
+        // A range that is new here has just been asked for or split off, which counts as a use.
+        _lastUsed = table.Map.All.ToDictionary(range => range, range => _lastUsed.GetValueOrDefault(range, _beat));
+        (_stepsLeft, _isCrowded) = (MaxStepsPerBeat, _lastUsed.Count > CrowdedAtRangesPerServer * table.Attached.Count);
+        uint size = table.NewRangeSize;
+        foreach (var span in table.Map.All.Where(range => range.Version < size).GroupBy(range => RangeKey.Around(range.Ino, size)).ToList())
+        {
+            Gather(span.Key, [.. span]);
+        }
+    }
+
+    private void Gather(InodeKey span, List<InodeKey> parts)
+    {
+        if (parts.Count > 1 && _stepsLeft > 0 && !TryGatherAll(span, parts))
+        {
+            Array.ForEach(span.Halves(), half => Gather(half, parts.FindAll(part => half.Contains(part))));
+        }
+    }
+
+    private bool TryGatherAll(InodeKey span, List<InodeKey> parts)
+    {
+        long idleBeats = _beat - parts.Max(part => _lastUsed[part]);
+        if (span.LastIno() >= table.Map.NumbersInUse || idleBeats < (_isCrowded ? ColdAfterBeatsWhenCrowded : ColdAfterBeats)
+            || !parts.TrueForAll(table.IsSettled))
+        {
+            return false;
+        }
+
+        var host = parts.GroupBy(part => table.HostOf(part)!).MaxBy(own => own.Key.IsDraining ? 0 : own.Sum(part => part.Version))!.Key;
+        var strays = parts.FindAll(part => table.HostOf(part) != host);
+        if (strays.Count == 0)
+        {
+            table.Merge(span);
+        }
+        else if (_isCrowded || (history.LastStay(span) is > 0 and var stay && idleBeats >= ColdAfterBeats + stay))
+        {
+            // A later heartbeat merges them. The wait grows with each move, so a hot spot that keeps coming back is left split.
+            strays.ForEach(part => table.Move(part, host));
+        }
+        else
+        {
+            return false;
+        }
+
+        _stepsLeft -= parts.Count;
+        return true;
+    }
+}

@@ -1,0 +1,49 @@
+using Bwmms.MdtCache;
+
+namespace Bwmms.BalancerServer;
+
+/// <summary>The granted ranges of a <see cref="Gmdt"/> whose ranges size themselves, in order. No two of them overlap.</summary>
+internal sealed class RangeMap
+{
+    /// <summary>A new range is at most this part of one server's share of the numbers, and more than half of it.</summary>
+    private const int NewRangesPerServer = 8;
+
+    private const uint SmallestNewRange = 8;
+
+    private readonly SortedSet<InodeKey> _ranges = [];
+
+    /// <summary>Every inode has a number below this. No range is stretched beyond it, so that whoever reserves those can have them.</summary>
+    public ulong NumbersInUse { get; private set; }
+
+    public IReadOnlyCollection<InodeKey> All => _ranges;
+
+    public void Add(InodeKey range) => _ranges.Add(range);
+
+    public void Remove(InodeKey range) => _ranges.Remove(range);
+
+    public void NoteReserved(ulong end) => NumbersInUse = Math.Max(NumbersInUse, end);
+
+    /// <summary>This is what makes the number of ranges follow the servers, and not the inodes.</summary>
+    public uint NewRangeSize(int servers) => 1u << System.Numerics.BitOperations.Log2(
+        Math.Clamp(NumbersInUse / (ulong)(NewRangesPerServer * Math.Max(servers, 1)), SmallestNewRange, RangeKey.LargestSize));
+
+    public InodeKey? Around(ulong ino) =>
+        _ranges.GetViewBetween(default, new InodeKey(ino, 0, uint.MaxValue)).Max is var below && below.Covers(ino) ? below : null;
+
+    /// <summary>Aligned ranges that overlap are nested, so this is either one range around the span, or those inside it.</summary>
+    public IEnumerable<InodeKey> Overlapping(InodeKey span) => Around(span.Ino) is { } outer && outer.Contains(span)
+        ? [outer]
+        : _ranges.GetViewBetween(new InodeKey(span.Ino, 0), new InodeKey(span.LastIno(), 0, uint.MaxValue));
+
+    /// <summary>The largest free range of at most that size around a number that is in none.</summary>
+    public InodeKey LargestFree(ulong ino, uint size, bool mayPassTheEnd)
+    {
+        var range = RangeKey.Around(ino, size);
+        while (Overlapping(range).Any() || (!mayPassTheEnd && range.Version > SmallestNewRange && range.LastIno() >= NumbersInUse))
+        {
+            range = RangeKey.Around(ino, range.Version / 2);
+        }
+
+        return range;
+    }
+}
