@@ -9,34 +9,46 @@ internal sealed class Executor(Incarnation self)
 {
     public long Finished { get; private set; }
 
-    /// <summary>The commonest request, a getattr of an inode that is cached here and at rest, needs no <see cref="Visit"/>.</summary>
-    public FsReply? TryGetAttributes(FsRequest request)
+    /// <summary>
+    /// The commonest request, a stat that has come to an inode that is cached here and at rest, needs no <see cref="Visit"/>.
+    /// <paramref name="directory"/> is where its walk last looked, if it had one.
+    /// </summary>
+    public FsReply? TryGetAttributes(FsRequest request, InodeKey directory)
     {
         if (request is not { Operation: FsOperation.Stat, Source: { Path.IsEmpty: true, IsAtLink: false }, File.Version: 0 }
-            || self.Pins.IsPinned(request.Source.Start)
-            || RequestRules.CheckFromClient(request) != Errno.Ok
-            || self.Table.Touch(request.Source.Start, CachedInode.IsAtRest, out bool isCovered) is not CachedInode { Row: { } row }
+            || (self.Pins.Any && (directory != default || self.Pins.IsPinned(request.Source.Start)))
+            || self.Table.Peek(request.Source.Start) is not { Value: CachedInode { IsAtRest: true, Row: { } row } } entry
             || !self.Lease.IsValid)
         {
             return null;
         }
 
-        self.Balancer.Meter?.Count(row.Key, isCovered);
+        self.Table.CountHit(entry);
+        self.Balancer.Meter?.Count(row.Key);
         Finished++;
-        return new FsReply(Errno.Ok) { Attributes = InodeOperations.AttributesOf(row), FinishedBy = self.Id, RangeSize = RangeSize(isCovered) };
+        return new FsReply(Errno.Ok)
+        {
+            Attributes = InodeOperations.AttributesOf(row),
+            FinishedBy = self.Id,
+            RangeSize = self.Table.SizeOfCover(row.Key, entry.IsCovered),
+            FinishedAt = HintAt(row.Key),
+            LookedUpIn = HintAt(directory),
+        };
     }
 
     /// <summary>Takes over the handle, which is for the request's next key. Returns a reply, or a redirect with what is left.</summary>
     public async ValueTask<Message> RunAsync(FsRequest request, EntryHandle handle, Deadline deadline, PinRule pins)
     {
         bool waited = handle.Waited;
-        for (; ; pins = pins == PinRule.Take ? PinRule.Obey : pins)
+        bool followsPin = false;
+        for (InodeKey last = default; ; pins = pins == PinRule.Take ? PinRule.Obey : pins)
         {
-            var (key, isCovered, intent) = (handle.Key, handle.IsCovered, Intent.Place);
-            self.Balancer.Meter?.Count(key, isCovered);
+            var (key, intent) = (handle.Key, Intent.Place);
             FsReply? reply;
+            uint rangeSize;
             using (var visit = new Visit(self, PathWalk.NextKind(request), deadline, PathWalk.IsDone(request) ? request : null))
             {
+                rangeSize = self.Table.SizeOfCover(key, handle.IsCovered);
                 var inode = await visit.EnterAsync(handle);
 
                 // A write-back stays with the grantor: moving the inode would wait for it.
@@ -47,6 +59,7 @@ internal sealed class Executor(Incarnation self)
                     return new Redirect(NotHere: false, new Hint(key, owner), Near: default, waited, request, IsPinned: true);
                 }
 
+                followsPin |= owner != 0;
                 if (!inode.Exists)
                 {
                     reply = inode.Stale;
@@ -60,6 +73,7 @@ internal sealed class Executor(Incarnation self)
                     var target = request.Target.Start;
                     (request, reply) = await StepAsync(visit, inode, request);
                     intent = owner == self.Id && Inherits(PathWalk.NextKey(request), inode.Row, target) ? Intent.Take : intent;
+                    last = key;
                 }
 
                 reply = await visit.FinishAsync() is Errno.Ok ? reply : new FsReply(Errno.ENOSPC);
@@ -69,21 +83,28 @@ internal sealed class Executor(Incarnation self)
             if (reply is not null)
             {
                 Finished++;
-                return reply with { FinishedBy = self.Id, Waited = waited, RangeSize = RangeSize(isCovered) };
+                self.Balancer.Meter?.Count(followsPin ? null : key);
+                return reply with { FinishedBy = self.Id, Waited = waited, RangeSize = rangeSize, FinishedAt = HintAt(key), LookedUpIn = HintAt(last) };
             }
 
+            // Not through replicas, so that a server which forwards learns the whole path at once, from those who can grant it.
+            request = intent == Intent.Place ? self.Walk.Advance(request, ref last, usesReplicas: false) : request;
+
             // The directory's host finds out where its child is, and so asks once for all the servers that clients call.
-            handle = await self.Table.AcquireAsync(PathWalk.NextInquiry(request, intent) with { Near = key });
+            handle = await self.Table.AcquireAsync(PathWalk.NextInquiry(request, intent) with { Near = last });
             waited |= handle.Waited;
             if (!handle.IsHosted)
             {
                 using (handle)
                 {
-                    return new Redirect(NotHere: false, new Hint(handle.Key, handle.Host), Near: key, waited, request);
+                    return new Redirect(NotHere: false, new Hint(handle.Key, handle.Host), Near: last, waited, request);
                 }
             }
         }
     }
+
+    /// <summary>The classic design gives clients no hints.</summary>
+    public ulong HintAt(InodeKey key) => self.Table.Ranges.AreOn ? key.Ino : 0;
 
     private static async ValueTask<(FsRequest Request, FsReply? Reply)> StepAsync(Visit visit, HeldInode inode, FsRequest request)
     {
@@ -118,8 +139,6 @@ internal sealed class Executor(Incarnation self)
         FsOperation.Sweep => Claims.SweepAsync(visit, inode, request.File.Beat),
         _ => new(Claims.Run(visit, inode.Row, request)),
     };
-
-    private uint RangeSize(bool isCovered) => isCovered ? (uint)self.Table.Ranges.Size : 0;
 
     /// <summary>The walk has gone down from a pinned directory, and not up or over to its second path.</summary>
     private bool Inherits(InodeKey next, InodeRow from, InodeKey target) =>

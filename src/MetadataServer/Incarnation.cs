@@ -20,6 +20,9 @@ internal sealed class Incarnation
         (Node, Store, _options, Lease, Steering) = (node, store, options, lease, steering);
         Reader = new StoreReader(store);
         Locks = new HostedLocks(this, options.Lease);
+        NameLocks = new NameLocks(this, options.Lease);
+        Replicas = new NameReplicas(this, options);
+        Walk = new CachedWalk(this);
         Balancer = new BalancerLink(node, store.Id, options.Lease, new TableOptions
         {
             LocalHost = Id,
@@ -31,13 +34,12 @@ internal sealed class Incarnation
         })
         {
             Sent = options.SentToBalancer,
-            Recalled = Locks.OnRecall,
+            Recalled = OnRecall,
         };
         Pins = new Pins(node, Reader, options.Lease);
-        Peers = new Peers(node, store, Pins);
+        Peers = new Peers(node, store, Pins, Replicas);
         Names = new NameCache(options.CachedNames);
         Journal = new Journal(node, store, lease);
-        Keys = new KeyAllocator(node, store, Table, options.KeysPerReservation);
         Executor = new Executor(this);
         Router = new Router(this);
         Operator = new OperatorRequests(this);
@@ -68,11 +70,23 @@ internal sealed class Incarnation
 
     public HostedLocks Locks { get; }
 
+    public NameLocks NameLocks { get; }
+
+    public NameReplicas Replicas { get; }
+
+    public CachedWalk Walk { get; }
+
+    /// <summary>A client or another server may still be caching under its locks.</summary>
+    public bool HasLocksOut => Locks.Table.HeldKeys + NameLocks.Table.HeldKeys > 0;
+
     public NameCache Names { get; }
 
     public Journal Journal { get; }
 
-    public KeyAllocator Keys { get; }
+    /// <summary>How new inodes are numbered depends on the ranges, which only the balancer can say.</summary>
+    public IKeyAllocator Keys => field = field?.Ranges == Table.Ranges ? field
+        : Table.Ranges.AreAuto ? new TreeKeyAllocator(this, _options)
+        : new KeyAllocator(Node, Store, Table, _options.KeysPerReservation);
 
     public Executor Executor { get; }
 
@@ -90,6 +104,7 @@ internal sealed class Incarnation
             Waited = Traffic.Waited,
             Messages = Traffic.Messages,
             StoreReads = Reader.Reads,
+            ReplicatedNames = Replicas.Count,
         };
 
     /// <summary>Keeps house until the lease is over or the server stops.</summary>
@@ -113,7 +128,14 @@ internal sealed class Incarnation
                 await Node.Strand.Enter();
             }
 
+            Replicas.EvictIdle(_options.IdleAfter);
+            NameLocks.Tick();
             Locks.Tick();
+            if (Locks.HandingOver + NameLocks.HandingOver > 0)
+            {
+                Balancer.SendState();
+            }
+
             Balancer.Tick();
             await Node.Delay(LeaseRules.PollEvery(_options.Lease));
         }
@@ -126,8 +148,17 @@ internal sealed class Incarnation
     {
         Lease.End();
         Balancer.Close();
-        Peers.Close();
+        Node.Run(Peers.CloseAsync);
         Locks.Table.Close();
+        NameLocks.Table.Close();
+    }
+
+    /// <summary>Before it stops: gives its replicas back, and takes back those that others hold, if they answer soon.</summary>
+    public async Task WithdrawAsync()
+    {
+        Replicas.EvictIdle(TimeSpan.Zero);
+        await NameLocks.WithdrawAsync(Node.In(LeaseRules.RenewEvery(_options.Lease)));
+        await Peers.CloseAsync();
     }
 
     /// <summary>In steps, with other work between them, and no more entries than there were at the start.</summary>
@@ -139,5 +170,11 @@ internal sealed class Incarnation
         {
             await Node.Strand.Enter();
         }
+    }
+
+    private void OnRecall(InodeKey key)
+    {
+        Locks.OnRecall(key);
+        NameLocks.OnRecall(key);
     }
 }

@@ -5,10 +5,10 @@ using Bwmms.Storage;
 namespace Bwmms.MetadataServer;
 
 /// <summary>
-/// Sees a client's request through. The server that the client called looks up the host of the next key in its MDT and
-/// has the request run there, as far as that server's keys reach; then it does the same for what is left. A forwarded
-/// request is never forwarded again, so servers cannot wait on each other in a circle, and a hint is always corrected
-/// by the server that used it.
+/// Sees a client's request through. The server that the client called walks as far as its cached names and replicas lead, which is
+/// usually to an inode of its own. Otherwise it looks up the host of the next key in its MDT and has the request run there, as far as
+/// that server's keys reach; then it does the same for what is left. A forwarded request is never forwarded again, so servers cannot
+/// wait on each other in a circle, and a hint is always corrected by the server that used it.
 /// </summary>
 internal sealed class Router(Incarnation self)
 {
@@ -19,15 +19,37 @@ internal sealed class Router(Incarnation self)
 
     public long Forwards { get; private set; }
 
-    public async ValueTask<Message> RunAsync(FsRequest request, Deadline deadline)
+    public ValueTask<Message> RunAsync(FsRequest request, Deadline deadline)
     {
         if (RequestRules.CheckFromClient(request) is not Errno.Ok and var refused)
         {
-            return new FsReply(refused) { FinishedBy = self.Id };
+            return new(new FsReply(refused) { FinishedBy = self.Id });
         }
 
+        InodeKey last = default;
+        var rest = self.Walk.Advance(request = PathWalk.Anchor(request), ref last, usesReplicas: true);
+
         // Giving up a little before the client does lets the cause reach it.
-        var journey = new Journey(PathWalk.Anchor(request), deadline.AtMost(deadline.Remaining * 0.9));
+        return self.Executor.TryGetAttributes(rest, last) is { } cached
+            ? new(cached)
+            : RetryAsync(new Journey(request, deadline.AtMost(deadline.Remaining * 0.9)) { HeadStart = (rest, last) });
+    }
+
+    /// <summary>If the sender takes replicas, it is granted the names on the way.</summary>
+    public async ValueTask<Message> ServeForwardAsync(InboundConnection sender, Forward forward, Deadline deadline)
+    {
+        self.Traffic.CountMessage();
+        var outcome = await ServeForwardAsync(forward, deadline);
+        if (sender.Features.HasFlag(Features.NameReplicas) && outcome is FsReply { FinishedBy: > 0 } or Redirect { NotHere: false, IsPinned: false })
+        {
+            self.NameLocks.GrantAlong(sender, PathWalk.Anchor(forward.Request));
+        }
+
+        return outcome;
+    }
+
+    private async ValueTask<Message> RetryAsync(Journey journey)
+    {
         for (int attempt = 0; ; attempt++)
         {
             var outcome = await AttemptAsync(journey);
@@ -43,7 +65,7 @@ internal sealed class Router(Incarnation self)
             }
 
             // The balancer may be the cause, so offload does not count this request.
-            (journey.Request, journey.Waited) = (journey.Request.AsRetry(), true);
+            (journey.Request, journey.Waited, journey.HeadStart) = (journey.Request.AsRetry(), true, null);
             await self.Node.BackOff(attempt, journey.Deadline);
             if (journey.Deadline.HasPassed)
             {
@@ -52,7 +74,7 @@ internal sealed class Router(Incarnation self)
         }
     }
 
-    public async ValueTask<Message> ServeForwardAsync(Forward forward, Deadline deadline)
+    private async ValueTask<Message> ServeForwardAsync(Forward forward, Deadline deadline)
     {
         if (RequestRules.Check(forward.Request) is not Errno.Ok and var refused)
         {
@@ -130,8 +152,10 @@ internal sealed class Router(Incarnation self)
 
     private async ValueTask<Message> TraverseAsync(Journey journey)
     {
-        var request = journey.Request;
-        var inquiry = PathWalk.NextInquiry(request, Intent.Place);
+        var (request, last) = journey.HeadStart ?? (journey.Request, default);
+        request = journey.HeadStart is null ? self.Walk.Advance(request, ref last, usesReplicas: true) : request;
+        journey.HeadStart = null;
+        var inquiry = PathWalk.NextInquiry(request, Intent.Place) with { Near = last };
         for (int bounces = 0; ;)
         {
             var handle = self.Locks.Admit(request) ?? await self.Table.AcquireAsync(inquiry);
@@ -154,7 +178,7 @@ internal sealed class Router(Incarnation self)
                 if (outcome is FsReply reply)
                 {
                     journey.Waited |= reply.Waited;
-                    return reply;
+                    return reply is { FinishedAt: > 0, LookedUpIn: 0 } && last != default ? reply with { LookedUpIn = last.Ino } : reply;
                 }
 
                 self.Table.DropHint(used.Key, used.Host);
@@ -166,8 +190,10 @@ internal sealed class Router(Incarnation self)
             var hint = journey.TrustsOthers && !self.Peers.IsGone(redirect.Hint.Host) ? redirect.Hint : default;
             if (!redirect.NotHere)
             {
-                (request, bounces) = (redirect.Request, 0);
-                inquiry = PathWalk.NextInquiry(request, Intent.Place) with { Near = redirect.Near, Hint = hint, IsUncounted = used.Host == self.Id };
+                (last, bounces) = (redirect.Near, 0);
+                request = self.Walk.Advance(redirect.Request, ref last, usesReplicas: true);
+                bool isLookedUp = used.Host == self.Id && ReferenceEquals(request, redirect.Request);
+                inquiry = PathWalk.NextInquiry(request, Intent.Place) with { Near = last, Hint = hint, IsUncounted = isLookedUp };
             }
             else
             {
@@ -189,7 +215,7 @@ internal sealed class Router(Incarnation self)
     private async ValueTask<Message> ForwardAsync(uint host, Forward forward, Deadline deadline)
     {
         Forwards++;
-        var outcome = await self.Peers.CallAsync(host, forward, deadline);
+        var outcome = await self.Peers.ForwardAsync(host, forward, deadline);
         self.Traffic.CountMessage();
         return outcome;
     }
@@ -210,10 +236,11 @@ internal sealed class Router(Incarnation self)
         return outcome;
     }
 
-    /// <summary>A hint for a range stands when the key has only turned out to be an exception to it.</summary>
+    /// <summary>A hint for a range stands when the key has only turned out to be an exception to it, or in a part that was split off.</summary>
     private Inquiry Correct(Inquiry inquiry, Hint used, Hint told, bool isTrusted)
     {
-        if (used.Key == told.Key || used.Key == inquiry.Key)
+        bool isOutdated = self.Table.Ranges.AreAuto && told.Key.Generation == 0 && (told.Key.Version > used.Key.Version || told.Host == self.Id);
+        if (used.Key == told.Key || used.Key == inquiry.Key || isOutdated)
         {
             self.Table.CorrectHint(used.Key, used.Host, isTrusted && used.Key == told.Key ? told.Host : null);
         }
@@ -225,6 +252,9 @@ internal sealed class Router(Incarnation self)
     {
         /// <summary>As the client sent it: every attempt starts from here.</summary>
         public FsRequest Request { get; set; } = request;
+
+        /// <summary>How far cached names led when it arrived, and the inode of their last step. Only the first walk uses it.</summary>
+        public (FsRequest Request, InodeKey Last)? HeadStart { get; set; }
 
         public Deadline Deadline => deadline;
 

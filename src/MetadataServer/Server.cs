@@ -1,3 +1,4 @@
+using Bwmms.Coherence;
 using Bwmms.Protocol;
 using Bwmms.Storage;
 
@@ -49,7 +50,8 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
     {
         (_, null) => new(Failure.Unavailable($"{Address} is joining the cluster")),
         (FsRequest fs, { } self) => ServeAsync(self, fs, deadline),
-        (Forward forward, { } self) => ServeForwardAsync(self, forward, deadline),
+        (Forward forward, { } self) => self.Router.ServeForwardAsync(connection, forward, deadline),
+        (BorrowKey, { Keys: TreeKeyAllocator keys }) => keys.LendAsync(),
         (MembersQuery, { } self) => self.Operator.ListMembersAsync(),
         (StatusQuery query, { } self) => query.WholeCluster ? self.Operator.GatherStatusAsync(deadline) : new(self.Status),
         (DropCaches drop, { } self) => self.Operator.DropCachesAsync(drop.WholeCluster, deadline),
@@ -66,10 +68,10 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
         }
 
         Current?.Traffic.CountMessage();
-        return Current?.Locks.Table.Hear(connection, notice) ?? true;
+        return LocksOf(connection)?.Hear(connection, notice) ?? true;
     }
 
-    public void OnClosed(InboundConnection connection) => Current?.Locks.Table.OnClosed(connection);
+    public void OnClosed(InboundConnection connection) => LocksOf(connection)?.OnClosed(connection);
 
     /// <summary>Hands what it hosts to the other servers, for at most one lease.</summary>
     public async Task DrainAsync()
@@ -79,7 +81,7 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
         for (var deadline = _node.In(_options.Lease); !deadline.HasPassed && !_node.IsStopping && Current is { Balancer.IsAttached: true } self;)
         {
             self.Balancer.SetDraining(true);
-            if (self.Status is { LockedInodes: 0 } status && (self.Peers.Roster?.Members.Count is null or 1 || status.Table.UnusedHosted == 0))
+            if (!self.HasLocksOut && (self.Peers.Roster?.Members.Count is null or 1 || self.Table.Statistics.UnusedHosted == 0))
             {
                 return;
             }
@@ -91,9 +93,10 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
     /// <summary>Leaves the cluster, so that the keys can be granted again without waiting out the lease.</summary>
     public async ValueTask DisposeAsync()
     {
-        _leaseNode.Strand.Post(_leaseNode.Stop);
-        _node.Strand.Post(() =>
+        _node.Spawn(async () =>
         {
+            await (Current?.WithdrawAsync() ?? Task.CompletedTask);
+            _leaseNode.Strand.Post(_leaseNode.Stop);
             _acceptor.Dispose();
             Current?.End();
             _node.Stop();
@@ -101,17 +104,14 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
         await _stopped.Task;
     }
 
-    private static ValueTask<Message> ServeForwardAsync(Incarnation self, Forward forward, Deadline deadline)
-    {
-        self.Traffic.CountMessage();
-        return self.Router.ServeForwardAsync(forward, deadline);
-    }
+    private LockTable? LocksOf(InboundConnection connection) =>
+        connection.Features.HasFlag(Features.NameReplicas) ? Current?.NameLocks.Table : Current?.Locks.Table;
 
     private async ValueTask<Message> ServeAsync(Incarnation self, FsRequest request, Deadline deadline)
     {
         long start = _node.Clock.GetTimestamp();
         self.Traffic.CountMessage();
-        var answer = self.Executor.TryGetAttributes(request) ?? await self.Router.RunAsync(request, deadline);
+        var answer = await self.Router.RunAsync(request, deadline);
         self.Traffic.CountAnswer(waited: answer is not FsReply { Waited: false });
         Latencies.Record(request.Operation, _node.Clock.GetElapsedTime(start));
         return answer;
@@ -161,8 +161,8 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
             _node.Log.Fenced(id);
         }
 
-        // While a client may be caching under its grants, the lease has to run out instead.
-        if (incarnation.Locks.Table.HeldKeys == 0)
+        // While anybody may be caching under its locks, the lease has to run out instead.
+        if (!incarnation.HasLocksOut)
         {
             await _store.LeaveAsync(id);
         }

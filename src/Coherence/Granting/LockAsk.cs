@@ -19,6 +19,9 @@ internal sealed class LockAsk(LockTable table, GrantSession session, LockRequest
 
     public bool Waited { get; set; }
 
+    /// <inheritdoc cref="LockGrant.RangeSize"/>
+    public uint RangeSize { get; set; }
+
     /// <summary>Returns the grant's number. The lock stands in others' way from now on, though its holder is not told yet.</summary>
     public ulong Reserve(Turn turn) => (_reserved = table.Add(turn.Locks, session, Mode)).Number;
 
@@ -33,7 +36,14 @@ internal sealed class LockAsk(LockTable table, GrantSession session, LockRequest
         // It takes the place of a weaker one that the holder has.
         granted.Locks.Granted.FindAll(other => other.Session == session && other != granted).ForEach(old => table.Lower(old, LockMode.None));
         _isAnswered = true;
-        session.Answer(new LockGrant(Key, Mode, granted.Number) { Attributes = attributes, LinkText = linkText, Entries = entries, Waited = Waited });
+        session.Answer(new LockGrant(Key, Mode, granted.Number)
+        {
+            Attributes = attributes,
+            LinkText = linkText,
+            Entries = entries,
+            Waited = Waited,
+            RangeSize = RangeSize,
+        });
         granted.OnGrantSent();
         table.Trim();
     }

@@ -97,6 +97,24 @@ internal sealed class LockTable(Node node, IGrantor grantor, TimeSpan lease, uin
     public Task RevokeAsync(InodeKey key, LockMode keep, IReadOnlyList<Holding>? spared = null) =>
         _keys.TryGetValue(key, out var locks) ? RevokeAsync(locks, keep, granted => granted.IsAmong(spared ?? [])) : Task.CompletedTask;
 
+    /// <summary>
+    /// An S lock that was not asked for. Null if the holder has no lease or has the lock already, or while it is somebody's turn.
+    /// The caller tells the holder before it next awaits, and then calls <see cref="Trim"/>.
+    /// </summary>
+    public GrantedLock? Offer(InboundConnection holder, InodeKey key)
+    {
+        var locks = _keys.GetValueOrDefault(key);
+        if (IsClosed || _sessions.GetValueOrDefault(holder) is not { IsOver: false } session
+            || (locks is not null && (locks.Turns.IsTaken || locks.Granted.Exists(granted => granted.Session == session))))
+        {
+            return null;
+        }
+
+        var offered = Add(locks ?? (_keys[key] = new KeyLocks(key)), session, LockMode.S);
+        offered.OnGrantSent();
+        return offered;
+    }
+
     /// <summary>Asks for the keys beyond the capacity, and does not wait.</summary>
     public void Trim()
     {

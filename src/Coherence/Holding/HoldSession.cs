@@ -63,6 +63,7 @@ internal sealed class HoldSession : HoldTerms
 
     private void Hear(Message notice)
     {
+        _holder.OnNotice(this, notice);
         if (notice is LockGrant grant)
         {
             _until = TimeSpan.FromTicks(Math.Clamp(grant.UntilTicks, 0, TimeSpan.MaxValue.Ticks / 2));
@@ -76,10 +77,6 @@ internal sealed class HoldSession : HoldTerms
             {
                 _holder.OnAnswer(this, ask.Held, ask.Request, grant);
             }
-        }
-        else if (notice is Vouch vouch)
-        {
-            _holder.OnVouch?.Invoke(vouch);
         }
         else if (notice is LockRevoke revoke)
         {

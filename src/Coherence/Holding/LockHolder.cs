@@ -1,3 +1,4 @@
+using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Coherence;
@@ -8,6 +9,14 @@ internal interface IHome
     string Address { get; }
 
     ulong StoreId { get; }
+
+    /// <summary>The server that probably hosts a key, if that is known and it can be reached.</summary>
+    string? HintFor(InodeKey key) => null;
+
+    /// <summary>A grant shows who hosts its key.</summary>
+    void Learn(LockGrant grant)
+    {
+    }
 }
 
 /// <summary>
@@ -20,7 +29,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
 
     private readonly Dictionary<string, HoldSession> _sessions = [];
 
-    // Servers that did not answer, so that not every miss waits for them.
+    // Servers that did not answer, so that no other miss waits for them. After each time, a session is opened to see if they do now.
     private readonly Dictionary<string, Deadline> _shunned = [];
 
     // A session that has ended is forgotten while its locks may still be writing back, and a close must wait for them.
@@ -43,6 +52,8 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
 
     public Action<Vouch>? OnVouch { get; set; }
 
+    protected virtual Features Features => Features.None;
+
     protected virtual IEnumerable<HoldTerms> Terms => _sessions.Values;
 
     /// <summary>Its leases tell when the server behind it has failed, so a call on it can take as long as it needs.</summary>
@@ -63,7 +74,8 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
             if (held.Asking is null)
             {
                 held.Asking = asking;
-                Ask(held, new LockRequest(held.Key, mode, 0, near?.Key ?? default), held.LastHost ?? near?.Session?.Address ?? home.Address);
+                string address = held.LastHost ?? home.HintFor(held.Key) ?? near?.Session?.Address ?? home.Address;
+                Ask(held, new LockRequest(held.Key, mode, 0, near?.Key ?? default), address);
             }
 
             await asking.Task;
@@ -114,6 +126,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
         Waits += grant is { Waited: true } ? 1 : 0;
         if (grant is { Mode: > LockMode.None, Attributes: not null })
         {
+            home.Learn(grant);
             Accept(session, held, grant);
         }
         else if (grant is { Host.Length: > 0 } && request.Hops < MaxHops && !IsClosed)
@@ -127,6 +140,16 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
         }
 
         EndAsking(held);
+    }
+
+    /// <summary>Sees each notice before the session acts on it.</summary>
+    public virtual void OnNotice(HoldSession session, Message notice)
+    {
+        _shunned.Remove(session.Connection.Address);
+        if (notice is Vouch vouch)
+        {
+            OnVouch?.Invoke(vouch);
+        }
     }
 
     public void OnClosed(HoldSession session, bool wasSilent)
@@ -149,8 +172,14 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
 
     protected virtual void Ask(HeldLock held, LockRequest request, string address)
     {
-        if (_shunned.TryGetValue(address, out var until) && !(until.HasPassed && _shunned.Remove(address)))
+        if (_shunned.TryGetValue(address, out var until))
         {
+            if (until.HasPassed)
+            {
+                _shunned[address] = node.In(patience);
+                SessionWith(address);
+            }
+
             held.LastHost = held.Session?.Address;
             EndAsking(held);
             return;
@@ -159,10 +188,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
         SessionWith(address).Ask(held, request);
     }
 
-    private HoldSession SessionWith(string address) =>
-        _sessions.GetValueOrDefault(address) ?? (_sessions[address] = new HoldSession(this, new OutboundConnection(node, address, home.StoreId)));
-
-    private void Accept(HoldTerms session, HeldLock held, LockGrant grant)
+    protected void Accept(HoldTerms session, HeldLock held, LockGrant grant)
     {
         if (held.Session == session && held.GivingBack is not null)
         {
@@ -180,6 +206,9 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
             held.OnGrant(grant);
         }
     }
+
+    private HoldSession SessionWith(string address) => _sessions.GetValueOrDefault(address)
+        ?? (_sessions[address] = new HoldSession(this, new OutboundConnection(node, address, home.StoreId, Features)));
 
     private async Task GiveBackAsync(HeldLock held)
     {

@@ -4,9 +4,10 @@ using Bwmms.Storage;
 namespace Bwmms.MetadataServer;
 
 /// <summary>The other servers: their addresses, from the roster, and a connection to each that has been needed.</summary>
-internal sealed class Peers(Node node, IMembershipStore store, Pins pins)
+internal sealed class Peers(Node node, IMembershipStore store, Pins pins, NameReplicas replicas)
 {
-    private readonly Dictionary<uint, OutboundConnection> _connections = [];
+    // Forwards that bring replicas have connections of their own, which end with their lease. An operator's question must outlast that.
+    private readonly Dictionary<(uint Incarnation, bool HasReplicas), OutboundConnection> _connections = [];
     private Roster? _roster;
     private long _lastDeparture;
     private bool _closed;
@@ -30,41 +31,50 @@ internal sealed class Peers(Node node, IMembershipStore store, Pins pins)
         pins.Observe(_roster!);
 
         // Calls to a server that hangs end here, as soon as its keys can have a new host.
-        foreach (uint gone in _connections.Keys.Where(roster.IsGone).ToList())
+        foreach (var gone in _connections.Keys.Where(peer => roster.IsGone(peer.Incarnation)).ToList())
         {
             _connections.Remove(gone, out var connection);
-            connection!.Close($"server {gone} has left the cluster");
+            connection!.Close($"server {gone.Incarnation} has left the cluster");
         }
 
         return roster;
     }
 
-    public async ValueTask<Message> CallAsync(uint incarnation, Message request, Deadline deadline)
+    public ValueTask<Message> CallAsync(uint incarnation, Message request, Deadline deadline) =>
+        CallAsync(incarnation, hasReplicas: false, request, deadline);
+
+    public ValueTask<Message> ForwardAsync(uint incarnation, Forward forward, Deadline deadline) =>
+        CallAsync(incarnation, replicas.AreOn, forward, deadline);
+
+    /// <summary>Replicas go back first, so that nobody has to wait for their lease.</summary>
+    public async Task CloseAsync()
+    {
+        _closed = true;
+        await replicas.CloseAsync();
+        foreach (var connection in _connections.Values)
+        {
+            connection.Close("the incarnation has ended");
+        }
+    }
+
+    private async ValueTask<Message> CallAsync(uint incarnation, bool hasReplicas, Message request, Deadline deadline)
     {
         if (incarnation > (_roster?.LastIncarnation ?? 0))
         {
             await RefreshAsync();
         }
 
-        if (!_connections.TryGetValue(incarnation, out var connection) || connection.Closed is not null)
+        if (!_connections.TryGetValue((incarnation, hasReplicas), out var connection) || connection.Closed is not null)
         {
-            if (_closed || _roster?.Find(incarnation) is not { } member)
+            if (_closed || _roster?.Find(incarnation) is not { Address: var address })
             {
                 return Failure.Unavailable($"server {incarnation} has left the cluster");
             }
 
-            _connections[incarnation] = connection = new OutboundConnection(node, member.Address, store.Id);
+            connection = hasReplicas ? replicas.ConnectionTo(address) : new OutboundConnection(node, address, store.Id);
+            _connections[(incarnation, hasReplicas)] = connection;
         }
 
         return await connection.CallAsync(request, deadline);
-    }
-
-    public void Close()
-    {
-        _closed = true;
-        foreach (var connection in _connections.Values)
-        {
-            connection.Close("the incarnation has ended");
-        }
     }
 }

@@ -18,8 +18,7 @@ internal sealed class CachedInode
     public Task<CommitResult>? LastWrite { get; set; }
 
     /// <summary>It exists, nobody is working on it, no client has changes to it, and the store has all that it shows.</summary>
-    public static Predicate<object?> IsAtRest { get; } =
-        value => value is CachedInode { _queue.IsTaken: false, Row: { LinkCount: > 0, Writer: 0 }, LastWrite: null or { IsCompleted: true } };
+    public bool IsAtRest => !_queue.IsTaken && Row is { LinkCount: > 0, Writer: 0 } && LastWrite is null or { IsCompleted: true };
 
     public Task LockAsync() => _queue.EnterAsync();
 

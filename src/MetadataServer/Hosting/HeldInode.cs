@@ -28,6 +28,9 @@ internal sealed class HeldInode : IDisposable
     /// <summary>Keeps revoked cache locks away for as long as the inode is locked.</summary>
     public Turn? Turn { get; set; }
 
+    /// <summary>Keeps revoked replicas of its names away for as long as it is locked.</summary>
+    public Turn? NameTurn { get; set; }
+
     /// <summary>The commit of the visit's latest change to it.</summary>
     public Task<CommitResult>? OwnWrite { get; set; }
 
@@ -35,6 +38,9 @@ internal sealed class HeldInode : IDisposable
     public InodeRow Row => _row ?? throw new InvalidOperationException($"Inode {Key} does not exist.");
 
     public FsReply Stale => new(Errno.ESTALE) { StaleKey = Key };
+
+    /// <inheritdoc cref="FsReply.RangeSize"/>
+    public uint RangeSize(MetadataTable table) => table.SizeOfCover(Key, _handle.IsCovered);
 
     public EntryHandle Share() => _handle.Share();
 
@@ -67,6 +73,7 @@ internal sealed class HeldInode : IDisposable
     public void Unlock()
     {
         Turn?.Dispose();
+        NameTurn?.Dispose();
         if (_locked)
         {
             _locked = false;

@@ -16,7 +16,6 @@ internal sealed class HostedLocks : IGrantor
 
     private readonly Incarnation _self;
     private readonly Dictionary<InodeKey, EntryHandle> _pins = [];
-    private int _handingOver;
 
     public HostedLocks(Incarnation self, TimeSpan lease) => (_self, Table) = (self, new LockTable(self.Node, this, lease, self.Id));
 
@@ -24,11 +23,15 @@ internal sealed class HostedLocks : IGrantor
 
     public TimeSpan LeaseLeft => _self.Lease.Left;
 
+    /// <summary>Hand-overs that wait for a holder.</summary>
+    public int HandingOver { get; private set; }
+
     public async Task ServeAsync(LockAsk ask)
     {
         try
         {
-            var (near, hops) = (ask.Request.Near, ask.Request.Hops);
+            // In a question, a range as the near key is a claim to it, which is not a client's to make.
+            var (near, hops) = (ask.Request.Near.Generation > 0 ? ask.Request.Near : default, ask.Request.Hops);
             var inquiry = new Inquiry(ask.Key, RequestKind.Lookup, hops == 0 ? Intent.Place : Intent.Adopt, near) { IsExact = hops > 1 };
             var handle = await _self.Router.LocateAsync(inquiry);
             ask.Waited = handle.Waited;
@@ -79,9 +82,9 @@ internal sealed class HostedLocks : IGrantor
         {
             _self.Node.Spawn(async () =>
             {
-                _handingOver++;
+                HandingOver++;
                 await Table.RevokeAsync(key, LockMode.None);
-                _handingOver--;
+                HandingOver--;
             });
         }
     }
@@ -105,10 +108,6 @@ internal sealed class HostedLocks : IGrantor
     {
         Table.Capacity = _self.Steering.IsDraining ? 0 : Math.Max(_self.Steering.Capacity, LeastCapacity);
         Table.Trim();
-        if (_handingOver > 0)
-        {
-            _self.Balancer.SendState();
-        }
     }
 
     private async Task GrantAsync(LockAsk ask, EntryHandle handle)
@@ -127,6 +126,8 @@ internal sealed class HostedLocks : IGrantor
             ? await InodeOperations.ListAsync(visit, inode, default, LockGrant.MaxEntries)
             : [];
         ulong number = ask.Reserve(turn);
+        ask.RangeSize = _self.Table.Ranges.AreOn ? Math.Max(inode.RangeSize(_self.Table), 1) : 0;
+        _self.Balancer.Meter?.Count(ask.Key);
         if (!_pins.ContainsKey(ask.Key))
         {
             _pins.Add(ask.Key, inode.Share());

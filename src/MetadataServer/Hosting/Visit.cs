@@ -30,11 +30,13 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
     public HeldInode this[InodeKey key] => Find(key) ?? throw new InvalidOperationException($"Inode {key} is not held.");
 
     /// <summary>Null if the store is full.</summary>
-    public async ValueTask<InodeKey?> NewKeyAsync(InodeKey parent)
+    public async ValueTask<InodeKey?> NewKeyAsync(InodeRow parent, bool isDirectory)
     {
         try
         {
-            return await self.Keys.NextAsync(parent);
+            var key = await self.Keys.NextAsync(parent, isDirectory);
+            self.Balancer.Meter?.NoteMade(key, isDirectory ? key : parent.Key);
+            return key;
         }
         catch (StoreException error) when (error.IsFull)
         {
@@ -78,6 +80,9 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
             _change = null;
         }
     }
+
+    /// <summary>Comes before a change that removes, renames or replaces a name of the inode, once nothing else can refuse that change.</summary>
+    public async ValueTask RevokeReplicasAsync(HeldInode child) => child.NameTurn ??= await self.NameLocks.RevokeNamesOfAsync(child.Key);
 
     /// <summary>
     /// True if all the keys were held already. Otherwise it brings them here, which may mean letting go of others for a

@@ -17,7 +17,7 @@ internal static class NameOperations
             return refusal;
         }
 
-        if (await visit.NewKeyAsync(directory.Key) is not { } key)
+        if (await visit.NewKeyAsync(directory.Row, isDirectory: request.Operation == FsOperation.MakeDirectory) is not { } key)
         {
             return new FsReply(Errno.ENOSPC);
         }
@@ -78,7 +78,7 @@ internal static class NameOperations
 
             if (await visit.HoldAsync(directory.Key, entry.Child))
             {
-                return RemoveName(visit, directory, last, visit[entry.Child]);
+                return await RemoveNameAsync(visit, directory, last, visit[entry.Child]);
             }
         }
     }
@@ -121,13 +121,14 @@ internal static class NameOperations
         return visit.Commit(InodeOperations.Stat(child));
     }
 
-    private static FsReply RemoveName(Visit visit, HeldInode directory, Component last, HeldInode child)
+    private static async ValueTask<FsReply> RemoveNameAsync(Visit visit, HeldInode directory, Component last, HeldInode child)
     {
         if (!child.Exists || child.Row is { IsDirectory: true, Size: > 0 })
         {
             return child.Exists ? new FsReply(Errno.ENOTEMPTY) : child.Stale;
         }
 
+        await visit.RevokeReplicasAsync(child);
         long now = visit.NowNs;
         visit.Begin();
         visit.Write(Count(directory.Row, child.Row, -1, now));

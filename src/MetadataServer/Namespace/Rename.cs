@@ -36,7 +36,7 @@ internal static class Rename
                 {
                     IsExchange = request.Has(RequestFlags.Exchange),
                 };
-                return await CheckInodesAsync(visit, move, needsAncestry) ?? Commit(visit, move);
+                return await CheckInodesAsync(visit, move, needsAncestry) ?? await CommitAsync(visit, move);
             }
         }
     }
@@ -101,9 +101,11 @@ internal static class Rename
         return false;
     }
 
-    private static FsReply Commit(Visit visit, Move move)
+    private static async ValueTask<FsReply> CommitAsync(Visit visit, Move move)
     {
         var (from, oldName, source, to, newName, target) = move;
+        await visit.RevokeReplicasAsync(source);
+        await visit.RevokeReplicasAsync(target ?? source);
         long now = visit.NowNs;
         visit.Begin();
 

@@ -5,10 +5,10 @@ using Bwmms.Storage;
 namespace Bwmms.MetadataServer;
 
 /// <summary>
-/// Keys for new inodes, from ranges that this server holds or is about to: the parent's if that has any left, so a new
-/// inode is hosted with its directory. Keys that are reserved and not used are never used, which 64 bits can afford.
+/// Numbers new inodes for ranges of one size, from those that this server holds or is about to: the parent's if that has any left, so a
+/// new inode is hosted with its directory.
 /// </summary>
-internal sealed class KeyAllocator(Node node, IStore store, MetadataTable table, int keysPerReservation)
+internal sealed class KeyAllocator(Node node, IStore store, MetadataTable table, int keysPerReservation) : IKeyAllocator
 {
     private const int MaxRangesNoted = 256;
 
@@ -19,10 +19,12 @@ internal sealed class KeyAllocator(Node node, IStore store, MetadataTable table,
     private InodeKey _lastAdopted;
     private Task? _refill;
 
-    public async ValueTask<InodeKey> NextAsync(InodeKey parent)
+    public Ranges Ranges { get; } = table.Ranges;
+
+    public async ValueTask<InodeKey> NextAsync(InodeRow parent, bool isDirectory)
     {
         InodeKey key;
-        while (!TryTake(parent, out key))
+        while (!TryTake(parent.Key, out key))
         {
             await (_refill = _refill is { IsCompleted: false } ? _refill : RefillAsync());
         }
@@ -32,13 +34,13 @@ internal sealed class KeyAllocator(Node node, IStore store, MetadataTable table,
 
     public void NoteFreed(InodeKey key)
     {
-        if (table.Ranges.AreOn && _freedIn.Count < MaxRangesNoted)
+        if (Ranges.AreOn && _freedIn.Count < MaxRangesNoted)
         {
-            _freedIn.Add(table.Ranges.Of(key.Ino));
+            _freedIn.Add(Ranges.Of(key.Ino));
         }
     }
 
-    private InodeKey PoolOf(ulong ino) => table.Ranges.AreOn ? table.Ranges.Of(ino) : default;
+    private InodeKey PoolOf(ulong ino) => Ranges.AreOn ? Ranges.Of(ino) : default;
 
     private bool TryTake(InodeKey parent, out InodeKey key)
     {
@@ -62,10 +64,10 @@ internal sealed class KeyAllocator(Node node, IStore store, MetadataTable table,
     /// <summary>In the background: making an inode needs no host for it, and its first use will find the range here.</summary>
     private void AdoptIf(bool isMissing, InodeKey range)
     {
-        if (isMissing && range != _lastAdopted)
+        if (isMissing && range != _lastAdopted && table.Ranges == Ranges)
         {
             _lastAdopted = range;
-            node.Spawn(async () =>
+            node.Run(async () =>
             {
                 try
                 {
@@ -81,11 +83,10 @@ internal sealed class KeyAllocator(Node node, IStore store, MetadataTable table,
 
     private async Task RefillAsync()
     {
-        var ranges = table.Ranges;
-        List<(ulong First, ulong End)> spans = !ranges.AreOn ? [(0, long.MaxValue)]
+        List<(ulong First, ulong End)> spans = !Ranges.AreOn ? [(0, long.MaxValue)]
             : [.. _freedIn.Where(range => table.StateOf(range) == EntryState.Ldt).Select(range => (range.Ino, range.Ino + range.Version))];
         _freedIn.Clear();
-        foreach (var key in await store.ReserveKeysAsync(keysPerReservation, spans, alignment: ranges.Size))
+        foreach (var key in await store.ReserveKeysAsync(keysPerReservation, spans, alignment: Ranges.Size))
         {
             _pools.TryAdd(PoolOf(key.Ino), []);
             _pools[PoolOf(key.Ino)].Enqueue(key);

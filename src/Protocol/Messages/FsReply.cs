@@ -29,6 +29,12 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
 
     public FileResults File { get; init; } = FileResults.None;
 
+    /// <summary>For routing: the number of the inode that the last step ran on. 0 from a server that gives no hints.</summary>
+    public ulong FinishedAt { get; init; }
+
+    /// <summary>For routing: the number of the directory in which the walk last looked a name up, or 0.</summary>
+    public ulong LookedUpIn { get; init; }
+
     /// <summary>A request's answer, with a failure as its errno.</summary>
     public static FsReply From(Message answer) => answer as FsReply ?? new((answer as Failure)?.Errno ?? Errno.EIO);
 
@@ -43,11 +49,13 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
         Waited = reader.Flag(),
         RangeSize = reader.UInt32(),
         File = FileResults.Read(ref reader),
+        FinishedAt = reader.IsAtEnd ? 0 : reader.Number(),
+        LookedUpIn = reader.IsAtEnd ? 0 : reader.Number(),
     };
 
     public override void Write(WireWriter writer) => writer
         .Number((ulong)Errno).OptionalAttributes(Attributes).Bytes(Data.Span).List(Entries).Flag(HasMore).Key(StaleKey).Number(FinishedBy)
-        .Flag(Waited).Number(RangeSize).Value(File);
+        .Flag(Waited).Number(RangeSize).Value(File).Number(FinishedAt).Number(LookedUpIn);
 }
 
 internal readonly record struct ListedName(ReadOnlyMemory<byte> Name, InodeKey Key, InodeKind Kind) : IWireValue<ListedName>

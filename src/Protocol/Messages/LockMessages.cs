@@ -55,6 +55,12 @@ internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Me
     /// <summary>The grantor waited for the balancer.</summary>
     public bool Waited { get; init; }
 
+    /// <summary>For routing: the size of the range that covers the key at its host, 1 for a grant of its own, and 0 for no hint.</summary>
+    public uint RangeSize { get; init; }
+
+    /// <summary>The high half of a server's grant numbers is its incarnation.</summary>
+    public uint Grantor => (uint)(Number >> 32);
+
     public static LockGrant Read(ref WireReader reader) => new(reader.Key(), reader.Mode(), reader.Number())
     {
         UntilTicks = reader.Signed(),
@@ -63,11 +69,12 @@ internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Me
         LinkText = reader.Bytes(),
         Entries = reader.List<ListedName>(),
         Waited = reader.Flag(),
+        RangeSize = reader.IsAtEnd ? 0 : reader.UInt32(),
     };
 
     public override void Write(WireWriter writer) =>
         writer.Key(Key).Number((ulong)Mode).Number(Number).Signed(UntilTicks).Text(Host).OptionalAttributes(Attributes)
-            .Bytes(LinkText.Span).List(Entries).Flag(Waited);
+            .Bytes(LinkText.Span).List(Entries).Flag(Waited).Number(RangeSize);
 }
 
 /// <summary>Asks the holder of a grant to go down to <paramref name="Keep"/>.</summary>

@@ -44,3 +44,34 @@ internal sealed record Redirect(bool NotHere, Hint Hint, InodeKey Near, bool Wai
     public override void Write(WireWriter writer) =>
         Request.Write(writer.Flag(NotHere).Key(Hint.Key).Number(Hint.Host).Key(Near).Flag(Waited).Flag(IsPinned));
 }
+
+/// <summary>
+/// Replicas of the names that a forward has passed through, each under an S lock. It is a notice, in the same write as the reply:
+/// a reply can come too late to be read, and the holder must know of every lock that may be revoked.
+/// </summary>
+internal sealed record NameGrants(IReadOnlyList<NameGrant> Items) : Message(MessageType.NameGrants)
+{
+    public override void Write(WireWriter writer) => writer.List(Items);
+}
+
+/// <summary>One step of a walk: a name in a directory and what it leads to or, with no name, the text of a symbolic link.</summary>
+internal readonly record struct NameGrant(InodeKey Inode, ListedName Entry, ReadOnlyMemory<byte> LinkText, ulong Number) : IWireValue<NameGrant>
+{
+    /// <summary>A name's lock has the key of what it leads to, since whoever changes the name holds that inode.</summary>
+    public InodeKey LockKey => Entry.Name.IsEmpty ? TextKey(Inode) : Entry.Key;
+
+    /// <summary>A link has no versions, so this is no other lock's key.</summary>
+    public static InodeKey TextKey(InodeKey link) => link with { Version = 1 };
+
+    public static NameGrant Read(ref WireReader reader) => new(reader.Key(), ListedName.Read(ref reader), reader.Bytes(), reader.Number());
+
+    public void Write(WireWriter writer) => writer.Key(Inode).Value(Entry).Bytes(LinkText.Span).Number(Number);
+}
+
+/// <summary>Asks another server for the key of a new directory, from its own numbers, so that it will host that directory.</summary>
+internal sealed record BorrowKey() : Message(MessageType.BorrowKey);
+
+internal sealed record LentKey(InodeKey Key) : Message(MessageType.LentKey)
+{
+    public override void Write(WireWriter writer) => writer.Key(Key);
+}

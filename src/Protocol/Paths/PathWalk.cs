@@ -24,7 +24,7 @@ internal static class PathWalk
         }
         : request;
 
-    public static bool IsDone(FsRequest request) => SourceIsDone(request) && (!request.HasTarget || IsAtParent(request.Target));
+    public static bool IsDone(FsRequest request) => SourceIsDone(request) && (!request.HasTarget || IsDone(request.Target, stopsAtParent: true));
 
     /// <summary>The inode whose host must run the next step.</summary>
     public static InodeKey NextKey(FsRequest request)
@@ -53,10 +53,15 @@ internal static class PathWalk
     /// <summary>Returns the request one step further on, or the result that ends it.</summary>
     public static (FsRequest Request, Errno Errno) Step(FsRequest request, in Stop stop)
     {
-        var cursor = NextCursor(request);
-        var (next, errno) = cursor.IsAtLink ? (Expand(cursor, stop.LinkText), Errno.Ok) : Descend(cursor, stop, request.Has(RequestFlags.Follow));
+        var (next, errno) = Step(NextCursor(request), stop, request.Has(RequestFlags.Follow));
         return (errno != Errno.Ok ? request : SourceIsDone(request) ? request with { Target = next } : request with { Source = next }, errno);
     }
+
+    public static (WalkCursor Cursor, Errno Errno) Step(in WalkCursor cursor, in Stop stop, bool followLast) =>
+        cursor.IsAtLink ? (Expand(cursor, stop.LinkText), Errno.Ok) : Descend(cursor, stop, followLast);
+
+    public static bool IsDone(in WalkCursor cursor, bool stopsAtParent) =>
+        !cursor.IsAtLink && (stopsAtParent ? new Component(cursor.Path).IsLast : cursor.Path.IsEmpty);
 
     /// <summary>An inode that the walk itself found has gone. The client knows nothing of that key, so the walk starts again.</summary>
     public static bool LostItsWay(FsRequest request, Message outcome) =>
@@ -65,10 +70,7 @@ internal static class PathWalk
 
     private static WalkCursor NextCursor(FsRequest request) => SourceIsDone(request) ? request.Target : request.Source;
 
-    private static bool SourceIsDone(FsRequest request) =>
-        StopsAtParent(request.Operation) ? IsAtParent(request.Source) : request.Source is { IsAtLink: false, Path.IsEmpty: true };
-
-    private static bool IsAtParent(WalkCursor cursor) => !cursor.IsAtLink && new Component(cursor.Path).IsLast;
+    private static bool SourceIsDone(FsRequest request) => IsDone(request.Source, StopsAtParent(request.Operation));
 
     private static bool IsAbsolute(WalkCursor cursor) => !cursor.IsAtLink && cursor.Path.Span is [(byte)'/', ..];
 

@@ -1,0 +1,129 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>
+/// Takes a request as far as cached names lead: those of hosted directories, and replicas. Each step is a lookup in a table, with no
+/// <see cref="Visit"/>. It uses only names that exist and are durable, and leaves every other step, and every error, to the host.
+/// Nothing here awaits, so all the names that one call uses were true at the moment that it began.
+/// </summary>
+internal sealed class CachedWalk(Incarnation self)
+{
+    private const int MaxStepsGranted = 256;
+
+    // The directories that this call has come down through, so that a ".." needs no host.
+    private readonly Stack<InodeKey> _above = new();
+
+    private enum Purpose
+    {
+        Hosted,
+        HostedAndReplicas,
+
+        /// <summary>To see what could be granted, which is no use of the MDT.</summary>
+        Listing,
+    }
+
+    /// <summary><paramref name="last"/> becomes the inode of the last step, if it takes any.</summary>
+    public FsRequest Advance(FsRequest request, ref InodeKey last, bool usesReplicas) =>
+        Walk(request, ref last, usesReplicas && self.Replicas.Count > 0 ? Purpose.HostedAndReplicas : Purpose.Hosted, steps: null);
+
+    /// <summary>The steps that <see cref="Advance"/> would take without replicas.</summary>
+    public List<NameGrant> HostedSteps(FsRequest request)
+    {
+        List<NameGrant> steps = [];
+        InodeKey last = default;
+        Walk(request, ref last, Purpose.Listing, steps);
+        return steps.Count > MaxStepsGranted ? steps[..MaxStepsGranted] : steps;
+    }
+
+    private static bool IsDurable(Task<CommitResult>? write) => write is null or { IsCompletedSuccessfully: true, Result: CommitResult.Committed };
+
+    private FsRequest Walk(FsRequest request, ref InodeKey last, Purpose purpose, List<NameGrant>? steps)
+    {
+        if (PathWalk.IsDone(request) || !self.Lease.IsValid)
+        {
+            return request;
+        }
+
+        var (source, target, follows) = (request.Source, request.Target, request.Has(RequestFlags.Follow));
+        bool stopsAtParent = PathWalk.StopsAtParent(request.Operation);
+        bool hasMoved = Walk(ref source, stopsAtParent, follows, ref last, purpose, steps);
+        hasMoved |= request.HasTarget && PathWalk.IsDone(source, stopsAtParent) && Walk(ref target, stopsAtParent: true, follows, ref last, purpose, steps);
+        return hasMoved ? request with { Source = source, Target = target } : request;
+    }
+
+    private bool Walk(ref WalkCursor cursor, bool stopsAtParent, bool follows, ref InodeKey last, Purpose purpose, List<NameGrant>? steps)
+    {
+        _above.Clear();
+        for (bool hasMoved = false; ; hasMoved = true)
+        {
+            if (PathWalk.IsDone(cursor, stopsAtParent) || !TryStep(ref cursor, follows, ref last, purpose, steps))
+            {
+                return hasMoved;
+            }
+        }
+    }
+
+    private bool TryStep(ref WalkCursor cursor, bool follows, ref InodeKey last, Purpose purpose, List<NameGrant>? steps)
+    {
+        var component = new Component(cursor.Path);
+        if (!cursor.IsAtLink && !component.IsOrdinary)
+        {
+            return TryStepWithoutName(ref cursor, component);
+        }
+
+        var (key, name) = cursor.IsAtLink ? (cursor.Link, default) : (cursor.Start, component.Name);
+        var hosted = self.Table.Peek(key);
+        var found = hosted is not null ? FindHosted(key, hosted.Value as CachedInode, name)
+            : purpose == Purpose.HostedAndReplicas ? self.Replicas.Find(key, name)
+            : null;
+
+        // A file follows the pin of the directory that it is looked up in, which only that directory's visit can tell it.
+        if (found is not { } step || (self.Pins.Any && !name.IsEmpty && step.Entry.Kind != InodeKind.Directory)
+            || PathWalk.Step(cursor, new(IsDirectory: true, default, step.LinkText, step.Entry.Key, step.Entry.Kind), follows) is not (var next, Errno.Ok))
+        {
+            return false;
+        }
+
+        if (hosted is not null && purpose != Purpose.Listing)
+        {
+            self.Table.CountHit(hosted);
+        }
+
+        if (step.Entry.Kind == InodeKind.Directory)
+        {
+            _above.Push(key);
+        }
+        else if (next.Start != cursor.Start)
+        {
+            _above.Clear();
+        }
+
+        steps?.Add(step);
+        (cursor, last) = (next, key);
+        return true;
+    }
+
+    /// <summary>The classic design visits a directory for its "." and "..", as for any name.</summary>
+    private bool TryStepWithoutName(ref WalkCursor cursor, Component component)
+    {
+        if (_above.Count == 0 || !self.Table.Ranges.AreOn)
+        {
+            return false;
+        }
+
+        cursor = cursor with { Start = component.IsDotDot ? _above.Pop() : cursor.Start, Path = component.Rest };
+        return true;
+    }
+
+    private NameGrant? FindHosted(InodeKey key, CachedInode? inode, ReadOnlyMemory<byte> name) => inode switch
+    {
+        { Row: { Kind: RowKind.Symlink, LinkCount: > 0 } link } when name.IsEmpty && IsDurable(inode.LastWrite) =>
+            new NameGrant(key, default, link.LinkText, Number: 0),
+        { Names: { } names } when !name.IsEmpty && self.Names.Find(names, name) is { Row: { } row } cached && IsDurable(cached.Write) =>
+            new NameGrant(key, new ListedName(row.Name, row.Child, (InodeKind)row.Kind), default, Number: 0),
+        _ => null,
+    };
+}

@@ -1,0 +1,125 @@
+using Bwmms.Coherence;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>
+/// This server's replicas of names in directories that others host, with which it walks a path without asking them. It never asks for
+/// one: a host grants them for the names that a forward passes through (see <see cref="NameLocks"/>), on the connection that the forward
+/// came by. That connection is a lock session, so a replica is believed only while its lease holds.
+/// </summary>
+internal sealed class NameReplicas(Incarnation self, ServerOptions options) : LockHolder(self.Node, new Home(self.Store.Id), options.Lease)
+{
+    private readonly Dictionary<Step, Replica> _replicas = [];
+    private readonly LinkedList<Replica> _oldestFirst = new();
+    private long _lastTick = self.Node.Clock.GetTimestamp();
+
+    /// <summary>The classic design has none.</summary>
+    public bool AreOn => options.ReplicatedNames > 0 && self.Table.Ranges.AreOn;
+
+    public int Count => _replicas.Count;
+
+    protected override Features Features => Features.NameReplicas;
+
+    /// <summary>With no name, the text of a symbolic link. The result holds only until the caller next awaits.</summary>
+    public NameGrant? Find(InodeKey inode, ReadOnlyMemory<byte> name)
+    {
+        if (!_replicas.TryGetValue(new Step(inode, name), out var replica) || !replica.Allows(LockMode.S))
+        {
+            return null;
+        }
+
+        _oldestFirst.Remove(replica.Place);
+        _oldestFirst.AddLast(replica.Place);
+        replica.UsedAt = _lastTick;
+        return replica.Grant;
+    }
+
+    public override void OnNotice(HoldSession session, Message notice)
+    {
+        self.Traffic.CountMessage();
+        foreach (var grant in (notice as NameGrants)?.Items ?? [])
+        {
+            Accept(session, new Replica(this, grant), new LockGrant(grant.LockKey, LockMode.S, grant.Number));
+        }
+
+        while (_oldestFirst.Count > options.ReplicatedNames)
+        {
+            Evict(_oldestFirst.First!.Value);
+        }
+    }
+
+    /// <summary>A replica keeps its directory in the host's MDT, so one that is not used goes back.</summary>
+    public void EvictIdle(TimeSpan idleFor)
+    {
+        _lastTick = Node.Clock.GetTimestamp();
+        while (_oldestFirst.First?.Value is { } oldest && Node.Clock.GetElapsedTime(oldest.UsedAt, _lastTick) >= idleFor)
+        {
+            Evict(oldest);
+        }
+    }
+
+    private void Add(Replica replica)
+    {
+        // One from an earlier host, whose revoke or whose lease's end has not been acted on yet.
+        if (_replicas.TryGetValue(replica.Step, out var earlier))
+        {
+            Evict(earlier);
+        }
+
+        replica.UsedAt = _lastTick;
+        _replicas.Add(replica.Step, replica);
+        _oldestFirst.AddLast(replica.Place);
+    }
+
+    private void Evict(Replica replica)
+    {
+        Remove(replica);
+        GiveBack(replica, LockMode.None);
+    }
+
+    private void Remove(Replica replica)
+    {
+        if (replica.Place.List is not null)
+        {
+            _oldestFirst.Remove(replica.Place);
+            _replicas.Remove(replica.Step);
+        }
+    }
+
+    private readonly record struct Step(InodeKey Inode, ReadOnlyMemory<byte> Name)
+    {
+        public bool Equals(Step other) => Inode == other.Inode && Name.Span.SequenceEqual(other.Name.Span);
+
+        public override int GetHashCode() => Inode.GetHashCode() ^ NameComparer.Instance.GetHashCode(Name);
+    }
+
+    private sealed record Home(ulong StoreId) : IHome
+    {
+        public string Address => throw new InvalidOperationException("Replicas are never asked for.");
+    }
+
+    private sealed class Replica(NameReplicas replicas, NameGrant grant) : HeldLock(grant.LockKey)
+    {
+        public NameGrant Grant => grant;
+
+        public Step Step => new(grant.Inode, grant.Entry.Name);
+
+        public LinkedListNode<Replica> Place => field ??= new(this);
+
+        public long UsedAt { get; set; }
+
+        public override void OnGrant(LockGrant grant) => replicas.Add(this);
+
+        public override Task GiveUpAsync(LockMode keep)
+        {
+            replicas.Remove(this);
+            return Task.CompletedTask;
+        }
+
+        public override void OnSettled()
+        {
+        }
+    }
+}
