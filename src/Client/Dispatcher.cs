@@ -1,4 +1,5 @@
 using Bwmms.Coherence;
+using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Client;
@@ -21,8 +22,9 @@ internal interface IUpstream : IHome
 }
 
 /// <summary>
-/// Gets each request answered. It stays with one server until that fails, then tries the others in turn, those that
-/// the cluster has told it of included. Every try of a change carries the same id, so the change happens once.
+/// Gets each request answered. The first try goes to the server that <see cref="DirectRoutes"/> suggests. All else goes to the client's own
+/// server, which it stays with until that fails; it then tries the others in turn, those that the cluster has told it of included.
+/// Every try of a change carries the same id, so the change happens once.
 /// </summary>
 internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientOptions options) : IUpstream
 {
@@ -38,6 +40,9 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     private long _lastSequence;
     private List<string> _edges = [];
     private bool _seeksEdge;
+
+    // Null until servers have answered, and behind an edge, which does its own routing.
+    private DirectRoutes? _routes;
 
     /// <summary>What ends the calls of a client that has been closed.</summary>
     public static Failure Disposed { get; } = Failure.Unavailable("the client has been disposed");
@@ -93,9 +98,14 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         return call.Task;
     }
 
+    public string? HintFor(InodeKey key) => _routes?.For(key)?.Address;
+
+    public void Learn(LockGrant grant) => _routes?.Learn(grant);
+
     public async Task CloseAsync()
     {
         await node.Strand.Enter();
+        _routes?.Close(Disposed.Reason);
         _connection?.Close(Disposed.Reason);
         node.Stop();
     }
@@ -119,13 +129,15 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         // A connection that carries locks is closed as soon as its lease fails, so on that a slow answer is only slow.
         call.FirstWait = call.Connection is not null && options.Timeout / 2 > Patience ? options.Timeout / 2 : Patience;
         call.FirstTry = node.In(call.FirstWait);
-        (call.Connection ??= Connection()).Start(call.Request, call.FirstTry, call);
+        call.Connection ??= (call.Request is FsRequest operation ? _routes?.For(operation) : null) ?? Connection();
+        call.Connection.Start(call.Request, call.FirstTry, call);
     }
 
     private void OnFirstReply(Call call, Message reply)
     {
         if (reply is Failure { IsFinal: false } failure)
         {
+            _routes?.OnFailure(call.Connection!);
             RetryLater(call, failure);
         }
         else
@@ -141,6 +153,11 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         if (call.Open is { } open)
         {
             _openChanges.Remove(open);
+        }
+
+        if (call.Request is FsRequest request && reply is FsReply result)
+        {
+            _routes?.Learn(request, result);
         }
 
         call.End(reply);
@@ -207,6 +224,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
 
             // A client that has gone past its edges may still have locks and held writes there, so their rules go on applying.
             Front = isPastEdges && Front > members.Front ? Front : members.Front;
+            UpdateRoutes(members);
             if (isPastEdges && !_seeksEdge)
             {
                 _seeksEdge = true;
@@ -223,6 +241,19 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         }
 
         return reply;
+    }
+
+    private void UpdateRoutes(Members members)
+    {
+        if (options.DirectRouting && _edges.Count == 0 && !node.IsStopping)
+        {
+            (_routes ??= new DirectRoutes(node, Patience, Connection)).Learn(members);
+        }
+        else
+        {
+            _routes?.Close("the client has found an edge");
+            _routes = null;
+        }
     }
 
     private async Task AskAgainAsync(OutboundConnection connection, TimeSpan after)

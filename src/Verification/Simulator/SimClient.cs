@@ -1,4 +1,5 @@
 using Bwmms.Client;
+using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
@@ -60,6 +61,10 @@ internal sealed class SimClient : IUpstream
     public string Address => _dispatcher.Address;
 
     public ulong StoreId => _dispatcher.StoreId;
+
+    public string? HintFor(InodeKey key) => _dispatcher.HintFor(key);
+
+    public void Learn(LockGrant grant) => _dispatcher.Learn(grant);
 
     /// <summary>An <see cref="FsReply"/>, or the <see cref="Failure"/> that the call ended with.</summary>
     public Task<Message> Send(FsRequest request) => Do(() => RunAsync(request));

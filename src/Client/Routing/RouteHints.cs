@@ -1,0 +1,111 @@
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+
+namespace Bwmms.Client;
+
+/// <summary>
+/// Guesses which server will finish a request, from where earlier ones did. A path leads to an inode number, and that to a server by its
+/// range, so one reply corrects all the paths of a range that has moved. A new path goes by its longest known prefix.
+/// No lock is needed, and paths are kept only as hashes: a wrong guess costs one forward, and the reply corrects it.
+/// </summary>
+internal sealed class RouteHints
+{
+    public const int MaxPaths = 131_072;
+
+    // Of a deeper path only the last names count.
+    private const int MaxPrefixes = 32;
+
+    private readonly BoundedMap<ulong, Place> _paths = new(MaxPaths);
+
+    // The hashes of the current request's path and of its prefixes, each at its depth modulo the length.
+    private readonly ulong[] _prefixes = new ulong[MaxPrefixes];
+
+    public RangeHints Ranges { get; } = new();
+
+    /// <summary>An incarnation, or 0.</summary>
+    public uint HostFor(FsRequest request)
+    {
+        var (start, depth, _) = Hash(request);
+        for (int at = depth; at > Math.Max(0, depth - MaxPrefixes + 1); at--)
+        {
+            if (_paths.TryGet(PrefixAt(at), out var place) && Ranges.HostOf(place.Ino) is > 0 and var host)
+            {
+                return host;
+            }
+        }
+
+        return Ranges.HostOf(start);
+    }
+
+    public void Learn(FsRequest request, FsReply reply)
+    {
+        Ranges.Learn(reply.FinishedAt, Math.Max(reply.RangeSize, 1), reply.FinishedBy);
+        var (_, depth, hasName) = Hash(request);
+        if (hasName && reply.Errno == Errno.Ok)
+        {
+            LearnName(PrefixAt(depth + 1), reply.Attributes);
+        }
+
+        if (depth == 0 || (_paths.TryGet(PrefixAt(depth), out var known) && known == new Place(reply.FinishedAt, IsExact: true)))
+        {
+            return;
+        }
+
+        // With two paths, the last lookup may have been in the other.
+        ulong directory = request.HasTarget ? 0 : reply.LookedUpIn;
+        _paths.Set(PrefixAt(depth), new Place(reply.FinishedAt, IsExact: true));
+        for (int at = depth - 1; at > Math.Max(0, depth - MaxPrefixes + 1); at--)
+        {
+            bool isExact = at == depth - 1 && directory != 0;
+            if (isExact || !(_paths.TryGet(PrefixAt(at), out known) && known.IsExact))
+            {
+                _paths.Set(PrefixAt(at), new Place(directory == 0 ? reply.FinishedAt : directory, isExact));
+            }
+        }
+    }
+
+    private ulong PrefixAt(int depth) => _prefixes[depth % MaxPrefixes];
+
+    /// <summary>A name has been made, or is gone.</summary>
+    private void LearnName(ulong path, InodeAttributes? made)
+    {
+        if (made is null)
+        {
+            _paths.Remove(path);
+        }
+        else
+        {
+            _paths.Set(path, new Place(made.Key.Ino, IsExact: true));
+        }
+    }
+
+    /// <summary>
+    /// Fills <see cref="_prefixes"/>. The depth is that of the inode that the request runs on: for an operation on a name, its directory.
+    /// </summary>
+    private (ulong Start, int Depth, bool HasName) Hash(FsRequest request)
+    {
+        bool isLink = request.Operation == FsOperation.Link;
+        var cursor = isLink ? request.Target : request.Source;
+        var path = cursor.Path.Span;
+        ulong start = path is [(byte)'/', ..] ? InodeKey.Root.Ino : cursor.Start.Ino;
+        var (hash, depth) = (start * 0x9E3779B97F4A7C15, 0);
+        for (int i = 0; i < path.Length; i++)
+        {
+            if (path[i] != '/')
+            {
+                // FNV-1a, with one more round at the end of each name.
+                hash = (hash ^ path[i]) * 0x100000001B3;
+                if (i + 1 == path.Length || path[i + 1] == '/')
+                {
+                    _prefixes[++depth % MaxPrefixes] = hash *= 0x100000001B3;
+                }
+            }
+        }
+
+        bool hasName = depth > 0 && (isLink || PathWalk.StopsAtParent(request.Operation));
+        return (start, hasName ? depth - 1 : depth, hasName);
+    }
+
+    /// <summary>The inode that a path leads to or, if that has not been seen, the last one that was seen below it.</summary>
+    private readonly record struct Place(ulong Ino, bool IsExact);
+}
