@@ -1,4 +1,6 @@
 using System.Text;
+using Bwmms.Protocol;
+using Bwmms.Replay;
 
 namespace Bwmms.Tests;
 
@@ -37,6 +39,25 @@ public class MeasureTests
         var outcome = await Traces.ReplayAsync("7\n8\n7\n8\n7\n", "--servers", "1", "--grant-size", "1", "--capacity", "100,0");
         var runs = outcome.Json.GetProperty("runs");
         Assert.Equal((2, 5), (runs[0].Number("storeReads"), runs[1].Number("storeReads")));
+    }
+
+    [Theory]
+    [InlineData(5L, 9L, 4L)]
+    [InlineData(null, null, null)]
+    [InlineData(5L, null, null)]
+    [InlineData(null, 9L, null)]
+    public void A_measure_is_null_unless_every_server_gave_its_count_at_both_ends(long? before, long? after, long? grown)
+    {
+        var tally = new Tally(profile: null);
+        tally.Record(new TraceOperation(Verb.Stat, "/"), 0, new FsReply(Errno.Ok), waited: false, TimeSpan.Zero);
+
+        var run = RunResult.From(tally, TimeSpan.FromSeconds(1), Status(10, before), Status(12, after));
+
+        Assert.Equal([2, grown], run.ServerMessages);
+        Assert.Equal((1.0 / grown, 2 + grown), (run.Speedup, run.StoreReads));
+
+        static ClusterStatus Status(params long?[] counts) => new(null, [.. counts.Select((count, i) => new MemberStatus(
+            new MemberAddress((uint)i, ""), new ServerStatus((uint)i, true, true, 0, default, 0, 0, 0) { Messages = count, StoreReads = count }))]);
     }
 
     [Fact]

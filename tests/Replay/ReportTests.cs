@@ -27,6 +27,17 @@ public sealed class ReportTests : IDisposable
     }
 
     [Fact]
+    public async Task It_shows_each_servers_messages_with_the_speedup_and_the_store_reads()
+    {
+        string[] flags = ["--servers", "2", "--grant-size", "1", "--capacity", "8", "--report", _scratch["r.html"]];
+        (await Traces.ReplayAsync(string.Concat(Enumerable.Repeat("7\n", 40)), flags)).Succeeded();
+        string page = File.ReadAllText(_scratch["r.html"]);
+
+        Assert.Contains("<dt>Speedup</dt><dd>1.00</dd></div><div><dt>Store reads</dt><dd>1</dd>", page);
+        Assert.Matches("(?s)Messages per server.*server 1.*<b>40</b>.*server 2.*<b>40</b>.*Speedup is operations", page);
+    }
+
+    [Fact]
     public void Each_key_that_is_sent_to_the_balancer_has_one_cause()
     {
         var ledger = new TrafficLedger();

@@ -22,11 +22,13 @@ internal sealed class HtmlReport(TraceSummary trace, IReadOnlyList<RunResult> ru
         <h1>{Sizing.Answer(runs)}</h1>
         <p>{Count(trace.Operations)} operations from {Path.GetFileName(trace.Name.TrimEnd('/'))} ({trace.Format.Name}), on {Describe(_chosen, all: true)}.
         Offload is the share of operations that never waited for the balancer. Memory is the table's own, without the inodes that it caches.</p>
-        <dl>{Tile("Offload", Percent(_chosen.Offload))}{Tile("Balancer keys", Count(_chosen.Balancer.Keys))}{Tile("Imbalance", Ratio(_chosen.Imbalance))}{Tile("Mismatches", Count(_chosen.Mismatches))}</dl>
+        <dl>{Tile("Offload", Percent(_chosen.Offload))}{Tile("Balancer keys", Count(_chosen.Balancer.Keys))}{Tile("Imbalance", Ratio(_chosen.Imbalance))}{Tile("Speedup", Ratio(_chosen.Speedup))}{Tile("Store reads", Count(_chosen.StoreReads))}{Tile("Mismatches", Count(_chosen.Mismatches))}</dl>
         {OffloadByCapacity()}
         {Traffic()}
         {OffloadOverTime()}
-        <div class="pair">{Load()}{Latency()}</div>
+        <div class="pair">{Load()}{Messages()}</div>
+        <p>{TextReport.SpeedupMeaning}</p>
+        {Latency()}
         <h2>The hottest directories</h2><p>Operations on the names in each, and listings of it.</p>
         {Charts.Table(["Directory", "Operations", "Offload"], Detail.Directories.Select(hot => (string[])[hot.Key, Count(hot.Value.Operations), Percent(hot.Value.Offload)]), "paths")}
         {AllRuns()}
@@ -137,6 +139,11 @@ internal sealed class HtmlReport(TraceSummary trace, IReadOnlyList<RunResult> ru
         {Charts.Bars([.. Detail.FinishedByServer.Select(server => new Bar($"server {server.Key}", [(server.Value, "")], Count(server.Value)))])}</section>
         """);
 
+    private Markup Messages() => Of($"""
+        <section><h2>Messages per server</h2><p>Received from clients and from other servers.</p>
+        {Charts.Bars([.. _chosen.MessagesByServer.Select(server => new Bar($"server {server.Key}", [(server.Value ?? 0, "")], Count(server.Value)))])}</section>
+        """);
+
     private Markup Latency() => Of($"""
         <section><h2>Latency</h2><p>As the client saw it, at {Count(_chosen.OpsPerSecond)} operations a second.</p>
         {Charts.Bars([.. Detail.Latencies.Select(at => new Bar($"p{at.Percentile.ToString(CultureInfo.InvariantCulture)}", [(at.Micros, "")], Micros(at.Micros)))])}</section>
@@ -145,11 +152,11 @@ internal sealed class HtmlReport(TraceSummary trace, IReadOnlyList<RunResult> ru
     private Markup AllRuns() => Of($"""
         <h2>Every run</h2>
         {Charts.Table(
-            ["Run", "Capacity", "Memory", "Offload", "Balancer keys", "Forwards", "Imbalance", "Ops/s", "p99"],
+            ["Run", "Capacity", "Memory", "Offload", "Balancer keys", "Forwards", "Imbalance", "Speedup", "Store reads", "Ops/s", "p99"],
             runs.GroupBy(run => Describe(run)).SelectMany(group => group.OrderBy(run => run.Capacity)).Select(run => (string[])
             [
                 Describe(run), Count(run.Capacity), Sizing.Memory(run.Capacity), Percent(run.Offload), Count(run.Balancer.Keys), Count(run.Forwards),
-                Ratio(run.Imbalance), Count(run.OpsPerSecond), Micros(run.LatencyMicros.P99),
+                Ratio(run.Imbalance), Ratio(run.Speedup), Count(run.StoreReads), Count(run.OpsPerSecond), Micros(run.LatencyMicros.P99),
             ]))}
         """);
 }
