@@ -4,6 +4,13 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Cli;
 
+/// <summary>The inode numbers of one grant, both ends included.</summary>
+internal sealed record InodeRange(ulong First, ulong Last)
+{
+    /// <summary>Null for a size of 0, which a reply gives for an inode with a grant of its own.</summary>
+    public static InodeRange? Around(ulong ino, uint size) => size == 0 ? null : new(ino / size * size, (ino / size * size) + size - 1);
+}
+
 /// <summary>The commands that look at a running cluster.</summary>
 internal static class ClusterCommands
 {
@@ -49,8 +56,7 @@ internal static class ClusterCommands
             var reply = await client.RequireAsync(Requests.Stat(at, followLink: false) with { Flags = RequestFlags.FromHost }, at, null, stop);
             var members = await client.CallAsync<Members>(new MembersQuery(ForServers: true), stop);
             string? address = members.Servers.FirstOrDefault(server => server.Incarnation == reply.FinishedBy).Address;
-            ulong first = new MdtCache.Ranges((int)Math.Max(reply.RangeSize, 1)).Of(reply.Attributes!.Key.Ino).Ino;
-            var range = reply.RangeSize == 0 ? null : new { First = first, Last = first + reply.RangeSize - 1 };
+            var range = InodeRange.Around(reply.Attributes!.Key.Ino, reply.RangeSize);
             if (parsed.GetValue(json))
             {
                 terminal.PrintJson(new { Path = at, reply.Attributes!.Key, Server = reply.FinishedBy, Address = address, Range = range });

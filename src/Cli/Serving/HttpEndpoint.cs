@@ -1,4 +1,3 @@
-using System.Diagnostics.Metrics;
 using System.Net;
 using System.Net.Security;
 using System.Net.Sockets;
@@ -9,8 +8,6 @@ using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
-using OpenTelemetry;
-using OpenTelemetry.Metrics;
 
 namespace Bwmms.Cli;
 
@@ -22,29 +19,13 @@ internal sealed class HttpEndpoint : IAsyncDisposable
 
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(2);
 
-    // A meter is found by its name from anywhere in the process.
-    private readonly Meter _meter = new($"Bwmms.{Guid.NewGuid():N}");
     private readonly Func<Task<Vitals>> _read;
-    private readonly MeterProvider _metrics;
     private readonly WebApplication _app;
     private Vitals _latest;
 
     private HttpEndpoint(Frontage frontage, Func<Task<Vitals>> read, Vitals first)
     {
         (_read, _latest) = (read, first);
-        _metrics = Sdk.CreateMeterProviderBuilder().AddMeter(_meter.Name).AddPrometheusExporter(exporter =>
-        {
-            exporter.ScrapeResponseCacheDurationMilliseconds = 0;
-            exporter.ScopeInfoEnabled = false;
-            exporter.TargetInfoEnabled = false;
-        }).Build();
-        foreach (var (name, help, _, isCounter, _) in first.Figures.DistinctBy(figure => figure.Name))
-        {
-            _ = isCounter
-                ? (Instrument)_meter.CreateObservableCounter($"bwmms_{name}", () => Measure(name), description: help)
-                : _meter.CreateObservableGauge($"bwmms_{name}", () => Measure(name), description: help);
-        }
-
         var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
         builder.Services.AddRoutingCore().AddSingleton<IHostLifetime, NoSignals>();
         builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
@@ -93,12 +74,7 @@ internal sealed class HttpEndpoint : IAsyncDisposable
         }
     }
 
-    public async ValueTask DisposeAsync()
-    {
-        await _app.DisposeAsync();
-        _metrics.Dispose();
-        _meter.Dispose();
-    }
+    public ValueTask DisposeAsync() => _app.DisposeAsync();
 
     private static IResult? Refuse(HttpContext context, Access access)
     {
@@ -120,9 +96,6 @@ internal sealed class HttpEndpoint : IAsyncDisposable
                 role == Role.None ? StatusCodes.Status401Unauthorized : StatusCodes.Status403Forbidden, "this needs the operator token");
     }
 
-    private IEnumerable<Measurement<long>> Measure(string name) => _latest.Figures.Where(figure => figure.Name == name)
-        .Select(figure => new Measurement<long>(figure.Value, figure.Server is null ? [] : [new("server", figure.Server)]));
-
     private void Map()
     {
         _app.Use(async (context, next) =>
@@ -139,7 +112,7 @@ internal sealed class HttpEndpoint : IAsyncDisposable
 
             await next(context);
         });
-        _app.UseOpenTelemetryPrometheusScrapingEndpoint(_metrics, null, "/metrics", null, null);
+        _app.MapGet("/metrics", () => Results.Text(PrometheusText.Of(_latest), PrometheusText.ContentType));
         _app.MapGet("/healthz", () => Answer(null));
         _app.MapGet("/readyz", () => Answer(_latest.Unready));
 

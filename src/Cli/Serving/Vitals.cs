@@ -11,6 +11,8 @@ internal sealed record Figure(string Name, string Help, long Value, bool IsCount
 /// <summary>A process at one moment. <paramref name="Unready"/> says why it should not be sent work.</summary>
 internal sealed record Vitals(string? Unready, IReadOnlyList<Figure> Figures)
 {
+    public IReadOnlyList<(string Server, LatencyHistogram Histogram)> Latencies { get; init; } = [];
+
     public static Task<Vitals> OfAsync(Server server) => server.Node.ReadAsync(() =>
     {
         var status = server.Current?.Status ?? new ServerStatus(0, false, false, 0, default, 0, 0, 0);
@@ -22,8 +24,13 @@ internal sealed record Vitals(string? Unready, IReadOnlyList<Figure> Figures)
             new("mds_incarnation", "Changes each time that it joins", status.Incarnation),
             new("mds_connections", "Connections that it has accepted", server.Connections),
             new("mds_operations", "Operations that it finished", status.Finished, IsCounter: true),
+            new("mds_requests", "Requests from clients that it answered", status.Requests ?? 0, IsCounter: true),
+            new("mds_requests_waited", "Those that waited for the balancer on any server, or were not served", status.Waited ?? 0, IsCounter: true),
+            new("mds_messages", "Requests, forwards, replies to forwards and lock messages that it received", status.Messages ?? 0, IsCounter: true),
+            new("mds_store_reads", "Reads of the store that requests caused", status.StoreReads ?? 0, IsCounter: true),
             new("mds_forwards", "Requests that it sent on to another server", status.Forwards, IsCounter: true),
             new("mds_cached_names", "Directory entries in its cache", status.CachedNames),
+            new("mds_replicated_names", "Names in other servers' directories that it holds replicas of", status.ReplicatedNames ?? 0),
             new("mds_locked_inodes", "Inodes that clients hold cache locks on", status.LockedInodes),
             new("mds_lock_messages", "Cache lock messages, received and sent", status.LockMessages, IsCounter: true),
             new("mdt_capacity", "Entries that the MDT may keep", status.Capacity),
@@ -35,7 +42,10 @@ internal sealed record Vitals(string? Unready, IReadOnlyList<Figure> Figures)
             new("mdt_evictions", "Entries evicted", status.Table.Evictions, IsCounter: true),
         ];
         return new Vitals(StatusView.StateOf(status) is not "up" and var state ? state : null,
-            [.. figures.Select(figure => figure with { Server = server.Address })]);
+            [.. figures.Select(figure => figure with { Server = server.Address })])
+        {
+            Latencies = [.. server.Latencies.Snapshot().Select(histogram => (server.Address, histogram))],
+        };
     });
 
     public static Task<Vitals> OfAsync(Balancer balancer) => balancer.Node.ReadAsync(() =>
@@ -47,6 +57,10 @@ internal sealed record Vitals(string? Unready, IReadOnlyList<Figure> Figures)
             new("balancer_term", "The term that it leads", status?.Term ?? 0),
             new("balancer_servers", "Servers that have reported to it", balancer.Leadership?.Table.Attached.Count ?? 0),
             new("balancer_grants", "Keys and ranges in the GMDT", status?.ActiveKeys ?? 0),
+            new("balancer_ranges", "Ranges in the GMDT", status?.Ranges ?? 0),
+            new("balancer_old_servers", "Servers of release 0.1.0, which keep auto from sizing ranges", status?.OldServers ?? 0),
+            new("balancer_splits", "Ranges that it split", status?.Splits ?? 0, IsCounter: true),
+            new("balancer_merges", "Merges of ranges", status?.Merges ?? 0, IsCounter: true),
             new("balancer_messages", "Frames received from servers", status?.Messages ?? 0, IsCounter: true),
             new("balancer_keys", "Keys and ranges in those frames", status?.Keys ?? 0, IsCounter: true),
             new("balancer_migrations", "Keys that changed host while active", status?.Migrations ?? 0, IsCounter: true),
@@ -80,6 +94,9 @@ internal sealed record Vitals(string? Unready, IReadOnlyList<Figure> Figures)
     public static async Task<Vitals> OfAsync(LocalCluster cluster)
     {
         var parts = await Task.WhenAll(cluster.Servers.Select(OfAsync).Append(OfAsync(cluster.Balancer)));
-        return new Vitals(Array.Find(parts, part => part.Unready is not null)?.Unready, [.. parts.SelectMany(part => part.Figures)]);
+        return new Vitals(Array.Find(parts, part => part.Unready is not null)?.Unready, [.. parts.SelectMany(part => part.Figures)])
+        {
+            Latencies = [.. parts.SelectMany(part => part.Latencies)],
+        };
     }
 }
