@@ -109,7 +109,7 @@ internal sealed class ReplayCommand
         foreach (var setup in setups)
         {
             progress.Prefix = setups.Count > 1 ? $"run {runs.Count + 1} of {setups.Count}: " : "";
-            runs.Add(await new Replayer(trace, settings.WithRouting(setup.Routing), progress.Report, stop).RunAsync(addresses));
+            runs.Add(await Replayer.RunAsync(trace, addresses, settings.WithRouting(setup.Routing), progress.Report, stop));
         }
 
         return runs;

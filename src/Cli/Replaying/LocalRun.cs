@@ -40,7 +40,7 @@ internal sealed record LocalRun(
         using var logs = LogFlags.Open(LogLevel.Error);
         await using var cluster = await LocalCluster.StartAsync(store, setup.Servers, options, balancer, logs, stop);
         verifier?.Cluster = cluster;
-        var run = new Replayer(Trace, Settings.WithRouting(setup.Routing) with { Ledger = ledger }, progress, stop).RunAsync(cluster.Addresses);
+        var run = Replayer.RunAsync(Trace, cluster.Addresses, Settings.WithRouting(setup.Routing) with { Ledger = ledger }, progress, stop);
         await Supervision.GuardAsync(run, cluster.Nodes);
         return await run with { Verification = verifier is null ? null : await verifier.FinishAsync(stop) };
     }

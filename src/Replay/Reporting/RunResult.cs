@@ -150,7 +150,7 @@ internal sealed record RunResult
     }
 
     /// <summary>How far a counter grew on each server that was a member at either end. One that joined in between began at 0.</summary>
-    private static List<KeyValuePair<uint, long?>> OnEachServer(ClusterStatus before, ClusterStatus after, Func<ServerStatus, long?> counter)
+    public static List<KeyValuePair<uint, long?>> OnEachServer(ClusterStatus before, ClusterStatus after, Func<ServerStatus, long?> counter)
     {
         var (first, last) = (Read(before), Read(after));
         var servers = first.Keys.Union(last.Keys).Order();

@@ -22,57 +22,72 @@ internal sealed record RunSettings(int Concurrency = 1, bool Seed = true, int Pa
 /// <summary>Hears how far a stage has come. It may be called from any thread, for every operation.</summary>
 internal delegate void ProgressListener(string stage, long done, long total);
 
-/// <summary>One run of a trace against a cluster: seed, empty every cache, replay, and read the servers' counters.</summary>
-internal sealed class Replayer(Trace trace, RunSettings settings, ProgressListener progress, CancellationToken cancellationToken)
+/// <summary>A cluster that is seeded for a trace, and the clients that replay on it.</summary>
+internal sealed class Replayer(RunSettings settings, ProgressListener progress, CancellationToken cancellationToken) : IAsyncDisposable
 {
     private const int MaxClientsRemembered = 1 << 17;
 
     private readonly List<BwmmsClient> _clients = [];
     private readonly Dictionary<string, int> _serverOfClient = [];
+    private BwmmsClient? _control;
+    private Seeder? _seeder;
 
+    /// <summary>One run of a trace: seed, empty every cache, replay, and read the servers' counters.</summary>
     /// <exception cref="BwmmsException">The cluster cannot be reached, or stopped answering.</exception>
-    public async Task<RunResult> RunAsync(IReadOnlyList<string> addresses)
+    public static async Task<RunResult> RunAsync(
+        Trace trace, IReadOnlyList<string> addresses, RunSettings settings, ProgressListener progress, CancellationToken cancellationToken)
     {
-        await using var control = await BwmmsClient.ConnectAsync(addresses, settings.Client, cancellationToken);
-        try
-        {
-            long toSeed = Seeder.Count(trace.Seed, settings.Padding);
-            var seeder = new Seeder(control, settings.Padding, done => progress("seeding", done, toSeed), cancellationToken);
-            await seeder.RunAsync(trace.Seed, make: settings.Seed);
-            await control.CallAsync<Done>(new DropCaches(WholeCluster: true), cancellationToken);
+        await using var replayer = new Replayer(settings, progress, cancellationToken);
+        await replayer.PrepareAsync(trace, addresses);
+        return await replayer.PassAsync(trace);
+    }
 
-            var before = await control.CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true), cancellationToken);
-            foreach (var server in before.Servers)
-            {
-                var options = settings.Client with { CacheBytes = settings.ClientCache ? CacheOptions.UsualBytes : 0 };
-                _clients.Add(await BwmmsClient.ConnectAsync([server.Member.Address, .. addresses], options, cancellationToken));
-            }
-
-            settings.Ledger?.Take();
-            long start = Stopwatch.GetTimestamp();
-            var tally = await ReplayAsync(seeder.Keys);
-            var elapsed = Stopwatch.GetElapsedTime(start);
-            var after = await control.CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true), cancellationToken);
-            var counts = await Task.WhenAll(_clients.Select(client => client.OnStrandAsync(() => ValueTask.FromResult(client.Cache.Counts))));
-            return RunResult.From(tally, elapsed, before, after) with
-            {
-                Routing = settings.Client.DirectRouting ? RunResult.DirectRouting : RunResult.FixedRouting,
-                Seeded = seeder.Made,
-                ClientCache = settings.ClientCache ? counts.Aggregate((sum, next) => sum + next) : null,
-                Detail = tally.Detail(before.Servers.Select(server => server.Member.Incarnation), settings.Ledger?.Take()),
-                FirstTouchCeiling = settings.Seed ? trace.FirstTouchCeiling : null,
-            };
-        }
-        finally
+    /// <summary>Seeds what the trace needs, empties every cache, and connects a client to each server.</summary>
+    public async Task PrepareAsync(Trace trace, IReadOnlyList<string> addresses)
+    {
+        _control = await BwmmsClient.ConnectAsync(addresses, settings.Client, cancellationToken);
+        long toSeed = Seeder.Count(trace.Seed, settings.Padding);
+        _seeder = new Seeder(_control, settings.Padding, done => progress("seeding", done, toSeed), cancellationToken);
+        await _seeder.RunAsync(trace.Seed, make: settings.Seed);
+        await _control.CallAsync<Done>(new DropCaches(WholeCluster: true), cancellationToken);
+        foreach (var server in (await StatusAsync()).Servers)
         {
-            foreach (var client in _clients)
-            {
-                await client.DisposeAsync();
-            }
+            var options = settings.Client with { CacheBytes = settings.ClientCache ? CacheOptions.UsualBytes : 0 };
+            _clients.Add(await BwmmsClient.ConnectAsync([server.Member.Address, .. addresses], options, cancellationToken));
         }
     }
 
-    private async Task<Tally> ReplayAsync(Dictionary<string, InodeKey> keys)
+    /// <summary>A later pass finds the servers and the clients as the one before left them. The client caches' counts are of all passes.</summary>
+    public async Task<RunResult> PassAsync(Trace trace)
+    {
+        var before = await StatusAsync();
+        settings.Ledger?.Take();
+        long start = Stopwatch.GetTimestamp();
+        var tally = await ReplayAsync(trace, _seeder!.Keys);
+        var elapsed = Stopwatch.GetElapsedTime(start);
+        var after = await StatusAsync();
+        var counts = await Task.WhenAll(_clients.Select(client => client.OnStrandAsync(() => ValueTask.FromResult(client.Cache.Counts))));
+        return RunResult.From(tally, elapsed, before, after) with
+        {
+            Routing = settings.Client.DirectRouting ? RunResult.DirectRouting : RunResult.FixedRouting,
+            Seeded = _seeder.Made,
+            ClientCache = settings.ClientCache ? counts.Aggregate((sum, next) => sum + next) : null,
+            Detail = tally.Detail(before.Servers.Select(server => server.Member.Incarnation), settings.Ledger?.Take()),
+            FirstTouchCeiling = settings.Seed ? trace.FirstTouchCeiling : null,
+        };
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        foreach (var client in _clients.Append(_control).OfType<BwmmsClient>())
+        {
+            await client.DisposeAsync();
+        }
+    }
+
+    private Task<ClusterStatus> StatusAsync() => _control!.CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true), cancellationToken);
+
+    private async Task<Tally> ReplayAsync(Trace trace, Dictionary<string, InodeKey> keys)
     {
         var tally = new Tally(settings.KeepsDetail ? new Profile(trace.Summary.Operations) : null);
         await Scheduler.RunAsync(trace, settings.Concurrency, async (operation, index) =>
