@@ -52,7 +52,7 @@ internal sealed class Courier
     {
         _out.RemoveAll(round => round.IsOver);
         _out.Add(_next!);
-        ThreadPool.UnsafeQueueUserWorkItem(_next!, preferLocal: false);
+        _strand.HandOff(_next!);
         _next = null;
         if (!_isWatching)
         {

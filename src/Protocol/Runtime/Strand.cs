@@ -17,7 +17,10 @@ internal abstract class Strand : SynchronizationContext
     public void Post(Action action) => Post(InvokeAction, action);
 
     /// <summary>Continues on this strand; if it is idle, perhaps on the calling thread. From the strand itself, this yields.</summary>
-    public Entrance Enter() => new(this);
+    public Entrance Enter() => new(this, isThreadSpare: false);
+
+    /// <summary>As <see cref="Enter"/>, from a completion of I/O: no caller waits for this thread to return.</summary>
+    public Entrance EnterFromCompletion() => new(this, isThreadSpare: true);
 
     /// <summary>Awaits work that ends on another thread, and carries on there if the strand is idle, which saves a wake-up.</summary>
     public async ValueTask<T> After<T>(ValueTask<T> work)
@@ -36,17 +39,19 @@ internal abstract class Strand : SynchronizationContext
 
     public sealed override void Send(SendOrPostCallback d, object? state) => throw new NotSupportedException();
 
-    public virtual void RunOrPost(SendOrPostCallback callback, object? state) => Post(callback, state);
+    public void RunOrPost(SendOrPostCallback callback, object? state) => Resume(callback, state, isThreadSpare: false);
 
-    public readonly struct Entrance(Strand strand) : ICriticalNotifyCompletion
+    protected virtual void Resume(SendOrPostCallback callback, object? state, bool isThreadSpare) => Post(callback, state);
+
+    public readonly struct Entrance(Strand strand, bool isThreadSpare) : ICriticalNotifyCompletion
     {
         public bool IsCompleted => false;
 
         public Entrance GetAwaiter() => this;
 
-        public void OnCompleted(Action continuation) => strand.RunOrPost(InvokeAction, continuation);
+        public void OnCompleted(Action continuation) => UnsafeOnCompleted(continuation);
 
-        public void UnsafeOnCompleted(Action continuation) => strand.RunOrPost(InvokeAction, continuation);
+        public void UnsafeOnCompleted(Action continuation) => strand.Resume(InvokeAction, continuation, isThreadSpare);
 
         public void GetResult() => _ = strand;
     }

@@ -13,6 +13,10 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
     private bool _running;
     private long _busyTicks;
 
+    // These two belong to the thread that runs the strand.
+    private bool _isThreadSpare;
+    private IThreadPoolWorkItem? _afterTurn;
+
     public override TimeSpan BusyTime => TimeSpan.FromTicks(Interlocked.Read(ref _busyTicks));
 
     public override void Post(SendOrPostCallback d, object? state)
@@ -23,33 +27,25 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
         }
     }
 
-    public void Execute()
+    /// <summary>
+    /// Call on the strand, with work that must run off it and may block. If the strand is on a pool thread that nobody waits for,
+    /// that thread does the work when it has left the strand, which saves a wake-up.
+    /// </summary>
+    public void HandOff(IThreadPoolWorkItem work)
     {
-        var outer = Current;
-        long since = Stopwatch.GetTimestamp();
-        SetSynchronizationContext(this);
-        try
+        if (_isThreadSpare)
         {
-            for (int i = 0; i < CallbacksPerTurn; i++)
-            {
-                if (!TryDequeue(out var work))
-                {
-                    return;
-                }
-
-                work.Callback(work.State);
-            }
-
-            ThreadPool.UnsafeQueueUserWorkItem(this, preferLocal: false);
+            (_afterTurn, _isThreadSpare) = (work, false);
         }
-        finally
+        else
         {
-            Interlocked.Add(ref _busyTicks, Stopwatch.GetElapsedTime(since).Ticks);
-            SetSynchronizationContext(outer);
+            ThreadPool.UnsafeQueueUserWorkItem(work, preferLocal: false);
         }
     }
 
-    public override void RunOrPost(SendOrPostCallback callback, object? state)
+    public void Execute() => RunTurn(isThreadSpare: true)?.Execute();
+
+    protected override void Resume(SendOrPostCallback callback, object? state, bool isThreadSpare)
     {
         if (Current is not null)
         {
@@ -58,7 +54,41 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
         }
         else if (EnqueueAndClaim(callback, state))
         {
-            Execute();
+            // Outside the pool, a completion runs on the thread that polls every socket.
+            RunTurn(isThreadSpare && Thread.CurrentThread.IsThreadPoolThread)?.Execute();
+        }
+    }
+
+    /// <summary>Returns the work that was handed off to this thread, if any.</summary>
+    private IThreadPoolWorkItem? RunTurn(bool isThreadSpare)
+    {
+        var outer = Current;
+        long since = Stopwatch.GetTimestamp();
+        IThreadPoolWorkItem? afterTurn = null;
+        _isThreadSpare = isThreadSpare;
+        SetSynchronizationContext(this);
+        try
+        {
+            for (int i = 0; i < CallbacksPerTurn; i++)
+            {
+                if (!TryDequeue(out var work))
+                {
+                    return afterTurn;
+                }
+
+                work.Callback(work.State);
+
+                // Taken now, since another thread may own the strand as soon as its queue is found empty.
+                (afterTurn, _afterTurn) = (afterTurn ?? _afterTurn, null);
+            }
+
+            ThreadPool.UnsafeQueueUserWorkItem(this, preferLocal: false);
+            return afterTurn;
+        }
+        finally
+        {
+            Interlocked.Add(ref _busyTicks, Stopwatch.GetElapsedTime(since).Ticks);
+            SetSynchronizationContext(outer);
         }
     }
 

@@ -160,7 +160,7 @@ internal sealed class TcpChannel : IChannel
             {
                 // Resuming where the socket completes, and entering the strand from there, saves a hop between threads.
                 var read = await input.ReadAsync().ConfigureAwait(false);
-                await _node.Strand.Enter();
+                await _node.Strand.EnterFromCompletion();
                 var buffer = read.Buffer;
                 bool wantsMore = Deliver(ref buffer);
                 if (wantsMore && read.IsCompleted)
