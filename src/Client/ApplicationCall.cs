@@ -1,13 +1,18 @@
+using System.Runtime.CompilerServices;
 using Bwmms.Protocol;
 
 namespace Bwmms.Client;
 
-/// <summary>A call from the application: in by the <see cref="Courier"/>, through the cache or the dispatcher, and back.</summary>
+/// <summary>
+/// A call from the application: in by the <see cref="Courier"/>, through the cache or the dispatcher, and back.
+/// <paramref name="read"/> makes its result from the request and the answer.
+/// </summary>
 internal sealed class ApplicationCall<T>(
-    Dispatcher dispatcher, ClientCache cache, Courier courier, Message request, Func<Message, T> read, CancellationToken cancellation)
-    : Dispatcher.Call(dispatcher, request), IThreadPoolWorkItem
+    Dispatcher dispatcher, ClientCache cache, Courier courier, Message request, Func<Message, Message, T> read, CancellationToken cancellation)
+    : Dispatcher.Call(dispatcher, request), IApplicationCall
 {
-    private readonly TaskCompletionSource<T> _result = new();
+    // A TaskCompletionSource would be one more object.
+    private AsyncTaskMethodBuilder<T> _result;
     private Message? _reply;
 
     public override bool IsAbandoned => cancellation.IsCancellationRequested;
@@ -19,8 +24,21 @@ internal sealed class ApplicationCall<T>(
             return Task.FromCanceled<T>(cancellation);
         }
 
-        courier.Submit(static call => ((ApplicationCall<T>)call!).Begin(), this);
-        return _result.Task.WaitAsync(cancellation);
+        var task = _result.Task;
+        courier.Submit(this);
+        return task.WaitAsync(cancellation);
+    }
+
+    public void Begin()
+    {
+        if (cache.IsOn && Request is FsRequest operation && !cache.Node.IsStopping)
+        {
+            RunCached(operation);
+        }
+        else
+        {
+            Start();
+        }
     }
 
     public override void End(Message reply)
@@ -34,7 +52,7 @@ internal sealed class ApplicationCall<T>(
         try
         {
             ObjectDisposedException.ThrowIf(ReferenceEquals(_reply, Dispatcher.Disposed), typeof(BwmmsClient));
-            _result.SetResult(read(_reply!));
+            _result.SetResult(read(Request, _reply!));
         }
         catch (Exception error) when (error is BwmmsException or ObjectDisposedException)
         {
@@ -42,15 +60,6 @@ internal sealed class ApplicationCall<T>(
         }
     }
 
-    private void Begin()
-    {
-        if (cache.IsOn && Request is FsRequest operation && !cache.Node.IsStopping)
-        {
-            cache.Node.Run(async () => End(await cache.RunAsync(operation)));
-        }
-        else
-        {
-            Start();
-        }
-    }
+    // Apart, so that only a call through the cache allocates the closure.
+    private void RunCached(FsRequest operation) => cache.Node.Run(async () => End(await cache.RunAsync(operation)));
 }

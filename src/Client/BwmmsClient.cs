@@ -167,7 +167,7 @@ public sealed class BwmmsClient : IAsyncDisposable
 
     /// <summary>Throws only when there is no answer: a refusal is a reply like any other.</summary>
     internal Task<TReply> CallAsync<TReply>(Message request, CancellationToken cancellationToken = default)
-        where TReply : Message => CallAsync(request, Expect<TReply>, cancellationToken);
+        where TReply : Message => CallAsync(request, static (_, answer) => Expect<TReply>(answer), cancellationToken);
 
     internal Task<FsReply> SendAsync(FsRequest request, CancellationToken cancellationToken) =>
         IsTooLarge(request) ? Task.FromResult(new FsReply(Errno.ENAMETOOLONG)) : CallAsync<FsReply>(request, cancellationToken);
@@ -175,7 +175,7 @@ public sealed class BwmmsClient : IAsyncDisposable
     internal Task<FsReply> RequireAsync(FsRequest request, Location at, Location? second, CancellationToken cancellationToken) =>
         at.IsEmptyPath || IsTooLarge(request)
             ? Task.FromException<FsReply>(Refusal(at.IsEmptyPath ? Errno.ENOENT : Errno.ENAMETOOLONG, at, second))
-            : CallAsync(request, reply => Require(reply, at, second), cancellationToken);
+            : CallAsync(request, (_, answer) => Require(answer, at, second), cancellationToken);
 
     /// <summary>A request too large for a frame is refused here, since it would cost every caller the connection.</summary>
     private static bool IsTooLarge(FsRequest request) =>
@@ -207,11 +207,17 @@ public sealed class BwmmsClient : IAsyncDisposable
         ];
     }
 
+    /// <summary>The request itself names a refusal's locations, so that the commonest calls need no closure.</summary>
+    private static InodeAttributes RequireAttributes(Message sent, Message answer) =>
+        answer is FsReply { Errno: Errno.Ok } reply ? reply.Attributes!
+        : sent is FsRequest { HasTarget: true } pair ? Require(answer, Location.Of(pair.Source), Location.Of(pair.Target)).Attributes!
+        : Require(answer, Location.Of(((FsRequest)sent).Source), null).Attributes!;
+
     private Task<InodeAttributes> AttributesAsync(FsRequest request, Location at, Location? second, CancellationToken cancellationToken) =>
         at.IsEmptyPath || IsTooLarge(request)
             ? Task.FromException<InodeAttributes>(Refusal(at.IsEmptyPath ? Errno.ENOENT : Errno.ENAMETOOLONG, at, second))
-            : CallAsync(request, reply => Require(reply, at, second).Attributes!, cancellationToken);
+            : CallAsync(request, RequireAttributes, cancellationToken);
 
-    private Task<T> CallAsync<T>(Message request, Func<Message, T> read, CancellationToken cancellationToken) =>
+    private Task<T> CallAsync<T>(Message request, Func<Message, Message, T> read, CancellationToken cancellationToken) =>
         new ApplicationCall<T>(_dispatcher, Cache, _courier, request, read, cancellationToken).SubmitAsync();
 }

@@ -3,6 +3,12 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Client;
 
+/// <summary>It begins on the strand, and is executed off it to give the application its result.</summary>
+internal interface IApplicationCall : IThreadPoolWorkItem
+{
+    void Begin();
+}
+
 /// <summary>
 /// Carries results from the strand to the application, whose code must not run on the strand. Results that arrive
 /// together are handed over by one pool thread, and the calls that the application makes in answer leave in one write.
@@ -20,40 +26,40 @@ internal sealed class Courier
     private readonly Action _dispatch;
     private readonly ITimer _watch;
 
-    // These three belong to the strand.
+    // These belong to the strand.
     private readonly List<Round> _out = [];
-    private Round? _next;
+    private readonly List<IApplicationCall> _ended = [];
     private bool _isWatching;
 
     public Courier(Node node) => (_strand, _dispatch, _watch) = ((ThreadPoolStrand)node.Strand, Dispatch, node.NewTimer(Watch));
 
-    /// <summary>Runs a callback on the strand. Any thread may call this.</summary>
-    public void Submit(SendOrPostCallback callback, object state)
+    /// <summary>Any thread may call this.</summary>
+    public void Submit(IApplicationCall call)
     {
-        if (_current is not { } round || round.Courier != this || !round.TryHold(callback, state))
+        if (_current is not { } round || round.Courier != this || !round.TryHold(call))
         {
-            _strand.RunOrPost(callback, state);
+            _strand.RunOrPost(static call => ((IApplicationCall)call!).Begin(), call);
         }
     }
 
     /// <summary>Call on the strand.</summary>
-    public void Deliver(IThreadPoolWorkItem result)
+    public void Deliver(IApplicationCall call)
     {
-        if (_next is null)
+        if (_ended.Count == 0)
         {
-            _next = new Round(this);
             _strand.Post(_dispatch);
         }
 
-        _next.Results.Add(result);
+        _ended.Add(call);
     }
 
     private void Dispatch()
     {
-        _out.RemoveAll(round => round.IsOver);
-        _out.Add(_next!);
-        _strand.HandOff(_next!);
-        _next = null;
+        var round = new Round(this, [.. _ended]);
+        _ended.Clear();
+        _out.RemoveAll(earlier => earlier.IsOver);
+        _out.Add(round);
+        _strand.HandOff(round);
         if (!_isWatching)
         {
             _isWatching = _watch.Change(WatchEvery, Timeout.InfiniteTimeSpan);
@@ -67,17 +73,15 @@ internal sealed class Courier
         _isWatching = _out.Count > 0 && _watch.Change(WatchEvery, Timeout.InfiniteTimeSpan);
     }
 
-    private sealed class Round(Courier courier) : IThreadPoolWorkItem
+    private sealed class Round(Courier courier, IApplicationCall[] results) : IThreadPoolWorkItem
     {
         private readonly Lock _lock = new();
-        private readonly List<(SendOrPostCallback Callback, object State)> _held = [];
+        private List<IApplicationCall>? _held;
         private long _dueAt = long.MaxValue;
         private int _taken;
         private volatile bool _isOver;
 
         public Courier Courier => courier;
-
-        public List<IThreadPoolWorkItem> Results { get; } = [];
 
         public bool IsOver => _isOver;
 
@@ -100,42 +104,45 @@ internal sealed class Courier
             End();
         }
 
-        public bool TryHold(SendOrPostCallback callback, object state)
-        {
-            lock (_lock)
-            {
-                if (!_isOver)
-                {
-                    _held.Add((callback, state));
-                }
-
-                return !_isOver;
-            }
-        }
-
-        public void End()
+        public bool TryHold(IApplicationCall call)
         {
             lock (_lock)
             {
                 if (_isOver)
                 {
-                    return;
+                    return false;
                 }
 
-                _isOver = true;
+                (_held ??= new(results.Length)).Add(call);
+                return true;
             }
+        }
 
+        public void End()
+        {
+            _isOver = true;
             while (Take() is { } result)
             {
                 ThreadPool.UnsafeQueueUserWorkItem(result, preferLocal: false);
             }
 
-            if (_held.Count > 0)
+            SendHeld();
+        }
+
+        private void SendHeld()
+        {
+            List<IApplicationCall>? calls;
+            lock (_lock)
             {
-                courier._strand.RunOrPost(_ => _held.ForEach(call => call.Callback(call.State)), null);
+                (calls, _held) = (_held, null);
+            }
+
+            if (calls is not null)
+            {
+                courier._strand.RunOrPost(static calls => ((List<IApplicationCall>)calls!).ForEach(call => call.Begin()), calls);
             }
         }
 
-        private IThreadPoolWorkItem? Take() => Interlocked.Increment(ref _taken) is var count && count <= Results.Count ? Results[count - 1] : null;
+        private IApplicationCall? Take() => Interlocked.Increment(ref _taken) is var count && count <= results.Length ? results[count - 1] : null;
     }
 }

@@ -34,6 +34,9 @@ public readonly record struct Location
 
     internal WalkCursor Cursor => new(_start, _path is null ? default : Encoding.UTF8.GetBytes(_path));
 
+    internal static Location Of(WalkCursor cursor) =>
+        cursor.Path.IsEmpty ? new(cursor.Start) : new(cursor.Start, Encoding.UTF8.GetString(cursor.Path.Span));
+
     /// <inheritdoc cref="Location(string)"/>
     public static implicit operator Location(string path) => new(path);
 
