@@ -29,7 +29,7 @@ internal sealed class TcpChannel : IChannel
     private readonly Tls? _tls;
     private readonly string? _connectTo;
     private readonly Pipe _output = new(OutputOptions);
-    private readonly WireWriter _scratch = new();
+    private readonly WireWriter _frames = new();
     private readonly Action _flush;
     private Socket? _socket;
     private IFrameSink? _sink;
@@ -59,7 +59,13 @@ internal sealed class TcpChannel : IChannel
             return;
         }
 
-        _backlogBytes += FrameCodec.Write(frame, _scratch, _output.Writer);
+        // Each write to the pipe takes its lock, so small frames go there together.
+        _backlogBytes += FrameCodec.Append(frame, _frames);
+        if (_frames.Length >= SegmentBytes)
+        {
+            _frames.MoveTo(_output.Writer);
+        }
+
         if (_backlogBytes > MaxBacklogBytes)
         {
             _node.Strand.Post(() => Break(Failure.Unavailable("the peer does not read what it is sent")));
@@ -80,6 +86,7 @@ internal sealed class TcpChannel : IChannel
 
         _closed = true;
         _drained?.TrySetResult();
+        _frames.MoveTo(_output.Writer);
         _output.Writer.Complete();
         _node.Spawn(async () =>
         {
@@ -97,6 +104,8 @@ internal sealed class TcpChannel : IChannel
         _flushPosted = false;
         if (!_closed)
         {
+            _frames.MoveTo(_output.Writer);
+
             // With no pause threshold this has always completed, and the send loop has run inside it.
             _ = _output.Writer.FlushAsync().Preserve();
         }

@@ -9,18 +9,21 @@ internal static class FrameCodec
     public const int MaxFrameBytes = 1 << 20;
     private const int LengthBytes = sizeof(uint);
 
-    /// <summary>Returns the number of bytes written.</summary>
-    public static int Write(in Frame frame, WireWriter scratch, IBufferWriter<byte> output)
+    /// <summary>Adds a frame to what the writer has, and returns its number of bytes.</summary>
+    public static int Append(in Frame frame, WireWriter writer)
     {
-        scratch.Clear();
-        scratch.Number((ulong)frame.Kind).Number(frame.Id).Number(frame.BudgetMs).Number((ulong)frame.Message.Type);
-        frame.Message.Write(scratch);
-        var body = scratch.Written;
-        var room = output.GetSpan(LengthBytes + body.Length);
-        BinaryPrimitives.WriteInt32LittleEndian(room, body.Length);
-        body.CopyTo(room[LengthBytes..]);
-        output.Advance(LengthBytes + body.Length);
-        return LengthBytes + body.Length;
+        int start = writer.Length;
+        writer.Zeros(LengthBytes).Number((ulong)frame.Kind).Number(frame.Id).Number(frame.BudgetMs).Number((ulong)frame.Message.Type);
+        frame.Message.Write(writer);
+        var bytes = writer.Written[start..];
+        BinaryPrimitives.WriteInt32LittleEndian(bytes, bytes.Length - LengthBytes);
+        return bytes.Length;
+    }
+
+    public static void Write(in Frame frame, WireWriter scratch, IBufferWriter<byte> output)
+    {
+        Append(frame, scratch);
+        scratch.MoveTo(output);
     }
 
     /// <summary>Takes one frame off the front of the input, or returns false until a whole one is there.</summary>

@@ -39,6 +39,19 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
         return only;
     }
 
+    /// <summary>Passes over that many fields, if all are 0, false or empty.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TrySkipZeros(int count)
+    {
+        if (_rest.Length < count || _rest[..count].ContainsAnyExcept((byte)0))
+        {
+            return false;
+        }
+
+        _rest = _rest[count..];
+        return true;
+    }
+
     public uint UInt32() => (uint)Number(uint.MaxValue);
 
     public long Signed()

@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Runtime.CompilerServices;
 using System.Text;
 using Bwmms.MdtCache;
@@ -12,9 +13,26 @@ internal sealed class WireWriter
     private byte[] _buffer = new byte[128];
     private int _length;
 
-    public ReadOnlySpan<byte> Written => _buffer.AsSpan(0, _length);
+    public int Length => _length;
 
-    public void Clear() => _length = 0;
+    public Span<byte> Written => _buffer.AsSpan(0, _length);
+
+    /// <summary>Hands over what it has, in one piece, and starts again.</summary>
+    public void MoveTo(IBufferWriter<byte> output)
+    {
+        Written.CopyTo(output.GetSpan(_length));
+        output.Advance(_length);
+        _length = 0;
+    }
+
+    /// <summary>That many fields that are 0, false or empty.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public WireWriter Zeros(int count)
+    {
+        Room(count)[..count].Clear();
+        _length += count;
+        return this;
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public WireWriter Number(ulong value)
@@ -34,10 +52,15 @@ internal sealed class WireWriter
 
     public WireWriter OptionalSigned(long? value) => value is { } known ? Flag(true).Signed(known) : Flag(false);
 
-    public WireWriter Key(InodeKey key) => Number(key.Ino).Number(key.Generation).Number(key.Version);
+    public WireWriter Key(InodeKey key) => key == default ? Zeros(3) : Number(key.Ino).Number(key.Generation).Number(key.Version);
 
     public WireWriter Bytes(ReadOnlySpan<byte> bytes)
     {
+        if (bytes.IsEmpty)
+        {
+            return Number(0);
+        }
+
         bytes.CopyTo(Number((uint)bytes.Length).Room(bytes.Length));
         _length += bytes.Length;
         return this;
