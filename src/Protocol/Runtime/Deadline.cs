@@ -6,9 +6,14 @@ internal readonly struct Deadline
     private readonly TimeProvider _clock;
 
     public Deadline(TimeProvider clock, TimeSpan after)
+        : this(clock, clock.GetTimestamp(), after)
+    {
+    }
+
+    public Deadline(TimeProvider clock, long fromTimestamp, TimeSpan after)
     {
         _clock = clock;
-        Timestamp = clock.GetTimestamp() + (long)(after.TotalSeconds * clock.TimestampFrequency);
+        Timestamp = fromTimestamp + (long)(after.TotalSeconds * clock.TimestampFrequency);
     }
 
     public long Timestamp { get; }

@@ -30,6 +30,9 @@ internal sealed class Node(TimeProvider clock, Random random, INetwork network, 
     /// <summary>What its connections may agree on. The simulator takes these away, to make a node that acts as release 0.1.0 does.</summary>
     public Features Features { get; set; } = Features.All;
 
+    /// <inheritdoc cref="Strand.CoarseTimestamp"/>
+    public long CoarseTimestamp => Strand.CoarseTimestamp(clock);
+
     public bool IsStopping { get; private set; }
 
     /// <summary>Completes with the first exception that nothing expected. The node's state is then not to be trusted.</summary>
@@ -48,6 +51,9 @@ internal sealed class Node(TimeProvider clock, Random random, INetwork network, 
     public Node Beside(INetwork other, Access access) => new(clock, random, other, log, () => Strand) { _crash = _crash, Access = access };
 
     public Deadline In(TimeSpan time) => new(clock, time);
+
+    /// <summary>As <see cref="In"/>, from <see cref="CoarseTimestamp"/>. It may come a little early: for a request, never for a lease.</summary>
+    public Deadline CoarselyIn(TimeSpan time) => new(clock, CoarseTimestamp, time);
 
     /// <summary>Runs background work on the strand.</summary>
     public void Spawn(Func<Task> work) => Strand.Post(() => _ = SuperviseAsync(work));

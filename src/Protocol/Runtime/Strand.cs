@@ -14,6 +14,9 @@ internal abstract class Strand : SynchronizationContext
     /// <summary>How long it has spent running callbacks. A simulated one takes no time.</summary>
     public virtual TimeSpan BusyTime => TimeSpan.Zero;
 
+    /// <summary>A reading of the clock from some time in the callback that is running, so that a batch of frames can share one.</summary>
+    public virtual long CoarseTimestamp(TimeProvider clock) => clock.GetTimestamp();
+
     public void Post(Action action) => Post(InvokeAction, action);
 
     /// <summary>Continues on this strand; if it is idle, perhaps on the calling thread. From the strand itself, this yields.</summary>

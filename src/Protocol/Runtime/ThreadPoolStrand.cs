@@ -13,11 +13,14 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
     private bool _running;
     private long _busyTicks;
 
-    // These two belong to the thread that runs the strand.
+    // These belong to the thread that runs the strand.
     private bool _isThreadSpare;
     private IThreadPoolWorkItem? _afterTurn;
+    private long? _coarseTimestamp;
 
     public override TimeSpan BusyTime => TimeSpan.FromTicks(Interlocked.Read(ref _busyTicks));
+
+    public override long CoarseTimestamp(TimeProvider clock) => _coarseTimestamp ??= clock.GetTimestamp();
 
     public override void Post(SendOrPostCallback d, object? state)
     {
@@ -76,6 +79,7 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
                     return afterTurn;
                 }
 
+                _coarseTimestamp = null;
                 work.Callback(work.State);
 
                 // Taken now, since another thread may own the strand as soon as its queue is found empty.

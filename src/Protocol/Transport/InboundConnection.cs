@@ -166,7 +166,7 @@ internal sealed class InboundConnection : IFrameSink
         var budget = TimeSpan.FromMilliseconds(Math.Min(request.BudgetMs, (long)LongestBudget.TotalMilliseconds));
         var reply = _inFlight >= Window
             ? new(Failure.Unavailable($"more than {Window} requests are in flight on this connection"))
-            : _handler.HandleAsync(this, request.Message, _node.In(budget));
+            : _handler.HandleAsync(this, request.Message, _node.CoarselyIn(budget));
         if (reply.IsCompletedSuccessfully)
         {
             _channel.Send(new Frame(FrameKind.Reply, request.Id, 0, reply.Result));

@@ -73,8 +73,16 @@ internal sealed class OutboundConnection : IFrameSink
             return;
         }
 
-        _waiting.Enqueue(call);
-        SendWaiting();
+        // Calls wait only while the window is full, so this overtakes none.
+        if (_inFlight.Count < _window)
+        {
+            Send(call);
+        }
+        else
+        {
+            _waiting.Enqueue(call);
+        }
+
         SweepBy(deadline);
     }
 
@@ -157,15 +165,21 @@ internal sealed class OutboundConnection : IFrameSink
     {
         while (_inFlight.Count < _window && _waiting.TryDequeue(out var call))
         {
-            _inFlight.Add(++_lastId, call);
-            uint budgetMs = (uint)Math.Clamp(call.Deadline.Remaining.TotalMilliseconds, 0, uint.MaxValue);
-            _channel.Send(new Frame(FrameKind.Request, _lastId, budgetMs, call.Request));
+            Send(call);
         }
 
         if (IsRetired && !HasCalls)
         {
             Close("the connection is no longer used");
         }
+    }
+
+    private void Send(in Call call)
+    {
+        _inFlight.Add(++_lastId, call);
+        var left = _node.Clock.GetElapsedTime(_node.CoarseTimestamp, call.Deadline.Timestamp);
+        uint budgetMs = (uint)Math.Clamp(left.Ticks / TimeSpan.TicksPerMillisecond, 0, uint.MaxValue);
+        _channel.Send(new Frame(FrameKind.Request, _lastId, budgetMs, call.Request));
     }
 
     private void SweepBy(Deadline deadline)
