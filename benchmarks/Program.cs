@@ -16,6 +16,8 @@ if (args is ["micro", .. var rest])
 
 (string Name, Func<Task> Run)[] comparisons =
 [
+    ("scale", ScaleComparison.RunAsync),
+    ("rename", RenameComparison.RunAsync),
     ("hit", TableComparisons.ServerHitsAsync),
     ("library", TableComparisons.LibraryHitsAsync),
     ("memory", TableComparisons.MemoryAsync),
@@ -48,6 +50,11 @@ foreach (var (name, run) in comparisons.Where(comparison => args.Length == 0 || 
     catch (System.ComponentModel.Win32Exception error)
     {
         Console.Error.WriteLine($"{name}: a peer is not installed: {error.Message}");
+        exit = 1;
+    }
+    catch (IOException error)
+    {
+        Console.Error.WriteLine($"{name}: {error.Message}");
         exit = 1;
     }
 }

@@ -1,53 +1,76 @@
+using System.Diagnostics;
 using Bwmms.Client;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Replay;
 
 namespace Bwmms.Benchmarks;
 
-/// <summary>Two clusters under a hot spot that goes back and forth, one with <c>--rebalance</c>.</summary>
+/// <summary>What <c>--grant-size auto</c> moves as time passes, and how evenly that spreads the load, beside ranges of one size.</summary>
 internal static class RebalanceComparison
 {
     private const int Servers = 4;
-    private const int FilesInASpot = 16;
-    private static readonly TimeSpan Period = TimeSpan.FromSeconds(2);
+    private const int Directories = 32;
+    private const int FilesInEach = 100;
+    private const int Periods = 10;
+    private static readonly TimeSpan Period = TimeSpan.FromSeconds(3);
 
     public static async Task RunAsync()
     {
-        foreach (string[] flags in (string[][])[["--rebalance"], ["--rebalance", "--rebalance-at", "0"]])
+        await CompareAsync("A steady, even load", _ => Random.Shared.Next(Directories));
+        await CompareAsync(
+            "A hot spot with nine stats in ten, which alternates between two directories",
+            period => Random.Shared.Next(10) == 0 ? Random.Shared.Next(Directories) : period % 2 * (Directories / 2));
+    }
+
+    private static async Task CompareAsync(string title, Func<int, int> directoryIn)
+    {
+        Console.WriteLine($"{title}; {Servers} servers, and a column for each {Period.TotalSeconds} s");
+        foreach (string grantSize in (string[])["auto", "256"])
         {
-            await using var on = await Cluster.StartAsync(flags);
-            await using var off = await Cluster.StartAsync();
-            var (ours, theirs) = await Race.RatesAsync(on.WorkAsync, off.WorkAsync);
-            Race.Print($"An alternating hot spot, {string.Join(' ', flags)}", "without", ours, theirs, "/s");
-            var status = await on.Clients[0].CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true));
-            Console.WriteLine($"  {status.Balancer!.Migrations} moves");
+            var periods = await MeasureAsync(grantSize, directoryIn);
+            Print("moves", period => $"{period.Grown(balancer => balancer.Migrations)}");
+            Print("splits", period => $"{period.Grown(balancer => balancer.Splits)}");
+            Print("merges", period => $"{period.Grown(balancer => balancer.Merges)}");
+            Print("speedup", period => $"{period.Speedup:F2}");
+            Print("stats a second", period => $"{period.Stats / period.Elapsed.TotalSeconds:N0}");
+
+            void Print(string measure, Func<Sample, string> cell) =>
+                Console.WriteLine($"  --grant-size {grantSize,-4} {measure,-14}{string.Concat(periods.Select(period => $"{cell(period),9}"))}");
         }
     }
 
-    private sealed record Cluster(Scratch Scratch, Service Service, BwmmsClient[] Clients, InodeKey[] Files) : IAsyncDisposable
+    /// <summary>Each cluster runs alone and without a pause, since a balancer would take a pause for a change of load.</summary>
+    private static async Task<List<Sample>> MeasureAsync(string grantSize, Func<int, int> directoryIn)
     {
-        public static async Task<Cluster> StartAsync(params string[] flags)
+        await using var cluster = await ProcessCluster.StartAsync(Service.Tool, Servers, "--grant-size", grantSize);
+        var clients = await cluster.ConnectToEachAsync(new ClientOptions());
+        for (int directory = 0; directory < Directories; directory++)
         {
-            var scratch = new Scratch();
-            var service = await Service.StartBwmmsAsync(["up", "--servers", $"{Servers}", "--lease", "500ms", "--data", scratch.Root, .. flags]);
-            await using var first = await BwmmsClient.ConnectAsync([service.Address]);
-            var members = await first.CallAsync<Members>(new MembersQuery());
-            var files = await Task.WhenAll(Enumerable.Range(0, 2 * FilesInASpot).Select(i => first.CreateAsync($"/f{i}")));
-            var clients = await Task.WhenAll(members.Servers.Select(server => BwmmsClient.ConnectAsync([server.Address])));
-            return new Cluster(scratch, service, clients, [.. files.Select(file => file.Key)]);
+            await clients[0].MakeDirectoryAsync($"/d{directory}");
+            await Task.WhenAll(Enumerable.Range(0, FilesInEach).Select(file => clients[0].CreateAsync($"/d{directory}/f{file}")));
         }
 
-        public Task<long> WorkAsync() => Race.InFlightAsync(BalancerComparisons.Depth, 100, () =>
+        List<Sample> periods = [];
+        for (var before = await cluster.StatusAsync(); periods.Count < Periods; before = periods[^1].After)
         {
-            long spot = Environment.TickCount64 / (long)Period.TotalMilliseconds % 2;
-            return Clients[Random.Shared.Next(Servers)].StatAsync(Files[(spot * FilesInASpot) + Random.Shared.Next(FilesInASpot)]);
-        });
+            var (watch, stats) = (Stopwatch.StartNew(), 0L);
+            while (watch.Elapsed < Period)
+            {
+                stats += await Race.InFlightAsync(BalancerComparisons.Depth, 100, () =>
+                    clients[Random.Shared.Next(Servers)].StatAsync($"/d{directoryIn(periods.Count)}/f{Random.Shared.Next(FilesInEach)}"));
+            }
 
-        public async ValueTask DisposeAsync()
-        {
-            await Task.WhenAll(Clients.Select(client => client.DisposeAsync().AsTask()));
-            Service.Dispose();
-            Scratch.Dispose();
+            periods.Add(new Sample(stats, watch.Elapsed, before, await cluster.StatusAsync()));
         }
+
+        return periods;
+    }
+
+    private sealed record Sample(long Stats, TimeSpan Elapsed, ClusterStatus Before, ClusterStatus After)
+    {
+        public double? Speedup => (double)Stats / RunResult.OnEachServer(Before, After, server => server.Messages).Max(server => server.Value);
+
+        public long? Grown(Func<BalancerStatus, long?> counter) =>
+            Before.Balancer is { } first && After.Balancer is { } last ? counter(last) - counter(first) : null;
     }
 }

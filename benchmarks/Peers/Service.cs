@@ -17,11 +17,20 @@ internal sealed class Scratch : IDisposable
 /// <summary>A server on loopback, in a process that ends when this is disposed.</summary>
 internal sealed class Service(Process process, string address) : IDisposable
 {
-    private static readonly string Tool = Path.Join(AppContext.BaseDirectory, "bwmms.dll");
+    public static readonly string Tool = Path.Join(AppContext.BaseDirectory, "bwmms.dll");
 
     private bool _isMount;
 
     public string Address => address;
+
+    public TimeSpan ProcessorTime
+    {
+        get
+        {
+            process.Refresh();
+            return process.TotalProcessorTime;
+        }
+    }
 
     public static int FreePort()
     {
@@ -41,8 +50,11 @@ internal sealed class Service(Process process, string address) : IDisposable
         }
     }
 
-    public static Task<Service> StartBwmmsAsync(params string[] args) =>
-        StartAsync("dotnet", [Tool, .. args], "listening on ", line => line.Split(' ')[^1]);
+    public static Task<Service> StartBwmmsAsync(params string[] args) => StartToolAsync(Tool, args);
+
+    /// <summary><paramref name="tool"/> is the <c>bwmms.dll</c> of any build.</summary>
+    public static Task<Service> StartToolAsync(string tool, params string[] args) =>
+        StartAsync("dotnet", [tool, .. args], "listening on ", line => line.Split(' ')[^1]);
 
     public static Task<Service> StartEdgeAsync(Scratch scratch, string server, params string[] flags) =>
         StartBwmmsAsync(["edge", "--connect", server, "--cache-dir", Path.Join(scratch.Root, Path.GetRandomFileName()), .. flags]);
