@@ -61,6 +61,8 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 
     public long Merges { get; private set; }
 
+    public long ReshapingsUndone { get; private set; }
+
     public IEnumerable<(InodeKey Key, uint Host)> Hosts => _keys.Select(pair => (pair.Key, pair.Value.Host.Incarnation));
 
     /// <summary>The servers that have a recall to answer.</summary>
@@ -254,6 +256,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
     {
         var hosting = _keys[range];
         Forget(range);
+        ReshapingsUndone++;
         for (var rest = range; rest.Version > reported.Version; rest = RangeKey.Around(reported.Ino, rest.Version / 2))
         {
             var other = Array.Find(rest.Halves(), half => !half.Covers(reported.Ino));

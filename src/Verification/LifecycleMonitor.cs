@@ -21,6 +21,7 @@ internal sealed class LifecycleMonitor(Func<uint, bool> isLive, Action<string> v
     private readonly Lock _lock = new();
     private readonly Dictionary<(uint Host, InodeKey Key), EntryState> _tokens = [];
     private readonly Dictionary<InodeKey, List<uint>> _hosts = [];
+    private readonly HashSet<InodeKey> _ranges = [];
     private readonly HashSet<(uint Host, InodeKey Key)> _lost = [];
     private readonly long[] _fired = new long[Net.Transitions.Count];
 
@@ -69,6 +70,7 @@ internal sealed class LifecycleMonitor(Func<uint, bool> isLive, Action<string> v
             else if (IsHosted(from) && !IsHosted(to) && _hosts[key].Remove(host) && _hosts[key].Count == 0)
             {
                 _hosts.Remove(key);
+                _ranges.Remove(key);
             }
         }
     }
@@ -126,15 +128,23 @@ internal sealed class LifecycleMonitor(Func<uint, bool> isLive, Action<string> v
 
     private static int IndexOf<T>(IReadOnlyList<T> nodes, string name, Func<T, string> nameOf) => nodes.Select(nameOf).ToList().IndexOf(name);
 
+    private IEnumerable<uint> HostsOverlapping(InodeKey range) =>
+        _ranges.Where(other => other.Covers(range.Ino) || range.Covers(other.Ino)).SelectMany(other => _hosts[other]);
+
     private void AddHost(InodeKey key, uint host)
     {
         var hosts = _hosts.GetValueOrDefault(key) ?? (_hosts[key] = new(1));
-        foreach (uint other in hosts)
+        foreach (uint other in key.Generation > 0 || key.Version == 0 ? hosts : HostsOverlapping(key).Where(other => other != host))
         {
             if (isLive(other) && isLive(host))
             {
                 violated($"invariant 1: servers {other} and {host} both host {key}");
             }
+        }
+
+        if (key.Generation == 0)
+        {
+            _ranges.Add(key);
         }
 
         hosts.Add(host);

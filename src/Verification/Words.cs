@@ -20,6 +20,9 @@ internal static class Words
         LockGrant grant => grant.Key == default ? "Renewed" : $"Grant {grant.Mode} {grant.Key} #{grant.Number:x} {grant.Host}",
         LockRevoke revoke => $"Revoke {revoke.Key} #{revoke.Number:x} to {revoke.Keep}",
         LockRelease release => $"Release {release.Key} #{release.Number:x} to {release.Keep}",
+        NameGrants grants => "Names " + string.Join(", ", grants.Items.Select(
+            name => $"{name.Inode}:{Encoding.UTF8.GetString(name.Entry.Name.Span)} as {name.LockKey} #{name.Number:x}")),
+        LentKey lent => $"Lent {lent.Key}",
         Forward forward => "Forward " + For(forward.Request),
         Redirect redirect =>
             $"{(redirect.NotHere ? "NotHere" : "Redirect " + For(redirect.Request))}, {redirect.Hint.Key} is at {redirect.Hint.Host}",

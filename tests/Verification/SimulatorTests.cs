@@ -21,7 +21,11 @@ public class SimulatorTests
         // Only a cache sends a last write-back, and only an edge can be close-to-open.
         Assert.Empty(Never("operations", Enum.GetNames<FsOperation>()));
         Assert.Equal(lockTiers == 0 ? ["None", "Last"] : ["None"], Never("requestFlags", Enum.GetNames<RequestFlags>()));
-        string[] events = ["WriteLostAtFailover", "LocksExpired", "OrphanSwept", "CloseToOpenAnswer"];
+        string[] events =
+        [
+            "WriteLostAtFailover", "LocksExpired", "OrphanSwept", "CloseToOpenAnswer",
+            "NameGranted", "NameRevoked", "KeyLent", "RangeSplit", "RangesMerged", "SplitOrMergeLost", "OrdersBesideOldServer",
+        ];
         Assert.Equal(lockTiers < 2 ? ["CloseToOpenAnswer"] : [], Never("events", events));
         if (lockTiers == 0)
         {

@@ -20,6 +20,8 @@ internal sealed class NameReplicas(Incarnation self, ServerOptions options) : Lo
 
     public int Count => _replicas.Count;
 
+    public IEnumerable<NameGrant> Usable => _oldestFirst.Where(replica => replica.Allows(LockMode.S)).Select(replica => replica.Grant);
+
     protected override Features Features => Features.NameReplicas;
 
     /// <summary>With no name, the text of a symbolic link. The result holds only until the caller next awaits.</summary>

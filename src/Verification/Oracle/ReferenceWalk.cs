@@ -40,7 +40,7 @@ internal sealed class ReferenceWalk(IReadOnlyList<ReferenceTree> states, bool st
                 continue;
             }
 
-            var child = name == ".." ? states[state].Find(directory.Parent) : states[state].Find(directory, name);
+            var child = name == "." ? directory : name == ".." ? states[state].Find(directory.Parent) : states[state].Find(directory, name);
             if (!seen.Add(child?.Key))
             {
                 continue;

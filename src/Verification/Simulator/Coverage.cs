@@ -1,3 +1,4 @@
+using Bwmms.BalancerServer;
 using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
@@ -10,6 +11,11 @@ internal sealed class Coverage
     private readonly SimCluster _cluster;
     private readonly Dictionary<FsOperation, long> _operations = Enum.GetValues<FsOperation>().ToDictionary(operation => operation, _ => 0L);
     private readonly Dictionary<RequestFlags, long> _flags = EachFlag.ToDictionary(flag => flag, _ => 0L);
+    private readonly HashSet<Gmdt> _tables = [];
+    private long _namesGranted;
+    private long _namesRevoked;
+    private long _keysLent;
+    private long _ordersBesideOldServers;
 
     public Coverage(SimCluster cluster)
     {
@@ -19,6 +25,15 @@ internal sealed class Coverage
             if (delivery.Message is FsRequest request)
             {
                 Count(request);
+            }
+
+            _namesGranted += (delivery.Message as NameGrants)?.Items.Count ?? 0;
+            _namesRevoked += delivery.Message is LockRevoke && cluster.IsBetweenServers(delivery) ? 1 : 0;
+            _keysLent += delivery.Message is LentKey ? 1 : 0;
+            if (delivery.Message is Orders && cluster.Leader is { Table: var table })
+            {
+                _tables.Add(table);
+                _ordersBesideOldServers += table is { Ranges.AreAuto: true, OldServers: > 0 } ? 1 : 0;
             }
         };
     }
@@ -36,6 +51,13 @@ internal sealed class Coverage
         ["LocksExpired"] = _cluster.History.Claims.ExpiredLocks,
         ["OrphanSwept"] = _cluster.History.Claims.SweptOrphans,
         ["CloseToOpenAnswer"] = _cluster.Clients.Where(client => client.Site is not null).Sum(client => client.Answered),
+        ["NameGranted"] = _namesGranted,
+        ["NameRevoked"] = _namesRevoked,
+        ["KeyLent"] = _keysLent,
+        ["RangeSplit"] = _tables.Sum(table => table.Splits),
+        ["RangesMerged"] = _tables.Sum(table => table.Merges),
+        ["SplitOrMergeLost"] = _tables.Sum(table => table.ReshapingsUndone),
+        ["OrdersBesideOldServer"] = _ordersBesideOldServers,
     };
 
     private void Count(FsRequest request)

@@ -23,8 +23,8 @@ internal enum Fault
 }
 
 /// <summary>
-/// Strikes machines and links: at random times, and at the moment that a grant, a recall or a release arrives. Each run
-/// uses only some kinds of fault, since one kind can hide the bugs that another would show.
+/// Strikes machines and links: at random times, and at the moment that a step of a protocol arrives, such as a recall, a split or the
+/// revoke of a name. Each run uses only some kinds of fault, since one kind can hide the bugs that another would show.
 /// </summary>
 internal sealed class Nemesis
 {
@@ -40,7 +40,7 @@ internal sealed class Nemesis
         (_cluster, _changesGrantSize) = (cluster, changesGrantSize);
         _faults = [.. Enum.GetValues<Fault>().Where(_ => World.Chance(0.5))];
         _longestGap = Lease * World.Pick([0.5, 1.5, 4]);
-        _ambushChance = World.Pick([0, 0.005, 0.02]);
+        _ambushChance = World.Pick([0, 0.005, 0.02, 0.05]);
         cluster.Network.Weather = new Weather
         {
             NetworkLatency = TimeSpan.FromMilliseconds(World.Pick([0.1, 1, 10])),
@@ -59,11 +59,11 @@ internal sealed class Nemesis
         cluster.Network.Arriving += Ambush;
         StrikeLater();
         SteerLater(Lease * World.Pick([0.5, 100, 100]));
-        MoveLater(Lease * World.Pick([0.02, 0.2, 100]));
+        ReshuffleLater(Lease * World.Pick([0.02, 0.2, 100]));
     }
 
-    /// <summary>Small, so that a small tree spans several ranges.</summary>
-    public static int[] GrantSizes { get; } = [1, 2, 3, 4, 8, 64];
+    /// <summary>Small, so that a small tree spans several ranges. Half of the runs have the default.</summary>
+    public static int[] GrantSizes { get; } = [1, 2, 3, 4, 8, 64, .. Enumerable.Repeat(Ranges.AutoSize, 6)];
 
     public int Strikes { get; private set; }
 
@@ -79,18 +79,17 @@ internal sealed class Nemesis
         StrikeLater();
     });
 
-    /// <summary>Moves a key or a range as the rebalancer does, but far more often.</summary>
-    private void MoveLater(TimeSpan longestGap) => Later(World.UpTo(longestGap), () =>
+    private void ReshuffleLater(TimeSpan longestGap) => Later(World.UpTo(longestGap), () =>
     {
         var machine = World.Pick(_cluster.Balancers);
         machine.Process.Node.Strand.Post(() =>
         {
             if (machine.Balancer?.Leadership is { IsRecovering: false, Table: { Count: > 0, Attached.Count: > 0 } table })
             {
-                table.Answer(World.Pick(table.Attached), new Ask(World.Pick([.. table.Hosts]).Key, Intent.Take, default));
+                new Reshuffler(World, table).Step();
             }
         });
-        MoveLater(longestGap);
+        ReshuffleLater(longestGap);
     });
 
     /// <summary>What operators do: drain, resize and pin.</summary>
@@ -109,13 +108,28 @@ internal sealed class Nemesis
 
     private void Ambush(Delivery delivery)
     {
-        bool isTelling = delivery.Message is Orders { Items.Count: > 0 } or Asks { Releases.Count: > 0 } or Report;
-        if (isTelling && World.Chance(_ambushChance))
+        if (_stopped || !IsStep(delivery) || !World.Chance(_ambushChance))
         {
-            string victim = World.Pick([delivery.Sender, delivery.Receiver]);
-            Later(World.UpTo(_cluster.Network.Weather.StoreLatency), () => Strike(_cluster.Machines.Find(machine => machine.Name == victim)!));
+            return;
         }
+
+        if (_faults.Contains(Fault.Break) && World.Chance(0.3))
+        {
+            World.Log($"fault: the connection from {delivery.Sender} to {delivery.Receiver} breaks, and loses a message");
+            delivery.To.Break(World.UpTo(Lease / 2));
+            return;
+        }
+
+        string victim = World.Pick([delivery.Sender, delivery.Receiver]);
+        Later(World.UpTo(_cluster.Network.Weather.StoreLatency), () => Strike(_cluster.Machines.Find(machine => machine.Name == victim)!));
     }
+
+    private bool IsStep(Delivery delivery) => delivery.Message switch
+    {
+        Orders { Items.Count: > 0 } or Asks { Releases.Count: > 0 } or Report or NameGrants or BorrowKey or LentKey => true,
+        LockRevoke or LockRelease => _cluster.IsBetweenServers(delivery),
+        _ => false,
+    };
 
     private void Strike(SimMachine machine)
     {
@@ -155,6 +169,7 @@ internal sealed class Nemesis
             _ => machine.Process.Pause,
         };
         halt();
+        _cluster.OldChance *= World.Pick([0, 1, 1]);
         if (_changesGrantSize)
         {
             _cluster.BalancerOptions = _cluster.BalancerOptions with { GrantSize = World.Pick(GrantSizes) };

@@ -2,6 +2,7 @@ using Bwmms.BalancerServer;
 using Bwmms.Client;
 using Bwmms.Edge;
 using Bwmms.MetadataServer;
+using Bwmms.Protocol;
 using Bwmms.Storage;
 
 namespace Bwmms.Verification;
@@ -9,6 +10,9 @@ namespace Bwmms.Verification;
 internal sealed record ClusterShape
 {
     public static readonly TimeSpan Lease = TimeSpan.FromSeconds(1);
+
+    /// <summary>It allows for a balancer to take over, and then to wait out a server.</summary>
+    public static readonly ClientOptions UsualClient = new() { Timeout = Lease * 6, FailOverAfter = Lease / 2 };
 
     public int Servers { get; init; } = 3;
 
@@ -21,8 +25,10 @@ internal sealed record ClusterShape
     /// <summary>Each clock runs this much fast, this much slow, or in between.</summary>
     public double ClockError { get; init; }
 
-    /// <summary>It allows for a balancer to take over, and then to wait out a server.</summary>
-    public ClientOptions Client { get; init; } = new() { Timeout = Lease * 6, FailOverAfter = Lease / 2 };
+    /// <summary>How likely each server and balancer that starts is to have no feature bits, as those of release 0.1.0 have none.</summary>
+    public double OldChance { get; init; }
+
+    public ClientOptions Client { get; init; } = UsualClient;
 }
 
 /// <summary>Production balancers, servers and clients in one <see cref="SimWorld"/>, with every invariant watched.</summary>
@@ -32,7 +38,7 @@ internal sealed class SimCluster
 
     public SimCluster(SimWorld world, ClusterShape shape)
     {
-        (World, _shape, BalancerOptions) = (world, shape, shape.Balancer);
+        (World, _shape, BalancerOptions, OldChance) = (world, shape, shape.Balancer, shape.OldChance);
         Network = new SimNetwork(world);
         Store = new MemoryStore(() => world.Now);
         Replication = new Replication(world, Store);
@@ -46,12 +52,16 @@ internal sealed class SimCluster
 
         Balancers = [.. Enumerable.Range(0, shape.Balancers).Select(i => new SimMachine(this, $"b{i}", StartBalancer))];
         Servers = [.. Enumerable.Range(0, shape.Servers).Select(i => new SimMachine(this, $"s{i}", StartServer))];
+        Store.Applied += _ => ReplicaAudit.Check(world, Store, Incarnations);
     }
 
     public SimWorld World { get; }
 
     /// <summary>For the balancers that start from now on.</summary>
     public BalancerOptions BalancerOptions { get; set; }
+
+    /// <inheritdoc cref="ClusterShape.OldChance"/>
+    public double OldChance { get; set; }
 
     public SimNetwork Network { get; }
 
@@ -72,6 +82,8 @@ internal sealed class SimCluster
 
     public List<SimMachine> Machines => [.. Balancers, .. Servers, .. Edges];
 
+    public IEnumerable<Incarnation> Incarnations => Servers.Select(machine => machine.Server?.Current).OfType<Incarnation>();
+
     public List<SimClient> Clients { get; } = [];
 
     public List<SimClient> LivingClients => Clients.FindAll(client => client.Process.IsAlive);
@@ -84,6 +96,9 @@ internal sealed class SimCluster
         && Store.Roster.Members.Count == Servers.Count && Edges.TrueForAll(machine => machine.Edge is not null)
         && Servers.TrueForAll(machine => machine.Server?.Current is { Balancer.IsAttached: true, Lease.IsValid: true });
 
+    /// <summary>The only locks that servers grant each other are those on names.</summary>
+    public bool IsBetweenServers(Delivery delivery) => Servers.Count(machine => machine.Name == delivery.Sender || machine.Name == delivery.Receiver) == 2;
+
     public SimProcess NewProcess(string machine)
     {
         double error = World.Chance(0.5) ? World.Pick([-1.0, 1.0]) : (2 * World.Random.NextDouble()) - 1;
@@ -91,7 +106,9 @@ internal sealed class SimCluster
     }
 
     public Balancer StartBalancer(SimProcess process, string address) => new(
-        process.Node, new SimStore(Replication, Network, process, Audit), BalancerOptions with { Listen = address, Lease = ClusterShape.Lease });
+        OfSomeRelease(process.Node),
+        new SimStore(Replication, Network, process, Audit),
+        BalancerOptions with { Listen = address, Lease = ClusterShape.Lease });
 
     /// <summary>It starts with the given server, and knows of the others.</summary>
     public SimClient AddClient(int firstServer) =>
@@ -151,6 +168,8 @@ internal sealed class SimCluster
     /// <summary>What must hold once the faults and the requests have stopped.</summary>
     public void CheckAtRest()
     {
+        // A replica keeps its directory in use at the host, just as a request that never ends would.
+        Incarnations.ToList().ForEach(server => server.Node.Strand.Post(() => server.Replicas.EvictIdle(TimeSpan.Zero)));
         if (!World.RunUntil(() => ProblemAtRest() is null, ClusterShape.Lease * 5))
         {
             throw new ViolationException(ProblemAtRest()!);
@@ -169,8 +188,14 @@ internal sealed class SimCluster
             ? $"invariant 6: a request on {busy.Name} never ends"
         : Audit.Monitor.CompareWith(Leader!.Table);
 
+    private Node OfSomeRelease(Node node)
+    {
+        node.Features = OldChance > 0 && World.Chance(OldChance) ? Features.None : Features.All;
+        return node;
+    }
+
     private Server StartServer(SimProcess process, string address) => new(
-        process.Node,
+        OfSomeRelease(process.Node),
         new SimStore(Replication, Network, process, Audit),
         _shape.Server with { Listen = address, Lease = ClusterShape.Lease, Observer = Audit.Monitor.Observe });
 }

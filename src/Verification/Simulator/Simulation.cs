@@ -42,6 +42,8 @@ internal sealed class Simulation
             Servers = _world.Random.Next(1, 5),
             Balancers = _world.Random.Next(1, 3),
             ClockError = _world.Pick([0, MaxClockError]),
+            OldChance = _world.Pick([0, 0, 0, 0, 0.3]),
+            Client = ClusterShape.UsualClient with { DirectRouting = _world.Chance(0.7) },
             Balancer = new BalancerOptions
             {
                 Placement = _world.Pick(Enum.GetValues<PlacementPolicy>()),
@@ -51,9 +53,10 @@ internal sealed class Simulation
             },
             Server = new ServerOptions
             {
-                Capacity = _world.Pick([0, 1, 3, 8, 100]),
+                Capacity = _world.Pick([0, 1, 3, 8, 100, 100]),
                 HostedShare = _world.Pick([0, 0.5, 0.75, 1]),
                 CachedNames = _world.Pick([0, 3, 100]),
+                ReplicatedNames = _world.Pick([0, 2, 100, 100]),
                 KeysPerReservation = _world.Pick([1, 4]),
                 IdleAfter = ClusterShape.Lease * _world.Pick([0.1, 1, 600]),
             },

@@ -43,8 +43,9 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
 
     public ValueTask<InodeRow?> ReadInodeAsync(ulong ino) => new(_inodes.GetValueOrDefault(ino));
 
-    public ValueTask<EntryRow?> ReadEntryAsync(ulong directory, ReadOnlyMemory<byte> name) =>
-        new(_directories.GetValueOrDefault(directory)?.GetValueOrDefault(name));
+    public ValueTask<EntryRow?> ReadEntryAsync(ulong directory, ReadOnlyMemory<byte> name) => new(FindEntry(directory, name));
+
+    public EntryRow? FindEntry(ulong directory, ReadOnlyMemory<byte> name) => _directories.GetValueOrDefault(directory)?.GetValueOrDefault(name);
 
     public ValueTask<IReadOnlyList<EntryRow>> ReadEntriesAsync(ulong directory, ReadOnlyMemory<byte> after, int limit) =>
         new([.. _directories.GetValueOrDefault(directory)?.Values.Where(row => ByteOrder.Compare(row.Name, after) > 0).Take(limit) ?? []]);
