@@ -11,6 +11,7 @@ internal sealed class Explorer
 
     private readonly PetriNet _net;
     private readonly Transition[] _transitions;
+    private readonly EnabledSearch _enabled;
     private readonly Arc[][] _effects;
     private readonly StateSpace _space;
     private readonly List<int> _parents = [-1];
@@ -26,7 +27,7 @@ internal sealed class Explorer
     private Explorer(PetriNet net)
     {
         (_net, _transitions, _marking) = (net, [.. net.Transitions], [.. net.Places.Select(place => place.Tokens)]);
-        _effects = Array.ConvertAll(_transitions, transition => transition.Effect());
+        (_enabled, _effects) = (new EnabledSearch(_transitions), Array.ConvertAll(_transitions, transition => transition.Effect()));
         (_space, _bounds, _fired) = (new StateSpace(_marking), new int[_marking.Length], new bool[_transitions.Length]);
     }
 
@@ -60,7 +61,7 @@ internal sealed class Explorer
 
         bool[] live = _deadlocks > 0
             ? new bool[_transitions.Length]
-            : Liveness.Find(_space, _transitions, _effects, _marking.Length, cancellationToken);
+            : Liveness.Find(_space, _transitions, _effects, _fired, _marking.Length, cancellationToken);
         return Result(Ending.Complete) with { DeadTransitions = NamesWithout(_fired), NotLive = NamesWithout(live) };
     }
 
@@ -91,21 +92,18 @@ internal sealed class Explorer
     private bool Expand(int state)
     {
         long before = _edges;
-        for (int t = 0; t < _transitions.Length; t++)
+        for (int t = _enabled.First(_marking, from: 0); t < _transitions.Length; t = _enabled.First(_marking, from: t + 1))
         {
-            if (_transitions[t].IsEnabled(_marking))
+            (_edges, _fired[t]) = (_edges + 1, true);
+            int next = _space.Step(state, _marking, _effects[t]);
+            if (next < 0)
             {
-                (_edges, _fired[t]) = (_edges + 1, true);
-                int next = _space.Step(state, _marking, _effects[t]);
-                if (next < 0)
-                {
-                    return false;
-                }
+                return false;
+            }
 
-                if (next == _parents.Count)
-                {
-                    _parents.Add(state);
-                }
+            if (next == _parents.Count)
+            {
+                _parents.Add(state);
             }
         }
 

@@ -17,18 +17,18 @@ internal sealed class Liveness
     private readonly int[] _order;
     private readonly List<int> _open = [];
 
-    private Liveness(StateSpace space, Transition[] transitions, int places) =>
-        (_space, _transitions, _marking, _order, _live) =
-            (space, transitions, new int[places], new int[space.Count], [.. transitions.Select(_ => true)]);
+    private Liveness(StateSpace space, Transition[] transitions, bool[] fired, int places) =>
+        (_space, _transitions, _marking, _order, _live) = (space, transitions, new int[places], new int[space.Count], [.. fired]);
 
-    public static bool[] Find(StateSpace space, Transition[] transitions, Arc[][] effects, int places, CancellationToken cancellationToken)
+    public static bool[] Find(
+        StateSpace space, Transition[] transitions, Arc[][] effects, bool[] fired, int places, CancellationToken cancellationToken)
     {
-        var search = new Liveness(space, transitions, places);
+        var (search, enabled) = (new Liveness(space, transitions, fired, places), new EnabledSearch(transitions));
         var path = new Stack<Step>();
         for (var at = search.Open(0); ;)
         {
             cancellationToken.ThrowIfCancellationRequested();
-            if (search.NextUnvisited(ref at, effects) is >= 0 and var next)
+            if (search.NextUnvisited(ref at, enabled, effects) is >= 0 and var next)
             {
                 path.Push(at);
                 at = search.Open(next);
@@ -56,23 +56,20 @@ internal sealed class Liveness
         return new Step(state, NextTransition: 0, Low: _order[state] = _open.Count, HasExit: false);
     }
 
-    private int NextUnvisited(ref Step at, Arc[][] effects)
+    private int NextUnvisited(ref Step at, EnabledSearch enabled, Arc[][] effects)
     {
         _space.Read(at.State, _marking);
-        while (at.NextTransition < _transitions.Length)
+        for (int t; (t = enabled.First(_marking, at.NextTransition)) < _transitions.Length;)
         {
-            int t = at.NextTransition++;
-            if (_transitions[t].IsEnabled(_marking))
+            at.NextTransition = t + 1;
+            int next = _space.Step(at.State, _marking, effects[t]);
+            if (_order[next] == 0)
             {
-                int next = _space.Step(at.State, _marking, effects[t]);
-                if (_order[next] == 0)
-                {
-                    return next;
-                }
-
-                at.HasExit |= _order[next] == Closed;
-                at.Low = Math.Min(at.Low, _order[next]);
+                return next;
             }
+
+            at.HasExit |= _order[next] == Closed;
+            at.Low = Math.Min(at.Low, _order[next]);
         }
 
         return -1;
