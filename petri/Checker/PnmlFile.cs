@@ -16,7 +16,7 @@ internal static class PnmlFile
     {
         try
         {
-            byte[] bytes = ReadBounded(stream, file);
+            byte[] bytes = NetFile.ReadAll(stream, file, MaxBytes);
             using (var probe = Open(bytes))
             {
                 while (probe.Read())
@@ -53,18 +53,5 @@ internal static class PnmlFile
         return bytes is [0xFF, 0xFE, ..] or [0xFE, 0xFF, ..] or [0xEF, 0xBB, 0xBF, ..]
             ? XmlReader.Create(new StringReader(new StreamReader(new MemoryStream(bytes)).ReadToEnd().TrimStart()), settings)
             : XmlReader.Create(new MemoryStream(bytes.AsSpan().TrimStart(" \t\r\n"u8).ToArray()), settings);
-    }
-
-    private static byte[] ReadBounded(Stream stream, string file)
-    {
-        using var all = new MemoryStream();
-        byte[] chunk = new byte[1 << 16];
-        for (int count; (count = stream.Read(chunk)) > 0;)
-        {
-            all.Write(
-                chunk, 0, all.Length + count <= MaxBytes ? count : throw new NetException($"{file}: larger than the limit of {MaxBytes >> 20} MiB"));
-        }
-
-        return all.ToArray();
     }
 }

@@ -10,25 +10,15 @@ namespace Bwmms.Petri;
 /// </summary>
 internal sealed class PnmlReader(string file)
 {
-    private const string OurTool = "bwmms";
+    public const string OurTool = "bwmms";
+
     private static readonly string[] ColouredLabels = ["hlinitialMarking", "hlinscription", "declaration", "condition"];
 
     private readonly Dictionary<string, XElement> _nodes = [];
     private readonly Dictionary<XElement, int> _indexOf = [];
 
     /// <exception cref="NetException">The file cannot be read, or is not a place/transition net.</exception>
-    public static PetriNet Read(string path)
-    {
-        try
-        {
-            using var stream = File.OpenRead(path);
-            return Read(stream, path);
-        }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
-        {
-            throw new NetException($"{path}: {(Directory.Exists(path) ? "it is a directory" : File.Exists(path) ? error.Message : "no such file")}");
-        }
-    }
+    public static PetriNet Read(string path) => NetFile.Read(path, Read);
 
     public static PetriNet Read(Stream stream, string file) => new PnmlReader(file).Read(PnmlFile.Load(stream, file));
 
