@@ -8,13 +8,21 @@ internal sealed partial class Invariant
 {
     private readonly Comparison[] _alternatives;
 
-    private Invariant(string name, Comparison[] alternatives) => (Name, _alternatives) = (name, alternatives);
+    private Invariant(string name, string text, Comparison[] alternatives) => (Name, Text, _alternatives) = (name, text, alternatives);
 
     public string Name { get; }
 
+    public string Text { get; }
+
     /// <summary>A place is named by its id or, where that is unique, by its name.</summary>
     public static Invariant Parse(string text, IReadOnlyList<Place> places, string? name = null) =>
-        new(name ?? text.Trim(), [.. Or().Split(text).Select(part => ParseComparison(part.Trim(), places))]);
+        new(name ?? text.Trim(), text.Trim(), [.. Or().Split(text).Select(part => ParseComparison(part.Trim(), places))]);
+
+    /// <summary>The claim that these places never all have a token at once.</summary>
+    public static Invariant NeverAll(string name, IReadOnlyList<int> marked, IReadOnlyList<Place> places) => marked.Count == 0
+        ? Parse("0 = 1", places, name)
+        : new(name, string.Join(" or ", marked.Select(place => $"{places[place].Id} = 0")),
+            [.. marked.Select(place => new Comparison([new Arc(place, 1)], 0, (Less: false, Equal: true, Greater: false)))]);
 
     public bool Holds(ReadOnlySpan<int> marking)
     {

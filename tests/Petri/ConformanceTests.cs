@@ -91,6 +91,15 @@ public class ConformanceTests
         File.ReadAllText(Repository.File("docs/verification.md")));
 
     [Fact]
+    public void The_source_in_the_docs_is_a_lock()
+    {
+        string page = File.ReadAllText(Repository.File("docs/verification.md"));
+        var result = Explorer.Check(Nets.Unfold(page.Split("```text\n").Single(block => block.StartsWith("net ", StringComparison.Ordinal))
+            .Split("```")[0]));
+        Assert.Equal((Ending.Complete, 3), (result.Ending, result.States));
+    }
+
+    [Fact]
     public void The_monitor_refuses_a_step_that_the_net_does_not_have()
     {
         List<string> violations = [];

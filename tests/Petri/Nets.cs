@@ -12,6 +12,8 @@ internal static class Nets
 
     public static PetriNet Read(string text) => PnmlReader.Read(new MemoryStream(Encoding.UTF8.GetBytes(text)), "net.pnml");
 
+    public static PetriNet Unfold(string source) => Compiler.Unfold(Parser.Read(new MemoryStream(Encoding.UTF8.GetBytes(source)), "test.net"));
+
     /// <summary>Places as <c>a=2 b</c>, and transitions as <c>t: a a > b</c>, where a repeated place is a weight.</summary>
     public static string Text(string places, params string[] transitions) => Pnml(string.Concat(
         places.Split(' ').Select(place => place.Split('=')).Select(place =>

@@ -8,7 +8,16 @@ internal static class PetriCommand
     private const int MaxNamesShown = 10;
 
     public static Command Define(Terminal terminal) =>
-        new("petri", "Check and draw place/transition nets in PNML") { Check(terminal), Draw(terminal) };
+        new("petri", "Build, check and draw place/transition nets in PNML") { Build(terminal), Check(terminal), Draw(terminal) };
+
+    private static Command Build(Terminal terminal)
+    {
+        var source = new Argument<string>("SOURCE");
+        var command = new Command("build", "Write the PNML of a net that is given as variables and steps") { source };
+        command.SetAction(async (parsed, stop) =>
+            terminal.Out.Write(await Task.Run(() => Compiler.ToPnml(NetFile.Read(parsed.GetValue(source)!, Parser.Read), stop), stop)));
+        return command;
+    }
 
     private static Command Check(Terminal terminal)
     {
@@ -80,7 +89,7 @@ internal static class PetriCommand
             Bounds = net.Places.Zip(result.Bounds).ToDictionary(pair => pair.First.Id, pair => pair.Second),
             result.DeadTransitions,
             Live = complete ? result.NotLive!.Count == 0 : (bool?)null,
-            Invariants = net.Invariants.Select(invariant => invariant.Name),
+            Invariants = InvariantNames(net),
             StopSequence = result.Witness?.Firings,
         };
     }
@@ -102,9 +111,9 @@ internal static class PetriCommand
         terminal.Print($"live              {(result.NotLive!.Count == 0 ? "yes" : "no; these can stop for good: " + Some(result.NotLive))}");
         terminal.Print($"deadlocks         {(result.Deadlocks == 0 ? "none" : result.Deadlocks)}");
         Print(terminal, result.FirstDeadlock, "to a deadlock");
-        foreach (var invariant in net.Invariants)
+        foreach (string invariant in InvariantNames(net))
         {
-            terminal.Print($"holds             {invariant.Name}");
+            terminal.Print($"holds             {invariant}");
         }
     }
 
@@ -122,6 +131,9 @@ internal static class PetriCommand
                 ", ", witness.Marking.Select(held => held.Tokens == 1 ? held.Place : $"{held.Tokens}*{held.Place}").DefaultIfEmpty("no tokens")));
         }
     }
+
+    // One invariant of a source becomes several of the same name.
+    private static IEnumerable<string> InvariantNames(PetriNet net) => net.Invariants.Select(invariant => invariant.Name).Distinct();
 
     private static string Some(IReadOnlyList<string> names) => names.Count == 0 ? "none"
         : string.Join(", ", names.Take(MaxNamesShown)) + (names.Count > MaxNamesShown ? $" and {names.Count - MaxNamesShown} more" : "");
