@@ -51,6 +51,7 @@ public class ConformanceTests
     [InlineData("cluster")]
     [InlineData("ranges")]
     [InlineData("locks")]
+    [InlineData("names")]
     public void Each_net_is_safe_and_live_and_keeps_its_invariants(string name)
     {
         var net = Nets.Ours(name);
@@ -61,6 +62,19 @@ public class ConformanceTests
         Assert.Empty(result.NotLive!);
         Assert.Contains($"| {net.Places.Count} | {net.Transitions.Count} | {result.States:N0} |",
             File.ReadAllText(Repository.File("docs/verification.md")));
+    }
+
+    [Fact]
+    public async Task Each_committed_PNML_is_what_its_source_builds()
+    {
+        string[] sources = Directory.GetFiles(Repository.File("petri"), "*.net");
+        Assert.NotEmpty(sources);
+        foreach (string source in sources)
+        {
+            string pnml = Path.ChangeExtension(source, "pnml");
+            string built = (await Tool.RunAsync("petri", "build", source)).Succeeded().Out;
+            Assert.True(built == File.ReadAllText(pnml), $"out of date; run: bwmms petri build {source} > {pnml}");
+        }
     }
 
     [Theory]
