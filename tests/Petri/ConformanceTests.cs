@@ -52,6 +52,7 @@ public class ConformanceTests
     [InlineData("ranges")]
     [InlineData("locks")]
     [InlineData("names")]
+    [InlineData("splits")]
     public void Each_net_is_safe_and_live_and_keeps_its_invariants(string name)
     {
         var net = Nets.Ours(name);

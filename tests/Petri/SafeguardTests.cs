@@ -6,6 +6,9 @@ namespace Bwmms.Tests;
 public class SafeguardTests
 {
     private const string NoChangedName = "no holder uses a replica of a name that has changed";
+    private const string OneHost = "no inode number has two hosts";
+    private const string TableIsRight = "at rest, the table has exactly what the servers hold";
+    private const string RecallsEnd = "at rest, every recall has been answered";
 
     [Theory]
     [InlineData("revoke before the change", " and (no_locks_out() or host = dead)", "")]
@@ -20,6 +23,23 @@ public class SafeguardTests
     [InlineData("only a durable name is granted", "when name = durable\n", "", "no holder uses a replica of a name that is not durable")]
     public void Replicas_of_names_need(string safeguard, string with, string without, string invariant = NoChangedName) =>
         AssertBreaks("names", safeguard, with, without, invariant);
+
+    [Theory]
+    [InlineData("the grant number in a release", "r.host = s and s.number = latest", "r.host = s", OneHost)]
+    [InlineData("a new grant number on a merge", "record(s, P)", "P.host := s", OneHost)]
+    [InlineData("a new grant number on a split", "record(s, h)", "h.host := s", OneHost)]
+    [InlineData("a merge only of one server's ranges", "when all h in Half: h.host in (none, s)", "", OneHost)]
+    [InlineData("no grant that overlaps", "when all x in Range: x != r and overlap(x, r) implies x.host = none", "", OneHost)]
+    [InlineData("the other half is kept until the report ends", "for other in Half { other.host := s }", "", OneHost)]
+    [InlineData("the server drops P on a split", "s.holds.P := no", "", OneHost)]
+    [InlineData("the server drops the halves on a merge", "if r = P { for h in Half { s.holds.h := no } }", "", OneHost)]
+    [InlineData("a split only while the server is attached", "when seems_attached(s)\n", "", OneHost)]
+    [InlineData("a new balancer waits for every report", "s.awaited := yes", "s.awaited := no", OneHost)]
+    [InlineData("what a report does not name is freed", "if s.reported.r = no { free(r) } else if", "if", TableIsRight)]
+    [InlineData("no split under recall", "when P.recall = none", "", RecallsEnd)]
+    [InlineData("no merge under recall", "when all h in Half: h.recall = none", "", RecallsEnd)]
+    public void Splits_and_merges_need(string safeguard, string with, string without, string invariant) =>
+        AssertBreaks("splits", safeguard, with, without, invariant);
 
     private static void AssertBreaks(string name, string safeguard, string with, string without, string invariant)
     {
