@@ -8,12 +8,12 @@ namespace Bwmms.MdtCache;
 /// </summary>
 internal sealed class RangeEntries(EntryIndex index)
 {
-    private readonly HashSet<Entry> _ranges = [];
+    private readonly SortedSet<InodeKey> _ranges = [];
     private readonly HashSet<Entry> _questions = [];
     private readonly int[] _countBySizeBit = new int[32];
     private uint _sizes;
 
-    public IReadOnlyCollection<Entry> All => _ranges;
+    public IEnumerable<Entry> All => _ranges.Select(range => index.Find(range)!);
 
     public void Add(Entry entry) => Count(entry, +1);
 
@@ -38,16 +38,26 @@ internal sealed class RangeEntries(EntryIndex index)
         return hint;
     }
 
-    public List<Entry> Within(InodeKey range) => [.. _ranges.Where(entry => range.Contains(entry.Key))];
+    public List<Entry> Within(InodeKey range) =>
+    [
+        .. _ranges.GetViewBetween(new InodeKey(range.Ino, 0), new InodeKey(range.LastIno(), 0, uint.MaxValue))
+            .Where(inner => range.Contains(inner)).Select(inner => index.Find(inner)!),
+    ];
 
     /// <summary>The open questions that a decision about this range answers.</summary>
-    public List<Entry> QuestionsAbout(InodeKey range) => [.. _questions.Where(entry => entry.State == EntryState.Mapping && range.Covers(entry.Key.Ino))];
+    public List<Entry> QuestionsAbout(InodeKey range) =>
+        [.. _questions.Where(entry => entry.State == EntryState.Mapping && range.Covers(entry.Key.Ino))];
 
     private void Count(Entry entry, int change)
     {
         uint size = entry.Key.Version;
-        var set = size == 0 ? _questions : _ranges;
-        _ = change > 0 ? set.Add(entry) : set.Remove(entry);
+        if (size == 0)
+        {
+            _ = change > 0 ? _questions.Add(entry) : _questions.Remove(entry);
+            return;
+        }
+
+        _ = change > 0 ? _ranges.Add(entry.Key) : _ranges.Remove(entry.Key);
         if (BitOperations.IsPow2(size))
         {
             _sizes = (_countBySizeBit[BitOperations.Log2(size)] += change) > 0 ? _sizes | size : _sizes & ~size;

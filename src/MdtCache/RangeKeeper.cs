@@ -88,7 +88,7 @@ internal sealed class RangeKeeper(TableCore core)
     /// </summary>
     public void Supersede(InodeKey span, params Entry[] parts)
     {
-        foreach (var old in Ranges.AreAuto && Ranges.IsRange(span) ? core.Entries.Ranges.Within(span).Except(parts) : [])
+        foreach (var old in Ranges.AreAuto && span is { Generation: 0, Version: > 0 } ? core.Entries.Ranges.Within(span).Except(parts) : [])
         {
             if (!old.IsHosted)
             {
@@ -96,14 +96,15 @@ internal sealed class RangeKeeper(TableCore core)
             }
             else if (parts is [{ IsHosted: true }, ..])
             {
-                core.Entries.Reference(old).Discarded = true;
+                core.Entries.Reference(old);
                 foreach (var entry in HoldOf(old).Covered.ToList())
                 {
                     Uncover(entry, old);
                     Cover(entry, parts.First(part => part.Key.Covers(entry.Key.Ino)));
                 }
 
-                // Its release has the old number, which the balancer passes over.
+                // At once, though a caller may still have it as a hint. Its release has the old number, which the balancer passes over.
+                core.Drop(old);
                 core.Unreference(old);
             }
         }

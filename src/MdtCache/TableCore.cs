@@ -246,7 +246,7 @@ internal sealed class TableCore
         }
     }
 
-    /// <summary>Removes an unused entry.</summary>
+    /// <summary>Removes an entry that no request or question depends on.</summary>
     public void Drop(Entry entry)
     {
         _transitions.Free(Entries.Reference(entry));
@@ -269,7 +269,8 @@ internal sealed class TableCore
     private Entry ReferenceOrAdd(InodeKey key) =>
         Entries.Index.Find(key) is { } entry ? Entries.Reference(entry) : Entries.Add(key);
 
-    private List<Entry> QuestionsAbout(InodeKey key) => Keeper.Ranges is { AreAuto: true } && key.Generation == 0 ? Entries.Ranges.QuestionsAbout(key) : NoEntries;
+    private List<Entry> QuestionsAbout(InodeKey key) =>
+        Keeper.Ranges is { AreAuto: true } && key.Generation == 0 ? Entries.Ranges.QuestionsAbout(key) : NoEntries;
 
     /// <summary>Returns the entry, with a reference.</summary>
     private Entry Record(InodeKey key, HostDecision decision, IEnumerable<InodeKey>? exceptions)

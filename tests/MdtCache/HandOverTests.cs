@@ -7,6 +7,26 @@ public class HandOverTests
 {
     private readonly RecordingPort _port = new(capacity: 8);
 
+    [Fact]
+    public async Task A_range_that_is_merged_ends_at_once_although_a_caller_still_has_its_earlier_hint()
+    {
+        var (part, whole) = (RangeKey.Around(5, 8), RangeKey.Around(5, 16));
+        Assert.True(_port.Table.TrySwitch(Ranges.Auto));
+        var asked = _port.Acquire(5);
+        _port.Table.Accept(part, new HostDecision(There));
+        _port.Table.Accept(part, new HostDecision(Here, Grant: 1));
+        _port.Table.Accept(whole, new HostDecision(Here, Grant: 2));
+        _port.Table.Recall(whole, grant: 2, taker: There);
+
+        using (var later = await _port.Acquire(6))
+        {
+            Assert.Equal(There, later.Host);
+        }
+
+        (await asked).Dispose();
+        _port.Table.CheckIntegrity();
+    }
+
     [Theory]
     [InlineData(RequestKind.Lookup)]
     [InlineData(RequestKind.Modify)]
