@@ -97,12 +97,17 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         else if (host == asker)
         {
             // It has evicted the key, or its question crossed a grant. The new number voids any release on its way.
-            Grant(key, asker);
+            if (!asker.UnsentRanges.Contains(key))
+            {
+                Grant(key, asker);
+            }
         }
         else if (ask.Intent == Intent.Take || !CanBeTold(asker, key))
         {
+            // An old server will get only a part, so the host must not take it for the next host of the whole.
+            uint taker = CanBeTold(asker, key) ? asker.Incarnation : 0;
             _recalls.Add(key, [(asker, ask)]);
-            host.Send(new Order(OrderKind.Recall, key, asker.Incarnation, key == grant ? _keys[key].Grant : Record(key, host, ++_lastGrant)));
+            host.Send(new Order(OrderKind.Recall, key, taker, key == grant ? _keys[key].Grant : Record(key, host, ++_lastGrant)));
         }
         else
         {

@@ -42,6 +42,9 @@ internal sealed class Member(Node node, uint incarnation)
     /// <summary>Questions that wait for recovery to end.</summary>
     public Dictionary<InodeKey, Ask> Parked { get; } = [];
 
+    /// <summary>Ranges whose grants are still in the outbox, and so will answer every question about them that has come.</summary>
+    public HashSet<InodeKey> UnsentRanges { get; } = [];
+
     /// <summary>Orders given in one turn of the strand share a frame.</summary>
     public void Send(Order order)
     {
@@ -52,6 +55,11 @@ internal sealed class Member(Node node, uint incarnation)
         }
 
         _outbox.Add(order);
+        if (order is { Kind: OrderKind.Decision, Key.Generation: 0 } && order.Host == incarnation)
+        {
+            UnsentRanges.Add(order.Key);
+        }
+
         if (_outbox.Count == MaxOrdersPerFrame)
         {
             Flush();
@@ -74,12 +82,14 @@ internal sealed class Member(Node node, uint incarnation)
     {
         Connection?.Notify(new Orders(_outbox));
         _outbox = [];
+        UnsentRanges.Clear();
     }
 
     public void EndSession()
     {
         (Connection, IsAttached, ReportedKeys) = (null, false, 0);
         _outbox.Clear();
+        UnsentRanges.Clear();
         Parked.Clear();
     }
 }

@@ -242,6 +242,7 @@ internal sealed class BalancerLink : IBalancerPort
             {
                 case OrderKind.Recall:
                     Table.Recall(order.Key, order.Grant, taker: order.Host);
+                    Table.DropHint(order.Key, host: 0);
                     Recalled?.Invoke(order.Key);
                     break;
                 case OrderKind.Except:

@@ -100,7 +100,7 @@ internal enum OrderKind : byte
     /// <summary>Names a key's host: a grant if that is the receiver, and otherwise a hint.</summary>
     Decision = 0,
 
-    /// <summary>Give the key back, for the host that is named.</summary>
+    /// <summary>Give the key back, for the host that is named. A range that is to be divided names none.</summary>
     Recall = 1,
 
     /// <summary>The range that is granted next does not cover this key.</summary>
