@@ -175,6 +175,6 @@ internal sealed class Incarnation
     private void OnRecall(InodeKey key)
     {
         Locks.OnRecall(key);
-        NameLocks.OnRecall(key);
+        NameLocks.RevokeIfLeaving(key);
     }
 }

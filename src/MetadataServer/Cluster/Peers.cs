@@ -34,7 +34,12 @@ internal sealed class Peers(Node node, IMembershipStore store, Pins pins, NameRe
         foreach (var gone in _connections.Keys.Where(peer => roster.IsGone(peer.Incarnation)).ToList())
         {
             _connections.Remove(gone, out var connection);
-            connection!.Close($"server {gone.Incarnation} has left the cluster");
+
+            // Its successor at the same address may share the connection.
+            if (!_connections.ContainsValue(connection!))
+            {
+                connection!.Close($"server {gone.Incarnation} has left the cluster");
+            }
         }
 
         return roster;

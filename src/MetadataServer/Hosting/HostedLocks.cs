@@ -61,8 +61,11 @@ internal sealed class HostedLocks : IGrantor
         if (_pins.Remove(key, out var pin))
         {
             pin.Dispose();
+            _self.NameLocks.RevokeIfLeaving(key);
         }
     }
+
+    public bool IsLocked(InodeKey key) => _pins.ContainsKey(key);
 
     /// <summary>A write-back must get in while a hand-over keeps other requests out, since the hand-over waits for it.</summary>
     public EntryHandle? Admit(FsRequest request)

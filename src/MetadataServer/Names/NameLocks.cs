@@ -20,7 +20,7 @@ internal sealed class NameLocks : IGrantor
 
     private readonly Incarnation _self;
     private readonly Dictionary<InodeKey, InodeKey> _directoryOf = [];
-    private readonly Dictionary<InodeKey, (EntryHandle Use, HashSet<InodeKey> Locks)> _directories = [];
+    private readonly Dictionary<InodeKey, LockedDirectory> _directories = [];
     private bool _isWithdrawn;
 
     public NameLocks(Incarnation self, TimeSpan lease) => (_self, Table) = (self, new LockTable(self.Node, this, lease, self.Id));
@@ -71,15 +71,16 @@ internal sealed class NameLocks : IGrantor
         return Table.TakeTurnAsync(child, LockMode.X, []);
     }
 
-    public void OnRecall(InodeKey key)
+    /// <summary>Revokes the names in a directory, or in those of a range, if they are to leave this server.</summary>
+    public void RevokeIfLeaving(InodeKey keyOrRange)
     {
-        var leaving = _self.Table.Ranges.IsRange(key) ? _directories.Keys.Where(directory => key.Covers(directory.Ino)) : [key];
-        foreach (var directory in leaving.Where(directory => _directories.ContainsKey(directory) && !Stays(directory)).ToList())
+        var leaving = _self.Table.Ranges.IsRange(keyOrRange) ? _directories.Keys.Where(key => keyOrRange.Covers(key.Ino)) : [keyOrRange];
+        foreach (var directory in leaving.Where(key => !Stays(key)).Select(_directories.GetValueOrDefault).OfType<LockedDirectory>().ToList())
         {
             _self.Node.Run(async () =>
             {
                 HandingOver++;
-                await RevokeAsync(_directories[directory].Locks);
+                await RevokeAsync([directory]);
                 HandingOver--;
             });
         }
@@ -102,7 +103,7 @@ internal sealed class NameLocks : IGrantor
         Table.Trim();
     }
 
-    public Task RevokeAllAsync() => RevokeAsync(_directoryOf.Keys);
+    public Task RevokeAllAsync() => RevokeAsync([.. _directories.Values]);
 
     /// <summary>For a server that stops: with no lock out, it can leave without its lease being waited for.</summary>
     public async Task WithdrawAsync(Deadline deadline)
@@ -118,32 +119,38 @@ internal sealed class NameLocks : IGrantor
     private bool IsHosted(InodeKey key) =>
         _self.Table.Peek(key) is not null || (_self.Table.StateOf(key) == EntryState.NoEntry && _self.Table.PeekRange(key.Ino) is { IsHosted: true });
 
-    private bool Stays(InodeKey directory) => _self.Table.Peek(directory) is { Discarded: false };
+    /// <summary>One that its range has left behind stays for as long as a client has locked it, which may be long.</summary>
+    private bool Stays(InodeKey directory) =>
+        _self.Table.Peek(directory) is { } entry && (!entry.Discarded || (entry.IsLeftBehind && _self.Locks.IsLocked(directory)));
 
     private GrantedLock? TryLock(InboundConnection holder, NameGrant step)
     {
         // A file with names in two directories has one lock, which can keep only one of them here.
-        if (!Stays(step.Inode) || _directoryOf.GetValueOrDefault(step.LockKey, step.Inode) != step.Inode
+        var directory = _directories.GetValueOrDefault(step.Inode);
+        if (!Stays(step.Inode) || directory is { IsRevoking: true } || _directoryOf.GetValueOrDefault(step.LockKey, step.Inode) != step.Inode
             || Table.Offer(holder, step.LockKey) is not { } granted)
         {
             return null;
         }
 
-        if (!_directories.TryGetValue(step.Inode, out var directory))
-        {
-            _directories.Add(step.Inode, directory = (_self.Table.Share(_self.Table.Peek(step.Inode)!), []));
-        }
-
+        directory ??= _directories[step.Inode] = new LockedDirectory(_self.Table.Share(_self.Table.Peek(step.Inode)!), []);
         directory.Locks.Add(step.LockKey);
         _directoryOf[step.LockKey] = step.Inode;
         return granted;
     }
 
-    private async Task RevokeAsync(IEnumerable<InodeKey> keys)
+    private async Task RevokeAsync(List<LockedDirectory> directories)
     {
-        foreach (var revoke in keys.ToList().ConvertAll(key => Table.RevokeAsync(key, LockMode.None)))
+        directories.ForEach(directory => directory.IsRevoking = true);
+        foreach (var revoke in directories.SelectMany(directory => directory.Locks).ToList().ConvertAll(key => Table.RevokeAsync(key, LockMode.None)))
         {
             await revoke;
         }
+    }
+
+    private sealed record LockedDirectory(EntryHandle Use, HashSet<InodeKey> Locks)
+    {
+        /// <summary>Nothing more is granted until all is back. Otherwise busy holders could take turns, and the revoke never end.</summary>
+        public bool IsRevoking { get; set; }
     }
 }
