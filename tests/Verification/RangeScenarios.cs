@@ -13,7 +13,7 @@ public class RangeScenarios
     [Fact]
     public void One_grant_serves_a_whole_range_on_every_server() => Run(Shape(grantSize: 8), s =>
     {
-        var files = Enumerable.Range(0, 8).Select(i => Create(s, $"/f{i}")).ToList();
+        var files = Enumerable.Range(0, 8).Select(i => s.Create($"/f{i}")).ToList();
         s.End(s.Clients[0].Send(new DropCaches(WholeCluster: true)));
         long before = s.Cluster.Leader!.Keys;
 
@@ -37,7 +37,7 @@ public class RangeScenarios
     [Fact]
     public void A_key_that_leaves_its_range_is_an_exception_through_a_new_term_and_then_comes_back() => Run(Shape(grantSize: 8), s =>
     {
-        var (moved, stayed) = (Create(s, "/f"), Create(s, "/g"));
+        var (moved, stayed) = (s.Create("/f"), s.Create("/g"));
         uint holder = s.Do(0, Stat(stayed)).FinishedBy;
         s.Take(1, moved);
         s.Leader.Kill();
@@ -55,7 +55,7 @@ public class RangeScenarios
     [Fact]
     public void A_range_that_is_recalled_leaves_behind_the_keys_in_use() => Run(Shape(grantSize: 8), s =>
     {
-        var (busy, idle) = (Create(s, "/f"), Create(s, "/g"));
+        var (busy, idle) = (s.Create("/f"), s.Create("/g"));
         s.Do(0, Stat(busy));
         s.Do(0, Stat(idle));
         Assert.True(s[0].Table.TryAcquire(busy, out var handle));
@@ -68,7 +68,7 @@ public class RangeScenarios
     [Fact]
     public void Under_a_balancer_with_another_grant_size_the_servers_start_afresh() => Run(Shape(grantSize: 8), s =>
     {
-        var (file, old) = (Create(s, "/f"), s[0].Id);
+        var (file, old) = (s.Create("/f"), s[0].Id);
         s.Do(0, Stat(file));
         s.Leader.Kill();
         s.Cluster.BalancerOptions = s.Cluster.BalancerOptions with { GrantSize = 3 };
@@ -87,7 +87,7 @@ public class RangeScenarios
         Run(Shape(servers: 4, placement: PlacementPolicy.RoundRobin), s =>
     {
         s.Do(0, Requests.Plain(FsOperation.MakeDirectory, "/a"));
-        Create(s, "/a/f");
+        s.Create("/a/f");
         Enumerable.Range(0, 4).ToList().ForEach(server => s.Do(server, Stat(InodeKey.Root)));
 
         Assert.Equal([true, false, false, false], Enumerable.Range(0, 4).Select(server => s.Do(server, Stat("/a/f")).Waited));
@@ -121,7 +121,7 @@ public class RangeScenarios
         var shape = Shape(servers: 2, grantSize: 64);
         Run(shape with { Balancer = shape.Balancer with { Rebalance = rebalance, RebalanceAtPercent = 0 } }, s =>
         {
-            var files = Enumerable.Range(0, 8).Select(i => Create(s, $"/f{i}")).ToList();
+            var files = Enumerable.Range(0, 8).Select(i => s.Create($"/f{i}")).ToList();
             List<uint> finishers = [];
             for (var start = s.World.Now; s.World.Now - start < Lease * 40; s.World.RunFor(Lease / 200))
             {
@@ -141,7 +141,7 @@ public class RangeScenarios
         var shape = Shape(servers: 2, grantSize: 64);
         Run(shape with { Balancer = shape.Balancer with { Rebalance = true } }, s =>
         {
-            var files = Enumerable.Range(0, 4).Select(i => Create(s, $"/f{i}")).ToList();
+            var files = Enumerable.Range(0, 4).Select(i => s.Create($"/f{i}")).ToList();
             for (var start = s.World.Now; s.World.Now - start < Lease * 5; s.World.RunFor(Lease / 200))
             {
                 files.ForEach(file => s.Do(0, Stat(file)));
@@ -150,6 +150,4 @@ public class RangeScenarios
             Assert.Equal(0, s.Cluster.Leader!.Table.Migrations);
         }, seeds: 1);
     }
-
-    private static InodeKey Create(Scenario s, string path) => s.Do(0, Requests.Plain(FsOperation.Create, path)).Attributes!.Key;
 }

@@ -8,6 +8,14 @@ using Bwmms.Verification;
 
 namespace Bwmms.Tests;
 
+public enum Mishap
+{
+    ConnectionBreaks,
+    SenderDies,
+    ReceiverDies,
+    ReceiverPauses,
+}
+
 /// <summary>A calm simulated cluster with a client at each server, for a test to bring one fault upon. Every invariant is watched.</summary>
 internal sealed class Scenario
 {
@@ -33,6 +41,9 @@ internal sealed class Scenario
 
     public Incarnation this[int server] => Cluster.Servers[server].Server!.Current!;
 
+    public long Forwards => Cluster.Incarnations.Sum(server => server.Router.Forwards);
+
+    /// <summary>Its clients stay with their own servers, so that a test chooses where a request starts.</summary>
     public static ClusterShape Shape(
         int servers = 3, int balancers = 1, int capacity = 100, PlacementPolicy placement = PlacementPolicy.Affinity, int grantSize = 1) => new()
         {
@@ -41,6 +52,7 @@ internal sealed class Scenario
             ClockError = Simulation.MaxClockError,
             Balancer = new() { Placement = placement, GrantSize = grantSize },
             Server = new() { Capacity = capacity, CachedNames = capacity, KeysPerReservation = 1 },
+            Client = ClusterShape.UsualClient with { DirectRouting = false },
         };
 
     /// <summary>Plays the test under several timings. After each the cluster must recover, and be right at rest.</summary>
@@ -129,7 +141,7 @@ internal sealed class Scenario
     /// <summary>Makes a file or, with a final slash, a directory, and has the server host it.</summary>
     public InodeKey Make(int server, string path)
     {
-        var key = Do(server, Requests.Plain(path.EndsWith('/') ? FsOperation.MakeDirectory : FsOperation.Create, path.TrimEnd('/'))).Attributes!.Key;
+        var key = Create(path, server);
         Take(server, key);
         return key;
     }
@@ -160,6 +172,36 @@ internal sealed class Scenario
         };
         return happened.Task;
     }
+
+    /// <summary>Brings a fault upon the first frame that fits, just before it arrives.</summary>
+    public Task Ambush(Func<Delivery, bool> fits, Mishap mishap) => On(fits, delivery =>
+    {
+        var victim = Cluster.Machines.Single(machine => machine.Name == (mishap == Mishap.SenderDies ? delivery.Sender : delivery.Receiver));
+        if (mishap == Mishap.ConnectionBreaks)
+        {
+            delivery.To.Break(noticedWithin: Lease / 10);
+            return;
+        }
+
+        // A paused machine's frame waits on its strand.
+        (mishap == Mishap.ReceiverPauses ? victim.Process.Pause : (Action)(() => victim.Kill()))();
+        World.After(Lease * 2, () => victim.Revive());
+    });
+
+    /// <summary>Runs on the leading balancer's strand.</summary>
+    public void OnBalancer(Action<Gmdt> act)
+    {
+        var done = new TaskCompletionSource();
+        Leader.Process.Node.Strand.Post(() =>
+        {
+            act(Cluster.Leader!.Table);
+            done.SetResult();
+        });
+        Await(done.Task);
+    }
+
+    public InodeKey Create(string path, int server = 0) =>
+        Do(server, Requests.Plain(path.EndsWith('/') ? FsOperation.MakeDirectory : FsOperation.Create, path.TrimEnd('/'))).Attributes!.Key;
 
     public void Await(Task happened) => Cluster.Await(() => happened.IsCompleted, "a step of the scenario");
 }
