@@ -68,10 +68,10 @@ public sealed class ConnectionTests : IRequestHandler, IAsyncLifetime
     public async Task The_handshake_agrees_on_a_version_or_says_why_not(uint min, uint max, bool agrees)
     {
         using var peer = new RawPeer(_acceptor.Address);
-        await peer.SendAsync(Frame.Notice(new Hello(min, max, Features: 0b101)));
+        await peer.SendAsync(Frame.Notice(new Hello(min, max, (ulong)Features.NameReplicas | (1ul << 60))));
         Assert.Equal(
             agrees
-                ? new Welcome(1, 0, InboundConnection.Window, Store: 7)
+                ? new Welcome(1, (ulong)Features.NameReplicas, InboundConnection.Window, Store: 7)
                 : new Failure(FailureCode.Unsupported, "this server speaks protocol version 1, not 2 to 7"),
             (await peer.ReceiveAsync())?.Message);
     }

@@ -94,13 +94,24 @@ public class MeasureTests
     public async Task Ranges_take_the_Eagle_log_far_past_that_ceiling_on_any_number_of_servers()
     {
         string log = Repository.OutsideData("hdfs/eagle-one-hour.log.gz");
-        var runs = (await Tool.RunAsync("replay", log, "--servers", "1,4,8", "--json")).Json.GetProperty("runs");
+        var runs = (await Tool.RunAsync("replay", log, "--servers", "1,4,8", "--grant-size", "256", "--json")).Json.GetProperty("runs");
 
         Assert.InRange(runs[1].Number("offload"), 0.95, 1);
         Assert.InRange(runs[1].Number("imbalance"), 1, 1.5);
         Assert.InRange(runs[1].Number("balancer.keys"), 1, runs[1].Number("seeded") / 10);
         Assert.InRange(runs[2].Number("balancer.messages"), 1, 2 * runs[0].Number("balancer.messages"));
-        Assert.InRange((await Tool.RunAsync("replay", log, "--padding", "10", "--json")).Run.Number("offload"), 0.9, 1);
+    }
+
+    [Theory]
+    [InlineData(0)]
+    [InlineData(30)]
+    public async Task Ranges_that_size_themselves_keep_offload_and_balance_whatever_lies_between_the_names(int padding)
+    {
+        var run = (await Tool.RunAsync("replay", Repository.OutsideData("hdfs/eagle-one-hour.log.gz"), "--padding", $"{padding}", "--json")).Run;
+
+        Assert.InRange(run.Number("offload"), 0.95, 1);
+        Assert.InRange(run.Number("imbalance"), 1, 2);
+        Assert.InRange(run.Number("forwards") / run.Number("operations"), 0, 1);
     }
 
     [Fact]

@@ -21,7 +21,10 @@ public class PostgresReplicationTests
         using var store = StoreUrl.Open(postgres.Url, create: true);
         await using var cluster = await LocalCluster.StartAsync(store, 2, new() { Lease = Lease }, new(), NullLoggerFactory.Instance, default);
         await using var client = await BwmmsClient.ConnectAsync(cluster.Addresses, new() { Timeout = Eventually.Patience * 2 });
+
+        // Each server numbers one of these, so that the mkdir below needs no commit but its own.
         await client.MakeDirectoryAsync("/before");
+        await client.MakeDirectoryAsync("/also-before");
         postgres.Standby.Kill();
 
         var mkdir = client.MakeDirectoryAsync("/during");
@@ -40,7 +43,7 @@ public class PostgresReplicationTests
 
         await mkdir;
         await listing;
-        Assert.Equal(2L, await postgres.Standby.RunAsync("SELECT count(*) FROM bwmms.entries"));
+        Assert.Equal(3L, await postgres.Standby.RunAsync("SELECT count(*) FROM bwmms.entries"));
     }
 
     [Fact]
