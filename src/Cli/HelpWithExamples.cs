@@ -36,6 +36,7 @@ internal sealed class HelpWithExamples : SynchronousCommandLineAction
         "bwmms fsck --store sqlite:store.db",
         "bwmms store copy sqlite:store.db postgres://bwmms@db1/bwmms",
         "bwmms petri check petri/cluster.pnml",
+        "bwmms petri build petri/names.net",
         "bwmms petri draw petri/entry.pnml --format dot",
         "bwmms simulate --runs 100",
         "bwmms completion bash",
