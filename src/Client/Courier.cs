@@ -16,6 +16,7 @@ internal interface IApplicationCall : IThreadPoolWorkItem
 /// </summary>
 internal sealed class Courier
 {
+    private const int LeastHalf = 24;
     private static readonly long LongestRoundTicks = Stopwatch.Frequency / 5000;
     private static readonly TimeSpan WatchEvery = TimeSpan.FromMilliseconds(2);
 
@@ -38,7 +39,7 @@ internal sealed class Courier
     {
         if (_current is not { } round || round.Courier != this || !round.TryHold(call))
         {
-            _strand.RunOrPost(static call => ((IApplicationCall)call!).Begin(), call);
+            Begin(static call => ((IApplicationCall)call!).Begin(), call);
         }
     }
 
@@ -51,6 +52,19 @@ internal sealed class Courier
         }
 
         _ended.Add(call);
+    }
+
+    /// <summary>Work that waits for the pool may make more calls. Going behind it lets them share a write, which saves the server a wake-up.</summary>
+    private void Begin(SendOrPostCallback begin, object calls)
+    {
+        if (ThreadPool.PendingWorkItemCount > 0)
+        {
+            _strand.Post(begin, calls);
+        }
+        else
+        {
+            _strand.RunOrPost(begin, calls);
+        }
     }
 
     private void Dispatch()
@@ -91,10 +105,18 @@ internal sealed class Courier
         {
             Volatile.Write(ref _dueAt, Stopwatch.GetTimestamp() + LongestRoundTicks);
             _current = this;
+
+            // The server then works on one half of a large batch while the application works on the other.
+            int half = results.Length >= 2 * LeastHalf ? results.Length / 2 : 0;
             while (Take() is { } result)
             {
                 result.Execute();
-                if (_taken % 4 == 1 && IsOverdue)
+                if (_taken == half)
+                {
+                    SendHeld();
+                }
+
+                if (_taken % 8 == 1 && IsOverdue)
                 {
                     break;
                 }
@@ -139,7 +161,7 @@ internal sealed class Courier
 
             if (calls is not null)
             {
-                courier._strand.RunOrPost(static calls => ((List<IApplicationCall>)calls!).ForEach(call => call.Begin()), calls);
+                courier.Begin(static calls => ((List<IApplicationCall>)calls!).ForEach(call => call.Begin()), calls);
             }
         }
 

@@ -128,7 +128,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
 
         // A connection that carries locks is closed as soon as its lease fails, so on that a slow answer is only slow.
         call.FirstWait = call.Connection is not null && options.Timeout / 2 > Patience ? options.Timeout / 2 : Patience;
-        call.FirstTry = node.In(call.FirstWait);
+        call.FirstTry = node.CoarselyIn(call.FirstWait);
         call.Connection ??= (call.Request is FsRequest operation ? _routes?.For(operation) : null) ?? Connection();
         call.Connection.Start(call.Request, call.FirstTry, call);
     }
