@@ -27,7 +27,8 @@ internal sealed class Router(Incarnation self)
         }
 
         InodeKey last = default;
-        var rest = self.Walk.Advance(request = PathWalk.Anchor(request), ref last, usesReplicas: true);
+        request = PathWalk.Anchor(request);
+        var rest = self.Walk.Advance(request, ref last, usesReplicas: true);
 
         // Giving up a little before the client does lets the cause reach it.
         return self.Executor.TryGetAttributes(rest, last) is { } cached

@@ -50,8 +50,9 @@ internal sealed class CachedWalk(Incarnation self)
         var (source, target, follows) = (request.Source, request.Target, request.Has(RequestFlags.Follow));
         bool stopsAtParent = PathWalk.StopsAtParent(request.Operation);
         bool hasMoved = Walk(ref source, stopsAtParent, follows, ref last, purpose, steps);
-        hasMoved |= request.HasTarget && PathWalk.IsDone(source, stopsAtParent) && Walk(ref target, stopsAtParent: true, follows, ref last, purpose, steps);
-        return hasMoved ? request with { Source = source, Target = target } : request;
+        hasMoved |= request.HasTarget && PathWalk.IsDone(source, stopsAtParent)
+            && Walk(ref target, stopsAtParent: true, follows, ref last, purpose, steps);
+        return !hasMoved ? request : request.HasTarget ? request with { Source = source, Target = target } : request with { Source = source };
     }
 
     private bool Walk(ref WalkCursor cursor, bool stopsAtParent, bool follows, ref InodeKey last, Purpose purpose, List<NameGrant>? steps)

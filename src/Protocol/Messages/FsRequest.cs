@@ -108,26 +108,31 @@ internal sealed record FsRequest(FsOperation Operation, WalkCursor Source) : Mes
 {
     public const int MaxPageEntries = 1024;
 
+    private readonly Details _details = Details.None;
+
+    private FsRequest(FsOperation operation, WalkCursor source, RequestFlags flags, Details details)
+        : this(operation, source) => (Flags, _details) = (flags, details);
+
     public RequestFlags Flags { get; init; }
 
     /// <summary>The new name, for a rename or a link.</summary>
-    public WalkCursor Target { get; init; }
+    public WalkCursor Target { get => _details.Target; init => _details = _details with { Target = value }; }
 
     /// <summary>The text of a new symbolic link, the name of an extended attribute, or the name that a page of a listing starts after.</summary>
-    public ReadOnlyMemory<byte> Data { get; init; }
+    public ReadOnlyMemory<byte> Data { get => _details.Data; init => _details = _details with { Data = value }; }
 
     /// <summary>The most entries that a page may have; 0 is <see cref="MaxPageEntries"/>.</summary>
-    public uint Limit { get; init; }
+    public uint Limit { get => _details.Limit; init => _details = _details with { Limit = value }; }
 
     /// <summary>What to set, on the inode that is changed or made.</summary>
-    public AttributeChanges Changes { get; init; }
+    public AttributeChanges Changes { get => _details.Changes; init => _details = _details with { Changes = value }; }
 
-    public ChangeId Id { get; init; }
+    public ChangeId Id { get => _details.Id; init => _details = _details with { Id = value }; }
 
     /// <summary>The sender's own cache locks. The request does not revoke them, and its reply brings them up to date.</summary>
-    public IReadOnlyList<Holding> Keeps { get; init; } = [];
+    public IReadOnlyList<Holding> Keeps { get => _details.Keeps; init => _details = _details with { Keeps = value }; }
 
-    public FileArguments File { get; init; } = FileArguments.None;
+    public FileArguments File { get => _details.File; init => _details = _details with { File = value }; }
 
     public bool IsChange => Operation is >= FsOperation.SetAttributes and < FsOperation.Read;
 
@@ -150,19 +155,26 @@ internal sealed record FsRequest(FsOperation Operation, WalkCursor Source) : Mes
 
     public FsRequest AsRetry() => IsChange ? this with { Flags = Flags | RequestFlags.Retry } : this;
 
-    public static FsRequest Read(ref WireReader reader) => new((FsOperation)reader.Number(byte.MaxValue), WalkCursor.Read(ref reader))
-    {
-        Flags = (RequestFlags)reader.UInt32(),
-        Target = WalkCursor.Read(ref reader),
-        Data = reader.Bytes(),
-        Limit = reader.UInt32(),
-        Changes = AttributeCodec.ReadChanges(ref reader),
-        Id = ChangeId.Read(ref reader),
-        Keeps = reader.List<Holding>(),
-        File = FileArguments.Read(ref reader),
-    };
+    public static FsRequest Read(ref WireReader reader) =>
+        new((FsOperation)reader.Number(byte.MaxValue), WalkCursor.Read(ref reader), (RequestFlags)reader.UInt32(), Details.Read(ref reader));
 
-    public override void Write(WireWriter writer) => writer
-        .Number((ulong)Operation).Value(Source).Number((ulong)Flags).Value(Target).Bytes(Data.Span).Number(Limit)
-        .Changes(Changes).Value(Id).List(Keeps).Value(File);
+    public override void Write(WireWriter writer) => _details.Write(writer.Number((ulong)Operation).Value(Source).Number((ulong)Flags));
+
+    /// <summary>The fields that a stat does not have. They are apart because they are two thirds of a request's size.</summary>
+    private sealed record Details(
+        WalkCursor Target, ReadOnlyMemory<byte> Data, uint Limit, AttributeChanges Changes, ChangeId Id, IReadOnlyList<Holding> Keeps, FileArguments File)
+    {
+        public static readonly Details None = new(default, default, 0, default, default, [], FileArguments.None);
+
+        // What None is on the wire.
+        private const int Zeros = 16;
+
+        public static Details Read(ref WireReader reader) => reader.TrySkipZeros(Zeros) ? None : new(
+            WalkCursor.Read(ref reader), reader.Bytes(), reader.UInt32(), AttributeCodec.ReadChanges(ref reader), ChangeId.Read(ref reader),
+            reader.List<Holding>(), FileArguments.Read(ref reader));
+
+        public void Write(WireWriter writer) => _ = ReferenceEquals(this, None)
+            ? writer.Zeros(Zeros)
+            : writer.Value(Target).Bytes(Data.Span).Number(Limit).Changes(Changes).Value(Id).List(Keeps).Value(File);
+    }
 }

@@ -16,7 +16,8 @@ internal static class PathWalk
     /// host of its file, so its key becomes the file's.
     /// </summary>
     public static FsRequest Anchor(FsRequest request) =>
-        IsAbsolute(request.Source) || IsAbsolute(request.Target) ? request with { Source = Anchor(request.Source), Target = Anchor(request.Target) }
+        IsAbsolute(request.Target) ? request with { Source = Anchor(request.Source), Target = Anchor(request.Target) }
+        : IsAbsolute(request.Source) ? request with { Source = Anchor(request.Source) }
         : request.Source is { Start: { Version: > 0 } frozen, Path.IsEmpty: true } ? request with
         {
             Source = request.Source with { Start = frozen with { Version = 0 } },

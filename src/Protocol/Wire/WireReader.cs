@@ -1,4 +1,6 @@
+using System.Buffers.Binary;
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics.X86;
 using System.Text;
 using Bwmms.MdtCache;
 
@@ -93,7 +95,14 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
     {
         ulong value = 0;
         var rest = _rest;
-        for (int i = 0; i < rest.Length; i++)
+        int first = 0;
+        if (Bmi2.X64.IsSupported && BinaryPrimitives.TryReadUInt64LittleEndian(rest, out ulong word) && (word & WireWriter.MoreBits) == WireWriter.MoreBits)
+        {
+            // A time has nine bytes, and attributes have three times.
+            (value, first) = (Bmi2.X64.ParallelBitExtract(word, ~WireWriter.MoreBits), sizeof(ulong));
+        }
+
+        for (int i = first; i < rest.Length; i++)
         {
             byte next = rest[i];
             value |= (ulong)(next & 0x7F) << (7 * i);

@@ -1,5 +1,7 @@
 using System.Buffers;
+using System.Buffers.Binary;
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics.X86;
 using System.Text;
 using Bwmms.MdtCache;
 
@@ -8,6 +10,9 @@ namespace Bwmms.Protocol;
 /// <summary>Writes the wire's field types into a buffer that it keeps for reuse. Every number is a LEB128 varint.</summary>
 internal sealed class WireWriter
 {
+    /// <summary>In each of eight bytes, the bit that says that the number goes on.</summary>
+    public const ulong MoreBits = 0x8080_8080_8080_8080;
+
     private const int MaxVarintBytes = 10;
 
     private byte[] _buffer = new byte[128];
@@ -99,6 +104,12 @@ internal sealed class WireWriter
     {
         var span = Room(MaxVarintBytes);
         int length = 0;
+        if (Bmi2.X64.IsSupported && value >> 56 != 0)
+        {
+            BinaryPrimitives.WriteUInt64LittleEndian(span, Bmi2.X64.ParallelBitDeposit(value, ~MoreBits) | MoreBits);
+            (value, length) = (value >> 56, sizeof(ulong));
+        }
+
         for (; value >= 0x80; value >>= 7)
         {
             span[length++] = (byte)(value | 0x80);
