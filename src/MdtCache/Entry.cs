@@ -33,6 +33,9 @@ internal sealed class Entry : IResettable
     /// <summary>Hosted under its range's grant, so the balancer does not know of it.</summary>
     [FieldOffset(36)] public bool IsCovered;
 
+    /// <summary>While it is covered, the logarithm of its range's size. Every reply gives that size, and this saves finding the range.</summary>
+    [FieldOffset(38)] public byte CoverSizeLog;
+
     /// <summary>It was in use when its range moved, and follows the range as soon as it is unused.</summary>
     [FieldOffset(37)] public bool IsLeftBehind;
 

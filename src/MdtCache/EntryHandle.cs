@@ -48,7 +48,7 @@ public struct EntryHandle : IDisposable
         set => Checked(_entry)!.Value = value;
     }
 
-    internal readonly bool IsCovered => Checked(_entry)!.IsCovered;
+    internal readonly uint SizeOfCover => ((MetadataTable)Checked(_owner)!).SizeOfCover(_entry!);
 
     /// <summary>Ends this use.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

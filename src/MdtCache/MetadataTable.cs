@@ -113,7 +113,7 @@ public sealed class MetadataTable
     internal Entry? PeekRange(ulong ino) => Ranges.AreOn ? _core.Keeper.Around(ino) : null;
 
     /// <summary>The size of the range under which a key is hosted, or 0 if it has a grant of its own.</summary>
-    internal uint SizeOfCover(InodeKey key, bool isCovered) => isCovered ? PeekRange(key.Ino)?.Key.Version ?? 0 : 0;
+    internal uint SizeOfCover(Entry entry) => !entry.IsCovered ? 0 : Ranges.AreAuto ? 1u << entry.CoverSizeLog : (uint)Ranges.Size;
 
     /// <inheritdoc cref="RangeKeeper.TrySwitch"/>
     internal bool TrySwitch(Ranges ranges)

@@ -56,7 +56,7 @@ internal sealed class RangeKeeper(TableCore core)
     {
         Covering += HoldOf(range).Covered.Count == 0 ? 1 : 0;
         HoldOf(core.Entries.Reference(range)).Covered.Add(entry);
-        entry.IsCovered = true;
+        (entry.IsCovered, entry.CoverSizeLog) = (true, (byte)uint.Log2(range.Key.Version));
     }
 
     public void Uncover(Entry entry)

@@ -30,7 +30,7 @@ internal sealed class Executor(Incarnation self)
         {
             Attributes = InodeOperations.AttributesOf(row),
             FinishedBy = self.Id,
-            RangeSize = self.Table.SizeOfCover(row.Key, entry.IsCovered),
+            RangeSize = self.Table.SizeOfCover(entry),
             FinishedAt = HintAt(row.Key),
             LookedUpIn = HintAt(directory),
         };
@@ -48,7 +48,7 @@ internal sealed class Executor(Incarnation self)
             uint rangeSize;
             using (var visit = new Visit(self, PathWalk.NextKind(request), deadline, PathWalk.IsDone(request) ? request : null))
             {
-                rangeSize = self.Table.SizeOfCover(key, handle.IsCovered);
+                rangeSize = handle.SizeOfCover;
                 var inode = await visit.EnterAsync(handle);
 
                 // A write-back stays with the grantor: moving the inode would wait for it.

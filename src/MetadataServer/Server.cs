@@ -107,11 +107,19 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
     private LockTable? LocksOf(InboundConnection connection) =>
         connection.Features.HasFlag(Features.NameReplicas) ? Current?.NameLocks.Table : Current?.Locks.Table;
 
-    private async ValueTask<Message> ServeAsync(Incarnation self, FsRequest request, Deadline deadline)
+    private ValueTask<Message> ServeAsync(Incarnation self, FsRequest request, Deadline deadline)
     {
-        long start = _node.Clock.GetTimestamp();
+        long start = _node.CoarseTimestamp;
         self.Traffic.CountMessage();
-        var answer = await self.Router.RunAsync(request, deadline);
+        var answer = self.Router.RunAsync(request, deadline);
+        return answer.IsCompletedSuccessfully ? new(Count(self, request, start, answer.Result)) : CountAsync(self, request, start, answer);
+    }
+
+    private async ValueTask<Message> CountAsync(Incarnation self, FsRequest request, long start, ValueTask<Message> answer) =>
+        Count(self, request, start, await answer);
+
+    private Message Count(Incarnation self, FsRequest request, long start, Message answer)
+    {
         self.Traffic.CountAnswer(waited: answer is not FsReply { Waited: false });
         Latencies.Record(request.Operation, _node.Clock.GetElapsedTime(start));
         return answer;

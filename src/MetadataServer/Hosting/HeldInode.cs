@@ -40,7 +40,7 @@ internal sealed class HeldInode : IDisposable
     public FsReply Stale => new(Errno.ESTALE) { StaleKey = Key };
 
     /// <inheritdoc cref="FsReply.RangeSize"/>
-    public uint RangeSize(MetadataTable table) => table.SizeOfCover(Key, _handle.IsCovered);
+    public uint RangeSize => _handle.SizeOfCover;
 
     public EntryHandle Share() => _handle.Share();
 

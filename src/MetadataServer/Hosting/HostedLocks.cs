@@ -129,7 +129,7 @@ internal sealed class HostedLocks : IGrantor
             ? await InodeOperations.ListAsync(visit, inode, default, LockGrant.MaxEntries)
             : [];
         ulong number = ask.Reserve(turn);
-        ask.RangeSize = _self.Table.Ranges.AreOn ? Math.Max(inode.RangeSize(_self.Table), 1) : 0;
+        ask.RangeSize = _self.Table.Ranges.AreOn ? Math.Max(inode.RangeSize, 1) : 0;
         _self.Balancer.Meter?.Count(ask.Key);
         if (!_pins.ContainsKey(ask.Key))
         {
