@@ -16,7 +16,7 @@ internal static class ScaleComparison
     private const int DirectoriesInAGroup = 32;
     private const int Clients = 64;
     private const int InFlight = 64;
-    private static readonly int[] ServerCounts = [1, 2, 4, 8];
+    private static readonly string Usual = $"by {Clients} clients with {InFlight} in flight for each server";
 
     public static async Task RunAsync()
     {
@@ -25,13 +25,17 @@ internal static class ScaleComparison
         string[] files = SampleTree(random);
         using var stats = Load(scratch, Verb.Stat, Stats, _ => files[random.Next(files.Length)]);
         string work = $"{Stats:N0} even stats of {files.Length:N0} files of {Tree}";
-        var alone = await CompareAsync($"{work}, {InFlight} in flight for each server", stats, stats, servers => InFlight * servers);
-        await CompareAsync($"{work}, {InFlight} in flight in all", stats, stats, _ => InFlight, alone);
+        var alone = await CompareAsync($"{work}, {Usual}", [1, 2, 4, 8], stats, stats, servers => new(InFlight * servers) { Clients = Clients });
+        await CompareAsync($"{work}, by {Clients} clients with {InFlight} in flight in all", [1, 4, 8], stats, stats,
+            _ => new(InFlight) { Clients = Clients }, alone);
+
+        // A lone server then gets its requests in batches of 64, and each of eight servers in batches of 8 at most.
+        await CompareAsync($"{work}, by one client for each server with {InFlight} in flight", [1, 4, 8], stats, stats, servers => new(InFlight * servers));
 
         using var creates = Load(scratch, Verb.Create, Creates, i => $"{DirectoryOf(i)}/cold{i}");
         using var more = Load(scratch, Verb.Create, Creates, i => $"{DirectoryOf(i)}/warm{i}");
-        work = $"{Creates:N0} creates in {Directories:N0} directories";
-        await CompareAsync($"{work}, {InFlight} in flight for each server", creates, more, servers => InFlight * servers);
+        await CompareAsync($"{Creates:N0} creates in {Directories:N0} directories, {Usual}", [1, 4, 8], creates, more,
+            servers => new(InFlight * servers) { Clients = Clients });
 
         // Each directory comes once before any comes again, so that both traces need the same ones.
         string DirectoryOf(int create)
@@ -42,13 +46,14 @@ internal static class ScaleComparison
     }
 
     /// <summary>Returns the passes of one server, which are measured unless <paramref name="alone"/> has them.</summary>
-    private static async Task<Pass[]> CompareAsync(string title, Trace cold, Trace warm, Func<int, int> inFlight, Pass[]? alone = null)
+    private static async Task<Pass[]> CompareAsync(
+        string title, int[] serverCounts, Trace cold, Trace warm, Func<int, RunSettings> settingsFor, Pass[]? alone = null)
     {
         Console.WriteLine(title);
         Console.WriteLine($"  {"servers",7} {"pass",5} {"busiest, s",11} {"load, /s",10} {"ratio",6} {"forwards/op",12} {"speedup",8}");
-        foreach (int servers in ServerCounts)
+        foreach (int servers in serverCounts)
         {
-            var passes = servers == 1 && alone is not null ? alone : await MeasureAsync(servers, inFlight(servers), cold, warm);
+            var passes = servers == 1 && alone is not null ? alone : await MeasureAsync(servers, settingsFor(servers), cold, warm);
             alone ??= passes;
             foreach (var (pass, one) in passes.Zip(alone))
             {
@@ -61,10 +66,10 @@ internal static class ScaleComparison
     }
 
     /// <summary>The cold pass follows seeding, with every cache empty and much code not yet optimised. The warm one follows it at once.</summary>
-    private static async Task<Pass[]> MeasureAsync(int servers, int inFlight, Trace cold, Trace warm)
+    private static async Task<Pass[]> MeasureAsync(int servers, RunSettings settings, Trace cold, Trace warm)
     {
         await using var cluster = await ProcessCluster.StartAsync(Service.Tool, servers);
-        await using var replayer = new Replayer(new RunSettings(inFlight), (_, _, _) => { }, CancellationToken.None);
+        await using var replayer = new Replayer(settings, (_, _, _) => { }, CancellationToken.None);
         await replayer.PrepareAsync(cold, cluster.Addresses);
         return [await PassAsync("cold", cold), await PassAsync("warm", warm)];
 

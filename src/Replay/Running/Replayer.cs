@@ -10,6 +10,9 @@ internal sealed record RunSettings(int Concurrency = 1, bool Seed = true, int Pa
 {
     public ClientOptions Client { get; init; } = new();
 
+    /// <summary>How many clients, each with its own connections and hints, share the trace's clients. Null is one for each server.</summary>
+    public int? Clients { get; init; }
+
     /// <summary>Each of the clients that replay has a cache.</summary>
     public bool ClientCache { get; init; }
 
@@ -42,7 +45,7 @@ internal sealed class Replayer(RunSettings settings, ProgressListener progress, 
         return await replayer.PassAsync(trace);
     }
 
-    /// <summary>Seeds what the trace needs, empties every cache, and connects a client to each server.</summary>
+    /// <summary>Seeds what the trace needs, empties every cache, and connects the clients, to each server in turn.</summary>
     public async Task PrepareAsync(Trace trace, IReadOnlyList<string> addresses)
     {
         _control = await BwmmsClient.ConnectAsync(addresses, settings.Client, cancellationToken);
@@ -50,10 +53,11 @@ internal sealed class Replayer(RunSettings settings, ProgressListener progress, 
         _seeder = new Seeder(_control, settings.Padding, done => progress("seeding", done, toSeed), cancellationToken);
         await _seeder.RunAsync(trace.Seed, make: settings.Seed);
         await _control.CallAsync<Done>(new DropCaches(WholeCluster: true), cancellationToken);
-        foreach (var server in (await StatusAsync()).Servers)
+        var servers = (await StatusAsync()).Servers;
+        while (_clients.Count < (settings.Clients ?? servers.Count))
         {
             var options = settings.Client with { CacheBytes = settings.ClientCache ? CacheOptions.UsualBytes : 0 };
-            _clients.Add(await BwmmsClient.ConnectAsync([server.Member.Address, .. addresses], options, cancellationToken));
+            _clients.Add(await BwmmsClient.ConnectAsync([servers[_clients.Count % servers.Count].Member.Address, .. addresses], options, cancellationToken));
         }
     }
 
