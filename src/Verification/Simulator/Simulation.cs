@@ -53,9 +53,9 @@ internal sealed class Simulation
             },
             Server = new ServerOptions
             {
-                Capacity = _world.Pick([0, 1, 3, 8, 100, 100]),
+                Capacity = _world.Pick([0, 1, 3, 8, 100, 100, 100]),
                 HostedShare = _world.Pick([0, 0.5, 0.75, 1]),
-                CachedNames = _world.Pick([0, 3, 100]),
+                CachedNames = _world.Pick([0, 3, 100, 100]),
                 ReplicatedNames = _world.Pick([0, 2, 100, 100]),
                 KeysPerReservation = _world.Pick([1, 4]),
                 IdleAfter = ClusterShape.Lease * _world.Pick([0.1, 1, 600]),

@@ -13,6 +13,7 @@ internal sealed class Workload
     private readonly History _history;
     private readonly InodeRequests _inodeRequests;
     private readonly int _inodesWanted;
+    private readonly double _pathChance;
     private readonly FsOperation[] _mix;
     private readonly List<InodeKey> _keysSeen = [InodeKey.Root];
     private uint _lastUid;
@@ -20,7 +21,7 @@ internal sealed class Workload
     public Workload(SimWorld world, History history)
     {
         (_world, _history, _inodesWanted) = (world, history, world.Pick([5, 10, 25]));
-        _inodeRequests = new InodeRequests(world);
+        (_inodeRequests, _pathChance) = (new InodeRequests(world), world.Pick([0.5, 0.95]));
         var onNames = Enum.GetValues<FsOperation>().Where(operation => operation <= FsOperation.Rename);
         _mix = [.. Mix(onNames, 1), .. Mix(InodeRequests.OnContents, world.Pick([0, 1, 2])), .. Mix(InodeRequests.OnAnyInode, world.Pick([0, 1]))];
 
@@ -116,7 +117,7 @@ internal sealed class Workload
 
         bool wantsUsed = _world.Chance(0.7) && Inodes.Any(IsUsed);
         var inode = Any(inode => wantsUsed ? IsUsed(inode) : !isOnContents || inode.Kind == InodeKind.File);
-        return _inodeRequests.Draw(operation, inode, _world.Chance(0.5) ? inode.Key : NameOf(inode));
+        return _inodeRequests.Draw(operation, inode, _world.Chance(_pathChance) ? NameOf(inode) : inode.Key);
 
         bool IsUsed(ReferenceInode inode) => isOnContents ? inode.Contents.Size + inode.LastVersion > 0 : !inode.ExtendedAttributes.IsEmpty;
     }
@@ -133,7 +134,9 @@ internal sealed class Workload
     }
 
     private Location Inode(Func<ReferenceInode, bool>? wanted = null) =>
-        _world.Chance(0.05) ? _world.Pick(_keysSeen) : Any(wanted ?? (_ => true)) is var inode && _world.Chance(0.5) ? inode.Key : NameOf(inode);
+        _world.Chance(0.05) ? _world.Pick(_keysSeen)
+        : Any(wanted ?? (_ => true)) is var inode && _world.Chance(_pathChance) ? NameOf(inode)
+        : inode.Key;
 
     private Location AnyName() =>
         In(Any(inode => inode.IsDirectory), (_world.Chance(0.1) ? _world.Pick([.. Names, ".."]) + "/" : "") + _world.Pick(Names));
@@ -141,7 +144,7 @@ internal sealed class Workload
     private Location NameOf(ReferenceInode inode) => Holder(inode) is var (directory, name) ? In(directory, name) : AnyName();
 
     /// <summary>The same place, by a path that starts some way further up.</summary>
-    private Location In(ReferenceInode directory, string path) => _world.Chance(0.5) && Holder(directory) is var (parent, name)
+    private Location In(ReferenceInode directory, string path) => _world.Chance(_pathChance) && Holder(directory) is var (parent, name)
         ? In(parent, $"{name}/{path}")
         : new Location(directory.Key, path);
 
