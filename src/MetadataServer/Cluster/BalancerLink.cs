@@ -30,7 +30,7 @@ internal sealed class BalancerLink : IBalancerPort
     private bool _reported;
     private bool _flushPosted;
     private bool _closed;
-    private Deadline _nextLoad;
+    private LoadReporter? _load;
     private Deadline _silenceLimit;
 
     public BalancerLink(Node node, ulong storeId, TimeSpan lease, TableOptions table)
@@ -46,7 +46,7 @@ internal sealed class BalancerLink : IBalancerPort
     public Action<InodeKey>? Recalled { get; init; }
 
     /// <summary>Null unless the balancer wants to hear of load.</summary>
-    public LoadMeter? Meter { get; private set; }
+    public LoadMeter? Meter => _load?.Meter;
 
     /// <summary>The balancer does not allow the size of a range that this table holds, so only a new incarnation can join it.</summary>
     public bool IsOutdated { get; private set; }
@@ -123,7 +123,7 @@ internal sealed class BalancerLink : IBalancerPort
         if (IsAttached)
         {
             Flush();
-            ReportLoadIfDue();
+            _load?.Tick();
         }
         else if (!_closed && _session is null or { Closed: not null })
         {
@@ -175,9 +175,6 @@ internal sealed class BalancerLink : IBalancerPort
             return;
         }
 
-        // An old balancer takes one report a heartbeat, and no more.
-        Meter = joined.WantsLoad ? new LoadMeter(_node, session.Features.HasFlag(Features.AutoRanges) ? ReportLoad : () => { }) : null;
-
         // No grant arrives before the last page, so the hosted keys only become fewer while they are being scanned.
         _releases.Clear();
         _keeps.Clear();
@@ -193,7 +190,8 @@ internal sealed class BalancerLink : IBalancerPort
             }
         }
 
-        (_reported, _silenceLimit, _nextLoad) = (true, _node.In(_lease), _node.In(LeaseRules.RenewEvery(_lease)));
+        (_reported, _silenceLimit) = (true, _node.In(_lease));
+        _load = joined.WantsLoad ? new LoadReporter(_node, session, Table.Ranges, LeaseRules.RenewEvery(_lease)) : null;
         _questions = [.. _unanswered.Values.Select(question => question.Ask)];
         _node.Log.Attached(session.Address, join.Term);
         if (IsDraining)
@@ -260,7 +258,7 @@ internal sealed class BalancerLink : IBalancerPort
                     _exceptions.Clear();
                     break;
                 case OrderKind.AskLoad:
-                    SendLoad(isAnswer: true);
+                    _load?.Report(isAnswer: true);
                     break;
                 default:
                     Decide(order);
@@ -288,37 +286,6 @@ internal sealed class BalancerLink : IBalancerPort
         {
             _unanswered.Keys.Where(asked => asked.Generation == 0 && key.Covers(asked.Ino)).ToList().ForEach(asked => _unanswered.Remove(asked));
         }
-    }
-
-    private void ReportLoadIfDue()
-    {
-        if (_nextLoad.HasPassed && Meter is { IsEmpty: true })
-        {
-            Meter.Restart();
-        }
-        else if (_nextLoad.HasPassed)
-        {
-            ReportLoad();
-        }
-    }
-
-    private void ReportLoad() => SendLoad(isAnswer: false);
-
-    private void SendLoad(bool isAnswer)
-    {
-        if (IsAttached && Meter?.Take() is { } load)
-        {
-            _nextLoad = _node.In(LeaseRules.RenewEvery(_lease));
-            _session!.Notify(_session.Features.HasFlag(Features.AutoRanges) ? load with { IsAnswer = isAnswer } : ForOldBalancer(load));
-        }
-    }
-
-    /// <summary>It does not add keys up by range itself.</summary>
-    private Load ForOldBalancer(Load load)
-    {
-        var ranges = load.Hottest.Where(_ => Table.Ranges.AreOn)
-            .GroupBy(heat => Table.Ranges.Of(heat.Key.Ino), (range, keys) => new Heat(range, (uint)keys.Sum(heat => heat.Steps)));
-        return load with { Hottest = [.. load.Hottest, .. ranges] };
     }
 
     /// <summary>This is what bounds the wait of a request, and the table, while the balancer is away.</summary>
