@@ -41,7 +41,8 @@ public class RoutingScenarios
         s.World.RunFor(Lease / 10);
 
         List<string> asked = [];
-        s.Network.Arriving += delivery => asked.AddRange(delivery.Message is LockRequest request && request.Key == keys[3] ? [delivery.Receiver] : []);
+        s.Network.Arriving += delivery =>
+            asked.AddRange(delivery.Message is LockRequest request && request.Key == keys[3] ? [delivery.Receiver] : []);
         s.Do(client, Stat(keys[3]));
         Assert.Equal(["s1"], asked);
     });
@@ -68,6 +69,27 @@ public class RoutingScenarios
         s.Do(client, Chown(keys[1], 7));
         Assert.Equal((2u, 7u), s.Do(client, Stat(keys[1])).Attributes is { } file ? (file.LinkCount, file.Uid) : default);
     });
+
+    [Fact]
+    public void Shortcuts_make_way_on_a_crowded_server() => Run(Direct, s =>
+    {
+        var node = s.Cluster.NewProcess("crowd").Node;
+        var shortcuts = Connect(Acceptor.MaxConnectionsFromOneMachine, Features.Shortcut);
+        Assert.InRange(shortcuts.Count(connection => connection.IsEstablished), 700, Acceptor.MaxConnectionsFromOneMachine * 3 / 4);
+
+        Assert.All(Connect(1000, Features.None), connection => Assert.True(connection.IsEstablished));
+
+        List<OutboundConnection> Connect(int count, Features features)
+        {
+            List<OutboundConnection> connections = [];
+            for (; count > 0; count--, s.World.RunFor(Lease / 100))
+            {
+                node.Strand.Post(() => connections.Add(new OutboundConnection(node, s.Cluster.Servers[0].Address, wanted: features)));
+            }
+
+            return connections;
+        }
+    }, seeds: 1);
 
     [Fact]
     public void An_edge_goes_to_the_right_server_too() => Run(Direct, s =>

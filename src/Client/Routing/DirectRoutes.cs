@@ -107,7 +107,7 @@ internal sealed class DirectRoutes(Node node, TimeSpan patience, Func<OutboundCo
         if (route.NextTry is not { HasPassed: false } && own.StoreId != 0)
         {
             route.Connection?.Close("no answer in time");
-            route.Connection = new OutboundConnection(node, route.Address, own.StoreId);
+            route.Connection = new OutboundConnection(node, route.Address, own.StoreId, Features.Shortcut);
             route.NextTry = node.In(patience * Math.Min(1 << Math.Min(route.Tries++, 16), LongestPauseInPatiences));
         }
 

@@ -12,7 +12,10 @@ internal enum Features : ulong
     /// <summary>Between a server and the balancer: ranges of any power of two, the orders that split them, and sampled load.</summary>
     AutoRanges = 2,
 
-    All = NameReplicas | AutoRanges,
+    /// <summary>A client can do without this connection, which only saves it forwards. So it makes way when the server is crowded.</summary>
+    Shortcut = 4,
+
+    All = NameReplicas | AutoRanges | Shortcut,
 }
 
 /// <summary>

@@ -17,14 +17,11 @@ internal sealed class Acceptor : IDisposable
         {
             var connection = new InboundConnection(node, channel, handler, closed => _connections.Remove(closed));
             _connections.Add(connection);
-            // A peer that has not greeted yet makes way, oldest first, so those who never greet cannot shut others out.
-            var crowd = _connections.Count > MaxConnections ? _connections
-                : _connections.Count > MaxConnectionsFromOneMachine ? _connections.FindAll(other => other.Origin == channel.Origin) : [];
-            if (_disposed || crowd.Count > MaxConnectionsFromOneMachine)
-            {
-                (_disposed ? connection : crowd.Find(other => other.Role == Role.None) ?? connection)
-                    .Close(Failure.Unavailable("the server takes no more connections"));
-            }
+
+            // Shortcuts are refused well before the limits, so that they do not push each other out.
+            connection.IsInCrowd = CrowdOf(connection, share: 0.75) is not null;
+            var leaving = _disposed ? connection : CrowdOf(connection, share: 1) is { } crowd ? FirstToMakeWay(crowd, connection) : null;
+            leaving?.Close(Failure.Unavailable("the server takes no more connections"));
         });
     }
 
@@ -40,5 +37,16 @@ internal sealed class Acceptor : IDisposable
         {
             connection.Close(Failure.Unavailable("the server is stopping"));
         }
+    }
+
+    /// <summary>The oldest that has not greeted yet, so that those who never greet cannot shut others out.</summary>
+    private static InboundConnection FirstToMakeWay(List<InboundConnection> crowd, InboundConnection newest) =>
+        crowd.Find(other => other != newest && other.Role == Role.None) ?? crowd.Find(other => other.Features.HasFlag(Features.Shortcut)) ?? newest;
+
+    /// <summary>All the connections, or all those from the newest one's machine, if they are more than that share of their limit.</summary>
+    private List<InboundConnection>? CrowdOf(InboundConnection newest, double share)
+    {
+        var neighbours = _connections.Count > MaxConnectionsFromOneMachine * share ? _connections.FindAll(other => other.Origin == newest.Origin) : [];
+        return _connections.Count > MaxConnections * share ? _connections : neighbours.Count > MaxConnectionsFromOneMachine * share ? neighbours : null;
     }
 }

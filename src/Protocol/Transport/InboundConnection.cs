@@ -45,6 +45,9 @@ internal sealed class InboundConnection : IFrameSink
         channel.Start(this);
     }
 
+    /// <summary>The server had many connections when this one came, so it is refused if it is a <see cref="Features.Shortcut"/>.</summary>
+    public bool IsInCrowd { get; set; }
+
     public bool IsClosed { get; private set; }
 
     public Role Role { get; private set; }
@@ -115,6 +118,10 @@ internal sealed class InboundConnection : IFrameSink
         else if (hello.Store != 0 && hello.Store != _handler.StoreId)
         {
             Close(Failure.Unavailable("this server belongs to another file system"));
+        }
+        else if (IsInCrowd && ((Features)hello.Features).HasFlag(Features.Shortcut))
+        {
+            Close(Failure.Unavailable("the server has no room for a shortcut"));
         }
         else
         {
