@@ -33,7 +33,7 @@ public class HitPathTests
                 Hint = odd == 5 ? new Hint(Key(ino), There) : default,
             });
         long shortHits = 0;
-        Gen.Select(Gen.Int[0, 16], Gen.Int[1, 4], Gen.Select(step, inquiry, Gen.UInt[Here, There]).Array[0, 150])
+        Gen.Select(Gen.Int[0, 16], Gen.Int[Ranges.AutoSize, 4], Gen.Select(step, inquiry, Gen.UInt[Here, There]).Array[0, 150])
             .Sample((capacity, rangeSize, steps) =>
             {
                 Twin server = new(capacity, rangeSize), plain = new(capacity, rangeSize);
@@ -92,7 +92,7 @@ public class HitPathTests
                 case Step.Release when _held.Count > 0:
                     return Release((int)inquiry.Key.Ino % _held.Count, discard: false);
                 case Step.Recall or Step.RecallRange:
-                    Table.Recall(step == Step.Recall ? inquiry.Key : Table.Ranges.Of(inquiry.Key.Ino), grant: 1, There);
+                    Table.Recall(step == Step.Recall ? inquiry.Key : RangeOf(inquiry.Key), grant: 1, There);
                     return "";
                 case Step.TakeBack:
                     Table.TakeBack(inquiry.Key);
@@ -113,6 +113,10 @@ public class HitPathTests
             static int[] InProgress(Entry entry) => entry.Usage is { } usage ? [.. usage.InProgress] : [];
         }
 
+        /// <summary>Ranges that size themselves are given three sizes: 0 to 3, 4 to 7 in pairs, and 8 to 15.</summary>
+        private InodeKey RangeOf(InodeKey key) =>
+            Table.Ranges.AreAuto ? RangeKey.Around(key.Ino, key.Ino < 4 ? 4u : key.Ino < 8 ? 2u : 8u) : Table.Ranges.Of(key.Ino);
+
         /// <summary>A miss is answered at once.</summary>
         private Task<EntryHandle> Acquire(Inquiry inquiry, uint host, bool throughCore)
         {
@@ -125,7 +129,7 @@ public class HitPathTests
             var asked = Table.StateOf(inquiry.Key) == EntryState.NoEntry ? Table.Ranges.Of(inquiry.Key.Ino) : inquiry.Key;
             if (waiter is not null && Table.StateOf(asked) is EntryState.Mapping or EntryState.TakingOver)
             {
-                Table.Accept(asked, new HostDecision(Table.StateOf(asked) == EntryState.TakingOver ? Here : host, Grant: 1));
+                Table.Accept(Table.Ranges.IsRange(asked) ? RangeOf(asked) : asked, new HostDecision(Table.StateOf(asked) == EntryState.TakingOver ? Here : host, Grant: 1));
             }
 
             return waiter?.Task ?? Task.FromResult(handle);
