@@ -30,7 +30,8 @@ internal static class ScaleComparison
             _ => new(InFlight) { Clients = Clients }, alone);
 
         // A lone server then gets its requests in batches of 64, and each of eight servers in batches of 8 at most.
-        await CompareAsync($"{work}, by one client for each server with {InFlight} in flight", [1, 4, 8], stats, stats, servers => new(InFlight * servers));
+        await CompareAsync($"{work}, by one client for each server with {InFlight} in flight", [1, 4, 8], stats, stats,
+            servers => new(InFlight * servers));
 
         using var creates = Load(scratch, Verb.Create, Creates, i => $"{DirectoryOf(i)}/cold{i}");
         using var more = Load(scratch, Verb.Create, Creates, i => $"{DirectoryOf(i)}/warm{i}");

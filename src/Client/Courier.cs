@@ -54,7 +54,7 @@ internal sealed class Courier
         _ended.Add(call);
     }
 
-    /// <summary>Work that waits for the pool may make more calls. Going behind it lets them share a write, which saves the server a wake-up.</summary>
+    /// <summary>Work that waits for the pool may make more calls. Behind it they share a write, which saves the server a wake-up.</summary>
     private void Begin(SendOrPostCallback begin, object calls)
     {
         if (ThreadPool.PendingWorkItemCount > 0)

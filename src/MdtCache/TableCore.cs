@@ -60,7 +60,7 @@ internal sealed class TableCore
         UnusedUnhosted = Entries.UnusedUnhosted.Count,
     };
 
-    /// <summary>Returns null and a handle, or a waiter: <paramref name="waiting"/>, if the inquiry has one already. A hint may be the key's range's.</summary>
+    /// <summary>Returns null and a handle, which may be a hint for the key's range, or else <paramref name="waiting"/> or a new waiter.</summary>
     public Waiter? Acquire(in Inquiry inquiry, out EntryHandle handle, Waiter? waiting = null)
     {
         handle = default;

@@ -84,7 +84,14 @@ internal sealed class Executor(Incarnation self)
             {
                 Finished++;
                 self.Balancer.Meter?.Count(followsPin ? null : key);
-                return reply with { FinishedBy = self.Id, Waited = waited, RangeSize = rangeSize, FinishedAt = HintAt(key), LookedUpIn = HintAt(last) };
+                return reply with
+                {
+                    FinishedBy = self.Id,
+                    Waited = waited,
+                    RangeSize = rangeSize,
+                    FinishedAt = HintAt(key),
+                    LookedUpIn = HintAt(last),
+                };
             }
 
             // Not through replicas, so that a server which forwards learns the whole path at once, from those who can grant it.
@@ -104,7 +111,7 @@ internal sealed class Executor(Incarnation self)
     }
 
     /// <summary>The classic design gives clients no hints.</summary>
-    public ulong HintAt(InodeKey key) => self.Table.Ranges.AreOn ? key.Ino : 0;
+    private ulong HintAt(InodeKey key) => self.Table.Ranges.AreOn ? key.Ino : 0;
 
     private static async ValueTask<(FsRequest Request, FsReply? Reply)> StepAsync(Visit visit, HeldInode inode, FsRequest request)
     {

@@ -194,14 +194,17 @@ public class NameScenarios
     }
 
     [Fact]
-    public void A_rename_that_does_not_wait_for_a_holder_is_caught() => Assert.Contains("would use its replica", Assert.Throws<InvalidOperationException>(
-        () => Run(Replicating, s =>
+    public void A_rename_that_does_not_wait_for_a_holder_is_caught()
+    {
+        var caught = Assert.Throws<InvalidOperationException>(() => Run(Replicating, s =>
         {
             Warm(s);
             Silence(s, "cut off");
             s[0].NameLocks.Table.Close();
             s.Do(0, Rename("/a", "/z"));
-        }, seeds: 1)).Message);
+        }, seeds: 1));
+        Assert.Contains("would use its replica", caught.Message);
+    }
 
     private static InodeKey Plant(Scenario s)
     {

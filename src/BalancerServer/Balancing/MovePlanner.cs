@@ -47,7 +47,8 @@ internal sealed class MovePlanner
     public void Relieve(Func<Member, bool> isBusy)
     {
         int moves = MovesPerServer * _loads.Count;
-        foreach (var giver in _loads.Keys.Where(server => _loads[server].Least > Overloaded * Mean && isBusy(server)).OrderByDescending(LoadOf).ToList())
+        var overloaded = _loads.Keys.Where(server => _loads[server].Least > Overloaded * Mean && isBusy(server));
+        foreach (var giver in overloaded.OrderByDescending(LoadOf).ToList())
         {
             while (moves > 0 && _loads[giver].Least > Relieved * Mean && TryMoveFrom(giver))
             {

@@ -3,7 +3,7 @@ using Bwmms.Protocol;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>How long one kind of operation took. Bucket i counts those that took at most <see cref="UpperBound"/>(i), and no bucket before it.</summary>
+/// <summary>How long one kind of operation took. Each counts in the first bucket whose <see cref="UpperBound"/> it is within.</summary>
 internal sealed record LatencyHistogram(FsOperation Operation, long[] Buckets, TimeSpan Sum)
 {
     /// <summary>From about 13 microseconds to about 27 seconds, doubling. One more bucket takes all that is slower.</summary>

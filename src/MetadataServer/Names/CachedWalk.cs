@@ -83,7 +83,8 @@ internal sealed class CachedWalk(Incarnation self)
 
         // A file follows the pin of the directory that it is looked up in, which only that directory's visit can tell it.
         if (found is not { } step || (self.Pins.Any && !name.IsEmpty && step.Entry.Kind != InodeKind.Directory)
-            || PathWalk.Step(cursor, new(IsDirectory: true, default, step.LinkText, step.Entry.Key, step.Entry.Kind), follows) is not (var next, Errno.Ok))
+            || PathWalk.Step(cursor, new(IsDirectory: true, default, step.LinkText, step.Entry.Key, step.Entry.Kind), follows)
+                is not (var next, Errno.Ok))
         {
             return false;
         }

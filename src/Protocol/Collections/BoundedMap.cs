@@ -12,8 +12,6 @@ internal sealed class BoundedMap<TKey, TValue>(int capacity)
     private Dictionary<TKey, TValue> _newer = [];
     private Dictionary<TKey, TValue> _older = [];
 
-    public int Count => _newer.Count + _older.Count;
-
     public bool TryGet(TKey key, [MaybeNullWhen(false)] out TValue value)
     {
         if (_newer.TryGetValue(key, out value))
@@ -31,7 +29,8 @@ internal sealed class BoundedMap<TKey, TValue>(int capacity)
     }
 
     /// <summary>This does not count as a use.</summary>
-    public bool TryPeek(TKey key, [MaybeNullWhen(false)] out TValue value) => _newer.TryGetValue(key, out value) || _older.TryGetValue(key, out value);
+    public bool TryPeek(TKey key, [MaybeNullWhen(false)] out TValue value) =>
+        _newer.TryGetValue(key, out value) || _older.TryGetValue(key, out value);
 
     public void Set(TKey key, TValue value)
     {

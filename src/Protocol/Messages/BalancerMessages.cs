@@ -87,7 +87,7 @@ internal readonly record struct Holding(InodeKey Key, ulong Grant) : IWireValue<
     public void Write(WireWriter writer) => writer.Key(Key).Number(Grant);
 }
 
-/// <summary><paramref name="Near"/> is the directory that the key was found in, where that is known, or the range of new numbers that is wanted.</summary>
+/// <summary><paramref name="Near"/> is the directory that the key was found in, if known, or the range of new numbers that is wanted.</summary>
 internal readonly record struct Ask(InodeKey Key, Intent Intent, InodeKey Near) : IWireValue<Ask>
 {
     public static Ask Read(ref WireReader reader) => new(reader.Key(), (Intent)reader.Number((ulong)Intent.Take), reader.Key());

@@ -162,7 +162,8 @@ internal sealed record FsRequest(FsOperation Operation, WalkCursor Source) : Mes
 
     /// <summary>The fields that a stat does not have. They are apart because they are two thirds of a request's size.</summary>
     private sealed record Details(
-        WalkCursor Target, ReadOnlyMemory<byte> Data, uint Limit, AttributeChanges Changes, ChangeId Id, IReadOnlyList<Holding> Keeps, FileArguments File)
+        WalkCursor Target, ReadOnlyMemory<byte> Data, uint Limit, AttributeChanges Changes, ChangeId Id, IReadOnlyList<Holding> Keeps,
+        FileArguments File)
     {
         public static readonly Details None = new(default, default, 0, default, default, [], FileArguments.None);
 

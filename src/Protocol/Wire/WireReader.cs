@@ -96,7 +96,8 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
         ulong value = 0;
         var rest = _rest;
         int first = 0;
-        if (Bmi2.X64.IsSupported && BinaryPrimitives.TryReadUInt64LittleEndian(rest, out ulong word) && (word & WireWriter.MoreBits) == WireWriter.MoreBits)
+        if (Bmi2.X64.IsSupported && BinaryPrimitives.TryReadUInt64LittleEndian(rest, out ulong word)
+            && (word & WireWriter.MoreBits) == WireWriter.MoreBits)
         {
             // A time has nine bytes, and attributes have three times.
             (value, first) = (Bmi2.X64.ParallelBitExtract(word, ~WireWriter.MoreBits), sizeof(ulong));

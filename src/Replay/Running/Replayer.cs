@@ -57,7 +57,8 @@ internal sealed class Replayer(RunSettings settings, ProgressListener progress, 
         while (_clients.Count < (settings.Clients ?? servers.Count))
         {
             var options = settings.Client with { CacheBytes = settings.ClientCache ? CacheOptions.UsualBytes : 0 };
-            _clients.Add(await BwmmsClient.ConnectAsync([servers[_clients.Count % servers.Count].Member.Address, .. addresses], options, cancellationToken));
+            string home = servers[_clients.Count % servers.Count].Member.Address;
+            _clients.Add(await BwmmsClient.ConnectAsync([home, .. addresses], options, cancellationToken));
         }
     }
 

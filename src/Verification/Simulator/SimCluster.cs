@@ -97,7 +97,8 @@ internal sealed class SimCluster
         && Servers.TrueForAll(machine => machine.Server?.Current is { Balancer.IsAttached: true, Lease.IsValid: true });
 
     /// <summary>The only locks that servers grant each other are those on names.</summary>
-    public bool IsBetweenServers(Delivery delivery) => Servers.Count(machine => machine.Name == delivery.Sender || machine.Name == delivery.Receiver) == 2;
+    public bool IsBetweenServers(Delivery delivery) =>
+        Servers.Count(machine => machine.Name == delivery.Sender || machine.Name == delivery.Receiver) == 2;
 
     public SimProcess NewProcess(string machine)
     {
