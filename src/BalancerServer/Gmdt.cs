@@ -22,10 +22,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
     private const int GrantCounterBits = 40;
     private const int DrainedAtOnce = 1024;
 
-    private readonly Dictionary<InodeKey, Hosting> _keys = [];
-
-    // Whether or not their range is held.
-    private readonly SortedSet<InodeKey> _exceptions = [];
+    private readonly GrantRecords _grants = new(ranges);
 
     // What is under recall, and the questions that wait for it, the taker's first. One for each server and key at most.
     private readonly Dictionary<InodeKey, List<(Member Asker, Ask Ask)>> _recalls = [];
@@ -41,19 +38,18 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 
     public Ranges Ranges => ranges;
 
-    /// <summary>Empty unless ranges size themselves.</summary>
-    public RangeMap Map { get; } = new();
+    public RangeMap Map => _grants.Map;
 
-    /// <summary>Members that are old. While there are any, new ranges have the fallback size, and none is split or merged.</summary>
+    /// <summary>Members of release 0.1.0. While there are any, new ranges have the fallback size, and none is split or merged.</summary>
     public int OldServers { get; set; }
 
     public bool CanReshape => ranges.AreAuto && OldServers == 0;
 
     public uint NewRangeSize => !ranges.AreAuto ? (uint)ranges.Size : CanReshape ? Map.NewRangeSize(Attached.Count) : Ranges.FallbackSize;
 
-    public int Count => _keys.Count;
+    public int Count => _grants.All.Count;
 
-    public int RangeCount => ranges.AreOn ? _keys.Count - _exceptions.Count : 0;
+    public int RangeCount => _grants.RangeCount;
 
     public long Migrations { get; private set; }
 
@@ -63,18 +59,18 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 
     public long ReshapingsUndone { get; private set; }
 
-    public IEnumerable<(InodeKey Key, uint Host)> Hosts => _keys.Select(pair => (pair.Key, pair.Value.Host.Incarnation));
+    public IEnumerable<(InodeKey Key, uint Host)> Hosts => _grants.All.Select(pair => (pair.Key, pair.Value.Host.Incarnation));
 
     /// <summary>The servers that have a recall to answer.</summary>
-    public HashSet<Member> Owing => [.. _recalls.Keys.Select(key => _keys[key].Host)];
+    public HashSet<Member> Owing => [.. _recalls.Keys.Select(key => _grants[key].Host)];
 
-    public Member? HostOf(InodeKey key) => GrantFor(key) is { } granted ? _keys[granted].Host : null;
+    public Member? HostOf(InodeKey key) => GrantFor(key) is { } granted ? _grants[granted].Host : null;
 
-    /// <summary>The key itself if it has a grant of its own, or else its range if that has one.</summary>
-    public InodeKey? GrantFor(InodeKey key) => _keys.ContainsKey(key) ? key : RangeAround(key.Ino);
+    /// <inheritdoc cref="GrantRecords.GrantFor"/>
+    public InodeKey? GrantFor(InodeKey key) => _grants.GrantFor(key);
 
     /// <summary>Its host can be sent orders, and nobody is waiting for it.</summary>
-    public bool IsSettled(InodeKey granted) => _keys[granted].Host.IsAttached && !_recalls.ContainsKey(granted);
+    public bool IsSettled(InodeKey granted) => _grants[granted].Host.IsAttached && !_recalls.ContainsKey(granted);
 
     public void Answer(Member asker, Ask ask)
     {
@@ -87,7 +83,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
             return;
         }
 
-        var (key, host) = (isForAnySize ? grant : ask.Key, _keys[grant].Host);
+        var (key, host) = (isForAnySize ? grant : ask.Key, _grants[grant].Host);
         if (_recalls.Count > 0 && _recalls.TryGetValue(grant, out var waiting))
         {
             int earlier = waiting.FindIndex(waiter => waiter.Asker == asker && waiter.Ask.Key == ask.Key);
@@ -104,10 +100,8 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         }
         else if (ask.Intent == Intent.Take || !CanBeTold(asker, key))
         {
-            // An old server will get only a part, so the host must not take it for the next host of the whole.
-            uint taker = CanBeTold(asker, key) ? asker.Incarnation : 0;
             _recalls.Add(key, [(asker, ask)]);
-            host.Send(new Order(OrderKind.Recall, key, taker, key == grant ? _keys[key].Grant : Record(key, host, ++_lastGrant)));
+            Recall(key, host, asker, key == grant ? _grants[key].Grant : Record(key, host, ++_lastGrant));
         }
         else
         {
@@ -129,8 +123,8 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
     /// <summary>The range is settled, and has more than one number.</summary>
     public void Split(InodeKey range)
     {
-        var host = _keys[range].Host;
-        Forget(range);
+        var host = _grants[range].Host;
+        _grants.Remove(range);
         _lastGrant++;
         Array.ForEach(range.Halves(), half => Record(half, host, _lastGrant));
         SendExceptions(range, host);
@@ -142,15 +136,15 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
     public void Merge(InodeKey span)
     {
         var parts = Map.Overlapping(span).ToList();
-        var host = _keys[parts[0]].Host;
-        parts.ForEach(Forget);
+        var host = _grants[parts[0]].Host;
+        parts.ForEach(_grants.Remove);
         Grant(span, host);
         Merges++;
     }
 
     public void Release(Member member, Holding released)
     {
-        if (_keys.TryGetValue(released.Key, out var hosting) && hosting.Host == member && hosting.Grant == released.Grant)
+        if (_grants.TryGet(released.Key, out var hosting) && hosting.Host == member && hosting.Grant == released.Grant)
         {
             Migrations += _recalls.ContainsKey(released.Key) ? 1 : 0;
             Free(released.Key, member, wasReleased: true);
@@ -160,7 +154,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
     /// <summary>The holder of a range that is being recalled keeps a key that is in use.</summary>
     public void Keep(Member member, Holding kept)
     {
-        if (!_keys.ContainsKey(kept.Key) && HostOf(kept.Key) == member)
+        if (!_grants.All.ContainsKey(kept.Key) && HostOf(kept.Key) == member)
         {
             Record(kept.Key, member, kept.Grant);
         }
@@ -169,15 +163,15 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
     /// <summary>False if another server hosts the key, which no correct server can report.</summary>
     public bool Restore(Member member, Holding held)
     {
-        bool known = _keys.TryGetValue(held.Key, out var hosting);
+        bool known = _grants.TryGet(held.Key, out var hosting);
         List<InodeKey> reshaped = !known && ranges.AreAuto && ranges.IsRange(held.Key) ? [.. Map.Overlapping(held.Key)] : [];
-        if ((known && hosting.Host != member) || reshaped.Exists(range => _keys[range].Host != member))
+        if ((known && hosting.Host != member) || reshaped.Exists(range => _grants[range].Host != member))
         {
             return false;
         }
 
         var waiting = reshaped.SelectMany(range => UndoReshaping(range, held.Key)).ToList();
-        member.ReportedKeys += known && hosting.Session == member.Session ? 0 : WeightOf(held.Key);
+        member.ReportedKeys += known && hosting.Session == member.Session ? 0 : _grants.WeightOf(held.Key);
         Record(held.Key, member, held.Grant);
         waiting.ForEach(waiter => Answer(waiter.Asker, waiter.Ask));
         return true;
@@ -190,9 +184,9 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         Attached.Add(member);
         foreach (var (key, waiting) in _recalls)
         {
-            if (_keys[key] is var hosting && hosting.Host == member && hosting.Session == member.Session)
+            if (_grants[key] is var hosting && hosting.Host == member && hosting.Session == member.Session)
             {
-                member.Send(new Order(OrderKind.Recall, key, waiting[0].Asker.Incarnation, hosting.Grant));
+                Recall(key, member, waiting[0].Asker, hosting.Grant);
             }
         }
 
@@ -208,10 +202,10 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         var candidates = Candidates;
         if (candidates != Attached && Attached.Exists(member => member is { IsDraining: true, HostedKeys: > 0 }))
         {
-            var keys = _keys.Where(pair => pair.Value.Host is { IsDraining: true, IsAttached: true } && !_recalls.ContainsKey(pair.Key));
+            var keys = _grants.All.Where(pair => pair.Value.Host is { IsDraining: true, IsAttached: true } && !_recalls.ContainsKey(pair.Key));
             foreach (var (key, _) in keys.Take(DrainedAtOnce).ToList())
             {
-                Move(key, placement.Choose(key, WeightOf(key), candidates[0], candidates));
+                Move(key, placement.Choose(key, _grants.WeightOf(key), candidates[0], candidates));
             }
         }
     }
@@ -233,19 +227,15 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         }
     }
 
-    // The size of a range that sizes itself says little about its load.
-    private int WeightOf(InodeKey key) => !ranges.IsRange(key) ? 1 : ranges.AreAuto ? Ranges.FallbackSize : ranges.Size;
-
-    private InodeKey? RangeAround(ulong ino) =>
-        ranges.AreAuto ? Map.Around(ino) : ranges.AreOn && _keys.ContainsKey(ranges.Of(ino)) ? ranges.Of(ino) : null;
-
     /// <summary>An old server knows only ranges of the fallback size. Any other is recalled when it asks about a number in it.</summary>
-    private bool CanBeTold(Member member, InodeKey key) => !member.IsOld || !ranges.AreAuto || !ranges.IsRange(key) || key.Version == Ranges.FallbackSize;
+    private bool CanBeTold(Member member, InodeKey key) =>
+        !member.IsOld || !ranges.AreAuto || !ranges.IsRange(key) || key.Version == Ranges.FallbackSize;
 
-    /// <summary>Chooses the range for a question about a number that is in none. A server that has reserved new numbers says which it wants.</summary>
+    /// <summary>Chooses the range for a question about a number that is in none. A server that has reserved numbers says which it wants.</summary>
     private Ask Sized(Ask ask)
     {
-        bool isReserved = CanReshape && ask.Intent == Intent.Adopt && ranges.IsRange(ask.Near) && ranges.Allow(ask.Near) && ask.Near.Covers(ask.Key.Ino);
+        bool isReserved = CanReshape && ask.Intent == Intent.Adopt
+            && ranges.IsRange(ask.Near) && ranges.Allow(ask.Near) && ask.Near.Covers(ask.Key.Ino);
         Map.NoteReserved(isReserved ? ask.Near.LastIno() + 1 : 0);
         var range = Map.LargestFree(ask.Key.Ino, isReserved ? ask.Near.Version : NewRangeSize, mayPassTheEnd: !CanReshape);
 
@@ -259,14 +249,13 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
     /// </summary>
     private List<(Member Asker, Ask Ask)> UndoReshaping(InodeKey range, InodeKey reported)
     {
-        var hosting = _keys[range];
-        Forget(range);
+        var hosting = _grants[range];
+        _grants.Remove(range);
         ReshapingsUndone++;
         for (var rest = range; rest.Version > reported.Version; rest = RangeKey.Around(reported.Ino, rest.Version / 2))
         {
             var other = Array.Find(rest.Halves(), half => !half.Covers(reported.Ino));
-            Record(other, hosting.Host, hosting.Grant);
-            _keys[other] = hosting;
+            _grants.Set(other, hosting);
         }
 
         // A move of the range itself is dropped, as that range is no more.
@@ -281,7 +270,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         var near = ask.Near != default && HostOf(ask.Near) is { IsAttached: true } parents ? parents : asker;
         near = IsPassedOver(near) ? candidates[0] : near;
         bool isForAsker = ask.Intent == Intent.Take || (ask.Intent == Intent.Adopt && !IsPassedOver(asker));
-        var host = isForAsker ? asker : placement.Choose(ask.Key, WeightOf(ask.Key), near, candidates);
+        var host = isForAsker ? asker : placement.Choose(ask.Key, _grants.WeightOf(ask.Key), near, candidates);
         Grant(ask.Key, host);
         if (host != asker)
         {
@@ -311,54 +300,34 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         host.Send(new Order(OrderKind.Decision, key, host.Incarnation, Record(key, host, ++_lastGrant)));
     }
 
+    /// <summary>An old server will get only a part of a range, so the host must not take it for the next host of the whole.</summary>
+    private void Recall(InodeKey key, Member host, Member asker, ulong grant) =>
+        host.Send(new Order(OrderKind.Recall, key, CanBeTold(asker, key) ? asker.Incarnation : 0, grant));
+
     private void SendExceptions(InodeKey key, Member host)
     {
-        if (ranges.IsRange(key) && _exceptions.Count > 0)
+        foreach (var exception in _grants.ExceptionsTo(key))
         {
-            ulong last = Math.Max(key.LastIno(), key.Ino);
-            foreach (var exception in _exceptions.GetViewBetween(new InodeKey(key.Ino, 0), new InodeKey(last, uint.MaxValue, uint.MaxValue)))
-            {
-                host.Send(new Order(OrderKind.Except, exception, 0, 0));
-            }
+            host.Send(new Order(OrderKind.Except, exception, 0, 0));
         }
     }
 
     private ulong Record(InodeKey key, Member host, ulong grant)
     {
-        CollectionsMarshal.GetValueRefOrAddDefault(_keys, key, out bool existed) = new Hosting(host, grant, host.Session);
-        host.HostedKeys += existed ? 0 : WeightOf(key);
-        if (!existed && ranges.AreOn && !ranges.IsRange(key))
-        {
-            _exceptions.Add(key);
-        }
-        else if (!existed && ranges.AreAuto)
-        {
-            Map.Add(key);
-        }
-
+        _grants.Set(key, new Hosting(host, grant, host.Session));
         return grant;
-    }
-
-    private void Forget(InodeKey key)
-    {
-        _keys.Remove(key, out var hosting);
-        hosting.Host.HostedKeys -= WeightOf(key);
-        if (ranges.AreAuto && ranges.IsRange(key))
-        {
-            Map.Remove(key);
-        }
     }
 
     private void FreeAll(Member host, Func<Hosting, bool> which)
     {
         // Ranges first, or a question that waits for one of their keys would be put to the same host again.
-        var keys = _keys.Where(pair => pair.Value.Host == host && which(pair.Value)).Select(pair => pair.Key).OrderByDescending(ranges.IsRange);
-        keys.ToList().ForEach(key => Free(key, host, wasReleased: false));
+        var keys = _grants.All.Where(pair => pair.Value.Host == host && which(pair.Value)).Select(pair => pair.Key);
+        keys.OrderByDescending(ranges.IsRange).ToList().ForEach(key => Free(key, host, wasReleased: false));
     }
 
     private void Free(InodeKey key, Member host, bool wasReleased)
     {
-        Forget(key);
+        _grants.Remove(key);
         var waiting = _recalls.Count > 0 && _recalls.Remove(key, out var all) ? all.FindAll(waiter => waiter.Asker.IsAttached) : null;
         if (wasReleased && waiting is [(var taker, { Intent: Intent.Take } ask), ..] && ask.Key == key)
         {
@@ -370,7 +339,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
                 Announce(key, taker, knowing: host);
             }
         }
-        else if (_exceptions.Remove(key))
+        else if (ranges.AreOn && !ranges.IsRange(key))
         {
             HostOf(key)?.Send(new Order(OrderKind.Return, key, 0, 0));
         }
@@ -380,7 +349,4 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
             Answer(waiting[i].Asker, waiting[i].Ask);
         }
     }
-
-    /// <summary><paramref name="Session"/> is the one in which the key was last granted or reported.</summary>
-    private readonly record struct Hosting(Member Host, ulong Grant, uint Session);
 }
