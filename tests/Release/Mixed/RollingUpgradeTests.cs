@@ -1,3 +1,5 @@
+using System.Text.Json;
+
 namespace Bwmms.Tests;
 
 public class RollingUpgradeTests
@@ -37,6 +39,10 @@ public class RollingUpgradeTests
             {
                 await load.GoesOnAsync();
                 upgraded.Add(await deployment.ReplaceAsync(daemon, Build.Today));
+                if (daemon == cluster[1] || daemon == cluster[2])
+                {
+                    await OldServersAreCountedAsync(deployment, upgraded[^1], daemon == cluster[1] && release == "0.1.0" ? 1 : 0);
+                }
             }
 
             await load.GoesOnAsync();
@@ -50,4 +56,9 @@ public class RollingUpgradeTests
         await deployment.FsckAsync();
         Assert.StartsWith("clean", (await old.RunAsync("fsck", "--store", deployment.Store)).Succeeded().Out);
     }
+
+    /// <summary>Ranges size themselves once the count is 0.</summary>
+    private static Task OldServersAreCountedAsync(Deployment deployment, Daemon server, int count) => Eventually.HoldsAsync(async () =>
+        (await deployment.ToolAsync(server, "status", "--json")).Json.GetProperty("balancer") is { ValueKind: JsonValueKind.Object } balancer
+        && balancer.Number("oldServers") == count);
 }
