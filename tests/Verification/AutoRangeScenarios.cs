@@ -1,5 +1,3 @@
-using Bwmms.BalancerServer;
-using Bwmms.Client;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Verification;

@@ -46,7 +46,8 @@ internal sealed class Acceptor : IDisposable
     /// <summary>All the connections, or all those from the newest one's machine, if they are more than that share of their limit.</summary>
     private List<InboundConnection>? CrowdOf(InboundConnection newest, double share)
     {
-        var neighbours = _connections.Count > MaxConnectionsFromOneMachine * share ? _connections.FindAll(other => other.Origin == newest.Origin) : [];
-        return _connections.Count > MaxConnections * share ? _connections : neighbours.Count > MaxConnectionsFromOneMachine * share ? neighbours : null;
+        double fromOneMachine = MaxConnectionsFromOneMachine * share;
+        var neighbours = _connections.Count > fromOneMachine ? _connections.FindAll(other => other.Origin == newest.Origin) : [];
+        return _connections.Count > MaxConnections * share ? _connections : neighbours.Count > fromOneMachine ? neighbours : null;
     }
 }
