@@ -145,6 +145,15 @@ public abstract class StoreContract
     }
 
     [Fact]
+    public async Task A_freed_number_in_two_spans_that_overlap_comes_back_once()
+    {
+        var key = (await Store.ReserveKeysAsync(1, [], alignment: 1))[0];
+        await Store.CommitAsync(new WriteBatch(await JoinAsync(), 1) { Inodes = { [key.Ino] = new InodeRow(key, RowKind.File) } });
+
+        Assert.Equal([key with { Generation = 2 }, new InodeKey(key.Ino + 1, 1)], await Store.ReserveKeysAsync(2, [(0, 8), (0, 16)], alignment: 1));
+    }
+
+    [Fact]
     public async Task New_numbers_come_in_whole_ranges_and_freed_ones_only_from_where_they_are_asked_for()
     {
         var keys = await Store.ReserveKeysAsync(5, [], alignment: 4);

@@ -107,7 +107,8 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
 
     public ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count, IReadOnlyList<(ulong First, ulong End)> reuse, int alignment)
     {
-        List<InodeKey> keys = [.. reuse.SelectMany(span => _freeKeys.Where(key => key.Ino >= span.First && key.Ino < span.End)).Take(count)];
+        var freed = reuse.SelectMany(span => _freeKeys.Where(key => key.Ino >= span.First && key.Ino < span.End));
+        List<InodeKey> keys = [.. freed.Distinct().Take(count)];
         _freeKeys.ExceptWith(keys);
         NextIno = FreshKeys.Add(keys, NextIno, count, alignment);
         return new(keys);
