@@ -59,6 +59,17 @@ public sealed class ReportTests : IDisposable
         }
     }
 
+    [Fact]
+    public void A_question_about_a_number_in_a_range_that_was_evicted_is_no_first_touch()
+    {
+        var ledger = new TrafficLedger();
+        ledger.OnTransition(RecordingPort.Here, RangeKey.Around(64, 32), EntryState.Releasing, Trigger.FreeLdt, EntryState.NoEntry);
+        ulong[] asked = [70, 95, 96];
+        ledger.OnSent(RecordingPort.Here, new Asks([], [.. asked.Select(ino => new Ask(Ranges.Auto.Of(ino), Intent.Place, default))]));
+
+        Assert.Equal([1, 2, 0, 0, 0], ledger.Take());
+    }
+
     [Theory]
     [InlineData(1200)]
     [InlineData(360)]

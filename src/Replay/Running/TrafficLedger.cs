@@ -51,7 +51,7 @@ internal sealed class TrafficLedger
             {
                 _recalled.Add((host, key));
             }
-            else if (to == EntryState.NoEntry)
+            else if (to == EntryState.NoEntry && !IsForAnyRange(key))
             {
                 _exits[(host, key.Ino, key.Version)] = (key.Generation, trigger == Trigger.FreeStale ? Cause.StaleHint : Cause.Eviction);
             }
@@ -70,9 +70,24 @@ internal sealed class TrafficLedger
 
             foreach (var ask in asks.Questions)
             {
-                bool hadIt = _exits.TryGetValue((host, ask.Key.Ino, ask.Key.Version), out var exit) && exit.Generation == ask.Key.Generation;
-                _keys[(int)(ask.Intent == Intent.Take ? Cause.HandOver : hadIt ? exit.Cause : Cause.FirstTouch)]++;
+                _keys[(int)(ask.Intent == Intent.Take ? Cause.HandOver : CauseOfMiss(host, ask.Key))]++;
             }
         }
+    }
+
+    /// <summary>Where ranges size themselves, a question names only a number.</summary>
+    private static bool IsForAnyRange(InodeKey key) => key is { Generation: 0, Version: 0 };
+
+    private Cause CauseOfMiss(uint host, InodeKey asked)
+    {
+        foreach (var key in IsForAnyRange(asked) ? Enumerable.Range(0, 32).Select(bit => RangeKey.Around(asked.Ino, 1u << bit)) : [asked])
+        {
+            if (_exits.TryGetValue((host, key.Ino, key.Version), out var exit) && exit.Generation == key.Generation)
+            {
+                return exit.Cause;
+            }
+        }
+
+        return Cause.FirstTouch;
     }
 }
