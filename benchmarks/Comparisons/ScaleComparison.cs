@@ -16,6 +16,7 @@ internal static class ScaleComparison
     private const int DirectoriesInAGroup = 32;
     private const int Clients = 64;
     private const int InFlight = 64;
+    private const int Rounds = 3;
     private static readonly string Usual = $"by {Clients} clients with {InFlight} in flight for each server";
 
     public static async Task RunAsync()
@@ -23,22 +24,24 @@ internal static class ScaleComparison
         using var scratch = new Scratch();
         var random = new Random(1);
         string[] files = SampleTree(random);
-        using var stats = Load(scratch, Verb.Stat, Stats, _ => files[random.Next(files.Length)]);
+        string[] paths = [.. Enumerable.Range(0, Stats).Select(_ => files[random.Next(files.Length)])];
         string work = $"{Stats:N0} even stats of {files.Length:N0} files of {Tree}";
-        var alone = await CompareAsync($"{work}, {Usual}", [1, 2, 4, 8], stats, stats, servers => new(InFlight * servers) { Clients = Clients });
-        await CompareAsync($"{work}, by {Clients} clients with {InFlight} in flight in all", [1, 4, 8], stats, stats,
+        var alone = await CompareAsync($"{work}, {Usual}", [1, 2, 4, 8], LoadStats, servers => new(InFlight * servers) { Clients = Clients });
+        await CompareAsync($"{work}, by {Clients} clients with {InFlight} in flight in all", [1, 4, 8], LoadStats,
             _ => new(InFlight) { Clients = Clients }, alone);
 
-        // A lone server then gets its requests in batches of 64, and each of eight servers in batches of 8 at most.
-        await CompareAsync($"{work}, by one client for each server with {InFlight} in flight", [1, 4, 8], stats, stats,
+        // A lone server then gets its requests in batches of 64, and each of eight servers in batches of about 8.
+        await CompareAsync($"{work}, by one client for each server with {InFlight} in flight", [1, 4, 8], LoadStats,
             servers => new(InFlight * servers));
 
-        using var creates = Load(scratch, Verb.Create, Creates, i => $"{DirectoryOf(i)}/cold{i}");
-        using var more = Load(scratch, Verb.Create, Creates, i => $"{DirectoryOf(i)}/warm{i}");
-        await CompareAsync($"{Creates:N0} creates in {Directories:N0} directories, {Usual}", [1, 4, 8], creates, more,
+        await CompareAsync($"{Creates:N0} creates in {Directories:N0} directories, {Usual}", [1, 4, 8], LoadCreates,
             servers => new(InFlight * servers) { Clients = Clients });
 
-        // Each directory comes once before any comes again, so that both traces need the same ones.
+        Trace LoadStats(int pass) => Load(scratch, Verb.Stat, Stats, i => paths[i]);
+
+        Trace LoadCreates(int pass) => Load(scratch, Verb.Create, Creates, i => $"{DirectoryOf(i)}/f{pass}-{i}");
+
+        // Each directory comes once before any comes again, so that every pass needs the same ones.
         string DirectoryOf(int create)
         {
             int number = create < Directories ? create : random.Next(Directories);
@@ -48,13 +51,13 @@ internal static class ScaleComparison
 
     /// <summary>Returns the passes of one server, which are measured unless <paramref name="alone"/> has them.</summary>
     private static async Task<Pass[]> CompareAsync(
-        string title, int[] serverCounts, Trace cold, Trace warm, Func<int, RunSettings> settingsFor, Pass[]? alone = null)
+        string title, int[] serverCounts, Func<int, Trace> traceOfPass, Func<int, RunSettings> settingsFor, Pass[]? alone = null)
     {
         Console.WriteLine(title);
         Console.WriteLine($"  {"servers",7} {"pass",5} {"busiest, s",11} {"load, /s",10} {"ratio",6} {"forwards/op",12} {"speedup",8}");
         foreach (int servers in serverCounts)
         {
-            var passes = servers == 1 && alone is not null ? alone : await MeasureAsync(servers, settingsFor(servers), cold, warm);
+            var passes = servers == 1 && alone is not null ? alone : await MeasureAsync(servers, settingsFor(servers), traceOfPass);
             alone ??= passes;
             foreach (var (pass, one) in passes.Zip(alone))
             {
@@ -66,22 +69,45 @@ internal static class ScaleComparison
         return alone!;
     }
 
-    /// <summary>The cold pass follows seeding, with every cache empty and much code not yet optimised. The warm one follows it at once.</summary>
-    private static async Task<Pass[]> MeasureAsync(int servers, RunSettings settings, Trace cold, Trace warm)
+    /// <summary>
+    /// The first pass has empty caches, in new processes that spend much of it compiling their code. A cold pass has empty caches and new
+    /// clients too, but compiled code. A warm pass follows a cold one at once. Of those two kinds, this returns the median.
+    /// </summary>
+    private static async Task<Pass[]> MeasureAsync(int servers, RunSettings settings, Func<int, Trace> traceOfPass)
     {
         await using var cluster = await ProcessCluster.StartAsync(Service.Tool, servers);
-        await using var replayer = new Replayer(settings, (_, _, _) => { }, CancellationToken.None);
-        await replayer.PrepareAsync(cold, cluster.Addresses);
-        return [await PassAsync("cold", cold), await PassAsync("warm", warm)];
-
-        async Task<Pass> PassAsync(string name, Trace trace)
+        List<Pass> passes = [];
+        await RunFromEmptyCachesAsync(settings, "first");
+        for (int round = 0; round < Rounds; round++)
         {
-            List<TimeSpan> before = [.. cluster.Servers.Select(server => server.ProcessorTime)];
-            var run = await replayer.PassAsync(trace);
-            return run is { Mismatches: 0, CountersComplete: true }
-                ? new Pass(name, run, cluster.Servers.Zip(before, (server, earlier) => server.ProcessorTime - earlier).Max())
-                : throw new IOException($"with {servers} servers, {(run.Mismatches > 0 ? "operations failed" : "a process lost its lease")}");
+            await RunFromEmptyCachesAsync(settings with { Seed = false }, "cold", "warm");
         }
+
+        return [.. passes.GroupBy(pass => pass.Name, (_, alike) => alike.OrderBy(pass => pass.Busiest).ElementAt(alike.Count() / 2))];
+
+        async Task RunFromEmptyCachesAsync(RunSettings runSettings, params string[] names)
+        {
+            await using var replayer = new Replayer(runSettings, (_, _, _) => { }, CancellationToken.None);
+            foreach (string name in names)
+            {
+                using var trace = traceOfPass(passes.Count);
+                if (name == names[0])
+                {
+                    await replayer.PrepareAsync(trace, cluster.Addresses);
+                }
+
+                passes.Add(await TimeAsync(name, cluster, replayer, trace));
+            }
+        }
+    }
+
+    private static async Task<Pass> TimeAsync(string name, ProcessCluster cluster, Replayer replayer, Trace trace)
+    {
+        List<TimeSpan> before = [.. cluster.Servers.Select(server => server.ProcessorTime)];
+        var run = await replayer.PassAsync(trace);
+        return run is { Mismatches: 0, CountersComplete: true }
+            ? new Pass(name, run, cluster.Servers.Zip(before, (server, earlier) => server.ProcessorTime - earlier).Max())
+            : throw new IOException($"with {before.Count} servers, {(run.Mismatches > 0 ? "operations failed" : "a process lost its lease")}");
     }
 
     private static string[] SampleTree(Random random)
