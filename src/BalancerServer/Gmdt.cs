@@ -321,8 +321,16 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
     private void FreeAll(Member host, Func<Hosting, bool> which)
     {
         // Ranges first, or a question that waits for one of their keys would be put to the same host again.
-        var keys = _grants.All.Where(pair => pair.Value.Host == host && which(pair.Value)).Select(pair => pair.Key);
-        keys.OrderByDescending(ranges.IsRange).ToList().ForEach(key => Free(key, host, wasReleased: false));
+        foreach (var key in _grants.All.Where(pair => IsToGo(pair.Value)).Select(pair => pair.Key).OrderByDescending(ranges.IsRange).ToList())
+        {
+            // Freeing one answers the questions that waited for it, which may grant a later one to this host again.
+            if (IsToGo(_grants[key]))
+            {
+                Free(key, host, wasReleased: false);
+            }
+        }
+
+        bool IsToGo(Hosting hosting) => hosting.Host == host && which(hosting);
     }
 
     private void Free(InodeKey key, Member host, bool wasReleased)
