@@ -106,6 +106,21 @@ public class CloseToOpenScenarios
         Assert.Equal("new", s.Read(site, file));
     });
 
+    [Theory]
+    [InlineData("/f", false)]
+    [InlineData("/d/", false)]
+    [InlineData("/d/", true)]
+    public void Extended_attributes_are_no_older_than_the_sites_own_chown(string path, bool hasCache) => Run(Shape(), s =>
+    {
+        var (inode, site) = (s.Make(0, path), s.Caching(hasCache ? Cache : Off, s.Cluster.AddEdge(CloseToOpen).Address));
+        var (set, read) = (FsRequest.For(FsOperation.SetExtendedAttribute, inode), FsRequest.For(FsOperation.ReadExtendedAttributes, inode));
+        s.Do(0, set with { Data = "user.a"u8.ToArray() });
+        Assert.Single(s.Do(site, read).File.ExtendedAttributes);
+        s.Do(0, set with { Data = "user.b"u8.ToArray() });
+        s.Do(site, Chown(inode, 7));
+        Assert.Equal(2, s.Do(site, read).File.ExtendedAttributes.Count);
+    });
+
     [Fact]
     public void A_client_sees_its_own_change_by_path() => Run(Shape(), s =>
     {

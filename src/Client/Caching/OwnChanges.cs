@@ -81,7 +81,8 @@ internal sealed class OwnChanges(ClientCache cache)
                 file.DropContents();
             }
 
-            if (request.Operation is FsOperation.SetExtendedAttribute or FsOperation.RemoveExtendedAttribute)
+            // At a close-to-open site, new attributes may also cover another site's change of the extended ones.
+            if (request.Operation is FsOperation.SetExtendedAttribute or FsOperation.RemoveExtendedAttribute or FsOperation.SetAttributes)
             {
                 file.ExtendedAttributes = null;
             }
