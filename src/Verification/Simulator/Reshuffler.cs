@@ -15,7 +15,7 @@ internal sealed class Reshuffler(SimWorld world, Gmdt table)
         }
         else if (world.Chance(0.5))
         {
-            Merge(RangeKey.Around(key.Ino, key.Version * world.Pick([2u, 2u, 4u])));
+            Merge(RangeKey.Around(key.Ino, (uint)Math.Min(key.Version * world.Pick([2ul, 2ul, 4ul]), RangeKey.LargestSize)));
         }
         else if (key.Version > 1 && table.IsSettled(key))
         {
