@@ -61,7 +61,7 @@ public class ConformanceTests
         Assert.NotEmpty(net.Invariants);
         Assert.Equal((null, 0, 1), (result.Reason, result.Deadlocks, result.Bounds.Max()));
         Assert.Empty(result.NotLive!);
-        Assert.Contains($"| {net.Places.Count} | {net.Transitions.Count} | {result.States:N0} |",
+        Assert.Contains($"| {net.Places.Count:N0} | {net.Transitions.Count:N0} | {result.States:N0} |",
             File.ReadAllText(Repository.File("docs/verification.md")));
     }
 
