@@ -11,7 +11,7 @@ internal static class IntegrityCheck
         CheckList(entries.UnusedHosted, "unused-hosted", entry => entry is { References: 0, State: EntryState.Ldt });
         CheckList(entries.UnusedUnhosted, "unused-unhosted", entry => entry is { References: 0, State: EntryState.Rdt });
         Require(seen.Count == entries.Index.Count, "the index and the lists differ in size");
-        Require(core.Waiters.Keys.All(key => entries.Index.Find(key) is not null), "someone waits for a key with no entry");
+        Require(core.Decisions.Waiters.Keys.All(key => entries.Index.Find(key) is not null), "someone waits for a key with no entry");
 
         void CheckList(EntryList list, string name, Func<Entry, bool> belongs)
         {
@@ -23,7 +23,7 @@ internal static class IntegrityCheck
                 Require(entry.Older == older, "has a broken list link", entry);
                 Require(belongs(entry), $"does not belong on the {name} list", entry);
                 Require(entries.Index.Find(entry.Key) == entry, "is not in the index", entry);
-                CheckCounts(entry, core.Waiters.GetValueOrDefault(entry.Key)?.Count ?? 0);
+                CheckCounts(entry, core.Decisions.Waiters.GetValueOrDefault(entry.Key)?.Count ?? 0);
                 older = entry;
             }
 

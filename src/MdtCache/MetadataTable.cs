@@ -126,14 +126,14 @@ public sealed class MetadataTable
     internal void Accept(InodeKey key, HostDecision decision, IEnumerable<InodeKey>? exceptions = null)
     {
         using var step = new Step(this);
-        _core.Accept(key, decision, exceptions);
+        _core.Decisions.Accept(key, decision, exceptions);
     }
 
     /// <summary>Grants both halves of a range in its place. That it has just been evicted does not matter.</summary>
     internal void Split(InodeKey range, ulong grant, IEnumerable<InodeKey> exceptions)
     {
         using var step = new Step(this);
-        _core.Split(range, grant, exceptions);
+        _core.Decisions.Split(range, grant, exceptions);
     }
 
     /// <summary>A key no longer has a grant of its own, so its range covers it again.</summary>
@@ -168,7 +168,7 @@ public sealed class MetadataTable
     internal void Fail(InodeKey key, Exception error)
     {
         using var step = new Step(this);
-        _core.Fail(key, error);
+        _core.Decisions.Fail(key, error);
     }
 
     /// <summary>Releases a key once its requests in progress end, and keeps <paramref name="taker"/> as the hint.</summary>
@@ -266,7 +266,7 @@ public sealed class MetadataTable
         using var registration = cancellationToken.Register(() =>
         {
             using var step = new Step(this);
-            _core.Cancel(key, waiter, cancellationToken);
+            _core.Decisions.Cancel(key, waiter, cancellationToken);
         });
         return await waiter.Task.ConfigureAwait(false);
     }

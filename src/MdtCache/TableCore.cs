@@ -1,5 +1,3 @@
-using System.Runtime.InteropServices;
-
 namespace Bwmms.MdtCache;
 
 /// <summary>
@@ -8,14 +6,9 @@ namespace Bwmms.MdtCache;
 /// </summary>
 internal sealed class TableCore
 {
-    private static readonly List<Entry> NoEntries = [];
-
     private readonly MetadataTable _table;
     private readonly TableOptions _options;
     private readonly Transitions _transitions;
-
-    // Those whose range has just been decided. They are looked up again before the step ends, while the range cannot be evicted.
-    private readonly Queue<Waiter> _rerouted = new();
     private Exception? _closed;
     private long _hits;
     private long _misses;
@@ -28,6 +21,7 @@ internal sealed class TableCore
         ArgumentOutOfRangeException.ThrowIfGreaterThan(options.HostedShare, 1);
         (_table, _options, _transitions) = (table, options, new Transitions(this, options));
         (Entries, Evictor, Keeper) = (new EntrySet(options, isShared), new Evictor(this, options), new RangeKeeper(this));
+        Decisions = new Decisions(this, _transitions);
         Pins = isShared && options.Capacity > TableOptions.MaxExactCapacity ? new PinBoard(Entries.Index, options.LocalHost) : null;
         HitPath = isShared ? null : new HitPath(this);
     }
@@ -42,13 +36,13 @@ internal sealed class TableCore
 
     public RangeKeeper Keeper { get; }
 
+    public Decisions Decisions { get; }
+
     public PinBoard? Pins { get; }
 
     public HitPath? HitPath { get; }
 
     public Outbox Outbox { get; } = new();
-
-    public Dictionary<InodeKey, List<Waiter>> Waiters { get; } = [];
 
     public TableStatistics Statistics => new()
     {
@@ -79,15 +73,15 @@ internal sealed class TableCore
         (cover is not null || entry.State is EntryState.Ldt or EntryState.Rdt ? ref _hits : ref _misses) += inquiry.IsUncounted ? 0 : 1;
         if (cover is not null)
         {
-            Settle(entry, new HostDecision(_options.LocalHost));
+            Decisions.Settle(entry, new HostDecision(_options.LocalHost));
             Keeper.Cover(entry, cover);
         }
         else if (entry.State == EntryState.NoEntry && inquiry.Hint.Key == key && inquiry.Hint.Host != _options.LocalHost && key != default)
         {
-            Settle(entry, new HostDecision(inquiry.Hint.Host));
+            Decisions.Settle(entry, new HostDecision(inquiry.Hint.Host));
         }
 
-        var waiter = Satisfies(entry, intent) ? null : Wait(entry, waiting ?? new Waiter(inquiry), intent);
+        var waiter = Satisfies(entry, intent) ? null : Decisions.Wait(entry, waiting ?? new Waiter(inquiry), intent);
         handle = waiter is null ? Admit(entry, inquiry.Kind, waited: waiting is not null) : default;
         Evictor.Trim();
         return waiter;
@@ -122,44 +116,6 @@ internal sealed class TableCore
 
         Unreference(entry);
         Evictor.Trim();
-    }
-
-    public void Accept(InodeKey key, HostDecision decision, IEnumerable<InodeKey>? exceptions)
-    {
-        bool granted = decision.Host == _options.LocalHost;
-        if (_closed is not null || (!granted && Entries.Index.Find(key)?.State != EntryState.Mapping && QuestionsAbout(key) is []))
-        {
-            // A hint that nobody waits for answers a question that a grant or a failure has overtaken.
-            return;
-        }
-
-        Conclude(key, Record(key, decision, exceptions));
-    }
-
-    public void Split(InodeKey range, ulong grant, IEnumerable<InodeKey> exceptions)
-    {
-        if (_closed is null)
-        {
-            Conclude(range, Array.ConvertAll(range.Halves(), half => Record(half, new HostDecision(_options.LocalHost, grant), exceptions)));
-        }
-    }
-
-    public void Fail(InodeKey key, Exception error)
-    {
-        if (Entries.Index.Find(key) is { State: EntryState.Mapping or EntryState.TakingOver } entry)
-        {
-            Abort(entry, error);
-        }
-    }
-
-    public void Cancel(InodeKey key, Waiter waiter, CancellationToken cancellationToken)
-    {
-        // The last waiter stays behind, cancelled, so that the entry is still there when its decision arrives.
-        if (waiter.TrySetCanceled(cancellationToken) && Waiters[key] is { Count: > 1 } waiters)
-        {
-            waiters.Remove(waiter);
-            Unreference(Entries.Index.Find(key)!);
-        }
     }
 
     public void Recall(InodeKey key, ulong grant, uint taker)
@@ -231,7 +187,7 @@ internal sealed class TableCore
         else if (_closed is null && Evictor.HasRoom && hint.Host != _options.LocalHost)
         {
             var entry = Entries.Add(hint.Key);
-            Settle(entry, new HostDecision(hint.Host));
+            Decisions.Settle(entry, new HostDecision(hint.Host));
             Keeper.Supersede(hint.Key, entry);
             Unreference(entry);
         }
@@ -242,7 +198,7 @@ internal sealed class TableCore
         _closed = reason;
         foreach (var entry in Entries.InUse.OldestFirst().ToList())
         {
-            Abort(entry, reason);
+            Decisions.Abort(entry, reason);
         }
     }
 
@@ -263,69 +219,13 @@ internal sealed class TableCore
         Entries.Unreference(entry);
     }
 
-    private static bool Satisfies(Entry entry, Intent intent) =>
+    public static bool Satisfies(Entry entry, Intent intent) =>
         entry.State == EntryState.Ldt || (entry.State == EntryState.Rdt && intent != Intent.Take);
 
-    private Entry ReferenceOrAdd(InodeKey key) =>
+    public Entry ReferenceOrAdd(InodeKey key) =>
         Entries.Index.Find(key) is { } entry ? Entries.Reference(entry) : Entries.Add(key);
 
-    private List<Entry> QuestionsAbout(InodeKey key) =>
-        Keeper.Ranges is { AreAuto: true } && key.Generation == 0 ? Entries.Ranges.QuestionsAbout(key) : NoEntries;
-
-    /// <summary>Returns the entry, with a reference.</summary>
-    private Entry Record(InodeKey key, HostDecision decision, IEnumerable<InodeKey>? exceptions)
-    {
-        var entry = ReferenceOrAdd(key);
-        if (entry.IsHosted)
-        {
-            entry.Grant = decision.Grant;
-        }
-        else
-        {
-            Settle(entry, decision);
-        }
-
-        if (decision.Host == _options.LocalHost)
-        {
-            Keeper.OnGrant(entry, exceptions);
-        }
-
-        return entry;
-    }
-
-    /// <summary>Ends a decision about a key or a span of numbers, whose entries have been recorded.</summary>
-    private void Conclude(InodeKey decided, params Entry[] recorded)
-    {
-        Keeper.Supersede(decided, recorded);
-        foreach (var question in QuestionsAbout(decided))
-        {
-            // A question has no size, so it is never what is hosted. It passes as a hint, and goes.
-            Entries.Reference(question).Discarded = true;
-            Settle(question, new HostDecision(Host: 0));
-            Unreference(question);
-        }
-
-        Reroute();
-        foreach (var entry in recorded)
-        {
-            Unreference(entry);
-        }
-
-        Evictor.Trim();
-    }
-
-    private void Reroute()
-    {
-        while (_rerouted.TryDequeue(out var waiter))
-        {
-            if (Acquire(waiter.Inquiry with { IsUncounted = true, Hint = default }, out var handle, waiter) is null)
-            {
-                waiter.SetResult(handle);
-            }
-        }
-    }
-
-    private EntryHandle Admit(Entry entry, RequestKind kind, bool waited)
+    public EntryHandle Admit(Entry entry, RequestKind kind, bool waited)
     {
         if (entry.State == EntryState.Ldt)
         {
@@ -335,95 +235,14 @@ internal sealed class TableCore
         return new EntryHandle(_table, entry, kind, entry.State == EntryState.Ldt, waited);
     }
 
-    private Waiter Wait(Entry entry, Waiter waiter, Intent intent)
-    {
-        (CollectionsMarshal.GetValueRefOrAddDefault(Waiters, entry.Key, out _) ??= new(1)).Add(waiter);
-        if (entry.State is not (EntryState.Mapping or EntryState.TakingOver or EntryState.HandingOver))
-        {
-            Ask(entry, intent, waiter.Inquiry.Near);
-        }
-
-        return waiter;
-    }
-
-    private void Ask(Entry entry, Intent intent, InodeKey near)
-    {
-        _transitions.Reallocate(entry);
-        _transitions.Fire(entry, intent == Intent.Take ? Trigger.TakeOver : Trigger.Mapping);
-        Outbox.Ask(entry.Key, intent, near);
-    }
-
-    /// <summary>
-    /// Records a decision and admits its waiters in the same step. A recall that follows at once therefore waits for
-    /// them, and two servers that want one key cannot pass it back and forth without either using it.
-    /// </summary>
-    private void Settle(Entry entry, HostDecision decision)
-    {
-        if (entry.State is not (EntryState.Mapping or EntryState.TakingOver))
-        {
-            _transitions.Reallocate(entry);
-            _transitions.Fire(entry, Trigger.Mapping);
-        }
-
-        (entry.Host, entry.Grant) = decision;
-        _transitions.Fire(entry, decision.Host != _options.LocalHost ? Trigger.Rdt
-            : entry.State == EntryState.TakingOver ? Trigger.TookOver
-            : Trigger.Ldt);
-        if (!Waiters.Remove(entry.Key, out var waiters))
-        {
-            return;
-        }
-
-        List<Waiter>? takers = null;
-        foreach (var waiter in waiters)
-        {
-            if (waiter.Task.IsCanceled)
-            {
-                Unreference(entry);
-            }
-            else if (waiter.Inquiry.Key != entry.Key)
-            {
-                _rerouted.Enqueue(waiter);
-                Unreference(entry);
-            }
-            else if (Satisfies(entry, waiter.Inquiry.Intent))
-            {
-                waiter.SetResult(Admit(entry, waiter.Inquiry.Kind, waited: true));
-            }
-            else
-            {
-                (takers ??= []).Add(waiter);
-            }
-        }
-
-        if (takers is not null)
-        {
-            Waiters.Add(entry.Key, takers);
-            Ask(entry, Intent.Take, near: default);
-        }
-    }
-
     private void FinishHandOver(Entry entry)
     {
         if (entry.State == EntryState.HandingOver && !entry.HasRequestsInProgress)
         {
             _transitions.Fire(entry, Trigger.HandedOver);
             Outbox.Release(entry.Key, entry.Grant, Giving.Recalled);
-            Settle(entry, new HostDecision(entry.Host));
-            Reroute();
-        }
-    }
-
-    private void Abort(Entry entry, Exception error)
-    {
-        _transitions.Abort(entry);
-        if (Waiters.Remove(entry.Key, out var waiters))
-        {
-            foreach (var waiter in waiters)
-            {
-                waiter.TrySetException(error);
-                Unreference(entry);
-            }
+            Decisions.Settle(entry, new HostDecision(entry.Host));
+            Decisions.Reroute();
         }
     }
 }
