@@ -17,6 +17,7 @@ internal static class ScaleComparison
     private const int Clients = 64;
     private const int InFlight = 64;
     private const int Rounds = 3;
+    private const int Passes = 1 + (2 * Rounds);
     private static readonly string Usual = $"by {Clients} clients with {InFlight} in flight for each server";
 
     public static async Task RunAsync()
@@ -24,22 +25,21 @@ internal static class ScaleComparison
         using var scratch = new Scratch();
         var random = new Random(1);
         string[] files = SampleTree(random);
-        string[] paths = [.. Enumerable.Range(0, Stats).Select(_ => files[random.Next(files.Length)])];
+        using var stats = Load(scratch, Verb.Stat, Stats, _ => files[random.Next(files.Length)]);
+        Trace[] sameStats = [.. Enumerable.Repeat(stats, Passes)];
         string work = $"{Stats:N0} even stats of {files.Length:N0} files of {Tree}";
-        var alone = await CompareAsync($"{work}, {Usual}", [1, 2, 4, 8], LoadStats, servers => new(InFlight * servers) { Clients = Clients });
-        await CompareAsync($"{work}, by {Clients} clients with {InFlight} in flight in all", [1, 4, 8], LoadStats,
+        var alone = await CompareAsync($"{work}, {Usual}", [1, 2, 4, 8], sameStats, servers => new(InFlight * servers) { Clients = Clients });
+        await CompareAsync($"{work}, by {Clients} clients with {InFlight} in flight in all", [1, 4, 8], sameStats,
             _ => new(InFlight) { Clients = Clients }, alone);
 
         // A lone server then gets its requests in batches of 64, and each of eight servers in batches of about 8.
-        await CompareAsync($"{work}, by one client for each server with {InFlight} in flight", [1, 4, 8], LoadStats,
+        await CompareAsync($"{work}, by one client for each server with {InFlight} in flight", [1, 4, 8], sameStats,
             servers => new(InFlight * servers));
 
-        await CompareAsync($"{Creates:N0} creates in {Directories:N0} directories, {Usual}", [1, 4, 8], LoadCreates,
+        Trace[] creates = [.. Enumerable.Range(0, Passes).Select(pass => Load(scratch, Verb.Create, Creates, i => $"{DirectoryOf(i)}/f{pass}-{i}"))];
+        await CompareAsync($"{Creates:N0} creates in {Directories:N0} directories, {Usual}", [1, 4, 8], creates,
             servers => new(InFlight * servers) { Clients = Clients });
-
-        Trace LoadStats(int pass) => Load(scratch, Verb.Stat, Stats, i => paths[i]);
-
-        Trace LoadCreates(int pass) => Load(scratch, Verb.Create, Creates, i => $"{DirectoryOf(i)}/f{pass}-{i}");
+        Array.ForEach(creates, trace => trace.Dispose());
 
         // Each directory comes once before any comes again, so that every pass needs the same ones.
         string DirectoryOf(int create)
@@ -51,7 +51,7 @@ internal static class ScaleComparison
 
     /// <summary>Returns the passes of one server, which are measured unless <paramref name="alone"/> has them.</summary>
     private static async Task<Pass[]> CompareAsync(
-        string title, int[] serverCounts, Func<int, Trace> traceOfPass, Func<int, RunSettings> settingsFor, Pass[]? alone = null)
+        string title, int[] serverCounts, Trace[] traceOfPass, Func<int, RunSettings> settingsFor, Pass[]? alone = null)
     {
         Console.WriteLine(title);
         Console.WriteLine($"  {"servers",7} {"pass",5} {"busiest, s",11} {"load, /s",10} {"ratio",6} {"forwards/op",12} {"speedup",8}");
@@ -73,7 +73,7 @@ internal static class ScaleComparison
     /// The first pass has empty caches, in new processes that spend much of it compiling their code. A cold pass has empty caches and new
     /// clients too, but compiled code. A warm pass follows a cold one at once. Of those two kinds, this returns the median.
     /// </summary>
-    private static async Task<Pass[]> MeasureAsync(int servers, RunSettings settings, Func<int, Trace> traceOfPass)
+    private static async Task<Pass[]> MeasureAsync(int servers, RunSettings settings, Trace[] traceOfPass)
     {
         await using var cluster = await ProcessCluster.StartAsync(Service.Tool, servers);
         List<Pass> passes = [];
@@ -88,15 +88,10 @@ internal static class ScaleComparison
         async Task RunFromEmptyCachesAsync(RunSettings runSettings, params string[] names)
         {
             await using var replayer = new Replayer(runSettings, (_, _, _) => { }, CancellationToken.None);
+            await replayer.PrepareAsync(traceOfPass[passes.Count], cluster.Addresses);
             foreach (string name in names)
             {
-                using var trace = traceOfPass(passes.Count);
-                if (name == names[0])
-                {
-                    await replayer.PrepareAsync(trace, cluster.Addresses);
-                }
-
-                passes.Add(await TimeAsync(name, cluster, replayer, trace));
+                passes.Add(await TimeAsync(name, cluster, replayer, traceOfPass[passes.Count]));
             }
         }
     }
