@@ -1,7 +1,6 @@
 using BenchmarkDotNet.Running;
 using Bwmms.Benchmarks;
 
-Bwmms.Cli.Program.CompleteSocketsInline();
 if (args is ["worker"])
 {
     return FileWorker.Run();
@@ -40,6 +39,8 @@ if (args.Except(comparisons.Select(comparison => comparison.Name)).Any())
     return 2;
 }
 
+// Not for micro, whose builds would inherit it.
+Bwmms.Cli.Program.CompleteSocketsInline();
 int exit = 0;
 foreach (var (name, run) in comparisons.Where(comparison => args.Length == 0 || args.Contains(comparison.Name)))
 {

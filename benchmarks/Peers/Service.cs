@@ -42,7 +42,10 @@ internal sealed class Service(Process process, string address) : IDisposable
     /// <summary>Runs a command to its end.</summary>
     public static void Run(params string[] command)
     {
-        using var process = Process.Start(new ProcessStartInfo(command[0], command[1..]) { WorkingDirectory = "/" })!;
+        // The SDK's compiler server blocks where a socket completes, so a build that inherits this setting can hang.
+        var start = new ProcessStartInfo(command[0], command[1..]) { WorkingDirectory = "/" };
+        start.Environment.Remove(Cli.Program.InlineCompletions);
+        using var process = Process.Start(start)!;
         process.WaitForExit();
         if (process.ExitCode != 0)
         {

@@ -7,7 +7,7 @@ namespace Bwmms.Cli;
 
 internal static class Program
 {
-    private const string InlineCompletions = "DOTNET_SYSTEM_NET_SOCKETS_INLINE_COMPLETIONS";
+    public const string InlineCompletions = "DOTNET_SYSTEM_NET_SOCKETS_INLINE_COMPLETIONS";
 
     public static Task<int> Main(string[] args)
     {
