@@ -21,7 +21,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         var trusted = options.Ttl is { } ttl ? new TimedLocks(far, upstream, options.Cache.Patience, key => disk?.Find(key)?.Ttl ?? ttl) : null;
         Cache = new ClientCache(far, upstream, options.Cache, trusted);
         Cache.Contents = Tiers = new Tiers(Cache, options, disk);
-        Cache.Dependents = Site = new SiteLocks(this, upstream.Lease);
+        Cache.Dependents = Site = new SiteLocks(this, () => upstream.Lease);
         Peers = new Membership(site, StoreId, Address, options, () => (disk?.UsedBytes ?? 0, Requests));
         Orders = new CacheOrders(this);
     }

@@ -10,6 +10,27 @@ namespace Bwmms.Tests;
 public class SiteScenarios
 {
     [Fact]
+    public void An_edge_that_learns_the_lease_after_it_has_started_waits_no_longer_for_a_dead_client() => Run(Shape(servers: 1), s =>
+    {
+        var file = s.Make(0, "/f");
+
+        // A server that is still joining welcomes the edge, but cannot tell it the lease.
+        s.Cluster.Servers[0].Kill();
+        s.Network.Cut("s0", SimStore.Machine);
+        s.Cluster.Servers[0].Revive();
+        var edge = s.Cluster.AddEdge(new EdgeOptions { Cache = Cache, DiskBytes = 0 });
+        s.Network.MendAll();
+        s.World.RunFor(Lease * 4);
+
+        var holder = s.Caching(Cache, edge.Address);
+        s.Read(holder, file);
+        s.Kill(holder);
+        var killedAt = s.World.Now;
+        s.Write(s.Caching(Cache, edge.Address), file, "new");
+        Assert.InRange(s.World.Now - killedAt, Lease / 2, Lease * 2);
+    });
+
+    [Fact]
     public void A_write_lock_passes_between_two_clients_of_a_site_with_no_message_over_the_WAN() => Run(Shape(), s =>
     {
         var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));

@@ -24,9 +24,9 @@ internal interface IGrantor
 /// </summary>
 /// <param name="node">The grantor's.</param>
 /// <param name="grantor">Prepares the grants.</param>
-/// <param name="lease">The longest that a dead holder may delay others.</param>
+/// <param name="lease">The longest that a dead holder may delay others. An edge may learn it only after it has started.</param>
 /// <param name="epoch">The high half of every grant's number, which no other table has.</param>
-internal sealed class LockTable(Node node, IGrantor grantor, TimeSpan lease, uint epoch)
+internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> lease, uint epoch)
 {
     private readonly Dictionary<InodeKey, KeyLocks> _keys = [];
     private readonly Dictionary<InboundConnection, GrantSession> _sessions = [];
@@ -35,7 +35,7 @@ internal sealed class LockTable(Node node, IGrantor grantor, TimeSpan lease, uin
 
     public Node Node => node;
 
-    public TimeSpan Lease => lease;
+    public TimeSpan Lease => lease();
 
     public IGrantor Grantor => grantor;
 

@@ -29,7 +29,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
     private uint _losses;
     private uint _lossesForgotten;
 
-    public SiteLocks(EdgeServer edge, TimeSpan lease)
+    public SiteLocks(EdgeServer edge, Func<TimeSpan> lease)
     {
         // No server's incarnation has the high bit, so these grants cannot be taken for a server's.
         (_edge, _epoch) = (edge, (uint)edge.Node.Random.Next() | 0x8000_0000);

@@ -17,7 +17,7 @@ internal sealed class HostedLocks : IGrantor
     private readonly Incarnation _self;
     private readonly Dictionary<InodeKey, EntryHandle> _pins = [];
 
-    public HostedLocks(Incarnation self, TimeSpan lease) => (_self, Table) = (self, new LockTable(self.Node, this, lease, self.Id));
+    public HostedLocks(Incarnation self, TimeSpan lease) => (_self, Table) = (self, new LockTable(self.Node, this, () => lease, self.Id));
 
     public LockTable Table { get; }
 

@@ -23,7 +23,7 @@ internal sealed class NameLocks : IGrantor
     private readonly Dictionary<InodeKey, LockedDirectory> _directories = [];
     private bool _isWithdrawn;
 
-    public NameLocks(Incarnation self, TimeSpan lease) => (_self, Table) = (self, new LockTable(self.Node, this, lease, self.Id));
+    public NameLocks(Incarnation self, TimeSpan lease) => (_self, Table) = (self, new LockTable(self.Node, this, () => lease, self.Id));
 
     public LockTable Table { get; }
 
