@@ -101,33 +101,46 @@ internal sealed class ClientCache
         await Locks.CloseAsync();
     }
 
-    private async ValueTask<Message> ResolveAsync(FsRequest original)
+    /// <summary>Walks the request's paths with the cached names. Null if that must be left to the servers.</summary>
+    public async ValueTask<Walked?> WalkAsync(FsRequest original)
     {
-        var (request, answer) = (PathWalk.Anchor(original), (Message?)null);
-        CachedFile? directory = null;
-
-        // The id of another client's change stands for the whole of it, so that is not sent in two forms. Its path is
-        // walked here only if no server would revoke what it touches.
-        bool isPassed = original.Id.Client != 0 && !PathWalk.IsDone(request);
-        while (answer is null && !PathWalk.IsDone(request))
+        var (walked, isPassed) = (new Walked(PathWalk.Anchor(original), Errno.Ok, Directory: null), IsPassed(original));
+        while (walked is { Errno: Errno.Ok, Request: var request } && !PathWalk.IsDone(request))
         {
             using var file = Inodes.Use(PathWalk.NextKey(request));
             if (!file.Allows(LockMode.S) && file.Key is { Generation: > 0, Version: 0 })
             {
-                await LockAsync(file, LockMode.S, directory);
+                await LockAsync(file, LockMode.S, walked.Directory);
             }
 
             var found = isPassed && !Locks.RestsOnTrust ? null : await _reads.FindStopAsync(file, request);
             if ((found ?? (isPassed && Locks.RestsOnTrust ? await _reads.AskForStopAsync(file, request) : null)) is not { } stop)
             {
-                return await SendAsync(original with { Keeps = [] }, at: null);
+                return null;
             }
 
-            (request, var errno) = PathWalk.Step(request, stop);
-            (answer, directory) = (errno == Errno.Ok ? null : new FsReply(errno), file);
+            var (next, errno) = PathWalk.Step(request, stop);
+            walked = new Walked(next, errno, file);
         }
 
-        if (isPassed)
+        return walked;
+    }
+
+    /// <summary>
+    /// Another client's change by path. Its id stands for the whole of it, so it is not sent in two forms, and its path is
+    /// walked here only if no server would revoke what it touches.
+    /// </summary>
+    private static bool IsPassed(FsRequest request) => request.Id.Client != 0 && !PathWalk.IsDone(PathWalk.Anchor(request));
+
+    private async ValueTask<Message> ResolveAsync(FsRequest original)
+    {
+        if (await WalkAsync(original) is not var (request, errno, directory))
+        {
+            return await SendAsync(original with { Keeps = [] }, at: null);
+        }
+
+        Message? answer = errno == Errno.Ok ? null : new FsReply(errno);
+        if (IsPassed(original))
         {
             // If the walk has failed here, what it believed may be out of date.
             Locks.GiveBack(directory!, answer is null ? LockMode.X : LockMode.None);
@@ -182,4 +195,7 @@ internal sealed class ClientCache
             await Syncs.SyncMarkedAsync();
         }
     }
+
+    /// <summary>A request at the end of its walk, or where the walk failed; and the inode of the last step, if there was one.</summary>
+    internal readonly record struct Walked(FsRequest Request, Errno Errno, CachedFile? Directory);
 }
