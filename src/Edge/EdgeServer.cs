@@ -1,4 +1,5 @@
 using Bwmms.Client;
+using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Edge;
@@ -126,12 +127,9 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
             Behind = [.. _upstream.Addresses.Select(address => new MemberAddress(0, address))],
         };
 
-    /// <summary>A client with locks has been sent to the file's edge already. For one without, a request by key is passed there.</summary>
     private async ValueTask<Message> RouteAsync(FsRequest request, Deadline deadline)
     {
-        bool isForOwner = request is { Source.Path.IsEmpty: true, Keeps.Count: 0, File.Mark: 0 }
-            and ({ IsChange: false } or { Operation: FsOperation.Open });
-        string owner = isForOwner ? Peers.Ring.OwnerOf(request.Source.Start) : Address;
+        string owner = await InodeToRouteByAsync(request) is { } key ? Peers.Ring.OwnerOf(key) : Address;
         if (owner == Address)
         {
             return await ServeAsync(request);
@@ -140,6 +138,27 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         // If the owner is silent its copy may still land, so the one that is sent from here is a retry.
         return await Peers.CallAsync(owner, new Forward(DistrustHint: false, request), deadline.AtMost(deadline.Remaining / 2)) as FsReply
             ?? await ServeAsync(request.AsRetry());
+    }
+
+    /// <summary>The inode whose owner should serve the request. Null if this edge serves it.</summary>
+    private async ValueTask<InodeKey?> InodeToRouteByAsync(FsRequest request)
+    {
+        // A client that names a lock or a mark has come to the edge that gave it.
+        if (Peers.Ring.Addresses.Count == 1 || request is not { Keeps.Count: 0, File.Mark: 0 })
+        {
+            return null;
+        }
+
+        if (request is { Source.Path.IsEmpty: true } and ({ IsChange: false } or { Operation: FsOperation.Open }))
+        {
+            return request.Source.Start;
+        }
+
+        // Under close-to-open no server knows of the writes that the owner's clients hold, so only the owner can give a file's
+        // size, or order a change after those writes.
+        bool isAboutOneInode = request is { HasTarget: false, Needs: > LockMode.None } && !PathWalk.StopsAtParent(request.Operation);
+        return _options.Ttl is not null && isAboutOneInode && RequestRules.CheckFromClient(request) == Errno.Ok
+            && await Cache.WalkAsync(request) is { Errno: Errno.Ok } walked ? walked.Request.Source.Start : null;
     }
 
     private ValueTask<Message> ServeAsync(FsRequest request)

@@ -1,0 +1,82 @@
+using System.Text;
+using Bwmms.Client;
+using Bwmms.Edge;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Verification;
+using static Bwmms.Tests.Scenario;
+
+namespace Bwmms.Tests;
+
+/// <summary>A close-to-open site of several edges. No server keeps them apart, so they must do that themselves.</summary>
+public class CloseToOpenRingScenarios
+{
+    private static readonly EdgeOptions CloseToOpen = new() { Ttl = Lease * 100 };
+    private static readonly CacheOptions Off = Cache with { Bytes = 0 };
+
+    [Fact]
+    public void Appends_through_different_edges_all_arrive() => Run(Shape(), s =>
+    {
+        var (file, (owner, other)) = FileAtSite(s);
+        var (caching, plain) = (s.Caching(Cache, owner.Address), s.Caching(Off, other.Address));
+
+        DelayWan(s, other);
+        AppendUntil(s, caching, file, plain.Send(Append(file, "a")));
+
+        Assert.Contains("a", s.Read(caching, file));
+    });
+
+    [Fact]
+    public void A_held_append_does_not_undo_a_truncation_through_another_edge() => Run(Shape(), s =>
+    {
+        var (file, (owner, other)) = FileAtSite(s);
+        var (caching, plain) = (s.Caching(Cache, owner.Address), s.Caching(Off, other.Address));
+        s.Do(caching, Append(file, "old"));
+
+        AppendUntil(s, caching, file, plain.Send(Requests.SetAttributes("/f", new() { Size = 0 }, followLink: true)));
+
+        Assert.Matches("^b*$", s.Read(caching, file));
+    });
+
+    [Fact]
+    public void A_stat_by_path_through_any_edge_sees_what_the_site_has_written() => Run(Shape(), s =>
+    {
+        var (file, (owner, other)) = FileAtSite(s);
+        var (caching, plain) = (s.Caching(Cache, owner.Address), s.Caching(Off, other.Address));
+        Assert.Equal(0, s.Do(plain, Stat("/f")).Attributes!.Size);
+
+        s.Write(caching, file, "text");
+
+        Assert.Equal(4, s.Do(plain, Stat("/f")).Attributes!.Size);
+    });
+
+    /// <summary>The file <c>/f</c>, the edge that the ring gives it to, and another.</summary>
+    private static (InodeKey File, (SimMachine Owner, SimMachine Other) Edges) FileAtSite(Scenario s)
+    {
+        var (file, first) = (s.Make(0, "/f"), s.Cluster.AddEdge(CloseToOpen));
+        var second = s.Cluster.AddEdge(CloseToOpen with { Join = [first.Address] });
+        s.Cluster.Await(() => s.Cluster.Edges.TrueForAll(machine => machine.Edge!.Peers.Ring.Addresses.Count == 2), "the ring");
+        return (file, first.Edge!.Peers.Ring.OwnerOf(file) == first.Address ? (first, second) : (second, first));
+    }
+
+    private static void DelayWan(Scenario s, SimMachine edge)
+    {
+        s.Cluster.Servers.ForEach(server => s.Network.Cut(edge.Name, server.Name));
+        s.World.After(Lease / 20, s.Network.MendAll);
+    }
+
+    private static FsRequest Append(InodeKey file, string text) => Requests.Write(file, offset: null, Encoding.UTF8.GetBytes(text));
+
+    /// <summary>Appends <c>b</c> again and again while another change is on its way, and then stores it all.</summary>
+    private static void AppendUntil(Scenario s, SimClient client, InodeKey file, Task<Message> passing)
+    {
+        while (!passing.IsCompleted)
+        {
+            s.Do(client, Append(file, "b"));
+            s.World.RunFor(Lease / 1000);
+        }
+
+        Assert.Equal(Errno.Ok, s.Reply(passing).Errno);
+        Assert.Equal(Errno.Ok, s.On(client, s.Open(client, file).SyncAsync));
+    }
+}
