@@ -155,6 +155,18 @@ public class CloseToOpenScenarios
     }, seeds: 10);
 
     [Fact]
+    public void A_stat_by_path_sees_a_held_write_while_the_edge_cannot_cache_the_directory() => Run(Shape(), s =>
+    {
+        var (directory, file, edge) = (s.Make(0, "/d/"), s.Make(0, "/d/f"), s.Cluster.AddEdge(CloseToOpen));
+        var (writer, reader) = (s.Caching(Cache, edge.Address), s.Caching(Off, edge.Address));
+        s.Write(writer, file, "text");
+
+        var create = reader.Send(Requests.Plain(FsOperation.Create, new(directory, "g")));
+        Assert.Equal(4, s.Do(reader, Stat(new(directory, "f"))).Attributes!.Size);
+        s.End(create);
+    });
+
+    [Fact]
     public void An_open_file_outlives_its_name() => Run(Shape(), s =>
     {
         var (file, site) = (s.Make(0, "/f"), s.Caching(Cache, s.Cluster.AddEdge(CloseToOpen).Address));

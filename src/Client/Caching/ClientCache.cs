@@ -113,8 +113,9 @@ internal sealed class ClientCache
                 await LockAsync(file, LockMode.S, walked.Directory);
             }
 
+            // Under close-to-open the walk must end here, since the servers would not revoke the writes that the site holds.
             var found = isPassed && !Locks.RestsOnTrust ? null : await _reads.FindStopAsync(file, request);
-            if ((found ?? (isPassed && Locks.RestsOnTrust ? await _reads.AskForStopAsync(file, request) : null)) is not { } stop)
+            if ((found ?? (Locks.RestsOnTrust ? await _reads.AskForStopAsync(file, request) : null)) is not { } stop)
             {
                 return null;
             }
