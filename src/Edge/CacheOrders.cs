@@ -75,7 +75,7 @@ internal sealed class CacheOrders(EdgeServer edge)
         }
         else if (order.Action == CacheAction.Doubt)
         {
-            await edge.Site.DoubtAsync(file);
+            await edge.Site.OnPeerChangeAsync(file, order.LeavesContents);
         }
         else if (order.Action == CacheAction.Sync
             || (order.Action == CacheAction.Delete && (file.Mode == LockMode.X || edge.Cache.Syncs.IsMarked(file))))

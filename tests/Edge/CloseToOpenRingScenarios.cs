@@ -26,6 +26,29 @@ public class CloseToOpenRingScenarios
         Assert.Contains("a", s.Read(caching, file));
     });
 
+    /// <summary>An edge of 0.1.0 makes every change itself. Today's does when the client names a lock, or the owner does not answer.</summary>
+    [Fact]
+    public void An_append_that_does_not_pass_through_the_owner_arrives_too() => Run(Shape(), s =>
+    {
+        var (file, (owner, other)) = FileAtSite(s);
+        var (caching, plain) = (s.Caching(Cache, owner.Address), s.Caching(Off, other.Address));
+
+        DelayWan(s, other);
+        AppendUntil(s, caching, file, plain.Send(Append(file, "a") with { Keeps = [new Holding(file, 1)] }));
+        Assert.Contains("a", s.Read(caching, file));
+
+        s.World.RunFor(Cache.Timeout * 2);
+        Assert.True(IsWriteHeld(s, caching, file));
+    });
+
+    [Fact]
+    public void Writes_are_still_held_after_a_link_through_another_edge() => Run(Shape(), s =>
+    {
+        var (file, (owner, other)) = FileAtSite(s);
+        s.Do(s.Caching(Off, other.Address), Requests.Link("/f", "/g"));
+        Assert.True(IsWriteHeld(s, s.Caching(Cache, owner.Address), file));
+    }, seeds: 3);
+
     [Fact]
     public void A_held_append_does_not_undo_a_truncation_through_another_edge() => Run(Shape(), s =>
     {
@@ -63,6 +86,13 @@ public class CloseToOpenRingScenarios
     {
         s.Cluster.Servers.ForEach(server => s.Network.Cut(edge.Name, server.Name));
         s.World.After(Lease / 20, s.Network.MendAll);
+    }
+
+    private static bool IsWriteHeld(Scenario s, SimClient client, InodeKey file)
+    {
+        string before = s.Stored(file);
+        s.Do(client, Append(file, "c"));
+        return s.Stored(file) == before;
     }
 
     private static FsRequest Append(InodeKey file, string text) => Requests.Write(file, offset: null, Encoding.UTF8.GetBytes(text));

@@ -76,7 +76,7 @@ internal sealed class OwnChanges(ClientCache cache)
         {
             file.Learn(change.Attributes);
             file.Names?.Apply(change);
-            if (request.Operation is FsOperation.Write or FsOperation.RestoreVersion || request.Changes.Size is not null)
+            if (request.ChangesContents)
             {
                 file.DropContents();
             }

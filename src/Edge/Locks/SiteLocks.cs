@@ -18,6 +18,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
 
     private readonly EdgeServer _edge;
     private readonly uint _epoch;
+    private readonly WriteThroughFiles _writeThrough = new();
 
     // What each key that the site holds rests on, and how many rest on each.
     private readonly Dictionary<InodeKey, HoldTerms> _termsOf = [];
@@ -54,7 +55,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
         }
 
         using var file = Cache.Inodes.Use(ask.Key);
-        for (int tries = 0; tries < MaxTries; tries++)
+        for (int tries = 0; tries < MaxTries && !IsBarred(ask); tries++)
         {
             // Whatever crosses the WAN is waited for before the turn, which others in the site may need meanwhile.
             await (file.Changing > 0 ? file.Quiet.Next : Task.CompletedTask);
@@ -65,7 +66,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
             }
 
             using var turn = await Table.TakeTurnAsync(ask);
-            if (file.Serves(ask.Mode) && !Table.IsInTheWay(ask.Key, LockMode.S, []))
+            if (file.Serves(ask.Mode) && !Table.IsInTheWay(ask.Key, LockMode.S, []) && !IsBarred(ask))
             {
                 Grant(ask, turn, file);
                 return;
@@ -93,7 +94,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
         if (request.IsChange)
         {
             await Table.RevokeAsync(inode.Key, LockMode.None, request.Keeps);
-            await TellPeersAsync(inode);
+            await TellPeersAsync(inode, leavesContents: !request.ChangesContents);
         }
         else if (Table.IsInTheWay(inode.Key, LockMode.S, request.Keeps))
         {
@@ -110,15 +111,19 @@ internal sealed class SiteLocks : IGrantor, IDependents
     public async Task AfterChangeAsync(CachedFile inode)
     {
         await (Cache.Locks.RestsOnTrust && inode.Names is null ? DoubtAsync(inode) : Task.CompletedTask);
-        await TellPeersAsync(inode);
+        await TellPeersAsync(inode, leavesContents: true);
     }
 
-    /// <summary>Writes back and forgets, here and at the site's clients. A grant that is being read for is void too.</summary>
-    public Task DoubtAsync(CachedFile inode)
+    /// <summary>A change to the inode is passing through another edge of a close-to-open site.</summary>
+    public Task OnPeerChangeAsync(CachedFile inode, bool leavesContents)
     {
-        Cache.Locks.GiveBack(inode, LockMode.None);
-        inode.DropContents();
-        return LockHolder.SettleAsync(inode);
+        if (!leavesContents && _edge.Peers.Ring.OwnerOf(inode.Key) == _edge.Address)
+        {
+            // The peer waits for the other edges' answers, and then sends its change until that times out.
+            _writeThrough.Add(inode.Key, _edge.Node.In(Cache.Options.Patience + Cache.Options.Timeout));
+        }
+
+        return DoubtAsync(inode);
     }
 
     public void OnLoss(CachedFile inode)
@@ -159,10 +164,19 @@ internal sealed class SiteLocks : IGrantor, IDependents
             : errno);
     }
 
-    /// <summary>On trust no server tells the site's other edges. One that misses this is right again after its TTL.</summary>
-    private async Task TellPeersAsync(CachedFile inode)
+    /// <summary>Writes back and forgets, here and at the site's clients. A grant that is being read for is void too.</summary>
+    private Task DoubtAsync(CachedFile inode)
     {
-        var (peers, order) = (_edge.Peers.Ring.Addresses.Where(peer => peer != _edge.Address), new CacheOrder(CacheAction.Doubt, inode.Key));
+        Cache.Locks.GiveBack(inode, LockMode.None);
+        inode.DropContents();
+        return LockHolder.SettleAsync(inode);
+    }
+
+    /// <summary>On trust no server tells the site's other edges. One that misses this is right again after its TTL.</summary>
+    private async Task TellPeersAsync(CachedFile inode, bool leavesContents)
+    {
+        var peers = _edge.Peers.Ring.Addresses.Where(peer => peer != _edge.Address);
+        var order = new CacheOrder(CacheAction.Doubt, inode.Key) { LeavesContents = leavesContents };
         foreach (var call in Cache.Locks.RestsOnTrust
             ? peers.Select(peer => _edge.Peers.CallAsync(peer, order, _edge.Node.In(Cache.Options.Patience))).ToList()
             : [])
@@ -170,6 +184,8 @@ internal sealed class SiteLocks : IGrantor, IDependents
             await call;
         }
     }
+
+    private bool IsBarred(LockAsk ask) => ask.Mode == LockMode.X && _writeThrough.Contains(ask.Key);
 
     private void Grant(LockAsk ask, Turn turn, CachedFile file)
     {

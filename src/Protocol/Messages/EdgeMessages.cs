@@ -51,9 +51,15 @@ internal enum CacheAction : byte
 /// <summary>An operator's order, from the edge that took it to the one that the ring gives the file to.</summary>
 internal sealed record CacheOrder(CacheAction Action, InodeKey Key, uint TtlMs = 0) : Message(MessageType.CacheOrder)
 {
-    public static CacheOrder Read(ref WireReader reader) => new((CacheAction)reader.Number((ulong)CacheAction.Doubt), reader.Key(), reader.UInt32());
+    /// <summary>With <see cref="CacheAction.Doubt"/>: the sender is not about to change the contents. An edge of 0.1.0 never says so.</summary>
+    public bool LeavesContents { get; init; }
 
-    public override void Write(WireWriter writer) => writer.Number((ulong)Action).Key(Key).Number(TtlMs);
+    public static CacheOrder Read(ref WireReader reader) => new((CacheAction)reader.Number((ulong)CacheAction.Doubt), reader.Key(), reader.UInt32())
+    {
+        LeavesContents = !reader.IsAtEnd && reader.Flag(),
+    };
+
+    public override void Write(WireWriter writer) => writer.Number((ulong)Action).Key(Key).Number(TtlMs).Flag(LeavesContents);
 }
 
 /// <summary>What an edge has of one file, after a <see cref="CacheOrder"/>.</summary>

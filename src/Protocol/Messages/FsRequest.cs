@@ -136,6 +136,8 @@ internal sealed record FsRequest(FsOperation Operation, WalkCursor Source) : Mes
 
     public bool IsChange => Operation is >= FsOperation.SetAttributes and < FsOperation.Read;
 
+    public bool ChangesContents => Operation is FsOperation.Write or FsOperation.RestoreVersion || Changes.Size is not null;
+
     /// <summary>The cache lock that its last step must be alone with. Some operations show and change nothing that is cached.</summary>
     public LockMode Needs => Operation switch
     {
