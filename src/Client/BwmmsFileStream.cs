@@ -127,16 +127,18 @@ public sealed class BwmmsFileStream : Stream
         bool makes = mode is not (FileMode.Open or FileMode.Truncate);
 
         // Another client may make it between the two.
-        var found = (mode == FileMode.CreateNew ? null : await TryAsync(stat, makes ? Errno.ENOENT : null).ConfigureAwait(false))
-            ?? await TryAsync(create, mode == FileMode.CreateNew ? null : Errno.EEXIST).ConfigureAwait(false)
-            ?? (await TryAsync(stat, null).ConfigureAwait(false))!;
+        var existing = mode == FileMode.CreateNew ? null : await TryAsync(stat, makes ? Errno.ENOENT : null).ConfigureAwait(false);
+        var made = existing is null ? await TryAsync(create, mode == FileMode.CreateNew ? null : Errno.EEXIST).ConfigureAwait(false) : null;
+        var found = existing ?? made ?? (await TryAsync(stat, null).ConfigureAwait(false))!;
         var (open, errno) = found.Kind != InodeKind.File
             ? (null, found.Kind == InodeKind.Directory ? Errno.EISDIR : Errno.EINVAL)
             : await client.OnStrandAsync(() => client.Cache.OpenFiles.OpenAsync(found)).ConfigureAwait(false);
         var file = new BwmmsFileStream(client, at, found.Key, open ?? throw BwmmsClient.Refusal(errno, at, null), mode == FileMode.Append);
         try
         {
-            await (mode is FileMode.Create or FileMode.Truncate && found.Size > 0 ? file.SetLengthAsync(0, cancellationToken) : Task.CompletedTask)
+            // At a close-to-open site, the size from before the open can be a TTL old.
+            bool isEmpty = made is not null || (found.Size == 0 && client.Cache.Upstream.Front != Front.CloseToOpenEdge);
+            await (mode is FileMode.Create or FileMode.Truncate && !isEmpty ? file.SetLengthAsync(0, cancellationToken) : Task.CompletedTask)
                 .ConfigureAwait(false);
             return file;
         }

@@ -34,6 +34,21 @@ public class CloseToOpenScenarios
         Assert.DoesNotContain(wan, message => message is LockRequest);
     });
 
+    [Theory]
+    [InlineData(FileMode.Create)]
+    [InlineData(FileMode.Truncate)]
+    public async Task An_open_empties_a_file_that_was_still_empty_when_the_edge_last_looked(FileMode mode)
+    {
+        await using var site = await TestSite.StartAsync(new() { Ttl = TimeSpan.FromHours(1) });
+        await TestSite.PutAsync(site.Cluster.Client, "/f", size: 0);
+        Assert.Equal(0, (await site.Client.StatAsync("/f")).Size);
+        await TestSite.PutAsync(site.Cluster.Client, "/f", size: 10);
+
+        await (await site.Client.OpenAsync("/f", mode)).DisposeAsync();
+
+        Assert.Empty(await TestSite.ReadAsync(site.Cluster.Client, "/f"));
+    }
+
     [Fact]
     public void A_close_waits_for_a_sync_that_is_under_way() => Run(Shape(servers: 1), s =>
     {
