@@ -18,15 +18,24 @@ internal sealed class SharedWork(IReadOnlyList<AnyClient> clients)
             await ChangeNamesAsync(writer, clients[(index + 1) % clients.Count], $"/{index}");
         }
 
-        await clients[0].DoAsync("write", "/log", "");
+        // Several, so that each server and each edge has some.
+        for (int log = 0; log < 16; log++)
+        {
+            await AppendTogetherAsync($"/log{log}");
+        }
+    }
+
+    private async Task AppendTogetherAsync(string path)
+    {
+        await clients[0].DoAsync("write", path, "");
         string[] records = await Task.WhenAll(clients.Select(async (client, index) =>
         {
-            await client.DoAsync("append", "/log", $"{index} ");
+            await client.DoAsync("append", path, $"{index} ");
             return $"{index}";
         }));
-        string log = await clients[0].Run(["read", "/log"]);
+        string log = await clients[0].Run(["read", path]);
         Assert.Equal(records.Order(), log.Split(' ', StringSplitOptions.RemoveEmptyEntries).Order());
-        await AllSeeAsync(log, "read", "/log");
+        await AllSeeAsync(log, "read", path);
     }
 
     private Task AllSeeAsync(string expected, params string[] words) => Task.WhenAll(clients.Select(client => client.ExpectAsync(expected, words)));
