@@ -1,5 +1,4 @@
 using Bwmms.Client;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Edge;
@@ -14,6 +13,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     private readonly Dispatcher _upstream;
     private readonly EdgeOptions _options;
     private readonly Acceptor _acceptor;
+    private readonly OwnerRouting _routing;
 
     private EdgeServer(Node site, Node far, Dispatcher upstream, EdgeOptions options, BlobStore? disk)
     {
@@ -25,6 +25,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         Cache.Dependents = Site = new SiteLocks(this, () => upstream.Lease);
         Peers = new Membership(site, StoreId, Address, options, () => (disk?.UsedBytes ?? 0, Requests));
         Orders = new CacheOrders(this);
+        _routing = new OwnerRouting(this, ServeAsync);
     }
 
     public Node Node { get; }
@@ -87,7 +88,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     {
         FsRequest { Operation: FsOperation.Stat, Flags: RequestFlags.FromHost } or MembersQuery { ForServers: true }
             or StatusQuery or DropCaches or Steer or Pin => new(_upstream.CallAsync(request)),
-        FsRequest operation => RouteAsync(operation, deadline),
+        FsRequest operation => _routing.RouteAsync(operation, deadline),
         Forward forward => ServeAsync(forward.Request),
         MembersQuery => new(ListMembers()),
         Gossip gossip => Peers.AnswerAsync(gossip),
@@ -126,40 +127,6 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
             Front = _options.Ttl is not null || _upstream.Front == Front.CloseToOpenEdge ? Front.CloseToOpenEdge : Front.Edge,
             Behind = [.. _upstream.Addresses.Select(address => new MemberAddress(0, address))],
         };
-
-    private async ValueTask<Message> RouteAsync(FsRequest request, Deadline deadline)
-    {
-        string owner = await InodeToRouteByAsync(request) is { } key ? Peers.Ring.OwnerOf(key) : Address;
-        if (owner == Address)
-        {
-            return await ServeAsync(request);
-        }
-
-        // If the owner is silent its copy may still land, so the one that is sent from here is a retry.
-        return await Peers.CallAsync(owner, new Forward(DistrustHint: false, request), deadline.AtMost(deadline.Remaining / 2)) as FsReply
-            ?? await ServeAsync(request.AsRetry());
-    }
-
-    /// <summary>The inode whose owner should serve the request. Null if this edge serves it.</summary>
-    private async ValueTask<InodeKey?> InodeToRouteByAsync(FsRequest request)
-    {
-        // A client that names a lock or a mark has come to the edge that gave it.
-        if (Peers.Ring.Addresses.Count == 1 || request is not { Keeps.Count: 0, File.Mark: 0 })
-        {
-            return null;
-        }
-
-        if (request is { Source.Path.IsEmpty: true } and ({ IsChange: false } or { Operation: FsOperation.Open }))
-        {
-            return request.Source.Start;
-        }
-
-        // Under close-to-open no server knows of the writes that the owner's clients hold, so only the owner can give a file's
-        // size, or order a change after those writes.
-        bool isAboutOneInode = request is { HasTarget: false, Needs: > LockMode.None } && !PathWalk.StopsAtParent(request.Operation);
-        return _options.Ttl is not null && isAboutOneInode && RequestRules.CheckFromClient(request) == Errno.Ok
-            && await Cache.WalkAsync(request) is { Errno: Errno.Ok } walked ? walked.Request.Source.Start : null;
-    }
 
     private ValueTask<Message> ServeAsync(FsRequest request)
     {

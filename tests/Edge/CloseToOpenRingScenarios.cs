@@ -73,6 +73,15 @@ public class CloseToOpenRingScenarios
         Assert.Equal(4, s.Do(plain, Stat("/f")).Attributes!.Size);
     });
 
+    [Fact]
+    public void The_owner_does_not_walk_again_the_path_of_a_stat() => Run(Shape(), s =>
+    {
+        var (file, (owner, other)) = FileAtSite(s);
+        var wan = SiteScenarios.WatchWan(s, owner);
+        s.Do(s.Caching(Off, other.Address), Stat("/f"));
+        Assert.Equal([file], wan.OfType<FsRequest>().Select(request => request.Source.Start));
+    }, seeds: 3);
+
     /// <summary>The file <c>/f</c>, the edge that the ring gives it to, and another.</summary>
     private static (InodeKey File, (SimMachine Owner, SimMachine Other) Edges) FileAtSite(Scenario s)
     {
