@@ -82,6 +82,20 @@ public class CloseToOpenRingScenarios
         Assert.Equal([file], wan.OfType<FsRequest>().Select(request => request.Source.Start));
     }, seeds: 3);
 
+    [Fact]
+    public void A_truncation_by_a_name_that_the_edge_has_not_seen_yet_comes_after_held_writes() => Run(Shape(), s =>
+    {
+        var (file, (owner, other)) = FileAtSite(s);
+        var (caching, plain) = (s.Caching(Cache, owner.Address), s.Caching(Off, other.Address));
+        s.Do(plain, Stat("/g"), Errno.ENOENT);
+        s.Do(0, Requests.Link("/f", "/g"));
+        s.Write(caching, file, "text");
+
+        s.Do(plain, Requests.SetAttributes("/g", new() { Size = 0 }, followLink: true));
+
+        Assert.Equal("", s.Read(caching, file));
+    }, seeds: 3);
+
     /// <summary>The file <c>/f</c>, the edge that the ring gives it to, and another.</summary>
     private static (InodeKey File, (SimMachine Owner, SimMachine Other) Edges) FileAtSite(Scenario s)
     {

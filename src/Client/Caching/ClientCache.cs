@@ -105,6 +105,9 @@ internal sealed class ClientCache
     public async ValueTask<Walked?> WalkAsync(FsRequest original)
     {
         var (walked, isPassed) = (new Walked(PathWalk.Anchor(original), Errno.Ok, Directory: null), IsPassed(original));
+
+        // The servers may know a name that this cache does not, and would change that file while the site holds writes to it.
+        bool rechecksName = Locks.RestsOnTrust && original.ChangesContents;
         while (walked is { Errno: Errno.Ok, Request: var request } && !PathWalk.IsDone(request))
         {
             using var file = Inodes.Use(PathWalk.NextKey(request));
@@ -121,6 +124,13 @@ internal sealed class ClientCache
             }
 
             var (next, errno) = PathWalk.Step(request, stop);
+            if (errno != Errno.Ok && rechecksName)
+            {
+                rechecksName = false;
+                Locks.GiveBack(file, LockMode.None);
+                continue;
+            }
+
             walked = new Walked(next, errno, file);
         }
 
