@@ -96,6 +96,25 @@ public class CloseToOpenRingScenarios
         Assert.Equal("", s.Read(caching, file));
     }, seeds: 3);
 
+    [Fact]
+    public void Edges_that_forward_a_full_window_of_changes_to_each_other_do_not_stall() => Run(Shape(servers: 1), s =>
+    {
+        var (_, (first, second)) = FileAtSite(s);
+        var ring = first.Edge!.Peers.Ring;
+        var files = Enumerable.Range(0, 20).Select(i => s.Create($"/{i}")).ToList();
+        var retries = s.On(delivery => delivery.Message is FsRequest request && request.Has(RequestFlags.Retry), _ => { });
+
+        var calls = (
+            from edge in (SimMachine[])[first, second]
+            let client = s.Caching(Off, edge.Address)
+            let file = files.First(key => ring.OwnerOf(key) != edge.Address)
+            from uid in Enumerable.Range(0, (int)InboundConnection.Window)
+            select client.Send(Chown(file, (uint)uid))).ToList();
+
+        Assert.All(calls, call => Assert.Equal(Errno.Ok, s.Reply(call).Errno));
+        Assert.False(retries.IsCompleted);
+    }, seeds: 1);
+
     /// <summary>The file <c>/f</c>, the edge that the ring gives it to, and another.</summary>
     private static (InodeKey File, (SimMachine Owner, SimMachine Other) Edges) FileAtSite(Scenario s)
     {

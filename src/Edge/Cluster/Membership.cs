@@ -20,7 +20,9 @@ internal sealed class Membership
     private readonly ulong _storeId;
     private readonly EdgeOptions _options;
     private readonly Dictionary<string, (Rumour Rumour, long SinceRound)> _others = [];
-    private readonly Dictionary<string, OutboundConnection> _connections = [];
+
+    // A forwarded change waits for an order that goes the other way, so forwards must not fill the window that orders need.
+    private readonly Dictionary<(string Address, bool IsForForwards), OutboundConnection> _connections = [];
     private readonly HashSet<string> _complainedOf = [];
     private Rumour _self;
     private long _round;
@@ -57,9 +59,10 @@ internal sealed class Membership
 
     public Task<Message> CallAsync(string address, Message request, Deadline deadline)
     {
-        if (_connections.GetValueOrDefault(address) is not { Closed: null } connection)
+        var key = (address, request is Forward);
+        if (_connections.GetValueOrDefault(key) is not { Closed: null } connection)
         {
-            connection = _connections[address] = new OutboundConnection(_node, address, _storeId);
+            connection = _connections[key] = new OutboundConnection(_node, address, _storeId);
         }
 
         return connection.CallAsync(request, deadline);
@@ -151,8 +154,11 @@ internal sealed class Membership
             }
             else if (rumour.State == PeerState.Dead && _round - since > RoundsToForget && _others.Remove(rumour.Address))
             {
-                _connections.Remove(rumour.Address, out var connection);
-                connection?.Close("that edge has been forgotten");
+                foreach (bool isForForwards in (bool[])[false, true])
+                {
+                    _connections.Remove((rumour.Address, isForForwards), out var connection);
+                    connection?.Close("that edge has been forgotten");
+                }
             }
         }
     }
