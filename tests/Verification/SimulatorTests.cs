@@ -21,12 +21,13 @@ public class SimulatorTests
         // Only a cache sends a last write-back, and only an edge can be close-to-open.
         Assert.Empty(Never("operations", Enum.GetNames<FsOperation>()));
         Assert.Equal(lockTiers == 0 ? ["None", "Last"] : ["None"], Never("requestFlags", Enum.GetNames<RequestFlags>()));
+        string[] atEdges = ["CloseToOpenAnswer", "ChangeForwardedToOwner", "ChangeMadePastOwner"];
         string[] events =
         [
-            "WriteLostAtFailover", "LocksExpired", "OrphanSwept", "CloseToOpenAnswer",
+            "WriteLostAtFailover", "LocksExpired", "OrphanSwept", .. atEdges,
             "NameGranted", "NameRevoked", "KeyLent", "RangeSplit", "RangesMerged", "SplitOrMergeLost", "OrdersBesideOldServer",
         ];
-        Assert.Equal(lockTiers < 2 ? ["CloseToOpenAnswer"] : [], Never("events", events));
+        Assert.Equal(lockTiers < 2 ? atEdges : [], Never("events", events));
         if (lockTiers == 0)
         {
             Assert.Equal(Petri.PetriNet.Lifecycle.Transitions.Count,

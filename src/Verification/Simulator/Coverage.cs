@@ -16,6 +16,8 @@ internal sealed class Coverage
     private long _namesRevoked;
     private long _keysLent;
     private long _ordersBesideOldServers;
+    private long _changesAtOwners;
+    private long _changesPastOwners;
 
     public Coverage(SimCluster cluster)
     {
@@ -30,6 +32,10 @@ internal sealed class Coverage
             _namesGranted += (delivery.Message as NameGrants)?.Items.Count ?? 0;
             _namesRevoked += delivery.Message is LockRevoke && cluster.IsBetweenServers(delivery) ? 1 : 0;
             _keysLent += delivery.Message is LentKey ? 1 : 0;
+            _changesAtOwners += delivery.Message is Forward { Request.ChangesContents: true } && cluster.IsBetweenEdges(delivery) ? 1 : 0;
+            _changesPastOwners += delivery.Message is CacheOrder { Action: CacheAction.Doubt, LeavesContents: false } order
+                && cluster.Edges.Exists(machine => machine.Name == delivery.Receiver && machine.Edge?.Peers.Ring.OwnerOf(order.Key) == machine.Address)
+                ? 1 : 0;
             if (delivery.Message is Orders && cluster.Leader is { Table: var table })
             {
                 _tables.Add(table);
@@ -51,6 +57,8 @@ internal sealed class Coverage
         ["LocksExpired"] = _cluster.History.Claims.ExpiredLocks,
         ["OrphanSwept"] = _cluster.History.Claims.SweptOrphans,
         ["CloseToOpenAnswer"] = _cluster.Clients.Where(client => client.Site is not null).Sum(client => client.Answered),
+        ["ChangeForwardedToOwner"] = _changesAtOwners,
+        ["ChangeMadePastOwner"] = _changesPastOwners,
         ["NameGranted"] = _namesGranted,
         ["NameRevoked"] = _namesRevoked,
         ["KeyLent"] = _keysLent,

@@ -100,6 +100,9 @@ internal sealed class SimCluster
     public bool IsBetweenServers(Delivery delivery) =>
         Servers.Count(machine => machine.Name == delivery.Sender || machine.Name == delivery.Receiver) == 2;
 
+    public bool IsBetweenEdges(Delivery delivery) =>
+        Edges.Count(machine => machine.Name == delivery.Sender || machine.Name == delivery.Receiver) == 2;
+
     public SimProcess NewProcess(string machine)
     {
         double error = World.Chance(0.5) ? World.Pick([-1.0, 1.0]) : (2 * World.Random.NextDouble()) - 1;
