@@ -5,8 +5,8 @@ namespace Bwmms.Edge;
 
 /// <summary>
 /// A site's cache. To the servers it is one caching client, and to the site's clients it is a server: it answers their
-/// requests from that cache, and grants them locks under its own. The ring only says which of a site's edges should have
-/// a file. Any of them may serve anything, since each takes its own locks.
+/// requests from that cache, and grants them locks under its own. The ring says which of a site's edges should have
+/// a file: see <see cref="OwnerRouting"/>.
 /// </summary>
 internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
 {
