@@ -1,4 +1,5 @@
 using Bwmms.BalancerServer;
+using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
@@ -34,8 +35,7 @@ internal sealed class Coverage
             _keysLent += delivery.Message is LentKey ? 1 : 0;
             _changesAtOwners += delivery.Message is Forward { Request.ChangesContents: true } && cluster.IsBetweenEdges(delivery) ? 1 : 0;
             _changesPastOwners += delivery.Message is CacheOrder { Action: CacheAction.Doubt, LeavesContents: false } order
-                && cluster.Edges.Exists(machine => machine.Name == delivery.Receiver && machine.Edge?.Peers.Ring.OwnerOf(order.Key) == machine.Address)
-                ? 1 : 0;
+                && IsOwner(delivery.Receiver, order.Key) ? 1 : 0;
             if (delivery.Message is Orders && cluster.Leader is { Table: var table })
             {
                 _tables.Add(table);
@@ -67,6 +67,9 @@ internal sealed class Coverage
         ["SplitOrMergeLost"] = _tables.Sum(table => table.ReshapingsUndone),
         ["OrdersBesideOldServer"] = _ordersBesideOldServers,
     };
+
+    private bool IsOwner(string edge, InodeKey key) =>
+        _cluster.Edges.Exists(machine => machine.Name == edge && machine.Edge?.Peers.Ring.OwnerOf(key) == machine.Address);
 
     private void Count(FsRequest request)
     {
