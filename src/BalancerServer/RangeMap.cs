@@ -17,9 +17,12 @@ internal sealed class RangeMap
 
     public IReadOnlyCollection<InodeKey> All => _ranges;
 
+    /// <summary>How often the last range has gone, as it does when all servers drop their caches.</summary>
+    public long TimesEmptied { get; private set; }
+
     public void Add(InodeKey range) => _ranges.Add(range);
 
-    public void Remove(InodeKey range) => _ranges.Remove(range);
+    public void Remove(InodeKey range) => TimesEmptied += _ranges.Remove(range) && _ranges.Count == 0 ? 1 : 0;
 
     public void NoteReserved(ulong end) => NumbersInUse = Math.Max(NumbersInUse, end);
 

@@ -46,6 +46,24 @@ public class AutoRangeScenarios
     }, seeds: 1);
 
     [Fact]
+    public void A_hot_spot_that_wanders_is_chased_less_and_a_new_load_is_still_spread_at_once() => Run(Auto(servers: 4), s =>
+    {
+        var places = Files(s, 16 * 41).Chunk(16).ToList();
+        var start = s.World.Now;
+        Load(s, leases: 40, Next);
+        long early = Reshapings(s).Moves;
+        Load(s, leases: 40, Next);
+        Assert.InRange(Reshapings(s).Moves - early, 0, early / 2);
+
+        s.World.RunFor(Lease * 2);
+        Load(s, leases: 5, () => s.World.Pick(places[^1]));
+        var finishers = Load(s, leases: 1, () => s.World.Pick(places[^1]));
+        Assert.InRange(finishers.CountBy(server => server).Max(server => server.Value), finishers.Count / 4, finishers.Count / 2);
+
+        InodeKey Next() => s.World.Pick(places[Math.Min((int)((s.World.Now - start) / Lease) / 2, places.Count - 2)]);
+    }, seeds: 1);
+
+    [Fact]
     public void Ranges_that_have_gone_cold_merge_again() => Run(Auto(servers: 4), s =>
     {
         var files = Files(s, 1024)[..8];

@@ -44,7 +44,8 @@ internal sealed class MovePlanner
 
     private double Mean => 1.0 / _table.Candidates.Count;
 
-    public void Relieve(Func<Member, bool> isBusy)
+    /// <summary>False if it has moved nothing.</summary>
+    public bool Relieve(Func<Member, bool> isBusy)
     {
         int moves = MovesPerServer * _loads.Count;
         var overloaded = _loads.Keys.Where(server => _loads[server].Least > Overloaded * Mean && isBusy(server));
@@ -55,6 +56,8 @@ internal sealed class MovePlanner
                 moves--;
             }
         }
+
+        return moves < MovesPerServer * _loads.Count;
     }
 
     private static Shares Sum(IEnumerable<Piece> pieces) => pieces.Aggregate(default(Shares), (sum, piece) => sum + piece.Shares);

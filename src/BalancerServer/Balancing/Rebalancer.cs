@@ -9,17 +9,19 @@ namespace Bwmms.BalancerServer;
 /// </summary>
 internal sealed class Rebalancer
 {
-    // With fewer, chance alone would make a server look overloaded.
-    private const int LeastRequestsPerServer = 100;
     private const int UsualBusyPercent = 70;
+    private const int BeatsOfAPause = 3;
 
     private readonly Gmdt _table;
     private readonly BalancerOptions _options;
     private readonly MoveHistory _history = new();
+    private readonly WindowLength _length = new();
     private readonly Merger _merger;
     private readonly HashSet<Member> _awaited = [];
     private LoadWindow _window = new();
     private LoadWindow? _previous;
+    private long _quietBeats;
+    private long _timesEmptied;
 
     // How many heartbeats the servers' answers have been awaited for; null while none has reported.
     private int? _beatsAwaited;
@@ -28,6 +30,13 @@ internal sealed class Rebalancer
 
     public void Hear(Member member, Load load)
     {
+        // After a pause, or once the servers have dropped their caches, the load may be quite another.
+        if ((_quietBeats >= BeatsOfAPause || _timesEmptied != _table.Map.TimesEmptied) && _length.Restart())
+        {
+            _window = new LoadWindow();
+        }
+
+        (_quietBeats, _timesEmptied) = (0, _table.Map.TimesEmptied);
         _window.Add(member, load);
         _merger.NoteUse(load.Hottest);
         if (load.IsAnswer)
@@ -58,6 +67,7 @@ internal sealed class Rebalancer
             EndRound();
         }
 
+        _quietBeats++;
         _merger.Beat();
     }
 
@@ -65,7 +75,7 @@ internal sealed class Rebalancer
     {
         _awaited.Clear();
         _beatsAwaited = null;
-        if (_window.Requests < LeastRequestsPerServer * Math.Max(_table.Attached.Count, 1))
+        if (_window.Requests < _length.RequestsPerServer * Math.Max(_table.Attached.Count, 1))
         {
             return;
         }
@@ -73,7 +83,8 @@ internal sealed class Rebalancer
         if (_previous is not null && (_table.CanReshape || _options.Rebalance))
         {
             int busyPercent = _options.RebalanceAtPercent ?? (_table.CanReshape ? 0 : UsualBusyPercent);
-            new MovePlanner(_table, _history, _previous, _window).Relieve(server => _window.BusyPercent(server) >= busyPercent);
+            var planner = new MovePlanner(_table, _history, _previous, _window);
+            _length.EndWindow(hasMoved: planner.Relieve(server => _window.BusyPercent(server) >= busyPercent));
         }
 
         (_previous, _window) = (_window, new LoadWindow());
