@@ -97,11 +97,9 @@ internal sealed class SimCluster
         && Servers.TrueForAll(machine => machine.Server?.Current is { Balancer.IsAttached: true, Lease.IsValid: true });
 
     /// <summary>The only locks that servers grant each other are those on names.</summary>
-    public bool IsBetweenServers(Delivery delivery) =>
-        Servers.Count(machine => machine.Name == delivery.Sender || machine.Name == delivery.Receiver) == 2;
+    public bool IsBetweenServers(Delivery delivery) => IsBetween(Servers, delivery);
 
-    public bool IsBetweenEdges(Delivery delivery) =>
-        Edges.Count(machine => machine.Name == delivery.Sender || machine.Name == delivery.Receiver) == 2;
+    public bool IsBetweenEdges(Delivery delivery) => IsBetween(Edges, delivery);
 
     public SimProcess NewProcess(string machine)
     {
@@ -185,6 +183,9 @@ internal sealed class SimCluster
             throw new ViolationException($"fsck: {damage.Detail}");
         }
     }
+
+    private static bool IsBetween(List<SimMachine> machines, Delivery delivery) =>
+        machines.Count(machine => machine.Name == delivery.Sender || machine.Name == delivery.Receiver) == 2;
 
     private string? ProblemAtRest() =>
         !IsWhole ? "the cluster does not stay whole"
