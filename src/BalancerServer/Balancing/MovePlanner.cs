@@ -47,17 +47,17 @@ internal sealed class MovePlanner
     /// <summary>False if it has moved nothing.</summary>
     public bool Relieve(Func<Member, bool> isBusy)
     {
-        int moves = MovesPerServer * _loads.Count;
+        int moves = 0;
         var overloaded = _loads.Keys.Where(server => _loads[server].Least > Overloaded * Mean && isBusy(server));
         foreach (var giver in overloaded.OrderByDescending(LoadOf).ToList())
         {
-            while (moves > 0 && _loads[giver].Least > Relieved * Mean && TryMoveFrom(giver))
+            while (moves < MovesPerServer * _loads.Count && _loads[giver].Least > Relieved * Mean && TryMoveFrom(giver))
             {
-                moves--;
+                moves++;
             }
         }
 
-        return moves < MovesPerServer * _loads.Count;
+        return moves > 0;
     }
 
     private static Shares Sum(IEnumerable<Piece> pieces) => pieces.Aggregate(default(Shares), (sum, piece) => sum + piece.Shares);
