@@ -45,8 +45,10 @@ public class AutoRangeScenarios
         InodeKey Next() => s.World.Pick(places[(int)((s.World.Now - start) / Lease) / leasesInEachPlace % 2 * 5]);
     }, seeds: 1);
 
-    [Fact]
-    public void A_hot_spot_that_wanders_is_chased_less_and_a_new_load_is_still_spread_at_once() => Run(Auto(servers: 4), s =>
+    [Theory]
+    [InlineData("a pause")]
+    [InlineData("dropped caches")]
+    public void A_hot_spot_that_wanders_is_chased_less_and_a_new_load_is_still_spread_at_once(string after) => Run(Auto(servers: 4), s =>
     {
         var places = Files(s, 16 * 41).Chunk(16).ToList();
         var start = s.World.Now;
@@ -55,7 +57,15 @@ public class AutoRangeScenarios
         Load(s, leases: 40, Next);
         Assert.InRange(Reshapings(s).Moves - early, 0, early / 2);
 
-        s.World.RunFor(Lease * 2);
+        if (after == "a pause")
+        {
+            s.World.RunFor(Lease * 2);
+        }
+        else
+        {
+            s.End(s.Clients[0].Send(new DropCaches(WholeCluster: true)));
+        }
+
         Load(s, leases: 5, () => s.World.Pick(places[^1]));
         var finishers = Load(s, leases: 1, () => s.World.Pick(places[^1]));
         Assert.InRange(finishers.CountBy(server => server).Max(server => server.Value), finishers.Count / 4, finishers.Count / 2);
