@@ -86,6 +86,27 @@ public class AutoRangeScenarios
         Assert.All(files, file => Assert.Equal(s.Cluster.Leader.Table.NewRangeSize, s.Cluster.Leader.Table.Map.Around(file.Ino)!.Value.Version));
     }, seeds: 2);
 
+    [Fact]
+    public void Undoing_a_split_moves_no_neighbour_that_was_placed_on_its_own() => Run(Auto(servers: 4), s =>
+    {
+        var files = Files(s, 256);
+        s.End(s.Clients[0].Send(new DropCaches(WholeCluster: true)));
+        var placed = Hosts();
+        var table = s.Cluster.Leader!.Table;
+        int ranges = table.RangeCount;
+        Load(s, leases: 10, () => files[128 + s.World.Random.Next(8)]);
+        Assert.InRange(table.RangeCount, ranges + 3, int.MaxValue);
+
+        // The namespace grows, and with it the size that cold ranges are merged to.
+        s.OnBalancer(table => table.Map.NoteReserved(1 << 16));
+        s.World.RunFor(Lease * 100);
+        Assert.InRange(table.RangeCount, 2, ranges);
+        Assert.Equal(placed[..64], Hosts()[..64]);
+        Assert.Equal(placed[192..], Hosts()[192..]);
+
+        List<uint> Hosts() => files.ConvertAll(file => s.Do(0, Stat(file)).FinishedBy);
+    }, seeds: 2);
+
     [Theory]
     [InlineData(300)]
     [InlineData(3000)]

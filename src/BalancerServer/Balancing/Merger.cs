@@ -72,7 +72,7 @@ internal sealed class Merger(Gmdt table, MoveHistory history)
         {
             table.Merge(span);
         }
-        else if (_isCrowded || (history.LastStay(span) is > 0 and var stay && idleBeats >= ColdAfterBeats + stay))
+        else if (_isCrowded || (history.WasSplit(span) && idleBeats >= ColdAfterBeats + history.LastStay(span)))
         {
             // A later heartbeat merges them. The wait grows with each move, so a hot spot that keeps coming back is left split.
             strays.ForEach(part => table.Move(part, host));

@@ -12,7 +12,7 @@ internal sealed class MoveHistory
     private const int LongestStay = 8192;
     private const int MaxRemembered = 4096;
 
-    private readonly List<(InodeKey Span, int Stay, long Until)> _moves = [];
+    private readonly List<Move> _moves = [];
     private long _window;
 
     public void EndWindow()
@@ -26,16 +26,24 @@ internal sealed class MoveHistory
     /// <summary>In windows; 0 if no number of the key or range has moved.</summary>
     public int LastStay(InodeKey key) => Overlapping(key).Select(move => move.Stay).DefaultIfEmpty().Max();
 
-    public void Add(InodeKey key)
+    /// <summary>Its numbers were all in one range, until some of them were split off and moved.</summary>
+    public bool WasSplit(InodeKey range) => Overlapping(range).Any(move => move.Whole.Contains(range));
+
+    /// <summary><paramref name="grant"/> is what the key or range has been a part of, or else itself.</summary>
+    public void Add(InodeKey key, InodeKey grant)
     {
         var (span, stay) = (SpanOf(key), Math.Clamp(4 * LastStay(key), FirstStay, LongestStay));
+        var whole = Overlapping(key).Select(move => move.Whole).Append(SpanOf(grant)).MaxBy(range => range.Version);
         _moves.RemoveAll(move => span.Contains(move.Span));
         _moves.RemoveRange(0, _moves.Count == MaxRemembered ? 1 : 0);
-        _moves.Add((span, stay, _window + stay));
+        _moves.Add(new Move(span, whole, stay, _window + stay));
     }
 
     private static InodeKey SpanOf(InodeKey key) => key.Generation == 0 ? key : RangeKey.Around(key.Ino, 1);
 
-    private IEnumerable<(InodeKey Span, int Stay, long Until)> Overlapping(InodeKey key) =>
+    private IEnumerable<Move> Overlapping(InodeKey key) =>
         _moves.Where(move => move.Span.Covers(key.Ino) || SpanOf(key).Covers(move.Span.Ino));
+
+    /// <summary><paramref name="Whole"/> is the largest range that the span has been split from.</summary>
+    private readonly record struct Move(InodeKey Span, InodeKey Whole, int Stay, long Until);
 }

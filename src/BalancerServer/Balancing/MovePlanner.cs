@@ -80,8 +80,9 @@ internal sealed class MovePlanner
             return false;
         }
 
-        _samples.Remove(_table.GrantFor(best.Key)!.Value, out var samples);
-        _history.Add(best.Key);
+        var grant = _table.GrantFor(best.Key)!.Value;
+        _samples.Remove(grant, out var samples);
+        _history.Add(best.Key, grant);
         _table.Move(best.Key, taker);
         (_loads[giver], _loads[taker]) = (_loads[giver] - best.Shares, _loads[taker] + best.Shares);
         foreach (var rest in samples!.GroupBy(sample => _table.GrantFor(sample.Key)!.Value).Where(rest => rest.Key != best.Key))
