@@ -1,3 +1,4 @@
+using Bwmms.BalancerServer;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Verification;
@@ -105,6 +106,29 @@ public class AutoRangeScenarios
         Assert.Equal(placed[192..], Hosts()[192..]);
 
         List<uint> Hosts() => files.ConvertAll(file => s.Do(0, Stat(file)).FinishedBy);
+    }, seeds: 2);
+
+    [Theory]
+    [InlineData(64, false)]
+    [InlineData(1, true)]
+    public void Too_many_ranges_are_moved_together_only_if_merges_on_each_server_are_not_enough(uint stripe, bool moves) => Run(Auto(servers: 2), s =>
+    {
+        const int Limit = 2 * Merger.CrowdedAtRangesPerServer;
+        var files = Files(s, 2 * Limit);
+        files.ForEach(file => s.Do(0, Stat(file)));
+        s.OnBalancer(table =>
+        {
+            table.Map.NoteReserved(1 << 16);
+            files.ForEach(file => table.Move(RangeKey.Around(file.Ino, 1), table.Attached[(int)(file.Ino / stripe % 2)]));
+        });
+        s.World.RunFor(Lease / 10);
+
+        var table = s.Cluster.Leader!.Table;
+        long before = table.Migrations;
+        Assert.InRange(table.RangeCount, Limit + 1, int.MaxValue);
+        s.World.RunFor(Lease * 3);
+        Assert.InRange(table.RangeCount, 1, Limit);
+        Assert.Equal(moves, table.Migrations > before);
     }, seeds: 2);
 
     [Theory]

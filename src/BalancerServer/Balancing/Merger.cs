@@ -5,7 +5,7 @@ namespace Bwmms.BalancerServer;
 
 /// <summary>
 /// Merges neighbouring ranges that have gone cold, up to the size that a new range would have. Those of one server merge for nothing.
-/// Those of several must first be moved to one, so that is done only to undo a split, or when there are too many ranges.
+/// Those of several must first be moved to one, so that is done only to undo a split, or when too many ranges remain.
 /// </summary>
 internal sealed class Merger(Gmdt table, MoveHistory history)
 {
@@ -15,10 +15,13 @@ internal sealed class Merger(Gmdt table, MoveHistory history)
     private const int ColdAfterBeatsWhenCrowded = 2;
     private const int MaxStepsPerBeat = 1024;
 
+    // By then the merges that need no move have had their turn.
+    private const int MovesAfterCrowdedBeats = ColdAfterBeatsWhenCrowded + 2;
+
     private Dictionary<InodeKey, long> _lastUsed = [];
     private long _beat;
     private int _stepsLeft;
-    private bool _isCrowded;
+    private long _crowdedBeats;
 
     public void NoteUse(IEnumerable<Heat> samples)
     {
@@ -41,7 +44,8 @@ internal sealed class Merger(Gmdt table, MoveHistory history)
 
         // A range that is new here has just been asked for or split off, which counts as a use.
         _lastUsed = table.Map.All.ToDictionary(range => range, range => _lastUsed.GetValueOrDefault(range, _beat));
-        (_stepsLeft, _isCrowded) = (MaxStepsPerBeat, _lastUsed.Count > CrowdedAtRangesPerServer * table.Attached.Count);
+        _stepsLeft = MaxStepsPerBeat;
+        _crowdedBeats = _lastUsed.Count > CrowdedAtRangesPerServer * table.Attached.Count ? _crowdedBeats + 1 : 0;
         uint size = table.NewRangeSize;
         foreach (var span in table.Map.All.Where(range => range.Version < size).GroupBy(range => RangeKey.Around(range.Ino, size)).ToList())
         {
@@ -60,7 +64,7 @@ internal sealed class Merger(Gmdt table, MoveHistory history)
     private bool TryGatherAll(InodeKey span, List<InodeKey> parts)
     {
         long idleBeats = _beat - parts.Max(part => _lastUsed[part]);
-        if (span.LastIno() >= table.Map.NumbersInUse || idleBeats < (_isCrowded ? ColdAfterBeatsWhenCrowded : ColdAfterBeats)
+        if (span.LastIno() >= table.Map.NumbersInUse || idleBeats < (_crowdedBeats > 0 ? ColdAfterBeatsWhenCrowded : ColdAfterBeats)
             || !parts.TrueForAll(table.IsSettled))
         {
             return false;
@@ -72,7 +76,7 @@ internal sealed class Merger(Gmdt table, MoveHistory history)
         {
             table.Merge(span);
         }
-        else if (_isCrowded || (history.WasSplit(span) && idleBeats >= ColdAfterBeats + history.LastStay(span)))
+        else if (_crowdedBeats >= MovesAfterCrowdedBeats || (history.WasSplit(span) && idleBeats >= ColdAfterBeats + history.LastStay(span)))
         {
             // A later heartbeat merges them. The wait grows with each move, so a hot spot that keeps coming back is left split.
             strays.ForEach(part => table.Move(part, host));
