@@ -49,6 +49,21 @@ public class CloseToOpenScenarios
         Assert.Empty(await TestSite.ReadAsync(site.Cluster.Client, "/f"));
     }
 
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void A_name_exists_after_a_rename_onto_itself_that_shared_a_commit(bool isCached) => Run(Shape(servers: 1), s =>
+    {
+        var client = s.CloseToOpenClient(s.Cluster.AddEdge(CloseToOpen), isCached ? Cache : Off);
+        s.Do(client, Stat("/f"), Errno.ENOENT);
+        var file = s.Create("/f");
+
+        List<FsRequest> changes = [.. "abc".Select(name => Requests.Plain(FsOperation.Create, $"/{name}")), Rename("/f", "/f")];
+        Assert.All(changes.ConvertAll(change => client.Send(change)), call => Assert.Equal(Errno.Ok, s.Reply(call).Errno));
+
+        Assert.Equal(file, s.Do(client, Stat("/f")).Attributes!.Key);
+    });
+
     [Fact]
     public void A_close_waits_for_a_sync_that_is_under_way() => Run(Shape(servers: 1), s =>
     {

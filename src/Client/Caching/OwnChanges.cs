@@ -67,9 +67,10 @@ internal sealed class OwnChanges(ClientCache cache)
             // It is gone; or the change may yet happen, and would not revoke this lock.
             cache.Locks.GiveBack(file, LockMode.None);
         }
-        else if (change.Attributes is null && reply.Errno == Errno.Ok)
+        else if (reply.Errno == Errno.Ok && (change.Attributes is null || OmitsName(change, request)))
         {
-            // An edge on the way reports only on the inodes that it has locks on itself, which under close-to-open need not include this one.
+            // Under close-to-open, what is not reported may be stale. An edge on the way reports only on the inodes that it has locks on
+            // itself, and a rename of a file onto itself writes no name.
             cache.Locks.GiveBack(file, LockMode.None);
         }
         else if (change.Attributes is not null)
@@ -88,6 +89,9 @@ internal sealed class OwnChanges(ClientCache cache)
             }
         }
     }
+
+    private static bool OmitsName(Touched change, FsRequest request) => NamesOf(request).Exists(place =>
+        place.Directory == change.Attributes.Key && !change.Names.Any(written => written.Name.Span.SequenceEqual(place.Name.Span)));
 
     private static List<(InodeKey Directory, ReadOnlyMemory<byte> Name)> NamesOf(FsRequest request)
     {
