@@ -34,8 +34,9 @@ internal sealed class OwnChanges(ClientCache cache)
 
         // Until now the names could be served, since nothing had been sent.
         var kept = files.Where(file => file.Allows(LockMode.S)).Select(file => (File: file, file.Number)).ToList();
-        var names = NamesOf(request).ConvertAll(place => (cache.Inodes.Find(place.Directory)?.Names, place.Name));
-        var children = files.FindAll(file => !NamesOf(request).Exists(place => place.Directory == file.Key)).ConvertAll(file => file.Names);
+        var places = NamesOf(request);
+        var names = places.ConvertAll(place => (cache.Inodes.Find(place.Directory)?.Names, place.Name));
+        var children = files.FindAll(file => !places.Exists(place => place.Directory == file.Key)).ConvertAll(file => file.Names);
         names.ForEach(place => place.Names?.BeginChange(place.Name));
         children.ForEach(child => child?.WholeChanges += 1);
         var answer = await cache.SendAsync(
@@ -44,7 +45,7 @@ internal sealed class OwnChanges(ClientCache cache)
 
         foreach (var (file, _) in kept.Where(held => held.File.Number == held.Number))
         {
-            Apply(file, request, FsReply.From(answer));
+            Apply(file, request, places, FsReply.From(answer));
         }
 
         foreach (var file in files)
@@ -59,7 +60,7 @@ internal sealed class OwnChanges(ClientCache cache)
         return answer;
     }
 
-    private void Apply(CachedFile file, FsRequest request, FsReply reply)
+    private void Apply(CachedFile file, FsRequest request, List<Place> places, FsReply reply)
     {
         var change = reply.File.Touched.FirstOrDefault(touched => touched.Attributes.Key == file.Key);
         if (reply.Errno is Errno.ETIMEDOUT or Errno.EIO || change.Attributes is { LinkCount: 0, MayBeOpen: false })
@@ -67,7 +68,7 @@ internal sealed class OwnChanges(ClientCache cache)
             // It is gone; or the change may yet happen, and would not revoke this lock.
             cache.Locks.GiveBack(file, LockMode.None);
         }
-        else if (reply.Errno == Errno.Ok && (change.Attributes is null || OmitsName(change, request)))
+        else if (reply.Errno == Errno.Ok && (change.Attributes is null || OmitsName(change, places)))
         {
             // Under close-to-open, what is not reported may be stale. An edge on the way reports only on the inodes that it has locks on
             // itself, and a rename of a file onto itself writes no name.
@@ -90,12 +91,14 @@ internal sealed class OwnChanges(ClientCache cache)
         }
     }
 
-    private static bool OmitsName(Touched change, FsRequest request) => NamesOf(request).Exists(place =>
-        place.Directory == change.Attributes.Key && !change.Names.Any(written => written.Name.Span.SequenceEqual(place.Name.Span)));
+    private static bool OmitsName(Touched change, List<Place> places) => places.Exists(place =>
+        place.Directory == change.Attributes.Key && !change.Names.Any(written => NameComparer.Instance.Equals(written.Name, place.Name)));
 
-    private static List<(InodeKey Directory, ReadOnlyMemory<byte> Name)> NamesOf(FsRequest request)
+    private static List<Place> NamesOf(FsRequest request)
     {
         WalkCursor[] cursors = [PathWalk.StopsAtParent(request.Operation) ? request.Source : default, request.HasTarget ? request.Target : default];
-        return [.. cursors.Where(cursor => cursor.Start != default).Select(cursor => (cursor.Start, new Component(cursor.Path).Name))];
+        return [.. cursors.Where(cursor => cursor.Start != default).Select(cursor => new Place(cursor.Start, new Component(cursor.Path).Name))];
     }
+
+    private readonly record struct Place(InodeKey Directory, ReadOnlyMemory<byte> Name);
 }
