@@ -196,6 +196,34 @@ public class CloseToOpenScenarios
         s.End(create);
     });
 
+    /// <summary>With no text, the link would lead to its own directory, and a path through it to the root.</summary>
+    [Theory]
+    [InlineData("/d/link")]
+    [InlineData("/d/link/f")]
+    public void A_link_that_goes_while_the_edge_reads_its_text_leads_nowhere(string path) => Run(Shape(servers: 1), s =>
+    {
+        var (_, _, edge) = (s.Create("/d/"), s.Create("/f"), s.Cluster.AddEdge(CloseToOpen));
+        var (link, site) = (s.Do(0, Requests.Symlink("/d/link", "missing")).Attributes!.Key, s.CloseToOpenClient(edge, Off));
+        s.Do(site, Stat("/d/link"));
+        var asked = new TaskCompletionSource();
+        s.Network.Sending += delivery =>
+        {
+            if (delivery.Message is FsRequest { Operation: FsOperation.ReadLink } && asked.TrySetResult())
+            {
+                s.Network.Cut(edge.Name, "s0");
+            }
+        };
+
+        // While the link is being changed, the edge does not believe the text that it has cached.
+        site.Send(Chown(link, 7));
+        var stat = site.Send(Requests.Stat(path, followLink: true));
+        s.Await(asked.Task);
+        s.Do(0, Requests.Plain(FsOperation.Unlink, "/d/link"));
+        s.Network.MendAll();
+
+        Assert.Equal(Errno.ENOENT, s.Reply(stat).Errno);
+    });
+
     [Fact]
     public void An_open_file_outlives_its_name() => Run(Shape(), s =>
     {

@@ -57,10 +57,17 @@ internal sealed class CachedReads(ClientCache cache)
             return null;
         }
 
+        if (found.Kind == InodeKind.Symlink)
+        {
+            // The link may have gone since the stat.
+            return await AskAsync(FsOperation.ReadLink) is { Errno: Errno.Ok } link
+                ? new(IsDirectory: false, found.Parent, link.Data, default, default)
+                : null;
+        }
+
         var (name, isDirectory) = (PathWalk.NextName(request, found.Kind == InodeKind.Directory), found.Kind == InodeKind.Directory);
-        var text = found.Kind == InodeKind.Symlink ? (await AskAsync(FsOperation.ReadLink)).Data : default;
         return (name.IsEmpty ? default(ListedName) : await LookUpAsync(file, name)) is { } child
-            ? new(isDirectory, found.Parent, text, child.Key, child.Kind)
+            ? new(isDirectory, found.Parent, default, child.Key, child.Kind)
             : null;
 
         async Task<FsReply> AskAsync(FsOperation operation) => FsReply.From(await cache.SendAsync(FsRequest.For(operation, file.Key), at: null));
