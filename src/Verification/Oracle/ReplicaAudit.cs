@@ -1,5 +1,6 @@
 using System.Text;
 using Bwmms.MetadataServer;
+using Bwmms.Storage;
 
 namespace Bwmms.Verification;
 

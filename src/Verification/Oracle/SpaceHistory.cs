@@ -1,3 +1,5 @@
+using Bwmms.Storage;
+
 namespace Bwmms.Verification;
 
 /// <summary>The room that contents have taken, as the store has shown it. This read is plain, so what a failover loses counts too.</summary>

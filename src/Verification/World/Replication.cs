@@ -1,3 +1,5 @@
+using Bwmms.Storage;
+
 namespace Bwmms.Verification;
 
 /// <summary>

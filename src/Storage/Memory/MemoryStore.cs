@@ -1,7 +1,6 @@
 using Bwmms.MdtCache;
-using Bwmms.Storage;
 
-namespace Bwmms.Verification;
+namespace Bwmms.Storage;
 
 /// <summary>The store in memory, for one thread. Every call completes at once, and none fails.</summary>
 internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
