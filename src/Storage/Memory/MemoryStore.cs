@@ -3,13 +3,11 @@ using Bwmms.MdtCache;
 namespace Bwmms.Storage;
 
 /// <summary>The store in memory, for one thread. Every call completes at once, and none fails.</summary>
-internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
+internal sealed class MemoryStore(Func<TimeSpan> now) : IOpenStore, IStoreSnapshot
 {
-    private static readonly Comparer<ReadOnlyMemory<byte>> ByteOrder = Comparer<ReadOnlyMemory<byte>>.Create(
-        (a, b) => a.Span.SequenceCompareTo(b.Span));
-
     private Dictionary<ulong, InodeRow> _inodes = new() { [InodeKey.Root.Ino] = InodeRow.NewRoot(0) };
-    private Dictionary<ulong, SortedDictionary<ReadOnlyMemory<byte>, EntryRow>> _directories = [];
+    private Dictionary<ulong, MemoryDirectory> _directories = [];
+    private SortedSet<ulong> _tended = [];
     private SortedDictionary<(ulong Ino, long Index, uint Version), ChunkRow> _chunks = [];
     private SortedSet<InodeKey> _freeKeys = [];
     private Dictionary<ulong, ClientRow> _clients = [];
@@ -29,8 +27,8 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
     public MemoryStore Copy() => new(now)
     {
         _inodes = new(_inodes),
-        _directories = _directories.ToDictionary(
-            pair => pair.Key, pair => new SortedDictionary<ReadOnlyMemory<byte>, EntryRow>(pair.Value, ByteOrder)),
+        _directories = _directories.ToDictionary(pair => pair.Key, pair => new MemoryDirectory(pair.Value)),
+        _tended = [.. _tended],
         _chunks = new(_chunks),
         _freeKeys = [.. _freeKeys],
         _clients = _clients.ToDictionary(pair => pair.Key, pair => pair.Value with { Receipts = new(pair.Value.Receipts) }),
@@ -40,14 +38,37 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
         NextIno = NextIno,
     };
 
+    public bool TryImport(IStoreSnapshot source)
+    {
+        if (Roster.LastIncarnation > 0 || _inodes.Count > 1)
+        {
+            return false;
+        }
+
+        (NextIno, _freeKeys, Roster) = (source.NextIno, [.. source.FreeKeys()], Roster with { Pins = [.. source.Pins()] });
+        _chunks = new(source.Chunks().ToDictionary(chunk => (chunk.Ino, chunk.Index, chunk.Version)));
+        _lastBlob = _chunks.Values.Select(chunk => chunk.Blob).DefaultIfEmpty().Max();
+        foreach (var row in source.Inodes())
+        {
+            Write(row with { Writer = 0 });
+        }
+
+        foreach (var row in source.Entries())
+        {
+            Write(new EntryWrite(row.Directory, row.Name, row));
+        }
+
+        return true;
+    }
+
     public ValueTask<InodeRow?> ReadInodeAsync(ulong ino) => new(_inodes.GetValueOrDefault(ino));
 
     public ValueTask<EntryRow?> ReadEntryAsync(ulong directory, ReadOnlyMemory<byte> name) => new(FindEntry(directory, name));
 
-    public EntryRow? FindEntry(ulong directory, ReadOnlyMemory<byte> name) => _directories.GetValueOrDefault(directory)?.GetValueOrDefault(name);
+    public EntryRow? FindEntry(ulong directory, ReadOnlyMemory<byte> name) => _directories.GetValueOrDefault(directory)?.Find(name);
 
     public ValueTask<IReadOnlyList<EntryRow>> ReadEntriesAsync(ulong directory, ReadOnlyMemory<byte> after, int limit) =>
-        new([.. _directories.GetValueOrDefault(directory)?.Values.Where(row => ByteOrder.Compare(row.Name, after) > 0).Take(limit) ?? []]);
+        new([.. _directories.GetValueOrDefault(directory)?.After(after).Take(limit) ?? []]);
 
     public ValueTask<IReadOnlyList<Chunk>> ReadChunksAsync(ulong ino, uint version, long first, long last) =>
         new([.. ChunksOf(ino, version, first, last).Select(chunk => new Chunk(chunk.Index, chunk.Data))]);
@@ -57,8 +78,7 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
 
     public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) => new(
     [
-        .. _inodes.Values.Where(row => row.Beat > 0 && row.Key.Ino > afterIno).OrderBy(row => row.Key).Take(limit)
-            .Select(row => new TendedInode(row.Key, row.Beat)),
+        .. _tended.Where(ino => ino > afterIno).Take(limit).Select(ino => new TendedInode(_inodes[ino].Key, _inodes[ino].Beat)),
     ]);
 
     public ValueTask<Space> ReadSpaceAsync() => new(new Space(SqlStore.DistinctBlobs(Chunks()).Sum(chunk => chunk.Data.Length), int.MaxValue));
@@ -106,7 +126,7 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
 
     public ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count, IReadOnlyList<(ulong First, ulong End)> reuse, int alignment)
     {
-        var freed = reuse.SelectMany(span => _freeKeys.Where(key => key.Ino >= span.First && key.Ino < span.End));
+        var freed = reuse.SelectMany(span => _freeKeys.GetViewBetween(new InodeKey(span.First, 0), new InodeKey(span.End, 0)));
         List<InodeKey> keys = [.. freed.Distinct().Take(count)];
         _freeKeys.ExceptWith(keys);
         NextIno = FreshKeys.Add(keys, NextIno, count, alignment);
@@ -148,7 +168,7 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
 
     public IEnumerable<InodeRow> Inodes() => _inodes.Values;
 
-    public IEnumerable<EntryRow> Entries() => _directories.Values.SelectMany(names => names.Values);
+    public IEnumerable<EntryRow> Entries() => _directories.Values.SelectMany(names => names);
 
     public IEnumerable<InodeKey> FreeKeys() => _freeKeys;
 
@@ -176,7 +196,8 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
     private void Write(InodeRow row)
     {
         _inodes[row.Key.Ino] = row;
-        Roster = row.IsGone ? Roster with { Pins = [.. Roster.Pins.Where(pin => pin.Key != row.Key)] } : Roster;
+        _ = row.Beat > 0 ? _tended.Add(row.Key.Ino) : _tended.Remove(row.Key.Ino);
+        Roster = row.IsGone && Roster.Pins.Count > 0 ? Roster with { Pins = [.. Roster.Pins.Where(pin => pin.Key != row.Key)] } : Roster;
         if (row.IsGone && _inodes.Remove(row.Key.Ino) && row.Key.Generation < uint.MaxValue)
         {
             _freeKeys.Add(row.Key with { Generation = row.Key.Generation + 1 });
@@ -206,11 +227,15 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IStore, IStoreSnapshot
 
     private void Write(EntryWrite write)
     {
-        var names = _directories.GetValueOrDefault(write.Directory) ?? (_directories[write.Directory] = new(ByteOrder));
+        var names = _directories.GetValueOrDefault(write.Directory) ?? (_directories[write.Directory] = []);
         names.Remove(write.Name);
         if (write.Row is not null)
         {
-            names.Add(write.Name, write.Row);
+            names.Add(write.Row);
+        }
+        else if (names.Count == 0)
+        {
+            _directories.Remove(write.Directory);
         }
     }
 
