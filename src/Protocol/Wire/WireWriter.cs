@@ -71,7 +71,13 @@ internal sealed class WireWriter
         return this;
     }
 
-    public WireWriter Text(string text) => Bytes(Encoding.UTF8.GetBytes(text));
+    public WireWriter Text(string text)
+    {
+        int bytes = Encoding.UTF8.GetByteCount(text);
+        Encoding.UTF8.GetBytes(text, Number((uint)bytes).Room(bytes));
+        _length += bytes;
+        return this;
+    }
 
     public WireWriter List<T>(IReadOnlyList<T> items)
         where T : IWireValue<T>
