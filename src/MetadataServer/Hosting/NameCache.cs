@@ -1,3 +1,4 @@
+using Bwmms.MdtCache;
 using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
@@ -5,66 +6,133 @@ namespace Bwmms.MetadataServer;
 /// <summary>The cached names of one directory. To drop them all, drop this: they can no longer be found, and age out.</summary>
 internal sealed class NameSet
 {
+    // Kept, since the runtime takes long to find it.
+    private readonly int _identity;
+
+    public NameSet() => _identity = GetHashCode();
+
     /// <summary>How many of them exist. When that is the directory's size, any name that is not cached is absent.</summary>
     public long Present { get; set; }
+
+    public int HashOf(ReadOnlySpan<byte> name)
+    {
+        var hash = default(HashCode);
+        hash.Add(_identity);
+        hash.AddBytes(name);
+        return hash.ToHashCode();
+    }
 }
 
-/// <summary>A name, with no row if it is known to be absent, and the commit that made it so if that was here.</summary>
-internal sealed record CachedName(NameSet Set, ReadOnlyMemory<byte> Name, EntryRow? Row, Task<CommitResult>? Write);
+/// <summary>
+/// A name, with no row if it is known to be absent, and the commit that made it so if that was here. A walk mostly waits for memory,
+/// so all that a step needs is in this object, or in the copy of the name that is allocated right after it.
+/// </summary>
+internal sealed class CachedName(NameSet set, ReadOnlySpan<byte> name, EntryRow? row, Task<CommitResult>? write)
+{
+    public NameSet Set { get; } = set;
 
-/// <summary>One LRU of directory entries for the whole server, filled a name at a time, so no directory is ever loaded whole.</summary>
+    public byte[] Name { get; } = name.ToArray();
+
+    public int Hash { get; } = set.HashOf(name);
+
+    public EntryRow? Row { get; } = row;
+
+    public InodeKey Child { get; } = row?.Child ?? default;
+
+    public RowKind Kind { get; } = row?.Kind ?? default;
+
+    public Task<CommitResult>? Write => write;
+
+    public bool WasUsed { get; set; }
+
+    public CachedName? NextInBucket { get; set; }
+
+    public LinkedListNode<CachedName> Place => field ??= new(this);
+}
+
+/// <summary>
+/// The directory entries that the whole server caches, filled a name at a time, so no directory is ever loaded whole. The oldest goes
+/// first, but gets a second chance if it has been used: a move in an LRU would cost each step of a walk more than its lookup does.
+/// </summary>
 internal sealed class NameCache(int capacity)
 {
-    private readonly Dictionary<Key, LinkedListNode<CachedName>> _index = [];
     private readonly LinkedList<CachedName> _oldestFirst = new();
+    private CachedName?[] _buckets = new CachedName?[16];
 
-    public int Count => _index.Count;
+    public int Count => _oldestFirst.Count;
 
-    public CachedName? Find(NameSet set, ReadOnlyMemory<byte> name)
+    public CachedName? Find(NameSet set, ReadOnlySpan<byte> name)
     {
-        if (!_index.TryGetValue(new Key(set, name), out var node))
+        int hash = set.HashOf(name);
+        var found = BucketOf(hash);
+        while (found is not null && !(found.Hash == hash && found.Set == set && name.SequenceEqual(found.Name)))
         {
-            return null;
+            found = found.NextInBucket;
         }
 
-        _oldestFirst.Remove(node);
-        _oldestFirst.AddLast(node);
-        return node.Value;
+        found?.WasUsed = true;
+        return found;
     }
 
     public void Put(CachedName name)
     {
-        var key = new Key(name.Set, name.Name);
-        Remove(key);
-        _index.Add(key, _oldestFirst.AddLast(name));
-        name.Set.Present += name.Row is null ? 0 : 1;
+        if (Find(name.Set, name.Name) is { } earlier)
+        {
+            Remove(earlier);
+        }
+
+        Add(name);
 
         // A name whose change is not durable stays, since the store would give the old answer for it.
         while (Count > capacity && _oldestFirst.First!.Value is { Write: null or { IsCompleted: true } } oldest)
         {
-            Remove(new Key(oldest.Set, oldest.Name));
+            Remove(oldest);
+            if (oldest.WasUsed)
+            {
+                oldest.WasUsed = false;
+                Add(oldest);
+            }
         }
     }
 
-    private void Remove(Key key)
+    private ref CachedName? BucketOf(int hash) => ref _buckets[hash & (_buckets.Length - 1)];
+
+    private void Add(CachedName name)
     {
-        if (_index.Remove(key, out var node))
+        if (Count == _buckets.Length)
         {
-            _oldestFirst.Remove(node);
-            key.Set.Present -= node.Value.Row is null ? 0 : 1;
+            _buckets = new CachedName?[2 * Count];
+            foreach (var other in _oldestFirst)
+            {
+                Link(other);
+            }
         }
+
+        Link(name);
+        _oldestFirst.AddLast(name.Place);
+        name.Set.Present += name.Row is null ? 0 : 1;
     }
 
-    private readonly record struct Key(NameSet Set, ReadOnlyMemory<byte> Name)
-    {
-        public bool Equals(Key other) => Set == other.Set && Name.Span.SequenceEqual(other.Name.Span);
+    private void Link(CachedName name) => (name.NextInBucket, BucketOf(name.Hash)) = (BucketOf(name.Hash), name);
 
-        public override int GetHashCode()
+    private void Remove(CachedName name)
+    {
+        var before = BucketOf(name.Hash)!;
+        if (before == name)
         {
-            var hash = default(HashCode);
-            hash.Add(Set);
-            hash.AddBytes(Name.Span);
-            return hash.ToHashCode();
+            BucketOf(name.Hash) = name.NextInBucket;
         }
+        else
+        {
+            while (before.NextInBucket != name)
+            {
+                before = before.NextInBucket!;
+            }
+
+            before.NextInBucket = name.NextInBucket;
+        }
+
+        _oldestFirst.Remove(name.Place);
+        name.Set.Present -= name.Row is null ? 0 : 1;
     }
 }

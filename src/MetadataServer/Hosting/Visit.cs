@@ -120,7 +120,7 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
     public async ValueTask<EntryRow?> LookUpAsync(HeldInode directory, ReadOnlyMemory<byte> name)
     {
         var names = directory.Cached.Names ??= new NameSet();
-        if (self.Names.Find(names, name) is { } cached)
+        if (self.Names.Find(names, name.Span) is { } cached)
         {
             // The inode that it names can be read from the store only once its creation is there.
             await DurableAsync(cached.Write);
@@ -133,7 +133,7 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
         }
 
         var row = await Store.ReadEntryAsync(directory.Key.Ino, name);
-        self.Names.Put(new CachedName(names, row?.Name ?? name.ToArray(), row, Write: null));
+        self.Names.Put(new CachedName(names, name.Span, row, write: null));
         return row;
     }
 
@@ -203,7 +203,7 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
         name = name.ToArray();
         var row = child is null ? null : new EntryRow(directory.Key.Ino, name, child.Key, child.Kind);
         _change!.Writes.Entries.Add(new EntryWrite(directory.Key.Ino, name, row));
-        self.Names.Put(new CachedName(directory.Cached.Names ??= new NameSet(), name, row, _change.Task));
+        self.Names.Put(new CachedName(directory.Cached.Names ??= new NameSet(), name.Span, row, _change.Task));
         if (operation!.Keeps.Count > 0)
         {
             (_namesWritten ??= []).Add((directory.Key, new ListedName(name, child?.Key ?? default, (InodeKind)(child?.Kind ?? 0))));

@@ -58,13 +58,50 @@ internal sealed class CachedWalk(Incarnation self)
     private bool Walk(ref WalkCursor cursor, bool stopsAtParent, bool follows, ref InodeKey last, Purpose purpose, List<NameGrant>? steps)
     {
         _above.Clear();
-        for (bool hasMoved = false; ; hasMoved = true)
+        for (bool hasMoved = steps is null && TrySkipDirectories(ref cursor, ref last, purpose); ; hasMoved = true)
         {
             if (PathWalk.IsDone(cursor, stopsAtParent) || !TryStep(ref cursor, follows, ref last, purpose, steps))
             {
                 return hasMoved;
             }
         }
+    }
+
+    /// <summary>Most steps of most walks: down through directories, while more names follow. It is <see cref="TryStep"/> for that one case.</summary>
+    private bool TrySkipDirectories(ref WalkCursor cursor, ref InodeKey last, Purpose purpose)
+    {
+        var path = cursor.IsAtLink ? default : cursor.Path.Span;
+        var (directory, passed) = (cursor.Start, 0);
+        while (path[passed..] is var rest && rest.IndexOf((byte)'/') is > 0 and var length && rest[(length + 1)..] is [not (byte)'/', ..]
+            && TryFindDirectory(directory, cursor.Path.Slice(passed, length), purpose, out var child))
+        {
+            _above.Push(last = directory);
+            (directory, passed) = (child, passed + length + 1);
+        }
+
+        cursor = cursor with { Start = directory, Path = cursor.Path[passed..] };
+        return passed > 0;
+    }
+
+    private bool TryFindDirectory(InodeKey parent, ReadOnlyMemory<byte> name, Purpose purpose, out InodeKey child)
+    {
+        if (self.Table.Peek(parent) is not { } hosted)
+        {
+            child = purpose == Purpose.HostedAndReplicas && self.Replicas.Find(parent, name) is { Entry.Kind: InodeKind.Directory } replica
+                ? replica.Entry.Key
+                : default;
+        }
+        else if (FindName(hosted.Value as CachedInode, name) is { Kind: RowKind.Directory } cached)
+        {
+            self.Table.CountHit(hosted);
+            child = cached.Child;
+        }
+        else
+        {
+            child = default;
+        }
+
+        return child != default;
     }
 
     private bool TryStep(ref WalkCursor cursor, bool follows, ref InodeKey last, Purpose purpose, List<NameGrant>? steps)
@@ -124,8 +161,11 @@ internal sealed class CachedWalk(Incarnation self)
     {
         { Row: { Kind: RowKind.Symlink, LinkCount: > 0 } link } when name.IsEmpty && IsDurable(inode.LastWrite) =>
             new NameGrant(key, default, link.LinkText, Number: 0),
-        { Names: { } names } when !name.IsEmpty && self.Names.Find(names, name) is { Row: { } row } cached && IsDurable(cached.Write) =>
-            new NameGrant(key, new ListedName(row.Name, row.Child, (InodeKind)row.Kind), default, Number: 0),
+        _ when !name.IsEmpty && FindName(inode, name) is { } cached =>
+            new NameGrant(key, new ListedName(cached.Name, cached.Child, (InodeKind)cached.Kind), default, Number: 0),
         _ => null,
     };
+
+    private CachedName? FindName(CachedInode? directory, ReadOnlyMemory<byte> name) =>
+        directory is { Names: { } names } && self.Names.Find(names, name.Span) is { Row: not null } cached && IsDurable(cached.Write) ? cached : null;
 }

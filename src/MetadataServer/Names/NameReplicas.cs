@@ -32,9 +32,14 @@ internal sealed class NameReplicas(Incarnation self, ServerOptions options) : Lo
             return null;
         }
 
-        _oldestFirst.Remove(replica.Place);
-        _oldestFirst.AddLast(replica.Place);
-        replica.UsedAt = _lastTick;
+        // Once a tick is enough to keep the order, and the names near the root are used by every walk.
+        if (replica.UsedAt != _lastTick)
+        {
+            _oldestFirst.Remove(replica.Place);
+            _oldestFirst.AddLast(replica.Place);
+            replica.UsedAt = _lastTick;
+        }
+
         return replica.Grant;
     }
 
