@@ -1,3 +1,4 @@
+using System.Buffers.Binary;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
@@ -19,6 +20,7 @@ internal sealed class RouteHints
 
     // The hashes of the current request's path and of its prefixes, each at its depth modulo the length.
     private readonly ulong[] _prefixes = new ulong[MaxPrefixes];
+    private (FsRequest? Request, (ulong, int, bool) Result) _hashed;
 
     public RangeHints Ranges { get; } = new();
 
@@ -64,6 +66,25 @@ internal sealed class RouteHints
         }
     }
 
+    /// <summary>Eight bytes at a time. It has no secret, so that a seed replays a run; a collision costs only a forward.</summary>
+    private static ulong Mix(ulong hash, ReadOnlySpan<byte> name)
+    {
+        ulong tail = (ulong)name.Length;
+        for (; name.Length >= sizeof(ulong); name = name[sizeof(ulong)..])
+        {
+            hash = Fold(hash ^ BinaryPrimitives.ReadUInt64LittleEndian(name));
+        }
+
+        foreach (byte last in name)
+        {
+            tail = (tail << 8) | last;
+        }
+
+        return Fold(hash ^ tail);
+
+        static ulong Fold(ulong value) => Math.BigMul(value, 0xD6E8FEB86659FD93, out ulong low) ^ low;
+    }
+
     private ulong PrefixAt(int depth) => _prefixes[depth % MaxPrefixes];
 
     /// <summary>A name has been made, or is gone.</summary>
@@ -79,27 +100,25 @@ internal sealed class RouteHints
         }
     }
 
+    /// <summary>With one call in flight, a reply is for the request that was hashed last.</summary>
+    private (ulong Start, int Depth, bool HasName) Hash(FsRequest request) =>
+        (_hashed = ReferenceEquals(request, _hashed.Request) ? _hashed : (request, HashAnew(request))).Result;
+
     /// <summary>
     /// Fills <see cref="_prefixes"/>. The depth is that of the inode that the request runs on: for an operation on a name, its directory.
     /// </summary>
-    private (ulong Start, int Depth, bool HasName) Hash(FsRequest request)
+    private (ulong Start, int Depth, bool HasName) HashAnew(FsRequest request)
     {
         bool isLink = request.Operation == FsOperation.Link;
         var cursor = isLink ? request.Target : request.Source;
         var path = cursor.Path.Span;
         ulong start = path is [(byte)'/', ..] ? InodeKey.Root.Ino : cursor.Start.Ino;
         var (hash, depth) = (start * 0x9E3779B97F4A7C15, 0);
-        for (int i = 0; i < path.Length; i++)
+        for (path = path.TrimStart((byte)'/'); !path.IsEmpty; path = path.TrimStart((byte)'/'))
         {
-            if (path[i] != '/')
-            {
-                // FNV-1a, with one more round at the end of each name.
-                hash = (hash ^ path[i]) * 0x100000001B3;
-                if (i + 1 == path.Length || path[i + 1] == '/')
-                {
-                    _prefixes[++depth % MaxPrefixes] = hash *= 0x100000001B3;
-                }
-            }
+            int length = path.IndexOf((byte)'/') is >= 0 and var slash ? slash : path.Length;
+            _prefixes[++depth % MaxPrefixes] = hash = Mix(hash, path[..length]);
+            path = path[length..];
         }
 
         bool hasName = depth > 0 && (isLink || PathWalk.StopsAtParent(request.Operation));
