@@ -15,12 +15,13 @@ internal sealed class CsvFormat() : TraceFormat("csv")
         using var rows = Sep.New(header.Separator)
             .Reader(options => options with { HasHeader = false, DisableColCountCheck = true, Unescape = true, Trim = SepTrim.Outer })
             .From(records);
+        List<string> cells = [];
         foreach (var row in rows)
         {
-            string[] cells = new string[row.ColCount];
-            for (int i = 0; i < cells.Length; i++)
+            cells.Clear();
+            for (int i = 0; i < row.ColCount; i++)
             {
-                cells[i] = row[i].ToString();
+                cells.Add(row[i].ToString());
             }
 
             Add(header, cells, records.TakeStart(), sink);
@@ -55,39 +56,49 @@ internal sealed class CsvFormat() : TraceFormat("csv")
         throw new TraceException($"{file}: expected a header with the columns op and path");
     }
 
-    private static void Add(Header header, string[] cells, in Line line, TraceSink sink)
+    private static void Add(Header header, List<string> cells, in Line line, TraceSink sink)
     {
-        if (Array.TrueForAll(cells, cell => cell.Length == 0))
+        var record = header.Read(cells);
+        int lastFilled = cells.FindLastIndex(cell => cell.Length > 0);
+        if (lastFilled < 0)
         {
             sink.Ignore(TraceSink.Empty);
         }
-        else if (Cell("op").Equals("op", StringComparison.OrdinalIgnoreCase) && Cell("path").Equals("path", StringComparison.OrdinalIgnoreCase))
+        else if (record.Op.Equals("op", StringComparison.OrdinalIgnoreCase) && record.Path.Equals("path", StringComparison.OrdinalIgnoreCase))
         {
             sink.Ignore("header");
         }
-        else if (cells.Skip(header.Names.Length).Any(cell => cell.Length > 0))
+        else if (lastFilled >= header.Names.Length)
         {
-            sink.Malformed(line, $"{cells.Length} fields under a header of {header.Names.Length}; a value that holds the separator needs quotes");
+            sink.Malformed(line, $"{cells.Count} fields under a header of {header.Names.Length}; a value that holds the separator needs quotes");
         }
-        else if (line.IsUnended && cells.Length < header.Names.Length && header.FullRows > 1)
+        else if (line.IsUnended && cells.Count < header.Names.Length && header.FullRows > 1)
         {
-            sink.Malformed(line, $"the file ends after {cells.Length} of the {header.Names.Length} fields of this row");
+            sink.Malformed(line, $"the file ends after {cells.Count} of the {header.Names.Length} fields of this row");
         }
         else
         {
-            header.FullRows = cells.Length < header.Names.Length ? long.MinValue : header.FullRows + 1;
-            NativeRecord.Add(sink, line, name => NativeCsvWriter.Unguard(Cell(name)));
+            header.FullRows = cells.Count < header.Names.Length ? long.MinValue : header.FullRows + 1;
+            record.AddTo(sink, line);
         }
-
-        string Cell(string name) => Array.IndexOf(header.Names, name) is >= 0 and var column && column < cells.Length ? cells[column] : "";
     }
 
     private sealed record Header(char Separator, string[] Names)
     {
+        private readonly int[] _columnOfField = Array.ConvertAll(NativeRecord.Fields, field => Array.IndexOf(Names, field));
+
         /// <summary>Negative once a row has left fields out. Where none does, a short last row with no line ending has been cut.</summary>
         public long FullRows { get; set; }
 
         public string? Repeated => Array.Find(NativeRecord.Fields, name => Names.Count(other => other == name) > 1);
+
+        public NativeRecord Read(List<string> cells)
+        {
+            return new NativeRecord(Cell(0), Cell(1), Cell(2), Cell(3), Cell(4), Cell(5));
+
+            string Cell(int field) =>
+                _columnOfField[field] is >= 0 and var column && column < cells.Count ? NativeCsvWriter.Unguard(cells[column]) : "";
+        }
 
         public static Header? Parse(string text) => ",;\t|"
             .Select(separator => new Header(separator, [.. text.Split(separator).Select(name => name.Trim().Trim('"').Trim().ToLowerInvariant())]))

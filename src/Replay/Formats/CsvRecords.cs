@@ -11,6 +11,7 @@ internal sealed class CsvRecords(IEnumerator<Line> lines, char separator, TraceS
     private readonly List<Line> _ahead = [];
     private readonly Queue<Line> _starts = new();
     private ReadOnlyMemory<char> _unread;
+    private bool _owesLineEnd;
 
     private enum Quoting
     {
@@ -27,8 +28,9 @@ internal sealed class CsvRecords(IEnumerator<Line> lines, char separator, TraceS
     public override int Read(Span<char> buffer)
     {
         int written = 0;
-        while (written < buffer.Length && (!_unread.IsEmpty || NextRecord()))
+        while (written < buffer.Length && (!_unread.IsEmpty || _owesLineEnd || NextRecord()))
         {
+            (_unread, _owesLineEnd) = _unread.IsEmpty ? ("\n".AsMemory(), false) : (_unread, _owesLineEnd);
             int count = Math.Min(buffer.Length - written, _unread.Length);
             _unread.Span[..count].CopyTo(buffer[written..]);
             _unread = _unread[count..];
@@ -63,8 +65,8 @@ internal sealed class CsvRecords(IEnumerator<Line> lines, char separator, TraceS
             {
                 _ahead.RemoveRange(0, count);
                 _starts.Enqueue(first);
-                _unread = (text + "\n").AsMemory();
-                return true;
+                _unread = text.AsMemory();
+                return _owesLineEnd = true;
             }
 
             sink.Malformed(first, "a quote is out of place; a value that holds one must be quoted, with the quote doubled");

@@ -21,7 +21,7 @@ internal sealed class JsonLinesFormat() : TraceFormat("jsonl")
             }
             else
             {
-                NativeRecord.Add(sink, line, name => fields.GetValueOrDefault(name, ""));
+                NativeRecord.From(name => fields.GetValueOrDefault(name, "")).AddTo(sink, line);
             }
         }
     }

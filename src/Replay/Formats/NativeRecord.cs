@@ -1,20 +1,23 @@
 namespace Bwmms.Replay;
 
-/// <summary>The fields of a native trace, and what each may hold.</summary>
-internal static class NativeRecord
+/// <summary>The fields of a native trace, and what each may hold. One that is absent is empty.</summary>
+internal readonly record struct NativeRecord(string Op, string Path, string Target, string Time, string Client, string Result)
 {
     public static readonly string[] Fields = ["op", "path", "target", "time", "client", "result"];
 
     private static readonly Dictionary<string, Verb> Verbs = Enum.GetValues<Verb>()
         .ToDictionary(TraceOperation.NameOf, StringComparer.OrdinalIgnoreCase);
 
+    /// <summary><paramref name="field"/> gives the value of each of <see cref="Fields"/>.</summary>
+    public static NativeRecord From(Func<string, string> field) =>
+        new(field("op"), field("path"), field("target"), field("time"), field("client"), field("result"));
+
     /// <param name="sink">Takes the operation, or the complaint.</param>
     /// <param name="line">Where the record begins.</param>
-    /// <param name="field">The value of each of <see cref="Fields"/>; empty if it is absent.</param>
-    public static void Add(TraceSink sink, in Line line, Func<string, string> field)
+    public void AddTo(TraceSink sink, in Line line)
     {
-        var (op, path, target, time) = (field("op").Trim(), field("path"), field("target"), field("time").Trim());
-        string result = field("result").Trim().ToUpperInvariant();
+        var (op, path, target, time) = (Op.Trim(), Path, Target, Time.Trim());
+        string result = Result is TraceOperation.Ok ? "OK" : Result.Trim().ToUpperInvariant();
         if (!Verbs.TryGetValue(op, out var verb))
         {
             sink.Malformed(line, $"expected an operation ({string.Join(", ", Verbs.Keys)}), not {SafeText.Quote(op)}");
@@ -25,7 +28,7 @@ internal static class NativeRecord
         }
         else if (result is not ("" or "OK") && !RecordedResult.IsErrno(result))
         {
-            sink.Malformed(line, $"expected ok or an errno name as the result, not {SafeText.Quote(field("result"))}");
+            sink.Malformed(line, $"expected ok or an errno name as the result, not {SafeText.Quote(Result)}");
         }
         else
         {
@@ -33,7 +36,7 @@ internal static class NativeRecord
             {
                 Target = verb is Verb.Rename or Verb.Link ? Absolute(target) : verb == Verb.Symlink ? target : "",
                 Time = time.Length == 0 ? null : ReadTime(sink, line, time),
-                Client = field("client").Trim(),
+                Client = Client.Trim(),
                 Result = result == "OK" ? TraceOperation.Ok : result,
             });
         }
