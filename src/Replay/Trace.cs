@@ -39,7 +39,7 @@ internal sealed class Trace : IDisposable
                 planner.Add(operation);
             });
             trace.Seed = planner.Finish();
-            var model = new NamespaceModel(trace.Seed);
+            var model = new NamespaceModel(trace.Seed, notesWalks: false);
             trace.FirstTouchCeiling = (double)trace.Operations().LongCount(operation => !model.Apply(operation)) / trace.Summary.Operations;
             trace.InodesTouched = model.InodesTouched;
             return trace;

@@ -3,6 +3,8 @@ namespace Bwmms.Replay;
 /// <summary>An inode in a <see cref="TreeWalker"/>'s picture of the namespace.</summary>
 internal sealed class ModelNode(NodeKind kind, ModelNode? parent, SeedNode? seed = null, string linkText = "")
 {
+    private Dictionary<string, ModelNode?>.AlternateLookup<ReadOnlySpan<char>> _children;
+
     /// <summary>Null if the trace made it, in which case all its names are known.</summary>
     public SeedNode? Seed => seed;
 
@@ -16,13 +18,23 @@ internal sealed class ModelNode(NodeKind kind, ModelNode? parent, SeedNode? seed
     public bool IsTouched { get; set; }
 
     /// <summary>Names that the trace has used. Null hides a seeded name that has been removed.</summary>
-    public Dictionary<string, ModelNode?> Children => field ??= [];
+    public Dictionary<string, ModelNode?> Children =>
+        _children.Dictionary ?? (_children = new Dictionary<string, ModelNode?>().GetAlternateLookup<ReadOnlySpan<char>>()).Dictionary;
 
-    public ModelNode? Find(string name)
+    /// <summary>True if the trace has used the name, which it may have removed since.</summary>
+    public bool TryGetUsed(ReadOnlySpan<char> name, out ModelNode? child)
     {
-        if (!Children.TryGetValue(name, out var child) && seed?.Children?.GetValueOrDefault(name) is { Evidence: not Evidence.Absent } seeded)
+        child = null;
+        return _children.Dictionary is not null && _children.TryGetValue(name, out child);
+    }
+
+    public ModelNode? Find(ReadOnlySpan<char> name)
+    {
+        if (!TryGetUsed(name, out var child) && seed?.Children is { } names
+            && names.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(name, out string? known, out var seeded)
+            && seeded.Evidence != Evidence.Absent)
         {
-            Children[name] = child = new ModelNode(seeded.Kind, this, seeded);
+            Children[known] = child = new ModelNode(seeded.Kind, this, seeded);
         }
 
         return child;

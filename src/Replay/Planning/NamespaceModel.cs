@@ -5,9 +5,10 @@ internal readonly record struct Slot(ModelNode Directory, string Name);
 
 /// <summary>
 /// Plays a trace on the seeded tree, in memory, to learn two things of each operation: whether it needs a host for an
-/// inode that nothing has touched before, and which names it depends on.
+/// inode that nothing has touched before, and which names it depends on. Those that it only walks through cost the most, and are left out
+/// without <paramref name="notesWalks"/>.
 /// </summary>
-internal sealed class NamespaceModel(SeedNode seed) : TreeWalker(seed)
+internal sealed class NamespaceModel(SeedNode seed, bool notesWalks) : TreeWalker(seed)
 {
     private bool _touchedFirst;
     private bool _makesParents;
@@ -51,12 +52,16 @@ internal sealed class NamespaceModel(SeedNode seed) : TreeWalker(seed)
         return _touchedFirst;
     }
 
-    protected override ModelNode? Step(ModelNode directory, string name, bool isLast, bool mustBeDirectory)
+    protected override ModelNode? Step(ModelNode directory, ReadOnlySpan<char> name, bool isLast, bool mustBeDirectory)
     {
         Visit(directory);
-        Footprint.Add((new Slot(directory, name), false));
+        if (notesWalks)
+        {
+            Footprint.Add((new Slot(directory, name.ToString()), false));
+        }
+
         var node = directory.Find(name);
-        return node is null && !isLast && _makesParents ? Add(Write(new Place(directory, name, null)), NodeKind.Directory) : node;
+        return node is null && !isLast && _makesParents ? Add(Write(new Place(directory, name.ToString(), null)), NodeKind.Directory) : node;
     }
 
     protected override void Visit(ModelNode node)

@@ -23,6 +23,18 @@ internal enum NodeKind : byte
     Symlink,
 }
 
+/// <summary>What a trace uses of a directory without naming it.</summary>
+internal enum Reach : byte
+{
+    None,
+
+    /// <summary>It lists the directory.</summary>
+    Names,
+
+    /// <summary>It removes the directory with all that is below.</summary>
+    Subtree,
+}
+
 /// <summary>A name in the tree as it stood before the trace.</summary>
 internal sealed class SeedNode
 {
@@ -40,6 +52,14 @@ internal sealed class SeedNode
 
     /// <summary>The trace removes or replaces it, so it must hold nothing that the trace does not know of.</summary>
     public bool MustEmpty { get; set; }
+
+    public Reach Reach { get; set; }
+
+    /// <summary>Its inode number by the listing of the real namespace; 0 if that does not have it.</summary>
+    public ulong ListedAs { get; set; }
+
+    /// <summary>The listing has names in this directory that are not among its children here.</summary>
+    public bool HasOtherNames { get; set; }
 
     /// <summary>In order of first use.</summary>
     public Dictionary<string, SeedNode>? Children { get; set; }

@@ -17,6 +17,9 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
     private Evidence _ofLast;
     private bool _makesParents;
 
+    /// <summary>Until <see cref="Finish"/>, it also has the names that are known to have been absent.</summary>
+    public SeedNode Seed => Root.Seed!;
+
     public void Add(in TraceOperation operation)
     {
         var (verb, result) = (operation.Verb, operation.Result);
@@ -55,7 +58,7 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
     /// <summary>Leaves only what exists, and gives each seeded link a hidden neighbour to point at.</summary>
     public SeedNode Finish()
     {
-        var pending = new Stack<SeedNode>([Root.Seed!]);
+        var pending = new Stack<SeedNode>([Seed]);
         while (pending.TryPop(out var node))
         {
             var children = node.Children?.Where(pair => pair.Value.Exists).ToList() ?? [];
@@ -73,24 +76,24 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
             }
         }
 
-        return Root.Seed!;
+        return Seed;
     }
 
     public static bool Follows(Verb verb) => verb is Verb.Open or Verb.ReadDir or Verb.SetAttr or Verb.Touch or Verb.Put or Verb.MkDirs;
 
-    protected override ModelNode? Step(ModelNode directory, string name, bool isLast, bool mustBeDirectory)
+    protected override ModelNode? Step(ModelNode directory, ReadOnlySpan<char> name, bool isLast, bool mustBeDirectory)
     {
         var evidence = isLast ? _ofLast : _ofParents;
-        if (directory.Seed is { } known && !directory.Children.ContainsKey(name) && Encoding.UTF8.GetByteCount(name) <= MaxNameBytes)
+        if (!directory.TryGetUsed(name, out var node) && directory.Seed is { } known && Encoding.UTF8.GetByteCount(name) <= MaxNameBytes)
         {
-            (known.Children ??= []).TryAdd(name, new SeedNode { Evidence = evidence });
+            (known.Children ??= []).TryAdd(name.ToString(), new SeedNode { Evidence = evidence });
+            node = directory.Find(name);
         }
 
-        var node = directory.Find(name);
         if (node?.Seed is { } seed && isLast && seed.Evidence == Evidence.None && evidence == Evidence.Absent)
         {
             seed.Evidence = Evidence.Absent;
-            directory.Remove(name);
+            directory.Remove(name.ToString());
             return null;
         }
 
@@ -101,7 +104,7 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
 
         // Also on the way to ENOENT: through a file, that would have been ENOTDIR.
         Suggest(node, mustBeDirectory ? NodeKind.Directory : NodeKind.Unknown);
-        return node is null && !isLast && _makesParents ? Add(new Place(directory, name, null), NodeKind.Directory) : node;
+        return node is null && !isLast && _makesParents ? Add(new Place(directory, name.ToString(), null), NodeKind.Directory) : node;
     }
 
     private static void Suggest(ModelNode? node, NodeKind kind)
@@ -119,7 +122,7 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
             (_, "ENOENT") or (Verb.Rename, _) => NodeKind.Unknown,
             (_, "ENOTDIR") => NodeKind.File,
             (_, "EISDIR" or "ENOTEMPTY") or (Verb.Link, "EPERM") or (Verb.ReadDir or Verb.RmDir or Verb.MkDirs, _) => NodeKind.Directory,
-            (Verb.Touch or Verb.Put or Verb.Link, _) => NodeKind.File,
+            (Verb.Touch or Verb.Put or Verb.Link or Verb.Unlink, _) => NodeKind.File,
             _ => NodeKind.Unknown,
         });
         if (node?.Seed is { } seed)
@@ -127,6 +130,12 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
             seed.WasReadAsLink |= operation is { Verb: Verb.ReadLink, Result: "" or TraceOperation.Ok };
             seed.MustEmpty |= operation is { Verb: Verb.RmDir, Result: "" or TraceOperation.Ok };
             seed.IsUsedByKey |= operation.Verb == Verb.GetAttr;
+            seed.Reach = (operation.Verb, seed.Reach) switch
+            {
+                (Verb.RmTree, _) => Reach.Subtree,
+                (Verb.ReadDir, Reach.None) => Reach.Names,
+                _ => seed.Reach,
+            };
         }
 
         if (operation is { Verb: Verb.RmDir, Result: "ENOTEMPTY" })

@@ -21,13 +21,13 @@ internal abstract class TreeWalker(SeedNode seed)
         for (int links = 0; !rest.IsEmpty;)
         {
             int slash = rest.IndexOf('/');
-            string name = (slash < 0 ? rest : rest[..slash]).ToString();
+            var name = slash < 0 ? rest : rest[..slash];
             var tail = rest[name.Length..];
             rest = tail.TrimStart('/');
             if (name is "." or "..")
             {
                 Visit(directory);
-                directory = name == "." ? directory : directory.Parent ?? Root;
+                directory = name is "." ? directory : directory.Parent ?? Root;
                 continue;
             }
 
@@ -49,7 +49,7 @@ internal abstract class TreeWalker(SeedNode seed)
             }
             else if (rest.IsEmpty || node is null)
             {
-                return rest.IsEmpty ? new Place(directory, name, node) : null;
+                return rest.IsEmpty ? new Place(directory, name.ToString(), node) : null;
             }
             else
             {
@@ -77,7 +77,7 @@ internal abstract class TreeWalker(SeedNode seed)
         }
     }
 
-    protected abstract ModelNode? Step(ModelNode directory, string name, bool isLast, bool mustBeDirectory);
+    protected abstract ModelNode? Step(ModelNode directory, ReadOnlySpan<char> name, bool isLast, bool mustBeDirectory);
 
     /// <summary>The walk passes through an inode without looking up a name in it.</summary>
     protected virtual void Visit(ModelNode node)

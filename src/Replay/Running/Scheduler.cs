@@ -24,7 +24,7 @@ internal static class Scheduler
             return;
         }
 
-        var model = new NamespaceModel(trace.Seed);
+        var model = new NamespaceModel(trace.Seed, notesWalks: true);
         foreach (var window in trace.Operations().Chunk(WindowSize))
         {
             await RunWindowAsync(Order(window, index, model), concurrency, run);
