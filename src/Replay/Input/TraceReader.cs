@@ -17,7 +17,7 @@ internal sealed record TraceSettings
 /// <summary>Finds the files of a trace, recognises their format, and streams their operations.</summary>
 internal static class TraceReader
 {
-    private const int LinesToRecognise = 1000;
+    public const int LinesToRecognise = 1000;
 
     /// <exception cref="TraceException">A file cannot be read, or is not a trace.</exception>
     public static TraceSummary Read(IReadOnlyList<string> paths, TraceSettings settings, Action<TraceOperation> emit)

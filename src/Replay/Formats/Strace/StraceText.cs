@@ -50,7 +50,7 @@ internal static class StraceText
     }
 
     /// <summary>A byte that is not UTF-8 becomes %XX, so that different names stay different.</summary>
-    private static string Unescape(ReadOnlySpan<char> text)
+    public static string Unescape(ReadOnlySpan<char> text)
     {
         if (!text.Contains('\\'))
         {
