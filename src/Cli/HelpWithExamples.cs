@@ -15,6 +15,7 @@ internal sealed class HelpWithExamples : SynchronousCommandLineAction
         "bwmms up --servers 3 --listen 7401",
         "bwmms fs ls -l / --connect 7401",
         "bwmms replay hdfs-audit.log.gz --servers 2,4,8 --capacity 1000,100000 --json",
+        "bwmms replay hdfs-audit.log.gz --namespace listing.tsv --engine memory --report report.html",
         "bwmms convert job.strace -o job.csv",
         "bwmms generate zipf --operations 1000000 -o zipf.csv",
         "bwmms balancer --store postgres://bwmms@db1,db2/bwmms --http 9400",

@@ -6,7 +6,7 @@ using Microsoft.Extensions.Logging;
 
 namespace Bwmms.Cli;
 
-/// <summary>A balancer and some metadata servers in this process, which talk over real TCP.</summary>
+/// <summary>A balancer and some metadata servers in this process. Unless they are given other nodes, they talk over real TCP.</summary>
 internal sealed class LocalCluster : IAsyncDisposable
 {
     private static readonly TimeSpan StartTimeout = TimeSpan.FromSeconds(60);
@@ -27,22 +27,22 @@ internal sealed class LocalCluster : IAsyncDisposable
     /// </summary>
     public static async Task<LocalCluster> StartAsync(
         IStore store, int servers, ServerOptions options, BalancerOptions balancer, ILoggerFactory logs, CancellationToken cancellationToken,
-        Frontage? frontage = null)
+        Func<ILogger, Node>? newNode = null)
     {
-        frontage ??= Frontage.Loopback;
+        newNode ??= Frontage.Loopback.NewNode;
         string? host = options.Advertise is { } name && NetworkAddress.Parse(name) is not null ? NetworkAddress.HostOf(name) : options.Advertise;
         string freePort = options.Listen[..options.Listen.LastIndexOf(':')] + ":0";
         balancer = balancer with { Listen = freePort, Advertise = host, Lease = options.Lease };
-        var cluster = new LocalCluster(new Balancer(frontage.NewNode(logs.CreateLogger("balancer")), store, balancer));
+        var cluster = new LocalCluster(new Balancer(newNode(logs.CreateLogger("balancer")), store, balancer));
         try
         {
             // A server finds a balancer that is already there at once, and otherwise at its next look at the roster.
-            var deadline = new Deadline(TimeProvider.System, StartTimeout + options.Lease * 2);
+            var deadline = cluster.Balancer.Node.In(StartTimeout + options.Lease * 2);
             await cluster.UntilAsync(leader => leader is not null, deadline, cancellationToken);
             for (int i = 0; i < servers; i++)
             {
                 var own = i == 0 ? options : options with { Listen = freePort, Advertise = host };
-                cluster.Servers.Add(new Server(frontage.NewNode(logs.CreateLogger("mds")), store, own));
+                cluster.Servers.Add(new Server(newNode(logs.CreateLogger("mds")), store, own));
 
                 // One at a time, so that placement, which goes by this order, is the same in every run.
                 await cluster.UntilAsync(leader => leader?.Table.Attached.Count > i, deadline, cancellationToken);
@@ -57,6 +57,9 @@ internal sealed class LocalCluster : IAsyncDisposable
             throw;
         }
     }
+
+    /// <summary>By the cluster's own clock. It takes no token, whose cancellation would come from outside an event loop.</summary>
+    public Task DelayAsync(TimeSpan time) => Task.Delay(time, Balancer.Node.Clock);
 
     public async ValueTask DisposeAsync()
     {
@@ -73,7 +76,8 @@ internal sealed class LocalCluster : IAsyncDisposable
                 throw new IOException("the cluster did not start; is another balancer running on this store?");
             }
 
-            await Task.Delay(TimeSpan.FromMilliseconds(2), cancellationToken);
+            cancellationToken.ThrowIfCancellationRequested();
+            await DelayAsync(TimeSpan.FromMilliseconds(2));
         }
     }
 }

@@ -181,7 +181,7 @@ public sealed class BwmmsClient : IAsyncDisposable
     private static bool IsTooLarge(FsRequest request) =>
         request.Source.Path.Length + request.Target.Path.Length + request.Data.Length > FrameCodec.MaxFrameBytes / 2;
 
-    private static TReply Expect<TReply>(Message answer)
+    internal static TReply Expect<TReply>(Message answer)
         where TReply : Message => answer switch
         {
             TReply reply => reply,

@@ -62,6 +62,9 @@ internal readonly record struct TraceOperation(Verb Verb, string Path)
 
     public long Line { get; init; }
 
+    /// <summary>A <see cref="RepeatFilter"/> has seen it before.</summary>
+    public bool IsRepeat { get; init; }
+
     public bool HasTargetPath => Verb is Verb.Rename or Verb.Link;
 
     public bool IsChange => Verb is not (Verb.Stat or Verb.Open or Verb.ReadDir or Verb.ReadLink or Verb.GetAttr);

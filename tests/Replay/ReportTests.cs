@@ -15,18 +15,6 @@ public sealed class ReportTests : IDisposable
     public void Dispose() => _scratch.Dispose();
 
     [Fact]
-    public async Task It_opens_with_the_smallest_capacity_that_is_within_a_point_of_the_best()
-    {
-        // A loop over 20 keys defeats any smaller LRU.
-        string trace = string.Concat(Enumerable.Range(0, 400).Select(i => $"{i % 20}\n"));
-        var outcome = await Traces.ReplayAsync(trace, "--servers", "1", "--grant-size", "1", "--report", _scratch["r.html"]);
-
-        Assert.Matches(@"<h1>An MDT of 32 entries, about \d kB on each server, offloads 95.0% of operations", File.ReadAllText(_scratch["r.html"]));
-        Assert.Equal(1, outcome.Json.GetProperty("runs").GetArrayLength());
-        Assert.Contains(outcome.Json.GetProperty("comparisons").EnumerateArray(), run => run.Number("capacity") == 0);
-    }
-
-    [Fact]
     public async Task It_shows_each_servers_messages_with_the_speedup_and_the_store_reads()
     {
         string[] flags = ["--servers", "2", "--grant-size", "1", "--capacity", "8", "--report", _scratch["r.html"]];
@@ -72,6 +60,7 @@ public sealed class ReportTests : IDisposable
 
     [Theory]
     [InlineData(1200)]
+    [InlineData(980)]
     [InlineData(360)]
     public async Task In_a_browser_it_fits_the_window_loads_nothing_and_keeps_paths_as_text(int width)
     {
@@ -100,8 +89,8 @@ public sealed class ReportTests : IDisposable
         var seen = JsonDocument.Parse(WebUtility.HtmlDecode(browser.Succeeded().Out.Split("<body>")[1].Split("</body>")[0])).RootElement;
 
         Assert.Equal((0, 0, 0), (seen.Number("overflow"), seen.Number("clipped"), seen.Number("active")));
-        Assert.InRange(seen.Number("drawn"), 10, 1000);
-        Assert.Matches("capacity.*cause.*time.*server.*Latency.*directories", seen.GetProperty("headings").GetString());
+        Assert.InRange(seen.Number("drawn"), 40, 1000);
+        Assert.Matches("How large.*How many.*spread.*Store reads.*serve.*Speedup.*namespace.*Cold.*cause.*time.*Latency.*directories", seen.GetProperty("headings").GetString());
         Assert.StartsWith(Hostile.Replace("\e", @"\x1b"), seen.GetProperty("hottest").GetString());
     }
 }

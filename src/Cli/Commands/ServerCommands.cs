@@ -22,7 +22,7 @@ internal static class ServerCommands
             string path = Path.Join(Flags.MakeDirectory(data, parsed), "store.db");
             using var store = await new StoreOpener(terminal, stop, logs).OpenOrCreateAsync(StoreUrl.ForSqlite(path));
             await using var cluster = await LocalCluster.StartAsync(
-                store, parsed.GetValue(count), readOptions(parsed, frontage), readBalancer(parsed), logs, stop, frontage);
+                store, parsed.GetValue(count), readOptions(parsed, frontage), readBalancer(parsed), logs, stop, frontage.NewNode);
             await using var http = await HttpEndpoint.StartAsync(frontage, () => Vitals.OfAsync(cluster));
             await Supervision.ServeAsync(terminal, cluster.Servers[0].Listening, http, cluster.Nodes, stop);
         });

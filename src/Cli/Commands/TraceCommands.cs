@@ -25,6 +25,7 @@ internal static class TraceCommands
                 stop.ThrowIfCancellationRequested();
                 spool.Write(operation);
             });
+            spool.Flush();
             Write(terminal, file, spool.ReadAll(), stop);
             TraceFlags.Warn(terminal, summary);
             terminal.Complain(

@@ -22,13 +22,13 @@ internal sealed class LiveVerifier
     public LocalCluster Cluster { get; set; } = null!;
 
     /// <summary>Call when no request is left. Releases travel in batches, so rest may take a moment to come.</summary>
-    public async Task<Verdict> FinishAsync(CancellationToken stop)
+    public async Task<Verdict> FinishAsync()
     {
-        var deadline = new Deadline(TimeProvider.System, LeaseRules.Default * 2);
+        var deadline = Cluster.Balancer.Node.In(LeaseRules.Default * 2);
         string? difference;
         while ((difference = await CompareAsync()) is not null && !deadline.HasPassed)
         {
-            await Task.Delay(LeaseRules.PollEvery(LeaseRules.Default), stop);
+            await Cluster.DelayAsync(LeaseRules.PollEvery(LeaseRules.Default));
         }
 
         if (difference is not null)

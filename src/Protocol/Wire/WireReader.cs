@@ -122,7 +122,7 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
         throw new WireException("a message ends inside a field");
     }
 
-    private ReadOnlySpan<byte> Slice()
+    public ReadOnlySpan<byte> Slice()
     {
         ulong length = Number();
         if (length > (ulong)_rest.Length)

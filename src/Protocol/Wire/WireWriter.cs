@@ -22,6 +22,8 @@ internal sealed class WireWriter
 
     public Span<byte> Written => _buffer.AsSpan(0, _length);
 
+    public void Clear() => _length = 0;
+
     /// <summary>Hands over what it has, in one piece, and starts again.</summary>
     public void MoveTo(IBufferWriter<byte> output)
     {

@@ -8,7 +8,7 @@ internal sealed class PeakRate
     // A line that is more than this many seconds late is counted without the others of its second.
     private const int SecondsKept = 4096;
 
-    // With fewer different times, they could all be multiples of something by chance.
+    // With fewer different times, they could all be multiples of something by chance, though hardly of a minute.
     private const int LeastTicks = 8;
 
     private readonly (long Second, long Count)[] _recent = new (long, long)[SecondsKept];
@@ -24,7 +24,9 @@ internal sealed class PeakRate
     /// <summary>Operations a second. Null unless most operations have a time, and not all the same one.</summary>
     public double? Value => _timed < _untimed || _span.Last <= _span.First
         ? null
-        : Math.Max((double)_most / (_secondsSeen < LeastTicks ? 1 : _tickSeconds), (_timed - 1) / (_span.Last - _span.First));
+        : Math.Max((double)_most / TickSeconds, (_timed - 1) / (_span.Last - _span.First));
+
+    private long TickSeconds => _secondsSeen >= LeastTicks ? _tickSeconds : _secondsSeen > 2 && _tickSeconds % 60 == 0 ? 60 : 1;
 
     public void Add(double? time)
     {

@@ -1,52 +1,113 @@
 using System.Text;
+using Bwmms.Protocol;
 
 namespace Bwmms.Replay;
 
-/// <summary>Parsed operations in a temporary file, which goes when this is disposed or the process ends.</summary>
+/// <summary>
+/// Parsed operations in a temporary file, which goes when this is disposed or the process ends. Once it has been written, any number of
+/// threads can read it at once.
+/// </summary>
 internal sealed class Spool : IDisposable
 {
-    private readonly FileStream _file = TemporaryFile.Create();
-    private readonly BinaryWriter _writer;
-    private string _lastFile = "";
-    private long _count;
+    private const int BytesInABatch = 1 << 15;
 
-    public Spool() => _writer = new BinaryWriter(_file, Encoding.UTF8, leaveOpen: true);
+    private readonly FileStream _file = TemporaryFile.Create();
+    private readonly List<int> _batchBytes = [];
+
+    // Clients, results and files come again and again, so within a batch each is written once and then only numbered.
+    private readonly Dictionary<string, int> _words = [];
+    private readonly WireWriter _batch = new();
+    private long _length;
 
     public void Write(in TraceOperation operation)
     {
-        _writer.Write((byte)operation.Verb);
-        _writer.Write(operation.Path);
-        _writer.Write(operation.Target);
-        _writer.Write(operation.Client);
-        _writer.Write(operation.Result);
-        _writer.Write(operation.Time ?? double.NaN);
-        _writer.Write(operation.File == _lastFile ? "" : _lastFile = operation.File);
-        _writer.Write7BitEncodedInt64(operation.Line);
-        _count++;
-    }
-
-    public IEnumerable<TraceOperation> ReadAll()
-    {
-        _file.Position = 0;
-        using var reader = new BinaryReader(_file, Encoding.UTF8, leaveOpen: true);
-        string file = "";
-        for (long i = 0; i < _count; i++)
+        _batch.Flag(operation.IsRepeat).Text(operation.Path).Number((byte)operation.Verb).Text(operation.Target)
+            .OptionalSigned(operation.Time is { } time ? BitConverter.DoubleToInt64Bits(time) : null).Signed(operation.Line);
+        WriteWord(operation.Client);
+        WriteWord(operation.Result);
+        WriteWord(operation.File);
+        if (_batch.Length >= BytesInABatch)
         {
-            yield return new TraceOperation((Verb)reader.ReadByte(), reader.ReadString())
-            {
-                Target = reader.ReadString(),
-                Client = reader.ReadString(),
-                Result = reader.ReadString(),
-                Time = reader.ReadDouble() is var time && !double.IsNaN(time) ? time : null,
-                File = file = reader.ReadString() is { Length: > 0 } next ? next : file,
-                Line = reader.Read7BitEncodedInt64(),
-            };
+            Flush();
         }
     }
 
-    public void Dispose()
+    /// <summary>Call after the last write.</summary>
+    public void Flush()
     {
-        _writer.Dispose();
-        _file.Dispose();
+        RandomAccess.Write(_file.SafeFileHandle, _batch.Written, _length);
+        _batchBytes.Add(_batch.Length);
+        _length += _batch.Length;
+        _batch.Clear();
+        _words.Clear();
+    }
+
+    /// <summary>With <paramref name="skimsRepeats"/>, a repeat comes without its path, which takes most of the time.</summary>
+    public IEnumerable<TraceOperation> ReadAll(bool skimsRepeats = false)
+    {
+        byte[] buffer = new byte[_batchBytes.DefaultIfEmpty().Max()];
+        List<TraceOperation> batch = [];
+        long offset = 0;
+        foreach (int length in _batchBytes)
+        {
+            for (int read = 0; read < length;)
+            {
+                read += RandomAccess.Read(_file.SafeFileHandle, buffer.AsSpan(read..length), offset + read);
+            }
+
+            offset += length;
+            Decode(buffer.AsSpan(0, length), batch, skimsRepeats);
+            foreach (var operation in batch)
+            {
+                yield return operation;
+            }
+        }
+    }
+
+    public void Dispose() => _file.Dispose();
+
+    private static void Decode(ReadOnlySpan<byte> bytes, List<TraceOperation> batch, bool skimsRepeats)
+    {
+        batch.Clear();
+        List<string> words = [];
+        for (var reader = new WireReader(bytes); !reader.IsAtEnd;)
+        {
+            bool isRepeat = reader.Flag();
+            var path = reader.Slice();
+            batch.Add(new TraceOperation((Verb)reader.Number(), isRepeat && skimsRepeats ? "" : Encoding.UTF8.GetString(path))
+            {
+                IsRepeat = isRepeat,
+                Target = reader.Text(),
+                Time = reader.OptionalSigned() is { } bits ? BitConverter.Int64BitsToDouble(bits) : null,
+                Line = reader.Signed(),
+                Client = ReadWord(ref reader, words),
+                Result = ReadWord(ref reader, words),
+                File = ReadWord(ref reader, words),
+            });
+        }
+    }
+
+    private static string ReadWord(ref WireReader reader, List<string> words)
+    {
+        int number = (int)reader.Number();
+        if (number == words.Count)
+        {
+            words.Add(reader.Text());
+        }
+
+        return words[number];
+    }
+
+    private void WriteWord(string word)
+    {
+        if (_words.TryGetValue(word, out int number))
+        {
+            _batch.Number((uint)number);
+        }
+        else
+        {
+            _batch.Number((uint)_words.Count).Text(word);
+            _words.Add(word, _words.Count);
+        }
     }
 }

@@ -113,6 +113,9 @@ internal sealed class TraceFiles : IDisposable
 
     private sealed class Slice(FileStream file, long position, long end) : ForwardStream
     {
+        /// <summary>What is left to read.</summary>
+        public override long Length => end - position;
+
         public override int Read(Span<byte> buffer)
         {
             int count = RandomAccess.Read(file.SafeFileHandle, buffer[..(int)Math.Min(buffer.Length, end - position)], position);

@@ -11,13 +11,19 @@ internal sealed record TraceSettings
     /// <summary>Where the first process of an strace log started; null to work it out.</summary>
     public string? WorkingDirectory { get; init; }
 
+    /// <summary>The file that lists the real namespace, if there is one.</summary>
+    public string? Listing { get; init; }
+
     public Func<Stream> StandardInput { get; init; } = Console.OpenStandardInput;
+
+    public ProgressListener Progress { get; init; } = (_, _, _) => { };
 }
 
 /// <summary>Finds the files of a trace, recognises their format, and streams their operations.</summary>
 internal static class TraceReader
 {
     public const int LinesToRecognise = 1000;
+    private const string GiveItAsAListing = "give it to replay's --namespace, beside a trace of operations";
 
     /// <exception cref="TraceException">A file cannot be read, or is not a trace.</exception>
     public static TraceSummary Read(IReadOnlyList<string> paths, TraceSettings settings, Action<TraceOperation> emit)
@@ -31,7 +37,12 @@ internal static class TraceReader
         string name = files.All is [var only] ? only.Name : paths[0] + (paths.Count > 1 ? $" and {paths.Count - 1} more" : "");
         var found = files.All.Where(HasText)
             .Select(file => (File: file, Format: TraceFormat.Recognise(file.Lines().Take(LinesToRecognise)))).ToList();
-        var summary = new TraceSummary(name, settings.Format ?? Choose(name, [.. found.Select(pair => pair.Format)]));
+        var summary = new TraceSummary(name, settings.Format ?? Choose(name, found));
+        if (settings.Format is null && summary.Format is KeysFormat && ListingFormat.LooksLikeFind(found[0].File))
+        {
+            summary.Note("listing", $"{name} was read as a list of ids. If it lists a namespace, {GiveItAsAListing}");
+        }
+
         if (settings.Format is null && found.Find(
             pair => !pair.File.WasFound && pair.Format is not (null or KeysFormat) && pair.Format != summary.Format) is ({ } odd, var its))
         {
@@ -46,17 +57,20 @@ internal static class TraceReader
             found = [.. found.Except(strangers)];
         }
 
-        summary.Format.Read([.. found.Select(pair => pair.File)], new TraceSink(summary, settings, emit));
+        var sink = new TraceSink(summary, settings, emit);
+        summary.Format.Read(ReadMeter.Watch([.. found.Select(pair => pair.File)], Stage.ReadingTrace, settings.Progress), sink);
         return Judge(summary);
     }
 
-    private static bool HasText(TraceFile file) => file.Lines().Any(line => !string.IsNullOrWhiteSpace(line.Text));
+    public static bool HasText(TraceFile file) => file.Lines().Any(line => !string.IsNullOrWhiteSpace(line.Text));
 
-    private static TraceFormat Choose(string name, List<TraceFormat?> formats) =>
-        formats.OfType<TraceFormat>().CountBy(format => format).OrderBy(count => count.Key is KeysFormat).ThenByDescending(count => count.Value)
-            .FirstOrDefault().Key
-        ?? throw new TraceException(formats.Count == 0
-            ? $"{name}: {(Directory.Exists(name) ? "the folder has no trace" : "the file is empty")}"
+    private static TraceFormat Choose(string name, List<(TraceFile File, TraceFormat? Format)> found) =>
+        found.Select(pair => pair.Format).OfType<TraceFormat>().CountBy(format => format)
+            .OrderBy(count => count.Key is KeysFormat).ThenByDescending(count => count.Value).FirstOrDefault().Key
+        ?? throw new TraceException(
+            found.Count == 0 ? $"{name}: {(Directory.Exists(name) ? "the folder has no trace" : "the file is empty")}"
+            : ListingFormat.Recognise(found[0].File) is { } listing
+                ? $"{name}: this is a listing from {listing.Name}, not a trace; {GiveItAsAListing}"
             : $"{name}: not a trace in a known format ({TraceFormat.Names}); a CSV trace needs a header with op and path");
 
     private static TraceSummary Judge(TraceSummary summary)

@@ -28,6 +28,7 @@ internal sealed class TraceSink(TraceSummary summary, TraceSettings settings, Ac
         }
 
         summary.Operations++;
+        summary.PeakRate.Add(operation.Time);
         emit(operation with { File = line.File, Line = line.Number });
     }
 

@@ -20,6 +20,11 @@ internal sealed class TraceSummary(string name, TraceFormat format)
 
     public long Operations { get; set; }
 
+    /// <summary>How many operations count as cold.</summary>
+    public long FirstHalf => Operations / 2;
+
+    public PeakRate PeakRate { get; } = new();
+
     public SortedDictionary<string, long> IgnoredByKind { get; } = new(StringComparer.Ordinal);
 
     public long Ignored => IgnoredByKind.Values.Sum();

@@ -9,7 +9,30 @@ internal static class Figures
 
     public static string Count(double? value) => value?.ToString("N0", CultureInfo.InvariantCulture) ?? Unknown;
 
-    public static string Percent(double share) => (100 * share).ToString("F1", CultureInfo.InvariantCulture) + "%";
+    public static string Count(double? value, string noun) => $"{Count(value)} {noun}{(value == 1 ? "" : "s")}";
+
+    /// <summary>In words, if that loses nothing.</summary>
+    public static string Large(long value) =>
+        value % 1_000_000_000 == 0 ? $"{Count(value / 1e9)} billion" : value % 1_000_000 == 0 ? $"{Count(value / 1e6)} million" : Count(value);
+
+    public static string Memory(double bytes) => bytes switch
+    {
+        < 1e6 => string.Create(CultureInfo.InvariantCulture, $"{Math.Ceiling(bytes / 1e3)} kB"),
+        < 1e9 => string.Create(CultureInfo.InvariantCulture, $"{bytes / 1e6:0.#} MB"),
+        _ => string.Create(CultureInfo.InvariantCulture, $"{bytes / 1e9:0.#} GB"),
+    };
+
+    public static string Duration(double seconds) => seconds switch
+    {
+        < 120 => seconds.ToString(seconds < 10 ? "0.##" : "0", CultureInfo.InvariantCulture) + " s",
+        < 7200 => Count(seconds / 60) + " min",
+        _ => Count(seconds / 3600) + " h",
+    };
+
+    /// <summary>Only the whole is 100.</summary>
+    public static string Percent(double share) => share is >= 0.9995 and < 1
+        ? Math.Min(100 * share, 99.99).ToString("F2", CultureInfo.InvariantCulture) + "%"
+        : (100 * share).ToString("F1", CultureInfo.InvariantCulture) + "%";
 
     public static string Ratio(double? value) => value?.ToString("F2", CultureInfo.InvariantCulture) ?? Unknown;
 
@@ -24,6 +47,7 @@ internal static class Figures
     {
         < 1e3 => Count(value),
         < 1e6 => (value / 1e3).ToString(value < 1e4 ? "0.#" : "0", CultureInfo.InvariantCulture) + "k",
-        _ => (value / 1e6).ToString("0.#", CultureInfo.InvariantCulture) + "M",
+        < 1e9 => (value / 1e6).ToString("0.#", CultureInfo.InvariantCulture) + "M",
+        _ => (value / 1e9).ToString("0.#", CultureInfo.InvariantCulture) + "G",
     };
 }

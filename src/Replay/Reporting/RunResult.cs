@@ -14,10 +14,14 @@ internal sealed record MdtCounts(long Lookups, long Hits, long Misses, long Evic
 /// <summary><paramref name="Ranges"/> is how many were granted when the run ended. A count is null where it is not known.</summary>
 internal sealed record BalancerCounts(long Messages, long Keys, long? Ranges, long? Splits, long? Merges);
 
+/// <summary>The operations that one server finished, and the directories that had most of them.</summary>
+internal sealed record ServerWork(long Operations, IReadOnlyList<KeyValuePair<string, Share>> Directories);
+
 /// <summary>What only a report shows. <paramref name="KeysByCause"/> is by <see cref="Cause"/>, and null for a cluster that runs elsewhere.</summary>
 internal sealed record RunDetail(
     IReadOnlyList<(Share Share, double? Time)> Stretches,
     IReadOnlyList<KeyValuePair<string, Share>> Directories,
+    IReadOnlyDictionary<uint, ServerWork> WarmWork,
     IReadOnlyList<KeyValuePair<uint, long>> FinishedByServer,
     IReadOnlyList<(double Percentile, double Micros)> Latencies,
     long[]? KeysByCause);
@@ -29,6 +33,13 @@ internal sealed record RunResult
     public const string OneLru = "lru";
     public const string DirectRouting = "direct";
     public const string FixedRouting = "fixed";
+    public const string ClusterEngine = "cluster";
+    public const string MemoryEngine = "memory";
+
+    public string Engine { get; init; } = ClusterEngine;
+
+    /// <summary>It was stopped, so its measures are of the first <see cref="Operations"/> of the trace.</summary>
+    public bool Partial { get; init; }
 
     public int Servers { get; init; }
 
@@ -46,6 +57,12 @@ internal sealed record RunResult
 
     public string Eviction { get; init; } = TwoLists;
 
+    /// <summary>Null if the namespace was only what the replay seeded.</summary>
+    public long? NamespaceSize { get; init; }
+
+    /// <inheritdoc cref="NamespaceSize"/>
+    public string? Layout { get; init; }
+
     public long Seeded { get; init; }
 
     public long Operations { get; init; }
@@ -55,9 +72,13 @@ internal sealed record RunResult
     /// <summary>Null without seeding, since what exists is then not known.</summary>
     public double? FirstTouchCeiling { get; init; }
 
+    /// <summary>Under the memory engine, that engine's own rate.</summary>
     public double OpsPerSecond { get; init; }
 
+    /// <summary>All 0 unless <see cref="LatencyMeasured"/>, since release 0.1.0 promises numbers here.</summary>
     public required Latency LatencyMicros { get; init; }
+
+    public bool LatencyMeasured => Engine == ClusterEngine;
 
     public required MdtCounts Mdt { get; init; }
 
@@ -79,6 +100,12 @@ internal sealed record RunResult
     /// <summary>Null unless every server's count is known.</summary>
     public long? StoreReads { get; init; }
 
+    /// <summary>The first half of the operations, which begins with empty caches. Only the memory engine tells the halves apart.</summary>
+    public Phase? Cold { get; init; }
+
+    /// <summary>The second half.</summary>
+    public Phase? Warm { get; init; }
+
     public long Mismatches { get; init; }
 
     public required IReadOnlyList<Mismatch> MismatchExamples { get; init; }
@@ -92,15 +119,15 @@ internal sealed record RunResult
     /// <summary>Null without <c>--verify</c>.</summary>
     public Verdict? Verification { get; init; }
 
-    /// <summary>It has a grant size that was not asked for, so it is shown but is never the answer.</summary>
-    [JsonIgnore]
-    public bool IsAside { get; init; }
-
     [JsonIgnore]
     public IReadOnlyList<KeyValuePair<uint, long?>> MessagesByServer { get; init; } = [];
 
     [JsonIgnore]
     public RunDetail? Detail { get; init; }
+
+    /// <summary>For a run in memory. One of a single operation has no halves, so the whole stands for both.</summary>
+    public Phase Half(bool warm) => (warm ? Warm : Cold)
+        ?? new Phase(Operations, Offload, StoreReads!.Value, [.. ServerMessages.Cast<long>()], Balancer.Keys);
 
     public static RunResult From(Tally tally, TimeSpan elapsed, ClusterStatus before, ClusterStatus after)
     {

@@ -10,11 +10,18 @@ internal static class TextReport
     public const string SpeedupMeaning =
         "Speedup is operations for each message that the busiest server received. At one request an operation, N perfect servers have N.";
 
+    public const string Partial = "These results are partial: the replay was interrupted before all its runs had ended.";
+
     private const int RunsPerTable = 4;
     private const int KindsShown = 12;
 
-    private static readonly (string Name, Func<RunResult, string> Value)[] Rows =
+    // A row is left out where no run has a value for it.
+    private static readonly (string Name, Func<RunResult, string?> Value)[] Rows =
     [
+        ("engine", run => run.Engine),
+        ("partial: stopped after", run => run.Partial ? Count(run.Operations, "operation") : null),
+        ("namespace size", run => run.NamespaceSize is null ? null : Count(run.NamespaceSize)),
+        ("layout", run => run.Layout),
         ("servers", run => Count(run.Servers)),
         ("MDT capacity", run => Count(run.Capacity)),
         ("placement", run => run.Placement),
@@ -22,7 +29,9 @@ internal static class TextReport
         ("grant size", run => run.GrantSizeAuto ? "auto" : Count(run.GrantSize)),
         ("routing", run => run.Routing),
         ("offload", run => Share(run.Offload)),
-        ("first-touch ceiling", run => run.FirstTouchCeiling is { } ceiling ? Share(ceiling) : "not seeded"),
+        ("  cold, first half", run => run.Cold is null ? null : Share(run.Cold.Offload)),
+        ("  warm, second half", run => run.Warm is null ? null : Share(run.Warm.Offload)),
+        ("first-touch ceiling", run => run.FirstTouchCeiling is { } ceiling ? Share(ceiling) : run.Partial ? null : "not seeded"),
         ("MDT hits", run => Count(run.Mdt.Hits)),
         ("MDT misses", run => Count(run.Mdt.Misses)),
         ("MDT evictions", run => Count(run.Mdt.Evictions)),
@@ -38,16 +47,25 @@ internal static class TextReport
         ("server messages, least", run => Count(run.ServerMessages.Contains(null) ? null : run.ServerMessages.Min())),
         ("speedup", run => Ratio(run.Speedup)),
         ("store reads", run => Count(run.StoreReads)),
+        ("  cold, first half", run => run.Cold is null ? null : Count(run.Cold.StoreReads)),
+        ("  warm, second half", run => run.Warm is null ? null : Count(run.Warm.StoreReads)),
         ("mismatches", run => Count(run.Mismatches)),
-        ("operations a second", run => Count(run.OpsPerSecond)),
-        ("latency p50, µs", run => Count(run.LatencyMicros.P50)),
-        ("latency p99, µs", run => Count(run.LatencyMicros.P99)),
+        ("operations a second", run => run.LatencyMeasured ? Count(run.OpsPerSecond) : null),
+        ("latency p50, µs", run => run.LatencyMeasured ? Count(run.LatencyMicros.P50) : null),
+        ("latency p99, µs", run => run.LatencyMeasured ? Count(run.LatencyMicros.P99) : null),
     ];
 
-    public static void Write(IAnsiConsole console, TraceSummary trace, IReadOnlyList<RunResult> runs)
+    public static void Write(IAnsiConsole console, ReplayResults results)
     {
+        var (trace, listing, runs) = results;
         WriteLine(
-            $"{Count(trace.Operations)} operations from {Count(trace.Lines)} lines of {trace.Format.Name}; {Count(runs[0].Seeded)} names seeded.");
+            $"{Count(trace.Operations, "operation")} from {Count(trace.Lines, "line")} of {trace.Format.Name}; "
+            + $"{Count(runs[0].Seeded, "name")} seeded.");
+        if (listing is not null)
+        {
+            WriteLine(Describe(listing));
+        }
+
         foreach (var group in runs.Chunk(RunsPerTable))
         {
             console.Write(Tabulate(group));
@@ -56,21 +74,27 @@ internal static class TextReport
         WriteLine("Offload is the share of operations that never waited for the balancer.");
         WriteLine("The ceiling is the share that touch no inode for the first time.");
         WriteLine(SpeedupMeaning);
-        Remarks(trace, runs).ToList().ForEach(WriteLine);
+        Remarks(results).ToList().ForEach(WriteLine);
 
         // Not through the console, which would wrap long paths.
         void WriteLine(string text) => console.Profile.Out.Writer.WriteLine(SafeText.Escape(text));
     }
 
     /// <summary>What a reader should know before trusting the figures.</summary>
-    public static IEnumerable<string> Remarks(TraceSummary trace, IReadOnlyList<RunResult> runs) =>
+    public static IEnumerable<string> Remarks(ReplayResults results) =>
     [
-        .. trace.Ignored > 0 ? [Ignored(trace)] : Array.Empty<string>(),
-        .. runs.MaxBy(run => run.Mismatches)!.MismatchExamples.Select(mismatch =>
+        .. results.IsPartial ? [Partial] : Array.Empty<string>(),
+        .. results.Runs[0].LatencyMeasured ? Array.Empty<string>() : ["The memory engine measures no latency or rate; --engine cluster does."],
+        .. results.Trace.Ignored > 0 ? [Ignored(results.Trace)] : Array.Empty<string>(),
+        .. results.Runs.MaxBy(run => run.Mismatches)!.MismatchExamples.Select(mismatch =>
             $"Mismatch at {mismatch.File}:{mismatch.Line}: {mismatch.Operation} {mismatch.Path} gave {mismatch.Replayed}, and the trace has {mismatch.Recorded}."),
-        .. runs.Where(run => !run.CountersComplete).Take(1)
+        .. results.Runs.Where(run => !run.CountersComplete).Take(1)
         .Select(_ => "A server or the balancer restarted during the run, so the MDT and balancer counts are partial."),
     ];
+
+    public static string Describe(ListingSummary listing) =>
+        $"The listing from {listing.Format} has {Count(listing.Names, "name")}, {Count(listing.Found)} of which the trace needs, and "
+        + (listing.HasInodeNumbers ? "their inode numbers." : "no inode numbers, so its order stands for them.");
 
     public static string Ignored(TraceSummary trace)
     {
@@ -87,10 +111,10 @@ internal static class TextReport
     {
         var table = new Table().Border(TableBorder.Rounded).HideHeaders().AddColumn("");
         table.AddColumns([.. runs.Select(_ => new TableColumn("").RightAligned())]);
-        foreach (var (name, value) in Rows)
+        foreach (var (name, value) in Rows.Where(row => runs.Any(run => row.Value(run) is not null)))
         {
             var style = name == "offload" ? new Style(decoration: Decoration.Bold) : Style.Plain;
-            table.AddRow(runs.Select(value).Prepend(name).Select(cell => new Text(SafeText.Escape(cell), style)));
+            table.AddRow(runs.Select(value).Prepend(name).Select(cell => new Text(SafeText.Escape(cell ?? ""), style)));
         }
 
         return table;

@@ -4,37 +4,44 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Replay;
 
-/// <summary>Runs one trace operation, as one request or as the few that its meaning takes.</summary>
-internal sealed class OperationRunner(BwmmsClient client, IReadOnlyDictionary<string, InodeKey> keys, CancellationToken cancellationToken)
+/// <summary>Runs a trace operation whose meaning may take several requests.</summary>
+internal sealed class OperationRunner(IReplayClient client, CancellationToken cancellationToken)
 {
     /// <summary>Any of its requests waited for the balancer.</summary>
     public bool Waited { get; private set; }
 
-    /// <summary>Returns the last reply.</summary>
-    public Task<FsReply> RunAsync(TraceOperation operation)
+    /// <summary>Most operations are one request, and need no runner. <paramref name="keys"/> has the paths that are used by key.</summary>
+    public static FsRequest? AsOneRequest(in TraceOperation operation, Dictionary<string, InodeKey> keys)
     {
         string path = operation.Path;
         return operation.Verb switch
         {
-            Verb.Stat => SendAsync(Requests.Stat(path, followLink: false)),
-            Verb.Open => SendAsync(Requests.Stat(path, followLink: true)),
-            Verb.GetAttr => SendAsync(Requests.Stat(keys.TryGetValue(path, out var key) ? new Location(key) : path, followLink: false)),
-            Verb.ReadDir => ListAsync(path, eachPage: null),
-            Verb.ReadLink => SendAsync(FsOperation.ReadLink, path),
-            Verb.SetAttr or Verb.LSetAttr => SendAsync(Requests.SetAttributes(path, default, followLink: operation.Verb == Verb.SetAttr)),
-            Verb.Create => SendAsync(FsOperation.Create, path),
-            Verb.MkDir => SendAsync(FsOperation.MakeDirectory, path),
-            Verb.Unlink => SendAsync(FsOperation.Unlink, path),
-            Verb.RmDir => SendAsync(FsOperation.RemoveDirectory, path),
-            Verb.Rename => SendAsync(Requests.Rename(path, operation.Target, replace: true)),
-            Verb.Link => SendAsync(Requests.Link(path, operation.Target)),
-            Verb.Symlink => SendAsync(Requests.Symlink(path, operation.Target)),
-            Verb.Touch => EnsureAsync(path, FsOperation.Create, makeParents: false),
-            Verb.Put => EnsureAsync(path, FsOperation.Create, makeParents: true),
-            Verb.MkDirs => EnsureAsync(path, FsOperation.MakeDirectory, makeParents: true),
-            _ => RemoveTreeAsync(path),
+            Verb.Stat => Requests.Stat(path, followLink: false),
+            Verb.Open => Requests.Stat(path, followLink: true),
+            Verb.GetAttr => Requests.Stat(keys.TryGetValue(path, out var key) ? new Location(key) : path, followLink: false),
+            Verb.ReadLink => Requests.Plain(FsOperation.ReadLink, path),
+            Verb.SetAttr or Verb.LSetAttr => Requests.SetAttributes(path, default, followLink: operation.Verb == Verb.SetAttr),
+            Verb.Create => Requests.Plain(FsOperation.Create, path),
+            Verb.MkDir => Requests.Plain(FsOperation.MakeDirectory, path),
+            Verb.Unlink => Requests.Plain(FsOperation.Unlink, path),
+            Verb.RmDir => Requests.Plain(FsOperation.RemoveDirectory, path),
+            Verb.Rename => Requests.Rename(path, operation.Target, replace: true),
+            Verb.Link => Requests.Link(path, operation.Target),
+            Verb.Symlink => Requests.Symlink(path, operation.Target),
+            _ => null,
         };
     }
+
+    /// <summary>For the other operations. Returns the last reply.</summary>
+    public Task<FsReply> RunAsync(Verb verb, string path) => verb switch
+    {
+        Verb.ReadDir => ListAsync(path, eachPage: null),
+        Verb.Touch => EnsureAsync(path, FsOperation.Create, makeParents: false),
+        Verb.Put => EnsureAsync(path, FsOperation.Create, makeParents: true),
+        Verb.MkDirs => EnsureAsync(path, FsOperation.MakeDirectory, makeParents: true),
+        Verb.RmTree => RemoveTreeAsync(path),
+        _ => throw new ArgumentOutOfRangeException(nameof(verb)),
+    };
 
     private async Task<FsReply> EnsureAsync(string path, FsOperation make, bool makeParents)
     {
@@ -101,7 +108,7 @@ internal sealed class OperationRunner(BwmmsClient client, IReadOnlyDictionary<st
 
     private async Task<FsReply> SendAsync(FsRequest request)
     {
-        var reply = await client.SendAsync(request, cancellationToken);
+        var reply = BwmmsClient.Expect<FsReply>(await client.CallAsync(request, cancellationToken));
         if (reply.Waited)
         {
             Waited = true;

@@ -1,46 +1,27 @@
 using System.Diagnostics;
 using Bwmms.Client;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Replay;
 
-/// <summary><paramref name="KeepsDetail"/> is for a report, and costs a little time on each operation.</summary>
-internal sealed record RunSettings(int Concurrency = 1, bool Seed = true, int Padding = 0, bool KeepsDetail = false)
-{
-    public ClientOptions Client { get; init; } = new();
-
-    /// <summary>How many clients, each with its own connections and hints, share the trace's clients. Null is one for each server.</summary>
-    public int? Clients { get; init; }
-
-    /// <summary>Each of the clients that replay has a cache.</summary>
-    public bool ClientCache { get; init; }
-
-    /// <summary>What the servers report to, if they are in this process.</summary>
-    public TrafficLedger? Ledger { get; init; }
-
-    public RunSettings WithRouting(string routing) => this with { Client = Client with { DirectRouting = routing == RunResult.DirectRouting } };
-}
-
-/// <summary>Hears how far a stage has come. It may be called from any thread, for every operation.</summary>
-internal delegate void ProgressListener(string stage, long done, long total);
-
 /// <summary>A cluster that is seeded for a trace, and the clients that replay on it.</summary>
-internal sealed class Replayer(RunSettings settings, ProgressListener progress, CancellationToken cancellationToken) : IAsyncDisposable
+internal sealed class Replayer(RunSettings settings, ProgressListener progress, CancellationToken stop) : IAsyncDisposable
 {
     private const int MaxClientsRemembered = 1 << 17;
+    private static readonly TimeSpan StatusTimeoutAfterStop = TimeSpan.FromSeconds(5);
 
-    private readonly List<BwmmsClient> _clients = [];
+    private readonly List<IReplayClient> _clients = [];
     private readonly Dictionary<string, int> _serverOfClient = [];
-    private BwmmsClient? _control;
+    private IReplayClient? _control;
     private Seeder? _seeder;
 
     /// <summary>One run of a trace: seed, empty every cache, replay, and read the servers' counters.</summary>
     /// <exception cref="BwmmsException">The cluster cannot be reached, or stopped answering.</exception>
+    /// <exception cref="OperationCanceledException">It was stopped before any operation had ended. Later, the result is partial.</exception>
     public static async Task<RunResult> RunAsync(
-        Trace trace, IReadOnlyList<string> addresses, RunSettings settings, ProgressListener progress, CancellationToken cancellationToken)
+        Trace trace, IReadOnlyList<string> addresses, RunSettings settings, ProgressListener progress, CancellationToken stop)
     {
-        await using var replayer = new Replayer(settings, progress, cancellationToken);
+        await using var replayer = new Replayer(settings, progress, stop);
         await replayer.PrepareAsync(trace, addresses);
         return await replayer.PassAsync(trace);
     }
@@ -48,65 +29,108 @@ internal sealed class Replayer(RunSettings settings, ProgressListener progress, 
     /// <summary>Seeds what the trace needs, empties every cache, and connects the clients, to each server in turn.</summary>
     public async Task PrepareAsync(Trace trace, IReadOnlyList<string> addresses)
     {
-        _control = await BwmmsClient.ConnectAsync(addresses, settings.Client, cancellationToken);
+        _control = await ConnectAsync(addresses, settings.Client);
         long toSeed = Seeder.Count(trace.Seed, settings.Padding);
-        _seeder = new Seeder(_control, settings.Padding, done => progress("seeding", done, toSeed), cancellationToken);
-        await _seeder.RunAsync(trace.Seed, make: settings.Seed);
-        await _control.CallAsync<Done>(new DropCaches(WholeCluster: true), cancellationToken);
-        var servers = (await StatusAsync()).Servers;
+        _seeder = new Seeder(_control, settings.Padding, done => progress(Stage.Seeding, done, toSeed), stop);
+        await _seeder.RunAsync(trace.Seed, make: settings is { Seed: true, IsStoreFilled: false });
+        await _control.RequireAsync<Done>(new DropCaches(WholeCluster: true), stop);
+        var servers = (await StatusAsync(stop)).Servers;
         while (_clients.Count < (settings.Clients ?? servers.Count))
         {
             var options = settings.Client with { CacheBytes = settings.ClientCache ? CacheOptions.UsualBytes : 0 };
-            string home = servers[_clients.Count % servers.Count].Member.Address;
-            _clients.Add(await BwmmsClient.ConnectAsync([home, .. addresses], options, cancellationToken));
+            _clients.Add(await ConnectAsync([servers[_clients.Count % servers.Count].Member.Address, .. addresses], options));
         }
     }
 
     /// <summary>A later pass finds the servers and the clients as the one before left them. The client caches' counts are of all passes.</summary>
     public async Task<RunResult> PassAsync(Trace trace)
     {
-        var before = await StatusAsync();
+        var before = await StatusAsync(stop);
         settings.Ledger?.Take();
+        var tally = new Tally(settings.KeepsDetail ? new Profile(trace.Summary.Operations) : null);
         long start = Stopwatch.GetTimestamp();
-        var tally = await ReplayAsync(trace, _seeder!.Keys);
+        var middle = await ReplayAsync(trace, tally);
         var elapsed = Stopwatch.GetElapsedTime(start);
-        var after = await StatusAsync();
-        var counts = await Task.WhenAll(_clients.Select(client => client.OnStrandAsync(() => ValueTask.FromResult(client.Cache.Counts))));
+        var after = await LastStatusAsync();
+        var counts = await Task.WhenAll(_clients.Select(client => client.CountsAsync()));
+        bool isPartial = tally.Operations < trace.Summary.Operations;
         return RunResult.From(tally, elapsed, before, after) with
         {
+            Engine = settings.Loop is null ? RunResult.ClusterEngine : RunResult.MemoryEngine,
+            Partial = isPartial,
             Routing = settings.Client.DirectRouting ? RunResult.DirectRouting : RunResult.FixedRouting,
-            Seeded = _seeder.Made,
+            Seeded = settings.IsStoreFilled ? Seeder.Count(trace.Seed, padding: 0) : _seeder!.Made,
+            Cold = middle is null ? null : Phase.Between(new Checkpoint(0, 0, before), middle),
+            Warm = middle is null ? null : Phase.Between(middle, new Checkpoint(tally.Operations, tally.Waited, after)),
             ClientCache = settings.ClientCache ? counts.Aggregate((sum, next) => sum + next) : null,
             Detail = tally.Detail(before.Servers.Select(server => server.Member.Incarnation), settings.Ledger?.Take()),
-            FirstTouchCeiling = settings.Seed ? trace.FirstTouchCeiling : null,
+            FirstTouchCeiling = settings.Seed && !isPartial ? trace.Touches?.Ceiling : null,
         };
     }
 
     public async ValueTask DisposeAsync()
     {
-        foreach (var client in _clients.Append(_control).OfType<BwmmsClient>())
+        foreach (var client in _clients.Append(_control).OfType<IReplayClient>())
         {
             await client.DisposeAsync();
         }
     }
 
-    private Task<ClusterStatus> StatusAsync() => _control!.CallAsync<ClusterStatus>(new StatusQuery(WholeCluster: true), cancellationToken);
+    private async Task<IReplayClient> ConnectAsync(IReadOnlyList<string> addresses, ClientOptions options) => settings.Loop is { } loop
+        ? await MemoryClient.ConnectAsync(loop, addresses, options)
+        : new SocketClient(await BwmmsClient.ConnectAsync(addresses, options, stop));
 
-    private async Task<Tally> ReplayAsync(Trace trace, Dictionary<string, InodeKey> keys)
+    private Task<ClusterStatus> StatusAsync(CancellationToken until) =>
+        _control!.RequireAsync<ClusterStatus>(new StatusQuery(WholeCluster: true), until);
+
+    /// <summary>The results so far are worth a short wait, but whoever stopped the run may have done so because the cluster hangs.</summary>
+    private async Task<ClusterStatus> LastStatusAsync()
     {
-        var tally = new Tally(settings.KeepsDetail ? new Profile(trace.Summary.Operations) : null);
-        await Scheduler.RunAsync(trace, settings.Concurrency, async (operation, index) =>
+        using var giveUp = new CancellationTokenSource();
+        using var onStop = stop.Register(() => giveUp.CancelAfter(StatusTimeoutAfterStop));
+        return await StatusAsync(giveUp.Token);
+    }
+
+    /// <summary>Returns the counters at the middle of the trace, if it got beyond that under the memory engine, where reading them is free.</summary>
+    private async Task<Checkpoint?> ReplayAsync(Trace trace, Tally tally)
+    {
+        Checkpoint? middle = null;
+        using var scheduler = new Scheduler(trace, settings.Concurrency, operations => RunAsync(operations, tally, trace.Summary.Operations));
+        try
         {
-            var runner = new OperationRunner(ClientFor(operation, index), keys, cancellationToken);
-            long start = Stopwatch.GetTimestamp();
-            var reply = await runner.RunAsync(operation);
-            progress("replaying", tally.Record(operation, index, reply, runner.Waited, Stopwatch.GetElapsedTime(start)), trace.Summary.Operations);
-        });
-        return tally;
+            if (settings.Loop is not null && trace.Summary.FirstHalf > 0)
+            {
+                await scheduler.RunUntilAsync(trace.Summary.FirstHalf);
+                middle = new Checkpoint(tally.Operations, tally.Waited, await StatusAsync(stop));
+            }
+
+            await scheduler.RunUntilAsync(trace.Summary.Operations);
+        }
+        catch (OperationCanceledException) when (stop.IsCancellationRequested && tally.Operations > 0)
+        {
+            // The tally has what was done.
+        }
+
+        return middle?.Operations < tally.Operations ? middle : null;
+    }
+
+    private async Task RunAsync(IEnumerable<(TraceOperation Operation, long Index)> operations, Tally tally, long total)
+    {
+        foreach (var (operation, index) in operations)
+        {
+            var (client, request) = (ClientFor(operation, index), OperationRunner.AsOneRequest(operation, _seeder!.Keys));
+            var runner = request is null ? new OperationRunner(client, stop) : null;
+            long? start = settings.Loop is null ? Stopwatch.GetTimestamp() : null;
+            var reply = runner is null
+                ? BwmmsClient.Expect<FsReply>(await client.CallAsync(request!, stop))
+                : await runner.RunAsync(operation.Verb, operation.Path);
+            var latency = start is null ? (TimeSpan?)null : Stopwatch.GetElapsedTime(start.Value);
+            progress(Stage.Replaying, tally.Record(operation, index, reply, runner?.Waited ?? reply.Waited, latency), total);
+        }
     }
 
     /// <summary>Each of the trace's clients starts from one server, as a real one does. Nameless operations go round.</summary>
-    private BwmmsClient ClientFor(in TraceOperation operation, long index)
+    private IReplayClient ClientFor(in TraceOperation operation, long index)
     {
         if (operation.Client.Length == 0)
         {

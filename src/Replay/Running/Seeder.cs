@@ -8,7 +8,7 @@ namespace Bwmms.Replay;
 /// Makes the seed in a cluster, depth first, so that inode numbers lie as they would after unpacking an archive. What is
 /// there already is kept. Beside each name come <paramref name="padding"/> files that the trace never uses.
 /// </summary>
-internal sealed class Seeder(BwmmsClient client, int padding, Action<long> progress, CancellationToken cancellationToken)
+internal sealed class Seeder(IReplayClient client, int padding, Action<long> progress, CancellationToken cancellationToken)
 {
     private const int InFlight = 512;
     private static readonly SeedNode Pad = new() { Kind = NodeKind.File };
@@ -85,7 +85,7 @@ internal sealed class Seeder(BwmmsClient client, int padding, Action<long> progr
     {
         if (make)
         {
-            var made = await client.SendAsync(
+            var made = await client.RequireAsync<FsReply>(
                 node.Kind == NodeKind.Symlink
                     ? Requests.Symlink(at, node.LinkText)
                     : Requests.Plain(node.Kind == NodeKind.Directory ? FsOperation.MakeDirectory : FsOperation.Create, at),
@@ -100,7 +100,7 @@ internal sealed class Seeder(BwmmsClient client, int padding, Action<long> progr
         }
 
         return node.IsUsedByKey || node.Children is not null
-            ? ((await client.SendAsync(Requests.Stat(at, followLink: true), cancellationToken)).Attributes?.Key, false)
+            ? ((await client.RequireAsync<FsReply>(Requests.Stat(at, followLink: true), cancellationToken)).Attributes?.Key, false)
             : (null, false);
     }
 

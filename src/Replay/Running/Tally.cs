@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using Bwmms.Protocol;
 using HdrHistogram;
 
@@ -26,19 +27,23 @@ internal sealed class Tally(Profile? profile)
     /// <summary>What the client answered itself is left out.</summary>
     public Dictionary<uint, long> FinishedBy { get; } = [];
 
-    /// <summary>Returns how many have been recorded.</summary>
-    public long Record(in TraceOperation operation, long index, FsReply reply, bool waited, TimeSpan latency)
+    /// <summary>Returns how many have been recorded. The memory engine has no <paramref name="latency"/>.</summary>
+    public long Record(in TraceOperation operation, long index, FsReply reply, bool waited, TimeSpan? latency)
     {
         lock (_lock)
         {
-            profile?.Record(operation, index, waited);
+            profile?.Record(operation, index, waited, reply.FinishedBy);
             Waited += waited ? 1 : 0;
             if (reply.FinishedBy != 0)
             {
-                FinishedBy[reply.FinishedBy] = FinishedBy.GetValueOrDefault(reply.FinishedBy) + 1;
+                CollectionsMarshal.GetValueRefOrAddDefault(FinishedBy, reply.FinishedBy, out _)++;
             }
 
-            _latencyTicks.RecordValue(Math.Min(latency.Ticks, LongestLatency.Ticks));
+            if (latency is { Ticks: var ticks })
+            {
+                _latencyTicks.RecordValue(Math.Min(ticks, LongestLatency.Ticks));
+            }
+
             string result = reply.Errno == Errno.Ok ? TraceOperation.Ok : reply.Errno.ToString();
             if (operation.Result.Length > 0 && operation.Result != result && ++Mismatches <= MaxExamples)
             {
@@ -52,10 +57,13 @@ internal sealed class Tally(Profile? profile)
 
     public RunDetail? Detail(IEnumerable<uint> servers, long[]? keysByCause) => profile is null ? null : new RunDetail(
         profile.Stretches,
-        [.. profile.HottestDirectories.Take(DirectoriesKept)],
+        profile.Directories.Hottest(DirectoriesKept),
+        profile.DirectoriesByServer.ToDictionary(
+            server => server.Key, server => new ServerWork(server.Value.Operations, server.Value.Hottest(DirectoriesKept))),
         [.. servers.Union(FinishedBy.Keys).Order().Select(server => KeyValuePair.Create(server, FinishedBy.GetValueOrDefault(server)))],
         [.. ((double[])[50, 90, 99, 99.9]).Select(percentile => (percentile, LatencyMicros(percentile)))],
         keysByCause);
 
-    public double LatencyMicros(double percentile) => (double)_latencyTicks.GetValueAtPercentile(percentile) / TimeSpan.TicksPerMicrosecond;
+    public double LatencyMicros(double percentile) =>
+        _latencyTicks.TotalCount == 0 ? 0 : (double)_latencyTicks.GetValueAtPercentile(percentile) / TimeSpan.TicksPerMicrosecond;
 }

@@ -2,7 +2,6 @@ using static Bwmms.Replay.Markup;
 
 namespace Bwmms.Replay;
 
-/// <summary><paramref name="X"/> and <paramref name="Y"/> run from 0 to 1.</summary>
 internal readonly record struct Point(double X, double Y, string Tip);
 
 internal sealed record Series(string Name, IReadOnlyList<Point> Points, int Colour, bool IsDashed = false, bool HasDots = true);
@@ -14,15 +13,21 @@ internal static class Charts
 {
     private const int Colours = 6;
 
-    /// <summary>Lines against an axis from 0 to 100%.</summary>
-    public static Markup Lines(string description, IReadOnlyList<Series> series, IEnumerable<(double X, string Label)> ticks, string axis, Point? ring = null) => Of($"""
-        <figure><div class="plot"><svg role="img" aria-label="{description}">
-        {Enumerable.Range(0, 5).Select(step => Of($"""<line class="grid" x1="0" x2="100%" y1="{100 - (25 * step)}%" y2="{100 - (25 * step)}%"/><text x="-8" dy="4" y="{100 - (25 * step)}%" text-anchor="end">{25 * step}%</text>"""))}
-        {ticks.Select(tick => Of($"""<text x="{100 * tick.X}%" y="100%" dy="20" text-anchor="middle">{tick.Label}</text>"""))}
-        {series.Reverse().Select(Draw)}
-        {(ring is { } at ? Of($"""<circle class="ring" cx="{100 * at.X}%" cy="{100 - (100 * at.Y)}%" r="9"/>""") : None)}
-        </svg></div><p class="axis">{axis}</p>{(series.Count > 1 ? Legend(series.Select(line => (line.Name, line.Colour, line.IsDashed))) : None)}</figure>
-        """);
+    public static Markup Lines(IReadOnlyList<Series> series, Axis x, Axis y, Point? ring = null)
+    {
+        return Of($"""
+            <figure><p class="unit">{y.Title}</p><div class="plot"><svg role="img" aria-label="{y.Title} against {x.Title}">
+            {y.Ticks.Select(tick => Of($"""<line class="grid" x1="0" x2="100%" y1="{Down(tick.Value)}%" y2="{Down(tick.Value)}%"/><text x="-12" dy="4" y="{Down(tick.Value)}%" text-anchor="end">{tick.Label}</text>"""))}
+            {x.Ticks.Select(tick => Of($"""<text x="{100 * x.Place(tick.Value)}%" y="100%" dy="20" text-anchor="middle">{tick.Label}</text>"""))}
+            {series.Reverse().Select(line => Draw(line with { Points = [.. line.Points.Select(InPercent)] }))}
+            {(ring is null ? None : Of($"""<circle class="ring" cx="{InPercent(ring.Value).X}%" cy="{InPercent(ring.Value).Y}%" r="9"/>"""))}
+            </svg></div><p class="axis">{x.Title}</p>{(series.Count > 1 ? Legend(series.Select(line => (line.Name, line.Colour, line.IsDashed))) : None)}</figure>
+            """);
+
+        double Down(double value) => 100 - (100 * y.Place(value));
+
+        Point InPercent(Point point) => point with { X = 100 * x.Place(point.X), Y = Down(point.Y) };
+    }
 
     /// <summary>With <paramref name="asShares"/>, every bar has the full width.</summary>
     public static Markup Bars(IReadOnlyList<Bar> bars, bool asShares = false)
@@ -48,8 +53,8 @@ internal static class Charts
 
     private static Markup Draw(Series series) => Of($"""
         <g class="{ClassOf(series.Colour, series.IsDashed)}">
-        {series.Points.Zip(series.Points.Skip(1), (a, b) => Of($"""<line x1="{100 * a.X}%" y1="{100 - (100 * a.Y)}%" x2="{100 * b.X}%" y2="{100 - (100 * b.Y)}%"/>"""))}
-        {series.Points.Select(at => Of($"""<circle class="{(series.HasDots ? "dot" : "spot")}" cx="{100 * at.X}%" cy="{100 - (100 * at.Y)}%" r="4"><title>{at.Tip}</title></circle>"""))}
+        {series.Points.Zip(series.Points.Skip(1), (a, b) => Of($"""<line x1="{a.X}%" y1="{a.Y}%" x2="{b.X}%" y2="{b.Y}%"/>"""))}
+        {series.Points.Select(at => Of($"""<circle class="{(series.HasDots ? "dot" : "spot")}" cx="{at.X}%" cy="{at.Y}%" r="4"><title>{at.Tip}</title></circle>"""))}
         </g>
         """);
 }
