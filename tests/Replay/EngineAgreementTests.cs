@@ -1,0 +1,66 @@
+using System.Text.Json;
+
+namespace Bwmms.Tests;
+
+/// <summary>The longest trace has a class of its own, so that it runs beside the others.</summary>
+public static class EngineAgreementTests
+{
+    /// <summary>In memory where there is such a folder, since a commit to a disk takes longer than all the rest.</summary>
+    private static readonly string Stores = Directory.Exists("/dev/shm") ? "/dev/shm" : Path.GetTempPath();
+
+    /// <summary>The balancer moves ranges by random samples. A cluster draws its own, so it is compared with that many seeds' draws.</summary>
+    private static async Task AssertAgreementAsync(string name, string grantSize, string capacity, int seeds)
+    {
+        string[] command = ["replay", Repository.OutsideData(name), "--grant-size", grantSize, "--capacity", capacity, "--json"];
+        var folder = Directory.CreateDirectory(Path.Join(Stores, $"bwmms-test-{Guid.NewGuid():N}"));
+        JsonElement cluster;
+        try
+        {
+            cluster = (await Tool.RunAsync([.. command, "--engine", "cluster", "--store", $"sqlite:{folder.FullName}/db"])).Run;
+        }
+        finally
+        {
+            folder.Delete(recursive: true);
+        }
+
+        List<(double Offload, double Reads)> seen = [];
+        for (int seed = 1; seed <= seeds && !seen.Exists(Agrees); seed++)
+        {
+            var run = (await Tool.RunAsync([.. command, "--engine", "memory", "--seed", $"{seed}"])).Run;
+            seen.Add((run.Number("offload"), run.Number("storeReads")));
+        }
+
+        Assert.True(seen.Exists(Agrees), $"cluster: {(cluster.Number("offload"), cluster.Number("storeReads"))}; memory: {string.Join(", ", seen)}");
+
+        bool Agrees((double Offload, double Reads) memory) =>
+            Math.Abs(memory.Offload - cluster.Number("offload")) <= 0.01 && Math.Abs((memory.Reads / cluster.Number("storeReads")) - 1) <= 0.05;
+    }
+
+    public class OnLogs
+    {
+        public static MatrixTheoryData<string, string, string> Runs { get; } = new(
+            [
+                "hdfs/eagle-one-hour.log.gz", "hdfs/hbase-wal-roll.log", "hdfs/dynamometer.log", "strace/bash-build.tar.gz",
+                "strace/cargo-run.log.gz", "keys/cloudphysics.txt.gz", "paths/nasa-one-day.csv.gz",
+            ],
+            ["1", "auto"],
+            ["256", "65536"]);
+
+        [Theory]
+        [MemberData(nameof(Runs))]
+        public Task The_engines_agree_on_offload_and_store_reads(string name, string grantSize, string capacity) =>
+            AssertAgreementAsync(name, grantSize, capacity, seeds: 1);
+    }
+
+    public class OnAGrowingTree
+    {
+        /// <summary>Here each range that moves costs later unlinks a wait, so two runs of a cluster differ by as much as the engines may.</summary>
+        [Theory]
+        [InlineData("1", "256", 1)]
+        [InlineData("1", "65536", 1)]
+        [InlineData("auto", "256", 6)]
+        [InlineData("auto", "65536", 6)]
+        public Task The_engines_agree_on_offload_and_store_reads(string grantSize, string capacity, int seeds) =>
+            AssertAgreementAsync("paths/hadoop-history.csv.gz", grantSize, capacity, seeds);
+    }
+}
