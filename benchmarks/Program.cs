@@ -17,6 +17,7 @@ if (args is ["micro", .. var rest])
 [
     ("scale", ScaleComparison.RunAsync),
     ("rename", RenameComparison.RunAsync),
+    ("replay", ReplayComparison.RunAsync),
     ("hit", TableComparisons.ServerHitsAsync),
     ("library", TableComparisons.LibraryHitsAsync),
     ("memory", TableComparisons.MemoryAsync),
