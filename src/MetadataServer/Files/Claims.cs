@@ -41,24 +41,21 @@ internal static class Claims
             return new FsReply(Errno.ENOLCK);
         }
 
-        long beat = row.LinkCount > 0 && extras.Claims is [] ? 0 : row.Beat > 0 ? row.Beat : NextBeat(row, visit.NowNs);
+        long beat = row.LinkCount > 0 && extras.Claims is [] ? 0 : row.Beat > 0 ? row.Beat : visit.NewBeat();
         return Commit(visit, extras.Into(row) with { Beat = beat, MayBeOpen = row.Kind == RowKind.File });
     }
 
     public static async ValueTask<FsReply> SweepAsync(Visit visit, HeldInode inode, long beat)
     {
-        if (inode.Row.Beat == beat && Swept(inode.Row, visit.NowNs).IsGone)
+        if (inode.Row.Beat == beat && Swept(visit, inode.Row).IsGone)
         {
             await visit.MakeWayAsync(inode, LockMode.X);
         }
 
         return !inode.Exists ? inode.Stale
             : inode.Row.Beat != beat || beat == 0 ? new FsReply(Errno.EAGAIN)
-            : Commit(visit, Swept(inode.Row, visit.NowNs));
+            : Commit(visit, Swept(visit, inode.Row));
     }
-
-    /// <summary>One that the inode has not had before, so that a sweep that was meant for an earlier one does nothing.</summary>
-    public static long NextBeat(InodeRow row, long nowNs) => Math.Max(row.Beat + 1, nowNs);
 
     /// <summary>Without attributes, since a client may be holding changes to them.</summary>
     private static FsReply Commit(Visit visit, InodeRow row)
@@ -68,12 +65,12 @@ internal static class Claims
         return visit.Commit(new FsReply(Errno.Ok));
     }
 
-    private static InodeRow Swept(InodeRow row, long nowNs)
+    private static InodeRow Swept(Visit visit, InodeRow row)
     {
         var extras = Extras.Of(row);
         Claim[] claims = [.. extras.Claims.Where(claim => claim.IsFresh).Select(claim => claim with { IsFresh = false })];
         var locks = Array.FindAll(extras.Locks, held => Array.Exists(claims, claim => claim.Client == held.Client));
-        return (extras with { Claims = claims, Locks = locks }).Into(row) with { Beat = claims is [] ? 0 : NextBeat(row, nowNs) };
+        return (extras with { Claims = claims, Locks = locks }).Into(row) with { Beat = claims is [] ? 0 : visit.NewBeat() };
     }
 
     private static bool IsSameOwner(AdvisoryLock a, AdvisoryLock b) => (a.Client, a.Owner, a.IsFlock) == (b.Client, b.Owner, b.IsFlock);

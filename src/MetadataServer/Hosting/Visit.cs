@@ -29,6 +29,9 @@ internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadlin
 
     public HeldInode this[InodeKey key] => Find(key) ?? throw new InvalidOperationException($"Inode {key} is not held.");
 
+    /// <inheritdoc cref="Incarnation.NewBeat"/>
+    public long NewBeat() => self.NewBeat();
+
     /// <summary>Null if the store is full.</summary>
     public async ValueTask<InodeKey?> NewKeyAsync(InodeRow parent, bool isDirectory)
     {

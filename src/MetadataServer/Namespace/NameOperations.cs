@@ -96,10 +96,10 @@ internal static class NameOperations
     };
 
     /// <summary>A file that may be open outlives its last name, until a sweep finds that nobody tends it.</summary>
-    public static InodeRow Unlinked(InodeRow row, long nowNs) => row with
+    public static InodeRow Unlinked(Visit visit, InodeRow row, long nowNs) => row with
     {
         LinkCount = row.IsDirectory ? 0 : row.LinkCount - 1,
-        Beat = row.LinkCount > 1 && !row.IsDirectory ? row.Beat : row.MayBeOpen ? Claims.NextBeat(row, nowNs) : 0,
+        Beat = row.LinkCount > 1 && !row.IsDirectory ? row.Beat : row.MayBeOpen ? visit.NewBeat() : 0,
         ChangeTimeNs = nowNs,
     };
 
@@ -132,7 +132,7 @@ internal static class NameOperations
         long now = visit.NowNs;
         visit.Begin();
         visit.Write(Count(directory.Row, child.Row, -1, now));
-        visit.Write(Unlinked(child.Row, now));
+        visit.Write(Unlinked(visit, child.Row, now));
         visit.WriteName(directory, last.Name, null);
         return visit.Commit(new FsReply(Errno.Ok));
     }

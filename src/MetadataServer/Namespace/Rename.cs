@@ -123,7 +123,7 @@ internal static class Rename
                 }
                 else
                 {
-                    visit.Write(NameOperations.Unlinked(target.Row, now));
+                    visit.Write(NameOperations.Unlinked(visit, target.Row, now));
                 }
             }
 

@@ -1,0 +1,44 @@
+using Bwmms.Cli;
+using Bwmms.Client;
+using Bwmms.MdtCache;
+using Bwmms.Protocol;
+using Bwmms.Replay;
+using Bwmms.Storage;
+using Microsoft.Extensions.Logging.Abstractions;
+
+namespace Bwmms.Tests;
+
+public class BeatTests
+{
+    /// <summary>The sweeper counts rounds for as long as it sees the same beat, so a beat that came back would get no grace.</summary>
+    [Fact]
+    public void A_file_never_gets_a_beat_again_even_on_a_server_whose_clock_is_behind_the_files_times()
+    {
+        var (loop, store) = (new EventLoop(seed: 1), new MemoryStore(() => default));
+        var beats = loop.Run(async () =>
+        {
+            var earlier = new WriteBatch(await store.JoinAsync("", TimeSpan.Zero), Number: 1);
+            earlier.Inodes[InodeKey.Root.Ino] = InodeRow.NewRoot();
+            await store.CommitAsync(earlier);
+            await store.LeaveAsync(earlier.Incarnation);
+
+            await using var cluster = await LocalCluster.StartAsync(store, 1, new(), new(), NullLoggerFactory.Instance, default, loop.NewNode);
+            await using var client = await MemoryClient.ConnectAsync(loop, cluster.Addresses, new());
+            var file = (await client.RequireAsync<FsReply>(Requests.Plain(FsOperation.Create, "/f"), default)).Attributes.Key;
+            var (take, release) = (SetLock(file, AdvisoryKind.Exclusive), SetLock(file, AdvisoryKind.Unlock));
+            List<long> seen = [];
+            foreach (var request in (FsRequest[])[take, release, take, release, Requests.Plain(FsOperation.Unlink, "/f")])
+            {
+                Assert.Equal(Errno.Ok, (await client.RequireAsync<FsReply>(request, default)).Errno);
+                seen.AddRange((await store.ReadTendedAsync(0, 1)).Select(inode => inode.Beat));
+            }
+
+            return seen;
+        });
+
+        Assert.Equal((3, 3), (beats.Count, beats.Distinct().Count()));
+    }
+
+    private static FsRequest SetLock(InodeKey file, AdvisoryKind kind) =>
+        FsRequest.For(FsOperation.SetAdvisoryLock, file) with { File = new FileArguments { Lock = new AdvisoryLock(Client: 7) { Kind = kind } } };
+}
