@@ -54,12 +54,12 @@ public static class EngineAgreementTests
 
     public class OnAGrowingTree
     {
-        /// <summary>Here each range that moves costs later unlinks a wait, so two runs of a cluster differ by as much as the engines may.</summary>
+        /// <summary>Here each range that moves costs later unlinks a wait, so two runs of a cluster can differ by more than the engines may.</summary>
         [Theory]
         [InlineData("1", "256", 1)]
         [InlineData("1", "65536", 1)]
-        [InlineData("auto", "256", 6)]
-        [InlineData("auto", "65536", 6)]
+        [InlineData("auto", "256", 20)]
+        [InlineData("auto", "65536", 20)]
         public Task The_engines_agree_on_offload_and_store_reads(string grantSize, string capacity, int seeds) =>
             AssertAgreementAsync("paths/hadoop-history.csv.gz", grantSize, capacity, seeds);
     }
