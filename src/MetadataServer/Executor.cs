@@ -10,7 +10,7 @@ internal sealed class Executor(Incarnation self)
     public long Finished { get; private set; }
 
     /// <summary>
-    /// The commonest request, a stat that has come to an inode that is cached here and at rest, needs no <see cref="Visit"/>.
+    /// The commonest request, a stat that has come to an inode that is cached here and at rest, needs no <see cref="Transaction"/>.
     /// <paramref name="directory"/> is where its walk last looked, if it had one.
     /// </summary>
     public FsReply? TryGetAttributes(FsRequest request, InodeKey directory)
@@ -46,10 +46,10 @@ internal sealed class Executor(Incarnation self)
             var (key, intent) = (handle.Key, Intent.Place);
             FsReply? reply;
             uint rangeSize;
-            using (var visit = new Visit(self, PathWalk.NextKind(request), deadline, PathWalk.IsDone(request) ? request : null))
+            using (var transaction = new Transaction(self, PathWalk.NextKind(request), deadline, PathWalk.IsDone(request) ? request : null))
             {
                 rangeSize = handle.SizeOfCover;
-                var inode = await visit.EnterAsync(handle);
+                var inode = await transaction.EnterAsync(handle);
 
                 // A write-back stays with the grantor: moving the inode would wait for it.
                 bool heedsPins = self.Pins.Any && inode.Exists && pins != PinRule.Ignore && request.File.Writer == 0;
@@ -66,18 +66,18 @@ internal sealed class Executor(Incarnation self)
                 }
                 else if (PathWalk.IsDone(request))
                 {
-                    reply = await OperateAsync(visit, inode, request);
+                    reply = await OperateAsync(transaction, inode, request);
                 }
                 else
                 {
                     var target = request.Target.Start;
-                    (request, reply) = await StepAsync(visit, inode, request);
+                    (request, reply) = await StepAsync(transaction, inode, request);
                     intent = owner == self.Id && Inherits(PathWalk.NextKey(request), inode.Row, target) ? Intent.Take : intent;
                     last = key;
                 }
 
-                reply = await visit.FinishAsync() is Errno.Ok ? reply : new FsReply(Errno.ENOSPC);
-                waited |= visit.Waited;
+                reply = await transaction.FinishAsync() is Errno.Ok ? reply : new FsReply(Errno.ENOSPC);
+                waited |= transaction.Waited;
             }
 
             if (reply is not null)
@@ -113,38 +113,38 @@ internal sealed class Executor(Incarnation self)
     /// <summary>The classic design gives clients no hints.</summary>
     private ulong HintAt(InodeKey key) => self.Table.Ranges.AreOn ? key.Ino : 0;
 
-    private static async ValueTask<(FsRequest Request, FsReply? Reply)> StepAsync(Visit visit, HeldInode inode, FsRequest request)
+    private static async ValueTask<(FsRequest Request, FsReply? Reply)> StepAsync(Transaction transaction, HeldInode inode, FsRequest request)
     {
         var row = inode.Row;
-        var found = PathWalk.NextName(request, row.IsDirectory) is { IsEmpty: false } name ? await visit.LookUpAsync(inode, name) : null;
+        var found = PathWalk.NextName(request, row.IsDirectory) is { IsEmpty: false } name ? await transaction.LookUpAsync(inode, name) : null;
         var stop = new PathWalk.Stop(row.IsDirectory, row.Parent, row.LinkText, found?.Child ?? default, (InodeKind)(found?.Kind ?? 0));
         var (next, errno) = PathWalk.Step(request, stop);
         return (next, errno == Errno.Ok ? null : new FsReply(errno));
     }
 
-    private static ValueTask<FsReply> OperateAsync(Visit visit, HeldInode inode, FsRequest request) => request.Operation switch
+    private static ValueTask<FsReply> OperateAsync(Transaction transaction, HeldInode inode, FsRequest request) => request.Operation switch
     {
         FsOperation.CreateVersion or FsOperation.ListVersions or FsOperation.RestoreVersion or FsOperation.DeleteVersion =>
-            new(Versions.Run(visit, inode.Row, request)),
-        _ when request.File.Version != 0 => Versions.ServeFrozenAsync(visit, inode, request),
+            new(Versions.Run(transaction, inode.Row, request)),
+        _ when request.File.Version != 0 => Versions.ServeFrozenAsync(transaction, inode, request),
         FsOperation.Stat => new(InodeOperations.Stat(inode.Row)),
         FsOperation.ReadLink => new(InodeOperations.ReadLink(inode)),
-        FsOperation.SetAttributes => InodeOperations.SetAttributesAsync(visit, inode, request.Changes),
-        FsOperation.ReadDirectory => InodeOperations.ReadDirectoryAsync(visit, inode, request),
-        FsOperation.Create or FsOperation.MakeDirectory or FsOperation.Symlink => NameOperations.CreateAsync(visit, inode, request),
-        FsOperation.Link => NameOperations.LinkAsync(visit, request),
-        FsOperation.Unlink or FsOperation.RemoveDirectory => NameOperations.RemoveAsync(visit, request),
-        FsOperation.Rename => Rename.RunAsync(visit, request),
-        FsOperation.Read or FsOperation.Fingerprint => Contents.ReadAsync(visit, inode, inode.Row, request),
-        FsOperation.Write => Contents.WriteAsync(visit, inode, request),
+        FsOperation.SetAttributes => InodeOperations.SetAttributesAsync(transaction, inode, request.Changes),
+        FsOperation.ReadDirectory => InodeOperations.ReadDirectoryAsync(transaction, inode, request),
+        FsOperation.Create or FsOperation.MakeDirectory or FsOperation.Symlink => NameOperations.CreateAsync(transaction, inode, request),
+        FsOperation.Link => NameOperations.LinkAsync(transaction, request),
+        FsOperation.Unlink or FsOperation.RemoveDirectory => NameOperations.RemoveAsync(transaction, request),
+        FsOperation.Rename => Rename.RunAsync(transaction, request),
+        FsOperation.Read or FsOperation.Fingerprint => Contents.ReadAsync(transaction, inode, inode.Row, request),
+        FsOperation.Write => Contents.WriteAsync(transaction, inode, request),
 
         // The way has been made, so no client holds changes. What an edge has marked, only that edge can vouch for.
         FsOperation.Sync => new(new FsReply(request.File.Mark == 0 ? Errno.Ok : Errno.EIO)),
-        FsOperation.ReadSpace => Contents.ReadSpaceAsync(visit.Store),
+        FsOperation.ReadSpace => Contents.ReadSpaceAsync(transaction.Store),
         FsOperation.ReadExtendedAttributes or FsOperation.SetExtendedAttribute or FsOperation.RemoveExtendedAttribute =>
-            new(ExtendedAttributes.Run(visit, inode.Row, request)),
-        FsOperation.Sweep => Claims.SweepAsync(visit, inode, request.File.Beat),
-        _ => new(Claims.Run(visit, inode.Row, request)),
+            new(ExtendedAttributes.Run(transaction, inode.Row, request)),
+        FsOperation.Sweep => Claims.SweepAsync(transaction, inode, request.File.Beat),
+        _ => new(Claims.Run(transaction, inode.Row, request)),
     };
 
     /// <summary>The walk has gone down from a pinned directory, and not up or over to its second path.</summary>

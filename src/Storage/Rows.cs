@@ -71,7 +71,7 @@ internal sealed record InodeRow(InodeKey Key, RowKind Kind)
     public static InodeRow NewRoot() => NewRoot(DateTimeOffset.UtcNow.ToUnixTimeMilliseconds() * 1_000_000);
 }
 
-/// <summary>A name in a directory. It repeats its inode's kind, so that a walk or a listing need not visit the inode.</summary>
+/// <summary>A name in a directory. It repeats its inode's kind, so that a walk or a listing need not read the inode.</summary>
 internal sealed record EntryRow(ulong Directory, ReadOnlyMemory<byte> Name, InodeKey Child, RowKind Kind)
 {
     public bool IsDirectory => Kind == RowKind.Directory;

@@ -9,7 +9,7 @@ namespace Bwmms.MetadataServer;
 /// </summary>
 internal static class Claims
 {
-    public static FsReply Run(Visit visit, InodeRow row, FsRequest request)
+    public static FsReply Run(Transaction transaction, InodeRow row, FsRequest request)
     {
         var (extras, wanted) = (Extras.Of(row), request.File.Lock);
         var conflict = Array.Find(extras.Locks, held => Conflicts(held, wanted));
@@ -41,36 +41,36 @@ internal static class Claims
             return new FsReply(Errno.ENOLCK);
         }
 
-        long beat = row.LinkCount > 0 && extras.Claims is [] ? 0 : row.Beat > 0 ? row.Beat : visit.NewBeat();
-        return Commit(visit, extras.Into(row) with { Beat = beat, MayBeOpen = row.Kind == RowKind.File });
+        long beat = row.LinkCount > 0 && extras.Claims is [] ? 0 : row.Beat > 0 ? row.Beat : transaction.NewBeat();
+        return Commit(transaction, extras.Into(row) with { Beat = beat, MayBeOpen = row.Kind == RowKind.File });
     }
 
-    public static async ValueTask<FsReply> SweepAsync(Visit visit, HeldInode inode, long beat)
+    public static async ValueTask<FsReply> SweepAsync(Transaction transaction, HeldInode inode, long beat)
     {
-        if (inode.Row.Beat == beat && Swept(visit, inode.Row).IsGone)
+        if (inode.Row.Beat == beat && Swept(transaction, inode.Row).IsGone)
         {
-            await visit.MakeWayAsync(inode, LockMode.X);
+            await transaction.MakeWayAsync(inode, LockMode.X);
         }
 
         return !inode.Exists ? inode.Stale
             : inode.Row.Beat != beat || beat == 0 ? new FsReply(Errno.EAGAIN)
-            : Commit(visit, Swept(visit, inode.Row));
+            : Commit(transaction, Swept(transaction, inode.Row));
     }
 
     /// <summary>Without attributes, since a client may be holding changes to them.</summary>
-    private static FsReply Commit(Visit visit, InodeRow row)
+    private static FsReply Commit(Transaction transaction, InodeRow row)
     {
-        visit.Begin();
-        visit.Write(row);
-        return visit.Commit(new FsReply(Errno.Ok));
+        transaction.Begin();
+        transaction.Write(row);
+        return transaction.Commit(new FsReply(Errno.Ok));
     }
 
-    private static InodeRow Swept(Visit visit, InodeRow row)
+    private static InodeRow Swept(Transaction transaction, InodeRow row)
     {
         var extras = Extras.Of(row);
         Claim[] claims = [.. extras.Claims.Where(claim => claim.IsFresh).Select(claim => claim with { IsFresh = false })];
         var locks = Array.FindAll(extras.Locks, held => Array.Exists(claims, claim => claim.Client == held.Client));
-        return (extras with { Claims = claims, Locks = locks }).Into(row) with { Beat = claims is [] ? 0 : visit.NewBeat() };
+        return (extras with { Claims = claims, Locks = locks }).Into(row) with { Beat = claims is [] ? 0 : transaction.NewBeat() };
     }
 
     private static bool IsSameOwner(AdvisoryLock a, AdvisoryLock b) => (a.Client, a.Owner, a.IsFlock) == (b.Client, b.Owner, b.IsFlock);

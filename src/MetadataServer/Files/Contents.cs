@@ -16,21 +16,21 @@ internal static class Contents
     public static FsReply? CheckFile(InodeRow row) => row.Kind == RowKind.File ? null : new FsReply(row.IsDirectory ? Errno.EISDIR : Errno.EINVAL);
 
     /// <summary>A read or a fingerprint. <paramref name="row"/> is the inode's own, or that of a frozen version of it.</summary>
-    public static async ValueTask<FsReply> ReadAsync(Visit visit, HeldInode inode, InodeRow row, FsRequest request)
+    public static async ValueTask<FsReply> ReadAsync(Transaction transaction, HeldInode inode, InodeRow row, FsRequest request)
     {
         if (CheckFile(row) is { } refusal)
         {
             return refusal;
         }
 
-        await Visit.FlushedAsync(inode);
+        await Transaction.FlushedAsync(inode);
         return InodeOperations.Stat(row) with
         {
-            Data = await (request.Operation == FsOperation.Read ? ReadAsync(visit.Store, row, request.File) : FingerprintAsync(visit.Store, row)),
+            Data = await (request.Operation == FsOperation.Read ? ReadAsync(transaction.Store, row, request.File) : FingerprintAsync(transaction.Store, row)),
         };
     }
 
-    public static async ValueTask<FsReply> WriteAsync(Visit visit, HeldInode inode, FsRequest request)
+    public static async ValueTask<FsReply> WriteAsync(Transaction transaction, HeldInode inode, FsRequest request)
     {
         var (row, writer) = (inode.Row, request.File.Writer);
         long from = request.Has(RequestFlags.Append) ? row.Size : 0;
@@ -49,22 +49,22 @@ internal static class Contents
         List<ContentWrite> writes = [];
         foreach (var parts in extents.SelectMany(extent => extent.ByChunk()).GroupBy(part => part.Index, part => part.Part))
         {
-            writes.Add(Put(row, parts.Key, await MergeAsync(visit, inode, parts.Key, [.. parts])));
+            writes.Add(Put(row, parts.Key, await MergeAsync(transaction, inode, parts.Key, [.. parts])));
         }
 
-        long now = request.File.NextChangeTimeNs(row.ChangeTimeNs, visit.NowNs);
+        long now = request.File.NextChangeTimeNs(row.ChangeTimeNs, transaction.NowNs);
         row = row with { Writer = writer != 0 && request.Has(RequestFlags.Last) ? 0 : row.Writer, MayBeOpen = true };
-        var reply = visit.Commit(
+        var reply = transaction.Commit(
             extents.Count == 0 ? row : row with { Size = size, ModifyTimeNs = request.Changes.ModifyTimeNs ?? now, ChangeTimeNs = now },
             CollectionsMarshal.AsSpan(writes));
         return writer == 0 && request.File.ChangeTimeNs > 0 ? reply with { File = reply.File with { BeforeNs = row.ChangeTimeNs } } : reply;
     }
 
     /// <summary>What must be written for a file to end at <paramref name="size"/>.</summary>
-    public static async ValueTask<ContentWrite[]> CutAsync(Visit visit, HeldInode inode, long size)
+    public static async ValueTask<ContentWrite[]> CutAsync(Transaction transaction, HeldInode inode, long size)
     {
         var (index, kept) = Math.DivRem(size, Chunk.Size);
-        var last = kept == 0 ? default : await ReadChunkAsync(visit, inode, index);
+        var last = kept == 0 ? default : await ReadChunkAsync(transaction, inode, index);
         var rest = new DropChunks(inode.Key.Ino, Version: 0, First: kept == 0 ? index : index + 1);
         return last.Length > kept ? [rest, Put(inode.Row, index, last[..(int)kept])] : [rest];
     }
@@ -102,7 +102,7 @@ internal static class Contents
         return fingerprint.Finish();
     }
 
-    private static async ValueTask<ReadOnlyMemory<byte>> MergeAsync(Visit visit, HeldInode inode, long index, Extent[] parts)
+    private static async ValueTask<ReadOnlyMemory<byte>> MergeAsync(Transaction transaction, HeldInode inode, long index, Extent[] parts)
     {
         long start = index * Chunk.Size;
         long covered = parts.Aggregate(start, (end, part) => part.Offset <= end ? Math.Max(end, part.End) : end);
@@ -111,17 +111,17 @@ internal static class Contents
             return only.Bytes;
         }
 
-        var old = covered >= Math.Min(inode.Row.Size, start + Chunk.Size) ? default : await ReadChunkAsync(visit, inode, index);
+        var old = covered >= Math.Min(inode.Row.Size, start + Chunk.Size) ? default : await ReadChunkAsync(transaction, inode, index);
         byte[] merged = new byte[Math.Max(old.Length, parts.Max(part => part.End) - start)];
         old.CopyTo(merged);
         Array.ForEach(parts, part => part.CopyTo(start, merged));
         return merged;
     }
 
-    private static async ValueTask<ReadOnlyMemory<byte>> ReadChunkAsync(Visit visit, HeldInode inode, long index)
+    private static async ValueTask<ReadOnlyMemory<byte>> ReadChunkAsync(Transaction transaction, HeldInode inode, long index)
     {
-        await Visit.FlushedAsync(inode);
-        return await visit.Store.ReadChunksAsync(inode.Key.Ino, version: 0, index, index) is [var chunk] ? chunk.Bytes : default;
+        await Transaction.FlushedAsync(inode);
+        return await transaction.Store.ReadChunksAsync(inode.Key.Ino, version: 0, index, index) is [var chunk] ? chunk.Bytes : default;
     }
 
     private static ContentWrite Put(InodeRow row, long index, ReadOnlyMemory<byte> bytes) =>

@@ -10,7 +10,7 @@ internal static class ExtendedAttributes
 
     private const int OverheadBytes = 16;
 
-    public static FsReply Run(Visit visit, InodeRow row, FsRequest request)
+    public static FsReply Run(Transaction transaction, InodeRow row, FsRequest request)
     {
         var extras = Extras.Of(row);
         if (!request.IsChange)
@@ -27,6 +27,6 @@ internal static class ExtendedAttributes
             : !exists && (!sets || request.Has(RequestFlags.MustExist)) ? new FsReply(Errno.ENODATA)
             : extras.Attributes.Sum(attribute => attribute.Name.Length + attribute.Value.Length + OverheadBytes) > MaxBytes
                 ? new FsReply(Errno.ENOSPC)
-            : visit.Commit(extras.Into(row) with { ChangeTimeNs = visit.NowNs });
+            : transaction.Commit(extras.Into(row) with { ChangeTimeNs = transaction.NowNs });
     }
 }

@@ -6,24 +6,24 @@ namespace Bwmms.MetadataServer;
 /// <summary>Frozen versions of a file. They share its chunks, live in its row, and go with it. Numbers are not reused.</summary>
 internal static class Versions
 {
-    public static FsReply Run(Visit visit, InodeRow row, FsRequest request)
+    public static FsReply Run(Transaction transaction, InodeRow row, FsRequest request)
     {
-        var (extras, ino, now) = (Extras.Of(row), row.Key.Ino, visit.NowNs);
+        var (extras, ino, now) = (Extras.Of(row), row.Key.Ino, transaction.NowNs);
         var version = Array.Find(extras.Versions, version => version.Number == request.File.Version);
         var changed = row with { ChangeTimeNs = now, MayBeOpen = true };
         return Contents.CheckFile(row) ?? request.Operation switch
         {
             FsOperation.ListVersions => InodeOperations.Stat(row) with { File = new FileResults { Versions = extras.Versions } },
-            FsOperation.CreateVersion => extras.Versions.Length == Extras.MaxItems ? new FsReply(Errno.ENOSPC) : Create(visit, changed, extras),
+            FsOperation.CreateVersion => extras.Versions.Length == Extras.MaxItems ? new FsReply(Errno.ENOSPC) : Create(transaction, changed, extras),
             _ when version.Number == 0 => new FsReply(Errno.ENODATA),
-            FsOperation.RestoreVersion => visit.Commit(
+            FsOperation.RestoreVersion => transaction.Commit(
                 changed with { Size = version.Size, ModifyTimeNs = now }, new DropChunks(ino, Version: 0),
                 new ShareChunks(ino, version.Number, To: 0)),
-            _ => visit.Commit((extras with { Versions = [.. extras.Versions.Except([version])] }).Into(changed), new DropChunks(ino, version.Number)),
+            _ => transaction.Commit((extras with { Versions = [.. extras.Versions.Except([version])] }).Into(changed), new DropChunks(ino, version.Number)),
         };
     }
 
-    public static ValueTask<FsReply> ServeFrozenAsync(Visit visit, HeldInode inode, FsRequest request)
+    public static ValueTask<FsReply> ServeFrozenAsync(Transaction transaction, HeldInode inode, FsRequest request)
     {
         var version = Array.Find(Extras.Of(inode.Row).Versions, version => version.Number == request.File.Version);
         var row = inode.Row with
@@ -34,16 +34,16 @@ internal static class Versions
             ChangeTimeNs = version.FrozenAtNs,
         };
         return version.Number == 0 ? new(new FsReply(Errno.ESTALE) { StaleKey = row.Key })
-            : request.Operation is FsOperation.Read or FsOperation.Fingerprint ? Contents.ReadAsync(visit, inode, row, request)
+            : request.Operation is FsOperation.Read or FsOperation.Fingerprint ? Contents.ReadAsync(transaction, inode, row, request)
             : new(request.Operation == FsOperation.Stat ? InodeOperations.Stat(row) : new FsReply(request.IsChange ? Errno.EROFS : Errno.EINVAL));
     }
 
-    private static FsReply Create(Visit visit, InodeRow row, Extras extras)
+    private static FsReply Create(Transaction transaction, InodeRow row, Extras extras)
     {
         var version = new FrozenVersion(extras.LastVersion + 1, row.Size, row.ModifyTimeNs, row.ChangeTimeNs);
-        visit.Begin();
-        visit.Write(new ShareChunks(row.Key.Ino, From: 0, version.Number));
-        visit.Write((extras with { Versions = [.. extras.Versions, version], LastVersion = version.Number }).Into(row));
-        return visit.Commit(InodeOperations.Stat(row) with { File = new FileResults { Versions = [version] } });
+        transaction.Begin();
+        transaction.Write(new ShareChunks(row.Key.Ino, From: 0, version.Number));
+        transaction.Write((extras with { Versions = [.. extras.Versions, version], LastVersion = version.Number }).Into(row));
+        return transaction.Commit(InodeOperations.Stat(row) with { File = new FileResults { Versions = [version] } });
     }
 }

@@ -5,7 +5,7 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>An inode that one <see cref="Visit"/> has pinned to this server and locked.</summary>
+/// <summary>An inode that one <see cref="Transaction"/> has pinned to this server and locked.</summary>
 internal sealed class HeldInode : IDisposable
 {
     private EntryHandle _handle;
@@ -31,10 +31,10 @@ internal sealed class HeldInode : IDisposable
     /// <summary>Keeps revoked replicas of its names away for as long as it is locked.</summary>
     public Turn? NameTurn { get; set; }
 
-    /// <summary>The commit of the visit's latest change to it.</summary>
+    /// <summary>The commit of the transaction's latest change to it.</summary>
     public Task<CommitResult>? OwnWrite { get; set; }
 
-    /// <summary>The visit's own copy, which stays readable if the cache is dropped under it.</summary>
+    /// <summary>The transaction's own copy, which stays readable if the cache is dropped under it.</summary>
     public InodeRow Row => _row ?? throw new InvalidOperationException($"Inode {Key} does not exist.");
 
     public FsReply Stale => new(Errno.ESTALE) { StaleKey = Key };

@@ -115,18 +115,18 @@ internal sealed class HostedLocks : IGrantor
 
     private async Task GrantAsync(LockAsk ask, EntryHandle handle)
     {
-        // Visit.EnterAsync takes the handle over, and nothing before it throws.
+        // Transaction.EnterAsync takes the handle over, and nothing before it throws.
         using var turn = await Table.TakeTurnAsync(ask);
-        using var visit = new Visit(_self, RequestKind.Lookup, _self.Node.In(Table.Lease));
-        var inode = await visit.EnterAsync(handle);
+        using var transaction = new Transaction(_self, RequestKind.Lookup, _self.Node.In(Table.Lease));
+        var inode = await transaction.EnterAsync(handle);
         if (!inode.Exists || (ask.Mode == LockMode.X && inode.Row.Kind != RowKind.File) || Table.IsInTheWay(ask.Key, LockMode.S, []))
         {
             return;
         }
 
-        await visit.MakeWayAsync(inode, LockMode.S);
+        await transaction.MakeWayAsync(inode, LockMode.S);
         var entries = inode.Row is { IsDirectory: true, Size: <= LockGrant.MaxEntries }
-            ? await InodeOperations.ListAsync(visit, inode, default, LockGrant.MaxEntries)
+            ? await InodeOperations.ListAsync(transaction, inode, default, LockGrant.MaxEntries)
             : [];
         ulong number = ask.Reserve(turn);
         ask.RangeSize = _self.Table.Ranges.AreOn ? Math.Max(inode.RangeSize, 1) : 0;
@@ -138,11 +138,11 @@ internal sealed class HostedLocks : IGrantor
 
         if (ask.Mode == LockMode.X)
         {
-            visit.Begin();
-            visit.Write(inode.Row with { Writer = number, MayBeOpen = true });
+            transaction.Begin();
+            transaction.Write(inode.Row with { Writer = number, MayBeOpen = true });
         }
 
-        if (await visit.FinishAsync() == Errno.Ok)
+        if (await transaction.FinishAsync() == Errno.Ok)
         {
             ask.Grant(InodeOperations.AttributesOf(inode.Row), inode.Row.LinkText, entries);
             OnRecall(ask.Key);

@@ -6,7 +6,7 @@ namespace Bwmms.MetadataServer;
 
 /// <summary>
 /// Takes a request as far as cached names lead: those of hosted directories, and replicas. Each step is a lookup in a table, with no
-/// <see cref="Visit"/>. It uses only names that exist and are durable, and leaves every other step, and every error, to the host.
+/// <see cref="Transaction"/>. It uses only names that exist and are durable, and leaves every other step, and every error, to the host.
 /// Nothing here awaits, so all the names that one call uses were true at the moment that it began.
 /// </summary>
 internal sealed class CachedWalk(Incarnation self)
@@ -118,7 +118,7 @@ internal sealed class CachedWalk(Incarnation self)
             : purpose == Purpose.HostedAndReplicas ? self.Replicas.Find(key, name)
             : null;
 
-        // A file follows the pin of the directory that it is looked up in, which only that directory's visit can tell it.
+        // A file follows the pin of the directory that it is looked up in, which only that directory's transaction can tell it.
         if (found is not { } step || (self.Pins.Any && !name.IsEmpty && step.Entry.Kind != InodeKind.Directory)
             || PathWalk.Step(cursor, new(IsDirectory: true, default, step.LinkText, step.Entry.Key, step.Entry.Kind), follows)
                 is not (var next, Errno.Ok))
@@ -145,7 +145,7 @@ internal sealed class CachedWalk(Incarnation self)
         return true;
     }
 
-    /// <summary>The classic design visits a directory for its "." and "..", as for any name.</summary>
+    /// <summary>The classic design goes to a directory for its "." and "..", as for any name.</summary>
     private bool TryStepWithoutName(ref WalkCursor cursor, Component component)
     {
         if (_above.Count == 0 || !self.Table.Ranges.AreOn)

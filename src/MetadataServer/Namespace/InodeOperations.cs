@@ -31,7 +31,7 @@ internal static class InodeOperations
     public static FsReply ReadLink(HeldInode inode) =>
         inode.Row.Kind == RowKind.Symlink ? new FsReply(Errno.Ok) { Data = inode.Row.LinkText } : new FsReply(Errno.EINVAL);
 
-    public static async ValueTask<FsReply> SetAttributesAsync(Visit visit, HeldInode inode, AttributeChanges changes)
+    public static async ValueTask<FsReply> SetAttributesAsync(Transaction transaction, HeldInode inode, AttributeChanges changes)
     {
         var row = inode.Row;
         if (changes.Size is not null && Contents.CheckFile(row) is { } refusal)
@@ -49,8 +49,8 @@ internal static class InodeOperations
             row = row with { Mode = AttributesOf(row).ModeWithoutSetId };
         }
 
-        var cut = changes.Size < row.Size ? await Contents.CutAsync(visit, inode, changes.Size.Value) : [];
-        return visit.Commit(Apply(row, changes, visit.NowNs), cut);
+        var cut = changes.Size < row.Size ? await Contents.CutAsync(transaction, inode, changes.Size.Value) : [];
+        return transaction.Commit(Apply(row, changes, transaction.NowNs), cut);
     }
 
     public static InodeRow Apply(InodeRow row, AttributeChanges changes, long nowNs) => row with
@@ -65,7 +65,7 @@ internal static class InodeOperations
     };
 
     /// <summary>A page comes from the store, which has the names in order, and does not pass through the name cache.</summary>
-    public static async ValueTask<FsReply> ReadDirectoryAsync(Visit visit, HeldInode directory, FsRequest request)
+    public static async ValueTask<FsReply> ReadDirectoryAsync(Transaction transaction, HeldInode directory, FsRequest request)
     {
         if (!directory.Row.IsDirectory)
         {
@@ -73,14 +73,14 @@ internal static class InodeOperations
         }
 
         int limit = request.PageEntries;
-        var entries = await ListAsync(visit, directory, request.Data, limit + 1);
+        var entries = await ListAsync(transaction, directory, request.Data, limit + 1);
         return Stat(directory.Row) with { Entries = entries.Length > limit ? entries[..limit] : entries, HasMore = entries.Length > limit };
     }
 
-    public static async ValueTask<ListedName[]> ListAsync(Visit visit, HeldInode directory, ReadOnlyMemory<byte> after, int limit)
+    public static async ValueTask<ListedName[]> ListAsync(Transaction transaction, HeldInode directory, ReadOnlyMemory<byte> after, int limit)
     {
-        await Visit.FlushedAsync(directory);
-        var rows = directory.Row.Size == 0 ? [] : await visit.Store.ReadEntriesAsync(directory.Key.Ino, after, limit);
+        await Transaction.FlushedAsync(directory);
+        var rows = directory.Row.Size == 0 ? [] : await transaction.Store.ReadEntriesAsync(directory.Key.Ino, after, limit);
         return [.. rows.Select(row => new ListedName(row.Name, row.Child, (InodeKind)row.Kind))];
     }
 }

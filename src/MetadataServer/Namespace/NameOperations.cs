@@ -6,23 +6,23 @@ namespace Bwmms.MetadataServer;
 /// <summary>The operations that add or remove one name. Each makes its checks in Linux's order, since that decides the errno.</summary>
 internal static class NameOperations
 {
-    public static async ValueTask<FsReply> CreateAsync(Visit visit, HeldInode directory, FsRequest request)
+    public static async ValueTask<FsReply> CreateAsync(Transaction transaction, HeldInode directory, FsRequest request)
     {
         var last = new Component(request.Source.Path);
         var refusal = directory.Row.IsDirectory && request.Operation == FsOperation.Create && last.IsOrdinary && last.HasSlash
             ? new FsReply(Errno.EISDIR)
-            : await CheckFreeAsync(visit, directory, last, forDirectory: request.Operation == FsOperation.MakeDirectory);
+            : await CheckFreeAsync(transaction, directory, last, forDirectory: request.Operation == FsOperation.MakeDirectory);
         if (refusal is not null)
         {
             return refusal;
         }
 
-        if (await visit.NewKeyAsync(directory.Row, isDirectory: request.Operation == FsOperation.MakeDirectory) is not { } key)
+        if (await transaction.NewKeyAsync(directory.Row, isDirectory: request.Operation == FsOperation.MakeDirectory) is not { } key)
         {
             return new FsReply(Errno.ENOSPC);
         }
 
-        long now = visit.NowNs;
+        long now = transaction.NowNs;
         var blank = request.Operation switch
         {
             FsOperation.Create => new InodeRow(key, request.File.Kind == 0 ? RowKind.File : (RowKind)request.File.Kind)
@@ -41,44 +41,44 @@ internal static class NameOperations
             child = child with { Gid = directory.Row.Gid, Mode = child.Mode | (child.IsDirectory ? InodeOperations.SetGid : 0) };
         }
 
-        return AddName(visit, directory, last, child);
+        return AddName(transaction, directory, last, child);
     }
 
-    public static async ValueTask<FsReply> LinkAsync(Visit visit, FsRequest request)
+    public static async ValueTask<FsReply> LinkAsync(Transaction transaction, FsRequest request)
     {
         var last = new Component(request.Target.Path);
-        await visit.HoldAsync(request.Source.Start, request.Target.Start);
-        var (source, directory) = (visit[request.Source.Start], visit[request.Target.Start]);
+        await transaction.HoldAsync(request.Source.Start, request.Target.Start);
+        var (source, directory) = (transaction[request.Source.Start], transaction[request.Target.Start]);
         return !source.Exists ? source.Stale
-            : await CheckFreeAsync(visit, directory, last, forDirectory: false) is { } refusal ? refusal
+            : await CheckFreeAsync(transaction, directory, last, forDirectory: false) is { } refusal ? refusal
             : source.Row.IsDirectory ? new FsReply(Errno.EPERM)
             : source.Row.LinkCount == 0 ? new FsReply(Errno.ENOENT)
-            : AddName(visit, directory, last, source.Row with { LinkCount = source.Row.LinkCount + 1, ChangeTimeNs = visit.NowNs });
+            : AddName(transaction, directory, last, source.Row with { LinkCount = source.Row.LinkCount + 1, ChangeTimeNs = transaction.NowNs });
     }
 
     /// <summary>Unlink and rmdir.</summary>
-    public static async ValueTask<FsReply> RemoveAsync(Visit visit, FsRequest request)
+    public static async ValueTask<FsReply> RemoveAsync(Transaction transaction, FsRequest request)
     {
         var last = new Component(request.Source.Path);
         bool isRmdir = request.Operation == FsOperation.RemoveDirectory;
         while (true)
         {
-            var directory = visit[request.Source.Start];
+            var directory = transaction[request.Source.Start];
             var notOrdinary = !isRmdir ? Errno.EISDIR : last.IsDot ? Errno.EINVAL : last.IsDotDot ? Errno.ENOTEMPTY : Errno.EBUSY;
             if (CheckParent(directory, last, notOrdinary) is { } refusal)
             {
                 return refusal;
             }
 
-            var entry = await visit.LookUpAsync(directory, last.Name);
+            var entry = await transaction.LookUpAsync(directory, last.Name);
             if (entry is null || entry.IsDirectory != isRmdir || (last.HasSlash && !isRmdir))
             {
                 return new FsReply(entry is null ? Errno.ENOENT : entry.IsDirectory ? Errno.EISDIR : Errno.ENOTDIR);
             }
 
-            if (await visit.HoldAsync(directory.Key, entry.Child))
+            if (await transaction.HoldAsync(directory.Key, entry.Child))
             {
-                return await RemoveNameAsync(visit, directory, last, visit[entry.Child]);
+                return await RemoveNameAsync(transaction, directory, last, transaction[entry.Child]);
             }
         }
     }
@@ -96,44 +96,44 @@ internal static class NameOperations
     };
 
     /// <summary>A file that may be open outlives its last name, until a sweep finds that nobody tends it.</summary>
-    public static InodeRow Unlinked(Visit visit, InodeRow row, long nowNs) => row with
+    public static InodeRow Unlinked(Transaction transaction, InodeRow row, long nowNs) => row with
     {
         LinkCount = row.IsDirectory ? 0 : row.LinkCount - 1,
-        Beat = row.LinkCount > 1 && !row.IsDirectory ? row.Beat : row.MayBeOpen ? visit.NewBeat() : 0,
+        Beat = row.LinkCount > 1 && !row.IsDirectory ? row.Beat : row.MayBeOpen ? transaction.NewBeat() : 0,
         ChangeTimeNs = nowNs,
     };
 
     private static FsReply? CheckParent(HeldInode directory, Component last, Errno notOrdinary) =>
         CheckDirectory(directory) ?? (!last.IsOrdinary ? new FsReply(notOrdinary) : last.IsTooLong ? new FsReply(Errno.ENAMETOOLONG) : null);
 
-    private static async ValueTask<FsReply?> CheckFreeAsync(Visit visit, HeldInode directory, Component last, bool forDirectory) =>
+    private static async ValueTask<FsReply?> CheckFreeAsync(Transaction transaction, HeldInode directory, Component last, bool forDirectory) =>
         CheckParent(directory, last, notOrdinary: Errno.EEXIST)
-        ?? (await visit.LookUpAsync(directory, last.Name) is not null ? new FsReply(Errno.EEXIST)
+        ?? (await transaction.LookUpAsync(directory, last.Name) is not null ? new FsReply(Errno.EEXIST)
             : last.HasSlash && !forDirectory ? new FsReply(Errno.ENOENT)
             : null);
 
-    private static FsReply AddName(Visit visit, HeldInode directory, Component last, InodeRow child)
+    private static FsReply AddName(Transaction transaction, HeldInode directory, Component last, InodeRow child)
     {
-        visit.Begin();
-        visit.Write(child);
-        visit.Write(Count(directory.Row, child, +1, child.ChangeTimeNs));
-        visit.WriteName(directory, last.Name, child);
-        return visit.Commit(InodeOperations.Stat(child));
+        transaction.Begin();
+        transaction.Write(child);
+        transaction.Write(Count(directory.Row, child, +1, child.ChangeTimeNs));
+        transaction.WriteName(directory, last.Name, child);
+        return transaction.Commit(InodeOperations.Stat(child));
     }
 
-    private static async ValueTask<FsReply> RemoveNameAsync(Visit visit, HeldInode directory, Component last, HeldInode child)
+    private static async ValueTask<FsReply> RemoveNameAsync(Transaction transaction, HeldInode directory, Component last, HeldInode child)
     {
         if (!child.Exists || child.Row is { IsDirectory: true, Size: > 0 })
         {
             return child.Exists ? new FsReply(Errno.ENOTEMPTY) : child.Stale;
         }
 
-        await visit.RevokeReplicasAsync(child);
-        long now = visit.NowNs;
-        visit.Begin();
-        visit.Write(Count(directory.Row, child.Row, -1, now));
-        visit.Write(Unlinked(visit, child.Row, now));
-        visit.WriteName(directory, last.Name, null);
-        return visit.Commit(new FsReply(Errno.Ok));
+        await transaction.RevokeReplicasAsync(child);
+        long now = transaction.NowNs;
+        transaction.Begin();
+        transaction.Write(Count(directory.Row, child.Row, -1, now));
+        transaction.Write(Unlinked(transaction, child.Row, now));
+        transaction.WriteName(directory, last.Name, null);
+        return transaction.Commit(new FsReply(Errno.Ok));
     }
 }

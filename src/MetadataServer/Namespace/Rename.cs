@@ -6,37 +6,37 @@ namespace Bwmms.MetadataServer;
 
 /// <summary>
 /// Brings both directories, the inode that moves and the one that it replaces to this server, and commits once. Where
-/// ancestry matters it also holds the <see cref="Visit.MoveToken"/>: two moves that share no inode can still form a cycle.
+/// ancestry matters it also holds the <see cref="Transaction.MoveToken"/>: two moves that share no inode can still form a cycle.
 /// </summary>
 internal static class Rename
 {
-    public static async ValueTask<FsReply> RunAsync(Visit visit, FsRequest request)
+    public static async ValueTask<FsReply> RunAsync(Transaction transaction, FsRequest request)
     {
         var (oldName, newName) = (new Component(request.Source.Path), new Component(request.Target.Path));
-        await visit.HoldAsync(request.Source.Start, request.Target.Start);
+        await transaction.HoldAsync(request.Source.Start, request.Target.Start);
         while (true)
         {
-            var (from, to) = (visit[request.Source.Start], visit[request.Target.Start]);
+            var (from, to) = (transaction[request.Source.Start], transaction[request.Target.Start]);
             if ((NameOperations.CheckDirectory(from) ?? NameOperations.CheckDirectory(to)) is { } refusal)
             {
                 return refusal;
             }
 
-            var source = oldName is { IsOrdinary: true, IsTooLong: false } ? await visit.LookUpAsync(from, oldName.Name) : null;
-            var target = newName is { IsOrdinary: true, IsTooLong: false } ? await visit.LookUpAsync(to, newName.Name) : null;
+            var source = oldName is { IsOrdinary: true, IsTooLong: false } ? await transaction.LookUpAsync(from, oldName.Name) : null;
+            var target = newName is { IsOrdinary: true, IsTooLong: false } ? await transaction.LookUpAsync(to, newName.Name) : null;
             if (CheckNames(oldName, newName, source, target, request) is not Errno.Ok and var errno)
             {
                 return new FsReply(errno);
             }
 
             bool needsAncestry = from != to && (source!.IsDirectory || target is { IsDirectory: true });
-            if (await visit.HoldAsync(from.Key, to.Key, source!.Child, target?.Child ?? to.Key, needsAncestry ? Visit.MoveToken : to.Key))
+            if (await transaction.HoldAsync(from.Key, to.Key, source!.Child, target?.Child ?? to.Key, needsAncestry ? Transaction.MoveToken : to.Key))
             {
-                var move = new Move(from, oldName, visit[source.Child], to, newName, target is null ? null : visit[target.Child])
+                var move = new Move(from, oldName, transaction[source.Child], to, newName, target is null ? null : transaction[target.Child])
                 {
                     IsExchange = request.Has(RequestFlags.Exchange),
                 };
-                return await CheckInodesAsync(visit, move, needsAncestry) ?? await CommitAsync(visit, move);
+                return await CheckInodesAsync(transaction, move, needsAncestry) ?? await CommitAsync(transaction, move);
             }
         }
     }
@@ -55,7 +55,7 @@ internal static class Rename
         : !source.IsDirectory && (oldName.HasSlash || newName.HasSlash) ? Errno.ENOTDIR
         : Errno.Ok;
 
-    private static async ValueTask<FsReply?> CheckInodesAsync(Visit visit, Move move, bool needsAncestry)
+    private static async ValueTask<FsReply?> CheckInodesAsync(Transaction transaction, Move move, bool needsAncestry)
     {
         var (from, _, source, to, _, target) = move;
         if (!source.Exists || target is { Exists: false })
@@ -65,13 +65,13 @@ internal static class Rename
 
         if (needsAncestry)
         {
-            await Visit.FlushedAsync(visit[Visit.MoveToken]);
-            if (await IsInsideAsync(visit.Store, to.Row, source.Row))
+            await Transaction.FlushedAsync(transaction[Transaction.MoveToken]);
+            if (await IsInsideAsync(transaction.Store, to.Row, source.Row))
             {
                 return new FsReply(Errno.EINVAL);
             }
 
-            if (target is not null && await IsInsideAsync(visit.Store, from.Row, target.Row))
+            if (target is not null && await IsInsideAsync(transaction.Store, from.Row, target.Row))
             {
                 return new FsReply(move.IsExchange ? Errno.EINVAL : Errno.ENOTEMPTY);
             }
@@ -101,42 +101,42 @@ internal static class Rename
         return false;
     }
 
-    private static async ValueTask<FsReply> CommitAsync(Visit visit, Move move)
+    private static async ValueTask<FsReply> CommitAsync(Transaction transaction, Move move)
     {
         var (from, oldName, source, to, newName, target) = move;
-        await visit.RevokeReplicasAsync(source);
-        await visit.RevokeReplicasAsync(target ?? source);
-        long now = visit.NowNs;
-        visit.Begin();
+        await transaction.RevokeReplicasAsync(source);
+        await transaction.RevokeReplicasAsync(target ?? source);
+        long now = transaction.NowNs;
+        transaction.Begin();
 
         // Two names of one inode: Linux leaves both.
         if (target != source)
         {
-            visit.Write(NameOperations.Count(from.Row, source.Row, -1, now));
-            visit.WriteName(from, oldName.Name, null);
+            transaction.Write(NameOperations.Count(from.Row, source.Row, -1, now));
+            transaction.WriteName(from, oldName.Name, null);
             if (target is not null)
             {
-                visit.Write(NameOperations.Count(to.Row, target.Row, -1, now));
+                transaction.Write(NameOperations.Count(to.Row, target.Row, -1, now));
                 if (move.IsExchange)
                 {
                     Enter(from, oldName, target);
                 }
                 else
                 {
-                    visit.Write(NameOperations.Unlinked(visit, target.Row, now));
+                    transaction.Write(NameOperations.Unlinked(transaction, target.Row, now));
                 }
             }
 
             Enter(to, newName, source);
         }
 
-        return visit.Commit(new FsReply(Errno.Ok));
+        return transaction.Commit(new FsReply(Errno.Ok));
 
         void Enter(HeldInode directory, Component name, HeldInode child)
         {
-            visit.Write(NameOperations.Count(directory.Row, child.Row, +1, now));
-            visit.Write(child.Row with { ChangeTimeNs = now, Parent = child.Row.IsDirectory ? directory.Key : default });
-            visit.WriteName(directory, name.Name, child.Row);
+            transaction.Write(NameOperations.Count(directory.Row, child.Row, +1, now));
+            transaction.Write(child.Row with { ChangeTimeNs = now, Parent = child.Row.IsDirectory ? directory.Key : default });
+            transaction.WriteName(directory, name.Name, child.Row);
         }
     }
 

@@ -45,7 +45,7 @@ internal sealed class HostAudit
     /// <summary>The holder of the move token may read any directory, to check ancestry.</summary>
     public void Reading(SimProcess process, ulong ino)
     {
-        if (!Monitor.Holds(IsOfProcess, ino) && !Monitor.Holds(IsOfProcess, Visit.MoveToken.Ino))
+        if (!Monitor.Holds(IsOfProcess, ino) && !Monitor.Holds(IsOfProcess, Transaction.MoveToken.Ino))
         {
             _world.Violate($"invariant 1: {process.Machine} reads inode {ino} from the store, and does not host it");
         }

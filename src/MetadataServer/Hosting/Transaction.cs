@@ -10,7 +10,7 @@ namespace Bwmms.MetadataServer;
 /// when the step has been decided; pins stay until it is durable, which is what a hand-over waits for.
 /// With the <c>operation</c> that it ends, each inode is first cleared of the cache locks that are in its way.
 /// </summary>
-internal sealed class Visit(Incarnation self, RequestKind kind, Deadline deadline, FsRequest? operation = null) : IDisposable
+internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline deadline, FsRequest? operation = null) : IDisposable
 {
     /// <summary>Not an inode: whoever hosts and locks this key is the only one who may give a directory another parent.</summary>
     public static readonly InodeKey MoveToken = new(0, 1);
