@@ -6,7 +6,7 @@ namespace Bwmms.MetadataServer;
 
 /// <summary>
 /// One life of a server, from its row in the store to its fence. It owns the parts that a request passes through:
-/// <see cref="Router"/>, then <see cref="Executor"/>, then the caches and the <see cref="Journal"/>.
+/// <see cref="Router"/>, then <see cref="Executor"/>, then the caches and the <see cref="GroupCommit"/>.
 /// </summary>
 internal sealed class Incarnation
 {
@@ -40,7 +40,7 @@ internal sealed class Incarnation
         Pins = new Pins(node, Reader, options.Lease);
         Peers = new Peers(node, store, Pins, Replicas);
         Names = new NameCache(options.CachedNames);
-        Journal = new Journal(node, store, lease);
+        GroupCommit = new GroupCommit(node, store, lease);
         Executor = new Executor(this);
         Router = new Router(this);
         Operator = new OperatorRequests(this);
@@ -82,7 +82,7 @@ internal sealed class Incarnation
 
     public NameCache Names { get; }
 
-    public Journal Journal { get; }
+    public GroupCommit GroupCommit { get; }
 
     /// <summary>How new inodes are numbered depends on the ranges, which only the balancer can say.</summary>
     public IKeyAllocator Keys => field = field?.Ranges == Table.Ranges ? field

@@ -30,7 +30,7 @@ internal static class Receipts
             return first;
         }
 
-        var batch = self.Journal.Append();
+        var batch = self.GroupCommit.Append();
         batch.Writes.Receipts.Add(For(id, new FsReply(refusal.Errno)));
         return await batch.Task == CommitResult.Committed ? refusal : Failure.Unavailable("the store did not take the result of a retry");
     }

@@ -16,7 +16,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     public static readonly InodeKey MoveToken = new(0, 1);
 
     private readonly List<HeldInode> _held = new(1);
-    private readonly long _epoch = self.Journal.Epoch;
+    private readonly long _epoch = self.GroupCommit.Epoch;
     private PendingBatch? _change;
     private List<(InodeKey Directory, ListedName Name)>? _namesWritten;
 
@@ -147,7 +147,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     public void Begin()
     {
         RequireTrustedCache();
-        _change = self.Journal.Append();
+        _change = self.GroupCommit.Append();
         if (Find(MoveToken) is { } token)
         {
             Touch(token);
@@ -312,7 +312,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     private void RequireTrustedCache()
     {
         self.Lease.Require();
-        if (_epoch != self.Journal.Epoch)
+        if (_epoch != self.GroupCommit.Epoch)
         {
             throw new UnavailableException("changes that this request may have seen were dropped");
         }

@@ -18,7 +18,7 @@ internal sealed class PendingBatch(WriteBatch writes) : TaskCompletionSource<Com
 /// same directory can join too. Batches are committed one at a time and in order. Later changes may rest on earlier
 /// ones, so when the store refuses a batch, all that follow it are dropped as well.
 /// </summary>
-internal sealed class Journal(Node node, IStore store, Lease lease)
+internal sealed class GroupCommit(Node node, IStore store, Lease lease)
 {
     private const int MaxChangesPerBatch = 1024;
     private const int MaxChunksPerBatch = 128;
