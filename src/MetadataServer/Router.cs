@@ -33,7 +33,7 @@ internal sealed class Router(Incarnation self)
         // Giving up a little before the client does lets the cause reach it.
         return self.Executor.TryGetAttributes(rest, last) is { } cached
             ? new(cached)
-            : RetryAsync(new Journey(request, deadline.AtMost(deadline.Remaining * 0.9)) { HeadStart = (rest, last) });
+            : RetryAsync(new RequestContext(request, deadline.AtMost(deadline.Remaining * 0.9)) { HeadStart = (rest, last) });
     }
 
     /// <summary>If the sender takes replicas, it is granted the names on the way.</summary>
@@ -49,14 +49,14 @@ internal sealed class Router(Incarnation self)
         return outcome;
     }
 
-    private async ValueTask<Message> RetryAsync(Journey journey)
+    private async ValueTask<Message> RetryAsync(RequestContext context)
     {
         for (int attempt = 0; ; attempt++)
         {
-            var outcome = await AttemptAsync(journey);
+            var outcome = await AttemptAsync(context);
             if (outcome is FsReply reply)
             {
-                return journey.Waited && !reply.Waited ? reply with { Waited = true } : reply;
+                return context.Waited && !reply.Waited ? reply with { Waited = true } : reply;
             }
 
             // Without a lease this server is probably cut off, and the client does better elsewhere.
@@ -66,9 +66,9 @@ internal sealed class Router(Incarnation self)
             }
 
             // The balancer may be the cause, so offload does not count this request.
-            (journey.Request, journey.Waited, journey.HeadStart) = (journey.Request.AsRetry(), true, null);
-            await self.Node.BackOff(attempt, journey.Deadline);
-            if (journey.Deadline.HasPassed)
+            (context.Request, context.Waited, context.HeadStart) = (context.Request.AsRetry(), true, null);
+            await self.Node.BackOff(attempt, context.Deadline);
+            if (context.Deadline.HasPassed)
             {
                 return outcome;
             }
@@ -123,26 +123,26 @@ internal sealed class Router(Incarnation self)
     private static bool MustWalkAgain(FsRequest request, Message outcome) =>
         outcome is not FsReply { StaleKey.Version: > 0 } && PathWalk.LostItsWay(request, outcome);
 
-    private async ValueTask<Message> AttemptAsync(Journey journey)
+    private async ValueTask<Message> AttemptAsync(RequestContext context)
     {
         try
         {
-            bool isRetry = journey.Request.IsChange && journey.Request.Has(RequestFlags.Retry);
-            if (isRetry && await Receipts.FindAsync(self, journey.Request.Id) is { } first)
+            bool isRetry = context.Request.IsChange && context.Request.Has(RequestFlags.Retry);
+            if (isRetry && await Receipts.FindAsync(self, context.Request.Id) is { } first)
             {
                 return first;
             }
 
-            var outcome = await TraverseAsync(journey);
-            for (int restarts = 0; MustWalkAgain(journey.Request, outcome); restarts++)
+            var outcome = await TraverseAsync(context);
+            for (int restarts = 0; MustWalkAgain(context.Request, outcome); restarts++)
             {
-                outcome = restarts < MaxRestarts && !journey.Deadline.HasPassed
-                    ? await TraverseAsync(journey)
+                outcome = restarts < MaxRestarts && !context.Deadline.HasPassed
+                    ? await TraverseAsync(context)
                     : Failure.Unavailable("the path keeps leading to an inode that is gone; if this lasts, run fsck");
             }
 
             return isRetry && outcome is FsReply { Errno: not Errno.Ok } refusal
-                ? await Receipts.SealAsync(self, journey.Request.Id, refusal)
+                ? await Receipts.SealAsync(self, context.Request.Id, refusal)
                 : outcome;
         }
         catch (Exception error) when (error is UnavailableException or StoreException)
@@ -151,44 +151,44 @@ internal sealed class Router(Incarnation self)
         }
     }
 
-    private async ValueTask<Message> TraverseAsync(Journey journey)
+    private async ValueTask<Message> TraverseAsync(RequestContext context)
     {
-        var (request, last) = journey.HeadStart ?? (journey.Request, default);
-        request = journey.HeadStart is null ? self.Walk.Advance(request, ref last, usesReplicas: true) : request;
-        journey.HeadStart = null;
+        var (request, last) = context.HeadStart ?? (context.Request, default);
+        request = context.HeadStart is null ? self.Walk.Advance(request, ref last, usesReplicas: true) : request;
+        context.HeadStart = null;
         var inquiry = PathWalk.NextInquiry(request, Intent.Place) with { Near = last };
         for (int bounces = 0; ;)
         {
             var handle = self.Locks.Admit(request) ?? await self.Table.AcquireAsync(inquiry);
             var used = new Hint(handle.Key, handle.Host);
-            journey.Waited |= handle.Waited;
+            context.Waited |= handle.Waited;
             Message outcome;
             if (handle.IsHosted)
             {
-                outcome = await self.Executor.RunAsync(request, handle, journey.Deadline, journey.Pins);
+                outcome = await self.Executor.RunAsync(request, handle, context.Deadline, context.Pins);
             }
             else
             {
                 handle.Dispose();
-                outcome = await ForwardAsync(used.Host, new Forward(inquiry.IsExact, request, journey.Pins), journey.Deadline);
+                outcome = await ForwardAsync(used.Host, new Forward(inquiry.IsExact, request, context.Pins), context.Deadline);
             }
 
-            outcome = outcome is Redirect { IsPinned: true } ? await FollowPinsAsync(journey, outcome) : outcome;
+            outcome = outcome is Redirect { IsPinned: true } ? await FollowPinsAsync(context, outcome) : outcome;
             if (outcome is not Redirect redirect)
             {
                 if (outcome is FsReply reply)
                 {
-                    journey.Waited |= reply.Waited;
+                    context.Waited |= reply.Waited;
                     return reply is { FinishedAt: > 0, LookedUpIn: 0 } && last != default ? reply with { LookedUpIn = last.Ino } : reply;
                 }
 
                 self.Table.DropHint(used.Key, used.Host);
-                journey.TrustsOthers = false;
+                context.TrustsOthers = false;
                 return outcome as Failure ?? Failure.Unavailable(Failure.Describe(outcome));
             }
 
-            journey.Waited |= redirect.Waited;
-            var hint = journey.TrustsOthers && !self.Peers.IsGone(redirect.Hint.Host) ? redirect.Hint : default;
+            context.Waited |= redirect.Waited;
+            var hint = context.TrustsOthers && !self.Peers.IsGone(redirect.Hint.Host) ? redirect.Hint : default;
             if (!redirect.NotHere)
             {
                 (last, bounces) = (redirect.Near, 0);
@@ -202,11 +202,11 @@ internal sealed class Router(Incarnation self)
                 if (bounces > HopsBeforeAskingTheBalancer)
                 {
                     // Even the balancer is behind: it names a server that has died, and whose address another has taken.
-                    await self.Node.BackOff(bounces - HopsBeforeAskingTheBalancer, journey.Deadline);
+                    await self.Node.BackOff(bounces - HopsBeforeAskingTheBalancer, context.Deadline);
                 }
             }
 
-            if (journey.Deadline.HasPassed)
+            if (context.Deadline.HasPassed)
             {
                 return new Failure(FailureCode.TimedOut, "the request ran out of time between servers");
             }
@@ -221,16 +221,16 @@ internal sealed class Router(Incarnation self)
         return outcome;
     }
 
-    private async ValueTask<Message> FollowPinsAsync(Journey journey, Message outcome)
+    private async ValueTask<Message> FollowPinsAsync(RequestContext context, Message outcome)
     {
         while (outcome is Redirect { IsPinned: true, Hint.Host: var owner } pinned)
         {
             var forward = new Forward(DistrustHint: false, pinned.Request, PinRule.Take);
-            journey.Waited |= pinned.Waited;
-            outcome = await (owner == self.Id ? ServeForwardAsync(forward, journey.Deadline) : ForwardAsync(owner, forward, journey.Deadline));
+            context.Waited |= pinned.Waited;
+            outcome = await (owner == self.Id ? ServeForwardAsync(forward, context.Deadline) : ForwardAsync(owner, forward, context.Deadline));
 
             // That server is down or draining, so the request is served wherever the inode is.
-            journey.Pins = outcome is Failure or Redirect { NotHere: true } ? PinRule.Ignore : journey.Pins;
+            context.Pins = outcome is Failure or Redirect { NotHere: true } ? PinRule.Ignore : context.Pins;
             outcome = outcome is Redirect { NotHere: true } refused ? refused with { NotHere = false } : outcome;
         }
 
@@ -249,7 +249,7 @@ internal sealed class Router(Incarnation self)
         return inquiry with { Hint = isTrusted ? told : default, IsExact = !isTrusted };
     }
 
-    private sealed class Journey(FsRequest request, Deadline deadline)
+    private sealed class RequestContext(FsRequest request, Deadline deadline)
     {
         /// <summary>As the client sent it: every attempt starts from here.</summary>
         public FsRequest Request { get; set; } = request;
