@@ -4,11 +4,11 @@ using Bwmms.Protocol;
 namespace Bwmms.Client;
 
 /// <summary>
-/// A call from the application: in by the <see cref="Courier"/>, through the cache or the dispatcher, and back.
+/// A call from the application: in by the <see cref="CompletionDispatcher"/>, through the cache or the dispatcher, and back.
 /// <paramref name="read"/> makes its result from the request and the answer.
 /// </summary>
 internal sealed class ApplicationCall<T>(
-    Dispatcher dispatcher, ClientCache cache, Courier courier, Message request, Func<Message, Message, T> read, CancellationToken cancellation)
+    Dispatcher dispatcher, ClientCache cache, CompletionDispatcher completions, Message request, Func<Message, Message, T> read, CancellationToken cancellation)
     : Dispatcher.Call(dispatcher, request), IApplicationCall
 {
     // A TaskCompletionSource would be one more object.
@@ -25,7 +25,7 @@ internal sealed class ApplicationCall<T>(
         }
 
         var task = _result.Task;
-        courier.Submit(this);
+        completions.Submit(this);
         return task.WaitAsync(cancellation);
     }
 
@@ -44,7 +44,7 @@ internal sealed class ApplicationCall<T>(
     public override void End(Message reply)
     {
         _reply = reply;
-        courier.Deliver(this);
+        completions.Deliver(this);
     }
 
     public void Execute()

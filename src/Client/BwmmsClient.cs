@@ -12,10 +12,10 @@ namespace Bwmms.Client;
 public sealed class BwmmsClient : IAsyncDisposable
 {
     private readonly Dispatcher _dispatcher;
-    private readonly Courier _courier;
+    private readonly CompletionDispatcher _completions;
 
     private BwmmsClient(Node node, Dispatcher dispatcher, ClientOptions options) =>
-        (_dispatcher, _courier, Cache) = (dispatcher, new Courier(node), new ClientCache(node, dispatcher, options.Cache));
+        (_dispatcher, _completions, Cache) = (dispatcher, new CompletionDispatcher(node), new ClientCache(node, dispatcher, options.Cache));
 
     /// <summary>Use it on its node's strand only.</summary>
     internal ClientCache Cache { get; }
@@ -219,5 +219,5 @@ public sealed class BwmmsClient : IAsyncDisposable
             : CallAsync(request, RequireAttributes, cancellationToken);
 
     private Task<T> CallAsync<T>(Message request, Func<Message, Message, T> read, CancellationToken cancellationToken) =>
-        new ApplicationCall<T>(_dispatcher, Cache, _courier, request, read, cancellationToken).SubmitAsync();
+        new ApplicationCall<T>(_dispatcher, Cache, _completions, request, read, cancellationToken).SubmitAsync();
 }

@@ -14,7 +14,7 @@ internal interface IApplicationCall : IThreadPoolWorkItem
 /// together are handed over by one pool thread, and the calls that the application makes in answer leave in one write.
 /// An application that is slow or blocks there holds nothing up for long: the rest then go to the pool one by one.
 /// </summary>
-internal sealed class Courier
+internal sealed class CompletionDispatcher
 {
     private const int LeastHalf = 24;
     private static readonly long LongestRoundTicks = Stopwatch.Frequency / 5000;
@@ -32,12 +32,12 @@ internal sealed class Courier
     private readonly List<IApplicationCall> _ended = [];
     private bool _isWatching;
 
-    public Courier(Node node) => (_strand, _dispatch, _watch) = ((ThreadPoolStrand)node.Strand, Dispatch, node.NewTimer(Watch));
+    public CompletionDispatcher(Node node) => (_strand, _dispatch, _watch) = ((ThreadPoolStrand)node.Strand, Dispatch, node.NewTimer(Watch));
 
     /// <summary>Any thread may call this.</summary>
     public void Submit(IApplicationCall call)
     {
-        if (_current is not { } round || round.Courier != this || !round.TryHold(call))
+        if (_current is not { } round || round.Owner != this || !round.TryHold(call))
         {
             Begin(static call => ((IApplicationCall)call!).Begin(), call);
         }
@@ -87,7 +87,7 @@ internal sealed class Courier
         _isWatching = _out.Count > 0 && _watch.Change(WatchEvery, Timeout.InfiniteTimeSpan);
     }
 
-    private sealed class Round(Courier courier, IApplicationCall[] results) : IThreadPoolWorkItem
+    private sealed class Round(CompletionDispatcher completions, IApplicationCall[] results) : IThreadPoolWorkItem
     {
         private readonly Lock _lock = new();
         private List<IApplicationCall>? _held;
@@ -95,7 +95,7 @@ internal sealed class Courier
         private int _taken;
         private volatile bool _isOver;
 
-        public Courier Courier => courier;
+        public CompletionDispatcher Owner => completions;
 
         public bool IsOver => _isOver;
 
@@ -161,7 +161,7 @@ internal sealed class Courier
 
             if (calls is not null)
             {
-                courier.Begin(static calls => ((List<IApplicationCall>)calls!).ForEach(call => call.Begin()), calls);
+                completions.Begin(static calls => ((List<IApplicationCall>)calls!).ForEach(call => call.Begin()), calls);
             }
         }
 
