@@ -63,7 +63,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
 
     public ulong StoreId => _connection?.StoreId ?? 0;
 
-    private TimeSpan Patience => options.FailOverAfter < options.Timeout ? options.FailOverAfter : options.Timeout;
+    private TimeSpan FailoverTimeout => options.FailOverAfter < options.Timeout ? options.FailOverAfter : options.Timeout;
 
     /// <summary>Tries each given address, and returns null as soon as one answers, or else why none did.</summary>
     public async Task<Failure?> ConnectAsync()
@@ -127,7 +127,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         }
 
         // A connection that carries locks is closed as soon as its lease fails, so on that a slow answer is only slow.
-        call.FirstWait = call.Connection is not null && options.Timeout / 2 > Patience ? options.Timeout / 2 : Patience;
+        call.FirstWait = call.Connection is not null && options.Timeout / 2 > FailoverTimeout ? options.Timeout / 2 : FailoverTimeout;
         call.FirstTry = node.CoarselyIn(call.FirstWait);
         call.Connection ??= (call.Request is FsRequest operation ? _routes?.For(operation) : null) ?? Connection();
         call.Connection.Start(call.Request, call.FirstTry, call);
@@ -247,7 +247,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     {
         if (options.DirectRouting && _edges.Count == 0 && !node.IsStopping)
         {
-            (_routes ??= new DirectRoutes(node, Patience, Connection)).Learn(members);
+            (_routes ??= new DirectRoutes(node, FailoverTimeout, Connection)).Learn(members);
         }
         else
         {

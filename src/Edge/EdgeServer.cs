@@ -19,7 +19,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     {
         (Node, _upstream, _options) = (site, upstream, options);
         _acceptor = new Acceptor(site, options.Listen, this);
-        var trusted = options.Ttl is { } ttl ? new TimedLocks(far, upstream, options.Cache.Patience, key => disk?.Find(key)?.Ttl ?? ttl) : null;
+        var trusted = options.Ttl is { } ttl ? new TimedLocks(far, upstream, options.Cache.FailoverTimeout, key => disk?.Find(key)?.Ttl ?? ttl) : null;
         Cache = new ClientCache(far, upstream, options.Cache, trusted);
         Cache.Contents = Tiers = new Tiers(Cache, options, disk);
         Cache.Dependents = Site = new SiteLocks(this, () => upstream.Lease);
@@ -62,7 +62,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         var upstream = new Dispatcher(far, options.Connect, new()
         {
             Timeout = options.Cache.Timeout,
-            FailOverAfter = options.Cache.Patience,
+            FailOverAfter = options.Cache.FailoverTimeout,
             DirectRouting = options.DirectRouting,
         });
         BlobStore? disk = null;

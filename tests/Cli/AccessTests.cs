@@ -44,7 +44,7 @@ public sealed class AccessTests : IDisposable
         foreach (var (token, at, request) in beyondTheirRole)
         {
             var node = Node.Real(access: Access.Presenting(token));
-            var reply = await await node.ReadAsync(() => new OutboundConnection(node, at).CallAsync(request, node.In(Eventually.Patience)));
+            var reply = await await node.ReadAsync(() => new OutboundConnection(node, at).CallAsync(request, node.In(Eventually.Timeout)));
             Assert.Equal(FailureCode.Denied, Assert.IsType<Failure>(reply).Code);
         }
 

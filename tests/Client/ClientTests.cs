@@ -65,7 +65,7 @@ public class ClientTests
         {
             await cluster.Client.StatAsync("/");
             return Block(cluster.Client.StatAsync("/")).Kind;
-        }))).WaitAsync(Eventually.Patience);
+        }))).WaitAsync(Eventually.Timeout);
 
         Assert.All(kinds, kind => Assert.Equal(InodeKind.Directory, kind));
 

@@ -57,7 +57,7 @@ public class StandAloneTests
         table.CheckIntegrity();
 
         _resolver.Answer.SetResult(new HostDecision(1, Grant: 42));
-        Assert.Equal((Key, 42ul), await _resolver.Released.Task.WaitAsync(Eventually.Patience));
+        Assert.Equal((Key, 42ul), await _resolver.Released.Task.WaitAsync(Eventually.Timeout));
     }
 
     [Fact]

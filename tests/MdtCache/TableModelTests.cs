@@ -74,7 +74,7 @@ public class TableModelTests
             table.EvictIdle(TimeSpan.Zero);
 
             // The thread that delivered the last decision may still be giving back what that evicted.
-            Assert.True(SpinWait.SpinUntil(() => resolver.Outstanding.IsEmpty, Eventually.Patience));
+            Assert.True(SpinWait.SpinUntil(() => resolver.Outstanding.IsEmpty, Eventually.Timeout));
             Assert.Equal(0, resolver.ReleasedTwice);
         }, iter: 200, threads: 1);
 

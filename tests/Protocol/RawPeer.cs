@@ -40,7 +40,7 @@ internal sealed class RawPeer : IDisposable
         Frame frame;
         while (!FrameCodec.TryRead(ref _received, out frame))
         {
-            int count = await _socket.ReceiveAsync(chunk).WaitAsync(Eventually.Patience);
+            int count = await _socket.ReceiveAsync(chunk).WaitAsync(Eventually.Timeout);
             if (count == 0)
             {
                 return null;

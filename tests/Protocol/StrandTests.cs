@@ -14,7 +14,7 @@ public class StrandTests
         var work = new Work(() =>
         {
             _strand.Post(strandIsFree.Set);
-            return SynchronizationContext.Current is null && strandIsFree.Wait(Eventually.Patience);
+            return SynchronizationContext.Current is null && strandIsFree.Wait(Eventually.Timeout);
         });
 
         _strand.Post(() => _strand.HandOff(work));
@@ -26,7 +26,7 @@ public class StrandTests
     public async Task Work_that_is_handed_off_does_not_run_inside_a_caller_who_lent_its_thread()
     {
         using var callerIsBack = new ManualResetEventSlim();
-        var work = new Work(() => callerIsBack.Wait(Eventually.Patience));
+        var work = new Work(() => callerIsBack.Wait(Eventually.Timeout));
 
         await Task.Run(() => _strand.RunOrPost(_ => _strand.HandOff(work), null));
         callerIsBack.Set();

@@ -191,7 +191,7 @@ public class PostgresHostTests
         await Eventually.HoldsAsync(async () => await SessionsOnTheStandbyAsync() > before);
         await postgres.Standby.RunAsync("SELECT pg_promote()");
 
-        Assert.True(await Stores.EventuallyAsync(() => store.RenewAsync(id)).WaitAsync(Eventually.Patience));
+        Assert.True(await Stores.EventuallyAsync(() => store.RenewAsync(id)).WaitAsync(Eventually.Timeout));
         await Assert.ThrowsAsync<StoreException>(() => commit);
         Assert.Equal(CommitResult.Committed, await Stores.EventuallyAsync(() => store.CommitAsync(Stores.WithFile(id, 7))));
 

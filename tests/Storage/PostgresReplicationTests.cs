@@ -20,7 +20,7 @@ public class PostgresReplicationTests
         using var postgres = await ReplicatedPostgres.StartAsync();
         using var store = StoreUrl.Open(postgres.Url, create: true);
         await using var cluster = await LocalCluster.StartAsync(store, 2, new() { Lease = Lease }, new(), NullLoggerFactory.Instance, default);
-        await using var client = await BwmmsClient.ConnectAsync(cluster.Addresses, new() { Timeout = Eventually.Patience * 2 });
+        await using var client = await BwmmsClient.ConnectAsync(cluster.Addresses, new() { Timeout = Eventually.Timeout * 2 });
 
         // Each server numbers one of these, so that the mkdir below needs no commit but its own.
         await client.MakeDirectoryAsync("/before");
@@ -106,11 +106,11 @@ public class PostgresReplicationTests
         using var server = Process.Start(new ProcessStartInfo(command[0], command[1..]) { RedirectStandardError = true });
         try
         {
-            Assert.Contains("synchronous standby", await server.StandardError.ReadLineAsync().WaitAsync(Eventually.Patience));
+            Assert.Contains("synchronous standby", await server.StandardError.ReadLineAsync().WaitAsync(Eventually.Timeout));
 
             Programs.Signal(server, "TERM");
 
-            Assert.Contains("interrupted", await server.StandardError.ReadToEndAsync().WaitAsync(Eventually.Patience));
+            Assert.Contains("interrupted", await server.StandardError.ReadToEndAsync().WaitAsync(Eventually.Timeout));
             await postgres.Primary.UntilAsync("NOT EXISTS (SELECT FROM pg_stat_activity WHERE wait_event = 'SyncRep')");
         }
         finally

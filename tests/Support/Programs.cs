@@ -35,7 +35,7 @@ internal static class Programs
     public static Task<Outcome> RunAsync(string directory, string[] command) => RunAsync(directory, command[0], command[1..]);
 
     public static Task<Outcome> RunAsync(string directory, string program, params string[] args) =>
-        RunAsync(Eventually.Patience, directory, program, args);
+        RunAsync(Eventually.Timeout, directory, program, args);
 
     public static async Task<Outcome> RunAsync(TimeSpan timeout, string directory, string program, params string[] args)
     {

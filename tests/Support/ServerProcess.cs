@@ -25,7 +25,7 @@ internal sealed class ServerProcess : IDisposable
         try
         {
             var log = server.Log = server._process.StandardError.ReadToEndAsync();
-            string? line = await server._process.StandardOutput.ReadLineAsync().WaitAsync(Eventually.Patience);
+            string? line = await server._process.StandardOutput.ReadLineAsync().WaitAsync(Eventually.Timeout);
             Assert.StartsWith(banner, line ?? await log);
             server.Address = line[banner.Length..];
             return server;
@@ -54,7 +54,7 @@ internal sealed class ServerProcess : IDisposable
 
     public async Task<int> ExitAsync()
     {
-        await _process.WaitForExitAsync().WaitAsync(Eventually.Patience);
+        await _process.WaitForExitAsync().WaitAsync(Eventually.Timeout);
         return _process.ExitCode;
     }
 

@@ -17,7 +17,7 @@ internal sealed class HttpEndpoint : IAsyncDisposable
     private const int MaxConnections = 256;
     private const int MaxBodyBytes = 64 << 10;
 
-    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(2);
+    private static readonly TimeSpan ReadTimeout = TimeSpan.FromSeconds(2);
 
     private readonly Func<Task<Vitals>> _read;
     private readonly WebApplication _app;
@@ -102,7 +102,7 @@ internal sealed class HttpEndpoint : IAsyncDisposable
         {
             try
             {
-                _latest = await _read().WaitAsync(Patience);
+                _latest = await _read().WaitAsync(ReadTimeout);
             }
             catch (TimeoutException)
             {

@@ -2,7 +2,7 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Client;
 
-internal sealed record CacheOptions(long Bytes, TimeSpan Timeout, TimeSpan Patience)
+internal sealed record CacheOptions(long Bytes, TimeSpan Timeout, TimeSpan FailoverTimeout)
 {
     public const long UsualBytes = 256 << 20;
 

@@ -20,7 +20,7 @@ internal sealed class ClientCache
     public ClientCache(Node node, IUpstream upstream, CacheOptions options, LockHolder? locks = null)
     {
         (Node, Upstream, Options) = (node, upstream, options);
-        Locks = locks ?? new LockHolder(node, upstream, options.Patience);
+        Locks = locks ?? new LockHolder(node, upstream, options.FailoverTimeout);
         Inodes = new CachedInodes(this);
         Contents = new ChunkCache(this);
         WriteBack = new WriteBack(this);
@@ -184,7 +184,7 @@ internal sealed class ClientCache
         var timer = Node.NewTimer(() => first.TrySetResult(new Failure(FailureCode.TimedOut, "no answer in time")));
 
         // A little later than the dispatcher, which knows more of the cause.
-        timer.Change(Options.Timeout + (Options.Patience / 4), Timeout.InfiniteTimeSpan);
+        timer.Change(Options.Timeout + (Options.FailoverTimeout / 4), Timeout.InfiniteTimeSpan);
         Node.Run(async () =>
         {
             // Which request a wait for the balancer was for is not known, so it counts against all that were open.

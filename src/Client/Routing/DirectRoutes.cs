@@ -7,9 +7,9 @@ namespace Bwmms.Client;
 /// Connections to the servers that <see cref="RouteHints"/> name. One is opened in the background, and used only once its server has
 /// answered. So a server that this client cannot reach delays no request: that goes to the client's own server, which forwards it.
 /// </summary>
-internal sealed class DirectRoutes(Node node, TimeSpan patience, Func<OutboundConnection> home)
+internal sealed class DirectRoutes(Node node, TimeSpan failoverTimeout, Func<OutboundConnection> home)
 {
-    private const int LongestPauseInPatiences = 32;
+    private const int LongestPauseInTimeouts = 32;
     private static readonly TimeSpan IdleLife = TimeSpan.FromMinutes(1);
 
     private readonly RouteHints _hints = new();
@@ -59,7 +59,7 @@ internal sealed class DirectRoutes(Node node, TimeSpan patience, Func<OutboundCo
         if (_routes.Values.FirstOrDefault(route => route.Connection == connection) is { } failed)
         {
             connection.Retire();
-            (failed.Connection, failed.NextTry) = (null, node.In(patience / 4));
+            (failed.Connection, failed.NextTry) = (null, node.In(failoverTimeout / 4));
         }
     }
 
@@ -70,7 +70,7 @@ internal sealed class DirectRoutes(Node node, TimeSpan patience, Func<OutboundCo
     {
         if (server > _newestKnown && _askAfter.HasPassed && !node.IsStopping)
         {
-            _askAfter = node.In(patience);
+            _askAfter = node.In(failoverTimeout);
             node.Run(async () =>
             {
                 if (await home().CallAsync(new MembersQuery(), _askAfter) is Members { Front: Front.Servers } members)
@@ -108,7 +108,7 @@ internal sealed class DirectRoutes(Node node, TimeSpan patience, Func<OutboundCo
         {
             route.Connection?.Close("no answer in time");
             route.Connection = new OutboundConnection(node, route.Address, own.StoreId, Features.Shortcut);
-            route.NextTry = node.In(patience * Math.Min(1 << Math.Min(route.Tries++, 16), LongestPauseInPatiences));
+            route.NextTry = node.In(failoverTimeout * Math.Min(1 << Math.Min(route.Tries++, 16), LongestPauseInTimeouts));
         }
 
         return null;

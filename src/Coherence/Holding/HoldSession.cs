@@ -28,7 +28,7 @@ internal sealed class HoldSession : HoldTerms
 
         // A first request may wait long for its turn, and this one is answered at once.
         Renew();
-        TickIn(holder.Patience);
+        TickIn(holder.FailoverTimeout);
     }
 
     public override OutboundConnection Connection { get; }
@@ -117,7 +117,7 @@ internal sealed class HoldSession : HoldTerms
     private void OnClosed()
     {
         _timer.Dispose();
-        _holder.OnClosed(this, wasSilent: _until is null && Now >= _holder.Patience);
+        _holder.OnClosed(this, wasSilent: _until is null && Now >= _holder.FailoverTimeout);
         var asks = _asks.Values.ToList();
         _asks.Clear();
         asks.ForEach(ask => _holder.OnAnswer(this, ask.Held, ask.Request, null));

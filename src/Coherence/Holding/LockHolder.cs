@@ -23,7 +23,7 @@ internal interface IHome
 /// The holding side of cache locks, with a connection to each grantor. A lock is only ever an optimization: whoever does
 /// not get one sends its request without. So nothing here is retried, and a connection that fails loses its locks.
 /// </summary>
-internal class LockHolder(Node node, IHome home, TimeSpan patience)
+internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
 {
     private const int MaxHops = 4;
 
@@ -37,7 +37,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
 
     public Node Node => node;
 
-    public TimeSpan Patience => patience;
+    public TimeSpan FailoverTimeout => failoverTimeout;
 
     /// <summary>Requests and releases, without renewals.</summary>
     public long Sent { get; set; }
@@ -157,7 +157,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
         _sessions.Remove(session.Connection.Address);
         if (wasSilent)
         {
-            _shunned[session.Connection.Address] = node.In(patience * 2);
+            _shunned[session.Connection.Address] = node.In(failoverTimeout * 2);
         }
 
         session.Locks.Values.ToList().ForEach(held => GiveBack(held, LockMode.None));
@@ -176,7 +176,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan patience)
         {
             if (until.HasPassed)
             {
-                _shunned[address] = node.In(patience);
+                _shunned[address] = node.In(failoverTimeout);
                 SessionWith(address);
             }
 

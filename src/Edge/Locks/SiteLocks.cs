@@ -120,7 +120,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
         if (!leavesContents && _edge.Peers.Ring.OwnerOf(inode.Key) == _edge.Address)
         {
             // The peer waits for the other edges' answers, and then sends its change until that times out.
-            _writeThrough.Add(inode.Key, _edge.Node.In(Cache.Options.Patience + Cache.Options.Timeout));
+            _writeThrough.Add(inode.Key, _edge.Node.In(Cache.Options.FailoverTimeout + Cache.Options.Timeout));
         }
 
         return DoubtAsync(inode);
@@ -178,7 +178,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
         var peers = _edge.Peers.Ring.Addresses.Where(peer => peer != _edge.Address);
         var order = new CacheOrder(CacheAction.Doubt, inode.Key) { LeavesContents = leavesContents };
         foreach (var call in Cache.Locks.RestsOnTrust
-            ? peers.Select(peer => _edge.Peers.CallAsync(peer, order, _edge.Node.In(Cache.Options.Patience))).ToList()
+            ? peers.Select(peer => _edge.Peers.CallAsync(peer, order, _edge.Node.In(Cache.Options.FailoverTimeout))).ToList()
             : [])
         {
             await call;

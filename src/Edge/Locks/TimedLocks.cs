@@ -18,8 +18,8 @@ internal sealed class TimedLocks : LockHolder
     // The high bit keeps it from any server's.
     private ulong _lastNumber = 1UL << 63;
 
-    public TimedLocks(Node node, IUpstream upstream, TimeSpan patience, Func<InodeKey, TimeSpan> ttlOf)
-        : base(node, upstream, patience) => (_upstream, _ttlOf) = (upstream, ttlOf);
+    public TimedLocks(Node node, IUpstream upstream, TimeSpan failoverTimeout, Func<InodeKey, TimeSpan> ttlOf)
+        : base(node, upstream, failoverTimeout) => (_upstream, _ttlOf) = (upstream, ttlOf);
 
     public override bool RestsOnTrust => true;
 
@@ -41,7 +41,7 @@ internal sealed class TimedLocks : LockHolder
 
         // The TTL counts from the question, since the answer may be that old. One that is only a little late still serves those who wait.
         var (ttl, age) = (_ttlOf(held.Key), Node.Clock.GetElapsedTime(asked));
-        bool isFresh = age < ttl || age < Patience;
+        bool isFresh = age < ttl || age < FailoverTimeout;
 
         // What was read may be older than a change that has passed through here meanwhile.
         bool grants = attributes is not null && isFresh && !hasChanged && file.Epoch == epoch && file.Changing == 0

@@ -109,7 +109,7 @@ internal sealed class SimClient : IUpstream
                 _world.Violate($"invariant 6: {Words.For(request)} has outlived its deadline");
             }
         });
-        watchdog.Change(Cache.Options.Timeout + (Cache.IsOn ? Cache.Options.Patience : default) + Grace, Timeout.InfiniteTimeSpan);
+        watchdog.Change(Cache.Options.Timeout + (Cache.IsOn ? Cache.Options.FailoverTimeout : default) + Grace, Timeout.InfiniteTimeSpan);
         var answer = await Cache.RunAsync(request);
         (Answered, TimedOut) = answer is FsReply ? (Answered + 1, TimedOut) : (Answered, TimedOut + 1);
         if (answer is FsReply reply && !(request.IsChange && reply.Errno == Errno.Ok) && !IsFailedSync(request, reply))

@@ -128,7 +128,7 @@ internal sealed class SimCluster
         options = options with
         {
             Connect = options.Connect is [] ? [.. Servers.Select(server => server.Address)] : options.Connect,
-            Cache = options.Cache with { Timeout = _shape.Client.Timeout, Patience = _shape.Client.FailOverAfter },
+            Cache = options.Cache with { Timeout = _shape.Client.Timeout, FailoverTimeout = _shape.Client.FailOverAfter },
             GossipEvery = ClusterShape.Lease / 4,
         };
         var edge = new SimMachine(this, $"e{Edges.Count}", (process, address) => new SimEdge(process, options with { Listen = address }));

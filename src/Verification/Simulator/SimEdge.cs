@@ -16,7 +16,7 @@ internal sealed class SimEdge : IAsyncDisposable
             }
             catch (IOException)
             {
-                await node.Delay(options.Cache.Patience);
+                await node.Delay(options.Cache.FailoverTimeout);
             }
         }
     });

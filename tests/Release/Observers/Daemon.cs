@@ -6,7 +6,7 @@ namespace Bwmms.Tests;
 /// <summary>A balancer, server or edge of a <see cref="Deployment"/>, as an operator sees it.</summary>
 internal sealed record Daemon(string[] Args, ServerProcess Process, string Url)
 {
-    private static readonly HttpClient Http = new(new SocketsHttpHandler { UseProxy = false }) { Timeout = Eventually.Patience };
+    private static readonly HttpClient Http = new(new SocketsHttpHandler { UseProxy = false }) { Timeout = Eventually.Timeout };
 
     public string Address => Process.Address;
 

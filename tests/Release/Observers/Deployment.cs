@@ -30,7 +30,7 @@ internal sealed class Deployment : IDisposable
     public static string Token(string role) => $"the-token-of-each-{role}";
 
     public static Task<BwmmsClient> ConnectAsync(Daemon daemon) =>
-        BwmmsClient.ConnectAsync([daemon.Address], new() { Token = Token("client"), FailOverAfter = Eventually.Patience / 8 });
+        BwmmsClient.ConnectAsync([daemon.Address], new() { Token = Token("client"), FailOverAfter = Eventually.Timeout / 8 });
 
     public Task<Daemon> BalancerAsync(Build build, params string[] flags) =>
         StartAsync(build, ["balancer", "--store", Store, "--lease", Lease, .. flags]);
