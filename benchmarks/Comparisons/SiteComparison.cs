@@ -44,8 +44,8 @@ internal static class SiteComparison
         var seeds = new Random(1);
         for (int i = 0; i < Clients; i++)
         {
-            var front = hasEdges ? edges[i % sites] : cluster.Servers[i % cluster.Servers.Count];
-            var client = cluster.AddClient([front.Address], new CacheOptions(1 << 20, ClusterShape.Lease * 6, ClusterShape.Lease / 2));
+            var endpoint = hasEdges ? edges[i % sites] : cluster.Servers[i % cluster.Servers.Count];
+            var client = cluster.AddClient([endpoint.Address], new CacheOptions(1 << 20, ClusterShape.Lease * 6, ClusterShape.Lease / 2));
             siteOf[client.Process.Machine] = i % sites;
             Repeat(world, new Random(seeds.Next()), WritesPerSecond, () => client.Send(Requests.Write(file, 0, new byte[FileBytes])));
             Repeat(world, new Random(seeds.Next()), ReadsPerSecond, () => client.Do(async () =>

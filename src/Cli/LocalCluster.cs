@@ -29,7 +29,7 @@ internal sealed class LocalCluster : IAsyncDisposable
         IStore store, int servers, ServerOptions options, BalancerOptions balancer, ILoggerFactory logs, CancellationToken cancellationToken,
         Func<ILogger, Node>? newNode = null)
     {
-        newNode ??= Frontage.Loopback.NewNode;
+        newNode ??= ListenSettings.Loopback.NewNode;
         string? host = options.Advertise is { } name && NetworkAddress.Parse(name) is not null ? NetworkAddress.HostOf(name) : options.Advertise;
         string freePort = options.Listen[..options.Listen.LastIndexOf(':')] + ":0";
         balancer = balancer with { Listen = freePort, Advertise = host, Lease = options.Lease };

@@ -137,7 +137,7 @@ public sealed class BwmmsFileStream : Stream
         try
         {
             // At a close-to-open site, the size from before the open can be a TTL old.
-            bool isEmpty = made is not null || (found.Size == 0 && client.Cache.Upstream.Front != Front.CloseToOpenEdge);
+            bool isEmpty = made is not null || (found.Size == 0 && client.Cache.Upstream.EndpointKind != EndpointKind.CloseToOpenEdge);
             await (mode is FileMode.Create or FileMode.Truncate && !isEmpty ? file.SetLengthAsync(0, cancellationToken) : Task.CompletedTask)
                 .ConfigureAwait(false);
             return file;

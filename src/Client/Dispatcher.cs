@@ -12,7 +12,7 @@ internal interface IUpstream : IHome
     /// <summary>The servers' lease.</summary>
     TimeSpan Lease { get; }
 
-    Front Front { get; }
+    EndpointKind EndpointKind { get; }
 
     /// <summary>
     /// Returns the reply, or the last <see cref="Failure"/> once time is up. The first try goes <paramref name="via"/> that
@@ -51,7 +51,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
 
     public TimeSpan Lease { get; private set; } = LeaseRules.Default;
 
-    public Front Front { get; private set; }
+    public EndpointKind EndpointKind { get; private set; }
 
     /// <summary>In the order in which they are tried.</summary>
     public IReadOnlyList<string> Addresses => _addresses;
@@ -218,12 +218,12 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
             // From an edge, every other edge comes before the first server.
             var named = members.Servers.Select(server => server.Address).ToList();
             bool isPastEdges = _edges.Count > 0 && !_edges.Contains(connection.Address);
-            _edges = members.Front == Front.Servers || isPastEdges ? _edges : [.. named.Prepend(connection.Address).Distinct()];
+            _edges = members.EndpointKind == EndpointKind.Servers || isPastEdges ? _edges : [.. named.Prepend(connection.Address).Distinct()];
             _addresses = [.. _edges.Union(given).Union(named).Union(members.Behind.Select(server => server.Address))];
             Lease = members.LeaseMs > 0 ? TimeSpan.FromMilliseconds(members.LeaseMs) : Lease;
 
             // A client that has gone past its edges may still have locks and held writes there, so their rules go on applying.
-            Front = isPastEdges && Front > members.Front ? Front : members.Front;
+            EndpointKind = isPastEdges && EndpointKind > members.EndpointKind ? EndpointKind : members.EndpointKind;
             UpdateRoutes(members);
             if (isPastEdges && !_seeksEdge)
             {

@@ -124,7 +124,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     private Members ListMembers() =>
         new([.. Peers.Ring.Addresses.Select(address => new MemberAddress(0, address))], (uint)_upstream.Lease.TotalMilliseconds)
         {
-            Front = _options.Ttl is not null || _upstream.Front == Front.CloseToOpenEdge ? Front.CloseToOpenEdge : Front.Edge,
+            EndpointKind = _options.Ttl is not null || _upstream.EndpointKind == EndpointKind.CloseToOpenEdge ? EndpointKind.CloseToOpenEdge : EndpointKind.Edge,
             Behind = [.. _upstream.Addresses.Select(address => new MemberAddress(0, address))],
         };
 

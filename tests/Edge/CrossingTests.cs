@@ -10,7 +10,7 @@ public class CrossingTests
     private static readonly InodeKey B = new(11, 1);
 
     [Fact]
-    public Task A_write_back_that_crosses_a_fetch_does_not_show_in_an_equal_file() => HeldSite.RunAsync(Front.Servers, async site =>
+    public Task A_write_back_that_crosses_a_fetch_does_not_show_in_an_equal_file() => HeldSite.RunAsync(EndpointKind.Servers, async site =>
     {
         (site.Files[A], site.Files[B]) = (("same"u8.ToArray(), 1), ("same"u8.ToArray(), 1));
         await site.Cache.RunAsync(Requests.Write(A, 0, "AAAA"u8.ToArray()));
@@ -27,7 +27,7 @@ public class CrossingTests
     });
 
     [Fact]
-    public Task A_reader_that_comes_late_waits_for_the_fetch_of_an_equal_file_too() => HeldSite.RunAsync(Front.Servers, async site =>
+    public Task A_reader_that_comes_late_waits_for_the_fetch_of_an_equal_file_too() => HeldSite.RunAsync(EndpointKind.Servers, async site =>
     {
         (site.Files[A], site.Files[B]) = (("same"u8.ToArray(), 1), ("same"u8.ToArray(), 1));
         var first = site.ReadAsync(A);
@@ -41,7 +41,7 @@ public class CrossingTests
     });
 
     [Fact]
-    public Task However_many_files_are_being_filled_a_reader_goes_first() => HeldSite.RunAsync(Front.Servers, async site =>
+    public Task However_many_files_are_being_filled_a_reader_goes_first() => HeldSite.RunAsync(EndpointKind.Servers, async site =>
     {
         var large = Enumerable.Range(20, 8).Select(ino => new InodeKey((ulong)ino, 1)).ToList();
         large.ForEach(key => site.Files[key] = ([.. Enumerable.Repeat((byte)key.Ino, FileArguments.MaxBytes)], 1));
@@ -62,7 +62,7 @@ public class CrossingTests
 
     /// <summary>It has lost a write that it had shown, and has given the next one the same time.</summary>
     [Fact]
-    public Task The_change_time_from_an_edge_above_does_not_vouch_for_a_blob() => HeldSite.RunAsync(Front.Edge, async site =>
+    public Task The_change_time_from_an_edge_above_does_not_vouch_for_a_blob() => HeldSite.RunAsync(EndpointKind.Edge, async site =>
     {
         site.ReadsArrive.SetResult();
         site.Files[A] = ("lost"u8.ToArray(), 1);

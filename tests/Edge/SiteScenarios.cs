@@ -66,13 +66,13 @@ public class SiteScenarios
     {
         var (directory, file, top) = (s.Make(1, "/d/"), s.Make(2, "/d/f"), s.Cluster.AddEdge(new()));
         s.Write(s.Clients[0], file, "text");
-        ReadAll(s.Caching(address: Front().Address));
+        ReadAll(s.Caching(address: EndpointKind().Address));
         var wan = WatchWan(s, top);
-        ReadAll(s.Caching(address: Front().Address));
-        ReadAll(s.Cluster.AddClient([Front().Address], cache: null));
+        ReadAll(s.Caching(address: EndpointKind().Address));
+        ReadAll(s.Cluster.AddClient([EndpointKind().Address], cache: null));
         Assert.Empty(wan);
 
-        SimMachine Front() => edges == 1 ? top : s.Cluster.AddEdge(new() { Connect = [top.Address] });
+        SimMachine EndpointKind() => edges == 1 ? top : s.Cluster.AddEdge(new() { Connect = [top.Address] });
 
         void ReadAll(SimClient client)
         {

@@ -6,9 +6,12 @@ public class ReleasedWireTests
 {
     /// <summary>
     /// The golden file has the names that the code had at the release. Names are not on the wire, so when a message, a field
-    /// or an enum value is renamed or moved, add a pattern and its replacement here, such as <c>(@"\bMark\b", "WriteVerifier")</c>.
+    /// or an enum value is renamed or moved, add a pattern and its replacement here.
     /// </summary>
-    private static readonly (string Pattern, string Replacement)[] Renames = [];
+    private static readonly (string Pattern, string Replacement)[] Renames =
+    [
+        (@"^Message\.Front\b", "Message.EndpointKind"),
+    ];
 
     /// <summary>The message types of 0.1.0, from the tables of its manual. Every later release has them too.</summary>
     private static readonly int[] FirstTypes =

@@ -8,7 +8,7 @@ using Bwmms.Protocol;
 namespace Bwmms.Tests;
 
 /// <summary>An edge's disk tier before a fake server. A read is late on its way there, and a write's reply on its way back.</summary>
-internal sealed class HeldSite(Front front) : IUpstream
+internal sealed class HeldSite(EndpointKind kind) : IUpstream
 {
     private Tiers _tiers;
 
@@ -30,17 +30,17 @@ internal sealed class HeldSite(Front front) : IUpstream
 
     public TimeSpan Lease => Scenario.Lease;
 
-    public Front Front => front;
+    public EndpointKind EndpointKind => kind;
 
     public string Address => "";
 
     public ulong StoreId => 1;
 
     /// <summary>The test runs on the edge's strand.</summary>
-    public static async Task RunAsync(Front front, Func<HeldSite, Task> test)
+    public static async Task RunAsync(EndpointKind kind, Func<HeldSite, Task> test)
     {
         using var scratch = new Scratch();
-        var (node, site, options) = (Node.Real(), new HeldSite(front), new EdgeOptions { MemoryThreshold = 0 });
+        var (node, site, options) = (Node.Real(), new HeldSite(kind), new EdgeOptions { MemoryThreshold = 0 });
         var work = await node.ReadAsync(async () =>
         {
             site.Cache = new ClientCache(node, site, options.Cache, new TimedLocks(node, site, Scenario.Lease, _ => TimeSpan.FromHours(1)));

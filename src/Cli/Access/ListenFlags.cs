@@ -9,9 +9,9 @@ using Microsoft.Extensions.Logging;
 namespace Bwmms.Cli;
 
 /// <summary>Where a serving process listens, and whom it lets in.</summary>
-internal sealed record Frontage(string Listen, string? Advertise, string? Http, Access Access, Tls? Tls)
+internal sealed record ListenSettings(string Listen, string? Advertise, string? Http, Access Access, Tls? Tls)
 {
-    public static Frontage Loopback { get; } = new(NetworkAddress.AnyLoopbackPort, null, null, Access.Open, null);
+    public static ListenSettings Loopback { get; } = new(NetworkAddress.AnyLoopbackPort, null, null, Access.Open, null);
 
     public Node NewNode(ILogger log) => Node.Real(log, Access, Tls);
 }
@@ -40,7 +40,7 @@ internal sealed class ListenFlags
         Array.ForEach<Option>([_listen, _advertise, _http, .. _tokens.Values, _anonymous, _certificate, _key, _roots], command.Add);
     }
 
-    public Frontage Read(ParseResult parsed)
+    public ListenSettings Read(ParseResult parsed)
     {
         var (listen, http, tokens) = (parsed.GetValue(_listen)!, parsed.GetValue(_http), ReadTokens(parsed));
         if (tokens.Count == 0 && !parsed.GetValue(_anonymous) && Array.Find([listen, http], at => at is not null && !IsLoopback(at)) is { } exposed)
@@ -51,7 +51,7 @@ internal sealed class ListenFlags
         bool isWildcard = NetworkAddress.Parse(listen) is IPEndPoint { Address: var ip }
             && (ip.Equals(IPAddress.Any) || ip.Equals(IPAddress.IPv6Any));
         string? advertise = parsed.GetValue(_advertise) ?? (isWildcard ? OwnName(listen) : null);
-        return new Frontage(listen, advertise, http, new Access(tokens.GetValueOrDefault(Role.Server), tokens), ReadTls(parsed));
+        return new ListenSettings(listen, advertise, http, new Access(tokens.GetValueOrDefault(Role.Server), tokens), ReadTls(parsed));
     }
 
     public string? Token(ParseResult parsed, Role role) => Secrets.Token(parsed, _tokens[role], _terminal, Variable(role));

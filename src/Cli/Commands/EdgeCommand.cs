@@ -26,24 +26,24 @@ internal static class EdgeCommand
         Array.ForEach<Option>([token, tls], command.Add);
         command.SetAction(async (parsed, stop) =>
         {
-            var (frontage, roots) = (listen.Read(parsed), listen.Roots(parsed));
+            var (listening, roots) = (listen.Read(parsed), listen.Roots(parsed));
             var options = readOptions(parsed) with
             {
                 Connect = parsed.GetValue(connect)!,
                 DirectRouting = parsed.GetValue(routing) == Replay.RunResult.DirectRouting,
-                Listen = frontage.Listen,
-                Advertise = frontage.Advertise,
+                Listen = listening.Listen,
+                Advertise = listening.Advertise,
                 Join = parsed.GetValue(join) ?? [],
                 Directory = Flags.MakeDirectory(directory, parsed),
             };
             string? presented = Secrets.Token(parsed, token, terminal, "BWMMS_TOKEN")
                 ?? listen.Token(parsed, Role.Operator) ?? listen.Token(parsed, Role.Client) ?? listen.Token(parsed, Role.Server);
-            bool usesTls = parsed.GetValue(tls) || roots is not null || frontage.Tls is not null;
+            bool usesTls = parsed.GetValue(tls) || roots is not null || listening.Tls is not null;
             using var logs = log.Open(parsed);
-            var site = frontage.NewNode(logs.CreateLogger("edge"));
+            var site = listening.NewNode(logs.CreateLogger("edge"));
             var far = site.Beside(new TcpNetwork(usesTls ? new Tls(Certificate: null, roots) : null), Access.Presenting(presented));
             await using var edge = await EdgeServer.StartAsync(site, far, options).WaitAsync(stop);
-            await using var http = await HttpEndpoint.StartAsync(frontage, () => Vitals.OfAsync(edge), new EdgeRoutes(edge).Map);
+            await using var http = await HttpEndpoint.StartAsync(listening, () => Vitals.OfAsync(edge), new EdgeRoutes(edge).Map);
             await Supervision.ServeAsync(terminal, edge.Listening, http, [site], stop);
         });
         return command;

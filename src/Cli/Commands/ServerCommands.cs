@@ -17,13 +17,13 @@ internal static class ServerCommands
         var (listen, log) = (new ListenFlags(command, terminal), new LogFlags(command, level: "warning"));
         command.SetAction(async (parsed, stop) =>
         {
-            var frontage = listen.Read(parsed);
+            var listening = listen.Read(parsed);
             using var logs = log.Open(parsed);
             string path = Path.Join(Flags.MakeDirectory(data, parsed), "store.db");
             using var store = await new StoreOpener(terminal, stop, logs).OpenOrCreateAsync(StoreUrl.ForSqlite(path));
             await using var cluster = await LocalCluster.StartAsync(
-                store, parsed.GetValue(count), readOptions(parsed, frontage), readBalancer(parsed), logs, stop, frontage.NewNode);
-            await using var http = await HttpEndpoint.StartAsync(frontage, () => Vitals.OfAsync(cluster));
+                store, parsed.GetValue(count), readOptions(parsed, listening), readBalancer(parsed), logs, stop, listening.NewNode);
+            await using var http = await HttpEndpoint.StartAsync(listening, () => Vitals.OfAsync(cluster));
             await Supervision.ServeAsync(terminal, cluster.Servers[0].Listening, http, cluster.Nodes, stop);
         });
         return command;
@@ -36,16 +36,16 @@ internal static class ServerCommands
         var (readOptions, listen, log) = (AddBalancerFlags(command), new ListenFlags(command, terminal), new LogFlags(command));
         command.SetAction(async (parsed, stop) =>
         {
-            var frontage = listen.Read(parsed);
+            var listening = listen.Read(parsed);
             using var logs = log.Open(parsed);
             using var store = await new StoreOpener(terminal, stop, logs).OpenOrCreateAsync(parsed.GetValue(url)!);
-            await using var balancer = new Balancer(frontage.NewNode(logs.CreateLogger("balancer")), store, readOptions(parsed) with
+            await using var balancer = new Balancer(listening.NewNode(logs.CreateLogger("balancer")), store, readOptions(parsed) with
             {
-                Listen = frontage.Listen,
-                Advertise = frontage.Advertise,
+                Listen = listening.Listen,
+                Advertise = listening.Advertise,
                 Lease = parsed.GetValue(lease).OrDefaultLease(),
             });
-            await using var http = await HttpEndpoint.StartAsync(frontage, () => Vitals.OfAsync(balancer));
+            await using var http = await HttpEndpoint.StartAsync(listening, () => Vitals.OfAsync(balancer));
             await Supervision.ServeAsync(terminal, balancer.Listening, http, [balancer.Node], stop);
         });
         return command;
@@ -58,11 +58,11 @@ internal static class ServerCommands
         var (readOptions, listen, log) = (AddServerFlags(command), new ListenFlags(command, terminal), new LogFlags(command));
         command.SetAction(async (parsed, stop) =>
         {
-            var frontage = listen.Read(parsed);
+            var listening = listen.Read(parsed);
             using var logs = log.Open(parsed);
             using var store = await new StoreOpener(terminal, stop, logs).OpenOrCreateAsync(parsed.GetValue(url)!);
-            await using var server = new Server(frontage.NewNode(logs.CreateLogger("mds")), store, readOptions(parsed, frontage));
-            await using var http = await HttpEndpoint.StartAsync(frontage, () => Vitals.OfAsync(server));
+            await using var server = new Server(listening.NewNode(logs.CreateLogger("mds")), store, readOptions(parsed, listening));
+            await using var http = await HttpEndpoint.StartAsync(listening, () => Vitals.OfAsync(server));
             await Supervision.GuardAsync(server.Ready.WaitAsync(stop), [server.Node]);
             await Supervision.ServeAsync(terminal, server.Listening, http, [server.Node], stop);
             await server.DrainAsync();
@@ -84,7 +84,7 @@ internal static class ServerCommands
         };
     }
 
-    private static Func<ParseResult, Frontage, ServerOptions> AddServerFlags(Command command)
+    private static Func<ParseResult, ListenSettings, ServerOptions> AddServerFlags(Command command)
     {
         var (capacity, share, lease) = (Flags.Capacity(), Flags.HostedShare(), Flags.Lease());
         var names = Flags.Number("--cached-names", "Directory entries that each server caches", 0, Flags.MaxCapacity)
@@ -92,10 +92,10 @@ internal static class ServerCommands
         var replicas = Flags.Number("--replicated-names", "Names in other servers' directories that each server may cache", 0, Flags.MaxCapacity)
             .Default(new ServerOptions().ReplicatedNames);
         Array.ForEach<Option>([capacity, share, names, replicas, lease], command.Add);
-        return (parsed, frontage) => new ServerOptions
+        return (parsed, listening) => new ServerOptions
         {
-            Listen = frontage.Listen,
-            Advertise = frontage.Advertise,
+            Listen = listening.Listen,
+            Advertise = listening.Advertise,
             Capacity = parsed.GetValue(capacity),
             HostedShare = parsed.GetValue(share),
             CachedNames = parsed.GetValue(names),

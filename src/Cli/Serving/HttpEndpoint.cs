@@ -23,7 +23,7 @@ internal sealed class HttpEndpoint : IAsyncDisposable
     private readonly WebApplication _app;
     private Vitals _latest;
 
-    private HttpEndpoint(Frontage frontage, Func<Task<Vitals>> read, Vitals first)
+    private HttpEndpoint(ListenSettings listening, Func<Task<Vitals>> read, Vitals first)
     {
         (_read, _latest) = (read, first);
         var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
@@ -32,9 +32,9 @@ internal sealed class HttpEndpoint : IAsyncDisposable
         {
             (kestrel.Limits.MaxConcurrentConnections, kestrel.Limits.MaxRequestBodySize, kestrel.AddServerHeader) =
                 (MaxConnections, MaxBodyBytes, false);
-            kestrel.Listen(TcpNetwork.Resolve(frontage.Http!), listener =>
+            kestrel.Listen(TcpNetwork.Resolve(listening.Http!), listener =>
             {
-                if (frontage.Tls?.Certificate is { } certificate)
+                if (listening.Tls?.Certificate is { } certificate)
                 {
                     var tls = new SslServerAuthenticationOptions { ServerCertificateContext = certificate };
                     listener.UseHttps(new Microsoft.AspNetCore.Server.Kestrel.Https.TlsHandshakeCallbackOptions { OnConnection = _ => new(tls) });
@@ -47,17 +47,17 @@ internal sealed class HttpEndpoint : IAsyncDisposable
     public string Url => _app.Urls.First();
 
     /// <summary>Null without <c>--http</c>.</summary>
-    public static async Task<HttpEndpoint?> StartAsync(Frontage frontage, Func<Task<Vitals>> read, Action<IEndpointRouteBuilder>? addRoutes = null)
+    public static async Task<HttpEndpoint?> StartAsync(ListenSettings listening, Func<Task<Vitals>> read, Action<IEndpointRouteBuilder>? addRoutes = null)
     {
-        if (frontage.Http is null)
+        if (listening.Http is null)
         {
             return null;
         }
 
-        var endpoint = new HttpEndpoint(frontage, read, await read());
-        if (addRoutes is not null && frontage.Access.IsRequired)
+        var endpoint = new HttpEndpoint(listening, read, await read());
+        if (addRoutes is not null && listening.Access.IsRequired)
         {
-            endpoint._app.Use((context, next) => Refuse(context, frontage.Access)?.ExecuteAsync(context) ?? next(context));
+            endpoint._app.Use((context, next) => Refuse(context, listening.Access)?.ExecuteAsync(context) ?? next(context));
         }
 
         endpoint.Map();
@@ -70,7 +70,7 @@ internal sealed class HttpEndpoint : IAsyncDisposable
         catch (Exception error) when (error is IOException or SocketException)
         {
             await endpoint.DisposeAsync();
-            throw new IOException($"cannot listen on {frontage.Http}: {error.GetBaseException().Message}", error);
+            throw new IOException($"cannot listen on {listening.Http}: {error.GetBaseException().Message}", error);
         }
     }
 

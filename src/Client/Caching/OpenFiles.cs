@@ -20,7 +20,7 @@ internal sealed class OpenFiles(ClientCache cache)
     /// <summary>The attributes are a regular file's, and fresh.</summary>
     public async ValueTask<(OpenFile? File, Errno Errno)> OpenAsync(InodeAttributes attributes)
     {
-        if ((!attributes.MayBeOpen || cache.Upstream.Front == Front.CloseToOpenEdge) && attributes.Key.Version == 0)
+        if ((!attributes.MayBeOpen || cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge) && attributes.Key.Version == 0)
         {
             if (FsReply.From(await cache.RunAsync(FsRequest.For(FsOperation.Open, attributes.Key))).Errno is not Errno.Ok and var refused)
             {
@@ -71,7 +71,7 @@ internal sealed class OpenFiles(ClientCache cache)
             }
 
             last = cache.Node.Clock.GetTimestamp();
-            var due = _open.Where(file => file.HasLocked || cache.Upstream.Front == Front.CloseToOpenEdge
+            var due = _open.Where(file => file.HasLocked || cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge
                 || !(file.Cached.Allows(LockMode.S) && file.Cached.Stored!.LinkCount > 0));
             var tend = new FileArguments { Lock = new AdvisoryLock(cache.Upstream.ClientId) };
             foreach (var keys in due.Select(file => file.Cached.Key).Distinct().ToList().Chunk(TendedAtOnce))
@@ -101,7 +101,7 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
     public async ValueTask<Errno> FlushAsync()
     {
         await cache.WriteBack.FlushAsync(cached);
-        return cache.Syncs.IsMarked(cached) && cache.Upstream.Front == Front.CloseToOpenEdge ? await SyncAsync() : TakeNews(isSync: false);
+        return cache.Syncs.IsMarked(cached) && cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge ? await SyncAsync() : TakeNews(isSync: false);
     }
 
     /// <summary>As <see cref="FlushAsync"/>; and after <see cref="Errno.Ok"/> the writes are durable.</summary>

@@ -36,7 +36,7 @@ internal sealed class Syncs(ClientCache cache)
     public async ValueTask<Errno> SyncAsync(CachedFile file)
     {
         await cache.WriteBack.FlushAsync(file);
-        if (await SyncMarksAsync(file) || (file.Allows(LockMode.S) && cache.Upstream.Front == Front.Servers))
+        if (await SyncMarksAsync(file) || (file.Allows(LockMode.S) && cache.Upstream.EndpointKind == EndpointKind.Servers))
         {
             return Errno.Ok;
         }

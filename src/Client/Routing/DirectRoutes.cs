@@ -73,7 +73,7 @@ internal sealed class DirectRoutes(Node node, TimeSpan failoverTimeout, Func<Out
             _askAfter = node.In(failoverTimeout);
             node.Run(async () =>
             {
-                if (await home().CallAsync(new MembersQuery(), _askAfter) is Members { Front: Front.Servers } members)
+                if (await home().CallAsync(new MembersQuery(), _askAfter) is Members { EndpointKind: EndpointKind.Servers } members)
                 {
                     Learn(members);
                 }

@@ -184,7 +184,7 @@ internal sealed class DiskTier
 
     /// <summary>An edge above shows the change times of writes that it may yet lose, and a later write could get the same.</summary>
     private Blob? FindUnchanged(InodeAttributes file) =>
-        _cache.Upstream.Front == Front.Servers && Store.Find(file.Key) is { } entry && entry.ChangeTimeNs == file.ChangeTimeNs ? entry.Blob : null;
+        _cache.Upstream.EndpointKind == EndpointKind.Servers && Store.Find(file.Key) is { } entry && entry.ChangeTimeNs == file.ChangeTimeNs ? entry.Blob : null;
 
     private long LengthOf(CachedFile file) =>
         file.Stored!.Size <= _options.PrefixBytes ? file.Stored.Size : _options.PrefixBytes / FileArguments.ChunkBytes * FileArguments.ChunkBytes;

@@ -43,7 +43,7 @@ internal sealed record MembersQuery(bool ForServers = false) : Message(MessageTy
 }
 
 /// <summary>What a client is connected to.</summary>
-internal enum Front : byte
+internal enum EndpointKind : byte
 {
     Servers = 0,
     Edge = 1,
@@ -55,18 +55,18 @@ internal enum Front : byte
 /// <summary>The servers or edges that a client may fail over to, and the lease that sets how often it tends its open files.</summary>
 internal sealed record Members(IReadOnlyList<MemberAddress> Servers, uint LeaseMs) : Message(MessageType.Members)
 {
-    public Front Front { get; init; }
+    public EndpointKind EndpointKind { get; init; }
 
     /// <summary>Where the edges connect to, for when none of them answers.</summary>
     public IReadOnlyList<MemberAddress> Behind { get; init; } = [];
 
     public static Members Read(ref WireReader reader) => new(reader.List<MemberAddress>(), reader.UInt32())
     {
-        Front = (Front)reader.Number(byte.MaxValue),
+        EndpointKind = (EndpointKind)reader.Number(byte.MaxValue),
         Behind = reader.List<MemberAddress>(),
     };
 
-    public override void Write(WireWriter writer) => writer.List(Servers).Number(LeaseMs).Number((ulong)Front).List(Behind);
+    public override void Write(WireWriter writer) => writer.List(Servers).Number(LeaseMs).Number((ulong)EndpointKind).List(Behind);
 }
 
 internal readonly record struct MemberAddress(uint Incarnation, string Address) : IWireValue<MemberAddress>

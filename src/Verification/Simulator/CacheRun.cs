@@ -44,10 +44,10 @@ internal sealed class CacheRun
     public void AddClient()
     {
         bool usesEdge = _cluster.Edges.Count > 0 && World.Chance(0.8);
-        var fronts = usesEdge ? [World.Pick(_cluster.Edges)] : _cluster.Servers;
+        var endpoints = usesEdge ? [World.Pick(_cluster.Edges)] : _cluster.Servers;
         var client = _cluster.AddClient(
-            [.. fronts.Select(front => front.Address).OrderBy(_ => World.Random.Next())], usesEdge && World.Chance(0.2) ? null : PickCache());
-        _closeToOpen.Find(site => site.Has(fronts[0]))?.Add(client);
+            [.. endpoints.Select(endpoint => endpoint.Address).OrderBy(_ => World.Random.Next())], usesEdge && World.Chance(0.2) ? null : PickCache());
+        _closeToOpen.Find(site => site.Has(endpoints[0]))?.Add(client);
     }
 
     /// <summary>False if the client should do something else.</summary>

@@ -38,7 +38,7 @@ internal sealed class SimClient : IUpstream
     public CloseToOpenSite? Site { get; set; }
 
     /// <summary>Its edge has told it that the site is close-to-open. A real client waits for that as it connects.</summary>
-    public bool KnowsItsSite => field = field || Front == Front.CloseToOpenEdge;
+    public bool KnowsItsSite => field = field || EndpointKind == EndpointKind.CloseToOpenEdge;
 
     /// <summary>When it was last dead or paused, or had a call that was slow or failed. Until then it may not have renewed its claims.</summary>
     public TimeSpan TroubledAt => !Process.IsAlive || Process.IsPaused || (_calls is [var oldest, ..] && IsSlow(oldest)) ? _world.Now
@@ -56,7 +56,7 @@ internal sealed class SimClient : IUpstream
 
     public TimeSpan Lease => _dispatcher.Lease;
 
-    public Front Front => _dispatcher.Front;
+    public EndpointKind EndpointKind => _dispatcher.EndpointKind;
 
     public string Address => _dispatcher.Address;
 
