@@ -236,7 +236,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         }
         else if (connection == _connection)
         {
-            // A client that never learnt the lease could tend its open files too seldom.
+            // A client that never learnt the lease could renew its open files too seldom.
             node.Spawn(() => AskAgainAsync(connection, options.FailOverAfter / 4));
         }
 

@@ -9,7 +9,7 @@ namespace Bwmms.Storage;
 /// <remarks>
 /// A write that throws may even be visible and then be lost, as when a standby that never got it is promoted. So calls are of two kinds.
 /// A <b>confirmed</b> call returns only when all that it could see is durable. These are every write, whatever its result, and the
-/// reads of the roster, of receipts and of tended inodes, by which a process learns of another's writes.
+/// reads of the roster, of receipts and of claimed inodes, by which a process learns of another's writes.
 /// The other reads are <b>plain</b>. They are safe because only an inode's host makes them: it knows which of its own batches are in
 /// doubt, and it became the host after the last one's batches were confirmed, or after a confirmed fence. A new inode is written
 /// by its directory's host, which tells nobody its key until then. A rename reads ancestors that others host, but under the move
@@ -34,7 +34,7 @@ internal interface IStore : IMembershipStore
     ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit);
 
     /// <summary>In the order of their numbers.</summary>
-    ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit);
+    ValueTask<IReadOnlyList<ClaimedInode>> ReadClaimedAsync(ulong afterIno, int limit);
 
     ValueTask<Space> ReadSpaceAsync();
 

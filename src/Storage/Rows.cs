@@ -91,6 +91,6 @@ internal sealed record ChunkRow(ulong Ino, uint Version, long Index, long Blob, 
 internal sealed record PinRow(InodeKey Key, string Address, string Path);
 
 /// <summary>An inode whose <see cref="InodeRow.Beat"/> is above 0.</summary>
-internal readonly record struct TendedInode(InodeKey Key, long Beat);
+internal readonly record struct ClaimedInode(InodeKey Key, long Beat);
 
 internal readonly record struct Space(long UsedBytes, long FreeBytes);

@@ -39,7 +39,7 @@ internal static class SqlStore
     public static Chunk ToChunk<TRow>(TRow row)
         where TRow : ISqlRow => new(row.GetInt64(0), row.GetBytes(1));
 
-    public static TendedInode ToTended<TRow>(TRow row)
+    public static ClaimedInode ToClaimed<TRow>(TRow row)
         where TRow : ISqlRow => new(ToKey(row, 0), row.GetInt64(2));
 
     public static ChunkRow ToChunkRow<TRow>(TRow row)

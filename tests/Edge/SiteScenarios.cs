@@ -285,7 +285,7 @@ public class SiteScenarios
         Assert.Equal([one, other], files.Keys.Where(name => edge.Edge!.Tiers.Memory.Has(edge.Edge.Cache.Inodes.Find(files[name])!)));
     }, seeds: 1);
 
-    /// <summary>All that passes between the edge and the servers from now on, but the lease's renewals and the tending of open files.</summary>
+    /// <summary>All that passes between the edge and the servers from now on, but the lease's renewals and the renewing of open files.</summary>
     internal static List<Message> WatchWan(Scenario s, SimMachine edge)
     {
         List<Message> seen = [];

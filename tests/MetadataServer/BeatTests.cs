@@ -30,7 +30,7 @@ public class BeatTests
             foreach (var request in (FsRequest[])[take, release, take, release, Requests.Plain(FsOperation.Unlink, "/f")])
             {
                 Assert.Equal(Errno.Ok, (await client.RequireAsync<FsReply>(request, default)).Errno);
-                seen.AddRange((await store.ReadTendedAsync(0, 1)).Select(inode => inode.Beat));
+                seen.AddRange((await store.ReadClaimedAsync(0, 1)).Select(inode => inode.Beat));
             }
 
             return seen;

@@ -38,7 +38,7 @@ public abstract class StoreContract
         Assert.Equal(row.LinkText.ToArray(), read.LinkText.ToArray());
         Assert.Equal(row.Extras.ToArray(), read.Extras.ToArray());
         Assert.Equal(row, read with { LinkText = row.LinkText, Extras = row.Extras });
-        Assert.Equal([new TendedInode(row.Key, 11)], await Store.ReadTendedAsync(afterIno: 0, limit: 9));
+        Assert.Equal([new ClaimedInode(row.Key, 11)], await Store.ReadClaimedAsync(afterIno: 0, limit: 9));
         Assert.Null(await Store.ReadInodeAsync(ulong.MaxValue));
     }
 

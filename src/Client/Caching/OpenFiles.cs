@@ -4,18 +4,18 @@ using Bwmms.Protocol;
 namespace Bwmms.Client;
 
 /// <summary>
-/// The files that a client has open. Servers keep no table of these. Instead, once in each lease, the client tends those
-/// that may have lost their last name or that it has advisory locks on, and the servers sweep away what nobody tends.
+/// The files that a client has open. Servers keep no table of these. Instead, once in each lease, the client renews those
+/// that may have lost their last name or that it has advisory locks on, and the servers sweep away what nobody renews.
 /// </summary>
 internal sealed class OpenFiles(ClientCache cache)
 {
-    private const int TendedAtOnce = 256;
+    private const int RenewedAtOnce = 256;
     private const int MaxUntoldLosses = 65_536;
     private static readonly TimeSpan LongestSleep = TimeSpan.FromMilliseconds(250);
 
     private readonly HashSet<OpenFile> _open = [];
     private readonly Dictionary<InodeKey, Errno> _untoldLosses = [];
-    private bool _isTending;
+    private bool _isRenewing;
 
     /// <summary>The attributes are a regular file's, and fresh.</summary>
     public async ValueTask<(OpenFile? File, Errno Errno)> OpenAsync(InodeAttributes attributes)
@@ -35,10 +35,10 @@ internal sealed class OpenFiles(ClientCache cache)
 
         var file = new OpenFile(cache, cache.Inodes.Use(attributes.Key with { Version = 0 }));
         _open.Add(file);
-        if (!_isTending)
+        if (!_isRenewing)
         {
-            _isTending = true;
-            cache.Node.Spawn(TendAsync);
+            _isRenewing = true;
+            cache.Node.Spawn(RenewClaimsAsync);
         }
 
         return (file, Errno.Ok);
@@ -58,7 +58,7 @@ internal sealed class OpenFiles(ClientCache cache)
         }
     }
 
-    private async Task TendAsync()
+    private async Task RenewClaimsAsync()
     {
         for (long last = cache.Node.Clock.GetTimestamp(); _open.Count > 0 && !cache.Node.IsStopping;)
         {
@@ -73,18 +73,18 @@ internal sealed class OpenFiles(ClientCache cache)
             last = cache.Node.Clock.GetTimestamp();
             var due = _open.Where(file => file.HasLocked || cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge
                 || !(file.Cached.Allows(LockMode.S) && file.Cached.Stored!.LinkCount > 0));
-            var tend = new FileArguments { Lock = new AdvisoryLock(cache.Upstream.ClientId) };
-            foreach (var keys in due.Select(file => file.Cached.Key).Distinct().ToList().Chunk(TendedAtOnce))
+            var renew = new FileArguments { Lock = new AdvisoryLock(cache.Upstream.ClientId) };
+            foreach (var keys in due.Select(file => file.Cached.Key).Distinct().ToList().Chunk(RenewedAtOnce))
             {
                 foreach (var call in Array.ConvertAll(
-                    keys, key => cache.SendAsync(FsRequest.For(FsOperation.Tend, key) with { File = tend }, at: null)))
+                    keys, key => cache.SendAsync(FsRequest.For(FsOperation.Tend, key) with { File = renew }, at: null)))
                 {
                     await call;
                 }
             }
         }
 
-        _isTending = false;
+        _isRenewing = false;
     }
 }
 

@@ -4,7 +4,7 @@ using Bwmms.Storage;
 namespace Bwmms.MetadataServer;
 
 /// <summary>
-/// What lasts only while a client tends it: its advisory locks, and a file that it has open without a name. Both are
+/// What lasts only while a client renews it: its advisory locks, and a file that it has open without a name. Both are
 /// stored, so they outlive a host. The <see cref="Sweeper"/> marks claims as old, and ends those that still are next time.
 /// </summary>
 internal static class Claims

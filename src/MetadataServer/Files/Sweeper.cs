@@ -9,14 +9,14 @@ namespace Bwmms.MetadataServer;
 /// </summary>
 internal sealed class Sweeper(Incarnation self, TimeSpan lease)
 {
-    /// <summary>A round takes a lease, and clients tend once in each.</summary>
+    /// <summary>A round takes a lease, and clients renew once in each.</summary>
     public const int RoundsOfGrace = 4;
 
     private const int PageSize = 512;
     private const int MaxWatched = 262_144;
     private const int ChunksFreedAtOnce = 256;
 
-    private Dictionary<TendedInode, int> _rounds = [];
+    private Dictionary<ClaimedInode, int> _rounds = [];
     private ulong _client;
     private long _lastSequence;
 
@@ -44,10 +44,10 @@ internal sealed class Sweeper(Incarnation self, TimeSpan lease)
         }
     }
 
-    private async Task<Dictionary<TendedInode, int>> SweepAsync()
+    private async Task<Dictionary<ClaimedInode, int>> SweepAsync()
     {
-        Dictionary<TendedInode, int> rounds = [];
-        for (ulong after = 0; rounds.Count < MaxWatched && IsDue && await self.Store.ReadTendedAsync(after, PageSize) is [.., var last] page;)
+        Dictionary<ClaimedInode, int> rounds = [];
+        for (ulong after = 0; rounds.Count < MaxWatched && IsDue && await self.Store.ReadClaimedAsync(after, PageSize) is [.., var last] page;)
         {
             long floor = _lastSequence + 1;
             var due = page.Where(inode => (rounds[inode] = _rounds.GetValueOrDefault(inode) + 1) > RoundsOfGrace);
@@ -62,7 +62,7 @@ internal sealed class Sweeper(Incarnation self, TimeSpan lease)
         return rounds;
     }
 
-    private Task<Message> SendAsync(TendedInode inode, long floor) => self.Router.RunAsync(
+    private Task<Message> SendAsync(ClaimedInode inode, long floor) => self.Router.RunAsync(
         FsRequest.For(FsOperation.Sweep, inode.Key) with
         {
             Id = new ChangeId(_client, ++_lastSequence, floor),

@@ -95,7 +95,7 @@ internal static class NameOperations
         ChangeTimeNs = nowNs,
     };
 
-    /// <summary>A file that may be open outlives its last name, until a sweep finds that nobody tends it.</summary>
+    /// <summary>A file that may be open outlives its last name, until a sweep finds that nobody renews it.</summary>
     public static InodeRow Unlinked(Transaction transaction, InodeRow row, long nowNs) => row with
     {
         LinkCount = row.IsDirectory ? 0 : row.LinkCount - 1,

@@ -122,7 +122,7 @@ internal enum AdvisoryKind : byte
 }
 
 /// <summary>A lock of <c>fcntl</c>'s or <c>flock</c>'s. As on Linux, those two do not see each other.</summary>
-/// <param name="Client">Its locks end when it stops tending them.</param>
+/// <param name="Client">Its locks end when it stops renewing them.</param>
 /// <param name="Owner">Within the client: a process, or an open file.</param>
 /// <param name="IsFlock">Which of the two.</param>
 /// <param name="Kind">What is held, or wanted.</param>

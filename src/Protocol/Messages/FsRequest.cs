@@ -18,7 +18,7 @@ internal enum FsOperation : byte
     Rename = 11,
     Write = 12,
 
-    /// <summary>From now on the file outlives its last name, for as long as somebody tends it.</summary>
+    /// <summary>From now on the file outlives its last name, for as long as somebody renews it.</summary>
     Open = 13,
     SetExtendedAttribute = 14,
     RemoveExtendedAttribute = 15,
@@ -30,7 +30,7 @@ internal enum FsOperation : byte
     /// <summary>The client still has the file open, and still wants its advisory locks.</summary>
     Tend = 20,
 
-    /// <summary>Ends what nobody has tended since the last sweep. Only servers send it.</summary>
+    /// <summary>Ends what nobody has renewed since the last sweep. Only servers send it.</summary>
     Sweep = 21,
 
     // What follows changes nothing.

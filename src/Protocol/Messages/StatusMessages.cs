@@ -52,7 +52,7 @@ internal enum EndpointKind : byte
     CloseToOpenEdge = 2,
 }
 
-/// <summary>The servers or edges that a client may fail over to, and the lease that sets how often it tends its open files.</summary>
+/// <summary>The servers or edges that a client may fail over to, and the lease that sets how often it renews its open files.</summary>
 internal sealed record Members(IReadOnlyList<MemberAddress> Servers, uint LeaseMs) : Message(MessageType.Members)
 {
     public EndpointKind EndpointKind { get; init; }

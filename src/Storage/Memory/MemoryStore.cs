@@ -7,7 +7,7 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IOpenStore, IStoreSnapsh
 {
     private Dictionary<ulong, InodeRow> _inodes = new() { [InodeKey.Root.Ino] = InodeRow.NewRoot(0) };
     private Dictionary<ulong, MemoryDirectory> _directories = [];
-    private SortedSet<ulong> _tended = [];
+    private SortedSet<ulong> _claimed = [];
     private SortedDictionary<(ulong Ino, long Index, uint Version), ChunkRow> _chunks = [];
     private SortedSet<InodeKey> _freeKeys = [];
     private Dictionary<ulong, ClientRow> _clients = [];
@@ -28,7 +28,7 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IOpenStore, IStoreSnapsh
     {
         _inodes = new(_inodes),
         _directories = _directories.ToDictionary(pair => pair.Key, pair => new MemoryDirectory(pair.Value)),
-        _tended = [.. _tended],
+        _claimed = [.. _claimed],
         _chunks = new(_chunks),
         _freeKeys = [.. _freeKeys],
         _clients = _clients.ToDictionary(pair => pair.Key, pair => pair.Value with { Receipts = new(pair.Value.Receipts) }),
@@ -76,9 +76,9 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IOpenStore, IStoreSnapsh
     public ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit) =>
         new([.. ChunksOf(ino, version, first, long.MaxValue).Take(limit).Select(chunk => new Chunk(chunk.Index, chunk.Hash))]);
 
-    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) => new(
+    public ValueTask<IReadOnlyList<ClaimedInode>> ReadClaimedAsync(ulong afterIno, int limit) => new(
     [
-        .. _tended.Where(ino => ino > afterIno).Take(limit).Select(ino => new TendedInode(_inodes[ino].Key, _inodes[ino].Beat)),
+        .. _claimed.Where(ino => ino > afterIno).Take(limit).Select(ino => new ClaimedInode(_inodes[ino].Key, _inodes[ino].Beat)),
     ]);
 
     public ValueTask<Space> ReadSpaceAsync() => new(new Space(SqlStore.DistinctBlobs(Chunks()).Sum(chunk => chunk.Data.Length), int.MaxValue));
@@ -196,7 +196,7 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IOpenStore, IStoreSnapsh
     private void Write(InodeRow row)
     {
         _inodes[row.Key.Ino] = row;
-        _ = row.Beat > 0 ? _tended.Add(row.Key.Ino) : _tended.Remove(row.Key.Ino);
+        _ = row.Beat > 0 ? _claimed.Add(row.Key.Ino) : _claimed.Remove(row.Key.Ino);
         Roster = row.IsGone && Roster.Pins.Count > 0 ? Roster with { Pins = [.. Roster.Pins.Where(pin => pin.Key != row.Key)] } : Roster;
         if (row.IsGone && _inodes.Remove(row.Key.Ino) && row.Key.Generation < uint.MaxValue)
         {

@@ -64,8 +64,8 @@ internal sealed class PostgresStore : IOpenStore
         "SELECT idx, hash FROM chunks WHERE ino = $1 AND version = $2 AND idx >= $3 ORDER BY idx LIMIT $4",
         SqlStore.ToChunk, (long)ino, (long)version, first, limit);
 
-    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) => _confirmedReads.AllAsync(
-        "SELECT ino, generation, beat FROM inodes WHERE beat > 0 AND ino > $1 ORDER BY ino LIMIT $2", SqlStore.ToTended, (long)afterIno, limit);
+    public ValueTask<IReadOnlyList<ClaimedInode>> ReadClaimedAsync(ulong afterIno, int limit) => _confirmedReads.AllAsync(
+        "SELECT ino, generation, beat FROM inodes WHERE beat > 0 AND ino > $1 ORDER BY ino LIMIT $2", SqlStore.ToClaimed, (long)afterIno, limit);
 
     public ValueTask<Space> ReadSpaceAsync() =>
         _reads.OneAsync("SELECT pg_database_size(current_database())", row => new Space(row.GetInt64(0), NominalFreeBytes));

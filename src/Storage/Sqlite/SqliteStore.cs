@@ -50,11 +50,11 @@ internal sealed class SqliteStore : IOpenStore
     public ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit) =>
         Read(session => SqliteContents.ReadHashes(session, ino, version, first, limit));
 
-    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) => ConfirmedRead<IReadOnlyList<TendedInode>>(session =>
+    public ValueTask<IReadOnlyList<ClaimedInode>> ReadClaimedAsync(ulong afterIno, int limit) => ConfirmedRead<IReadOnlyList<ClaimedInode>>(session =>
     [
         .. session.All(
             "SELECT ino, generation, beat FROM inodes INDEXED BY tended WHERE beat > 0 AND ino > ?1 ORDER BY ino LIMIT ?2",
-            SqlStore.ToTended, (long)afterIno, limit),
+            SqlStore.ToClaimed, (long)afterIno, limit),
     ]);
 
     public ValueTask<Space> ReadSpaceAsync() => Read(_reserve.Read);

@@ -5,7 +5,7 @@ namespace Bwmms.Verification;
 
 /// <summary>
 /// One process's way to the store: slow, cut off at times, and not always able to say what became of a write. Writes, and reads of
-/// the roster, receipts and tended inodes, are confirmed: they return only when all that they saw is replicated. Other reads are plain.
+/// the roster, receipts and claimed inodes, are confirmed: they return only when all that they saw is replicated. Other reads are plain.
 /// </summary>
 internal sealed class SimStore(Replication replication, SimNetwork network, SimProcess process, HostAudit audit) : IStore
 {
@@ -45,8 +45,8 @@ internal sealed class SimStore(Replication replication, SimNetwork network, SimP
 
     public ValueTask<Space> ReadSpaceAsync() => ReadPlain(store => store.ReadSpaceAsync());
 
-    public ValueTask<IReadOnlyList<TendedInode>> ReadTendedAsync(ulong afterIno, int limit) =>
-        ReadConfirmed(store => store.ReadTendedAsync(afterIno, limit));
+    public ValueTask<IReadOnlyList<ClaimedInode>> ReadClaimedAsync(ulong afterIno, int limit) =>
+        ReadConfirmed(store => store.ReadClaimedAsync(afterIno, limit));
 
     public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) => ReadConfirmed(store => store.ReadReceiptAsync(client, sequence));
 
