@@ -34,7 +34,7 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
         _acceptor = new Acceptor(node, options.Listen, this);
         _shortestLease = options.Lease;
         node.Spawn(RunAsync);
-        node.Spawn(BeatAsync);
+        node.Spawn(SendHeartbeatsAsync);
     }
 
     public string Listening => _acceptor.Address;
@@ -131,14 +131,14 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
     }
 
     /// <summary>Apart from the polls, so that a slow store does not look like a dead balancer.</summary>
-    private async Task BeatAsync()
+    private async Task SendHeartbeatsAsync()
     {
         for (var next = _node.In(TimeSpan.Zero); !_node.IsStopping; await _node.Delay(LeaseRules.PollEvery(_shortestLease)))
         {
             if ((next = next.AtMost(LeaseRules.RenewEvery(_shortestLease))).HasPassed)
             {
                 next = _node.In(LeaseRules.RenewEvery(_shortestLease));
-                Leadership?.Beat();
+                Leadership?.OnHeartbeat();
             }
         }
     }

@@ -142,12 +142,12 @@ internal sealed class Leadership
     }
 
     /// <summary>Heartbeats go from here to the servers, so that idle servers, however many, send the balancer nothing.</summary>
-    public void Beat()
+    public void OnHeartbeat()
     {
         if (!IsRecovering)
         {
             Table.Drain();
-            _rebalancer?.Beat();
+            _rebalancer?.OnHeartbeat();
         }
 
         Table.Attached.ForEach(member => member.Flush());

@@ -34,10 +34,10 @@ internal sealed class Watchdog(Node node, IMembershipStore store)
                 _members.Add(row.Incarnation, watch = new Watch());
             }
 
-            if (watch.Beat != row.Beat)
+            if (watch.RenewalCount != row.RenewalCount)
             {
-                (watch.Beat, watch.Over) = (row.Beat, LeaseEnd(row.Lease));
-                watch.UnheardBeats++;
+                (watch.RenewalCount, watch.Over) = (row.RenewalCount, LeaseEnd(row.Lease));
+                watch.UnheardRenewals++;
             }
         }
     }
@@ -54,16 +54,16 @@ internal sealed class Watchdog(Node node, IMembershipStore store)
             var watch = _members[row.Incarnation];
             if (leadership.Find(row.Incarnation) is { } member && (member.WasHeard || (member.IsAttached && !owing.Contains(member))))
             {
-                (member.WasHeard, watch.UnheardBeats) = (false, 0);
+                (member.WasHeard, watch.UnheardRenewals) = (false, 0);
             }
 
-            if (watch.Over.HasPassed && await store.ExpelAsync(leadership.Term, row.Incarnation, row.Beat))
+            if (watch.Over.HasPassed && await store.ExpelAsync(leadership.Term, row.Incarnation, row.RenewalCount))
             {
                 node.Log.Expelled(row.Incarnation, row.Address);
                 changed = true;
             }
             else if (!row.IsFenced
-                && LeaseRules.RenewEvery(row.Lease) * watch.UnheardBeats > row.Lease * UnheardLeasesBeforeFence
+                && LeaseRules.RenewEvery(row.Lease) * watch.UnheardRenewals > row.Lease * UnheardLeasesBeforeFence
                 && await store.FenceAsync(leadership.Term, row.Incarnation))
             {
                 // Its keys could never be recalled. It now falls silent, and is expelled like any other.
@@ -79,7 +79,7 @@ internal sealed class Watchdog(Node node, IMembershipStore store)
     {
         foreach (var watch in _members.Values)
         {
-            watch.UnheardBeats = 0;
+            watch.UnheardRenewals = 0;
         }
     }
 
@@ -87,7 +87,7 @@ internal sealed class Watchdog(Node node, IMembershipStore store)
 
     private sealed class Watch
     {
-        public long Beat { get; set; } = -1;
+        public long RenewalCount { get; set; } = -1;
 
         public Deadline Over { get; set; }
 
@@ -95,6 +95,6 @@ internal sealed class Watchdog(Node node, IMembershipStore store)
         /// Renewals seen while it owed a report or a release. Counting these, not time, blames nobody for a pause of the
         /// balancer's.
         /// </summary>
-        public int UnheardBeats { get; set; }
+        public int UnheardRenewals { get; set; }
     }
 }

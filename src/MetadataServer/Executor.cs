@@ -143,7 +143,7 @@ internal sealed class Executor(Incarnation self)
         FsOperation.ReadSpace => Contents.ReadSpaceAsync(transaction.Store),
         FsOperation.ReadExtendedAttributes or FsOperation.SetExtendedAttribute or FsOperation.RemoveExtendedAttribute =>
             new(ExtendedAttributes.Run(transaction, inode.Row, request)),
-        FsOperation.Sweep => Claims.SweepAsync(transaction, inode, request.File.Beat),
+        FsOperation.Sweep => Claims.SweepAsync(transaction, inode, request.File.ClaimStamp),
         _ => new(Claims.Run(transaction, inode.Row, request)),
     };
 

@@ -14,7 +14,7 @@ internal sealed class Incarnation
     private const int ShrinkStepsPerPoll = 64;
 
     private readonly ServerOptions _options;
-    private long _beatsGiven;
+    private long _stampsGiven;
 
     public Incarnation(Node node, IStore store, ServerOptions options, Lease lease, Steering steering)
     {
@@ -109,10 +109,10 @@ internal sealed class Incarnation
         };
 
     /// <summary>
-    /// An <see cref="InodeRow.Beat"/> that no inode has had, so that the sweeper's count of rounds starts again, and a sweep that was meant
+    /// An <see cref="InodeRow.ClaimStamp"/> that no inode has had, so that the sweeper's count of rounds starts again, and a sweep that was meant
     /// for an earlier one does nothing. A time would not do: on a server whose clock is behind an inode's times, it stands still.
     /// </summary>
-    public long NewBeat() => 1 + ((((long)Id << 40) + _beatsGiven++) & ((1L << 62) - 1));
+    public long NewClaimStamp() => 1 + ((((long)Id << 40) + _stampsGiven++) & ((1L << 62) - 1));
 
     /// <summary>Keeps house until the lease is over or the server stops.</summary>
     public async Task RunAsync()

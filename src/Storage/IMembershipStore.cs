@@ -1,7 +1,7 @@
 namespace Bwmms.Storage;
 
 /// <summary>
-/// Who is alive. A holder renews by counting a beat, and an observer times on its own clock how long a count has stood
+/// Who is alive. A holder renews by adding one to a count, and an observer times on its own clock how long a count has stood
 /// still, so no two clocks are ever compared. These calls do not wait behind namespace writes.
 /// </summary>
 internal interface IMembershipStore
@@ -23,8 +23,8 @@ internal interface IMembershipStore
     /// <summary>Stops an incarnation from writing and renewing. It may still read until its lease ends. Only the current term can.</summary>
     ValueTask<bool> FenceAsync(uint term, uint incarnation);
 
-    /// <summary>Removes, and so fences, an incarnation whose count is still <paramref name="beat"/>. Only the current term can.</summary>
-    ValueTask<bool> ExpelAsync(uint term, uint incarnation, long beat);
+    /// <summary>Removes, and so fences, an incarnation whose count is still <paramref name="renewalCount"/>. Only the current term can.</summary>
+    ValueTask<bool> ExpelAsync(uint term, uint incarnation, long renewalCount);
 
     /// <summary>Starts the term after <paramref name="previous"/>, unless that row has changed since it was read.</summary>
     ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease);
@@ -66,6 +66,6 @@ internal sealed record Roster(BalancerRow Balancer, IReadOnlyList<MemberRow> Mem
 }
 
 /// <summary>The address is empty while there is no balancer.</summary>
-internal sealed record BalancerRow(uint Term, string Address, TimeSpan Lease, long Beat);
+internal sealed record BalancerRow(uint Term, string Address, TimeSpan Lease, long RenewalCount);
 
-internal sealed record MemberRow(uint Incarnation, string Address, TimeSpan Lease, long Beat, bool IsFenced);
+internal sealed record MemberRow(uint Incarnation, string Address, TimeSpan Lease, long RenewalCount, bool IsFenced);

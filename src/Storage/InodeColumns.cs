@@ -14,7 +14,7 @@ internal static class InodeColumns
     [
         (long)row.Key.Ino, row.Key.Generation, (long)row.Kind, row.Mode, row.Uid, row.Gid, row.LinkCount, row.Size,
         row.AccessTimeNs, row.ModifyTimeNs, row.ChangeTimeNs, (long)row.Parent.Ino, row.Parent.Generation,
-        (long)row.Device, (long)row.Writer, row.MayBeOpen ? 1 : 0, row.Beat,
+        (long)row.Device, (long)row.Writer, row.MayBeOpen ? 1 : 0, row.ClaimStamp,
     ]).CopyTo(numbers);
 
     public static InodeRow Gather<TRow>(TRow row, Func<TRow, int, long> number, Func<TRow, int, byte[]> bytes) =>
@@ -32,7 +32,7 @@ internal static class InodeColumns
             Device = (ulong)number(row, 13),
             Writer = (ulong)number(row, 14),
             MayBeOpen = number(row, 15) != 0,
-            Beat = number(row, 16),
+            ClaimStamp = number(row, 16),
             LinkText = bytes(row, 17),
             Extras = bytes(row, 18),
         };

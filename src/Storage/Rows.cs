@@ -48,7 +48,7 @@ internal sealed record InodeRow(InodeKey Key, RowKind Kind)
     public bool MayBeOpen { get; init; }
 
     /// <summary>Above 0 while something here lasts only as long as a client renews it: an advisory lock, or a file with no name.</summary>
-    public long Beat { get; init; }
+    public long ClaimStamp { get; init; }
 
     /// <summary>What few inodes have, in a form that only the servers read.</summary>
     public ReadOnlyMemory<byte> Extras { get; init; }
@@ -56,7 +56,7 @@ internal sealed record InodeRow(InodeKey Key, RowKind Kind)
     public bool IsDirectory => Kind == RowKind.Directory;
 
     /// <summary>Writing such a row deletes the inode and frees its number.</summary>
-    public bool IsGone => LinkCount == 0 && Beat == 0;
+    public bool IsGone => LinkCount == 0 && ClaimStamp == 0;
 
     public static InodeRow NewRoot(long nowNs) => new(InodeKey.Root, RowKind.Directory)
     {
@@ -90,7 +90,7 @@ internal sealed record ChunkRow(ulong Ino, uint Version, long Index, long Blob, 
 /// <summary>What is at and below <paramref name="Key"/> is to be hosted by the server that has this address.</summary>
 internal sealed record PinRow(InodeKey Key, string Address, string Path);
 
-/// <summary>An inode whose <see cref="InodeRow.Beat"/> is above 0.</summary>
-internal readonly record struct ClaimedInode(InodeKey Key, long Beat);
+/// <summary>An inode whose <see cref="InodeRow.ClaimStamp"/> is above 0.</summary>
+internal readonly record struct ClaimedInode(InodeKey Key, long ClaimStamp);
 
 internal readonly record struct Space(long UsedBytes, long FreeBytes);

@@ -11,6 +11,8 @@ public class ReleasedWireTests
     private static readonly (string Pattern, string Replacement)[] Renames =
     [
         (@"^Message\.Front\b", "Message.EndpointKind"),
+        (@"(?<=Rumours\[\d\]\.)Beat\b", "Heartbeat"),
+        (@"\bFile\.Beat\b", "File.ClaimStamp"),
     ];
 
     /// <summary>The message types of 0.1.0, from the tables of its manual. Every later release has them too.</summary>

@@ -57,7 +57,7 @@ public class PostgresReplicationTests
         uint id = await store.JoinAsync("host:1", Lease);
         postgres.Standby.Kill();
 
-        var expulsion = store.ExpelAsync(term: 0, id, beat: 0).AsTask();
+        var expulsion = store.ExpelAsync(term: 0, id, renewalCount: 0).AsTask();
         await Eventually.HoldsAsync(async () =>
             await postgres.Primary.RunAsync("SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE wait_event = 'SyncRep'") is true
             || expulsion.IsCompleted);

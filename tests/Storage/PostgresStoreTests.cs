@@ -44,7 +44,7 @@ public sealed class PostgresStoreTests(SharedPostgres postgres) : StoreContract,
         await Eventually.HoldsAsync(async () =>
             await _server.RunAsync($"SELECT wait_event FROM pg_stat_activity WHERE pid = {writer.ProcessID}") is "ClientRead");
 
-        Assert.True(await _store.ExpelAsync(0, id, beat: 0));
+        Assert.True(await _store.ExpelAsync(0, id, renewalCount: 0));
     }
 
     [Fact]
@@ -83,7 +83,7 @@ public sealed class PostgresStoreTests(SharedPostgres postgres) : StoreContract,
         (await Tool.RunAsync("replay", Repository.File("samples/small.csv"), "--store", first)).Succeeded();
         using (var store = StoreUrl.Open(first, create: false))
         {
-            var file = new InodeRow((await store.ReserveKeysAsync(1, [], 1))[0], RowKind.File) { Size = 1, Beat = 1 };
+            var file = new InodeRow((await store.ReserveKeysAsync(1, [], 1))[0], RowKind.File) { Size = 1, ClaimStamp = 1 };
             uint id = await store.JoinAsync("host:1", TimeSpan.FromSeconds(1));
             ContentWrite[] contents = [new PutChunk(file.Key.Ino, 0, SHA256.HashData("x"u8), "x"u8.ToArray()), new ShareChunks(file.Key.Ino, 0, 1)];
             var batch = new WriteBatch(id, 1) { Inodes = { [file.Key.Ino] = file } };

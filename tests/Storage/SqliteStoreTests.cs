@@ -66,7 +66,7 @@ public sealed class SqliteStoreTests : StoreContract, IDisposable
         Assert.Equal(((1, 0), (2, 0)), (await urgent, await ordinary));
 
         (long?, long?) Count(SqliteSession inside) =>
-            (inside.Number("UPDATE cluster SET beat = beat + 1 RETURNING beat"), _store.ReadRosterAsync().AsTask().Result.Balancer.Beat);
+            (inside.Number("UPDATE cluster SET beat = beat + 1 RETURNING beat"), _store.ReadRosterAsync().AsTask().Result.Balancer.RenewalCount);
     }
 
     public void Dispose()

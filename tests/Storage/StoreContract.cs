@@ -29,7 +29,7 @@ public abstract class StoreContract
             Device = ulong.MaxValue,
             Writer = 10,
             MayBeOpen = true,
-            Beat = 11,
+            ClaimStamp = 11,
             Extras = new byte[] { 0, 2 },
         };
         await Store.CommitAsync(new WriteBatch(await JoinAsync(), 1) { Inodes = { [9] = row } });
@@ -64,7 +64,7 @@ public abstract class StoreContract
     public async Task An_incarnation_that_has_ended_can_neither_write_nor_renew(string how)
     {
         uint id = await JoinAsync();
-        Assert.True(await (how == "fenced" ? Store.FenceAsync(0, id) : how == "left" ? Store.LeaveAsync(id) : Store.ExpelAsync(0, id, beat: 0)));
+        Assert.True(await (how == "fenced" ? Store.FenceAsync(0, id) : how == "left" ? Store.LeaveAsync(id) : Store.ExpelAsync(0, id, renewalCount: 0)));
 
         Assert.Equal(CommitResult.Fenced, await Store.CommitAsync(new WriteBatch(id, 1) { Entries = { Name("x") } }));
         Assert.False(await Store.RenewAsync(id));
@@ -77,7 +77,7 @@ public abstract class StoreContract
     {
         uint id = await JoinAsync();
         await Store.RenewAsync(id);
-        Assert.False(await Store.ExpelAsync(0, id, beat: 0));
+        Assert.False(await Store.ExpelAsync(0, id, renewalCount: 0));
     }
 
     [Fact]

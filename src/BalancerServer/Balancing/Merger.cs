@@ -9,19 +9,19 @@ namespace Bwmms.BalancerServer;
 /// </summary>
 internal sealed class Merger(Gmdt table, MoveHistory history)
 {
-    public const int ColdAfterBeats = 30;
+    public const int ColdAfterHeartbeats = 30;
     public const int CrowdedAtRangesPerServer = 64;
 
-    private const int ColdAfterBeatsWhenCrowded = 2;
-    private const int MaxStepsPerBeat = 1024;
+    private const int ColdAfterHeartbeatsWhenCrowded = 2;
+    private const int MaxStepsPerHeartbeat = 1024;
 
     // By then the merges that need no move have had their turn.
-    private const int MovesAfterCrowdedBeats = ColdAfterBeatsWhenCrowded + 2;
+    private const int MovesAfterCrowdedHeartbeats = ColdAfterHeartbeatsWhenCrowded + 2;
 
     private Dictionary<InodeKey, long> _lastUsed = [];
-    private long _beat;
+    private long _heartbeats;
     private int _stepsLeft;
-    private long _crowdedBeats;
+    private long _crowdedHeartbeats;
 
     public void NoteUse(IEnumerable<Heat> samples)
     {
@@ -29,23 +29,23 @@ internal sealed class Merger(Gmdt table, MoveHistory history)
         {
             if (table.Map.Around(sample.Key.Ino) is { } range)
             {
-                _lastUsed[range] = _beat;
+                _lastUsed[range] = _heartbeats;
             }
         }
     }
 
-    public void Beat()
+    public void OnHeartbeat()
     {
-        _beat++;
+        _heartbeats++;
         if (!table.CanReshape)
         {
             return;
         }
 
         // A range that is new here has just been asked for or split off, which counts as a use.
-        _lastUsed = table.Map.All.ToDictionary(range => range, range => _lastUsed.GetValueOrDefault(range, _beat));
-        _stepsLeft = MaxStepsPerBeat;
-        _crowdedBeats = _lastUsed.Count > CrowdedAtRangesPerServer * table.Attached.Count ? _crowdedBeats + 1 : 0;
+        _lastUsed = table.Map.All.ToDictionary(range => range, range => _lastUsed.GetValueOrDefault(range, _heartbeats));
+        _stepsLeft = MaxStepsPerHeartbeat;
+        _crowdedHeartbeats = _lastUsed.Count > CrowdedAtRangesPerServer * table.Attached.Count ? _crowdedHeartbeats + 1 : 0;
         uint size = table.NewRangeSize;
         foreach (var span in table.Map.All.Where(range => range.Version < size).GroupBy(range => RangeKey.Around(range.Ino, size)).ToList())
         {
@@ -63,8 +63,8 @@ internal sealed class Merger(Gmdt table, MoveHistory history)
 
     private bool TryGatherAll(InodeKey span, List<InodeKey> parts)
     {
-        long idleBeats = _beat - parts.Max(part => _lastUsed[part]);
-        if (span.LastIno() >= table.Map.NumbersInUse || idleBeats < (_crowdedBeats > 0 ? ColdAfterBeatsWhenCrowded : ColdAfterBeats)
+        long idleHeartbeats = _heartbeats - parts.Max(part => _lastUsed[part]);
+        if (span.LastIno() >= table.Map.NumbersInUse || idleHeartbeats < (_crowdedHeartbeats > 0 ? ColdAfterHeartbeatsWhenCrowded : ColdAfterHeartbeats)
             || !parts.TrueForAll(table.IsSettled))
         {
             return false;
@@ -76,7 +76,7 @@ internal sealed class Merger(Gmdt table, MoveHistory history)
         {
             table.Merge(span);
         }
-        else if (_crowdedBeats >= MovesAfterCrowdedBeats || (history.WasSplit(span) && idleBeats >= ColdAfterBeats + history.LastStay(span)))
+        else if (_crowdedHeartbeats >= MovesAfterCrowdedHeartbeats || (history.WasSplit(span) && idleHeartbeats >= ColdAfterHeartbeats + history.LastStay(span)))
         {
             // A later heartbeat merges them. The wait grows with each move, so a hot spot that keeps coming back is left split.
             strays.ForEach(part => table.Move(part, host));

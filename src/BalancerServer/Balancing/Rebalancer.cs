@@ -10,7 +10,7 @@ namespace Bwmms.BalancerServer;
 internal sealed class Rebalancer
 {
     private const int UsualBusyPercent = 70;
-    private const int BeatsOfAPause = 3;
+    private const int HeartbeatsOfAPause = 3;
 
     private readonly Gmdt _table;
     private readonly BalancerOptions _options;
@@ -20,32 +20,32 @@ internal sealed class Rebalancer
     private readonly HashSet<Member> _awaited = [];
     private LoadWindow _window = new();
     private LoadWindow? _previous;
-    private long _quietBeats;
+    private long _quietHeartbeats;
     private long _timesEmptied;
 
     // How many heartbeats the servers' answers have been awaited for; null while none has reported.
-    private int? _beatsAwaited;
+    private int? _heartbeatsAwaited;
 
     public Rebalancer(Gmdt table, BalancerOptions options) => (_table, _options, _merger) = (table, options, new Merger(table, _history));
 
     public void Hear(Member member, Load load)
     {
         // After a pause, or once the servers have dropped their caches, the load may be quite another.
-        if ((_quietBeats >= BeatsOfAPause || _timesEmptied != _table.Map.TimesEmptied) && _length.Restart())
+        if ((_quietHeartbeats >= HeartbeatsOfAPause || _timesEmptied != _table.Map.TimesEmptied) && _length.Restart())
         {
             _window = new LoadWindow();
         }
 
-        (_quietBeats, _timesEmptied) = (0, _table.Map.TimesEmptied);
+        (_quietHeartbeats, _timesEmptied) = (0, _table.Map.TimesEmptied);
         _window.Add(member, load);
         _merger.NoteUse(load.Hottest);
         if (load.IsAnswer)
         {
             _awaited.Remove(member);
         }
-        else if (_beatsAwaited is null)
+        else if (_heartbeatsAwaited is null)
         {
-            _beatsAwaited = 0;
+            _heartbeatsAwaited = 0;
             _awaited.UnionWith(_table.Attached.Where(other => other != member));
             foreach (var other in _awaited.Where(other => !other.IsOld))
             {
@@ -53,28 +53,28 @@ internal sealed class Rebalancer
             }
         }
 
-        if (_beatsAwaited is not null && _awaited.Count == 0)
+        if (_heartbeatsAwaited is not null && _awaited.Count == 0)
         {
             EndRound();
         }
     }
 
-    public void Beat()
+    public void OnHeartbeat()
     {
         // An old server cannot be asked, and reports once a heartbeat. Any server may also have gone.
-        if (++_beatsAwaited == 2)
+        if (++_heartbeatsAwaited == 2)
         {
             EndRound();
         }
 
-        _quietBeats++;
-        _merger.Beat();
+        _quietHeartbeats++;
+        _merger.OnHeartbeat();
     }
 
     private void EndRound()
     {
         _awaited.Clear();
-        _beatsAwaited = null;
+        _heartbeatsAwaited = null;
         if (_window.Requests < _length.RequestsPerServer * Math.Max(_table.Attached.Count, 1))
         {
             return;

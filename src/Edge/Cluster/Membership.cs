@@ -35,7 +35,7 @@ internal sealed class Membership
     public Membership(Node node, ulong storeId, string address, EdgeOptions options, Func<(long UsedBytes, long Requests)> measure)
     {
         (_node, _storeId, _options) = (node, storeId, options);
-        _self = new Rumour(address, Incarnation: 0, PeerState.Alive, options.DiskBytes, Beat: 0, UsedBytes: 0, Load: 0);
+        _self = new Rumour(address, Incarnation: 0, PeerState.Alive, options.DiskBytes, Heartbeat: 0, UsedBytes: 0, Load: 0);
         Ring = new Ring([(address, options.DiskBytes)]);
         node.Spawn(() => RunAsync(measure));
     }
@@ -81,7 +81,7 @@ internal sealed class Membership
         for (long requestsBefore = 0; !_node.IsStopping; _round++)
         {
             var (usedBytes, requests) = measure();
-            _self = _self with { Beat = _self.Beat + 1, UsedBytes = usedBytes, Load = (long)((requests - requestsBefore) / Period.TotalSeconds) };
+            _self = _self with { Heartbeat = _self.Heartbeat + 1, UsedBytes = usedBytes, Load = (long)((requests - requestsBefore) / Period.TotalSeconds) };
             requestsBefore = requests;
 
             // In turn, in a new order each time round, which bounds how long a failure goes unnoticed.
@@ -172,7 +172,7 @@ internal sealed class Membership
                 Learn(rumour);
             }
             else if (_self.State == PeerState.Alive && rumour.Incarnation >= _self.Incarnation
-                && (rumour.State != PeerState.Alive || rumour.Incarnation > _self.Incarnation || rumour.Beat > _self.Beat))
+                && (rumour.State != PeerState.Alive || rumour.Incarnation > _self.Incarnation || rumour.Heartbeat > _self.Heartbeat))
             {
                 // It is suspected, or this is about an earlier process at the same address.
                 _self = _self with { Incarnation = rumour.Incarnation + 1 };
@@ -187,7 +187,7 @@ internal sealed class Membership
 
         // The death of a stranger is no news, or the dead could never be forgotten.
         if (isKnown
-            ? (rumour.Incarnation, rumour.State, rumour.Beat).CompareTo((old.Incarnation, old.State, old.Beat)) <= 0
+            ? (rumour.Incarnation, rumour.State, rumour.Heartbeat).CompareTo((old.Incarnation, old.State, old.Heartbeat)) <= 0
             : rumour.State == PeerState.Dead || _others.Count == MaxEdges - 1 || NetworkAddress.Parse(rumour.Address) is null)
         {
             return;

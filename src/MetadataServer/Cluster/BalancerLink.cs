@@ -26,7 +26,7 @@ internal sealed class BalancerLink : IBalancerPort
     private BalancerRow _balancer = new(0, "", default, 0);
     private OutboundConnection? _session;
     private uint _sessions;
-    private int _beatsMissed;
+    private int _renewalsMissed;
     private bool _reported;
     private bool _flushPosted;
     private bool _closed;
@@ -57,7 +57,7 @@ internal sealed class BalancerLink : IBalancerPort
     /// The balancer shows life in the store, and cannot be reached. Its end of the connection may never notice, and then
     /// nobody but this server can free the keys that it hosts.
     /// </summary>
-    public bool IsCutOff => LeaseRules.RenewEvery(_balancer.Lease) * _beatsMissed > _lease * 2;
+    public bool IsCutOff => LeaseRules.RenewEvery(_balancer.Lease) * _renewalsMissed > _lease * 2;
 
     public bool IsDraining { get; private set; }
 
@@ -108,9 +108,9 @@ internal sealed class BalancerLink : IBalancerPort
             _session?.Close($"term {balancer.Term} has begun");
         }
 
-        bool hasBeaten = balancer.Term == _balancer.Term && balancer.Beat > _balancer.Beat;
-        _beatsMissed = IsAttached || balancer.Term > _balancer.Term ? 0 : _beatsMissed + (hasBeaten ? 1 : 0);
-        _balancer = balancer.Term > _balancer.Term || (balancer.Term == _balancer.Term && balancer.Beat >= _balancer.Beat) ? balancer : _balancer;
+        bool hasRenewed = balancer.Term == _balancer.Term && balancer.RenewalCount > _balancer.RenewalCount;
+        _renewalsMissed = IsAttached || balancer.Term > _balancer.Term ? 0 : _renewalsMissed + (hasRenewed ? 1 : 0);
+        _balancer = balancer.Term > _balancer.Term || (balancer.Term == _balancer.Term && balancer.RenewalCount >= _balancer.RenewalCount) ? balancer : _balancer;
     }
 
     public void Tick()

@@ -41,19 +41,19 @@ internal static class Claims
             return new FsReply(Errno.ENOLCK);
         }
 
-        long beat = row.LinkCount > 0 && extras.Claims is [] ? 0 : row.Beat > 0 ? row.Beat : transaction.NewBeat();
-        return Commit(transaction, extras.Into(row) with { Beat = beat, MayBeOpen = row.Kind == RowKind.File });
+        long stamp = row.LinkCount > 0 && extras.Claims is [] ? 0 : row.ClaimStamp > 0 ? row.ClaimStamp : transaction.NewClaimStamp();
+        return Commit(transaction, extras.Into(row) with { ClaimStamp = stamp, MayBeOpen = row.Kind == RowKind.File });
     }
 
-    public static async ValueTask<FsReply> SweepAsync(Transaction transaction, HeldInode inode, long beat)
+    public static async ValueTask<FsReply> SweepAsync(Transaction transaction, HeldInode inode, long stamp)
     {
-        if (inode.Row.Beat == beat && Swept(transaction, inode.Row).IsGone)
+        if (inode.Row.ClaimStamp == stamp && Swept(transaction, inode.Row).IsGone)
         {
             await transaction.MakeWayAsync(inode, LockMode.X);
         }
 
         return !inode.Exists ? inode.Stale
-            : inode.Row.Beat != beat || beat == 0 ? new FsReply(Errno.EAGAIN)
+            : inode.Row.ClaimStamp != stamp || stamp == 0 ? new FsReply(Errno.EAGAIN)
             : Commit(transaction, Swept(transaction, inode.Row));
     }
 
@@ -70,7 +70,7 @@ internal static class Claims
         var extras = Extras.Of(row);
         Claim[] claims = [.. extras.Claims.Where(claim => claim.IsFresh).Select(claim => claim with { IsFresh = false })];
         var locks = Array.FindAll(extras.Locks, held => Array.Exists(claims, claim => claim.Client == held.Client));
-        return (extras with { Claims = claims, Locks = locks }).Into(row) with { Beat = claims is [] ? 0 : transaction.NewBeat() };
+        return (extras with { Claims = claims, Locks = locks }).Into(row) with { ClaimStamp = claims is [] ? 0 : transaction.NewClaimStamp() };
     }
 
     private static bool IsSameOwner(AdvisoryLock a, AdvisoryLock b) => (a.Client, a.Owner, a.IsFlock) == (b.Client, b.Owner, b.IsFlock);

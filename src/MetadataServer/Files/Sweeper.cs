@@ -66,7 +66,7 @@ internal sealed class Sweeper(Incarnation self, TimeSpan lease)
         FsRequest.For(FsOperation.Sweep, inode.Key) with
         {
             Id = new ChangeId(_client, ++_lastSequence, floor),
-            File = new FileArguments { Beat = inode.Beat },
+            File = new FileArguments { ClaimStamp = inode.ClaimStamp },
         },
         self.Node.In(lease)).AsTask();
 }

@@ -29,8 +29,8 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
 
     public HeldInode this[InodeKey key] => Find(key) ?? throw new InvalidOperationException($"Inode {key} is not held.");
 
-    /// <inheritdoc cref="Incarnation.NewBeat"/>
-    public long NewBeat() => self.NewBeat();
+    /// <inheritdoc cref="Incarnation.NewClaimStamp"/>
+    public long NewClaimStamp() => self.NewClaimStamp();
 
     /// <summary>Null if the store is full.</summary>
     public async ValueTask<InodeKey?> NewKeyAsync(InodeRow parent, bool isDirectory)

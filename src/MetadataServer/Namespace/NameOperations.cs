@@ -99,7 +99,7 @@ internal static class NameOperations
     public static InodeRow Unlinked(Transaction transaction, InodeRow row, long nowNs) => row with
     {
         LinkCount = row.IsDirectory ? 0 : row.LinkCount - 1,
-        Beat = row.LinkCount > 1 && !row.IsDirectory ? row.Beat : row.MayBeOpen ? transaction.NewBeat() : 0,
+        ClaimStamp = row.LinkCount > 1 && !row.IsDirectory ? row.ClaimStamp : row.MayBeOpen ? transaction.NewClaimStamp() : 0,
         ChangeTimeNs = nowNs,
     };
 

@@ -15,10 +15,10 @@ internal enum PeerState : byte
 /// <param name="Incarnation">Only the edge itself raises it, to refute what is said of it.</param>
 /// <param name="State">As far as the speaker knows.</param>
 /// <param name="CapacityBytes">Its weight on the ring.</param>
-/// <param name="Beat">Tells newer figures from older ones.</param>
+/// <param name="Heartbeat">Tells newer figures from older ones.</param>
 /// <param name="UsedBytes">In its disk tier.</param>
 /// <param name="Load">Requests in its last second.</param>
-internal readonly record struct Rumour(string Address, ulong Incarnation, PeerState State, long CapacityBytes, long Beat, long UsedBytes, long Load)
+internal readonly record struct Rumour(string Address, ulong Incarnation, PeerState State, long CapacityBytes, long Heartbeat, long UsedBytes, long Load)
     : IWireValue<Rumour>
 {
     public static Rumour Read(ref WireReader reader) => new(
@@ -26,7 +26,7 @@ internal readonly record struct Rumour(string Address, ulong Incarnation, PeerSt
         reader.Signed());
 
     public void Write(WireWriter writer) =>
-        writer.Text(Address).Number(Incarnation).Number((ulong)State).Signed(CapacityBytes).Signed(Beat).Signed(UsedBytes).Signed(Load);
+        writer.Text(Address).Number(Incarnation).Number((ulong)State).Signed(CapacityBytes).Signed(Heartbeat).Signed(UsedBytes).Signed(Load);
 }
 
 /// <summary>A ping between edges, and its answer. With <paramref name="For"/> it asks the receiver to ping that edge instead.</summary>

@@ -40,8 +40,8 @@ internal sealed record FileArguments : IWireValue<FileArguments>
     /// <summary>For <see cref="FsOperation.Tend"/>, only its client counts.</summary>
     public AdvisoryLock Lock { get; init; }
 
-    /// <summary>For a sweep, what the inode's beat has been for a whole grace period.</summary>
-    public long Beat { get; init; }
+    /// <summary>For a sweep, what the inode's stamp has been for a whole grace period.</summary>
+    public long ClaimStamp { get; init; }
 
     /// <summary>For a write-back, the change time that its writer has been showing. It never goes back from there.</summary>
     public long ChangeTimeNs { get; init; }
@@ -64,7 +64,7 @@ internal sealed record FileArguments : IWireValue<FileArguments>
         Kind = (InodeKind)reader.Number(byte.MaxValue),
         Device = reader.Number(),
         Lock = AdvisoryLock.Read(ref reader),
-        Beat = reader.Signed(),
+        ClaimStamp = reader.Signed(),
         ChangeTimeNs = reader.Signed(),
         Mark = reader.Number(),
     };
@@ -75,7 +75,7 @@ internal sealed record FileArguments : IWireValue<FileArguments>
         if (!ReferenceEquals(this, None))
         {
             writer.Signed(Offset).Number(Length).Number(Version).Number(Writer).List(Extents).Bytes(Value.Span).Number((ulong)Kind)
-                .Number(Device).Value(Lock).Signed(Beat).Signed(ChangeTimeNs).Number(Mark);
+                .Number(Device).Value(Lock).Signed(ClaimStamp).Signed(ChangeTimeNs).Number(Mark);
         }
     }
 }

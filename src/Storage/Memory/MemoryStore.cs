@@ -78,7 +78,7 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IOpenStore, IStoreSnapsh
 
     public ValueTask<IReadOnlyList<ClaimedInode>> ReadClaimedAsync(ulong afterIno, int limit) => new(
     [
-        .. _claimed.Where(ino => ino > afterIno).Take(limit).Select(ino => new ClaimedInode(_inodes[ino].Key, _inodes[ino].Beat)),
+        .. _claimed.Where(ino => ino > afterIno).Take(limit).Select(ino => new ClaimedInode(_inodes[ino].Key, _inodes[ino].ClaimStamp)),
     ]);
 
     public ValueTask<Space> ReadSpaceAsync() => new(new Space(SqlStore.DistinctBlobs(Chunks()).Sum(chunk => chunk.Data.Length), int.MaxValue));
@@ -145,21 +145,21 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IOpenStore, IStoreSnapsh
         return new(id);
     }
 
-    public ValueTask<bool> RenewAsync(uint incarnation) => Update(incarnation, row => !row.IsFenced, row => row with { Beat = row.Beat + 1 });
+    public ValueTask<bool> RenewAsync(uint incarnation) => Update(incarnation, row => !row.IsFenced, row => row with { RenewalCount = row.RenewalCount + 1 });
 
     public ValueTask<bool> LeaveAsync(uint incarnation) => Update(incarnation, _ => true, _ => null);
 
     public ValueTask<bool> FenceAsync(uint term, uint incarnation) =>
         Update(incarnation, _ => term == Roster.Balancer.Term, row => row with { IsFenced = true });
 
-    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long beat) =>
-        Update(incarnation, row => term == Roster.Balancer.Term && row.Beat == beat, _ => null);
+    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long renewalCount) =>
+        Update(incarnation, row => term == Roster.Balancer.Term && row.RenewalCount == renewalCount, _ => null);
 
-    public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) => previous.Beat == Roster.Balancer.Beat
+    public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) => previous.RenewalCount == Roster.Balancer.RenewalCount
         ? UpdateTerm(previous.Term, new BalancerRow(previous.Term + 1, address, lease, 0))
         : new(false);
 
-    public ValueTask<bool> RenewTermAsync(uint term) => UpdateTerm(term, Roster.Balancer with { Beat = Roster.Balancer.Beat + 1 });
+    public ValueTask<bool> RenewTermAsync(uint term) => UpdateTerm(term, Roster.Balancer with { RenewalCount = Roster.Balancer.RenewalCount + 1 });
 
     public ValueTask<bool> ResignAsync(uint term) => UpdateTerm(term, Roster.Balancer with { Address = "" });
 
@@ -196,7 +196,7 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IOpenStore, IStoreSnapsh
     private void Write(InodeRow row)
     {
         _inodes[row.Key.Ino] = row;
-        _ = row.Beat > 0 ? _claimed.Add(row.Key.Ino) : _claimed.Remove(row.Key.Ino);
+        _ = row.ClaimStamp > 0 ? _claimed.Add(row.Key.Ino) : _claimed.Remove(row.Key.Ino);
         Roster = row.IsGone && Roster.Pins.Count > 0 ? Roster with { Pins = [.. Roster.Pins.Where(pin => pin.Key != row.Key)] } : Roster;
         if (row.IsGone && _inodes.Remove(row.Key.Ino) && row.Key.Generation < uint.MaxValue)
         {

@@ -161,13 +161,13 @@ internal sealed class PostgresStore : IOpenStore
     public ValueTask<bool> FenceAsync(uint term, uint incarnation) => _membership.AnyAsync(
         $"UPDATE members SET fenced = 1 WHERE incarnation = $2 AND {InTerm} RETURNING end_writer(incarnation)", (long)term, (long)incarnation);
 
-    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long beat) => _membership.AnyAsync(
+    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long renewalCount) => _membership.AnyAsync(
         $"DELETE FROM members WHERE incarnation = $2 AND beat = $3 AND {InTerm} RETURNING end_writer(incarnation)",
-        (long)term, (long)incarnation, beat);
+        (long)term, (long)incarnation, renewalCount);
 
     public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) => _membership.AnyAsync(
         "UPDATE cluster SET term = term + 1, address = $3, lease_ms = $4, beat = 0 WHERE term = $1 AND beat = $2 RETURNING 1",
-        (long)previous.Term, previous.Beat, address, SqlStore.Milliseconds(lease));
+        (long)previous.Term, previous.RenewalCount, address, SqlStore.Milliseconds(lease));
 
     public ValueTask<bool> RenewTermAsync(uint term) =>
         _membership.AnyAsync("UPDATE cluster SET beat = beat + 1 WHERE term = $1 RETURNING 1", (long)term);

@@ -114,12 +114,12 @@ internal sealed class SqliteStore : IOpenStore
     public ValueTask<bool> FenceAsync(uint term, uint incarnation) =>
         UpdateMembership("UPDATE members SET fenced = 1 WHERE incarnation = ?2 AND (SELECT term FROM cluster) = ?1", term, incarnation);
 
-    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long beat) =>
-        UpdateMembership("DELETE FROM members WHERE incarnation = ?2 AND beat = ?3 AND (SELECT term FROM cluster) = ?1", term, incarnation, beat);
+    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long renewalCount) =>
+        UpdateMembership("DELETE FROM members WHERE incarnation = ?2 AND beat = ?3 AND (SELECT term FROM cluster) = ?1", term, incarnation, renewalCount);
 
     public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) => UpdateMembership(
         "UPDATE cluster SET term = term + 1, address = ?3, lease_ms = ?4, beat = 0 WHERE term = ?1 AND beat = ?2",
-        previous.Term, previous.Beat, address, SqlStore.Milliseconds(lease));
+        previous.Term, previous.RenewalCount, address, SqlStore.Milliseconds(lease));
 
     public ValueTask<bool> RenewTermAsync(uint term) => UpdateMembership("UPDATE cluster SET beat = beat + 1 WHERE term = ?1", term);
 

@@ -90,7 +90,7 @@ internal sealed class SimStore(Replication replication, SimNetwork network, SimP
 
     public ValueTask<bool> FenceAsync(uint term, uint incarnation) => ChangeRoster(store => store.FenceAsync(term, incarnation));
 
-    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long beat) => ChangeRoster(store => store.ExpelAsync(term, incarnation, beat));
+    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long renewalCount) => ChangeRoster(store => store.ExpelAsync(term, incarnation, renewalCount));
 
     public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) =>
         ChangeRoster(store => store.TakeTermAsync(previous, address, lease));

@@ -8,14 +8,14 @@ using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Bwmms.Tests;
 
-public class BeatTests
+public class ClaimStampTests
 {
-    /// <summary>The sweeper counts rounds for as long as it sees the same beat, so a beat that came back would get no grace.</summary>
+    /// <summary>The sweeper counts rounds for as long as it sees the same stamp, so a stamp that came back would get no grace.</summary>
     [Fact]
-    public void A_file_never_gets_a_beat_again_even_on_a_server_whose_clock_is_behind_the_files_times()
+    public void A_file_never_gets_a_claim_stamp_again_even_on_a_server_whose_clock_is_behind_the_files_times()
     {
         var (loop, store) = (new EventLoop(seed: 1), new MemoryStore(() => default));
-        var beats = loop.Run(async () =>
+        var stamps = loop.Run(async () =>
         {
             var earlier = new WriteBatch(await store.JoinAsync("", TimeSpan.Zero), Number: 1);
             earlier.Inodes[InodeKey.Root.Ino] = InodeRow.NewRoot();
@@ -30,13 +30,13 @@ public class BeatTests
             foreach (var request in (FsRequest[])[take, release, take, release, Requests.Plain(FsOperation.Unlink, "/f")])
             {
                 Assert.Equal(Errno.Ok, (await client.RequireAsync<FsReply>(request, default)).Errno);
-                seen.AddRange((await store.ReadClaimedAsync(0, 1)).Select(inode => inode.Beat));
+                seen.AddRange((await store.ReadClaimedAsync(0, 1)).Select(inode => inode.ClaimStamp));
             }
 
             return seen;
         });
 
-        Assert.Equal((3, 3), (beats.Count, beats.Distinct().Count()));
+        Assert.Equal((3, 3), (stamps.Count, stamps.Distinct().Count()));
     }
 
     private static FsRequest SetLock(InodeKey file, AdvisoryKind kind) =>
