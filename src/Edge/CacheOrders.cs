@@ -78,7 +78,7 @@ internal sealed class CacheOrders(EdgeServer edge)
             await edge.Site.OnPeerChangeAsync(file, order.LeavesContents);
         }
         else if (order.Action == CacheAction.Sync
-            || (order.Action == CacheAction.Delete && (file.Mode == LockMode.X || edge.Cache.Syncs.IsMarked(file))))
+            || (order.Action == CacheAction.Delete && (file.Mode == LockMode.X || edge.Cache.Syncs.HasUnstableWrites(file))))
         {
             // Dirty data is never dropped.
             errno = FsReply.From(await edge.Site.SyncAsync(FsRequest.For(FsOperation.Sync, file.Key))).Errno;

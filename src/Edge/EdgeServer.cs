@@ -110,8 +110,8 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
             await Cache.CloseAsync();
 
             // What the site's clients wrote back just now may have gone no further than the edge above.
-            await Cache.Syncs.SyncMarkedAsync();
-            Site.Table.TellAll(new Vouch(Site.Mark));
+            await Cache.Syncs.SyncUnstableAsync();
+            Site.Table.TellAll(new DurableAck(Site.WriteVerifier));
             Tiers.Close();
             _acceptor.Dispose();
             Node.Stop();

@@ -138,8 +138,8 @@ internal sealed class Executor(Incarnation self)
         FsOperation.Read or FsOperation.Fingerprint => Contents.ReadAsync(transaction, inode, inode.Row, request),
         FsOperation.Write => Contents.WriteAsync(transaction, inode, request),
 
-        // The way has been made, so no client holds changes. What an edge has marked, only that edge can vouch for.
-        FsOperation.Sync => new(new FsReply(request.File.Mark == 0 ? Errno.Ok : Errno.EIO)),
+        // The way has been made, so no client holds changes. What an edge has given a write verifier for, only that edge can acknowledge as durable.
+        FsOperation.Sync => new(new FsReply(request.File.WriteVerifier == 0 ? Errno.Ok : Errno.EIO)),
         FsOperation.ReadSpace => Contents.ReadSpaceAsync(transaction.Store),
         FsOperation.ReadExtendedAttributes or FsOperation.SetExtendedAttribute or FsOperation.RemoveExtendedAttribute =>
             new(ExtendedAttributes.Run(transaction, inode.Row, request)),

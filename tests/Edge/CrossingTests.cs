@@ -62,7 +62,7 @@ public class CrossingTests
 
     /// <summary>It has lost a write that it had shown, and has given the next one the same time.</summary>
     [Fact]
-    public Task The_change_time_from_an_edge_above_does_not_vouch_for_a_blob() => HeldSite.RunAsync(EndpointKind.Edge, async site =>
+    public Task The_change_time_from_an_edge_above_does_not_validate_a_blob() => HeldSite.RunAsync(EndpointKind.Edge, async site =>
     {
         site.ReadsArrive.SetResult();
         site.Files[A] = ("lost"u8.ToArray(), 1);

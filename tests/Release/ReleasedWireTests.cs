@@ -13,6 +13,8 @@ public class ReleasedWireTests
         (@"^Message\.Front\b", "Message.EndpointKind"),
         (@"(?<=Rumours\[\d\]\.)Beat\b", "Heartbeat"),
         (@"\bFile\.Beat\b", "File.ClaimStamp"),
+        (@"\bMark\b", "WriteVerifier"),
+        (@"^Message=Vouch\b", "Message=DurableAck"),
     ];
 
     /// <summary>The message types of 0.1.0, from the tables of its manual. Every later release has them too.</summary>

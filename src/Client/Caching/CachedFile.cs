@@ -32,8 +32,8 @@ internal sealed class CachedFile : HeldLock, IDisposable
     /// <summary>The X grant under which changes can be written back, or 0.</summary>
     public ulong Writer { get; set; }
 
-    /// <summary>By address, the edges that hold write-backs which may not be durable yet, and the oldest mark from each.</summary>
-    public Dictionary<string, ulong>? Marks { get; set; }
+    /// <summary>By address, the edges that hold write-backs which may not be durable yet, and the oldest verifier from each.</summary>
+    public Dictionary<string, ulong>? Verifiers { get; set; }
 
     public ref FairQueue Syncs => ref _syncs;
 

@@ -25,7 +25,7 @@ internal sealed class ClientCache
         Contents = new ChunkCache(this);
         WriteBack = new WriteBack(this);
         Syncs = new Syncs(this);
-        Locks.OnVouch = vouch => Syncs.Vouched.Add(vouch.Mark);
+        Locks.OnDurableAck = ack => Syncs.Durable.Add(ack.WriteVerifier);
         OpenFiles = new OpenFiles(this);
         (_reads, _changes) = (new CachedReads(this), new OwnChanges(this));
         if (IsOn)
@@ -97,7 +97,7 @@ internal sealed class ClientCache
     public async Task CloseAsync()
     {
         await WriteBack.FlushAllAsync();
-        await Syncs.SyncMarkedAsync();
+        await Syncs.SyncUnstableAsync();
         await Locks.CloseAsync();
     }
 
@@ -203,7 +203,7 @@ internal sealed class ClientCache
             await Node.Delay(Options.WriteBackEvery);
             WriteBack.FlushAllSoon();
             Inodes.GiveBackIdle();
-            await Syncs.SyncMarkedAsync();
+            await Syncs.SyncUnstableAsync();
         }
     }
 

@@ -101,7 +101,7 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
     public async ValueTask<Errno> FlushAsync()
     {
         await cache.WriteBack.FlushAsync(cached);
-        return cache.Syncs.IsMarked(cached) && cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge ? await SyncAsync() : TakeNews(isSync: false);
+        return cache.Syncs.HasUnstableWrites(cached) && cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge ? await SyncAsync() : TakeNews(isSync: false);
     }
 
     /// <summary>As <see cref="FlushAsync"/>; and after <see cref="Errno.Ok"/> the writes are durable.</summary>

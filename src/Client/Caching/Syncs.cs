@@ -3,8 +3,8 @@ using Bwmms.Protocol;
 namespace Bwmms.Client;
 
 /// <summary>
-/// Makes writes durable. A server acknowledges a write-back when it is. An edge only takes it over, and gives a mark; the
-/// sync goes to that edge with the mark, and fails if the edge has lost anything of the file since, or is itself lost.
+/// Makes writes durable. A server acknowledges a write-back when it is. An edge only takes it over, and gives a verifier; the
+/// sync goes to that edge with the verifier, and fails if the edge has lost anything of the file since, or is itself lost.
 /// </summary>
 internal sealed class Syncs(ClientCache cache)
 {
@@ -14,29 +14,29 @@ internal sealed class Syncs(ClientCache cache)
     // It may take as long as the link needs for all that the edge holds.
     private static readonly TimeSpan LongestSync = TimeSpan.FromMinutes(5);
 
-    private readonly HashSet<CachedFile> _marked = [];
+    private readonly HashSet<CachedFile> _unstable = [];
 
     // By edge, so that not each of many files waits for one that is dead.
     private readonly Dictionary<string, Deadline> _awaited = [];
 
     /// <summary>One for each time that an edge has stopped in good order.</summary>
-    public HashSet<ulong> Vouched { get; } = [];
+    public HashSet<ulong> Durable { get; } = [];
 
-    public void Note(CachedFile file, string edge, ulong mark)
+    public void Note(CachedFile file, string edge, ulong verifier)
     {
-        var marks = file.Marks ??= [];
-        marks[edge] = marks.TryGetValue(edge, out ulong older) && !Vouched.Contains(older) ? older : mark;
-        file.Users += _marked.Add(file) ? 1 : 0;
+        var verifiers = file.Verifiers ??= [];
+        verifiers[edge] = verifiers.TryGetValue(edge, out ulong older) && !Durable.Contains(older) ? older : verifier;
+        file.Users += _unstable.Add(file) ? 1 : 0;
     }
 
     /// <summary>An edge holds writes to it that may not be durable. That stays true until the sync that asks for them has ended.</summary>
-    public bool IsMarked(CachedFile file) => _marked.Contains(file);
+    public bool HasUnstableWrites(CachedFile file) => _unstable.Contains(file);
 
     /// <summary>What has been lost shows in the file's losses, and not in the result.</summary>
     public async ValueTask<Errno> SyncAsync(CachedFile file)
     {
         await cache.WriteBack.FlushAsync(file);
-        if (await SyncMarksAsync(file) || (file.Allows(LockMode.S) && cache.Upstream.EndpointKind == EndpointKind.Servers))
+        if (await SyncAtEdgesAsync(file) || (file.Allows(LockMode.S) && cache.Upstream.EndpointKind == EndpointKind.Servers))
         {
             return Errno.Ok;
         }
@@ -46,11 +46,11 @@ internal sealed class Syncs(ClientCache cache)
         return errno == Errno.ESTALE ? Errno.Ok : errno;
     }
 
-    public async Task SyncMarkedAsync()
+    public async Task SyncUnstableAsync()
     {
-        foreach (var files in _marked.ToList().Chunk((int)InboundConnection.Window / 4))
+        foreach (var files in _unstable.ToList().Chunk((int)InboundConnection.Window / 4))
         {
-            foreach (var sync in Array.ConvertAll(files, SyncMarksAsync))
+            foreach (var sync in Array.ConvertAll(files, SyncAtEdgesAsync))
             {
                 await sync;
             }
@@ -58,32 +58,32 @@ internal sealed class Syncs(ClientCache cache)
     }
 
     /// <summary>False if it had none.</summary>
-    private async Task<bool> SyncMarksAsync(CachedFile file)
+    private async Task<bool> SyncAtEdgesAsync(CachedFile file)
     {
         await file.Syncs.EnterAsync();
-        (var marks, file.Marks) = (file.Marks, null);
-        foreach (var (edge, mark) in marks ?? [])
+        (var verifiers, file.Verifiers) = (file.Verifiers, null);
+        foreach (var (edge, verifier) in verifiers ?? [])
         {
-            var answer = await AskAsync(edge, FsRequest.For(FsOperation.Sync, file.Key) with { File = new FileArguments { Mark = mark } });
-            if (answer is not FsReply { Errno: Errno.Ok } && !Vouched.Contains(mark))
+            var answer = await AskAsync(edge, FsRequest.For(FsOperation.Sync, file.Key) with { File = new FileArguments { WriteVerifier = verifier } });
+            if (answer is not FsReply { Errno: Errno.Ok } && !Durable.Contains(verifier))
             {
                 file.Lose((answer as FsReply)?.Errno ?? Errno.EIO);
             }
         }
 
         file.Syncs.Leave();
-        if (file.Marks is null && _marked.Remove(file))
+        if (file.Verifiers is null && _unstable.Remove(file))
         {
             file.Dispose();
         }
 
-        return marks is not null;
+        return verifiers is not null;
     }
 
     private async Task<Message?> AskAsync(string edge, FsRequest sync)
     {
         for (var (attempt, silence) = (0, cache.Upstream.Lease * LeasesOfSilence);
-            !Vouched.Contains(sync.File.Mark) && !cache.Node.IsStopping; attempt++)
+            !Durable.Contains(sync.File.WriteVerifier) && !cache.Node.IsStopping; attempt++)
         {
             var deadline = cache.Node.In(LongestSync);
             if (await cache.Locks.ConnectionTo(edge).CallAsync(sync, deadline) is var answer && (answer is FsReply || deadline.HasPassed))

@@ -142,7 +142,7 @@ internal sealed class WriteBack(ClientCache cache)
             }
 
             replies.ForEach(reply => file.Learn(reply.Attributes!));
-            replies.FindAll(reply => reply.File.Mark != 0).ForEach(reply => cache.Syncs.Note(file, file.Session!.Address!, reply.File.Mark));
+            replies.FindAll(reply => reply.File.WriteVerifier != 0).ForEach(reply => cache.Syncs.Note(file, file.Session!.Address!, reply.File.WriteVerifier));
             sent.Remove(slice);
             Bytes -= slice.Bytes;
             Patch(file, before, slice, replies);

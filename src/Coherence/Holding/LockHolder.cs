@@ -50,7 +50,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
     /// <summary>Nobody has granted its locks, so nobody revokes them either.</summary>
     public virtual bool RestsOnTrust => false;
 
-    public Action<Vouch>? OnVouch { get; set; }
+    public Action<DurableAck>? OnDurableAck { get; set; }
 
     protected virtual Features Features => Features.None;
 
@@ -146,9 +146,9 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
     public virtual void OnNotice(HoldSession session, Message notice)
     {
         _shunned.Remove(session.Connection.Address);
-        if (notice is Vouch vouch)
+        if (notice is DurableAck ack)
         {
-            OnVouch?.Invoke(vouch);
+            OnDurableAck?.Invoke(ack);
         }
     }
 

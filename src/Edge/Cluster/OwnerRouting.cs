@@ -11,8 +11,8 @@ internal sealed class OwnerRouting(EdgeServer edge, Func<FsRequest, ValueTask<Me
 {
     public ValueTask<Message> RouteAsync(FsRequest request, Deadline deadline)
     {
-        // A client that names a lock or a mark has come to the edge that gave it.
-        if (edge.Peers.Ring.Addresses.Count == 1 || request is not { Keeps.Count: 0, File.Mark: 0 })
+        // A client that names a lock or a verifier has come to the edge that gave it.
+        if (edge.Peers.Ring.Addresses.Count == 1 || request is not { Keeps.Count: 0, File.WriteVerifier: 0 })
         {
             return serveHere(request);
         }

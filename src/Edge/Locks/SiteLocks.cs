@@ -42,7 +42,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
     public TimeSpan LeaseLeft => _relied.Count == 0 ? TimeSpan.MaxValue : _relied.Keys.Min(terms => terms.LeaseLeft);
 
     /// <summary>For each write-back that it takes: this life of the edge, and how many losses it has had.</summary>
-    public ulong Mark => ((ulong)_epoch << 32) | _losses;
+    public ulong WriteVerifier => ((ulong)_epoch << 32) | _losses;
 
     private ClientCache Cache => _edge.Cache;
 
@@ -149,17 +149,17 @@ internal sealed class SiteLocks : IGrantor, IDependents
         }
 
         Cache.WriteBack.Hold(file, writer.IsNew(request.Id) ? request.File.Extents : [], request);
-        return new FsReply(Errno.Ok) { Attributes = file.Attributes, File = new FileResults { Mark = Mark } };
+        return new FsReply(Errno.Ok) { Attributes = file.Attributes, File = new FileResults { WriteVerifier = WriteVerifier } };
     }
 
     public async ValueTask<Message> SyncAsync(FsRequest request)
     {
         using var file = Cache.Inodes.Use(request.Source.Start);
-        var (mark, since) = (request.File.Mark, request.File.Mark == 0 ? _losses : (uint)request.File.Mark);
-        await (mark == 0 ? MakeWayAsync(file, request) : Task.CompletedTask);
+        var (verifier, since) = (request.File.WriteVerifier, request.File.WriteVerifier == 0 ? _losses : (uint)request.File.WriteVerifier);
+        await (verifier == 0 ? MakeWayAsync(file, request) : Task.CompletedTask);
         var errno = await Cache.Syncs.SyncAsync(file);
         return new FsReply(
-            (mark != 0 && mark >> 32 != _epoch) || since < _lossesForgotten ? Errno.EIO
+            (verifier != 0 && verifier >> 32 != _epoch) || since < _lossesForgotten ? Errno.EIO
             : _lastLoss.TryGetValue(file.Key, out var loss) && loss.Number > since ? loss.Cause
             : errno);
     }

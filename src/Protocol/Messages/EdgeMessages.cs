@@ -99,8 +99,8 @@ internal sealed record CacheEntry(Errno Errno) : Message(MessageType.CacheEntry)
         .Bytes(Fingerprint.Span);
 }
 
-/// <summary>The last word of an edge that stops: every write-back that it gave this mark is durable, so no sync need ask.</summary>
-internal sealed record Vouch(ulong Mark) : Message(MessageType.Vouch)
+/// <summary>The last word of an edge that stops: every write-back that it gave this verifier is durable, so no sync need ask.</summary>
+internal sealed record DurableAck(ulong WriteVerifier) : Message(MessageType.DurableAck)
 {
-    public override void Write(WireWriter writer) => writer.Number(Mark);
+    public override void Write(WireWriter writer) => writer.Number(WriteVerifier);
 }

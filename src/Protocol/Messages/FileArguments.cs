@@ -46,8 +46,8 @@ internal sealed record FileArguments : IWireValue<FileArguments>
     /// <summary>For a write-back, the change time that its writer has been showing. It never goes back from there.</summary>
     public long ChangeTimeNs { get; init; }
 
-    /// <summary>For a sync, the <see cref="FileResults.Mark"/> of the oldest write that it is about.</summary>
-    public ulong Mark { get; init; }
+    /// <summary>For a sync, the <see cref="FileResults.WriteVerifier"/> of the oldest write that it is about.</summary>
+    public ulong WriteVerifier { get; init; }
 
     /// <summary>For a write. It never goes back, and no writer can bring it near an overflow.</summary>
     public long NextChangeTimeNs(long previousNs, long nowNs) =>
@@ -66,7 +66,7 @@ internal sealed record FileArguments : IWireValue<FileArguments>
         Lock = AdvisoryLock.Read(ref reader),
         ClaimStamp = reader.Signed(),
         ChangeTimeNs = reader.Signed(),
-        Mark = reader.Number(),
+        WriteVerifier = reader.Number(),
     };
 
     public void Write(WireWriter writer)
@@ -75,7 +75,7 @@ internal sealed record FileArguments : IWireValue<FileArguments>
         if (!ReferenceEquals(this, None))
         {
             writer.Signed(Offset).Number(Length).Number(Version).Number(Writer).List(Extents).Bytes(Value.Span).Number((ulong)Kind)
-                .Number(Device).Value(Lock).Signed(ClaimStamp).Signed(ChangeTimeNs).Number(Mark);
+                .Number(Device).Value(Lock).Signed(ClaimStamp).Signed(ChangeTimeNs).Number(WriteVerifier);
         }
     }
 }

@@ -20,7 +20,7 @@ internal sealed record FileResults : IWireValue<FileResults>
     public long FreeBytes { get; init; }
 
     /// <summary>An edge holds this write-back, and it is not durable yet. With this a sync can tell whether it has been lost.</summary>
-    public ulong Mark { get; init; }
+    public ulong WriteVerifier { get; init; }
 
     /// <summary>For a write-back under no grant: the change time that it found, which tells whether others have written too.</summary>
     public long BeforeNs { get; init; }
@@ -33,7 +33,7 @@ internal sealed record FileResults : IWireValue<FileResults>
         Conflicts = reader.List<AdvisoryLock>(),
         UsedBytes = reader.Signed(),
         FreeBytes = reader.Signed(),
-        Mark = reader.Number(),
+        WriteVerifier = reader.Number(),
         BeforeNs = reader.Signed(),
     };
 
@@ -43,7 +43,7 @@ internal sealed record FileResults : IWireValue<FileResults>
         if (!ReferenceEquals(this, None))
         {
             writer.List(Touched).List(ExtendedAttributes).List(Versions).List(Conflicts).Signed(UsedBytes).Signed(FreeBytes)
-                .Number(Mark).Signed(BeforeNs);
+                .Number(WriteVerifier).Signed(BeforeNs);
         }
     }
 }

@@ -43,7 +43,7 @@ internal enum MessageType : uint
     Gossip = 80,
     CacheOrder = 81,
     CacheEntry = 82,
-    Vouch = 83,
+    DurableAck = 83,
 }
 
 internal abstract record Message(MessageType Type)
@@ -85,7 +85,7 @@ internal abstract record Message(MessageType Type)
         MessageType.Gossip => Gossip.Read(ref reader),
         MessageType.CacheOrder => CacheOrder.Read(ref reader),
         MessageType.CacheEntry => CacheEntry.Read(ref reader),
-        MessageType.Vouch => new Vouch(reader.Number()),
+        MessageType.DurableAck => new DurableAck(reader.Number()),
         _ => new Unknown(type),
     };
 

@@ -8,7 +8,7 @@ namespace Bwmms.Verification;
 
 /// <summary>
 /// No read is stale, and no synced write is lost. A file is a few cells, and each write puts a number of its own in one.
-/// A write binds once the store has had it, or a sync has vouched for it. Whoever reads a cell after a binding write has
+/// A write binds once the store has had it, or a sync has acknowledged it as durable. Whoever reads a cell after a binding write has
 /// ended must get that write or one that did not end before it began. After a sync, so must the store.
 /// A write at a close-to-open site ends for others only when it is durable, and a read there may begin in the past.
 /// </summary>
@@ -78,9 +78,9 @@ internal sealed class ContentHistory
     public void EndRead(string reader, InodeKey file, long offset, TimeSpan began, long value, CloseToOpenSite? site = null) =>
         CellAt(file, offset).Reads.Add(new Read(reader, began, value, site));
 
-    public void EndSync(IEnumerable<Write> vouchedFor)
+    public void EndSync(IEnumerable<Write> madeDurable)
     {
-        foreach (var write in vouchedFor)
+        foreach (var write in madeDurable)
         {
             write.BecomeDurable(_world.Now);
             long stored = Stored(write.File, write.Offset);

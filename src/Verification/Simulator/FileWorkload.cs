@@ -186,7 +186,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
     }
 
     /// <summary>
-    /// A sync vouches for the writes that returned before it began, unless one before it has reported a loss since they began.
+    /// A sync acknowledges as durable the writes that returned before it began, unless one before it has reported a loss since they began.
     /// At a close-to-open site, so does a close.
     /// </summary>
     private async Task<bool> SyncAsync(SimClient client, InodeAttributes file)
