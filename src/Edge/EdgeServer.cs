@@ -19,8 +19,8 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     {
         (Node, _upstream, _options) = (site, upstream, options);
         _acceptor = new Acceptor(site, options.Listen, this);
-        var trusted = options.Ttl is { } ttl ? new TimedLocks(far, upstream, options.Cache.FailoverTimeout, key => disk?.Find(key)?.Ttl ?? ttl) : null;
-        Cache = new ClientCache(far, upstream, options.Cache, trusted);
+        var timedLocks = options.Ttl is { } ttl ? new TimedLocks(far, upstream, options.Cache.FailoverTimeout, key => disk?.Find(key)?.Ttl ?? ttl) : null;
+        Cache = new ClientCache(far, upstream, options.Cache, timedLocks);
         Cache.Contents = Tiers = new Tiers(Cache, options, disk);
         Cache.Dependents = Site = new SiteLocks(this, () => upstream.Lease);
         Peers = new Membership(site, StoreId, Address, options, () => (disk?.UsedBytes ?? 0, Requests));

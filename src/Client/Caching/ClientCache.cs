@@ -107,7 +107,7 @@ internal sealed class ClientCache
         var (walked, isPassed) = (new Walked(PathWalk.Anchor(original), Errno.Ok, Directory: null), IsPassed(original));
 
         // The servers may know a name that this cache does not, and would change that file while the site holds writes to it.
-        bool rechecksName = Locks.RestsOnTrust && original.ChangesContents;
+        bool rechecksName = Locks.IsCloseToOpen && original.ChangesContents;
         while (walked is { Errno: Errno.Ok, Request: var request } && !PathWalk.IsDone(request))
         {
             using var file = Inodes.Use(PathWalk.NextKey(request));
@@ -117,8 +117,8 @@ internal sealed class ClientCache
             }
 
             // Under close-to-open the walk must end here, since the servers would not revoke the writes that the site holds.
-            var found = isPassed && !Locks.RestsOnTrust ? null : await _reads.FindStopAsync(file, request);
-            if ((found ?? (Locks.RestsOnTrust ? await _reads.AskForStopAsync(file, request) : null)) is not { } stop)
+            var found = isPassed && !Locks.IsCloseToOpen ? null : await _reads.FindStopAsync(file, request);
+            if ((found ?? (Locks.IsCloseToOpen ? await _reads.AskForStopAsync(file, request) : null)) is not { } stop)
             {
                 return null;
             }

@@ -128,7 +128,7 @@ internal sealed class WriteBack(ClientCache cache)
         var write = FsRequest.For(FsOperation.Write, file.Key) with
         {
             Changes = new() { ModifyTimeNs = pending.ModifyTimeNs },
-            File = new FileArguments { Writer = cache.Locks.RestsOnTrust ? 0 : writer, ChangeTimeNs = pending.ChangeTimeNs },
+            File = new FileArguments { Writer = cache.Locks.IsCloseToOpen ? 0 : writer, ChangeTimeNs = pending.ChangeTimeNs },
         };
         var slices = sent.Slices(SliceBytes);
         foreach (var slice in slices)
@@ -163,7 +163,7 @@ internal sealed class WriteBack(ClientCache cache)
     private void Patch(CachedFile file, InodeAttributes before, Overlay slice, List<FsReply> replies)
     {
         var own = replies.Select(reply => reply.Attributes!.ChangeTimeNs).Append(before.ChangeTimeNs);
-        if (!cache.Locks.RestsOnTrust || replies.TrueForAll(reply => own.Contains(reply.File.BeforeNs)))
+        if (!cache.Locks.IsCloseToOpen || replies.TrueForAll(reply => own.Contains(reply.File.BeforeNs)))
         {
             cache.Contents.Patch(file, before, slice);
             return;

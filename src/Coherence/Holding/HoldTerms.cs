@@ -3,7 +3,7 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Coherence;
 
-/// <summary>What some locks rest on, and so lose together: a session with their grantor, or mere trust.</summary>
+/// <summary>What some locks rest on, and so lose together: a session with their grantor, or a close-to-open edge's TTL.</summary>
 internal abstract class HoldTerms
 {
     public Dictionary<InodeKey, HeldLock> Locks { get; } = [];

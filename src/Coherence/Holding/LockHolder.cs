@@ -48,7 +48,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
     public bool IsClosed { get; private set; }
 
     /// <summary>Nobody has granted its locks, so nobody revokes them either.</summary>
-    public virtual bool RestsOnTrust => false;
+    public virtual bool IsCloseToOpen => false;
 
     public Action<DurableAck>? OnDurableAck { get; set; }
 

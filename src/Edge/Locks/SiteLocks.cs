@@ -107,10 +107,10 @@ internal sealed class SiteLocks : IGrantor, IDependents
         }
     }
 
-    /// <summary>On trust, a file's new attributes may also cover others' writes, of which nothing here knows.</summary>
+    /// <summary>Under close-to-open, a file's new attributes may also cover others' writes, of which nothing here knows.</summary>
     public async Task AfterChangeAsync(CachedFile inode)
     {
-        await (Cache.Locks.RestsOnTrust && inode.Names is null ? DoubtAsync(inode) : Task.CompletedTask);
+        await (Cache.Locks.IsCloseToOpen && inode.Names is null ? DoubtAsync(inode) : Task.CompletedTask);
         await TellPeersAsync(inode, leavesContents: true);
     }
 
@@ -172,12 +172,12 @@ internal sealed class SiteLocks : IGrantor, IDependents
         return LockHolder.SettleAsync(inode);
     }
 
-    /// <summary>On trust no server tells the site's other edges. One that misses this is right again after its TTL.</summary>
+    /// <summary>Under close-to-open no server tells the site's other edges. One that misses this is right again after its TTL.</summary>
     private async Task TellPeersAsync(CachedFile inode, bool leavesContents)
     {
         var peers = _edge.Peers.Ring.Addresses.Where(peer => peer != _edge.Address);
         var order = new CacheOrder(CacheAction.Doubt, inode.Key) { LeavesContents = leavesContents };
-        foreach (var call in Cache.Locks.RestsOnTrust
+        foreach (var call in Cache.Locks.IsCloseToOpen
             ? peers.Select(peer => _edge.Peers.CallAsync(peer, order, _edge.Node.In(Cache.Options.FailoverTimeout))).ToList()
             : [])
         {

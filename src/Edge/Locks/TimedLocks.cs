@@ -13,7 +13,7 @@ internal sealed class TimedLocks : LockHolder
 {
     private readonly IUpstream _upstream;
     private readonly Func<InodeKey, TimeSpan> _ttlOf;
-    private readonly Trust _trust = new();
+    private readonly SelfGranted _terms = new();
 
     // The high bit keeps it from any server's.
     private ulong _lastNumber = 1UL << 63;
@@ -21,9 +21,9 @@ internal sealed class TimedLocks : LockHolder
     public TimedLocks(Node node, IUpstream upstream, TimeSpan failoverTimeout, Func<InodeKey, TimeSpan> ttlOf)
         : base(node, upstream, failoverTimeout) => (_upstream, _ttlOf) = (upstream, ttlOf);
 
-    public override bool RestsOnTrust => true;
+    public override bool IsCloseToOpen => true;
 
-    protected override IEnumerable<HoldTerms> Terms => [_trust];
+    protected override IEnumerable<HoldTerms> Terms => [_terms];
 
     protected override void Ask(HeldLock held, LockRequest request, string address) => Node.Spawn(async () =>
     {
@@ -47,18 +47,18 @@ internal sealed class TimedLocks : LockHolder
         bool grants = attributes is not null && isFresh && !hasChanged && file.Epoch == epoch && file.Changing == 0
             && (request.Mode < LockMode.X || attributes.Kind == InodeKind.File);
         var grant = new LockGrant(held.Key, request.Mode, ++_lastNumber) { Attributes = attributes, LinkText = more.Data, Entries = more.Entries };
-        OnAnswer(_trust, held, request, grants ? grant : null);
+        OnAnswer(_terms, held, request, grants ? grant : null);
         if (held.Number == grant.Number)
         {
             var timer = Node.NewTimer(() => GiveBack(held, held.Number == grant.Number ? LockMode.None : LockMode.X));
-            _trust.Watch(held.Key, timer, age < ttl ? ttl - age : TimeSpan.Zero);
+            _terms.Watch(held.Key, timer, age < ttl ? ttl - age : TimeSpan.Zero);
         }
     });
 
     private async Task<FsReply> ReadAsync(FsOperation operation, InodeKey key) =>
         FsReply.From(await _upstream.CallAsync(FsRequest.For(operation, key)));
 
-    private sealed class Trust : HoldTerms
+    private sealed class SelfGranted : HoldTerms
     {
         private readonly Dictionary<InodeKey, ITimer> _timers = [];
 

@@ -51,8 +51,8 @@ internal sealed class Wan(ClientCache cache)
             return null;
         }
 
-        // Only a lock that rests on trust can be wrong.
-        bool hasChanged = file.Pending?.Sent is null && reply.Attributes!.ChangeTimeNs != file.Stored!.ChangeTimeNs && cache.Locks.RestsOnTrust;
+        // Only a close-to-open lock can be wrong.
+        bool hasChanged = file.Pending?.Sent is null && reply.Attributes!.ChangeTimeNs != file.Stored!.ChangeTimeNs && cache.Locks.IsCloseToOpen;
         cache.Locks.GiveBack(file, hasChanged ? LockMode.None : LockMode.X);
         return hasChanged ? null : reply;
     }
