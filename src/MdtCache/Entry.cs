@@ -4,7 +4,7 @@ using Microsoft.Extensions.ObjectPool;
 
 namespace Bwmms.MdtCache;
 
-/// <summary>What a table knows of one key. One caller at a time changes it; <see cref="PinBoard"/> reads it at any time.</summary>
+/// <summary>What a table knows of one key. One caller at a time changes it; <see cref="HazardSlots"/> reads it at any time.</summary>
 /// <remarks>What a hit reads comes first, and so is mostly in one cache line.</remarks>
 [StructLayout(LayoutKind.Explicit)]
 internal sealed class Entry : IResettable
@@ -40,9 +40,9 @@ internal sealed class Entry : IResettable
     [FieldOffset(37)] public bool IsLeftBehind;
 
     /// <summary>It has had a hit that did not move it on its list.</summary>
-    [FieldOffset(33)] public bool WasPinned;
+    [FieldOffset(33)] public bool WasHit;
 
-    /// <summary>It is near eviction, and takes no more pins until it is next used.</summary>
+    /// <summary>It is near eviction, and takes no more lock-free hits until it is next used.</summary>
     [FieldOffset(34)] public bool IsClosing;
 
     [FieldOffset(0)] public Entry? HashNext;
@@ -63,7 +63,7 @@ internal sealed class Entry : IResettable
 
     public bool TryReset()
     {
-        (Key, Host, Grant, Value, Discarded, WasPinned, IsClosing) = (default, 0, 0, null, false, false, false);
+        (Key, Host, Grant, Value, Discarded, WasHit, IsClosing) = (default, 0, 0, null, false, false, false);
         return State == EntryState.NoEntry && Usage is null;
     }
 }

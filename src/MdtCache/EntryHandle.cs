@@ -8,7 +8,7 @@ namespace Bwmms.MdtCache;
 /// </summary>
 public struct EntryHandle : IDisposable
 {
-    // A counted use has an entry and its stamp. A pinned one has no entry, and the stamp is what it wrote in its slot.
+    // A counted use has an entry and its stamp. A lock-free one has no entry, and the stamp is what it wrote in its slot.
     private readonly Entry? _entry;
     private readonly InodeKey _key;
     private readonly long _stamp;
@@ -26,8 +26,8 @@ public struct EntryHandle : IDisposable
         Waited = waited;
     }
 
-    internal EntryHandle(PinSlot slot, long pin, InodeKey key, uint host, bool isHosted) =>
-        (_owner, _stamp, _key, _host, _isHosted) = (slot, pin, key, host, isHosted);
+    internal EntryHandle(HazardSlot slot, long posted, InodeKey key, uint host, bool isHosted) =>
+        (_owner, _stamp, _key, _host, _isHosted) = (slot, posted, key, host, isHosted);
 
     /// <summary>The key that was acquired.</summary>
     public readonly InodeKey Key => Checked(_key);
@@ -54,9 +54,9 @@ public struct EntryHandle : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Dispose()
     {
-        if (_owner is PinSlot slot)
+        if (_owner is HazardSlot slot)
         {
-            slot.Unpin(_stamp);
+            slot.Clear(_stamp);
         }
         else if (_owner is MetadataTable table)
         {
@@ -75,7 +75,7 @@ public struct EntryHandle : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private readonly T Checked<T>(T value)
     {
-        ObjectDisposedException.ThrowIf(_owner is PinSlot slot ? slot.Pin != _stamp : _owner is null || _entry!.Stamp != _stamp, typeof(EntryHandle));
+        ObjectDisposedException.ThrowIf(_owner is HazardSlot slot ? slot.Posted != _stamp : _owner is null || _entry!.Stamp != _stamp, typeof(EntryHandle));
         return value;
     }
 }

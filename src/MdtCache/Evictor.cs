@@ -6,7 +6,7 @@ internal sealed class Evictor(TableCore core, TableOptions options)
     // A step adds at most two entries, a key and its range, and one more works off what a burst of entries in use left behind.
     private const int EvictionsPerStep = 3;
 
-    // Bounds a step when nearly every entry has been pinned since it was last looked at.
+    // Bounds a step when nearly every entry has been hit since it was last looked at.
     private const int MaxReprieves = 16;
 
     public long Evictions { get; private set; }
@@ -75,12 +75,12 @@ internal sealed class Evictor(TableCore core, TableOptions options)
         return Math.Max(hostedExcess, unhostedExcess) <= 0 ? null : hostedExcess > unhostedExcess ? hosted : hint;
     }
 
-    /// <summary>An entry that stays goes to the young end of its list, which is when a pinned hit counts.</summary>
+    /// <summary>An entry that stays goes to the young end of its list, which is when a lock-free hit counts.</summary>
     private bool TryEvict(Entry entry, bool spareIfUsed)
     {
-        if ((spareIfUsed && entry.WasPinned) || core.Pins?.TryClose(entry) == false)
+        if ((spareIfUsed && entry.WasHit) || core.Hazards?.TryClose(entry) == false)
         {
-            entry.WasPinned = false;
+            entry.WasHit = false;
             Entries.Unreference(Entries.Reference(entry));
             return false;
         }

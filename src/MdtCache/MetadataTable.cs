@@ -13,7 +13,7 @@ public sealed class MetadataTable
     private readonly Lock? _lock;
     private readonly TableCore _core;
     private readonly IBalancerPort _port;
-    private readonly PinBoard? _pins;
+    private readonly HazardSlots? _hazards;
     private readonly HitPath? _hitPath;
 
     /// <summary>Makes an empty table that asks <paramref name="resolver"/> on a miss.</summary>
@@ -22,13 +22,13 @@ public sealed class MetadataTable
         ArgumentNullException.ThrowIfNull(resolver);
         _lock = new Lock();
         _core = new TableCore(this, options, isShared: true);
-        _pins = _core.Pins;
+        _hazards = _core.Hazards;
         _port = new ResolverPort(this, resolver);
     }
 
     /// <summary>
     /// A server's table. Only the server's strand may call it or dispose of its handles, so it has no lock. A recall must count
-    /// every use, so no hit is pinned.
+    /// every use, so no hit is lock-free.
     /// </summary>
     internal MetadataTable(TableOptions options, IBalancerPort port)
     {
@@ -54,7 +54,7 @@ public sealed class MetadataTable
         InodeKey key, RequestKind kind = RequestKind.Lookup, CancellationToken cancellationToken = default)
     {
         ArgumentOutOfRangeException.ThrowIfGreaterThan((uint)kind, (uint)RequestKind.Rename, nameof(kind));
-        return _pins is not null && _pins.TryPin(key, out var handle) ? new(handle) : AcquireLockedAsync(key, kind, cancellationToken);
+        return _hazards is not null && _hazards.TryProtect(key, out var handle) ? new(handle) : AcquireLockedAsync(key, kind, cancellationToken);
     }
 
     /// <summary>
@@ -63,7 +63,7 @@ public sealed class MetadataTable
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryAcquire(InodeKey key, out EntryHandle handle) =>
-        (_pins is not null && _pins.TryPin(key, out handle)) || TryAcquire(key, RequestKind.Lookup, out handle);
+        (_hazards is not null && _hazards.TryProtect(key, out handle)) || TryAcquire(key, RequestKind.Lookup, out handle);
 
     /// <summary>Forgets the hint that <paramref name="host"/> hosts a key. Any other entry for the key stays.</summary>
     public void DropHint(InodeKey key, uint host) => CorrectHint(key, host, newHost: null);

@@ -22,7 +22,7 @@ internal sealed class TableCore
         (_table, _options, _transitions) = (table, options, new Transitions(this, options));
         (Entries, Evictor, Keeper) = (new EntrySet(options, isShared), new Evictor(this, options), new RangeKeeper(this));
         Decisions = new Decisions(this, _transitions);
-        Pins = isShared && options.Capacity > TableOptions.MaxExactCapacity ? new PinBoard(Entries.Index, options.LocalHost) : null;
+        Hazards = isShared && options.Capacity > TableOptions.MaxExactCapacity ? new HazardSlots(Entries.Index, options.LocalHost) : null;
         HitPath = isShared ? null : new HitPath(this);
     }
 
@@ -38,7 +38,7 @@ internal sealed class TableCore
 
     public Decisions Decisions { get; }
 
-    public PinBoard? Pins { get; }
+    public HazardSlots? Hazards { get; }
 
     public HitPath? HitPath { get; }
 
@@ -46,7 +46,7 @@ internal sealed class TableCore
 
     public TableStatistics Statistics => new()
     {
-        Hits = _hits + (Pins?.Hits ?? 0) + (HitPath?.Hits ?? 0),
+        Hits = _hits + (Hazards?.Hits ?? 0) + (HitPath?.Hits ?? 0),
         Misses = _misses,
         Evictions = Evictor.Evictions,
         InUse = Entries.InUse.Count - Keeper.Covering,
@@ -65,7 +65,7 @@ internal sealed class TableCore
             return refused;
         }
 
-        Pins?.Admit();
+        Hazards?.Admit();
         var entry = Entries.Index.Find(inquiry.Key);
         var key = Keeper.Route(inquiry, entry, out var cover);
         var intent = key != inquiry.Key && inquiry.Intent == Intent.Take ? Intent.Adopt : inquiry.Intent;
@@ -90,7 +90,7 @@ internal sealed class TableCore
     /// <summary>Only for a hit on the key's own entry. A failure is not a lookup.</summary>
     public bool TryAcquire(InodeKey key, RequestKind kind, out EntryHandle handle)
     {
-        Pins?.Admit();
+        Hazards?.Admit();
         var entry = _closed is null ? Entries.Index.Find(key) : null;
         bool isHit = entry is { State: EntryState.Ldt or EntryState.Rdt };
         _hits += isHit ? 1 : 0;

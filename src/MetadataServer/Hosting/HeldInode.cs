@@ -5,7 +5,7 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>An inode that one <see cref="Transaction"/> has pinned to this server and locked.</summary>
+/// <summary>An inode that one <see cref="Transaction"/> has locked, and keeps on this server by a reference to its MDT entry.</summary>
 internal sealed class HeldInode : IDisposable
 {
     private EntryHandle _handle;

@@ -15,7 +15,7 @@ internal sealed class HostedLocks : IGrantor
     private const int LeastCapacity = 16;
 
     private readonly Incarnation _self;
-    private readonly Dictionary<InodeKey, EntryHandle> _pins = [];
+    private readonly Dictionary<InodeKey, EntryHandle> _references = [];
 
     public HostedLocks(Incarnation self, TimeSpan lease) => (_self, Table) = (self, new LockTable(self.Node, this, () => lease, self.Id));
 
@@ -58,30 +58,30 @@ internal sealed class HostedLocks : IGrantor
 
     public void OnFree(InodeKey key)
     {
-        if (_pins.Remove(key, out var pin))
+        if (_references.Remove(key, out var reference))
         {
-            pin.Dispose();
+            reference.Dispose();
             _self.NameLocks.RevokeIfLeaving(key);
         }
     }
 
-    public bool IsLocked(InodeKey key) => _pins.ContainsKey(key);
+    public bool IsLocked(InodeKey key) => _references.ContainsKey(key);
 
     /// <summary>A write-back must get in while a hand-over keeps other requests out, since the hand-over waits for it.</summary>
     public EntryHandle? Admit(FsRequest request)
     {
-        if (request.File.Writer == 0 || !request.Source.Path.IsEmpty || !_pins.TryGetValue(request.Source.Start, out var pin))
+        if (request.File.Writer == 0 || !request.Source.Path.IsEmpty || !_references.TryGetValue(request.Source.Start, out var reference))
         {
             return null;
         }
 
         Table.Find(request.Source.Start, request.File.Writer)?.Session.NoteWriteBack();
-        return pin.Share();
+        return reference.Share();
     }
 
     public void OnRecall(InodeKey key)
     {
-        if (_pins.ContainsKey(key) && _self.Table.StateOf(key) == EntryState.HandingOver)
+        if (_references.ContainsKey(key) && _self.Table.StateOf(key) == EntryState.HandingOver)
         {
             _self.Node.Spawn(async () =>
             {
@@ -131,9 +131,9 @@ internal sealed class HostedLocks : IGrantor
         ulong number = ask.Reserve(turn);
         ask.RangeSize = _self.Table.Ranges.AreOn ? Math.Max(inode.RangeSize, 1) : 0;
         _self.Balancer.Meter?.Count(ask.Key);
-        if (!_pins.ContainsKey(ask.Key))
+        if (!_references.ContainsKey(ask.Key))
         {
-            _pins.Add(ask.Key, inode.Share());
+            _references.Add(ask.Key, inode.Share());
         }
 
         if (ask.Mode == LockMode.X)

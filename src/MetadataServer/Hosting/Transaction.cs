@@ -6,8 +6,8 @@ namespace Bwmms.MetadataServer;
 
 /// <summary>
 /// One atomic step of a request: the inodes that it holds, what it reads of them, and at most one change. Inodes are
-/// pinned and locked in key order, here and on every other server, so no two steps can wait for each other. Locks go
-/// when the step has been decided; pins stay until it is durable, which is what a hand-over waits for.
+/// referenced and locked in key order, here and on every other server, so no two steps can wait for each other. Locks go
+/// when the step has been decided; references stay until it is durable, which is what a hand-over waits for.
 /// With the <c>operation</c> that it ends, each inode is first cleared of the cache locks that are in its way.
 /// </summary>
 internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline deadline, FsRequest? operation = null) : IDisposable
@@ -266,7 +266,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         }
     }
 
-    /// <summary>However a step ends, an inode stays pinned until its write has landed, which could else undo the next host's.</summary>
+    /// <summary>However a step ends, an inode stays referenced until its write has landed, which could else undo the next host's.</summary>
     private void LetGo(HeldInode inode)
     {
         inode.Unlock();

@@ -3,28 +3,28 @@ using System.Runtime.InteropServices;
 
 namespace Bwmms.MdtCache;
 
-/// <summary>Where one thread says which key it is using. Only that thread pins; whoever has the handle unpins.</summary>
+/// <summary>Where one thread says which key it is using. Only that thread posts a key; whoever has the handle clears it.</summary>
 [StructLayout(LayoutKind.Explicit)]
-internal sealed class PinSlot(PinSlot? next)
+internal sealed class HazardSlot(HazardSlot? next)
 {
     public const long HashBits = uint.MaxValue;
 
     /// <summary>The same thread's next slot.</summary>
-    [FieldOffset(0)] public readonly PinSlot? Next = next;
+    [FieldOffset(0)] public readonly HazardSlot? Next = next;
 
-    /// <summary>The number of its uses, over the hash that is pinned or over 0.</summary>
-    [FieldOffset(8)] public long Pin;
+    /// <summary>The number of its uses, over the hash that is posted or over 0.</summary>
+    [FieldOffset(8)] public long Posted;
 
     [FieldOffset(16)] public long Hits;
 
     /// <summary>Keeps another thread's slot out of this cache line.</summary>
     [FieldOffset(72)] public long Padding;
 
-    public void Unpin(long pin)
+    public void Clear(long posted)
     {
-        if (Pin == pin)
+        if (Posted == posted)
         {
-            Volatile.Write(ref Pin, pin & ~HashBits);
+            Volatile.Write(ref Posted, posted & ~HashBits);
         }
     }
 }
@@ -34,7 +34,7 @@ internal sealed class PinSlot(PinSlot? next)
 /// pointers. A caller posts its key's hash in a slot of its own and then looks at the entry; an evictor marks the entry
 /// and then looks at the slots. At least one sees the other, because the evictor fences every processor in between.
 /// </summary>
-internal sealed class PinBoard(EntryIndex index, uint localHost)
+internal sealed class HazardSlots(EntryIndex index, uint localHost)
 {
     private const int MaxThreadId = 1024;
     private const int SlotsPerThread = 4;
@@ -46,27 +46,27 @@ internal sealed class PinBoard(EntryIndex index, uint localHost)
     [ThreadStatic]
     private static int t_thread;
 
-    private readonly PinSlot?[] _byThread = new PinSlot?[MaxThreadId];
-    private readonly List<PinSlot> _all = [];
+    private readonly HazardSlot?[] _byThread = new HazardSlot?[MaxThreadId];
+    private readonly List<HazardSlot> _all = [];
 
     public long Hits => _all.Sum(slot => slot.Hits);
 
-    /// <summary>Under the lock: lets the calling thread pin from now on. A later thread that gets its id inherits the slots.</summary>
+    /// <summary>Under the lock: lets the calling thread hit without the lock from now on. A later thread that gets its id inherits the slots.</summary>
     public void Admit()
     {
         int thread = t_thread = Environment.CurrentManagedThreadId < MaxThreadId ? Environment.CurrentManagedThreadId : 0;
         for (int made = 0; thread > 0 && made < SlotsPerThread && (made > 0 || _byThread[thread] is null); made++)
         {
-            _all.Add(_byThread[thread] = new PinSlot(_byThread[thread]));
+            _all.Add(_byThread[thread] = new HazardSlot(_byThread[thread]));
         }
     }
 
     /// <summary>False if the key is absent or changing, or this thread has no free slot. The caller then takes the lock.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryPin(InodeKey key, out EntryHandle handle)
+    public bool TryProtect(InodeKey key, out EntryHandle handle)
     {
         var slot = _byThread[t_thread];
-        while (slot is not null && (slot.Pin & PinSlot.HashBits) != 0)
+        while (slot is not null && (slot.Posted & HazardSlot.HashBits) != 0)
         {
             slot = slot.Next;
         }
@@ -74,23 +74,23 @@ internal sealed class PinBoard(EntryIndex index, uint localHost)
         if (slot is not null)
         {
             int hash = key.GetHashCode();
-            long pin = slot.Pin + PinSlot.HashBits + 1 + Mark(hash);
-            Volatile.Write(ref slot.Pin, pin);
+            long posted = slot.Posted + HazardSlot.HashBits + 1 + TagOf(hash);
+            Volatile.Write(ref slot.Posted, posted);
             if (index.Peek(key.Ino, hash) is { } entry && TryRead(entry, key, out uint host, out bool isHosted))
             {
                 slot.Hits++;
-                handle = new EntryHandle(slot, pin, key, host, isHosted);
+                handle = new EntryHandle(slot, posted, key, host, isHosted);
                 return true;
             }
 
-            slot.Unpin(pin);
+            slot.Clear(posted);
         }
 
         handle = default;
         return false;
     }
 
-    /// <summary>Under the lock, for an unused entry. True if nobody has it pinned, and then nobody will.</summary>
+    /// <summary>Under the lock, for an unused entry. True if no slot protects it, and then nobody will.</summary>
     public bool TryClose(Entry entry)
     {
         if (!entry.IsClosing)
@@ -104,10 +104,10 @@ internal sealed class PinBoard(EntryIndex index, uint localHost)
             Interlocked.MemoryBarrierProcessWide();
         }
 
-        long mark = Mark(entry.Key.GetHashCode());
+        long tag = TagOf(entry.Key.GetHashCode());
         foreach (var slot in _all)
         {
-            if ((Volatile.Read(ref slot.Pin) & PinSlot.HashBits) == mark)
+            if ((Volatile.Read(ref slot.Posted) & HazardSlot.HashBits) == tag)
             {
                 return false;
             }
@@ -116,7 +116,7 @@ internal sealed class PinBoard(EntryIndex index, uint localHost)
         return true;
     }
 
-    private static long Mark(int hash) => (uint)hash | 0x8000_0000;
+    private static long TagOf(int hash) => (uint)hash | 0x8000_0000;
 
     /// <summary>The entry may be recycled meanwhile, and its stamp then shows that what was read is of two keys.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -131,9 +131,9 @@ internal sealed class PinBoard(EntryIndex index, uint localHost)
             return false;
         }
 
-        if (!entry.WasPinned)
+        if (!entry.WasHit)
         {
-            entry.WasPinned = true;
+            entry.WasHit = true;
         }
 
         Volatile.ReadBarrier();
