@@ -107,7 +107,7 @@ internal sealed class Study(Sweep sweep, Trace trace, Rates rates)
     private async Task<bool> TryServersAsync(RunSetup basis)
     {
         var runs = await RunWithAsync([.. ServerCounts, basis.Servers]);
-        if (runs?.Max(run => Limits.Of(run, rates).OfCluster) < BalancerAnswer.PeakOf(trace, rates))
+        if (runs?.Max(run => ThroughputLimits.Of(run, rates).OfCluster) < BalancerAnswer.PeakOf(trace, rates))
         {
             runs = await RunWithAsync([.. ServerCounts, basis.Servers, Flags.MaxServers]);
         }

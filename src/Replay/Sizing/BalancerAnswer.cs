@@ -3,9 +3,9 @@ using static Bwmms.Replay.Figures;
 namespace Bwmms.Replay;
 
 /// <summary>The operations a second at which, with that many servers and warm caches, the busiest server and the balancer are fully used.</summary>
-internal sealed record Limits(int Servers, double OfServers, double OfBalancer)
+internal sealed record ThroughputLimits(int Servers, double OfServers, double OfBalancer)
 {
-    public static Limits Of(RunResult run, Rates rates) => new(
+    public static ThroughputLimits Of(RunResult run, Rates rates) => new(
         run.Servers,
         Math.Round((double)rates.MessagesPerSecond * run.Half(warm: true).Operations / Math.Max(run.Half(warm: true).ServerMessages.Max(), 1)),
         Math.Round((double)rates.MessagesPerSecond * run.Half(warm: true).Operations / Math.Max(run.Half(warm: true).BalancerKeys, 1)));
@@ -29,7 +29,7 @@ internal sealed class BalancerAnswer : IAnswer
     public BalancerAnswer(IReadOnlyList<RunResult> runs, RunResult advised, Trace trace, Rates rates)
     {
         (_isPeakGiven, _usualServers, MessagesPerSecond) = (rates.PeakOperationsPerSecond is not null, advised.Servers, rates.MessagesPerSecond);
-        Limits = [.. runs.Select(run => Replay.Limits.Of(run, rates))];
+        Limits = [.. runs.Select(run => ThroughputLimits.Of(run, rates))];
         (ServersCarried, ServersCarriedCold) = (Carried(runs, warm: true), Carried(runs, warm: false));
         PeakOperationsPerSecond = PeakOf(trace, rates);
         ServersNeeded = Limits.FirstOrDefault(limits => limits.OfCluster >= PeakOperationsPerSecond)?.Servers;
@@ -73,11 +73,11 @@ internal sealed class BalancerAnswer : IAnswer
 
     public int MessagesPerSecond { get; }
 
-    public IReadOnlyList<Limits> Limits { get; }
+    public IReadOnlyList<ThroughputLimits> Limits { get; }
 
     private string Peak => $"{(_isPeakGiven ? "a" : "the log's")} peak of {Count(Math.Ceiling(PeakOperationsPerSecond ?? 0), "operation")} a second";
 
-    private Limits Best => Limits.MaxBy(limits => limits.OfCluster)!;
+    private ThroughputLimits Best => Limits.MaxBy(limits => limits.OfCluster)!;
 
     public static double? PeakOf(Trace trace, Rates rates) => rates.PeakOperationsPerSecond ?? trace.Summary.PeakRate.Value;
 

@@ -37,7 +37,7 @@ internal static class AnswerPlots
         var ring = lines[0].Points.Cast<Point?>().FirstOrDefault(point => point!.Value.X == answer.ServersNeeded);
         return Section("What each part can serve", Charts.Lines(lines, servers, rates, ring));
 
-        Series Line(string name, Func<Limits, double> rate, int colour) => new(
+        Series Line(string name, Func<ThroughputLimits, double> rate, int colour) => new(
             name, [.. answer.Limits.Select(at => new Point(at.Servers, rate(at), $"{Count(at.Servers, "server")}: {Count(rate(at))}"))], colour);
     }
 
