@@ -1,6 +1,4 @@
 using Bwmms.Client;
-using Bwmms.MdtCache;
-using Bwmms.Protocol;
 
 namespace Bwmms.Benchmarks;
 

@@ -1,5 +1,4 @@
 using Bwmms.Client;
-using Bwmms.Protocol;
 
 namespace Bwmms.Benchmarks;
 
@@ -43,8 +42,8 @@ internal sealed class RemoteFiles
     public async Task ReadAsync(BwmmsClient client, int index)
     {
         var key = (await client.StatAsync($"/{index}")).Key;
-        var offsets = Enumerable.Range(0, ((Sizes[index] - 1) / FileArguments.MaxBytes) + 1).Select(part => (long)part * FileArguments.MaxBytes);
+        var offsets = Enumerable.Range(0, ((Sizes[index] - 1) / Limits.MaxIoBytes) + 1).Select(part => (long)part * Limits.MaxIoBytes);
         await Parallel.ForEachAsync(offsets, new ParallelOptions { MaxDegreeOfParallelism = 3 }, async (offset, stop) =>
-            await client.RequireAsync(Requests.Read(key, offset, FileArguments.MaxBytes), key, null, stop));
+            await client.RequireAsync(Requests.Read(key, offset, Limits.MaxIoBytes), key, null, stop));
     }
 }

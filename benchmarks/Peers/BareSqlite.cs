@@ -1,4 +1,4 @@
-using Bwmms.Protocol;
+using Bwmms.Runtime;
 using Bwmms.Storage;
 using Microsoft.Data.Sqlite;
 using SQLitePCL;

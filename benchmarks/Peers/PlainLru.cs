@@ -1,5 +1,3 @@
-using Bwmms.MdtCache;
-
 namespace Bwmms.Benchmarks;
 
 /// <summary>An exact LRU for one thread, as it is usually written in .NET: a dictionary, a linked list and no lock.</summary>

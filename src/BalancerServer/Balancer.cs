@@ -1,5 +1,7 @@
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 using Bwmms.Storage;
+using Bwmms.Transport;
 
 namespace Bwmms.BalancerServer;
 

@@ -1,4 +1,3 @@
-using Bwmms.MdtCache;
 using Microsoft.Extensions.Logging;
 
 namespace Bwmms.BalancerServer;

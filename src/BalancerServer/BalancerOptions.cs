@@ -1,5 +1,6 @@
 using Bwmms.MdtCache;
-using Bwmms.Protocol;
+using Bwmms.Runtime;
+using Bwmms.Transport;
 
 namespace Bwmms.BalancerServer;
 

@@ -1,6 +1,7 @@
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Storage;
+using Bwmms.Transport;
 
 namespace Bwmms.BalancerServer;
 

@@ -1,5 +1,3 @@
-using Bwmms.MdtCache;
-
 namespace Bwmms.BalancerServer;
 
 /// <summary>The granted ranges of a <see cref="Gmdt"/> whose ranges size themselves, in order. No two of them overlap.</summary>

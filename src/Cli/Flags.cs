@@ -2,8 +2,9 @@ using System.CommandLine;
 using System.Globalization;
 using Bwmms.BalancerServer;
 using Bwmms.MdtCache;
-using Bwmms.Protocol;
 using Bwmms.Replay;
+using Bwmms.Runtime;
+using Bwmms.Transport;
 
 namespace Bwmms.Cli;
 

@@ -1,7 +1,8 @@
 using Bwmms.BalancerServer;
 using Bwmms.MetadataServer;
-using Bwmms.Protocol;
+using Bwmms.Runtime;
 using Bwmms.Storage;
+using Bwmms.Transport;
 using Microsoft.Extensions.Logging;
 
 namespace Bwmms.Cli;

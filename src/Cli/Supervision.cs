@@ -1,4 +1,4 @@
-using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Cli;
 

@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using System.Text;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Client;
 

@@ -1,5 +1,3 @@
-using Bwmms.Protocol;
-
 namespace Bwmms.Client;
 
 /// <summary>An operation was refused, or the cluster gave no answer.</summary>

@@ -1,5 +1,4 @@
 using System.Diagnostics.CodeAnalysis;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Client;
@@ -46,7 +45,7 @@ public sealed class BwmmsFileStream : Stream
     {
         for (int done = 0; ;)
         {
-            int wanted = Math.Min(buffer.Length - done, FileArguments.MaxBytes);
+            int wanted = Math.Min(buffer.Length - done, Limits.MaxIoBytes);
             var bytes = (await CallAsync(Requests.Read(Key, offset + done, wanted), cancellationToken).ConfigureAwait(false)).Data;
             bytes.CopyTo(buffer[done..]);
             done += bytes.Length;
@@ -189,7 +188,7 @@ public sealed class BwmmsFileStream : Stream
     {
         for (int done = 0; ;)
         {
-            byte[] part = bytes.Slice(done, Math.Min(bytes.Length - done, FileArguments.MaxBytes)).ToArray();
+            byte[] part = bytes.Slice(done, Math.Min(bytes.Length - done, Limits.MaxIoBytes)).ToArray();
             var reply = await CallAsync(Requests.Write(Key, offset + done, part), cancellationToken).ConfigureAwait(false);
             if ((done += part.Length) == bytes.Length)
             {

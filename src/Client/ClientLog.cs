@@ -1,5 +1,3 @@
-using Bwmms.MdtCache;
-using Bwmms.Protocol;
 using Microsoft.Extensions.Logging;
 
 namespace Bwmms.Client;

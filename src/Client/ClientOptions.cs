@@ -1,5 +1,5 @@
 using System.Security.Cryptography.X509Certificates;
-using Bwmms.Protocol;
+using Bwmms.Transport;
 using Microsoft.Extensions.Logging;
 
 namespace Bwmms.Client;

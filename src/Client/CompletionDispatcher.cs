@@ -1,5 +1,6 @@
 using System.Diagnostics;
-using Bwmms.Protocol;
+using Bwmms.Runtime;
+using Bwmms.Transport;
 
 namespace Bwmms.Client;
 

@@ -1,6 +1,3 @@
-using Bwmms.MdtCache;
-using Bwmms.Protocol;
-
 namespace Bwmms.Client;
 
 /// <summary>A name in a directory.</summary>

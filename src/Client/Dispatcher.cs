@@ -1,6 +1,7 @@
 using Bwmms.Coherence;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
+using Bwmms.Transport;
 
 namespace Bwmms.Client;
 

@@ -1,5 +1,3 @@
-using Bwmms.MdtCache;
-
 namespace Bwmms.Client;
 
 /// <summary>A frozen version of a file. It lasts until it is deleted, or its file is.</summary>

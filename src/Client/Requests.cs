@@ -1,5 +1,4 @@
 using System.Text;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Client;

@@ -1,5 +1,5 @@
 using Bwmms.Client;
-using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Edge;
 

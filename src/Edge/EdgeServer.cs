@@ -1,5 +1,7 @@
 using Bwmms.Client;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
+using Bwmms.Transport;
 
 namespace Bwmms.Edge;
 

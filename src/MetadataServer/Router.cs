@@ -1,6 +1,8 @@
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 using Bwmms.Storage;
+using Bwmms.Transport;
 
 namespace Bwmms.MetadataServer;
 

@@ -1,6 +1,8 @@
 using Bwmms.Coherence;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 using Bwmms.Storage;
+using Bwmms.Transport;
 
 namespace Bwmms.MetadataServer;
 

@@ -1,5 +1,7 @@
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
+using Bwmms.Transport;
 
 namespace Bwmms.MetadataServer;
 

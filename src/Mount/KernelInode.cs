@@ -1,6 +1,3 @@
-using Bwmms.MdtCache;
-using Bwmms.Protocol;
-
 namespace Bwmms.Mount;
 
 /// <summary>An inode that the kernel knows, and until when it has been told that it may believe what.</summary>

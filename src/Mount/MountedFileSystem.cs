@@ -1,5 +1,6 @@
 using Bwmms.Client;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 using Microsoft.Extensions.Logging;
 
 namespace Bwmms.Mount;

@@ -1,6 +1,6 @@
 using System.Collections.Concurrent;
 using System.Diagnostics.CodeAnalysis;
-using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Mount;
 

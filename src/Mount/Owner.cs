@@ -1,5 +1,3 @@
-using Bwmms.Protocol;
-
 namespace Bwmms.Mount;
 
 internal static class Owner

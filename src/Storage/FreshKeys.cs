@@ -1,5 +1,3 @@
-using Bwmms.MdtCache;
-
 namespace Bwmms.Storage;
 
 /// <summary>The part of <see cref="IStore.ReserveKeysAsync"/> that is the same in every store.</summary>

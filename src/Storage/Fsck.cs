@@ -1,6 +1,5 @@
 using System.Security.Cryptography;
 using System.Text;
-using Bwmms.MdtCache;
 
 namespace Bwmms.Storage;
 
@@ -111,7 +110,7 @@ internal sealed class Fsck
         {
             Report("damaged chunk", $"chunk {chunk.Index} of inode {file.Key with { Version = chunk.Version }} does not have its hash");
         }
-        else if (chunk.Version == 0 && (chunk.Index * Chunk.Size) + chunk.Data.Length > file.Size)
+        else if (chunk.Version == 0 && (chunk.Index * Limits.ChunkBytes) + chunk.Data.Length > file.Size)
         {
             Report("stray chunk", $"chunk {chunk.Index} of inode {file.Key} goes past the end of the file");
         }

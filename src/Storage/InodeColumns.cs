@@ -1,5 +1,3 @@
-using Bwmms.MdtCache;
-
 namespace Bwmms.Storage;
 
 /// <summary>An inode as both SQL stores keep it: these numbers in this order, and then its link text and its extras.</summary>

@@ -1,5 +1,3 @@
-using Bwmms.MdtCache;
-
 namespace Bwmms.Storage;
 
 /// <summary>Stored, so the values never change. They are those of Linux's <c>d_type</c>.</summary>
@@ -78,11 +76,7 @@ internal sealed record EntryRow(ulong Directory, ReadOnlyMemory<byte> Name, Inod
 }
 
 /// <summary>A piece of a file, or of a frozen version of it. What no chunk covers reads as zeros.</summary>
-internal readonly record struct Chunk(long Index, ReadOnlyMemory<byte> Bytes)
-{
-    /// <summary>Stored, so it never changes.</summary>
-    public const int Size = 64 << 10;
-}
+internal readonly record struct Chunk(long Index, ReadOnlyMemory<byte> Bytes);
 
 /// <summary>A chunk with its SHA-256. Versions share one by naming the same <paramref name="Blob"/>.</summary>
 internal sealed record ChunkRow(ulong Ino, uint Version, long Index, long Blob, byte[] Hash, byte[] Data);

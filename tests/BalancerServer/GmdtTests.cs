@@ -1,6 +1,7 @@
 using Bwmms.BalancerServer;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Tests;
 

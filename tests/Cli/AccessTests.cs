@@ -2,9 +2,9 @@ using System.Net;
 using System.Net.Sockets;
 using Bwmms.Cli;
 using Bwmms.Client;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Storage;
+using Bwmms.Transport;
 
 namespace Bwmms.Tests;
 

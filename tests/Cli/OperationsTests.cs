@@ -1,7 +1,6 @@
 using System.Net;
 using System.Text.Json;
 using Bwmms.Client;
-using Bwmms.Protocol;
 
 namespace Bwmms.Tests;
 

@@ -1,5 +1,6 @@
 using Bwmms.Client;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Tests;
 

@@ -1,13 +1,12 @@
 using System.Security.Cryptography;
 using Bwmms.Client;
-using Bwmms.Protocol;
 using Bwmms.Storage;
 
 namespace Bwmms.Tests;
 
 public class ContentTests
 {
-    private const int ChunkBytes = FileArguments.ChunkBytes;
+    private const int ChunkBytes = Limits.ChunkBytes;
 
     [Theory]
     [InlineData(0, 1)]

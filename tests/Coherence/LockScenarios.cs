@@ -1,5 +1,4 @@
 using Bwmms.Client;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Storage;
 using Bwmms.Verification;

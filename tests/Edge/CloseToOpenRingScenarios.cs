@@ -1,8 +1,8 @@
 using System.Text;
 using Bwmms.Client;
 using Bwmms.Edge;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 using Bwmms.Verification;
 using static Bwmms.Tests.Scenario;
 

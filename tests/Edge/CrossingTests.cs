@@ -1,5 +1,4 @@
 using Bwmms.Client;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Tests;
@@ -44,7 +43,7 @@ public class CrossingTests
     public Task However_many_files_are_being_filled_a_reader_goes_first() => HeldSite.RunAsync(EndpointKind.Servers, async site =>
     {
         var large = Enumerable.Range(20, 8).Select(ino => new InodeKey((ulong)ino, 1)).ToList();
-        large.ForEach(key => site.Files[key] = ([.. Enumerable.Repeat((byte)key.Ino, FileArguments.MaxBytes)], 1));
+        large.ForEach(key => site.Files[key] = ([.. Enumerable.Repeat((byte)key.Ino, Limits.MaxIoBytes)], 1));
         site.Files[A] = ("text"u8.ToArray(), 1);
         var fills = large.ConvertAll(site.AddAsync);
         await Eventually.HoldsAsync(() => site.Fingerprints == large.Count);

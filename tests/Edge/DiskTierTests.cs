@@ -9,7 +9,7 @@ namespace Bwmms.Tests;
 public class DiskTierTests
 {
     private const int Size = 1_200_000;
-    private const int Chunk = FileArguments.ChunkBytes;
+    private const int Chunk = Limits.ChunkBytes;
 
     [Fact]
     public async Task Concurrent_misses_and_equal_contents_make_one_fetch_and_a_blob_goes_with_its_last_file()
@@ -86,7 +86,7 @@ public class DiskTierTests
     [Fact]
     public async Task A_large_file_has_its_start_cached_and_only_after_enough_requests()
     {
-        await using var site = await StartAsync(DiskOnly with { PrefixBytes = FileArguments.MaxBytes, AdmitAfter = 3 });
+        await using var site = await StartAsync(DiskOnly with { PrefixBytes = Limits.MaxIoBytes, AdmitAfter = 3 });
         byte[] bytes = await PutAsync(site.Cluster.Client, "/f", Size);
         for (int request = 1; request <= 4; request++)
         {
@@ -94,8 +94,8 @@ public class DiskTierTests
             await site.UntilAsync(() => site.Store.Files == (request < 3 ? 0 : 1));
         }
 
-        Assert.Equal((4 * Size) - FileArguments.MaxBytes, site.Fetched);
-        Assert.Equal(FileArguments.MaxBytes, new FileInfo(site.Blobs.Single()).Length);
+        Assert.Equal((4 * Size) - Limits.MaxIoBytes, site.Fetched);
+        Assert.Equal(Limits.MaxIoBytes, new FileInfo(site.Blobs.Single()).Length);
     }
 
     [Fact]

@@ -1,5 +1,4 @@
 using Bwmms.Edge;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Verification;
 using static Bwmms.Tests.Scenario;

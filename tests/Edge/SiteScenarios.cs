@@ -1,6 +1,5 @@
 using Bwmms.Client;
 using Bwmms.Edge;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Verification;
 using static Bwmms.Tests.Scenario;

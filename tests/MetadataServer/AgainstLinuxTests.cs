@@ -1,7 +1,6 @@
 using Bwmms.BalancerServer;
 using Bwmms.Client;
 using Bwmms.MetadataServer;
-using Bwmms.Protocol;
 
 namespace Bwmms.Tests;
 

@@ -1,6 +1,5 @@
 using Bwmms.Cli;
 using Bwmms.Client;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Replay;
 using Bwmms.Storage;

@@ -1,5 +1,7 @@
 using Bwmms.Cli;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
+using Bwmms.Transport;
 using Microsoft.Extensions.Logging.Abstractions;
 using Microsoft.Extensions.Time.Testing;
 

@@ -1,6 +1,7 @@
 using System.Buffers;
 using System.Net.Sockets;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Tests;
 

@@ -1,4 +1,4 @@
-using Bwmms.Protocol;
+using Bwmms.Runtime;
 using Microsoft.Extensions.Time.Testing;
 
 namespace Bwmms.Tests;

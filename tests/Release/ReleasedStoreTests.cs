@@ -1,8 +1,6 @@
 using System.Globalization;
 using System.Text;
 using Bwmms.Client;
-using Bwmms.MdtCache;
-using Bwmms.Protocol;
 
 namespace Bwmms.Tests;
 

@@ -1,5 +1,4 @@
 using System.Security.Cryptography;
-using Bwmms.MdtCache;
 using Bwmms.Storage;
 using Npgsql;
 

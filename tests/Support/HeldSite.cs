@@ -2,8 +2,8 @@ using System.Text;
 using Bwmms.Cli;
 using Bwmms.Client;
 using Bwmms.Edge;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Tests;
 
@@ -90,7 +90,7 @@ internal sealed class HeldSite(EndpointKind kind) : IUpstream
     private static byte[] FingerprintOf(byte[] bytes)
     {
         using var fingerprint = new Fingerprint(bytes.Length);
-        foreach (var (index, chunk) in bytes.Chunk(FileArguments.ChunkBytes).Index())
+        foreach (var (index, chunk) in bytes.Chunk(Limits.ChunkBytes).Index())
         {
             fingerprint.AddChunk(index, chunk);
         }

@@ -1,5 +1,4 @@
 using Bwmms.Client;
-using Bwmms.Protocol;
 
 namespace Bwmms.Tests;
 

@@ -2,6 +2,7 @@ using Bwmms.Cli;
 using Bwmms.Client;
 using Bwmms.Edge;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Tests;
 

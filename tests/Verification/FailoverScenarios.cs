@@ -1,9 +1,7 @@
 using Bwmms.Client;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Storage;
 using Bwmms.Verification;
-
 using static Bwmms.Tests.Scenario;
 
 namespace Bwmms.Tests;

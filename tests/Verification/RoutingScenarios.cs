@@ -1,6 +1,6 @@
 using Bwmms.Client;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 using Bwmms.Verification;
 using static Bwmms.Tests.Scenario;
 

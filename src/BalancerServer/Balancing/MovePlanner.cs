@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using Bwmms.MdtCache;
 
 namespace Bwmms.BalancerServer;
 

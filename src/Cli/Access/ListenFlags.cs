@@ -3,7 +3,7 @@ using System.Net;
 using System.Net.Security;
 using System.Net.Sockets;
 using System.Security.Cryptography.X509Certificates;
-using Bwmms.Protocol;
+using Bwmms.Transport;
 using Microsoft.Extensions.Logging;
 
 namespace Bwmms.Cli;

@@ -18,9 +18,9 @@ internal static class Secrets
             ? (path, Read(file, path, ReadSmallFile))
             : variables.Select(name => (name, terminal.Environment(name))).FirstOrDefault(found => !string.IsNullOrEmpty(found.Item2));
         token = token?.Trim();
-        return token is null || (token.Length >= Protocol.Access.MinTokenLength && !token.Any(char.IsControl))
+        return token is null || (token.Length >= Transport.Access.MinTokenLength && !token.Any(char.IsControl))
             ? token
-            : throw new UsageException($"{source}: expected a token of at least {Protocol.Access.MinTokenLength} characters, on one line");
+            : throw new UsageException($"{source}: expected a token of at least {Transport.Access.MinTokenLength} characters, on one line");
     }
 
     public static X509Certificate2Collection? Certificates(ParseResult parsed, Option<string> file) => parsed.GetValue(file) is not { } path ? null

@@ -1,6 +1,6 @@
 using System.CommandLine;
 using Bwmms.Edge;
-using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Cli;
 
@@ -59,7 +59,7 @@ internal static class EdgeCommand
         var memoryEviction = Flags.Choice("--memory-eviction", "POLICY", "What leaves the memory tier first", "size", "lru");
         var disk = Flags.Size("--disk-size", "The disk tier, and this edge's weight among the site's", usual.DiskBytes);
         var prefix = Flags.Size(
-            "--prefix-size", "Of a larger file the disk tier has only this much", usual.PrefixBytes, FileArguments.ChunkBytes, 1L << 40);
+            "--prefix-size", "Of a larger file the disk tier has only this much", usual.PrefixBytes, Limits.ChunkBytes, 1L << 40);
         var admit = Flags.Number("--admit-after", "The disk tier takes a file at this request for it", 1, 1_000_000).Default(usual.AdmitAfter);
         var diskEviction = Flags.Choice("--disk-eviction", "POLICY", "What leaves the disk tier first", "gdsf", "lru");
         var dirty = Flags.Size("--dirty-size", "Memory for writes that have not crossed the WAN", usual.Cache.DirtyBytes);

@@ -1,7 +1,6 @@
 using System.CommandLine;
 using System.Globalization;
 using Bwmms.Client;
-using Bwmms.Protocol;
 
 namespace Bwmms.Cli;
 
@@ -82,7 +81,7 @@ internal sealed class FsCommand(Terminal terminal)
                 {
                     await run(new FsShell(client, terminal, stop), path, parsed);
                 }
-                catch (BwmmsException error) when (error.Errno != Protocol.Errno.ETIMEDOUT)
+                catch (BwmmsException error) when (error.Errno != Errno.ETIMEDOUT)
                 {
                     terminal.Complain(error.Message);
                     exit = ExitCode.Failed;

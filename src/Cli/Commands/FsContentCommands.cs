@@ -2,7 +2,6 @@ using System.CommandLine;
 using System.Diagnostics;
 using Bwmms.Client;
 using Bwmms.Mount;
-using Bwmms.Protocol;
 
 namespace Bwmms.Cli;
 
@@ -31,7 +30,7 @@ internal sealed class FsContentCommands(Terminal terminal, ClientFlags flags)
             foreach (string path in parsed.GetValue(paths)!)
             {
                 await using var source = await OpenAsync(client, parsed, path, stop);
-                await source.CopyToAsync(terminal.OpenOutput(), FileArguments.MaxBytes, stop);
+                await source.CopyToAsync(terminal.OpenOutput(), Limits.MaxIoBytes, stop);
             }
         });
         yield return new Command("version", "Freeze a file's contents, and go back to them")
@@ -129,7 +128,7 @@ internal sealed class FsContentCommands(Terminal terminal, ClientFlags flags)
     private async Task CopyAsync(Stream source, Stream target, CancellationToken stop)
     {
         using var progress = new ProgressLine(terminal);
-        var (buffer, total, started) = (new byte[FileArguments.MaxBytes], source.CanSeek ? source.Length : 0, Stopwatch.GetTimestamp());
+        var (buffer, total, started) = (new byte[Limits.MaxIoBytes], source.CanSeek ? source.Length : 0, Stopwatch.GetTimestamp());
         for (long done = 0; await source.ReadAtLeastAsync(buffer, buffer.Length, throwOnEndOfStream: false, stop) is > 0 and var count;)
         {
             await target.WriteAsync(buffer.AsMemory(0, count), stop);

@@ -1,7 +1,7 @@
 using System.Globalization;
 using Bwmms.Client;
 using Bwmms.Mount;
-using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Cli;
 

@@ -1,6 +1,7 @@
 using System.CommandLine;
 using Bwmms.Client;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Cli;
 

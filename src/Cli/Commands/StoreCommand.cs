@@ -1,5 +1,5 @@
 using System.CommandLine;
-using Bwmms.Protocol;
+using Bwmms.Runtime;
 using Bwmms.Storage;
 
 namespace Bwmms.Cli;

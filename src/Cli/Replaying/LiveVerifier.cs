@@ -1,7 +1,7 @@
 using System.Collections.Concurrent;
 using Bwmms.MdtCache;
-using Bwmms.Protocol;
 using Bwmms.Replay;
+using Bwmms.Runtime;
 using Bwmms.Verification;
 
 namespace Bwmms.Cli;

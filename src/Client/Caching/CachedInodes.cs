@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Client;

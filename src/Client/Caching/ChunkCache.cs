@@ -19,8 +19,8 @@ internal interface ICleanContents
 /// <summary>One LRU of chunks, which never change once they are in it. It reads ahead of a reader that goes straight on.</summary>
 internal sealed class ChunkCache(ClientCache cache) : ICleanContents
 {
-    private const int Size = FileArguments.ChunkBytes;
-    private const int ChunksPerFetch = FileArguments.MaxBytes / Size;
+    private const int Size = Limits.ChunkBytes;
+    private const int ChunksPerFetch = Limits.MaxIoBytes / Size;
     private const int BytesPerChunk = 160;
     private const int MaxTries = 3;
 
@@ -37,7 +37,7 @@ internal sealed class ChunkCache(ClientCache cache) : ICleanContents
             var (chunks, attributes) = (Of(file), file.Attributes);
             int count = (int)Math.Clamp(attributes.Size - offset, 0, length);
             var (first, end) = (offset / Size, count == 0 ? offset / Size : Math.Min(ChunksIn(offset + count), ChunksIn(file.Stored!.Size)));
-            bool goesOn = offset > 0 && Math.Abs(offset - chunks.NextOffset) <= FileArguments.MaxBytes && end > first;
+            bool goesOn = offset > 0 && Math.Abs(offset - chunks.NextOffset) <= Limits.MaxIoBytes && end > first;
             var fetches = Fetch(file, chunks, first, end, ahead: goesOn ? _chunksAhead : 0);
             if (fetches.Count == 0)
             {

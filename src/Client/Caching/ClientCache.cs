@@ -1,5 +1,6 @@
 using Bwmms.Coherence;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Client;
 
@@ -158,7 +159,7 @@ internal sealed class ClientCache
             return answer is null ? await _changes.RunAsync(request, original) : await SendAsync(original with { Keeps = [] }, at: null);
         }
 
-        answer ??= request.Source.Path.Length + request.Target.Path.Length > RequestRules.MaxPathBytes
+        answer ??= request.Source.Path.Length + request.Target.Path.Length > Limits.MaxPathBytes
             || RequestRules.CheckFromClient(request) != Errno.Ok ? null
             : await OperateAsync(request, directory);
         return answer is null || PathWalk.LostItsWay(PathWalk.Anchor(original), answer)

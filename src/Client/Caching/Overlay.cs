@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Client;
 
@@ -66,7 +67,7 @@ internal sealed class Overlay
     /// <summary>Puts its bytes over a buffer that stands at <paramref name="offset"/> of the file.</summary>
     public void CopyTo(long offset, Span<byte> buffer)
     {
-        for (long index = offset / FileArguments.ChunkBytes; !buffer.IsEmpty && index * FileArguments.ChunkBytes < offset + buffer.Length; index++)
+        for (long index = offset / Limits.ChunkBytes; !buffer.IsEmpty && index * Limits.ChunkBytes < offset + buffer.Length; index++)
         {
             foreach (var extent in CollectionsMarshal.AsSpan(_chunks.GetValueOrDefault(index)))
             {
@@ -85,7 +86,7 @@ internal sealed class Overlay
             int size = extents.Sum(extent => extent.Bytes.Length);
             foreach (var some in extents.Chunk(WireReader.MaxListItems))
             {
-                if (bytes + size > FileArguments.MaxBytes || chunks == FileArguments.MaxChunksPerWrite
+                if (bytes + size > Limits.MaxIoBytes || chunks == Limits.MaxChunksPerWrite
                     || requests[^1].Count + some.Length > WireReader.MaxListItems)
                 {
                     requests.Add([]);

@@ -1,5 +1,6 @@
 using Bwmms.Coherence;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Client;
 
@@ -11,7 +12,7 @@ namespace Bwmms.Client;
 internal sealed class WriteBack(ClientCache cache)
 {
     // More would only make a lease's renewal wait behind it on a slow link.
-    private const int MaxBytesInFlight = 4 * FileArguments.MaxBytes;
+    private const int MaxBytesInFlight = 4 * Limits.MaxIoBytes;
 
     // Room comes free each time that this much has landed.
     private const int SliceBytes = 8 << 20;
@@ -29,7 +30,7 @@ internal sealed class WriteBack(ClientCache cache)
         await MakeRoomAsync();
         await cache.LockAsync(file, LockMode.X);
         long from = request.Has(RequestFlags.Append) && file.Serves(LockMode.X) ? file.Attributes.Size : 0;
-        if (!file.Serves(LockMode.X) || request.File.Extents.Any(extent => from + extent.End > FileArguments.MaxFileBytes))
+        if (!file.Serves(LockMode.X) || request.File.Extents.Any(extent => from + extent.End > Limits.MaxFileBytes))
         {
             return await cache.ChangeAsync(request);
         }

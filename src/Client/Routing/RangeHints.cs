@@ -1,6 +1,5 @@
 using System.Numerics;
-using Bwmms.MdtCache;
-using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Client;
 

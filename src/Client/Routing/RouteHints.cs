@@ -1,6 +1,6 @@
 using System.Buffers.Binary;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Client;
 

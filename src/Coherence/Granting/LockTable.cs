@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Coherence;
 

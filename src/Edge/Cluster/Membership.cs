@@ -1,4 +1,6 @@
 using Bwmms.Protocol;
+using Bwmms.Runtime;
+using Bwmms.Transport;
 
 namespace Bwmms.Edge;
 

@@ -1,8 +1,8 @@
 using System.Runtime.InteropServices;
 using Bwmms.Client;
 using Bwmms.Coherence;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Edge;
 

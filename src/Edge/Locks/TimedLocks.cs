@@ -1,7 +1,7 @@
 using Bwmms.Client;
 using Bwmms.Coherence;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Edge;
 

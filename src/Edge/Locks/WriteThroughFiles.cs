@@ -1,5 +1,4 @@
-using Bwmms.MdtCache;
-using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Edge;
 

@@ -15,8 +15,8 @@ namespace Bwmms.Edge;
 /// <param name="fingerprint">What the servers gave for a draft that is being fetched.</param>
 internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, CachedFile file, Blob blob, string? fingerprint)
 {
-    private const int Size = FileArguments.ChunkBytes;
-    private const int ChunksPerFetch = FileArguments.MaxBytes / Size;
+    private const int Size = Limits.ChunkBytes;
+    private const int ChunksPerFetch = Limits.MaxIoBytes / Size;
     private const int MaxPasses = 3;
 
     // A file that is still being written is not hashed after every write-back.

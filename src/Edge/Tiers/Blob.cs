@@ -1,6 +1,5 @@
 using System.IO.Hashing;
 using System.Runtime.InteropServices;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Edge;
@@ -11,7 +10,7 @@ namespace Bwmms.Edge;
 /// </summary>
 internal sealed class Blob(long id, string path)
 {
-    private const int Size = FileArguments.ChunkBytes;
+    private const int Size = Limits.ChunkBytes;
 
     public long Id => id;
 
@@ -75,7 +74,7 @@ internal sealed class Blob(long id, string path)
 
     /// <summary>It covers the chunk's place too, and is never 0.</summary>
     private ulong CheckOf(long index, ReadOnlySpan<byte> chunk) =>
-        XxHash3.HashToUInt64(chunk[..Protocol.Fingerprint.StoredLength(chunk)], seed: (id << 32) + index) | 1;
+        XxHash3.HashToUInt64(chunk[..Values.Fingerprint.StoredLength(chunk)], seed: (id << 32) + index) | 1;
 }
 
 /// <summary>A file that the disk tier has. It is known by its key, which renames and hard links do not disturb.</summary>

@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using Bwmms.MdtCache;
 using Microsoft.Data.Sqlite;
 using Microsoft.Extensions.Logging;
 

@@ -1,5 +1,4 @@
 using Bwmms.Client;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Edge;
@@ -187,7 +186,7 @@ internal sealed class DiskTier
         _cache.Upstream.EndpointKind == EndpointKind.Servers && Store.Find(file.Key) is { } entry && entry.ChangeTimeNs == file.ChangeTimeNs ? entry.Blob : null;
 
     private long LengthOf(CachedFile file) =>
-        file.Stored!.Size <= _options.PrefixBytes ? file.Stored.Size : _options.PrefixBytes / FileArguments.ChunkBytes * FileArguments.ChunkBytes;
+        file.Stored!.Size <= _options.PrefixBytes ? file.Stored.Size : _options.PrefixBytes / Limits.ChunkBytes * Limits.ChunkBytes;
 
     private void SetFrequency(InodeKey key, long frequency)
     {

@@ -1,4 +1,4 @@
-using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Edge;
 

@@ -1,5 +1,4 @@
 using Bwmms.Client;
-using Bwmms.Protocol;
 
 namespace Bwmms.Edge;
 
@@ -84,10 +83,10 @@ internal sealed class MemoryTier(EdgeOptions options, Func<CachedFile, long, int
     private async Task<byte[]?> ReadWholeAsync(CachedFile file)
     {
         byte[] bytes = new byte[file.Stored!.Size];
-        var offsets = Enumerable.Range(0, (bytes.Length + FileArguments.MaxBytes - 1) / FileArguments.MaxBytes)
-            .Select(i => i * FileArguments.MaxBytes);
+        var offsets = Enumerable.Range(0, (bytes.Length + Limits.MaxIoBytes - 1) / Limits.MaxIoBytes)
+            .Select(i => i * Limits.MaxIoBytes);
         bool isWhole = true;
-        foreach (var (offset, read) in offsets.Select(at => (at, readBelow(file, at, Math.Min(FileArguments.MaxBytes, bytes.Length - at)))).ToList())
+        foreach (var (offset, read) in offsets.Select(at => (at, readBelow(file, at, Math.Min(Limits.MaxIoBytes, bytes.Length - at)))).ToList())
         {
             var part = await read;
             part?.CopyTo(bytes.AsMemory(offset));

@@ -1,6 +1,5 @@
 using Bwmms.Client;
 using Bwmms.Coherence;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Edge;

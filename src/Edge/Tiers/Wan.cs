@@ -8,7 +8,7 @@ internal sealed class Wan(ClientCache cache)
 {
     private const int MaxFetches = 4;
 
-    private readonly Gate _bytes = new(MaxFetches * FileArguments.MaxBytes);
+    private readonly Gate _bytes = new(MaxFetches * Limits.MaxIoBytes);
 
     // However many files are being filled, there is room for a reader who waits.
     private readonly Gate _ahead = new(MaxFetches - 1);

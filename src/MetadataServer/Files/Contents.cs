@@ -39,7 +39,7 @@ internal static class Contents
         long size = extents.Select(extent => extent.End).Append(row.Size).Max();
         var refusal = CheckFile(row)
             ?? (writer != 0 && writer != row.Writer ? new FsReply(Errno.ENOLCK)
-                : size > FileArguments.MaxFileBytes ? new FsReply(Errno.EFBIG)
+                : size > Limits.MaxFileBytes ? new FsReply(Errno.EFBIG)
                 : null);
         if (refusal is not null)
         {
@@ -63,7 +63,7 @@ internal static class Contents
     /// <summary>What must be written for a file to end at <paramref name="size"/>.</summary>
     public static async ValueTask<ContentWrite[]> CutAsync(Transaction transaction, HeldInode inode, long size)
     {
-        var (index, kept) = Math.DivRem(size, Chunk.Size);
+        var (index, kept) = Math.DivRem(size, Limits.ChunkBytes);
         var last = kept == 0 ? default : await ReadChunkAsync(transaction, inode, index);
         var rest = new DropChunks(inode.Key.Ino, Version: 0, First: kept == 0 ? index : index + 1);
         return last.Length > kept ? [rest, Put(inode.Row, index, last[..(int)kept])] : [rest];
@@ -78,10 +78,10 @@ internal static class Contents
     private static async ValueTask<byte[]> ReadAsync(StoreReader store, InodeRow row, FileArguments wanted)
     {
         byte[] bytes = new byte[Math.Clamp(row.Size - wanted.Offset, 0, wanted.Length)];
-        var (first, last) = (wanted.Offset / Chunk.Size, (wanted.Offset + bytes.Length - 1) / Chunk.Size);
+        var (first, last) = (wanted.Offset / Limits.ChunkBytes, (wanted.Offset + bytes.Length - 1) / Limits.ChunkBytes);
         foreach (var chunk in bytes.Length == 0 ? [] : await store.ReadChunksAsync(row.Key.Ino, row.Key.Version, first, last))
         {
-            new Extent(chunk.Index * Chunk.Size, chunk.Bytes).CopyTo(wanted.Offset, bytes);
+            new Extent(chunk.Index * Limits.ChunkBytes, chunk.Bytes).CopyTo(wanted.Offset, bytes);
         }
 
         return bytes;
@@ -104,14 +104,14 @@ internal static class Contents
 
     private static async ValueTask<ReadOnlyMemory<byte>> MergeAsync(Transaction transaction, HeldInode inode, long index, Extent[] parts)
     {
-        long start = index * Chunk.Size;
+        long start = index * Limits.ChunkBytes;
         long covered = parts.Aggregate(start, (end, part) => part.Offset <= end ? Math.Max(end, part.End) : end);
-        if (parts is [var only] && only.Offset == start && covered >= Math.Min(inode.Row.Size, start + Chunk.Size))
+        if (parts is [var only] && only.Offset == start && covered >= Math.Min(inode.Row.Size, start + Limits.ChunkBytes))
         {
             return only.Bytes;
         }
 
-        var old = covered >= Math.Min(inode.Row.Size, start + Chunk.Size) ? default : await ReadChunkAsync(transaction, inode, index);
+        var old = covered >= Math.Min(inode.Row.Size, start + Limits.ChunkBytes) ? default : await ReadChunkAsync(transaction, inode, index);
         byte[] merged = new byte[Math.Max(old.Length, parts.Max(part => part.End) - start)];
         old.CopyTo(merged);
         Array.ForEach(parts, part => part.CopyTo(start, merged));

@@ -22,7 +22,7 @@ internal static class ExtendedAttributes
         var others = Array.FindAll(extras.Attributes, attribute => !attribute.Name.Span.SequenceEqual(request.Data.Span));
         bool exists = others.Length < extras.Attributes.Length;
         extras = extras with { Attributes = sets ? [.. others, new(request.Data, request.File.Value)] : others };
-        return request.Data.Length is 0 or > RequestRules.MaxNameBytes ? new FsReply(Errno.ERANGE)
+        return request.Data.Length is 0 or > Limits.MaxNameBytes ? new FsReply(Errno.ERANGE)
             : exists && request.Has(RequestFlags.NoReplace) ? new FsReply(Errno.EEXIST)
             : !exists && (!sets || request.Has(RequestFlags.MustExist)) ? new FsReply(Errno.ENODATA)
             : extras.Attributes.Sum(attribute => attribute.Name.Length + attribute.Value.Length + OverheadBytes) > MaxBytes

@@ -1,4 +1,4 @@
-using Bwmms.Protocol;
+using Bwmms.Runtime;
 using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;

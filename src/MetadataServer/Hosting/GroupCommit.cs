@@ -1,5 +1,5 @@
-using Bwmms.Protocol;
 using Bwmms.Storage;
+using Bwmms.Transport;
 
 namespace Bwmms.MetadataServer;
 

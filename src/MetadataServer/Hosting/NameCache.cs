@@ -1,4 +1,3 @@
-using Bwmms.MdtCache;
 using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;

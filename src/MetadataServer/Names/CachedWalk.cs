@@ -1,4 +1,3 @@
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Storage;
 

@@ -1,6 +1,6 @@
 using Bwmms.Coherence;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.MetadataServer;
 

@@ -1,6 +1,7 @@
 using System.Numerics;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;

@@ -68,7 +68,7 @@ internal static unsafe class Callbacks
     private static void Init(nint userData, FuseConnection* connection) => *connection = *connection with
     {
         Wanted = connection->Capable & Enum.GetValues<Capabilities>().Aggregate((all, next) => all | next),
-        MaxWrite = Math.Min(connection->MaxWrite, FileArguments.MaxBytes),
+        MaxWrite = Math.Min(connection->MaxWrite, Limits.MaxIoBytes),
         MaxBackground = MaxBackground,
     };
 

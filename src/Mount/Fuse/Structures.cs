@@ -32,7 +32,7 @@ internal struct Stat
         Gid = attributes.Gid,
         Device = attributes.Device,
         Size = attributes.Size,
-        BlockSize = 2 * FileArguments.ChunkBytes,
+        BlockSize = 2 * Limits.ChunkBytes,
         Blocks = (attributes.Size + 511) / 512,
         AccessTime = TimeSpec.Of(attributes.AccessTimeNs),
         ModifyTime = TimeSpec.Of(attributes.ModifyTimeNs),

@@ -1,4 +1,3 @@
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Mount;
@@ -47,7 +46,7 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
         if (await fs.AskAsync(request, FsRequest.For(FsOperation.ReadSpace, InodeKey.Root)) is { File: var space })
         {
             var (used, free) = (space.UsedBytes / BlockBytes, space.FreeBytes / BlockBytes);
-            request.Reply(new StatVfs(BlockBytes, BlockBytes, used + free, free, free, 0, 0, 0, 0, 0, RequestRules.MaxNameBytes));
+            request.Reply(new StatVfs(BlockBytes, BlockBytes, used + free, free, free, 0, 0, 0, 0, 0, Limits.MaxNameBytes));
         }
     }
 

@@ -1,5 +1,3 @@
-using Bwmms.MdtCache;
-
 namespace Bwmms.Protocol;
 
 /// <summary>For one incarnation, each state overrides the ones before it.</summary>

@@ -3,17 +3,6 @@ namespace Bwmms.Protocol;
 /// <summary>What only the operations on files need. Most requests have <see cref="None"/>, which takes one byte.</summary>
 internal sealed record FileArguments : IWireValue<FileArguments>
 {
-    /// <summary>The most that one request reads or writes.</summary>
-    public const int MaxBytes = 512 << 10;
-
-    /// <summary>The store keeps contents in pieces of this size, so aligned writes of it need no read.</summary>
-    public const int ChunkBytes = 64 << 10;
-
-    /// <summary>Each chunk that a write touches is written whole.</summary>
-    public const int MaxChunksPerWrite = 32;
-
-    public const long MaxFileBytes = 1L << 50;
-
     public static FileArguments None { get; } = new();
 
     public long Offset { get; init; }
@@ -106,7 +95,7 @@ internal readonly record struct Extent(long Offset, ReadOnlyMemory<byte> Bytes) 
 
     public IEnumerable<(long Index, Extent Part)> ByChunk()
     {
-        const int Size = FileArguments.ChunkBytes;
+        const int Size = Limits.ChunkBytes;
         for (long index = Offset / Size; !Bytes.IsEmpty && index * Size < End; index++)
         {
             yield return (index, Within(index * Size, (index + 1) * Size));

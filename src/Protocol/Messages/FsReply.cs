@@ -1,5 +1,3 @@
-using Bwmms.MdtCache;
-
 namespace Bwmms.Protocol;
 
 internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)

@@ -1,5 +1,3 @@
-using Bwmms.MdtCache;
-
 namespace Bwmms.Protocol;
 
 internal enum FsOperation : byte

@@ -1,5 +1,3 @@
-using Bwmms.MdtCache;
-
 namespace Bwmms.Protocol;
 
 /// <summary>Each mode allows all that the ones below it do.</summary>

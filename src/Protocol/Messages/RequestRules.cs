@@ -3,9 +3,6 @@ namespace Bwmms.Protocol;
 /// <summary>What can be said against a request without looking at any inode.</summary>
 internal static class RequestRules
 {
-    public const int MaxNameBytes = 255;
-    public const int MaxPathBytes = 4095;
-    public const int MaxLinksFollowed = 40;
     private const uint PermissionBits = 0xFFF;
     private const int MaxKeeps = 4;
     private const RequestFlags KnownFlags = (RequestFlags)((2 * (uint)RequestFlags.FromHost) - 1);
@@ -13,7 +10,7 @@ internal static class RequestRules
     public static Errno CheckFromClient(FsRequest request) =>
         Check(request) is not Errno.Ok and var refused ? refused
         : request.Source.IsAtLink || request.Target.IsAtLink ? Errno.EINVAL
-        : request.Source.Path.Length > MaxPathBytes || request.Target.Path.Length > MaxPathBytes ? Errno.ENAMETOOLONG
+        : request.Source.Path.Length > Limits.MaxPathBytes || request.Target.Path.Length > Limits.MaxPathBytes ? Errno.ENAMETOOLONG
         : request.Source.Path.IsEmpty && PathWalk.StopsAtParent(request.Operation) ? Errno.ENOENT
         : request.Target.Path.IsEmpty && request.HasTarget ? Errno.ENOENT
         : Errno.Ok;
@@ -22,13 +19,13 @@ internal static class RequestRules
     public static Errno Check(FsRequest request) =>
         request.Operation is < FsOperation.Stat or (> FsOperation.Sweep and < FsOperation.Read) or > FsOperation.Sync ? Errno.EOPNOTSUPP
         : request.Keeps.Count > MaxKeeps || (request.Has(RequestFlags.Exchange) && request.Has(RequestFlags.NoReplace)) ? Errno.EINVAL
-        : request.Changes.Size > FileArguments.MaxFileBytes ? Errno.EFBIG
+        : request.Changes.Size > Limits.MaxFileBytes ? Errno.EFBIG
         : !ReferenceEquals(request.File, FileArguments.None) && Check(request.File) is not Errno.Ok and var refused ? refused
         : (request.Flags & ~KnownFlags) != 0 || request.Changes.Mode > PermissionBits || request.Changes.Size < 0 ? Errno.EINVAL
         : HasNul(request.Source.Path) || HasNul(request.Target.Path) || HasNul(request.Data) ? Errno.EINVAL
         : request.IsChange && (request.Id.Floor < 0 || request.Id.Floor > request.Id.Sequence) ? Errno.EINVAL
-        : request.Data.Length > MaxPathBytes ? Errno.ENAMETOOLONG
-        : request.Source.Path.Length + request.Target.Path.Length > 2 * (MaxLinksFollowed + 1) * MaxPathBytes ? Errno.ENAMETOOLONG
+        : request.Data.Length > Limits.MaxPathBytes ? Errno.ENAMETOOLONG
+        : request.Source.Path.Length + request.Target.Path.Length > 2 * (Limits.MaxLinksFollowed + 1) * Limits.MaxPathBytes ? Errno.ENAMETOOLONG
         : request.Operation == FsOperation.Symlink && request.Data.IsEmpty ? Errno.ENOENT
 
         // No inode has this generation: such a key is a range's.
@@ -37,11 +34,11 @@ internal static class RequestRules
         : Errno.Ok;
 
     private static Errno Check(FileArguments file) =>
-        file.Offset < 0 || file.Length > FileArguments.MaxBytes || file.Lock.First < 0 || file.Lock.Last < file.Lock.First ? Errno.EINVAL
+        file.Offset < 0 || file.Length > Limits.MaxIoBytes || file.Lock.First < 0 || file.Lock.Last < file.Lock.First ? Errno.EINVAL
         : file.Kind is not (0 or InodeKind.Fifo or InodeKind.CharacterDevice or InodeKind.BlockDevice or InodeKind.Socket) ? Errno.EINVAL
-        : file.Extents.Any(extent => extent.Offset < 0) || file.Extents.Sum(extent => extent.Bytes.Length) > FileArguments.MaxBytes ? Errno.EINVAL
-        : file.Extents.Any(extent => extent.Offset > FileArguments.MaxFileBytes - extent.Bytes.Length) ? Errno.EFBIG
-        : file.Extents.SelectMany(extent => extent.ByChunk()).DistinctBy(part => part.Index).Count() > FileArguments.MaxChunksPerWrite ? Errno.EINVAL
+        : file.Extents.Any(extent => extent.Offset < 0) || file.Extents.Sum(extent => extent.Bytes.Length) > Limits.MaxIoBytes ? Errno.EINVAL
+        : file.Extents.Any(extent => extent.Offset > Limits.MaxFileBytes - extent.Bytes.Length) ? Errno.EFBIG
+        : file.Extents.SelectMany(extent => extent.ByChunk()).DistinctBy(part => part.Index).Count() > Limits.MaxChunksPerWrite ? Errno.EINVAL
         : Errno.Ok;
 
     private static bool LinksToRange(WalkCursor cursor) => cursor.IsAtLink && cursor.Link.Generation == 0;

@@ -1,5 +1,4 @@
 using System.Text;
-using Bwmms.Protocol;
 
 namespace Bwmms.Replay;
 
@@ -69,7 +68,7 @@ internal sealed class ListingMatcher(SeedNode root)
         }
 
         bool isWanted = reach != Reach.None && directory is { Kind: NodeKind.Directory, MustEmpty: false }
-            && name is not ".." && !name.Contains('\0') && Encoding.UTF8.GetByteCount(name) <= RequestRules.MaxNameBytes;
+            && name is not ".." && !name.Contains('\0') && Encoding.UTF8.GetByteCount(name) <= Limits.MaxNameBytes;
         if (!isWanted || (IsFull = _added.Count == MaxAdded))
         {
             directory.HasOtherNames = true;

@@ -1,5 +1,4 @@
 using System.Text;
-using Bwmms.MdtCache;
 using Bwmms.Storage;
 
 namespace Bwmms.Replay;

@@ -1,5 +1,4 @@
 using System.Text;
-using Bwmms.Protocol;
 
 namespace Bwmms.Replay;
 
@@ -103,7 +102,7 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
     protected override ModelNode? Step(ModelNode directory, ReadOnlySpan<char> name, bool isLast, bool mustBeDirectory)
     {
         var evidence = isLast ? _ofLast : _makesParents && directory.Seed?.Evidence == Evidence.Undecided ? Evidence.Undecided : _ofParents;
-        if (!directory.TryGetUsed(name, out var node) && directory.Seed is { } known && Encoding.UTF8.GetByteCount(name) <= RequestRules.MaxNameBytes)
+        if (!directory.TryGetUsed(name, out var node) && directory.Seed is { } known && Encoding.UTF8.GetByteCount(name) <= Limits.MaxNameBytes)
         {
             (known.Children ??= []).TryAdd(name.ToString(), new SeedNode { Evidence = evidence == Evidence.Absent ? evidence : Evidence.None });
             node = directory.Find(name);

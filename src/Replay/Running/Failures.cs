@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using Bwmms.Protocol;
 
 namespace Bwmms.Replay;
 

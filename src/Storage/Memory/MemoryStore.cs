@@ -1,5 +1,3 @@
-using Bwmms.MdtCache;
-
 namespace Bwmms.Storage;
 
 /// <summary>The store in memory, for one thread. Every call completes at once, and none fails.</summary>

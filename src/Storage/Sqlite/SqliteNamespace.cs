@@ -1,5 +1,3 @@
-using Bwmms.MdtCache;
-
 namespace Bwmms.Storage;
 
 /// <summary>The SQL for inodes, names and receipts. Writes run inside the writer's transaction.</summary>

@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using Bwmms.MdtCache;
 using Microsoft.Data.Sqlite;
 
 namespace Bwmms.Storage;

@@ -1,4 +1,3 @@
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Verification;

@@ -1,6 +1,5 @@
 using System.Buffers.Binary;
 using System.Runtime.InteropServices;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Storage;
 
@@ -41,7 +40,7 @@ internal sealed class ContentHistory
     }
 
     /// <summary>In two chunks, so that a file grows, has a hole, and is written back in parts.</summary>
-    public static long[] Offsets { get; } = [0, CellBytes, Chunk.Size];
+    public static long[] Offsets { get; } = [0, CellBytes, Limits.ChunkBytes];
 
     public static long ValueOf(ReadOnlySpan<byte> bytes) => bytes.Length == CellBytes ? BinaryPrimitives.ReadInt64BigEndian(bytes) : 0;
 
@@ -132,7 +131,7 @@ internal sealed class ContentHistory
         Span<byte> bytes = stackalloc byte[CellBytes];
         foreach (var chunk in _store.Chunks().Where(chunk => (chunk.Ino, chunk.Version) == (file.Ino, file.Version)))
         {
-            new Extent(chunk.Index * Chunk.Size, chunk.Data).CopyTo(offset, bytes);
+            new Extent(chunk.Index * Limits.ChunkBytes, chunk.Data).CopyTo(offset, bytes);
         }
 
         return ValueOf(bytes);

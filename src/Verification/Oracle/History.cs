@@ -1,5 +1,4 @@
 using System.Collections.Immutable;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Storage;
 

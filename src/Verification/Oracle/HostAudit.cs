@@ -1,6 +1,6 @@
-using Bwmms.MdtCache;
 using Bwmms.MetadataServer;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 using Bwmms.Storage;
 
 namespace Bwmms.Verification;

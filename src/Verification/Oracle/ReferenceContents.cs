@@ -2,7 +2,6 @@ using System.Buffers.Binary;
 using System.Collections.Immutable;
 using System.Security.Cryptography;
 using Bwmms.Protocol;
-using Bwmms.Storage;
 
 namespace Bwmms.Verification;
 
@@ -39,7 +38,7 @@ internal sealed record ReferenceContents(long Size, ImmutableList<Extent> Writes
     public IEnumerable<(long Index, byte[] Bytes)> Chunks() =>
         from index in Writes.SelectMany(IndexesOf).Distinct().Order()
         let end = Writes.Where(write => IndexesOf(write).Contains(index)).Max(write => write.End)
-        let bytes = Read(index * Chunk.Size, Math.Min(Chunk.Size, end - (index * Chunk.Size))).AsSpan().TrimEnd((byte)0).ToArray()
+        let bytes = Read(index * Limits.ChunkBytes, Math.Min(Limits.ChunkBytes, end - (index * Limits.ChunkBytes))).AsSpan().TrimEnd((byte)0).ToArray()
         where bytes.Length > 0
         select (index, bytes);
 
@@ -49,7 +48,7 @@ internal sealed record ReferenceContents(long Size, ImmutableList<Extent> Writes
 
     private static IEnumerable<long> IndexesOf(Extent write)
     {
-        for (long index = write.Offset / Chunk.Size; index * Chunk.Size < write.End; index++)
+        for (long index = write.Offset / Limits.ChunkBytes; index * Limits.ChunkBytes < write.End; index++)
         {
             yield return index;
         }

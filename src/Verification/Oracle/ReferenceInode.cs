@@ -1,6 +1,5 @@
 using System.Collections.Immutable;
 using System.Text;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Verification;

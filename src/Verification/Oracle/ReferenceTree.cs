@@ -1,6 +1,4 @@
 using System.Collections.Immutable;
-using Bwmms.MdtCache;
-using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
 

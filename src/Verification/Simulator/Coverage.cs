@@ -1,5 +1,4 @@
 using Bwmms.BalancerServer;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Verification;

@@ -1,8 +1,8 @@
 using System.Buffers.Binary;
 using Bwmms.Client;
-using Bwmms.MdtCache;
 using Bwmms.MetadataServer;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Verification;
 

@@ -1,7 +1,6 @@
 using System.Text;
 using Bwmms.Client;
 using Bwmms.Protocol;
-using Bwmms.Storage;
 
 namespace Bwmms.Verification;
 
@@ -67,7 +66,7 @@ internal sealed class InodeRequests(SimWorld world)
         file.Versions.IsEmpty || world.Chance(0.1) ? (uint)world.Random.Next(1, (int)file.LastVersion + 2) : world.Pick([.. file.Versions.Keys]);
 
     /// <summary>Seldom across the end of the first chunk, since a whole chunk is slow to hash.</summary>
-    private long AnyOffset() => world.Random.Next(12) + (world.Chance(0.04) ? Chunk.Size - 8 : world.Pick([0, 0, 0, Chunk.Size]));
+    private long AnyOffset() => world.Random.Next(12) + (world.Chance(0.04) ? Limits.ChunkBytes - 8 : world.Pick([0, 0, 0, Limits.ChunkBytes]));
 
     /// <summary>Some are zeros, which make a hole.</summary>
     private byte[] AnyBytes()

@@ -1,5 +1,4 @@
 using Bwmms.BalancerServer;
-using Bwmms.MdtCache;
 
 namespace Bwmms.Verification;
 

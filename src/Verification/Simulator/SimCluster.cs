@@ -4,6 +4,7 @@ using Bwmms.Edge;
 using Bwmms.MetadataServer;
 using Bwmms.Protocol;
 using Bwmms.Storage;
+using Bwmms.Transport;
 
 namespace Bwmms.Verification;
 

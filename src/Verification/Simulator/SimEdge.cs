@@ -1,5 +1,5 @@
 using Bwmms.Edge;
-using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Verification;
 

@@ -1,6 +1,7 @@
 using Bwmms.BalancerServer;
 using Bwmms.MetadataServer;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Verification;
 

@@ -1,5 +1,6 @@
 using System.Buffers;
 using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Verification;
 

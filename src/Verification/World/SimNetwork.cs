@@ -1,4 +1,5 @@
 using Bwmms.Protocol;
+using Bwmms.Transport;
 
 namespace Bwmms.Verification;
 

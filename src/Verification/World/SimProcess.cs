@@ -1,4 +1,5 @@
-using Bwmms.Protocol;
+using Bwmms.Runtime;
+using Bwmms.Transport;
 using Microsoft.Extensions.Logging;
 
 namespace Bwmms.Verification;

@@ -1,6 +1,5 @@
 using System.Text;
 using Bwmms.Client;
-using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
 namespace Bwmms.Tests;

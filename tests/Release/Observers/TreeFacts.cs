@@ -1,7 +1,5 @@
 using System.Security.Cryptography;
 using Bwmms.Client;
-using Bwmms.MdtCache;
-using Bwmms.Protocol;
 
 namespace Bwmms.Tests;
 

@@ -1,6 +1,5 @@
 using System.Security.Cryptography;
 using System.Text;
-using Bwmms.Protocol;
 
 namespace Bwmms.Replay;
 
@@ -24,7 +23,7 @@ internal static class KeyName
         }
 
         text = text.Replace("\0", "%00", StringComparison.Ordinal);
-        return Encoding.UTF8.GetByteCount(text) <= RequestRules.MaxNameBytes
+        return Encoding.UTF8.GetByteCount(text) <= Limits.MaxNameBytes
             ? text
             : $"{text.AsSpan(0, CharsKept - (char.IsHighSurrogate(text[CharsKept - 1]) ? 1 : 0))}~"
                 + Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(text)).AsSpan(0, HashBytes));

@@ -1,6 +1,0 @@
-namespace Bwmms.Protocol;
-
-internal static class ClockExtensions
-{
-    public static long UnixTimeNs(this TimeProvider clock) => (clock.GetUtcNow() - DateTimeOffset.UnixEpoch).Ticks * TimeSpan.NanosecondsPerTick;
-}

@@ -1,0 +1,43 @@
+using Bwmms.Protocol;
+
+namespace Bwmms.Transport;
+
+/// <summary>Makes channels. Addresses are <c>HOST:PORT</c>, and every callback runs on the node's strand.</summary>
+internal interface INetwork
+{
+    /// <summary>Returns at once. A failure to connect closes the channel.</summary>
+    IChannel Connect(Node node, string address);
+
+    /// <exception cref="IOException">The address cannot be used.</exception>
+    IListener Listen(Node node, string address, Action<IChannel> accepted);
+}
+
+internal interface IListener : IDisposable
+{
+    /// <summary>With the real port, if port 0 was asked for.</summary>
+    string Address { get; }
+}
+
+/// <summary>Frames, in order and in both directions, until it closes.</summary>
+internal interface IChannel
+{
+    /// <summary>The machine that an accepted channel comes from.</summary>
+    string Origin => "";
+
+    void Start(IFrameSink sink);
+
+    void Send(in Frame frame);
+
+    /// <summary>Tries to deliver what has been sent. The sink hears nothing more.</summary>
+    void Close();
+}
+
+internal interface IFrameSink
+{
+    int MaxFrameBytes => FrameCodec.MaxFrameBytes;
+
+    void OnFrame(in Frame frame);
+
+    /// <summary>The channel ended, or its peer sent something that is not a frame.</summary>
+    void OnBroken(Failure failure);
+}
