@@ -118,7 +118,7 @@ internal sealed class Executor(Incarnation self)
     {
         var row = inode.Row;
         var found = PathWalk.NextName(request, row.IsDirectory) is { IsEmpty: false } name ? await transaction.LookUpAsync(inode, name) : null;
-        var stop = new PathWalk.Stop(row.IsDirectory, row.Parent, row.LinkText, found?.Child ?? default, (InodeKind)(found?.Kind ?? 0));
+        var stop = new PathWalk.Stop(row.IsDirectory, row.Parent, row.LinkText, found?.Child ?? default, found?.Kind ?? 0);
         var (next, errno) = PathWalk.Step(request, stop);
         return (next, errno == Errno.Ok ? null : new FsReply(errno));
     }

@@ -102,7 +102,7 @@ internal sealed class Fsck
 
     private void Check(ChunkRow chunk)
     {
-        if (_inodes.GetValueOrDefault(chunk.Ino) is not { Kind: RowKind.File } file)
+        if (_inodes.GetValueOrDefault(chunk.Ino) is not { Kind: InodeKind.File } file)
         {
             Report("stray chunk", $"chunk {chunk.Index} belongs to inode {chunk.Ino}, which is no file");
         }
@@ -180,7 +180,7 @@ internal sealed class Fsck
     {
         public InodeKey Key { get; } = row.Key;
 
-        public RowKind Kind { get; } = row.Kind;
+        public InodeKind Kind { get; } = row.Kind;
 
         public uint LinkCount { get; } = row.LinkCount;
 
@@ -188,7 +188,7 @@ internal sealed class Fsck
 
         public InodeKey Parent { get; } = row.Parent;
 
-        public bool IsDirectory => Kind == RowKind.Directory;
+        public bool IsDirectory => Kind == InodeKind.Directory;
 
         public long Names { get; set; }
 

@@ -16,7 +16,7 @@ internal static class InodeColumns
     ]).CopyTo(numbers);
 
     public static InodeRow Gather<TRow>(TRow row, Func<TRow, int, long> number, Func<TRow, int, byte[]> bytes) =>
-        new(new InodeKey((ulong)number(row, 0), (uint)number(row, 1)), (RowKind)number(row, 2))
+        new(new InodeKey((ulong)number(row, 0), (uint)number(row, 1)), (InodeKind)number(row, 2))
         {
             Mode = (uint)number(row, 3),
             Uid = (uint)number(row, 4),

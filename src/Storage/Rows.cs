@@ -1,18 +1,6 @@
 namespace Bwmms.Storage;
 
-/// <summary>Stored, so the values never change. They are those of Linux's <c>d_type</c>.</summary>
-internal enum RowKind : byte
-{
-    Fifo = 1,
-    CharacterDevice = 2,
-    Directory = 4,
-    BlockDevice = 6,
-    File = 8,
-    Symlink = 10,
-    Socket = 12,
-}
-
-internal sealed record InodeRow(InodeKey Key, RowKind Kind)
+internal sealed record InodeRow(InodeKey Key, InodeKind Kind)
 {
     public uint Mode { get; init; }
 
@@ -51,12 +39,12 @@ internal sealed record InodeRow(InodeKey Key, RowKind Kind)
     /// <summary>What few inodes have, in a form that only the servers read.</summary>
     public ReadOnlyMemory<byte> Extras { get; init; }
 
-    public bool IsDirectory => Kind == RowKind.Directory;
+    public bool IsDirectory => Kind == InodeKind.Directory;
 
     /// <summary>Writing such a row deletes the inode and frees its number.</summary>
     public bool IsGone => LinkCount == 0 && ClaimStamp == 0;
 
-    public static InodeRow NewRoot(long nowNs) => new(InodeKey.Root, RowKind.Directory)
+    public static InodeRow NewRoot(long nowNs) => new(InodeKey.Root, InodeKind.Directory)
     {
         Mode = 0b111_101_101,
         LinkCount = 2,
@@ -70,9 +58,9 @@ internal sealed record InodeRow(InodeKey Key, RowKind Kind)
 }
 
 /// <summary>A name in a directory. It repeats its inode's kind, so that a walk or a listing need not read the inode.</summary>
-internal sealed record EntryRow(ulong Directory, ReadOnlyMemory<byte> Name, InodeKey Child, RowKind Kind)
+internal sealed record EntryRow(ulong Directory, ReadOnlyMemory<byte> Name, InodeKey Child, InodeKind Kind)
 {
-    public bool IsDirectory => Kind == RowKind.Directory;
+    public bool IsDirectory => Kind == InodeKind.Directory;
 }
 
 /// <summary>A piece of a file, or of a frozen version of it. What no chunk covers reads as zeros.</summary>

@@ -29,7 +29,7 @@ internal static class SqlStore
         where TRow : ISqlRow => InodeColumns.Gather(row, (at, column) => at.GetInt64(column), (at, column) => at.GetBytes(column));
 
     public static EntryRow ToEntry<TRow>(TRow row)
-        where TRow : ISqlRow => new((ulong)row.GetInt64(0), row.GetBytes(1), ToKey(row, 2), (RowKind)row.GetInt64(4));
+        where TRow : ISqlRow => new((ulong)row.GetInt64(0), row.GetBytes(1), ToKey(row, 2), (InodeKind)row.GetInt64(4));
 
     public static PinRow ToPin<TRow>(TRow row)
         where TRow : ISqlRow => new(ToKey(row, 0), row.GetString(2), row.GetString(3));

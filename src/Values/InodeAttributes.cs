@@ -1,6 +1,6 @@
 namespace Bwmms.Protocol;
 
-/// <summary>What an inode is. The values are those of Linux's <c>d_type</c>.</summary>
+/// <summary>What an inode is. The values are those of Linux's <c>d_type</c>, and are stored.</summary>
 public enum InodeKind
 {
     /// <summary>A named pipe.</summary>

@@ -48,7 +48,7 @@ public class NameCacheTests
     }
 
     private void Put(byte name, Task<CommitResult>? write = null) =>
-        _cache.Put(new CachedName(_names, [name], new EntryRow(1, new[] { name }, new(name, 1), RowKind.File), write));
+        _cache.Put(new CachedName(_names, [name], new EntryRow(1, new[] { name }, new(name, 1), InodeKind.File), write));
 
     private bool Has(byte name) => _cache.Find(_names, [name]) is not null;
 }

@@ -160,7 +160,7 @@ public sealed class AdviceTests : IDisposable
     public void The_bytes_of_a_cached_inode_are_those_that_the_advice_counts()
     {
         long before = GC.GetAllocatedBytesForCurrentThread();
-        var cached = new CachedInode { Row = new InodeRow(default, RowKind.File) };
+        var cached = new CachedInode { Row = new InodeRow(default, InodeKind.File) };
         Assert.Equal(MdtAnswer.BytesPerCachedInode, GC.GetAllocatedBytesForCurrentThread() - before);
         GC.KeepAlive(cached);
     }

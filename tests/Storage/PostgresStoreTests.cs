@@ -82,7 +82,7 @@ public sealed class PostgresStoreTests(SharedPostgres postgres) : StoreContract,
         (await Tool.RunAsync("replay", Repository.File("samples/small.csv"), "--store", first)).Succeeded();
         using (var store = StoreUrl.Open(first, create: false))
         {
-            var file = new InodeRow((await store.ReserveKeysAsync(1, [], 1))[0], RowKind.File) { Size = 1, ClaimStamp = 1 };
+            var file = new InodeRow((await store.ReserveKeysAsync(1, [], 1))[0], InodeKind.File) { Size = 1, ClaimStamp = 1 };
             uint id = await store.JoinAsync("host:1", TimeSpan.FromSeconds(1));
             ContentWrite[] contents = [new PutChunk(file.Key.Ino, 0, SHA256.HashData("x"u8), "x"u8.ToArray()), new ShareChunks(file.Key.Ino, 0, 1)];
             var batch = new WriteBatch(id, 1) { Inodes = { [file.Key.Ino] = file } };

@@ -13,7 +13,7 @@ public abstract class StoreContract
     [Fact]
     public async Task A_committed_row_reads_back_whole()
     {
-        var row = new InodeRow(new InodeKey(9, uint.MaxValue), RowKind.Symlink)
+        var row = new InodeRow(new InodeKey(9, uint.MaxValue), InodeKind.Symlink)
         {
             Mode = 0xFFF,
             Uid = uint.MaxValue,
@@ -137,7 +137,7 @@ public abstract class StoreContract
     public async Task A_freed_number_comes_back_once_with_the_next_generation()
     {
         var keys = await Store.ReserveKeysAsync(2, [(0, 99)], alignment: 1);
-        await Store.CommitAsync(new WriteBatch(await JoinAsync(), 1) { Inodes = { [keys[0].Ino] = new InodeRow(keys[0], RowKind.File) } });
+        await Store.CommitAsync(new WriteBatch(await JoinAsync(), 1) { Inodes = { [keys[0].Ino] = new InodeRow(keys[0], InodeKind.File) } });
 
         Assert.Equal([keys[0] with { Generation = 2 }, new InodeKey(keys[1].Ino + 1, 1)], await Store.ReserveKeysAsync(2, [(0, 99)], alignment: 1));
         Assert.Equal([new InodeKey(keys[1].Ino + 2, 1)], await Store.ReserveKeysAsync(1, [(0, 99)], alignment: 1));
@@ -147,7 +147,7 @@ public abstract class StoreContract
     public async Task A_freed_number_in_two_spans_that_overlap_comes_back_once()
     {
         var key = (await Store.ReserveKeysAsync(1, [], alignment: 1))[0];
-        await Store.CommitAsync(new WriteBatch(await JoinAsync(), 1) { Inodes = { [key.Ino] = new InodeRow(key, RowKind.File) } });
+        await Store.CommitAsync(new WriteBatch(await JoinAsync(), 1) { Inodes = { [key.Ino] = new InodeRow(key, InodeKind.File) } });
 
         Assert.Equal([key with { Generation = 2 }, new InodeKey(key.Ino + 1, 1)], await Store.ReserveKeysAsync(2, [(0, 8), (0, 16)], alignment: 1));
     }
@@ -158,7 +158,7 @@ public abstract class StoreContract
         var keys = await Store.ReserveKeysAsync(5, [], alignment: 4);
         var freed = new WriteBatch(await JoinAsync(), 1)
         {
-            Inodes = { [5] = new InodeRow(keys[1], RowKind.File), [9] = new InodeRow(keys[5], RowKind.File) },
+            Inodes = { [5] = new InodeRow(keys[1], InodeKind.File), [9] = new InodeRow(keys[5], InodeKind.File) },
         };
         await Store.CommitAsync(freed);
 
@@ -197,13 +197,13 @@ public abstract class StoreContract
         }
 
         Assert.True(await Store.PinAsync(pins[0] with { Address = "" }));
-        await Store.CommitAsync(new WriteBatch(await JoinAsync(), 1) { Inodes = { [8] = new InodeRow(pins[1].Key, RowKind.Directory) } });
+        await Store.CommitAsync(new WriteBatch(await JoinAsync(), 1) { Inodes = { [8] = new InodeRow(pins[1].Key, InodeKind.Directory) } });
 
         Assert.Equal([pins[2]], (await Store.ReadRosterAsync()).Pins);
     }
 
     private static EntryWrite Name(string name) =>
-        new(1, Encoding.UTF8.GetBytes(name), new EntryRow(1, Encoding.UTF8.GetBytes(name), new InodeKey(2, 1), RowKind.File));
+        new(1, Encoding.UTF8.GetBytes(name), new EntryRow(1, Encoding.UTF8.GetBytes(name), new InodeKey(2, 1), InodeKind.File));
 
     private ValueTask<uint> JoinAsync() => Store.JoinAsync("host:1", Lease);
 }

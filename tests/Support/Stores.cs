@@ -31,5 +31,5 @@ internal static class Stores
 
     /// <summary>A batch that writes one file's row.</summary>
     public static WriteBatch WithFile(uint incarnation, ulong ino) =>
-        new(incarnation, (long)ino) { Inodes = { [ino] = new InodeRow(new InodeKey(ino, 1), RowKind.File) { LinkCount = 1 } } };
+        new(incarnation, (long)ino) { Inodes = { [ino] = new InodeRow(new InodeKey(ino, 1), InodeKind.File) { LinkCount = 1 } } };
 }

@@ -42,7 +42,7 @@ internal static class Claims
         }
 
         long stamp = row.LinkCount > 0 && extras.Claims is [] ? 0 : row.ClaimStamp > 0 ? row.ClaimStamp : transaction.NewClaimStamp();
-        return Commit(transaction, extras.Into(row) with { ClaimStamp = stamp, MayBeOpen = row.Kind == RowKind.File });
+        return Commit(transaction, extras.Into(row) with { ClaimStamp = stamp, MayBeOpen = row.Kind == InodeKind.File });
     }
 
     public static async ValueTask<FsReply> SweepAsync(Transaction transaction, HeldInode inode, long stamp)

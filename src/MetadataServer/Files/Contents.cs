@@ -13,7 +13,7 @@ internal static class Contents
 {
     private const int HashesAtOnce = 4096;
 
-    public static FsReply? CheckFile(InodeRow row) => row.Kind == RowKind.File ? null : new FsReply(row.IsDirectory ? Errno.EISDIR : Errno.EINVAL);
+    public static FsReply? CheckFile(InodeRow row) => row.Kind == InodeKind.File ? null : new FsReply(row.IsDirectory ? Errno.EISDIR : Errno.EINVAL);
 
     /// <summary>A read or a fingerprint. <paramref name="row"/> is the inode's own, or that of a frozen version of it.</summary>
     public static async ValueTask<FsReply> ReadAsync(Transaction transaction, HeldInode inode, InodeRow row, FsRequest request)

@@ -119,7 +119,7 @@ internal sealed class HostedLocks : IGrantor
         using var turn = await Table.TakeTurnAsync(ask);
         using var transaction = new Transaction(_self, RequestKind.Lookup, _self.Node.In(Table.Lease));
         var inode = await transaction.EnterAsync(handle);
-        if (!inode.Exists || (ask.Mode == LockMode.X && inode.Row.Kind != RowKind.File) || Table.IsInTheWay(ask.Key, LockMode.S, []))
+        if (!inode.Exists || (ask.Mode == LockMode.X && inode.Row.Kind != InodeKind.File) || Table.IsInTheWay(ask.Key, LockMode.S, []))
         {
             return;
         }

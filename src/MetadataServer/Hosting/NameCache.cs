@@ -38,7 +38,7 @@ internal sealed class CachedName(NameSet set, ReadOnlySpan<byte> name, EntryRow?
 
     public InodeKey Child { get; } = row?.Child ?? default;
 
-    public RowKind Kind { get; } = row?.Kind ?? default;
+    public InodeKind Kind { get; } = row?.Kind ?? default;
 
     public Task<CommitResult>? Write => write;
 

@@ -210,7 +210,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         self.Names.Put(new CachedName(directory.Cached.Names ??= new NameSet(), name.Span, row, _change.Task));
         if (operation!.Keeps.Count > 0)
         {
-            (_namesWritten ??= []).Add((directory.Key, new ListedName(name, child?.Key ?? default, (InodeKind)(child?.Kind ?? 0))));
+            (_namesWritten ??= []).Add((directory.Key, new ListedName(name, child?.Key ?? default, child?.Kind ?? 0)));
         }
     }
 

@@ -90,7 +90,7 @@ internal sealed class CachedWalk(Incarnation self)
                 ? replica.Entry.Key
                 : default;
         }
-        else if (FindName(hosted.Value as CachedInode, name) is { Kind: RowKind.Directory } cached)
+        else if (FindName(hosted.Value as CachedInode, name) is { Kind: InodeKind.Directory } cached)
         {
             self.Table.CountHit(hosted);
             child = cached.Child;
@@ -158,10 +158,10 @@ internal sealed class CachedWalk(Incarnation self)
 
     private NameGrant? FindHosted(InodeKey key, CachedInode? inode, ReadOnlyMemory<byte> name) => inode switch
     {
-        { Row: { Kind: RowKind.Symlink, LinkCount: > 0 } link } when name.IsEmpty && IsDurable(inode.LastWrite) =>
+        { Row: { Kind: InodeKind.Symlink, LinkCount: > 0 } link } when name.IsEmpty && IsDurable(inode.LastWrite) =>
             new NameGrant(key, default, link.LinkText, Number: 0),
         _ when !name.IsEmpty && FindName(inode, name) is { } cached =>
-            new NameGrant(key, new ListedName(cached.Name, cached.Child, (InodeKind)cached.Kind), default, Number: 0),
+            new NameGrant(key, new ListedName(cached.Name, cached.Child, cached.Kind), default, Number: 0),
         _ => null,
     };
 

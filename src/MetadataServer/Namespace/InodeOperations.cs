@@ -13,7 +13,7 @@ internal static class InodeOperations
     public static InodeAttributes AttributesOf(InodeRow row) => new()
     {
         Key = row.Key,
-        Kind = (InodeKind)row.Kind,
+        Kind = row.Kind,
         Mode = row.Mode,
         Uid = row.Uid,
         Gid = row.Gid,
@@ -29,7 +29,7 @@ internal static class InodeOperations
     };
 
     public static FsReply ReadLink(HeldInode inode) =>
-        inode.Row.Kind == RowKind.Symlink ? new FsReply(Errno.Ok) { Data = inode.Row.LinkText } : new FsReply(Errno.EINVAL);
+        inode.Row.Kind == InodeKind.Symlink ? new FsReply(Errno.Ok) { Data = inode.Row.LinkText } : new FsReply(Errno.EINVAL);
 
     public static async ValueTask<FsReply> SetAttributesAsync(Transaction transaction, HeldInode inode, AttributeChanges changes)
     {
@@ -39,7 +39,7 @@ internal static class InodeOperations
             return refusal;
         }
 
-        if (changes.Mode is not null && row.Kind == RowKind.Symlink)
+        if (changes.Mode is not null && row.Kind == InodeKind.Symlink)
         {
             return new FsReply(Errno.EOPNOTSUPP);
         }
@@ -58,7 +58,7 @@ internal static class InodeOperations
         Mode = changes.Mode ?? row.Mode,
         Uid = changes.Uid ?? row.Uid,
         Gid = changes.Gid ?? row.Gid,
-        Size = row.Kind == RowKind.File ? changes.Size ?? row.Size : row.Size,
+        Size = row.Kind == InodeKind.File ? changes.Size ?? row.Size : row.Size,
         AccessTimeNs = changes.AccessTimeNs ?? row.AccessTimeNs,
         ModifyTimeNs = changes.ModifyTimeNs ?? (changes.Size is null ? row.ModifyTimeNs : nowNs),
         ChangeTimeNs = nowNs,
@@ -81,6 +81,6 @@ internal static class InodeOperations
     {
         await Transaction.FlushedAsync(directory);
         var rows = directory.Row.Size == 0 ? [] : await transaction.Store.ReadEntriesAsync(directory.Key.Ino, after, limit);
-        return [.. rows.Select(row => new ListedName(row.Name, row.Child, (InodeKind)row.Kind))];
+        return [.. rows.Select(row => new ListedName(row.Name, row.Child, row.Kind))];
     }
 }

@@ -25,15 +25,15 @@ internal static class NameOperations
         long now = transaction.NowNs;
         var blank = request.Operation switch
         {
-            FsOperation.Create => new InodeRow(key, request.File.Kind == 0 ? RowKind.File : (RowKind)request.File.Kind)
+            FsOperation.Create => new InodeRow(key, request.File.Kind == 0 ? InodeKind.File : request.File.Kind)
             {
                 Mode = 0b110_100_100,
                 LinkCount = 1,
                 Device = request.File.Device,
                 MayBeOpen = request.File.Kind == 0 && request.Has(RequestFlags.Open),
             },
-            FsOperation.MakeDirectory => new InodeRow(key, RowKind.Directory) { Mode = 0b111_101_101, LinkCount = 2, Parent = directory.Key },
-            _ => new InodeRow(key, RowKind.Symlink) { Mode = 0b111_111_111, LinkCount = 1, LinkText = request.Data, Size = request.Data.Length },
+            FsOperation.MakeDirectory => new InodeRow(key, InodeKind.Directory) { Mode = 0b111_101_101, LinkCount = 2, Parent = directory.Key },
+            _ => new InodeRow(key, InodeKind.Symlink) { Mode = 0b111_111_111, LinkCount = 1, LinkText = request.Data, Size = request.Data.Length },
         };
         var child = InodeOperations.Apply(blank with { AccessTimeNs = now, ModifyTimeNs = now }, request.Changes, now);
         if ((directory.Row.Mode & InodeOperations.SetGid) != 0)

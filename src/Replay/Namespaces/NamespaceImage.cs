@@ -92,8 +92,8 @@ internal sealed class NamespaceImage : IStoreSnapshot
 
     private static IEnumerable<ulong> NumbersBelow(ulong end) => Enumerable.Sequence(1ul, end - 1, 1ul);
 
-    private static RowKind KindOf(TreeName name) =>
-        name.IsDirectory ? RowKind.Directory : name.Node.Kind == NodeKind.Symlink ? RowKind.Symlink : RowKind.File;
+    private static InodeKind KindOf(TreeName name) =>
+        name.IsDirectory ? InodeKind.Directory : name.Node.Kind == NodeKind.Symlink ? InodeKind.Symlink : InodeKind.File;
 
     private InodeKey KeyOf(int index) => new(_numbers[index], Generation: 1);
 }
