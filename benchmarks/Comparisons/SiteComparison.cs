@@ -31,7 +31,7 @@ internal static class SiteComparison
     {
         var cluster = new SimCluster(new SimWorld(seed: 1, log: null), new ClusterShape());
         var (world, maker) = (cluster.World, cluster.AddClient(firstServer: 0));
-        var made = maker.Send(Requests.Plain(FsOperation.Create, "/f"));
+        var made = maker.Send(Requests.Plain(OpCode.Create, "/f"));
         cluster.Await(() => made.IsCompleted, "the file");
         var (file, siteOf) = (FsReply.From(made.Result).Attributes!.Key, Wire(cluster, sites));
         maker.Send(Requests.Write(file, 0, new byte[FileBytes]));

@@ -68,11 +68,11 @@ public sealed class BwmmsClient : IAsyncDisposable
 
     /// <summary>Makes an empty file, as <c>open</c> with <c>O_CREAT | O_EXCL</c>. The mode defaults to 0644.</summary>
     public Task<InodeAttributes> CreateAsync(Location at, AttributeChanges initial = default, CancellationToken cancellationToken = default) =>
-        AttributesAsync(Requests.Plain(FsOperation.Create, at) with { Changes = initial }, at, null, cancellationToken);
+        AttributesAsync(Requests.Plain(OpCode.Create, at) with { Changes = initial }, at, null, cancellationToken);
 
     /// <summary>Makes a directory. The mode defaults to 0755.</summary>
     public Task<InodeAttributes> MakeDirectoryAsync(Location at, AttributeChanges initial = default, CancellationToken cancellationToken = default) =>
-        AttributesAsync(Requests.Plain(FsOperation.MakeDirectory, at) with { Changes = initial }, at, null, cancellationToken);
+        AttributesAsync(Requests.Plain(OpCode.MakeDirectory, at) with { Changes = initial }, at, null, cancellationToken);
 
     /// <summary>Makes a symbolic link that holds <paramref name="text"/>.</summary>
     public Task<InodeAttributes> SymlinkAsync(string text, Location at, CancellationToken cancellationToken = default) =>
@@ -88,15 +88,15 @@ public sealed class BwmmsClient : IAsyncDisposable
 
     /// <summary>Removes a name that is not a directory's.</summary>
     public Task UnlinkAsync(Location at, CancellationToken cancellationToken = default) =>
-        RequireAsync(Requests.Plain(FsOperation.Unlink, at), at, null, cancellationToken);
+        RequireAsync(Requests.Plain(OpCode.Unlink, at), at, null, cancellationToken);
 
     /// <summary>Removes an empty directory.</summary>
     public Task RemoveDirectoryAsync(Location at, CancellationToken cancellationToken = default) =>
-        RequireAsync(Requests.Plain(FsOperation.RemoveDirectory, at), at, null, cancellationToken);
+        RequireAsync(Requests.Plain(OpCode.RemoveDirectory, at), at, null, cancellationToken);
 
     /// <summary>The text of a symbolic link.</summary>
     public async Task<string> ReadLinkAsync(Location at, CancellationToken cancellationToken = default) => Encoding.UTF8.GetString(
-        (await RequireAsync(Requests.Plain(FsOperation.ReadLink, at), at, null, cancellationToken).ConfigureAwait(false)).Data.Span);
+        (await RequireAsync(Requests.Plain(OpCode.ReadLink, at), at, null, cancellationToken).ConfigureAwait(false)).Data.Span);
 
     /// <summary>
     /// Lists a directory in byte order, without <c>.</c> and <c>..</c>, fetching a page at a time. A name that is there
@@ -133,19 +133,19 @@ public sealed class BwmmsClient : IAsyncDisposable
 
     /// <summary>Freezes a file's contents as its next version. No contents are copied.</summary>
     public async Task<FileVersion> CreateVersionAsync(Location at, CancellationToken cancellationToken = default) =>
-        (await VersionsAsync(FsOperation.CreateVersion, at, 0, cancellationToken).ConfigureAwait(false))[0];
+        (await VersionsAsync(OpCode.CreateVersion, at, 0, cancellationToken).ConfigureAwait(false))[0];
 
     /// <summary>A file's frozen versions, oldest first.</summary>
     public Task<IReadOnlyList<FileVersion>> ListVersionsAsync(Location at, CancellationToken cancellationToken = default) =>
-        VersionsAsync(FsOperation.ListVersions, at, 0, cancellationToken);
+        VersionsAsync(OpCode.ListVersions, at, 0, cancellationToken);
 
     /// <summary>Gives a file the contents of one of its versions, atomically. The version stays.</summary>
     public Task RestoreVersionAsync(Location at, uint version, CancellationToken cancellationToken = default) =>
-        VersionsAsync(FsOperation.RestoreVersion, at, version, cancellationToken);
+        VersionsAsync(OpCode.RestoreVersion, at, version, cancellationToken);
 
     /// <summary>Removes a version. Its number is not used again.</summary>
     public Task DeleteVersionAsync(Location at, uint version, CancellationToken cancellationToken = default) =>
-        VersionsAsync(FsOperation.DeleteVersion, at, version, cancellationToken);
+        VersionsAsync(OpCode.DeleteVersion, at, version, cancellationToken);
 
     /// <summary>
     /// Writes back what is cached, and closes the connections. Operations that have not ended throw
@@ -197,7 +197,7 @@ public sealed class BwmmsClient : IAsyncDisposable
         new(errno, $"{at}{(second is null ? "" : $" -> {second}")}: {errno.Describe()} ({errno})");
 
     private async Task<IReadOnlyList<FileVersion>> VersionsAsync(
-        FsOperation operation, Location at, uint version, CancellationToken cancellationToken)
+        OpCode operation, Location at, uint version, CancellationToken cancellationToken)
     {
         var request = Requests.Plain(operation, at) with { Flags = RequestFlags.Follow, File = new FileArguments { Version = version } };
         var reply = await RequireAsync(request, at, null, cancellationToken).ConfigureAwait(false);

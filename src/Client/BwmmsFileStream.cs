@@ -31,7 +31,7 @@ public sealed class BwmmsFileStream : Stream
     public override bool CanWrite => _open is not null && Key.Version == 0;
 
     /// <inheritdoc/>
-    public override long Length => Wait(CallAsync(FsRequest.For(FsOperation.Stat, Key), default)).Attributes!.Size;
+    public override long Length => Wait(CallAsync(FsRequest.For(OpCode.Stat, Key), default)).Attributes!.Size;
 
     /// <inheritdoc/>
     public override long Position
@@ -121,7 +121,7 @@ public sealed class BwmmsFileStream : Stream
     internal static async Task<BwmmsFileStream> OpenAsync(
         BwmmsClient client, Location at, FileMode mode, AttributeChanges initial, CancellationToken cancellationToken)
     {
-        var create = Requests.Plain(FsOperation.Create, at) with { Changes = initial, Flags = RequestFlags.Open };
+        var create = Requests.Plain(OpCode.Create, at) with { Changes = initial, Flags = RequestFlags.Open };
         var stat = Requests.Stat(at, followLink: true);
         bool makes = mode is not (FileMode.Open or FileMode.Truncate);
 

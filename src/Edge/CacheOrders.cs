@@ -80,7 +80,7 @@ internal sealed class CacheOrders(EdgeServer edge)
             || (order.Action == CacheAction.Delete && (file.Mode == LockMode.X || edge.Cache.Syncs.HasUnstableWrites(file))))
         {
             // Dirty data is never dropped.
-            errno = FsReply.From(await edge.Site.SyncAsync(FsRequest.For(FsOperation.Sync, file.Key))).Errno;
+            errno = FsReply.From(await edge.Site.SyncAsync(FsRequest.For(OpCode.Sync, file.Key))).Errno;
         }
 
         if (order.Action == CacheAction.Sync && errno == Errno.Ok && edge.Options.Ttl is not null
@@ -125,7 +125,7 @@ internal sealed class CacheOrders(EdgeServer edge)
     private async Task<Errno> AddAsync(CachedFile file, uint ttlMs)
     {
         // The stat takes the lock, and what the site's clients hold comes in.
-        var found = FsReply.From(await Cache.RunAsync(FsRequest.For(FsOperation.Stat, file.Key)));
+        var found = FsReply.From(await Cache.RunAsync(FsRequest.For(OpCode.Stat, file.Key)));
         await Cache.WriteBack.SettleAsync(file);
         if (found.Errno != Errno.Ok || edge.Tiers.Disk is not { } disk || !await disk.AddAsync(file))
         {

@@ -88,7 +88,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
 
     public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => request switch
     {
-        FsRequest { Operation: FsOperation.Stat, Flags: RequestFlags.FromHost } or MembersQuery { ForServers: true }
+        FsRequest { Operation: OpCode.Stat, Flags: RequestFlags.FromHost } or MembersQuery { ForServers: true }
             or StatusQuery or DropCaches or Steer or Pin => new(_upstream.CallAsync(request)),
         FsRequest operation => _routing.RouteAsync(operation, deadline),
         Forward forward => ServeAsync(forward.Request),
@@ -137,9 +137,9 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         return RequestRules.CheckFromClient(request) is not Errno.Ok and var refused ? new(new FsReply(refused))
             : request.IsChange && request.Id.Client == 0 ? new(new FsReply(Errno.EINVAL))
             : request.File.Writer != 0
-                ? (isByKey && request.Operation == FsOperation.Write ? Site.TakeWriteBackAsync(request) : new(new FsReply(Errno.EINVAL)))
-            : isByKey && request.Operation == FsOperation.Sync ? Site.SyncAsync(request)
-            : isByKey && request.Operation == FsOperation.Open && _options.Ttl is not null ? OpenAsync(request)
+                ? (isByKey && request.Operation == OpCode.Write ? Site.TakeWriteBackAsync(request) : new(new FsReply(Errno.EINVAL)))
+            : isByKey && request.Operation == OpCode.Sync ? Site.SyncAsync(request)
+            : isByKey && request.Operation == OpCode.Open && _options.Ttl is not null ? OpenAsync(request)
             : Cache.RunAsync(request);
     }
 

@@ -16,7 +16,7 @@ internal sealed class Executor(Incarnation self)
     /// </summary>
     public FsReply? TryGetAttributes(FsRequest request, InodeKey directory)
     {
-        if (request is not { Operation: FsOperation.Stat, Source: { Path.IsEmpty: true, IsAtLink: false }, File.Version: 0 }
+        if (request is not { Operation: OpCode.Stat, Source: { Path.IsEmpty: true, IsAtLink: false }, File.Version: 0 }
             || (self.Pins.Any && (directory != default || self.Pins.IsPinned(request.Source.Start)))
             || self.Table.Peek(request.Source.Start) is not { Value: CachedInode { IsAtRest: true, Row: { } row } } entry
             || !self.Lease.IsValid)
@@ -125,26 +125,26 @@ internal sealed class Executor(Incarnation self)
 
     private static ValueTask<FsReply> OperateAsync(Transaction transaction, HeldInode inode, FsRequest request) => request.Operation switch
     {
-        FsOperation.CreateVersion or FsOperation.ListVersions or FsOperation.RestoreVersion or FsOperation.DeleteVersion =>
+        OpCode.CreateVersion or OpCode.ListVersions or OpCode.RestoreVersion or OpCode.DeleteVersion =>
             new(Versions.Run(transaction, inode.Row, request)),
         _ when request.File.Version != 0 => Versions.ServeFrozenAsync(transaction, inode, request),
-        FsOperation.Stat => new(InodeOperations.Stat(inode.Row)),
-        FsOperation.ReadLink => new(InodeOperations.ReadLink(inode)),
-        FsOperation.SetAttributes => InodeOperations.SetAttributesAsync(transaction, inode, request.Changes),
-        FsOperation.ReadDirectory => InodeOperations.ReadDirectoryAsync(transaction, inode, request),
-        FsOperation.Create or FsOperation.MakeDirectory or FsOperation.Symlink => NameOperations.CreateAsync(transaction, inode, request),
-        FsOperation.Link => NameOperations.LinkAsync(transaction, request),
-        FsOperation.Unlink or FsOperation.RemoveDirectory => NameOperations.RemoveAsync(transaction, request),
-        FsOperation.Rename => Rename.RunAsync(transaction, request),
-        FsOperation.Read or FsOperation.Fingerprint => Contents.ReadAsync(transaction, inode, inode.Row, request),
-        FsOperation.Write => Contents.WriteAsync(transaction, inode, request),
+        OpCode.Stat => new(InodeOperations.Stat(inode.Row)),
+        OpCode.ReadLink => new(InodeOperations.ReadLink(inode)),
+        OpCode.SetAttributes => InodeOperations.SetAttributesAsync(transaction, inode, request.Changes),
+        OpCode.ReadDirectory => InodeOperations.ReadDirectoryAsync(transaction, inode, request),
+        OpCode.Create or OpCode.MakeDirectory or OpCode.Symlink => NameOperations.CreateAsync(transaction, inode, request),
+        OpCode.Link => NameOperations.LinkAsync(transaction, request),
+        OpCode.Unlink or OpCode.RemoveDirectory => NameOperations.RemoveAsync(transaction, request),
+        OpCode.Rename => Rename.RunAsync(transaction, request),
+        OpCode.Read or OpCode.Fingerprint => Contents.ReadAsync(transaction, inode, inode.Row, request),
+        OpCode.Write => Contents.WriteAsync(transaction, inode, request),
 
         // The way has been made, so no client holds changes. What an edge has given a write verifier for, only that edge can acknowledge as durable.
-        FsOperation.Sync => new(new FsReply(request.File.WriteVerifier == 0 ? Errno.Ok : Errno.EIO)),
-        FsOperation.ReadSpace => Contents.ReadSpaceAsync(transaction.Store),
-        FsOperation.ReadExtendedAttributes or FsOperation.SetExtendedAttribute or FsOperation.RemoveExtendedAttribute =>
+        OpCode.Sync => new(new FsReply(request.File.WriteVerifier == 0 ? Errno.Ok : Errno.EIO)),
+        OpCode.ReadSpace => Contents.ReadSpaceAsync(transaction.Store),
+        OpCode.ReadExtendedAttributes or OpCode.SetExtendedAttribute or OpCode.RemoveExtendedAttribute =>
             new(ExtendedAttributes.Run(transaction, inode.Row, request)),
-        FsOperation.Sweep => Claims.SweepAsync(transaction, inode, request.File.ClaimStamp),
+        OpCode.Sweep => Claims.SweepAsync(transaction, inode, request.File.ClaimStamp),
         _ => new(Claims.Run(transaction, inode.Row, request)),
     };
 

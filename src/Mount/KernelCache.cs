@@ -53,7 +53,7 @@ internal sealed class KernelCache : IDependents
     }
 
     /// <summary>Reply with the result before the next await.</summary>
-    public (Stat Attributes, TimeSpan ValidFor) Tell(KernelInode inode, InodeAttributes attributes, bool mayCache)
+    public (StatBuffer Attributes, TimeSpan ValidFor) Tell(KernelInode inode, InodeAttributes attributes, bool mayCache)
     {
         var file = _cache.Inodes.Find(inode.Key) is { } found && found.Serves(LockMode.S) ? found : null;
 
@@ -61,7 +61,7 @@ internal sealed class KernelCache : IDependents
         var validFor = mayCache && file is { Pending: null } ? Timeout(file) : TimeSpan.Zero;
         inode.Told = file?.Attributes ?? attributes;
         inode.AttributesUntil = validFor > TimeSpan.Zero ? Now + validFor + Slack : inode.AttributesUntil;
-        return (Stat.Of(inode.Told), validFor);
+        return (StatBuffer.Of(inode.Told), validFor);
     }
 
     /// <summary>A name keeps its timeout when it moves, and so comes under the lock of its new directory, if that is held.</summary>

@@ -56,7 +56,7 @@ internal sealed class MountedFileSystem : IAsyncDisposable
 
     public void Forget(ulong node, ulong lookups) => Cache.Node.Strand.RunOrPost(_ => Kernel.Forget(node, lookups), state: null);
 
-    public FsRequest About(FsOperation operation, ulong node, ReadOnlyMemory<byte> name = default) =>
+    public FsRequest About(OpCode operation, ulong node, ReadOnlyMemory<byte> name = default) =>
         FsRequest.For(operation, Kernel[node].Key, name);
 
     /// <summary>Null if it failed, and then the kernel has been told.</summary>
@@ -109,5 +109,5 @@ internal sealed class MountedFileSystem : IAsyncDisposable
 internal static partial class MountLog
 {
     [LoggerMessage(LogLevel.Warning, "{Operation} got no result, and fails with EIO: {Reason}")]
-    public static partial void NoResult(this ILogger log, FsOperation operation, string reason);
+    public static partial void NoResult(this ILogger log, OpCode operation, string reason);
 }

@@ -8,8 +8,8 @@ namespace Bwmms.Protocol;
 /// </summary>
 internal static class PathWalk
 {
-    public static bool StopsAtParent(FsOperation operation) =>
-        operation is >= FsOperation.Create and <= FsOperation.Rename and not FsOperation.Link;
+    public static bool StopsAtParent(OpCode operation) =>
+        operation is >= OpCode.Create and <= OpCode.Rename and not OpCode.Link;
 
     /// <summary>
     /// Starts absolute paths at the root, so that every path is relative from here on. A frozen version is served by the
@@ -30,7 +30,7 @@ internal static class PathWalk
     /// <summary>The inode whose host must run the next step.</summary>
     public static InodeKey NextKey(FsRequest request)
     {
-        bool atTarget = IsDone(request) ? request.Operation == FsOperation.Link : SourceIsDone(request);
+        bool atTarget = IsDone(request) ? request.Operation == OpCode.Link : SourceIsDone(request);
         var cursor = atTarget ? request.Target : request.Source;
         return cursor.IsAtLink ? cursor.Link : cursor.Start;
     }
@@ -39,9 +39,9 @@ internal static class PathWalk
 
     public static RequestKind NextKind(FsRequest request) => !request.IsChange || !IsDone(request) ? RequestKind.Lookup : request.Operation switch
     {
-        FsOperation.Unlink or FsOperation.RemoveDirectory => RequestKind.Unlink,
-        FsOperation.Link => RequestKind.Link,
-        FsOperation.Rename => RequestKind.Rename,
+        OpCode.Unlink or OpCode.RemoveDirectory => RequestKind.Unlink,
+        OpCode.Link => RequestKind.Link,
+        OpCode.Rename => RequestKind.Rename,
         _ => RequestKind.Modify,
     };
 

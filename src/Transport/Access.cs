@@ -30,7 +30,7 @@ internal sealed class Access(string? presented, IReadOnlyDictionary<Role, string
 
     public static Role Needs(Message message) => message switch
     {
-        FsRequest { Operation: FsOperation.Sweep } => Role.Server,
+        FsRequest { Operation: OpCode.Sweep } => Role.Server,
         FsRequest or LockRequest or LockRelease or MembersQuery or Unknown => Role.Client,
         StatusQuery or DropCaches or Steer or Pin => Role.Operator,
         _ => Role.Server,

@@ -11,7 +11,7 @@ internal static class Words
         FsRequest request => $"{request.Operation} {For(request.Source)}{(request.HasTarget ? " " + For(request.Target) : "")}"
             + (request.File.Writer == 0 ? "" : $" back under #{request.File.Writer:x}")
             + (request.File.Version == 0 ? "" : $" version {request.File.Version}")
-            + (request.Operation is FsOperation.SetAdvisoryLock or FsOperation.TestAdvisoryLock ? " " + For(request.File.Lock) : "")
+            + (request.Operation is OpCode.SetAdvisoryLock or OpCode.TestAdvisoryLock ? " " + For(request.File.Lock) : "")
             + (request.Flags == RequestFlags.None ? "" : $" ({request.Flags})"),
         FsReply { Attributes: { } inode } reply =>
             $"{reply.Errno} {inode.Kind} {inode.Key} links={inode.LinkCount} size={inode.Size} uid={inode.Uid}",

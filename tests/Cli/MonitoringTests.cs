@@ -36,7 +36,7 @@ public class MonitoringTests
     public async Task A_histogram_is_cumulative_in_seconds_and_passes_promtool()
     {
         var latencies = new Latencies();
-        Array.ForEach([10, 12.8, 20, 60e6], micros => latencies.Record(FsOperation.Rename, TimeSpan.FromMicroseconds(micros)));
+        Array.ForEach([10, 12.8, 20, 60e6], micros => latencies.Record(OpCode.Rename, TimeSpan.FromMicroseconds(micros)));
         var vitals = new Vitals(null, []) { Latencies = [("a\"b", latencies.Snapshot()[0]), ("c", latencies.Snapshot()[0])] };
 
         var metrics = Samples(vitals);

@@ -65,7 +65,7 @@ public class LockScenarios
     {
         var (_, a) = (s.Make(1, "/d/"), s.Caching());
         s.Do(a, Stat("/d"));
-        s.Do(a, Requests.Plain(FsOperation.Create, "/d/f"));
+        s.Do(a, Requests.Plain(OpCode.Create, "/d/f"));
         s.Do(a, Rename("/d/f", "/d/g"));
         var before = a.Cache.Counts;
         s.Do(a, Stat("/d/f"), Errno.ENOENT);
@@ -225,7 +225,7 @@ public class LockScenarios
         var (file, a) = (s.Make(1, "/f"), s.Caching());
         s.Write(s.Clients[0], file, "text");
         s.Open(a, file);
-        s.Do(0, Requests.Plain(FsOperation.Unlink, "/f"));
+        s.Do(0, Requests.Plain(OpCode.Unlink, "/f"));
         s.Cluster.Servers[1].Kill();
         s.World.RunFor(Lease * 30);
         Assert.Equal("text", s.Read(a, file));
@@ -248,7 +248,7 @@ public class LockScenarios
         s.Open(client, file);
         Assert.NotEqual(Lease, client.Lease);
         s.Network.MendAll();
-        s.Do(0, Requests.Plain(FsOperation.Unlink, "/f"));
+        s.Do(0, Requests.Plain(OpCode.Unlink, "/f"));
         s.World.RunFor(Lease * 8);
 
         Assert.Equal("text", s.Read(client, file));
@@ -271,7 +271,7 @@ public class LockScenarios
         Assert.Equal(Errno.Ok, Set(b, second, AdvisoryKind.Exclusive, 0, 99));
 
         Errno Set(SimClient client, OpenFile open, AdvisoryKind kind, long from, long to) =>
-            s.On(client, () => open.LockAsync(FsOperation.SetAdvisoryLock, new(0, Owner: 1, IsFlock: false, kind, from, to))).Errno;
+            s.On(client, () => open.LockAsync(OpCode.SetAdvisoryLock, new(0, Owner: 1, IsFlock: false, kind, from, to))).Errno;
     }, seeds: 4);
 
     private static LockMode ModeOf(SimClient client, InodeKey key) =>

@@ -58,7 +58,7 @@ public class CloseToOpenScenarios
         s.Do(client, Stat("/f"), Errno.ENOENT);
         var file = s.Create("/f");
 
-        List<FsRequest> changes = [.. "abc".Select(name => Requests.Plain(FsOperation.Create, $"/{name}")), Rename("/f", "/f")];
+        List<FsRequest> changes = [.. "abc".Select(name => Requests.Plain(OpCode.Create, $"/{name}")), Rename("/f", "/f")];
         Assert.All(changes.ConvertAll(change => client.Send(change)), call => Assert.Equal(Errno.Ok, s.Reply(call).Errno));
 
         Assert.Equal(file, s.Do(client, Stat("/f")).Attributes!.Key);
@@ -89,7 +89,7 @@ public class CloseToOpenScenarios
 
         // One request is too slow at the edge, and is tried again at the server. The lock on the file stays at the edge.
         s.Network.Cut(edge.Name, "s0");
-        s.Do(client, Requests.Plain(FsOperation.ReadSpace, "/"));
+        s.Do(client, Requests.Plain(OpCode.ReadSpace, "/"));
         s.Network.MendAll();
         s.World.RunFor(Lease / 10);
 
@@ -143,7 +143,7 @@ public class CloseToOpenScenarios
     public void Extended_attributes_are_no_older_than_the_sites_own_chown(string path, bool hasCache) => Run(Shape(), s =>
     {
         var (inode, site) = (s.Make(0, path), s.Caching(hasCache ? Cache : Off, s.Cluster.AddEdge(CloseToOpen).Address));
-        var (set, read) = (FsRequest.For(FsOperation.SetExtendedAttribute, inode), FsRequest.For(FsOperation.ReadExtendedAttributes, inode));
+        var (set, read) = (FsRequest.For(OpCode.SetExtendedAttribute, inode), FsRequest.For(OpCode.ReadExtendedAttributes, inode));
         s.Do(0, set with { Data = "user.a"u8.ToArray() });
         Assert.Single(s.Do(site, read).File.ExtendedAttributes);
         s.Do(0, set with { Data = "user.b"u8.ToArray() });
@@ -156,7 +156,7 @@ public class CloseToOpenScenarios
     {
         var (_, site) = (s.Make(0, "/d/"), s.Caching(Off, s.Cluster.AddEdge(CloseToOpen).Address));
         s.Do(site, Stat("/d/f"), Errno.ENOENT);
-        s.Do(site, Requests.Plain(FsOperation.Create, "/d/f"));
+        s.Do(site, Requests.Plain(OpCode.Create, "/d/f"));
         s.Do(site, Stat("/d/f"));
     });
 
@@ -169,7 +169,7 @@ public class CloseToOpenScenarios
         var (directory, edge) = (s.Make(0, "/d/"), s.Cluster.AddEdge(CloseToOpen with { Connect = [above.Address] }));
         var site = s.Caching(caches ? Cache : Off, edge.Address);
         s.Do(site, Stat(new(directory, "f")), Errno.ENOENT);
-        s.Do(site, Requests.Plain(FsOperation.Create, new(directory, "f")));
+        s.Do(site, Requests.Plain(OpCode.Create, new(directory, "f")));
         s.Do(site, Stat(new(directory, "f")));
     }, seeds: 5);
 
@@ -179,9 +179,9 @@ public class CloseToOpenScenarios
         var (directory, edge) = (s.Make(0, "/d/"), s.Cluster.AddEdge(CloseToOpen));
         var site = s.Caching(Off, edge.Address);
         var listing = site.Send(Requests.ReadDirectory(directory));
-        s.Do(site, FsRequest.For(FsOperation.Create, directory, "f"u8.ToArray()));
+        s.Do(site, FsRequest.For(OpCode.Create, directory, "f"u8.ToArray()));
         s.End(listing);
-        s.Do(site, FsRequest.For(FsOperation.Stat, directory, "f"u8.ToArray()));
+        s.Do(site, FsRequest.For(OpCode.Stat, directory, "f"u8.ToArray()));
     }, seeds: 10);
 
     [Fact]
@@ -191,7 +191,7 @@ public class CloseToOpenScenarios
         var (writer, reader) = (s.Caching(Cache, edge.Address), s.Caching(Off, edge.Address));
         s.Write(writer, file, "text");
 
-        var create = reader.Send(Requests.Plain(FsOperation.Create, new(directory, "g")));
+        var create = reader.Send(Requests.Plain(OpCode.Create, new(directory, "g")));
         Assert.Equal(4, s.Do(reader, Stat(new(directory, "f"))).Attributes!.Size);
         s.End(create);
     });
@@ -208,7 +208,7 @@ public class CloseToOpenScenarios
         var asked = new TaskCompletionSource();
         s.Network.Sending += delivery =>
         {
-            if (delivery.Message is FsRequest { Operation: FsOperation.ReadLink } && asked.TrySetResult())
+            if (delivery.Message is FsRequest { Operation: OpCode.ReadLink } && asked.TrySetResult())
             {
                 s.Network.Cut(edge.Name, "s0");
             }
@@ -218,7 +218,7 @@ public class CloseToOpenScenarios
         site.Send(Chown(link, 7));
         var stat = site.Send(Requests.Stat(path, followLink: true));
         s.Await(asked.Task);
-        s.Do(0, Requests.Plain(FsOperation.Unlink, "/d/link"));
+        s.Do(0, Requests.Plain(OpCode.Unlink, "/d/link"));
         s.Network.MendAll();
 
         Assert.Equal(Errno.ENOENT, s.Reply(stat).Errno);
@@ -232,7 +232,7 @@ public class CloseToOpenScenarios
         s.World.RunFor(Lease);
         s.Open(site, file);
         s.Do(site, Stat(file));
-        s.Do(0, Requests.Plain(FsOperation.Unlink, "/f"));
+        s.Do(0, Requests.Plain(OpCode.Unlink, "/f"));
         s.World.RunFor(Lease * 20);
         Assert.Equal("text", s.Read(site, file));
     });
@@ -271,8 +271,8 @@ public class CloseToOpenScenarios
             s.Reply(s.World.Pick(clients).Send(s.World.Pick(
             [
                 Stat(path), Stat(path), Requests.ReadDirectory(path), Chown(path, (uint)step), Rename(path, other), Requests.Link(path, other),
-                Requests.Plain(s.World.Pick([FsOperation.MakeDirectory, FsOperation.Create]), path),
-                Requests.Plain(s.World.Pick([FsOperation.RemoveDirectory, FsOperation.Unlink]), path),
+                Requests.Plain(s.World.Pick([OpCode.MakeDirectory, OpCode.Create]), path),
+                Requests.Plain(s.World.Pick([OpCode.RemoveDirectory, OpCode.Unlink]), path),
             ])));
         }
     });

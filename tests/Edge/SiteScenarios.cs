@@ -228,7 +228,7 @@ public class SiteScenarios
         // The edge gives up on the owner and sends the open itself, which finds no room. The owner gets its copy afterwards.
         s.Network.Cut(other.Name, owner.Name);
         s.Network.Weather = new() { StoreFullChance = 1 };
-        var open = s.Cluster.AddClient([other.Address], cache: null).Send(FsRequest.For(FsOperation.Open, file));
+        var open = s.Cluster.AddClient([other.Address], cache: null).Send(FsRequest.For(OpCode.Open, file));
         s.World.RunFor(Lease * 0.4);
         s.Network.Weather = new();
         s.Network.MendAll();
@@ -243,7 +243,7 @@ public class SiteScenarios
         var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(new()));
         var (site, write) = (s.Caching(address: edge.Address), Requests.Write(file, 0, "x"u8.ToArray()));
         s.Do(0, write with { File = write.File with { ChangeTimeNs = long.MaxValue } });
-        s.Do(0, FsRequest.For(FsOperation.SetAdvisoryLock, file), Errno.EINVAL);
+        s.Do(0, FsRequest.For(OpCode.SetAdvisoryLock, file), Errno.EINVAL);
         var open = s.Open(site, file);
         s.Write(site, file, "text");
         Assert.All([site, s.Caching(address: edge.Address)], client => Assert.True(s.Do(client, Requests.Read(file, long.MaxValue, 1)).Data.IsEmpty));
@@ -292,7 +292,7 @@ public class SiteScenarios
         {
             string[] ends = [delivery.Sender, delivery.Receiver];
             if (ends.Contains(edge.Name) && s.Cluster.Servers.Exists(server => ends.Contains(server.Name))
-                && delivery.Message is FsRequest { Operation: not FsOperation.Tend } or LockRevoke or LockRelease or LockRequest { Mode: > 0 })
+                && delivery.Message is FsRequest { Operation: not OpCode.Tend } or LockRevoke or LockRelease or LockRequest { Mode: > 0 })
             {
                 seen.Add(delivery.Message);
             }

@@ -23,10 +23,10 @@ public class ClaimStampTests
 
             await using var cluster = await LocalCluster.StartAsync(store, 1, new(), new(), NullLoggerFactory.Instance, default, loop.NewNode);
             await using var client = await MemoryClient.ConnectAsync(loop, cluster.Addresses, new());
-            var file = (await client.RequireAsync<FsReply>(Requests.Plain(FsOperation.Create, "/f"), default)).Attributes.Key;
+            var file = (await client.RequireAsync<FsReply>(Requests.Plain(OpCode.Create, "/f"), default)).Attributes.Key;
             var (take, release) = (SetLock(file, AdvisoryKind.Exclusive), SetLock(file, AdvisoryKind.Unlock));
             List<long> seen = [];
-            foreach (var request in (FsRequest[])[take, release, take, release, Requests.Plain(FsOperation.Unlink, "/f")])
+            foreach (var request in (FsRequest[])[take, release, take, release, Requests.Plain(OpCode.Unlink, "/f")])
             {
                 Assert.Equal(Errno.Ok, (await client.RequireAsync<FsReply>(request, default)).Errno);
                 seen.AddRange((await store.ReadClaimedAsync(0, 1)).Select(inode => inode.ClaimStamp));
@@ -39,5 +39,5 @@ public class ClaimStampTests
     }
 
     private static FsRequest SetLock(InodeKey file, AdvisoryKind kind) =>
-        FsRequest.For(FsOperation.SetAdvisoryLock, file) with { File = new FileArguments { Lock = new AdvisoryLock(Client: 7) { Kind = kind } } };
+        FsRequest.For(OpCode.SetAdvisoryLock, file) with { File = new FileArguments { Lock = new AdvisoryLock(Client: 7) { Kind = kind } } };
 }

@@ -93,7 +93,7 @@ public class NamespaceTests
     public async Task A_change_that_is_sent_again_through_another_server_gets_its_first_result()
     {
         await using var cluster = await TestCluster.StartAsync();
-        var create = Requests.Plain(FsOperation.Create, "/once") with { Id = new ChangeId(77, 1, 1) };
+        var create = Requests.Plain(OpCode.Create, "/once") with { Id = new ChangeId(77, 1, 1) };
         var first = await SendAsync(0, create);
 
         Assert.Equal(first.Attributes, (await SendAsync(1, create.AsRetry())).Attributes);

@@ -58,7 +58,7 @@ internal sealed class HeldSite(EndpointKind kind) : IUpstream
     public async Task<bool> AddAsync(InodeKey key)
     {
         using var file = Cache.Inodes.Use(key);
-        await Cache.RunAsync(FsRequest.For(FsOperation.Stat, key));
+        await Cache.RunAsync(FsRequest.For(OpCode.Stat, key));
         return await _tiers.Disk!.AddAsync(file);
     }
 
@@ -66,13 +66,13 @@ internal sealed class HeldSite(EndpointKind kind) : IUpstream
     {
         var request = (FsRequest)message;
         var key = request.Source.Start;
-        Fingerprints += request.Operation == FsOperation.Fingerprint ? 1 : 0;
-        if (request.Operation == FsOperation.Read)
+        Fingerprints += request.Operation == OpCode.Fingerprint ? 1 : 0;
+        if (request.Operation == OpCode.Read)
         {
             Fetching.Add(key);
             await ReadsArrive.Task;
         }
-        else if (request.Operation == FsOperation.Write)
+        else if (request.Operation == OpCode.Write)
         {
             Files[key] = (request.File.Extents[0].Bytes.ToArray(), Files[key].ChangeTimeNs + 1);
             await WritesReturn.Task;
@@ -83,7 +83,7 @@ internal sealed class HeldSite(EndpointKind kind) : IUpstream
         return new FsReply(Errno.Ok)
         {
             Attributes = new() { Key = key, Kind = InodeKind.File, Size = bytes.Length, ChangeTimeNs = changed, LinkCount = 1 },
-            Data = request.Operation == FsOperation.Fingerprint ? FingerprintOf(bytes) : request.Operation == FsOperation.Read ? bytes : [],
+            Data = request.Operation == OpCode.Fingerprint ? FingerprintOf(bytes) : request.Operation == OpCode.Read ? bytes : [],
         };
     }
 

@@ -15,7 +15,7 @@ public class FailoverScenarios
         s.Make(0, "/f");
         s.Take(0, InodeKey.Root);
         s.Cluster.Replication.Stall();
-        var unlink = s.Clients[0].Send(Requests.Plain(FsOperation.Unlink, "/f"));
+        var unlink = s.Clients[0].Send(Requests.Plain(OpCode.Unlink, "/f"));
         s.Cluster.Await(() => !s.Cluster.Replication.Primary.Entries().Any(), "the primary to show the change");
 
         // The client tries again at another server, where the primary has the first try's receipt.
@@ -40,7 +40,7 @@ public class FailoverScenarios
         s.World.RunFor(Lease / 10);
         Assert.NotEqual(s.Cluster.Store.Chunks(), s.Cluster.Replication.Primary.Chunks());
 
-        FsRequest[] reads = [Requests.Read(file, 0, 3), Requests.Plain(FsOperation.Fingerprint, file), Stat(file)];
+        FsRequest[] reads = [Requests.Read(file, 0, 3), Requests.Plain(OpCode.Fingerprint, file), Stat(file)];
         var calls = reads.Select(s.Clients[1].Send).Concat(reads.Select(s.Caching().Send)).ToList();
         s.World.RunFor(Lease / 5);
         Assert.DoesNotContain(calls.Concat(changes), call => call.IsCompleted);

@@ -33,7 +33,7 @@ public class NameScenarios
         var revoked = s.On(delivery => delivery.Message is LockRevoke, _ => { });
         Array.ForEach(["/g", "/a/g", "/a/c/", "/a/b/g"], path => s.Create(path));
         s.Do(0, Rename("/a/g", "/a/h"));
-        s.Do(0, Requests.Plain(FsOperation.Unlink, "/a/b/g"));
+        s.Do(0, Requests.Plain(OpCode.Unlink, "/a/b/g"));
         s.Do(0, Chown("/a/b", 7));
 
         Assert.Equal((0, false), (ForwardsOf(s, File), revoked.IsCompleted));
@@ -56,12 +56,12 @@ public class NameScenarios
     public void A_holder_sees_a_directory_that_was_replaced_and_then_removed() => Run(Replicating, s =>
     {
         Warm(s);
-        s.Do(0, Requests.Plain(FsOperation.Unlink, File));
+        s.Do(0, Requests.Plain(OpCode.Unlink, File));
         var other = s.Make(0, "/other/");
         s.Do(0, Rename("/other", "/a/b"));
         Assert.Equal(other, s.Do(1, Stat("/a/b")).Attributes!.Key);
 
-        s.Do(0, Requests.Plain(FsOperation.RemoveDirectory, "/a/b"));
+        s.Do(0, Requests.Plain(OpCode.RemoveDirectory, "/a/b"));
         s.Do(1, Stat("/a/b"), Errno.ENOENT);
     });
 

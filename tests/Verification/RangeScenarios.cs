@@ -26,7 +26,7 @@ public class RangeScenarios
     {
         s.Do(0, Stat(InodeKey.Root));
         var replies = Enumerable.Range(0, 30).SelectMany(i => (FsRequest[])
-            [Requests.Plain(FsOperation.Create, $"/f{i}"), Stat($"/f{i}"), Rename($"/f{i}", "/last")]);
+            [Requests.Plain(OpCode.Create, $"/f{i}"), Stat($"/f{i}"), Rename($"/f{i}", "/last")]);
 
         // The range is asked for while the first create in it is being made durable.
         s.Network.Weather = s.Network.Weather with { NetworkLatency = TimeSpan.FromMicroseconds(1) };
@@ -86,7 +86,7 @@ public class RangeScenarios
     public void With_classic_grants_hints_travel_on_replies_so_only_one_server_asks() =>
         Run(Shape(servers: 4, placement: PlacementPolicy.RoundRobin), s =>
     {
-        s.Do(0, Requests.Plain(FsOperation.MakeDirectory, "/a"));
+        s.Do(0, Requests.Plain(OpCode.MakeDirectory, "/a"));
         s.Create("/a/f");
         Enumerable.Range(0, 4).ToList().ForEach(server => s.Do(server, Stat(InodeKey.Root)));
 

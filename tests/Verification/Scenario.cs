@@ -201,7 +201,7 @@ internal sealed class Scenario
     }
 
     public InodeKey Create(string path, int server = 0) =>
-        Do(server, Requests.Plain(path.EndsWith('/') ? FsOperation.MakeDirectory : FsOperation.Create, path.TrimEnd('/'))).Attributes!.Key;
+        Do(server, Requests.Plain(path.EndsWith('/') ? OpCode.MakeDirectory : OpCode.Create, path.TrimEnd('/'))).Attributes!.Key;
 
     public void Await(Task happened) => Cluster.Await(() => happened.IsCompleted, "a step of the scenario");
 }

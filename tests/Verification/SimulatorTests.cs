@@ -19,7 +19,7 @@ public class SimulatorTests
         Assert.Equal((runs, 0), (totals.Number("runs"), totals.Number("failed")));
 
         // Only a cache sends a last write-back, and only an edge can be close-to-open.
-        Assert.Empty(Never("operations", Enum.GetNames<FsOperation>()));
+        Assert.Empty(Never("operations", Enum.GetNames<OpCode>()));
         Assert.Equal(lockTiers == 0 ? ["None", "Last"] : ["None"], Never("requestFlags", Enum.GetNames<RequestFlags>()));
         string[] atEdges = ["CloseToOpenAnswer", "ChangeForwardedToOwner", "ChangeMadePastOwner"];
         string[] events =
@@ -80,22 +80,22 @@ public class SimulatorTests
     });
 
     [Theory]
-    [InlineData(nameof(FsOperation.Read))]
-    [InlineData(nameof(FsOperation.Fingerprint))]
-    [InlineData(nameof(FsOperation.ReadExtendedAttributes))]
-    [InlineData(nameof(FsOperation.ListVersions))]
-    [InlineData(nameof(FsOperation.TestAdvisoryLock))]
-    [InlineData(nameof(FsOperation.ReadSpace))]
+    [InlineData(nameof(OpCode.Read))]
+    [InlineData(nameof(OpCode.Fingerprint))]
+    [InlineData(nameof(OpCode.ReadExtendedAttributes))]
+    [InlineData(nameof(OpCode.ListVersions))]
+    [InlineData(nameof(OpCode.TestAdvisoryLock))]
+    [InlineData(nameof(OpCode.ReadSpace))]
     public void A_stale_answer_about_a_file_is_caught(string operation) => AssertCaught("invariant 5", s =>
     {
         var file = s.Make(0, "/f");
         s.Do(0, Requests.Write(file, 1, "a"u8.ToArray()));
-        var read = FsRequest.For(Enum.Parse<FsOperation>(operation), file) with { File = new() { Length = 9, Lock = Exclusive(client: 1) } };
+        var read = FsRequest.For(Enum.Parse<OpCode>(operation), file) with { File = new() { Length = 9, Lock = Exclusive(client: 1) } };
         var old = s.Do(0, read);
-        s.Do(0, FsRequest.For(FsOperation.CreateVersion, file));
+        s.Do(0, FsRequest.For(OpCode.CreateVersion, file));
         s.Do(0, Requests.Write(file, 0, "b"u8.ToArray()));
-        s.Do(0, FsRequest.For(FsOperation.SetExtendedAttribute, file) with { Data = "user.a"u8.ToArray() });
-        s.Do(0, FsRequest.For(FsOperation.SetAdvisoryLock, file) with { File = new() { Lock = Exclusive(client: 2) } });
+        s.Do(0, FsRequest.For(OpCode.SetExtendedAttribute, file) with { Data = "user.a"u8.ToArray() });
+        s.Do(0, FsRequest.For(OpCode.SetAdvisoryLock, file) with { File = new() { Lock = Exclusive(client: 2) } });
         s.Cluster.History.End(s.Cluster.History.Begin(read), old);
     });
 
@@ -103,7 +103,7 @@ public class SimulatorTests
     public void An_open_file_that_goes_with_its_name_is_caught() => AssertCaught("orphans", s =>
     {
         s.Cluster.History.Claims.Openings.Add(new(s.Clients[0], s.Make(0, "/f"), s.World.Now));
-        s.Do(1, Requests.Plain(FsOperation.Unlink, "/f"));
+        s.Do(1, Requests.Plain(OpCode.Unlink, "/f"));
     });
 
     [Fact]
@@ -111,14 +111,14 @@ public class SimulatorTests
     {
         // The client's cache has not been told of the open, so it renews nothing.
         var (file, client) = (s.Make(0, "/f"), s.Clients[0]);
-        s.Do(client, FsRequest.For(FsOperation.SetAdvisoryLock, file) with { File = new() { Lock = Exclusive(client.ClientId) } });
+        s.Do(client, FsRequest.For(OpCode.SetAdvisoryLock, file) with { File = new() { Lock = Exclusive(client.ClientId) } });
         s.Cluster.History.Claims.Openings.Add(new(client, file, s.World.Now) { LockedAt = s.World.Now });
         s.World.RunFor(Scenario.Lease * 13);
     });
 
     [Fact]
     public void A_change_that_is_acknowledged_and_not_durable_is_caught() => AssertCaught("invariant 3", s =>
-        s.Cluster.History.End(s.Cluster.History.Begin(Requests.Plain(FsOperation.Unlink, "/f"), 1, 1), new FsReply(Errno.Ok)));
+        s.Cluster.History.End(s.Cluster.History.Begin(Requests.Plain(OpCode.Unlink, "/f"), 1, 1), new FsReply(Errno.Ok)));
 
     [Fact]
     public void A_write_that_no_request_explains_is_caught() => AssertCaught("invariant 5", s =>

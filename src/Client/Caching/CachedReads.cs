@@ -18,13 +18,13 @@ internal sealed class CachedReads(ClientCache cache)
 
         return (request.Operation, file.Stored!.Kind) switch
         {
-            (FsOperation.Stat, _) => new FsReply(Errno.Ok) { Attributes = file.Attributes },
-            (FsOperation.ReadLink, var kind) => kind == InodeKind.Symlink
+            (OpCode.Stat, _) => new FsReply(Errno.Ok) { Attributes = file.Attributes },
+            (OpCode.ReadLink, var kind) => kind == InodeKind.Symlink
                 ? new FsReply(Errno.Ok) { Data = file.LinkText }
                 : new FsReply(Errno.EINVAL),
-            (FsOperation.ReadDirectory, InodeKind.Directory) => await ListAsync(file, request),
-            (FsOperation.ReadExtendedAttributes, _) => await ReadExtendedAttributesAsync(file, request),
-            (FsOperation.Read, InodeKind.File) => await cache.Contents.ReadAsync(file, request.File.Offset, (int)request.File.Length)
+            (OpCode.ReadDirectory, InodeKind.Directory) => await ListAsync(file, request),
+            (OpCode.ReadExtendedAttributes, _) => await ReadExtendedAttributesAsync(file, request),
+            (OpCode.Read, InodeKind.File) => await cache.Contents.ReadAsync(file, request.File.Offset, (int)request.File.Length)
                 ?? await cache.PassAsync(file, request),
             _ => await cache.PassAsync(file, request),
         };
@@ -52,7 +52,7 @@ internal sealed class CachedReads(ClientCache cache)
     /// <summary>As that, from the servers, for an inode that has no lock.</summary>
     public async Task<PathWalk.Stop?> AskForStopAsync(CachedFile file, FsRequest request)
     {
-        if ((await AskAsync(FsOperation.Stat)).Attributes is not { } found)
+        if ((await AskAsync(OpCode.Stat)).Attributes is not { } found)
         {
             return null;
         }
@@ -60,7 +60,7 @@ internal sealed class CachedReads(ClientCache cache)
         if (found.Kind == InodeKind.Symlink)
         {
             // The link may have gone since the stat.
-            return await AskAsync(FsOperation.ReadLink) is { Errno: Errno.Ok } link
+            return await AskAsync(OpCode.ReadLink) is { Errno: Errno.Ok } link
                 ? new(IsDirectory: false, found.Parent, link.Data, default, default)
                 : null;
         }
@@ -70,13 +70,13 @@ internal sealed class CachedReads(ClientCache cache)
             ? new(isDirectory, found.Parent, default, child.Key, child.Kind)
             : null;
 
-        async Task<FsReply> AskAsync(FsOperation operation) => FsReply.From(await cache.SendAsync(FsRequest.For(operation, file.Key), at: null));
+        async Task<FsReply> AskAsync(OpCode operation) => FsReply.From(await cache.SendAsync(FsRequest.For(operation, file.Key), at: null));
     }
 
     private async Task<ListedName?> LookUpAsync(CachedFile directory, ReadOnlyMemory<byte> name)
     {
         var names = directory.Names;
-        var reply = FsReply.From(await cache.SendAsync(FsRequest.For(FsOperation.Stat, directory.Key, name), directory));
+        var reply = FsReply.From(await cache.SendAsync(FsRequest.For(OpCode.Stat, directory.Key, name), directory));
         if (reply.Errno is not (Errno.Ok or Errno.ENOENT))
         {
             return null;

@@ -169,11 +169,11 @@ internal sealed class ClientCache
 
     private ValueTask<Message> OperateAsync(FsRequest request, CachedFile? directory) => request switch
     {
-        { Needs: LockMode.None } or { Operation: FsOperation.ReadSpace } or { IsChange: false, File.Version: > 0 } =>
+        { Needs: LockMode.None } or { Operation: OpCode.ReadSpace } or { IsChange: false, File.Version: > 0 } =>
             new(SendAsync(request with { Keeps = [] }, Inodes.Find(request.Source.Start))),
 
         // Another client's write is not held, since its retry might go another way and be applied again.
-        { Operation: FsOperation.Write, File.Version: 0, Id.Client: 0 } => WriteBack.WriteAsync(request),
+        { Operation: OpCode.Write, File.Version: 0, Id.Client: 0 } => WriteBack.WriteAsync(request),
         { IsChange: true } => ChangeAsync(request),
         _ => _reads.RunAsync(request, directory),
     };

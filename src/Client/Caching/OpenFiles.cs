@@ -21,7 +21,7 @@ internal sealed class OpenFiles(ClientCache cache)
     {
         if ((!attributes.MayBeOpen || cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge) && attributes.Key.Version == 0)
         {
-            if (FsReply.From(await cache.RunAsync(FsRequest.For(FsOperation.Open, attributes.Key))).Errno is not Errno.Ok and var refused)
+            if (FsReply.From(await cache.RunAsync(FsRequest.For(OpCode.Open, attributes.Key))).Errno is not Errno.Ok and var refused)
             {
                 return (null, refused);
             }
@@ -76,7 +76,7 @@ internal sealed class OpenFiles(ClientCache cache)
             foreach (var keys in due.Select(file => file.Cached.Key).Distinct().ToList().Chunk(RenewedAtOnce))
             {
                 foreach (var call in Array.ConvertAll(
-                    keys, key => cache.SendAsync(FsRequest.For(FsOperation.Tend, key) with { File = renew }, at: null)))
+                    keys, key => cache.SendAsync(FsRequest.For(OpCode.Tend, key) with { File = renew }, at: null)))
                 {
                     await call;
                 }
@@ -112,9 +112,9 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
     }
 
     /// <summary>Sets, releases or tests an advisory lock, without waiting for it. The client's id is filled in here.</summary>
-    public async ValueTask<FsReply> LockAsync(FsOperation operation, AdvisoryLock wanted)
+    public async ValueTask<FsReply> LockAsync(OpCode operation, AdvisoryLock wanted)
     {
-        HasLocked |= operation == FsOperation.SetAdvisoryLock;
+        HasLocked |= operation == OpCode.SetAdvisoryLock;
         var arguments = new FileArguments { Lock = wanted with { Client = cache.Upstream.ClientId } };
         return FsReply.From(await cache.RunAsync(FsRequest.For(operation, cached.Key) with { File = arguments }));
     }

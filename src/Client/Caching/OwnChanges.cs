@@ -14,7 +14,7 @@ internal sealed class OwnChanges(ClientCache cache)
     {
         var children =
             from place in NamesOf(request)
-            where request.Operation is FsOperation.Unlink or FsOperation.RemoveDirectory or FsOperation.Rename
+            where request.Operation is OpCode.Unlink or OpCode.RemoveDirectory or OpCode.Rename
             select cache.Inodes.Find(place.Directory)?.Names?.Find(place.Name)?.Key ?? default;
         return [.. children.Append(request.Source.Start).Append(request.HasTarget ? request.Target.Start : default)
             .Where(key => key != default).Distinct()];
@@ -83,7 +83,7 @@ internal sealed class OwnChanges(ClientCache cache)
             }
 
             // At a close-to-open site, new attributes may also cover another site's change of the extended ones.
-            if (request.Operation is FsOperation.SetExtendedAttribute or FsOperation.RemoveExtendedAttribute or FsOperation.SetAttributes)
+            if (request.Operation is OpCode.SetExtendedAttribute or OpCode.RemoveExtendedAttribute or OpCode.SetAttributes)
             {
                 file.ExtendedAttributes = null;
             }

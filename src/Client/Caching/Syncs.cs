@@ -44,7 +44,7 @@ internal sealed class Syncs(ClientCache cache)
         }
 
         // Others' writes, or this client's own from before it last forgot the file, may be held somewhere.
-        var errno = FsReply.From(await cache.SendAsync(FsRequest.For(FsOperation.Sync, file.Key) with { Keeps = file.Keeps }, file)).Errno;
+        var errno = FsReply.From(await cache.SendAsync(FsRequest.For(OpCode.Sync, file.Key) with { Keeps = file.Keeps }, file)).Errno;
         return errno == Errno.ESTALE ? Errno.Ok : errno;
     }
 
@@ -66,7 +66,7 @@ internal sealed class Syncs(ClientCache cache)
         (var verifiers, file.Verifiers) = (file.Verifiers, null);
         foreach (var (edge, verifier) in verifiers ?? [])
         {
-            var answer = await AskAsync(edge, FsRequest.For(FsOperation.Sync, file.Key) with { File = new FileArguments { WriteVerifier = verifier } });
+            var answer = await AskAsync(edge, FsRequest.For(OpCode.Sync, file.Key) with { File = new FileArguments { WriteVerifier = verifier } });
             if (answer is not FsReply { Errno: Errno.Ok } && !Durable.Contains(verifier))
             {
                 file.Lose((answer as FsReply)?.Errno ?? Errno.EIO);

@@ -126,7 +126,7 @@ internal sealed class WriteBack(ClientCache cache)
         pending.Dirty = new Overlay();
 
         // Without a grantor there is no grant to write under.
-        var write = FsRequest.For(FsOperation.Write, file.Key) with
+        var write = FsRequest.For(OpCode.Write, file.Key) with
         {
             Changes = new() { ModifyTimeNs = pending.ModifyTimeNs },
             File = new FileArguments { Writer = cache.Locks.IsCloseToOpen ? 0 : writer, ChangeTimeNs = pending.ChangeTimeNs },

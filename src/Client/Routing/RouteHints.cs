@@ -109,7 +109,7 @@ internal sealed class RouteHints
     /// </summary>
     private (ulong Start, int Depth, bool HasName) HashAnew(FsRequest request)
     {
-        bool isLink = request.Operation == FsOperation.Link;
+        bool isLink = request.Operation == OpCode.Link;
         var cursor = isLink ? request.Target : request.Source;
         var path = cursor.Path.Span;
         ulong start = path is [(byte)'/', ..] ? InodeKey.Root.Ino : cursor.Start.Ino;

@@ -18,7 +18,7 @@ internal sealed class OwnerRouting(EdgeServer edge, Func<FsRequest, ValueTask<Me
             return serveHere(request);
         }
 
-        if (request is { Source.Path.IsEmpty: true } and ({ IsChange: false } or { Operation: FsOperation.Open }))
+        if (request is { Source.Path.IsEmpty: true } and ({ IsChange: false } or { Operation: OpCode.Open }))
         {
             return ServeAtAsync(OwnerOf(request), request, deadline);
         }

@@ -29,10 +29,10 @@ internal sealed class TimedLocks : LockHolder
     {
         var file = (CachedFile)held;
         var (epoch, asked) = (file.Epoch, Node.Clock.GetTimestamp());
-        var (found, more) = (await ReadAsync(FsOperation.Stat, held.Key), new FsReply(Errno.Ok));
+        var (found, more) = (await ReadAsync(OpCode.Stat, held.Key), new FsReply(Errno.Ok));
         if (found.Attributes is { Kind: InodeKind.Symlink } or { Kind: InodeKind.Directory, Size: > 0 and <= LockGrant.MaxEntries })
         {
-            more = await ReadAsync(found.Attributes.Kind == InodeKind.Symlink ? FsOperation.ReadLink : FsOperation.ReadDirectory, held.Key);
+            more = await ReadAsync(found.Attributes.Kind == InodeKind.Symlink ? OpCode.ReadLink : OpCode.ReadDirectory, held.Key);
         }
 
         var attributes = more.Errno == Errno.Ok ? more.Attributes ?? found.Attributes : null;
@@ -55,7 +55,7 @@ internal sealed class TimedLocks : LockHolder
         }
     });
 
-    private async Task<FsReply> ReadAsync(FsOperation operation, InodeKey key) =>
+    private async Task<FsReply> ReadAsync(OpCode operation, InodeKey key) =>
         FsReply.From(await _upstream.CallAsync(FsRequest.For(operation, key)));
 
     private sealed class SelfGranted : HoldTerms

@@ -234,7 +234,7 @@ internal sealed class DiskTier
         // While a write-back is on its way, the servers' fingerprint is of no state that is cached here.
         if (frequency < _options.AdmitAfter || file.Pending?.Sent is not null
             || (entry is null && !isForced && !Store.WouldAdmit(LengthOf(file), frequency))
-            || await _wan.AskAsync(file, FsRequest.For(FsOperation.Fingerprint, file.Key)) is not { } reply)
+            || await _wan.AskAsync(file, FsRequest.For(OpCode.Fingerprint, file.Key)) is not { } reply)
         {
             return;
         }

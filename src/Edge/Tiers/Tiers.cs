@@ -62,7 +62,7 @@ internal sealed class Tiers : ICleanContents
     public async Task<Message> RevalidateAsync(InodeKey key)
     {
         using var file = _cache.Inodes.Use(key);
-        var answer = await _cache.PassAsync(file, FsRequest.For(FsOperation.Fingerprint, key));
+        var answer = await _cache.PassAsync(file, FsRequest.For(OpCode.Fingerprint, key));
         if (answer is FsReply reply)
         {
             bool isWrong = reply.Attributes is { } found && Disk?.Check(file, found, reply.Data.ToArray()) == false;

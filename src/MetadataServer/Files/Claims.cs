@@ -13,12 +13,12 @@ internal static class Claims
     {
         var (extras, wanted) = (Extras.Of(row), request.File.Lock);
         var conflict = Array.Find(extras.Locks, held => Conflicts(held, wanted));
-        if (request.Operation == FsOperation.TestAdvisoryLock)
+        if (request.Operation == OpCode.TestAdvisoryLock)
         {
             return new FsReply(Errno.Ok) { File = new FileResults { Conflicts = conflict == default ? [] : [conflict] } };
         }
 
-        if (request.Operation == FsOperation.SetAdvisoryLock)
+        if (request.Operation == OpCode.SetAdvisoryLock)
         {
             if (conflict != default || wanted.Client == 0)
             {
@@ -29,7 +29,7 @@ internal static class Claims
         }
 
         bool claims = wanted.Client != 0 && (row.LinkCount == 0 || Array.Exists(extras.Locks, held => held.Client == wanted.Client));
-        if (request.Operation == FsOperation.Tend && !claims)
+        if (request.Operation == OpCode.Tend && !claims)
         {
             return new FsReply(Errno.Ok);
         }

@@ -26,7 +26,7 @@ internal static class Contents
         await Transaction.FlushedAsync(inode);
         return InodeOperations.Stat(row) with
         {
-            Data = await (request.Operation == FsOperation.Read ? ReadAsync(transaction.Store, row, request.File) : FingerprintAsync(transaction.Store, row)),
+            Data = await (request.Operation == OpCode.Read ? ReadAsync(transaction.Store, row, request.File) : FingerprintAsync(transaction.Store, row)),
         };
     }
 

@@ -18,7 +18,7 @@ internal static class ExtendedAttributes
             return new FsReply(Errno.Ok) { File = new FileResults { ExtendedAttributes = extras.Attributes } };
         }
 
-        bool sets = request.Operation == FsOperation.SetExtendedAttribute;
+        bool sets = request.Operation == OpCode.SetExtendedAttribute;
         var others = Array.FindAll(extras.Attributes, attribute => !attribute.Name.Span.SequenceEqual(request.Data.Span));
         bool exists = others.Length < extras.Attributes.Length;
         extras = extras with { Attributes = sets ? [.. others, new(request.Data, request.File.Value)] : others };

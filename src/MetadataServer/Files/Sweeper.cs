@@ -63,7 +63,7 @@ internal sealed class Sweeper(Incarnation self, TimeSpan lease)
     }
 
     private Task<Message> SendAsync(ClaimedInode inode, long floor) => self.Router.RunAsync(
-        FsRequest.For(FsOperation.Sweep, inode.Key) with
+        FsRequest.For(OpCode.Sweep, inode.Key) with
         {
             Id = new ChangeId(_client, ++_lastSequence, floor),
             File = new FileArguments { ClaimStamp = inode.ClaimStamp },

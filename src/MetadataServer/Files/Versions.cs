@@ -13,10 +13,10 @@ internal static class Versions
         var changed = row with { ChangeTimeNs = now, MayBeOpen = true };
         return Contents.CheckFile(row) ?? request.Operation switch
         {
-            FsOperation.ListVersions => InodeOperations.Stat(row) with { File = new FileResults { Versions = extras.Versions } },
-            FsOperation.CreateVersion => extras.Versions.Length == Extras.MaxItems ? new FsReply(Errno.ENOSPC) : Create(transaction, changed, extras),
+            OpCode.ListVersions => InodeOperations.Stat(row) with { File = new FileResults { Versions = extras.Versions } },
+            OpCode.CreateVersion => extras.Versions.Length == Extras.MaxItems ? new FsReply(Errno.ENOSPC) : Create(transaction, changed, extras),
             _ when version.Number == 0 => new FsReply(Errno.ENODATA),
-            FsOperation.RestoreVersion => transaction.Commit(
+            OpCode.RestoreVersion => transaction.Commit(
                 changed with { Size = version.Size, ModifyTimeNs = now }, new DropChunks(ino, Version: 0),
                 new ShareChunks(ino, version.Number, To: 0)),
             _ => transaction.Commit((extras with { Versions = [.. extras.Versions.Except([version])] }).Into(changed), new DropChunks(ino, version.Number)),
@@ -34,8 +34,8 @@ internal static class Versions
             ChangeTimeNs = version.FrozenAtNs,
         };
         return version.Number == 0 ? new(new FsReply(Errno.ESTALE) { StaleKey = row.Key })
-            : request.Operation is FsOperation.Read or FsOperation.Fingerprint ? Contents.ReadAsync(transaction, inode, row, request)
-            : new(request.Operation == FsOperation.Stat ? InodeOperations.Stat(row) : new FsReply(request.IsChange ? Errno.EROFS : Errno.EINVAL));
+            : request.Operation is OpCode.Read or OpCode.Fingerprint ? Contents.ReadAsync(transaction, inode, row, request)
+            : new(request.Operation == OpCode.Stat ? InodeOperations.Stat(row) : new FsReply(request.IsChange ? Errno.EROFS : Errno.EINVAL));
     }
 
     private static FsReply Create(Transaction transaction, InodeRow row, Extras extras)

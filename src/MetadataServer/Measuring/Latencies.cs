@@ -4,7 +4,7 @@ using Bwmms.Protocol;
 namespace Bwmms.MetadataServer;
 
 /// <summary>How long one kind of operation took. Each counts in the first bucket whose <see cref="UpperBound"/> it is within.</summary>
-internal sealed record LatencyHistogram(FsOperation Operation, long[] Buckets, TimeSpan Sum)
+internal sealed record LatencyHistogram(OpCode Operation, long[] Buckets, TimeSpan Sum)
 {
     /// <summary>From about 13 microseconds to about 27 seconds, doubling. One more bucket takes all that is slower.</summary>
     public const int Bounds = 22;
@@ -23,7 +23,7 @@ internal sealed class Latencies
     private readonly long[]?[] _buckets = new long[byte.MaxValue + 1][];
     private readonly long[] _sumTicks = new long[byte.MaxValue + 1];
 
-    public void Record(FsOperation operation, TimeSpan latency)
+    public void Record(OpCode operation, TimeSpan latency)
     {
         (_buckets[(byte)operation] ??= new long[LatencyHistogram.Bounds + 1])[LatencyHistogram.BucketOf(latency)]++;
         _sumTicks[(byte)operation] += latency.Ticks;
@@ -32,7 +32,7 @@ internal sealed class Latencies
     /// <summary>A copy, for the operations that have been served.</summary>
     public List<LatencyHistogram> Snapshot() =>
     [
-        .. from operation in Enum.GetValues<FsOperation>()
+        .. from operation in Enum.GetValues<OpCode>()
            let buckets = _buckets[(byte)operation]
            where buckets is not null
            select new LatencyHistogram(operation, [.. buckets], TimeSpan.FromTicks(_sumTicks[(byte)operation])),

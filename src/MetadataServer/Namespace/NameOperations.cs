@@ -9,15 +9,15 @@ internal static class NameOperations
     public static async ValueTask<FsReply> CreateAsync(Transaction transaction, HeldInode directory, FsRequest request)
     {
         var last = new Component(request.Source.Path);
-        var refusal = directory.Row.IsDirectory && request.Operation == FsOperation.Create && last.IsOrdinary && last.HasSlash
+        var refusal = directory.Row.IsDirectory && request.Operation == OpCode.Create && last.IsOrdinary && last.HasSlash
             ? new FsReply(Errno.EISDIR)
-            : await CheckFreeAsync(transaction, directory, last, forDirectory: request.Operation == FsOperation.MakeDirectory);
+            : await CheckFreeAsync(transaction, directory, last, forDirectory: request.Operation == OpCode.MakeDirectory);
         if (refusal is not null)
         {
             return refusal;
         }
 
-        if (await transaction.NewKeyAsync(directory.Row, isDirectory: request.Operation == FsOperation.MakeDirectory) is not { } key)
+        if (await transaction.NewKeyAsync(directory.Row, isDirectory: request.Operation == OpCode.MakeDirectory) is not { } key)
         {
             return new FsReply(Errno.ENOSPC);
         }
@@ -25,14 +25,14 @@ internal static class NameOperations
         long now = transaction.NowNs;
         var blank = request.Operation switch
         {
-            FsOperation.Create => new InodeRow(key, request.File.Kind == 0 ? InodeKind.File : request.File.Kind)
+            OpCode.Create => new InodeRow(key, request.File.Kind == 0 ? InodeKind.File : request.File.Kind)
             {
                 Mode = 0b110_100_100,
                 LinkCount = 1,
                 Device = request.File.Device,
                 MayBeOpen = request.File.Kind == 0 && request.Has(RequestFlags.Open),
             },
-            FsOperation.MakeDirectory => new InodeRow(key, InodeKind.Directory) { Mode = 0b111_101_101, LinkCount = 2, Parent = directory.Key },
+            OpCode.MakeDirectory => new InodeRow(key, InodeKind.Directory) { Mode = 0b111_101_101, LinkCount = 2, Parent = directory.Key },
             _ => new InodeRow(key, InodeKind.Symlink) { Mode = 0b111_111_111, LinkCount = 1, LinkText = request.Data, Size = request.Data.Length },
         };
         var child = InodeOperations.Apply(blank with { AccessTimeNs = now, ModifyTimeNs = now }, request.Changes, now);
@@ -60,7 +60,7 @@ internal static class NameOperations
     public static async ValueTask<FsReply> RemoveAsync(Transaction transaction, FsRequest request)
     {
         var last = new Component(request.Source.Path);
-        bool isRmdir = request.Operation == FsOperation.RemoveDirectory;
+        bool isRmdir = request.Operation == OpCode.RemoveDirectory;
         while (true)
         {
             var directory = transaction[request.Source.Start];

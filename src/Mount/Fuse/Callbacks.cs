@@ -24,7 +24,7 @@ internal static unsafe class Callbacks
         table[2] = (nint)(delegate* unmanaged<nint, ulong, byte*, void>)&Lookup;
         table[3] = (nint)(delegate* unmanaged<nint, ulong, ulong, void>)&Forget;
         table[4] = (nint)(delegate* unmanaged<nint, ulong, FuseFile*, void>)&GetAttributes;
-        table[5] = (nint)(delegate* unmanaged<nint, ulong, Stat*, int, FuseFile*, void>)&SetAttributes;
+        table[5] = (nint)(delegate* unmanaged<nint, ulong, StatBuffer*, int, FuseFile*, void>)&SetAttributes;
         table[6] = (nint)(delegate* unmanaged<nint, ulong, void>)&ReadLink;
         table[7] = (nint)(delegate* unmanaged<nint, ulong, byte*, uint, ulong, void>)&MakeNode;
         table[8] = (nint)(delegate* unmanaged<nint, ulong, byte*, uint, void>)&MakeDirectory;
@@ -88,7 +88,7 @@ internal static unsafe class Callbacks
         Run(request, (fs, r) => fs.Attributes.GetAsync(r, node));
 
     [UnmanagedCallersOnly]
-    private static void SetAttributes(nint request, ulong node, Stat* attributes, int mask, FuseFile* file) =>
+    private static void SetAttributes(nint request, ulong node, StatBuffer* attributes, int mask, FuseFile* file) =>
         Run(request, attributes->Changes(mask), (fs, r, a) => fs.Attributes.SetAsync(r, node, a));
 
     [UnmanagedCallersOnly]
@@ -105,11 +105,11 @@ internal static unsafe class Callbacks
 
     [UnmanagedCallersOnly]
     private static void Unlink(nint request, ulong parent, byte* name) =>
-        Run(request, Bytes(name), (fs, r, a) => fs.Names.RemoveAsync(r, FsOperation.Unlink, parent, a));
+        Run(request, Bytes(name), (fs, r, a) => fs.Names.RemoveAsync(r, OpCode.Unlink, parent, a));
 
     [UnmanagedCallersOnly]
     private static void RemoveDirectory(nint request, ulong parent, byte* name) =>
-        Run(request, Bytes(name), (fs, r, a) => fs.Names.RemoveAsync(r, FsOperation.RemoveDirectory, parent, a));
+        Run(request, Bytes(name), (fs, r, a) => fs.Names.RemoveAsync(r, OpCode.RemoveDirectory, parent, a));
 
     [UnmanagedCallersOnly]
     private static void Symlink(nint request, byte* text, ulong parent, byte* name) =>

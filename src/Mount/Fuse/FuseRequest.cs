@@ -18,7 +18,7 @@ internal readonly struct FuseRequest(nint handle)
 
     public bool Reply(in FuseFile file) => LibFuse.ReplyOpen(handle, file) == 0;
 
-    public void Reply(in Stat attributes, TimeSpan validFor) => _ = LibFuse.ReplyAttributes(handle, attributes, validFor.TotalSeconds);
+    public void Reply(in StatBuffer attributes, TimeSpan validFor) => _ = LibFuse.ReplyAttributes(handle, attributes, validFor.TotalSeconds);
 
     public void Reply(ReadOnlySpan<byte> bytes) => _ = LibFuse.ReplyBytes(handle, bytes, (nuint)bytes.Length);
 
@@ -37,5 +37,5 @@ internal readonly struct FuseRequest(nint handle)
     /// <summary>Returns the room that the entry takes, and has written it only if it has that much.</summary>
     public int AddEntry(Span<byte> buffer, ListedName entry, long next) => (int)LibFuse.AddEntry(
         handle, buffer, (nuint)buffer.Length, [.. entry.Name.Span, 0],
-        new Stat { Ino = entry.Key.Ino, Mode = (uint)entry.Kind << Stat.KindShift }, next);
+        new StatBuffer { Ino = entry.Key.Ino, Mode = (uint)entry.Kind << StatBuffer.KindShift }, next);
 }

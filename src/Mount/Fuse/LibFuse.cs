@@ -66,7 +66,7 @@ internal static unsafe partial class LibFuse
     public static partial int ReplyCreate(nint request, in FuseEntry entry, in FuseFile file);
 
     [LibraryImport(Library, EntryPoint = "fuse_reply_attr")]
-    public static partial int ReplyAttributes(nint request, in Stat attributes, double seconds);
+    public static partial int ReplyAttributes(nint request, in StatBuffer attributes, double seconds);
 
     [LibraryImport(Library, EntryPoint = "fuse_reply_open")]
     public static partial int ReplyOpen(nint request, in FuseFile file);
@@ -87,7 +87,7 @@ internal static unsafe partial class LibFuse
     public static partial int ReplyLock(nint request, in FileLock found);
 
     [LibraryImport(Library, EntryPoint = "fuse_add_direntry")]
-    public static partial nuint AddEntry(nint request, Span<byte> buffer, nuint size, ReadOnlySpan<byte> name, in Stat attributes, long next);
+    public static partial nuint AddEntry(nint request, Span<byte> buffer, nuint size, ReadOnlySpan<byte> name, in StatBuffer attributes, long next);
 
     [LibraryImport(Library, EntryPoint = "fuse_lowlevel_notify_inval_inode")]
     public static partial int InvalidateInode(nint session, ulong node, long offset, long length);

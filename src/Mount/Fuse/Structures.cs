@@ -5,7 +5,7 @@ namespace Bwmms.Mount;
 
 // The layouts are those of Linux on x86-64.
 [StructLayout(LayoutKind.Explicit, Size = 144)]
-internal struct Stat
+internal struct StatBuffer
 {
     public const uint PermissionBits = 0xFFF;
     public const int KindShift = 12;
@@ -23,7 +23,7 @@ internal struct Stat
     [FieldOffset(88)] public TimeSpec ModifyTime;
     [FieldOffset(104)] public TimeSpec ChangeTime;
 
-    public static Stat Of(InodeAttributes attributes) => new()
+    public static StatBuffer Of(InodeAttributes attributes) => new()
     {
         Ino = attributes.Key.Ino,
         LinkCount = attributes.LinkCount,
@@ -83,7 +83,7 @@ internal readonly record struct FileLock(short Type, short Whence, long Start, l
         Start, Length == 0 ? long.MaxValue : Start + Length - 1, Pid);
 }
 
-internal readonly record struct FuseEntry(ulong Node, ulong Generation, Stat Attributes, double AttributeSeconds, double EntrySeconds);
+internal readonly record struct FuseEntry(ulong Node, ulong Generation, StatBuffer Attributes, double AttributeSeconds, double EntrySeconds);
 
 /// <summary><c>struct fuse_file_info</c>.</summary>
 [StructLayout(LayoutKind.Sequential, Size = 64)]

@@ -27,7 +27,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
             await fs.Cache.LockAsync(cached, LockMode.SX);
         }
 
-        if (await fs.AskAsync(request, fs.About(FsOperation.Stat, node)) is { Attributes: { } attributes }
+        if (await fs.AskAsync(request, fs.About(OpCode.Stat, node)) is { Attributes: { } attributes }
             && await OpenAsync(request, attributes) is { } open
             && !request.Reply(file = Register(file, open, fs.Kernel[node], attributes)))
         {
@@ -37,7 +37,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
 
     public async ValueTask CreateAsync(FuseRequest request, ulong parent, byte[] name, uint mode, FuseFile file)
     {
-        var reply = await fs.AskAsync(fs.Names.Making(FsOperation.Create, request, parent, name, mode) with { Flags = RequestFlags.Open });
+        var reply = await fs.AskAsync(fs.Names.Making(OpCode.Create, request, parent, name, mode) with { Flags = RequestFlags.Open });
         if (reply.Attributes is not { } attributes)
         {
             // Another client has made it since the lookup. This has the kernel look again, and check its permissions.
@@ -68,9 +68,9 @@ internal sealed class FileRequests(MountedFileSystem fs)
     {
         bool appends = file.Flags.HasFlag(OpenFlags.Append) && !file.Bits.HasFlag(FileBits.IsPageWriteBack);
         if ((file.Handle & IsDirect) != 0 && request.Caller.Uid != 0
-            && (await fs.AskAsync(fs.About(FsOperation.Stat, node))).Attributes is { } found && found.Mode != found.ModeWithoutSetId
+            && (await fs.AskAsync(fs.About(OpCode.Stat, node))).Attributes is { } found && found.Mode != found.ModeWithoutSetId
             && await fs.AskAsync(
-                request, fs.About(FsOperation.SetAttributes, node) with { Changes = new() { Mode = found.ModeWithoutSetId } }) is null)
+                request, fs.About(OpCode.SetAttributes, node) with { Changes = new() { Mode = found.ModeWithoutSetId } }) is null)
         {
             return;
         }

@@ -30,7 +30,7 @@ internal sealed class ListingRequests(MountedFileSystem fs)
         var page = _open[file.Handle] is { } last && offset > 0 && offset >= last.Offset ? last : null;
         while (page is null || (offset >= page.End && page.HasMore))
         {
-            var question = fs.About(FsOperation.ReadDirectory, node) with { Data = page?.Entries[^1].Name ?? default };
+            var question = fs.About(OpCode.ReadDirectory, node) with { Data = page?.Entries[^1].Name ?? default };
             if (await fs.AskAsync(request, question) is not { Attributes: { } directory } reply)
             {
                 return;

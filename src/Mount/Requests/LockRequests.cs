@@ -16,7 +16,7 @@ internal sealed class LockRequests(MountedFileSystem fs)
 
     public async ValueTask TestAsync(FuseRequest request, FuseFile file, AdvisoryLock wanted)
     {
-        var reply = await fs.Files[file].File.LockAsync(FsOperation.TestAdvisoryLock, wanted);
+        var reply = await fs.Files[file].File.LockAsync(OpCode.TestAdvisoryLock, wanted);
         if (reply.Errno != Errno.Ok)
         {
             request.Reply(reply.Errno);
@@ -45,7 +45,7 @@ internal sealed class LockRequests(MountedFileSystem fs)
             await (attempt == 0 ? Task.CompletedTask : fs.Cache.Node.BackOff(attempt));
             errno = attempt > 0 && (request.IsInterrupted || fs.Ended.IsCompleted)
                 ? Errno.EINTR
-                : (await open.LockAsync(FsOperation.SetAdvisoryLock, wanted)).Errno;
+                : (await open.LockAsync(OpCode.SetAdvisoryLock, wanted)).Errno;
         }
 
         if (!wanted.IsFlock && wanted.Kind != AdvisoryKind.Unlock)
@@ -74,7 +74,7 @@ internal sealed class LockRequests(MountedFileSystem fs)
     }
 
     private static async ValueTask UnlockAsync(OpenFile open, ulong owner, bool isFlock) =>
-        await open.LockAsync(FsOperation.SetAdvisoryLock, new AdvisoryLock(Client: 0, owner, isFlock));
+        await open.LockAsync(OpCode.SetAdvisoryLock, new AdvisoryLock(Client: 0, owner, isFlock));
 
     private ValueTask EndAsync(FuseFile file, ulong owner) =>
         fs.Files[file] is var (open, inode) && inode.LockOwners?.Remove(owner) == true ? UnlockAsync(open, owner, isFlock: false) : default;

@@ -26,7 +26,7 @@ internal sealed record FileArguments : IWireValue<FileArguments>
 
     public ulong Device { get; init; }
 
-    /// <summary>For <see cref="FsOperation.Tend"/>, only its client counts.</summary>
+    /// <summary>For <see cref="OpCode.Tend"/>, only its client counts.</summary>
     public AdvisoryLock Lock { get; init; }
 
     /// <summary>For a sweep, what the inode's stamp has been for a whole grace period.</summary>

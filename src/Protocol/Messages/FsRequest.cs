@@ -1,6 +1,6 @@
 namespace Bwmms.Protocol;
 
-internal enum FsOperation : byte
+internal enum OpCode : byte
 {
     /// <summary>A walk and the attributes at its end. One component makes it a lookup, and none a getattr.</summary>
     Stat = 1,
@@ -71,7 +71,7 @@ internal enum RequestFlags : uint
     /// <summary>No other write-back follows under this grant.</summary>
     Last = 64,
 
-    /// <summary>A create is also an <see cref="FsOperation.Open"/>.</summary>
+    /// <summary>A create is also an <see cref="OpCode.Open"/>.</summary>
     Open = 128,
 
     /// <summary>An edge passes this stat on, so that the reply names the host.</summary>
@@ -102,13 +102,13 @@ internal readonly record struct ChangeId(ulong Client, long Sequence, long Floor
 }
 
 /// <summary>An operation. Servers shorten its paths as they walk them, so it is also its own progress.</summary>
-internal sealed record FsRequest(FsOperation Operation, WalkCursor Source) : Message(MessageType.FsRequest)
+internal sealed record FsRequest(OpCode Operation, WalkCursor Source) : Message(MessageType.FsRequest)
 {
     public const int MaxPageEntries = 1024;
 
     private readonly Details _details = Details.None;
 
-    private FsRequest(FsOperation operation, WalkCursor source, RequestFlags flags, Details details)
+    private FsRequest(OpCode operation, WalkCursor source, RequestFlags flags, Details details)
         : this(operation, source) => (Flags, _details) = (flags, details);
 
     public RequestFlags Flags { get; init; }
@@ -132,23 +132,23 @@ internal sealed record FsRequest(FsOperation Operation, WalkCursor Source) : Mes
 
     public FileArguments File { get => _details.File; init => _details = _details with { File = value }; }
 
-    public bool IsChange => Operation is >= FsOperation.SetAttributes and < FsOperation.Read;
+    public bool IsChange => Operation is >= OpCode.SetAttributes and < OpCode.Read;
 
-    public bool ChangesContents => Operation is FsOperation.Write or FsOperation.RestoreVersion || Changes.Size is not null;
+    public bool ChangesContents => Operation is OpCode.Write or OpCode.RestoreVersion || Changes.Size is not null;
 
     /// <summary>The cache lock that its last step must be alone with. Some operations show and change nothing that is cached.</summary>
     public LockMode Needs => Operation switch
     {
-        FsOperation.Write when File.Writer != 0 => LockMode.None,
-        FsOperation.Open or FsOperation.SetAdvisoryLock or FsOperation.TestAdvisoryLock or FsOperation.Tend or FsOperation.Sweep => LockMode.None,
+        OpCode.Write when File.Writer != 0 => LockMode.None,
+        OpCode.Open or OpCode.SetAdvisoryLock or OpCode.TestAdvisoryLock or OpCode.Tend or OpCode.Sweep => LockMode.None,
         _ => IsChange ? LockMode.X : LockMode.S,
     };
 
     public int PageEntries => Limit is 0 or > MaxPageEntries ? MaxPageEntries : (int)Limit;
 
-    public bool HasTarget => Operation is FsOperation.Rename or FsOperation.Link;
+    public bool HasTarget => Operation is OpCode.Rename or OpCode.Link;
 
-    public static FsRequest For(FsOperation operation, InodeKey key, ReadOnlyMemory<byte> path = default) =>
+    public static FsRequest For(OpCode operation, InodeKey key, ReadOnlyMemory<byte> path = default) =>
         new(operation, new WalkCursor(key, path));
 
     public bool Has(RequestFlags flag) => (Flags & flag) != 0;
@@ -156,7 +156,7 @@ internal sealed record FsRequest(FsOperation Operation, WalkCursor Source) : Mes
     public FsRequest AsRetry() => IsChange ? this with { Flags = Flags | RequestFlags.Retry } : this;
 
     public static FsRequest Read(ref WireReader reader) =>
-        new((FsOperation)reader.Number(byte.MaxValue), WalkCursor.Read(ref reader), (RequestFlags)reader.UInt32(), Details.Read(ref reader));
+        new((OpCode)reader.Number(byte.MaxValue), WalkCursor.Read(ref reader), (RequestFlags)reader.UInt32(), Details.Read(ref reader));
 
     public override void Write(WireWriter writer) => _details.Write(writer.Number((ulong)Operation).Value(Source).Number((ulong)Flags));
 

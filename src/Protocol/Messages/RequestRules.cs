@@ -17,7 +17,7 @@ internal static class RequestRules
 
     /// <summary>Also for forwarded requests, whose paths may have shrunk to nothing or grown by the text of links.</summary>
     public static Errno Check(FsRequest request) =>
-        request.Operation is < FsOperation.Stat or (> FsOperation.Sweep and < FsOperation.Read) or > FsOperation.Sync ? Errno.EOPNOTSUPP
+        request.Operation is < OpCode.Stat or (> OpCode.Sweep and < OpCode.Read) or > OpCode.Sync ? Errno.EOPNOTSUPP
         : request.Keeps.Count > MaxKeeps || (request.Has(RequestFlags.Exchange) && request.Has(RequestFlags.NoReplace)) ? Errno.EINVAL
         : request.Changes.Size > Limits.MaxFileBytes ? Errno.EFBIG
         : !ReferenceEquals(request.File, FileArguments.None) && Check(request.File) is not Errno.Ok and var refused ? refused
@@ -26,7 +26,7 @@ internal static class RequestRules
         : request.IsChange && (request.Id.Floor < 0 || request.Id.Floor > request.Id.Sequence) ? Errno.EINVAL
         : request.Data.Length > Limits.MaxPathBytes ? Errno.ENAMETOOLONG
         : request.Source.Path.Length + request.Target.Path.Length > 2 * (Limits.MaxLinksFollowed + 1) * Limits.MaxPathBytes ? Errno.ENAMETOOLONG
-        : request.Operation == FsOperation.Symlink && request.Data.IsEmpty ? Errno.ENOENT
+        : request.Operation == OpCode.Symlink && request.Data.IsEmpty ? Errno.ENOENT
 
         // No inode has this generation: such a key is a range's.
         : request.Source.Start.Generation == 0 || (request.HasTarget && request.Target.Start.Generation == 0) ? Errno.ESTALE

@@ -18,12 +18,12 @@ internal sealed class OperationRunner(IReplayClient client, CancellationToken ca
             Verb.Stat => Requests.Stat(path, followLink: false),
             Verb.Open => Requests.Stat(path, followLink: true),
             Verb.GetAttr => Requests.Stat(keys.TryGetValue(path, out var key) ? new Location(key) : path, followLink: false),
-            Verb.ReadLink => Requests.Plain(FsOperation.ReadLink, path),
+            Verb.ReadLink => Requests.Plain(OpCode.ReadLink, path),
             Verb.SetAttr or Verb.LSetAttr => Requests.SetAttributes(path, default, followLink: operation.Verb == Verb.SetAttr),
-            Verb.Create => Requests.Plain(FsOperation.Create, path),
-            Verb.MkDir => Requests.Plain(FsOperation.MakeDirectory, path),
-            Verb.Unlink => Requests.Plain(FsOperation.Unlink, path),
-            Verb.RmDir => Requests.Plain(FsOperation.RemoveDirectory, path),
+            Verb.Create => Requests.Plain(OpCode.Create, path),
+            Verb.MkDir => Requests.Plain(OpCode.MakeDirectory, path),
+            Verb.Unlink => Requests.Plain(OpCode.Unlink, path),
+            Verb.RmDir => Requests.Plain(OpCode.RemoveDirectory, path),
             Verb.Rename => Requests.Rename(path, operation.Target, replace: true),
             Verb.Link => Requests.Link(path, operation.Target),
             Verb.Symlink => Requests.Symlink(path, operation.Target),
@@ -35,19 +35,19 @@ internal sealed class OperationRunner(IReplayClient client, CancellationToken ca
     public Task<FsReply> RunAsync(Verb verb, string path) => verb switch
     {
         Verb.ReadDir => ListAsync(path, eachPage: null),
-        Verb.Touch => EnsureAsync(path, FsOperation.Create, makeParents: false),
-        Verb.Put => EnsureAsync(path, FsOperation.Create, makeParents: true),
-        Verb.MkDirs => EnsureAsync(path, FsOperation.MakeDirectory, makeParents: true),
+        Verb.Touch => EnsureAsync(path, OpCode.Create, makeParents: false),
+        Verb.Put => EnsureAsync(path, OpCode.Create, makeParents: true),
+        Verb.MkDirs => EnsureAsync(path, OpCode.MakeDirectory, makeParents: true),
         Verb.RmTree => RemoveTreeAsync(path),
         _ => throw new ArgumentOutOfRangeException(nameof(verb)),
     };
 
-    private async Task<FsReply> EnsureAsync(string path, FsOperation make, bool makeParents)
+    private async Task<FsReply> EnsureAsync(string path, OpCode make, bool makeParents)
     {
         var reply = await SendAsync(make, path);
         if (reply.Errno == Errno.ENOENT && makeParents && path.TrimEnd('/').LastIndexOf('/') is > 0 and var slash)
         {
-            reply = await EnsureAsync(path[..slash], FsOperation.MakeDirectory, makeParents);
+            reply = await EnsureAsync(path[..slash], OpCode.MakeDirectory, makeParents);
             reply = reply.Errno == Errno.Ok ? await SendAsync(make, path) : reply;
         }
 
@@ -57,7 +57,7 @@ internal sealed class OperationRunner(IReplayClient client, CancellationToken ca
         }
 
         reply = await SendAsync(Requests.Stat(path, followLink: true));
-        bool wantsDirectory = make == FsOperation.MakeDirectory;
+        bool wantsDirectory = make == OpCode.MakeDirectory;
         return reply.Attributes is { } found && (found.Kind == InodeKind.Directory) != wantsDirectory
             ? reply with { Errno = wantsDirectory ? Errno.EEXIST : Errno.EISDIR }
             : reply;
@@ -65,8 +65,8 @@ internal sealed class OperationRunner(IReplayClient client, CancellationToken ca
 
     private async Task<FsReply> RemoveTreeAsync(Location at)
     {
-        var reply = await SendAsync(FsOperation.Unlink, at);
-        if (reply.Errno != Errno.EISDIR || (reply = await SendAsync(FsOperation.RemoveDirectory, at)).Errno != Errno.ENOTEMPTY)
+        var reply = await SendAsync(OpCode.Unlink, at);
+        if (reply.Errno != Errno.EISDIR || (reply = await SendAsync(OpCode.RemoveDirectory, at)).Errno != Errno.ENOTEMPTY)
         {
             return reply;
         }
@@ -75,13 +75,13 @@ internal sealed class OperationRunner(IReplayClient client, CancellationToken ca
         {
             var directory = page.Attributes!.Key;
             await Task.WhenAll(page.Entries.Where(entry => entry.Kind != InodeKind.Directory)
-                .Select(entry => SendAsync(new FsRequest(FsOperation.Unlink, new WalkCursor(directory, entry.Name)))));
+                .Select(entry => SendAsync(new FsRequest(OpCode.Unlink, new WalkCursor(directory, entry.Name)))));
             foreach (var entry in page.Entries.Where(entry => entry.Kind == InodeKind.Directory))
             {
                 await RemoveTreeAsync(new Location(directory, System.Text.Encoding.UTF8.GetString(entry.Name.Span)));
             }
         });
-        return await SendAsync(FsOperation.RemoveDirectory, at);
+        return await SendAsync(OpCode.RemoveDirectory, at);
     }
 
     private async Task<FsReply> ListAsync(Location at, Func<FsReply, Task>? eachPage)
@@ -103,7 +103,7 @@ internal sealed class OperationRunner(IReplayClient client, CancellationToken ca
         }
     }
 
-    private Task<FsReply> SendAsync(FsOperation operation, Location at) => SendAsync(Requests.Plain(operation, at));
+    private Task<FsReply> SendAsync(OpCode operation, Location at) => SendAsync(Requests.Plain(operation, at));
 
     private async Task<FsReply> SendAsync(FsRequest request)
     {

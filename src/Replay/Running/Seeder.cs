@@ -87,7 +87,7 @@ internal sealed class Seeder(IReplayClient client, int padding, Action<long> pro
             var made = await client.RequireAsync<FsReply>(
                 node.Kind == NodeKind.Symlink
                     ? Requests.Symlink(at, node.LinkText)
-                    : Requests.Plain(node.Kind == NodeKind.Directory ? FsOperation.MakeDirectory : FsOperation.Create, at),
+                    : Requests.Plain(node.Kind == NodeKind.Directory ? OpCode.MakeDirectory : OpCode.Create, at),
                 cancellationToken);
             if (made.Errno != Errno.EEXIST)
             {

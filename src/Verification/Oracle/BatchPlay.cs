@@ -10,18 +10,18 @@ internal sealed class BatchPlay(List<ReferenceTree> states, MemoryStore store, C
     private ReferenceTree Now => states[^1];
 
     /// <summary>A path that raced a rename may have led to either directory, so the store decides between them.</summary>
-    public bool TryPlay(List<(History.Operation Operation, FsReply Reply)> changes)
+    public bool TryPlay(List<(History.Call Call, FsReply Reply)> changes)
     {
-        if (changes is not [var (operation, reply), .. var rest])
+        if (changes is not [var (call, reply), .. var rest])
         {
             return TryFinish();
         }
 
         int count = states.Count;
-        foreach (var outcome in new Outcomes(states, operation.Request, reply, operation.FirstState).Explaining(lastStepFrom: count - 1).ToList())
+        foreach (var outcome in new Outcomes(states, call.Request, reply, call.FirstState).Explaining(lastStepFrom: count - 1).ToList())
         {
             Add(outcome.After!);
-            (operation.State, operation.Inode) = (count, outcome.Inode);
+            (call.State, call.Inode) = (count, outcome.Inode);
             if (TryPlay(rest))
             {
                 return true;
@@ -31,7 +31,7 @@ internal sealed class BatchPlay(List<ReferenceTree> states, MemoryStore store, C
         }
 
         // The batch's sweep may have come before this lock, and ended others on the same file.
-        var file = hasSweep && operation.Request.Operation == FsOperation.SetAdvisoryLock ? Now.Find(operation.Request.Source.Start) : null;
+        var file = hasSweep && call.Request.Operation == OpCode.SetAdvisoryLock ? Now.Find(call.Request.Source.Start) : null;
         foreach (ulong client in file?.Locks.Clients.Where(client => claims.MayExpire(file.Key, client)) ?? [])
         {
             Add(Now.With(file! with { Locks = file.Locks.Without(client) }));

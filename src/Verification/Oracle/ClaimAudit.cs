@@ -28,11 +28,11 @@ internal sealed class ClaimAudit(SimWorld world)
 
     public void NoteCommit(FsRequest request, ReferenceInode inode)
     {
-        if (request.Operation == FsOperation.Open || request.Has(RequestFlags.Open))
+        if (request.Operation == OpCode.Open || request.Has(RequestFlags.Open))
         {
             _opened.Add(inode.Key);
         }
-        else if (request.Operation is FsOperation.Tend or FsOperation.SetAdvisoryLock)
+        else if (request.Operation is OpCode.Tend or OpCode.SetAdvisoryLock)
         {
             _renewed[(inode.Key, request.File.Lock.Client)] = world.Now;
             if (inode.IsOrphan)

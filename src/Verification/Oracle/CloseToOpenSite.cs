@@ -46,7 +46,7 @@ internal sealed class CloseToOpenSite
     /// <summary>Where a path has several names, the edge and the servers may resolve it differently, so that is not noted.</summary>
     public void NoteAcknowledged(FsRequest change, int state)
     {
-        bool isAboutName = change.Operation is >= FsOperation.Create and <= FsOperation.Rename and not FsOperation.Link;
+        bool isAboutName = change.Operation is >= OpCode.Create and <= OpCode.Rename and not OpCode.Link;
         WalkCursor[] cursors = change.HasTarget ? [change.Source, change.Target] : [change.Source];
         bool isResolved = (isAboutName || change.Source.Path.IsEmpty) && !cursors.Any(cursor => cursor.Path.Span.Contains((byte)'/'));
         foreach (var cursor in isResolved && change.Needs != LockMode.None ? cursors : [])

@@ -10,19 +10,19 @@ internal readonly record struct Expected(Errno Errno, ReferenceInode? Inode = nu
 
     public bool Explains(FsRequest request, FsReply reply) => Errno == reply.Errno && (Inode is null || request.Operation switch
     {
-        FsOperation.ReadLink => Inode.LinkText == Encoding.UTF8.GetString(reply.Data.Span),
-        FsOperation.ReadDirectory => reply.Entries.Select(entry => KeyValuePair.Create(Encoding.UTF8.GetString(entry.Name.Span), entry.Key))
+        OpCode.ReadLink => Inode.LinkText == Encoding.UTF8.GetString(reply.Data.Span),
+        OpCode.ReadDirectory => reply.Entries.Select(entry => KeyValuePair.Create(Encoding.UTF8.GetString(entry.Name.Span), entry.Key))
             .SequenceEqual(Inode.Names.Take(FsRequest.MaxPageEntries)),
-        FsOperation.Read => FitsAttributes(reply)
+        OpCode.Read => FitsAttributes(reply)
             && (Inode.HasHeldWrites || reply.Data.Span.SequenceEqual(Inode.Contents.Read(request.File.Offset, request.File.Length))),
-        FsOperation.Fingerprint => FitsAttributes(reply) && (Inode.HasHeldWrites || reply.Data.Span.SequenceEqual(Inode.Contents.Fingerprint())),
-        FsOperation.ReadExtendedAttributes => Inode.Fits(reply.File.ExtendedAttributes),
-        FsOperation.ListVersions => Inode.Fits(reply.File.Versions),
-        FsOperation.CreateVersion => FitsAttributes(reply) && reply.File.Versions is [var made] && made.Number == Inode.LastVersion,
-        FsOperation.TestAdvisoryLock => reply.File.Conflicts is [var conflict]
+        OpCode.Fingerprint => FitsAttributes(reply) && (Inode.HasHeldWrites || reply.Data.Span.SequenceEqual(Inode.Contents.Fingerprint())),
+        OpCode.ReadExtendedAttributes => Inode.Fits(reply.File.ExtendedAttributes),
+        OpCode.ListVersions => Inode.Fits(reply.File.Versions),
+        OpCode.CreateVersion => FitsAttributes(reply) && reply.File.Versions is [var made] && made.Number == Inode.LastVersion,
+        OpCode.TestAdvisoryLock => reply.File.Conflicts is [var conflict]
             ? Inode.Locks.InTheWayOf(request.File.Lock).Contains(conflict)
             : !Inode.Locks.InTheWayOf(request.File.Lock).Any(),
-        FsOperation.Open or FsOperation.SetAdvisoryLock or FsOperation.Tend or FsOperation.Sync or FsOperation.ReadSpace => true,
+        OpCode.Open or OpCode.SetAdvisoryLock or OpCode.Tend or OpCode.Sync or OpCode.ReadSpace => true,
         _ => FitsAttributes(reply),
     });
 

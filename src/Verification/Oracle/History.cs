@@ -15,7 +15,7 @@ internal sealed class History
     private readonly MemoryStore _store;
     private readonly SpaceHistory _space;
     private readonly List<ReferenceTree> _states = [ReferenceTree.Empty];
-    private readonly Dictionary<(ulong Client, long Sequence), Operation> _changes = [];
+    private readonly Dictionary<(ulong Client, long Sequence), Call> _changes = [];
     private readonly HashSet<InodeKey> _keysUsed = [];
 
     public History(SimWorld world, MemoryStore store, Replication replication)
@@ -31,13 +31,13 @@ internal sealed class History
     public ClaimAudit Claims { get; }
 
     /// <summary>For a request whose answer must be up to date.</summary>
-    public Operation Begin(FsRequest request) => new(WithLiveKey(request), _states.Count - 1, _space.Now);
+    public Call Begin(FsRequest request) => new(WithLiveKey(request), _states.Count - 1, _space.Now);
 
     /// <summary>For a change that is sent with this id.</summary>
-    public Operation Begin(FsRequest request, ulong client, long sequence) => _changes[(client, sequence)] = Begin(request);
+    public Call Begin(FsRequest request, ulong client, long sequence) => _changes[(client, sequence)] = Begin(request);
 
     /// <summary>For a request that a close-to-open site may answer from what it has cached.</summary>
-    public Operation Begin(FsRequest request, CloseToOpenSite site, bool isCached) => Begin(request) with
+    public Call Begin(FsRequest request, CloseToOpenSite site, bool isCached) => Begin(request) with
     {
         FirstState = Math.Max(0, _states.FindLastIndex(tree => tree.Since <= _world.Now - site.OldestAnswer(isCached))),
         Site = site,
@@ -53,25 +53,25 @@ internal sealed class History
         }
     }
 
-    public void End(Operation operation, FsReply reply)
+    public void End(Call call, FsReply reply)
     {
-        var request = operation.Request;
-        operation.WasRefused = reply.Errno != Errno.Ok;
-        if (operation.Committed is { } committed)
+        var request = call.Request;
+        call.WasRefused = reply.Errno != Errno.Ok;
+        if (call.Committed is { } committed)
         {
             // An open has no result. An edge that answers its retry adds the attributes that it has checked.
-            bool isSame = request.Operation == FsOperation.Open
+            bool isSame = request.Operation == OpCode.Open
                 || (reply.Attributes == committed.Attributes && reply.File.Versions.SequenceEqual(committed.File.Versions));
-            Require(reply.Errno == Errno.Ok && isSame, 3, operation, $"was applied, but gave {Words.For(reply)}");
+            Require(reply.Errno == Errno.Ok && isSame, 3, call, $"was applied, but gave {Words.For(reply)}");
         }
         else if (request.IsChange && reply.Errno is Errno.Ok or Errno.ENOSPC)
         {
-            Require(reply.Errno != Errno.Ok || NeedsNoCommit(operation), 3, operation, "was acknowledged before it was durable");
+            Require(reply.Errno != Errno.Ok || NeedsNoCommit(call), 3, call, "was acknowledged before it was durable");
         }
-        else if (!Fits(operation, reply))
+        else if (!Fits(call, reply))
         {
-            Require(false, 5, operation,
-                $"gave {Words.For(reply)}, which fits none of the {_states.Count - operation.FirstState} states that it overlapped");
+            Require(false, 5, call,
+                $"gave {Words.For(reply)}, which fits none of the {_states.Count - call.FirstState} states that it overlapped");
         }
     }
 
@@ -87,69 +87,69 @@ internal sealed class History
     }
 
     /// <summary>An open, which an edge answers itself if the file is already marked as open; or a renewal with nothing to renew.</summary>
-    private bool NeedsNoCommit(Operation operation)
+    private bool NeedsNoCommit(Call call)
     {
-        var request = operation.Request;
-        var files = _states.Skip(operation.FirstState).Select(tree => tree.Find(request.Source.Start)).OfType<ReferenceInode>();
-        return request.Operation == FsOperation.Open ? files.Any()
-            : request.Operation == FsOperation.Tend && files.Any(file => !file.IsOrphan && !file.Locks.Clients.Contains(request.File.Lock.Client));
+        var request = call.Request;
+        var files = _states.Skip(call.FirstState).Select(tree => tree.Find(request.Source.Start)).OfType<ReferenceInode>();
+        return request.Operation == OpCode.Open ? files.Any()
+            : request.Operation == OpCode.Tend && files.Any(file => !file.IsOrphan && !file.Locks.Clients.Contains(request.File.Lock.Client));
     }
 
-    private bool Fits(Operation operation, FsReply reply)
+    private bool Fits(Call call, FsReply reply)
     {
-        var request = operation.Request;
+        var request = call.Request;
         bool isGone = Now.Find(request.Source.Start) is null || (request.HasTarget && Now.Find(request.Target.Start) is null);
-        if (isGone && (reply.Errno == Errno.ESTALE || request.Operation == FsOperation.Sync))
+        if (isGone && (reply.Errno == Errno.ESTALE || request.Operation == OpCode.Sync))
         {
             return true;
         }
 
-        var ownChanges = operation.Site is { IsUndisturbed: true } ? operation.OwnChanges : [];
-        OldestState? stale = operation.Site is null ? null : (key, name) => Math.Max(operation.FirstState, ownChanges.GetValueOrDefault((key, name)));
-        return new Outcomes(_states, request, reply, operation.FirstState, stale).ExplainReply()
-            && (request.Operation != FsOperation.ReadSpace || reply.Errno != Errno.Ok || _space.HasBeen(reply.File.UsedBytes, operation.FirstSpace));
+        var ownChanges = call.Site is { IsUndisturbed: true } ? call.OwnChanges : [];
+        OldestState? stale = call.Site is null ? null : (key, name) => Math.Max(call.FirstState, ownChanges.GetValueOrDefault((key, name)));
+        return new Outcomes(_states, request, reply, call.FirstState, stale).ExplainReply()
+            && (request.Operation != OpCode.ReadSpace || reply.Errno != Errno.Ok || _space.HasBeen(reply.File.UsedBytes, call.FirstSpace));
     }
 
     private void Play(WriteBatch batch)
     {
         var results = batch.Receipts
-            .Select(receipt => (Operation: _changes.GetValueOrDefault((receipt.Client, receipt.Sequence)), Reply: Decode(receipt)))
+            .Select(receipt => (Call: _changes.GetValueOrDefault((receipt.Client, receipt.Sequence)), Reply: Decode(receipt)))
             .Where(result => result.Reply.Errno == Errno.Ok).ToList();
 
         // What no client has sent is a write-back, whose reply has attributes, or a sweep.
         int sweeps = results.Count(result => result is (null, { Attributes: null }));
-        var changes = results.Where(result => result.Operation is not null).Select(result => (Operation: result.Operation!, result.Reply)).ToList();
+        var changes = results.Where(result => result.Call is not null).Select(result => (Call: result.Call!, result.Reply)).ToList();
         (Commits, Claims.Sweeps) = (Commits + changes.Count, Claims.Sweeps + sweeps);
-        foreach (var (operation, reply) in changes)
+        foreach (var (call, reply) in changes)
         {
-            Require(operation.Committed is null, 3, operation, "was applied twice");
-            Require(!operation.WasRefused, 3, operation, "was applied after it had been refused");
-            bool makesInode = operation.Request.Operation is FsOperation.Create or FsOperation.MakeDirectory or FsOperation.Symlink;
-            Require(!makesInode || _keysUsed.Add(reply.Attributes!.Key), 5, operation, "made a key that has been used before");
-            operation.Committed = reply;
+            Require(call.Committed is null, 3, call, "was applied twice");
+            Require(!call.WasRefused, 3, call, "was applied after it had been refused");
+            bool makesInode = call.Request.Operation is OpCode.Create or OpCode.MakeDirectory or OpCode.Symlink;
+            Require(!makesInode || _keysUsed.Add(reply.Attributes!.Key), 5, call, "made a key that has been used before");
+            call.Committed = reply;
         }
 
         if (!new BatchPlay(_states, _store, Claims, batch, hasSweep: sweeps > 0, _world.Now).TryPlay(changes))
         {
             _world.Violate($"invariant 5: Linux cannot give what server {batch.Incarnation} committed: "
-                + string.Join("; ", changes.Select(change => Words.For(change.Operation.Request))));
+                + string.Join("; ", changes.Select(change => Words.For(change.Call.Request))));
             return;
         }
 
-        changes.FindAll(change => change.Operation.Inode is not null)
-            .ForEach(change => Claims.NoteCommit(change.Operation.Request, change.Operation.Inode!));
+        changes.FindAll(change => change.Call.Inode is not null)
+            .ForEach(change => Claims.NoteCommit(change.Call.Request, change.Call.Inode!));
     }
 
-    private void Require(bool holds, int invariant, Operation operation, string problem)
+    private void Require(bool holds, int invariant, Call call, string problem)
     {
         if (!holds)
         {
-            _world.Violate($"invariant {invariant}: {Words.For(operation.Request)} {problem}");
+            _world.Violate($"invariant {invariant}: {Words.For(call.Request)} {problem}");
         }
     }
 
     /// <summary>A client's request, and the oldest states of the tree and of the store's room that its answer may be from.</summary>
-    internal sealed record Operation(FsRequest Request, int FirstState, int FirstSpace)
+    internal sealed record Call(FsRequest Request, int FirstState, int FirstSpace)
     {
         public CloseToOpenSite? Site { get; init; }
 

@@ -13,13 +13,13 @@ internal sealed class Outcomes(List<ReferenceTree> states, FsRequest request, Fs
     public IEnumerable<Expected> Explaining(int lastStepFrom = 0) => All(lastStepFrom).Where(expected => expected.Explains(request, reply));
 
     /// <summary>A close-to-open site applies its own changes to an old listing, so there each name may be of another state.</summary>
-    public bool ExplainReply() => stale is not null && request.Operation == FsOperation.ReadDirectory && reply.Errno == Errno.Ok
+    public bool ExplainReply() => stale is not null && request.Operation == OpCode.ReadDirectory && reply.Errno == Errno.Ok
         ? All(0).Any(expected => expected.Inode?.Key == reply.Attributes!.Key) && ExplainEachName(reply.Attributes!.Key, stale)
         : Explaining().Any();
 
     private IEnumerable<Expected> All(int lastStepFrom)
     {
-        bool namesSource = request.Operation is >= FsOperation.Create and <= FsOperation.Rename and not FsOperation.Link;
+        bool namesSource = request.Operation is >= OpCode.Create and <= OpCode.Rename and not OpCode.Link;
         return
             from source in new ReferenceWalk(states, namesSource, request.Has(RequestFlags.Follow), stale).From(request.Source, firstState)
             from target in source.Errno == Errno.Ok && request.HasTarget

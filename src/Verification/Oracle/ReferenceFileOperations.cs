@@ -10,15 +10,15 @@ internal static class ReferenceFileOperations
 
     public static Expected Run(ReferenceTree tree, ReferenceInode inode, FsRequest request)
     {
-        bool isAboutContents = request.Changes.Size is not null || request.Operation is FsOperation.Read or FsOperation.Write
-            or FsOperation.Fingerprint or FsOperation.CreateVersion or FsOperation.ListVersions or FsOperation.RestoreVersion
-            or FsOperation.DeleteVersion;
-        bool isAboutFrozen = request.File.Version != 0 && request.Operation is not (FsOperation.RestoreVersion or FsOperation.DeleteVersion);
+        bool isAboutContents = request.Changes.Size is not null || request.Operation is OpCode.Read or OpCode.Write
+            or OpCode.Fingerprint or OpCode.CreateVersion or OpCode.ListVersions or OpCode.RestoreVersion
+            or OpCode.DeleteVersion;
+        bool isAboutFrozen = request.File.Version != 0 && request.Operation is not (OpCode.RestoreVersion or OpCode.DeleteVersion);
         return isAboutFrozen ? RunOnFrozen(inode, request)
             : isAboutContents && inode.Kind != InodeKind.File ? (inode.IsDirectory ? Errno.EISDIR : Errno.EINVAL)
             : request.IsChange ? Change(tree, inode, request)
-            : request.Operation == FsOperation.ReadLink && inode.Kind != InodeKind.Symlink ? Errno.EINVAL
-            : request.Operation == FsOperation.ReadDirectory && !inode.IsDirectory ? Errno.ENOTDIR
+            : request.Operation == OpCode.ReadLink && inode.Kind != InodeKind.Symlink ? Errno.EINVAL
+            : request.Operation == OpCode.ReadDirectory && !inode.IsDirectory ? Errno.ENOTDIR
             : new Expected(Errno.Ok, inode);
     }
 
@@ -34,29 +34,29 @@ internal static class ReferenceFileOperations
         bool hasName = inode.ExtendedAttributes.ContainsKey(name);
         return request.Operation switch
         {
-            FsOperation.SetAttributes => Becomes(inode with
+            OpCode.SetAttributes => Becomes(inode with
             {
                 Uid = request.Changes.Uid ?? inode.Uid,
                 Contents = request.Changes.Size is { } size ? inode.Contents.Resize(size) : inode.Contents,
             }),
-            FsOperation.Write => Becomes(inode with { Contents = Written(inode.Contents, request) }),
-            FsOperation.SetExtendedAttribute when hasName && request.Has(RequestFlags.NoReplace) => Errno.EEXIST,
-            FsOperation.SetExtendedAttribute when !hasName && request.Has(RequestFlags.MustExist) => Errno.ENODATA,
-            FsOperation.SetExtendedAttribute => inode.ExtendedAttributes.SetItem(name, request.File.Value) is var all
+            OpCode.Write => Becomes(inode with { Contents = Written(inode.Contents, request) }),
+            OpCode.SetExtendedAttribute when hasName && request.Has(RequestFlags.NoReplace) => Errno.EEXIST,
+            OpCode.SetExtendedAttribute when !hasName && request.Has(RequestFlags.MustExist) => Errno.ENODATA,
+            OpCode.SetExtendedAttribute => inode.ExtendedAttributes.SetItem(name, request.File.Value) is var all
                 && all.Sum(pair => pair.Key.Length + pair.Value.Length) <= MaxExtendedAttributeBytes
                     ? Becomes(inode with { ExtendedAttributes = all })
                     : Errno.ENOSPC,
-            FsOperation.RemoveExtendedAttribute =>
+            OpCode.RemoveExtendedAttribute =>
                 hasName ? Becomes(inode with { ExtendedAttributes = inode.ExtendedAttributes.Remove(name) }) : Errno.ENODATA,
-            FsOperation.CreateVersion =>
+            OpCode.CreateVersion =>
                 Becomes(inode with { Versions = inode.Versions.Add(inode.LastVersion + 1, inode.Contents), LastVersion = inode.LastVersion + 1 }),
-            FsOperation.RestoreVersion or FsOperation.DeleteVersion when !inode.Versions.ContainsKey(version) => Errno.ENODATA,
-            FsOperation.RestoreVersion => Becomes(inode with { Contents = inode.Versions[version] }),
-            FsOperation.DeleteVersion => Becomes(inode with { Versions = inode.Versions.Remove(version) }),
-            FsOperation.SetAdvisoryLock when wanted.Client == 0 => Errno.EINVAL,
-            FsOperation.SetAdvisoryLock =>
+            OpCode.RestoreVersion or OpCode.DeleteVersion when !inode.Versions.ContainsKey(version) => Errno.ENODATA,
+            OpCode.RestoreVersion => Becomes(inode with { Contents = inode.Versions[version] }),
+            OpCode.DeleteVersion => Becomes(inode with { Versions = inode.Versions.Remove(version) }),
+            OpCode.SetAdvisoryLock when wanted.Client == 0 => Errno.EINVAL,
+            OpCode.SetAdvisoryLock =>
                 inode.Locks.InTheWayOf(wanted).Any() ? Errno.EAGAIN : Becomes(inode with { Locks = inode.Locks.Set(wanted) }),
-            FsOperation.Open or FsOperation.Tend => Becomes(inode),
+            OpCode.Open or OpCode.Tend => Becomes(inode),
             _ => throw new ViolationException($"the reference has no rule for {request.Operation}"),
         };
 

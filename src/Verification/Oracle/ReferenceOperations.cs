@@ -13,21 +13,21 @@ internal static class ReferenceOperations
         if (first is null || second is null)
         {
             // A rename looks at its source's directory first.
-            return request.Operation == FsOperation.Rename && first is { IsDirectory: false } ? Errno.ENOTDIR : null;
+            return request.Operation == OpCode.Rename && first is { IsDirectory: false } ? Errno.ENOTDIR : null;
         }
 
         var fresh = new ReferenceInode(reply.Attributes?.Key ?? default, InodeKind.File);
         return request.Operation switch
         {
-            FsOperation.Create => Add(tree, first, source.Name, request.File.Kind == 0 ? fresh : fresh with { Kind = request.File.Kind }),
-            FsOperation.MakeDirectory => Add(tree, first, source.Name, fresh with { Kind = InodeKind.Directory, Links = 2 }),
-            FsOperation.Symlink =>
+            OpCode.Create => Add(tree, first, source.Name, request.File.Kind == 0 ? fresh : fresh with { Kind = request.File.Kind }),
+            OpCode.MakeDirectory => Add(tree, first, source.Name, fresh with { Kind = InodeKind.Directory, Links = 2 }),
+            OpCode.Symlink =>
                 Add(tree, first, source.Name, fresh with { Kind = InodeKind.Symlink, LinkText = Encoding.UTF8.GetString(request.Data.Span) }),
-            FsOperation.Link => Add(tree, second, target.Name, first, isLink: true),
-            FsOperation.Rename when request.Has(RequestFlags.Exchange) => Exchange(tree, first, source.Name, second, target.Name),
-            FsOperation.Rename => Rename(tree, first, source.Name, second, target.Name, request.Has(RequestFlags.NoReplace)),
-            FsOperation.Unlink or FsOperation.RemoveDirectory =>
-                Remove(tree, first, source.Name, isRmdir: request.Operation == FsOperation.RemoveDirectory),
+            OpCode.Link => Add(tree, second, target.Name, first, isLink: true),
+            OpCode.Rename when request.Has(RequestFlags.Exchange) => Exchange(tree, first, source.Name, second, target.Name),
+            OpCode.Rename => Rename(tree, first, source.Name, second, target.Name, request.Has(RequestFlags.NoReplace)),
+            OpCode.Unlink or OpCode.RemoveDirectory =>
+                Remove(tree, first, source.Name, isRmdir: request.Operation == OpCode.RemoveDirectory),
             _ => ReferenceFileOperations.Run(tree, first, request),
         };
     }

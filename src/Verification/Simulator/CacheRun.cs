@@ -17,9 +17,9 @@ internal sealed class CacheRun
     {
         (_cluster, _fileShare) = (cluster, cluster.World.Pick([0.3, 0.7, 0.95]));
         var maker = cluster.AddClient(firstServer: 0);
-        workload.Reserved = Make(Requests.Plain(FsOperation.MakeDirectory, "z")).Key;
+        workload.Reserved = Make(Requests.Plain(OpCode.MakeDirectory, "z")).Key;
         var creates = Enumerable.Range(0, World.Pick([1, 1, 3]))
-            .Select(i => Requests.Plain(FsOperation.Create, $"z/{i}") with { Flags = RequestFlags.Open });
+            .Select(i => Requests.Plain(OpCode.Create, $"z/{i}") with { Flags = RequestFlags.Open });
         _files = new FileWorkload(cluster, [.. creates.Select(Make)]);
         for (int sites = hasEdges ? World.Pick([1, 2]) : 0; sites > 0; sites--)
         {

@@ -9,7 +9,7 @@ internal sealed class Coverage
     private static readonly RequestFlags[] EachFlag = [.. Enum.GetValues<RequestFlags>().Where(flag => flag != RequestFlags.None)];
 
     private readonly SimCluster _cluster;
-    private readonly Dictionary<FsOperation, long> _operations = Enum.GetValues<FsOperation>().ToDictionary(operation => operation, _ => 0L);
+    private readonly Dictionary<OpCode, long> _operations = Enum.GetValues<OpCode>().ToDictionary(operation => operation, _ => 0L);
     private readonly Dictionary<RequestFlags, long> _flags = EachFlag.ToDictionary(flag => flag, _ => 0L);
     private readonly HashSet<Gmdt> _tables = [];
     private long _namesGranted;
@@ -45,7 +45,7 @@ internal sealed class Coverage
 
     /// <summary>The requests that reached a server or an edge. Sweeps start on a server, so those are counted as they commit.</summary>
     public Dictionary<string, long> Operations => _operations.ToDictionary(
-        pair => pair.Key.ToString(), pair => pair.Key == FsOperation.Sweep ? _cluster.History.Claims.Sweeps : pair.Value);
+        pair => pair.Key.ToString(), pair => pair.Key == OpCode.Sweep ? _cluster.History.Claims.Sweeps : pair.Value);
 
     public Dictionary<string, long> Flags => _flags.ToDictionary(pair => pair.Key.ToString(), pair => pair.Value);
 

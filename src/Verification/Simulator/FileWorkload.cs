@@ -128,7 +128,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         }
 
         var reply = FsReply.From(await client.RunAsync(
-            version == default ? FsRequest.For(FsOperation.CreateVersion, file) : Requests.Read(version, offset, ContentHistory.CellBytes)));
+            version == default ? FsRequest.For(OpCode.CreateVersion, file) : Requests.Read(version, offset, ContentHistory.CellBytes)));
         if (reply.Errno == Errno.Ok && version != default)
         {
             History.EndFrozenRead(client.Process.Machine, version, offset, ContentHistory.ValueOf(reply.Data.Span));
@@ -147,7 +147,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         var file = version with { Version = 0 };
         bool hasRead = await ReadAsync(client, file, offset);
         var writes = History.BeginRestore(version);
-        var restore = FsRequest.For(FsOperation.RestoreVersion, file) with { File = new() { Version = version.Version } };
+        var restore = FsRequest.For(OpCode.RestoreVersion, file) with { File = new() { Version = version.Version } };
         var errno = FsReply.From(await client.RunAsync(restore)).Errno;
         World.Log($"{client.Process.Machine} has restored {version}: {errno}");
         EndAtOnce(writes, errno);

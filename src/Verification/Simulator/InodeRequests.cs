@@ -11,45 +11,45 @@ internal sealed class InodeRequests(SimWorld world)
     private const int LargeValueBytes = 9000;
     private const int BytesPerRead = 24;
 
-    public static FsOperation[] OnContents { get; } =
+    public static OpCode[] OnContents { get; } =
     [
-        FsOperation.Write, FsOperation.Read, FsOperation.Fingerprint, FsOperation.Sync,
-        FsOperation.CreateVersion, FsOperation.ListVersions, FsOperation.RestoreVersion, FsOperation.DeleteVersion,
+        OpCode.Write, OpCode.Read, OpCode.Fingerprint, OpCode.Sync,
+        OpCode.CreateVersion, OpCode.ListVersions, OpCode.RestoreVersion, OpCode.DeleteVersion,
     ];
 
-    public static FsOperation[] OnAnyInode { get; } =
-        [FsOperation.SetExtendedAttribute, FsOperation.RemoveExtendedAttribute, FsOperation.ReadExtendedAttributes, FsOperation.ReadSpace];
+    public static OpCode[] OnAnyInode { get; } =
+        [OpCode.SetExtendedAttribute, OpCode.RemoveExtendedAttribute, OpCode.ReadExtendedAttributes, OpCode.ReadSpace];
 
     public static FsRequest ReadThatShows(FsRequest change) => change.Operation switch
     {
-        FsOperation.SetExtendedAttribute or FsOperation.RemoveExtendedAttribute => new(FsOperation.ReadExtendedAttributes, change.Source),
-        _ when change.Operation is FsOperation.Write or FsOperation.RestoreVersion || change.Changes.Size is not null =>
-            new(FsOperation.Read, change.Source) { File = new() { Length = BytesPerRead } },
-        _ => new(FsOperation.Stat, change.HasTarget ? change.Target : change.Source),
+        OpCode.SetExtendedAttribute or OpCode.RemoveExtendedAttribute => new(OpCode.ReadExtendedAttributes, change.Source),
+        _ when change.Operation is OpCode.Write or OpCode.RestoreVersion || change.Changes.Size is not null =>
+            new(OpCode.Read, change.Source) { File = new() { Length = BytesPerRead } },
+        _ => new(OpCode.Stat, change.HasTarget ? change.Target : change.Source),
     };
 
     /// <summary><paramref name="at"/> leads to <paramref name="inode"/>, unless another request comes first.</summary>
-    public FsRequest Draw(FsOperation operation, ReferenceInode inode, Location at)
+    public FsRequest Draw(OpCode operation, ReferenceInode inode, Location at)
     {
         var request = Requests.Plain(operation, at);
         return operation switch
         {
-            FsOperation.Write when world.Chance(0.2) => Requests.SetAttributes(at, new() { Size = AnyOffset() }, followLink: false),
-            FsOperation.Write => world.Chance(0.25)
+            OpCode.Write when world.Chance(0.2) => Requests.SetAttributes(at, new() { Size = AnyOffset() }, followLink: false),
+            OpCode.Write => world.Chance(0.25)
                 ? request with { Flags = RequestFlags.Append, File = new() { Extents = [new Extent(0, AnyBytes())] } }
                 : request with { File = new() { Extents = [new Extent(AnyOffset(), AnyBytes())] } },
-            FsOperation.Read => NowAndThenFrozen(request with { File = new() { Offset = AnyOffset(), Length = BytesPerRead } }, inode),
-            FsOperation.Fingerprint => NowAndThenFrozen(request, inode),
-            FsOperation.ListVersions when world.Chance(0.3) =>
+            OpCode.Read => NowAndThenFrozen(request with { File = new() { Offset = AnyOffset(), Length = BytesPerRead } }, inode),
+            OpCode.Fingerprint => NowAndThenFrozen(request, inode),
+            OpCode.ListVersions when world.Chance(0.3) =>
                 Frozen(world.Chance(0.8) ? Requests.Stat(at, followLink: false) : Requests.SetAttributes(at, new() { Uid = 1 }, false), inode),
-            FsOperation.RestoreVersion or FsOperation.DeleteVersion => request with { File = new() { Version = AnyVersion(inode) } },
-            FsOperation.SetExtendedAttribute => request with
+            OpCode.RestoreVersion or OpCode.DeleteVersion => request with { File = new() { Version = AnyVersion(inode) } },
+            OpCode.SetExtendedAttribute => request with
             {
                 Data = AnyAttributeName(),
                 Flags = world.Pick([RequestFlags.None, RequestFlags.None, RequestFlags.NoReplace, RequestFlags.MustExist]),
                 File = new() { Value = world.Chance(0.05) ? new byte[LargeValueBytes] : AnyBytes() },
             },
-            FsOperation.RemoveExtendedAttribute => request with { Data = AnyAttributeName() },
+            OpCode.RemoveExtendedAttribute => request with { Data = AnyAttributeName() },
             _ => request,
         };
     }

@@ -61,9 +61,9 @@ internal sealed class OpenFileWorkload(SimCluster cluster, Workload workload)
     {
         if (World.Chance(0.6))
         {
-            var operation = World.Chance(0.7) ? FsOperation.SetAdvisoryLock : FsOperation.TestAdvisoryLock;
-            var reply = await _handles[open].LockAsync(operation, AnyLock(mayUnlock: operation == FsOperation.SetAdvisoryLock));
-            open.LockedAt ??= operation == FsOperation.SetAdvisoryLock && reply.Errno == Errno.Ok ? World.Now : null;
+            var operation = World.Chance(0.7) ? OpCode.SetAdvisoryLock : OpCode.TestAdvisoryLock;
+            var reply = await _handles[open].LockAsync(operation, AnyLock(mayUnlock: operation == OpCode.SetAdvisoryLock));
+            open.LockedAt ??= operation == OpCode.SetAdvisoryLock && reply.Errno == Errno.Ok ? World.Now : null;
         }
         else if (World.Chance(0.15))
         {

@@ -101,7 +101,7 @@ internal sealed class SimClient : IUpstream
             _history.NoteHeldWrite(request.Source.Start);
         }
 
-        var (operation, pauses) = (Site is null ? _history.Begin(request) : _history.Begin(request, Site, Cache.IsOn), Process.Pauses);
+        var (call, pauses) = (Site is null ? _history.Begin(request) : _history.Begin(request, Site, Cache.IsOn), Process.Pauses);
         using var watchdog = Process.Node.NewTimer(() =>
         {
             if (Process.Pauses == pauses)
@@ -114,7 +114,7 @@ internal sealed class SimClient : IUpstream
         (Answered, TimedOut) = answer is FsReply ? (Answered + 1, TimedOut) : (Answered, TimedOut + 1);
         if (answer is FsReply reply && !(request.IsChange && reply.Errno == Errno.Ok) && !IsFailedSync(request, reply))
         {
-            _history.End(operation, reply);
+            _history.End(call, reply);
         }
 
         return answer;
@@ -123,10 +123,10 @@ internal sealed class SimClient : IUpstream
     async Task<Message> IUpstream.CallAsync(Message message, OutboundConnection? via)
     {
         _changes += message is FsRequest { IsChange: true } ? 1 : 0;
-        var operation = message switch
+        var call = message switch
         {
             FsRequest { IsChange: true } change when !IsHeldWrite(change) => _history.Begin(change, ClientId, _changes),
-            FsRequest { Operation: FsOperation.TestAdvisoryLock } test => _history.Begin(test),
+            FsRequest { Operation: OpCode.TestAdvisoryLock } test => _history.Begin(test),
             _ => null,
         };
         var began = _world.Now;
@@ -134,10 +134,10 @@ internal sealed class SimClient : IUpstream
         var answer = await _dispatcher.CallAsync(message, via);
         _calls.Remove(began);
         _troubledAt = IsSlow(began) || answer is Failure or FsReply { Errno: Errno.ENOSPC } ? _world.Now : _troubledAt;
-        if (operation is not null && answer is FsReply reply)
+        if (call is not null && answer is FsReply reply)
         {
-            _history.End(operation, reply);
-            Site?.NoteAcknowledged(operation.Request, operation.State);
+            _history.End(call, reply);
+            Site?.NoteAcknowledged(call.Request, call.State);
         }
 
         return answer;
@@ -145,9 +145,9 @@ internal sealed class SimClient : IUpstream
 
     /// <summary>An edge answers so when it cannot reach the servers, or has lost held writes.</summary>
     private static bool IsFailedSync(FsRequest request, FsReply reply) =>
-        request.Operation == FsOperation.Sync && reply.Errno is Errno.EIO or Errno.ETIMEDOUT;
+        request.Operation == OpCode.Sync && reply.Errno is Errno.EIO or Errno.ETIMEDOUT;
 
-    private bool IsHeldWrite(FsRequest request) => Cache.IsOn && request.Operation == FsOperation.Write;
+    private bool IsHeldWrite(FsRequest request) => Cache.IsOn && request.Operation == OpCode.Write;
 
     private bool IsSlow(TimeSpan began) => _world.Now - began > ClusterShape.Lease / 2;
 }

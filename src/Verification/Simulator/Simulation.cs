@@ -144,10 +144,10 @@ internal sealed class Simulation
         {
             _openFiles.Next(client);
         }
-        else if (_caches is not null && request.IsChange && (request.Operation > FsOperation.Rename || _world.Chance(0.25)))
+        else if (_caches is not null && request.IsChange && (request.Operation > OpCode.Rename || _world.Chance(0.25)))
         {
             // The reference loses track of a file's contents once a cache has held a write to it, so most writes avoid caches.
-            bool wouldBeHeld = request.Operation == FsOperation.Write && client.Cache.IsOn;
+            bool wouldBeHeld = request.Operation == OpCode.Write && client.Cache.IsOn;
             var changer = wouldBeHeld ? _cluster.LivingClients.Find(other => !other.Cache.IsOn) : null;
             ChangeBetweenReads(client, InodeRequests.ReadThatShows(request), changer ?? client, request);
         }

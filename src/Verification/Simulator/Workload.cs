@@ -13,7 +13,7 @@ internal sealed class Workload
     private readonly InodeRequests _inodeRequests;
     private readonly int _inodesWanted;
     private readonly double _pathChance;
-    private readonly FsOperation[] _mix;
+    private readonly OpCode[] _mix;
     private readonly List<InodeKey> _keysSeen = [InodeKey.Root];
     private uint _lastUid;
 
@@ -21,14 +21,14 @@ internal sealed class Workload
     {
         (_world, _history, _inodesWanted) = (world, history, world.Pick([5, 10, 25]));
         (_inodeRequests, _pathChance) = (new InodeRequests(world), world.Pick([0.5, 0.95]));
-        var onNames = Enum.GetValues<FsOperation>().Where(operation => operation <= FsOperation.Rename);
+        var onNames = Enum.GetValues<OpCode>().Where(operation => operation <= OpCode.Rename);
         _mix = [.. Mix(onNames, 1), .. Mix(InodeRequests.OnContents, world.Pick([0, 1, 2])), .. Mix(InodeRequests.OnAnyInode, world.Pick([0, 1]))];
 
-        IEnumerable<FsOperation> Mix(IEnumerable<FsOperation> operations, int weight) =>
+        IEnumerable<OpCode> Mix(IEnumerable<OpCode> operations, int weight) =>
             operations.SelectMany(operation => Enumerable.Repeat(operation, weight * world.Pick([1, 1, 2, 8]) * Weight(operation)));
 
-        static int Weight(FsOperation operation) => operation is FsOperation.Stat or FsOperation.Rename ? 3
-            : operation is FsOperation.MakeDirectory or FsOperation.Write or FsOperation.Read or FsOperation.SetExtendedAttribute ? 2
+        static int Weight(OpCode operation) => operation is OpCode.Stat or OpCode.Rename ? 3
+            : operation is OpCode.MakeDirectory or OpCode.Write or OpCode.Read or OpCode.SetExtendedAttribute ? 2
             : 1;
     }
 
@@ -65,38 +65,38 @@ internal sealed class Workload
 
     /// <summary>Uses a file that is open, or removes a name of it.</summary>
     public FsRequest NextOn(InodeKey file) => Tree.Find(file) is not { } inode ? Requests.Stat(file, followLink: false)
-        : _world.Chance(0.3) ? (inode.IsOrphan ? Requests.Link(file, AnyName()) : Requests.Plain(FsOperation.Unlink, NameOf(inode)))
-        : _inodeRequests.Draw(_world.Pick([FsOperation.Read, FsOperation.Read, FsOperation.Write, .. InodeRequests.OnContents]), inode, file);
+        : _world.Chance(0.3) ? (inode.IsOrphan ? Requests.Link(file, AnyName()) : Requests.Plain(OpCode.Unlink, NameOf(inode)))
+        : _inodeRequests.Draw(_world.Pick([OpCode.Read, OpCode.Read, OpCode.Write, .. InodeRequests.OnContents]), inode, file);
 
     private FsRequest NextRequest()
     {
         var (operation, count) = (_world.Pick(_mix), Inodes.Count());
-        bool makes = operation is FsOperation.Create or FsOperation.MakeDirectory or FsOperation.Symlink;
+        bool makes = operation is OpCode.Create or OpCode.MakeDirectory or OpCode.Symlink;
         if (makes && count > _inodesWanted)
         {
-            operation = _world.Pick([FsOperation.Unlink, FsOperation.RemoveDirectory]);
+            operation = _world.Pick([OpCode.Unlink, OpCode.RemoveDirectory]);
         }
         else if (!makes && count < _inodesWanted / 2 && _world.Chance(0.5))
         {
-            operation = _world.Pick([FsOperation.Create, FsOperation.MakeDirectory]);
+            operation = _world.Pick([OpCode.Create, OpCode.MakeDirectory]);
         }
 
         return operation switch
         {
-            FsOperation.Stat when _world.Chance(0.03) => Requests.Stat(Inode(), followLink: false) with { Flags = RequestFlags.FromHost },
-            FsOperation.Stat => Requests.Stat(Inode(), followLink: _world.Chance(0.5)),
-            FsOperation.ReadLink => Requests.Plain(operation, Inode(inode => inode.Kind == InodeKind.Symlink)),
-            FsOperation.ReadDirectory => Requests.ReadDirectory(Inode(inode => inode.IsDirectory)),
-            FsOperation.SetAttributes => Requests.SetAttributes(Inode(), new AttributeChanges { Uid = ++_lastUid }, followLink: _world.Chance(0.5)),
-            FsOperation.Symlink => Requests.Symlink(AnyName(), _world.Pick(["", "../", "/"]) + _world.Pick(Names)),
-            FsOperation.Link => Requests.Link(Inode(inode => !inode.IsDirectory), AnyName()),
-            FsOperation.Rename when _world.Chance(0.2) => Exchange(NameOf(Any(_ => true)), _world.Chance(0.9) ? NameOf(Any(_ => true)) : AnyName()),
-            FsOperation.Rename => Requests.Rename(NameOf(Any(_ => true)), AnyName(), replace: _world.Chance(0.8)),
-            FsOperation.Unlink => Requests.Plain(operation, NameOf(Any(inode => !inode.IsDirectory))),
-            FsOperation.RemoveDirectory => Requests.Plain(operation, NameOf(Any(inode => inode.IsDirectory && inode.Names.Count == 0))),
-            FsOperation.Create when _world.Chance(0.1) => Requests.Plain(operation, AnyName()) with { File = new() { Kind = InodeKind.Fifo } },
-            FsOperation.Create => Requests.Plain(operation, AnyName()) with { Flags = _world.Pick([RequestFlags.None, RequestFlags.Open]) },
-            FsOperation.MakeDirectory => Requests.Plain(operation, AnyName()),
+            OpCode.Stat when _world.Chance(0.03) => Requests.Stat(Inode(), followLink: false) with { Flags = RequestFlags.FromHost },
+            OpCode.Stat => Requests.Stat(Inode(), followLink: _world.Chance(0.5)),
+            OpCode.ReadLink => Requests.Plain(operation, Inode(inode => inode.Kind == InodeKind.Symlink)),
+            OpCode.ReadDirectory => Requests.ReadDirectory(Inode(inode => inode.IsDirectory)),
+            OpCode.SetAttributes => Requests.SetAttributes(Inode(), new AttributeChanges { Uid = ++_lastUid }, followLink: _world.Chance(0.5)),
+            OpCode.Symlink => Requests.Symlink(AnyName(), _world.Pick(["", "../", "/"]) + _world.Pick(Names)),
+            OpCode.Link => Requests.Link(Inode(inode => !inode.IsDirectory), AnyName()),
+            OpCode.Rename when _world.Chance(0.2) => Exchange(NameOf(Any(_ => true)), _world.Chance(0.9) ? NameOf(Any(_ => true)) : AnyName()),
+            OpCode.Rename => Requests.Rename(NameOf(Any(_ => true)), AnyName(), replace: _world.Chance(0.8)),
+            OpCode.Unlink => Requests.Plain(operation, NameOf(Any(inode => !inode.IsDirectory))),
+            OpCode.RemoveDirectory => Requests.Plain(operation, NameOf(Any(inode => inode.IsDirectory && inode.Names.Count == 0))),
+            OpCode.Create when _world.Chance(0.1) => Requests.Plain(operation, AnyName()) with { File = new() { Kind = InodeKind.Fifo } },
+            OpCode.Create => Requests.Plain(operation, AnyName()) with { Flags = _world.Pick([RequestFlags.None, RequestFlags.Open]) },
+            OpCode.MakeDirectory => Requests.Plain(operation, AnyName()),
             _ => OnInode(operation),
         };
     }
@@ -105,10 +105,10 @@ internal sealed class Workload
         Requests.Rename(one, other, replace: true) with { Flags = RequestFlags.Exchange };
 
     /// <summary>Where there are reserved files, a path could come to lead to one. So contents are then changed only by key.</summary>
-    private FsRequest OnInode(FsOperation operation)
+    private FsRequest OnInode(OpCode operation)
     {
         bool isOnContents = InodeRequests.OnContents.Contains(operation);
-        if (isOnContents && Reserved != default && operation is FsOperation.Write or FsOperation.RestoreVersion or FsOperation.Sync)
+        if (isOnContents && Reserved != default && operation is OpCode.Write or OpCode.RestoreVersion or OpCode.Sync)
         {
             var file = Tree.Inodes[AnyOwnFile()];
             return _inodeRequests.Draw(operation, file, file.Key);
