@@ -1,4 +1,5 @@
 using Bwmms.Client;
+using Bwmms.Protocol;
 
 namespace Bwmms.Benchmarks;
 
@@ -44,6 +45,6 @@ internal sealed class RemoteFiles
         var key = (await client.StatAsync($"/{index}")).Key;
         var offsets = Enumerable.Range(0, ((Sizes[index] - 1) / Limits.MaxIoBytes) + 1).Select(part => (long)part * Limits.MaxIoBytes);
         await Parallel.ForEachAsync(offsets, new ParallelOptions { MaxDegreeOfParallelism = 3 }, async (offset, stop) =>
-            await client.RequireAsync(Requests.Read(key, offset, Limits.MaxIoBytes), key, null, stop));
+            await client.RunAsync(new Read(key, offset, Limits.MaxIoBytes), key, null, stop));
     }
 }

@@ -31,10 +31,10 @@ internal static class SiteComparison
     {
         var cluster = new SimCluster(new SimWorld(seed: 1, log: null), new ClusterShape());
         var (world, maker) = (cluster.World, cluster.AddClient(firstServer: 0));
-        var made = maker.Send(Requests.Plain(OpCode.Create, "/f"));
+        var made = maker.Send(new Create("/f"));
         cluster.Await(() => made.IsCompleted, "the file");
         var (file, siteOf) = (FsReply.From(made.Result).Attributes!.Key, Wire(cluster, sites));
-        maker.Send(Requests.Write(file, 0, new byte[FileBytes]));
+        maker.Send(Write.At(file, 0, new byte[FileBytes]));
 
         var edges = Enumerable.Range(0, hasEdges ? sites : 0).Select(_ => cluster.AddEdge(new())).ToList();
         edges.ForEach(edge => siteOf[edge.Name] = edges.IndexOf(edge));
@@ -47,11 +47,11 @@ internal static class SiteComparison
             var endpoint = hasEdges ? edges[i % sites] : cluster.Servers[i % cluster.Servers.Count];
             var client = cluster.AddClient([endpoint.Address], new CacheOptions(1 << 20, ClusterShape.Lease * 6, ClusterShape.Lease / 2));
             siteOf[client.Process.Machine] = i % sites;
-            Repeat(world, new Random(seeds.Next()), WritesPerSecond, () => client.Send(Requests.Write(file, 0, new byte[FileBytes])));
+            Repeat(world, new Random(seeds.Next()), WritesPerSecond, () => client.Send(Write.At(file, 0, new byte[FileBytes])));
             Repeat(world, new Random(seeds.Next()), ReadsPerSecond, () => client.Do(async () =>
             {
                 var began = world.Now;
-                var reply = FsReply.From(await client.RunAsync(Requests.Read(file, 0, FileBytes)));
+                var reply = FsReply.From(await client.RunAsync(new Read(file, 0, FileBytes)));
                 if (reply.Errno != Errno.Ok)
                 {
                     world.Violate($"a read has failed with {reply.Errno}");

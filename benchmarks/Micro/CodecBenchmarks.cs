@@ -1,6 +1,5 @@
 using System.Buffers;
 using BenchmarkDotNet.Attributes;
-using Bwmms.Client;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 
@@ -14,7 +13,7 @@ public class CodecBenchmarks
 
     private readonly WireWriter _scratch = new();
     private readonly ArrayBufferWriter<byte> _bytes = new();
-    private readonly FsRequest _request = Requests.Stat("/usr/lib/gcc/x86_64-linux-gnu/12/include/stddef.h", followLink: false);
+    private readonly FsRequest _request = new Stat("/usr/lib/gcc/x86_64-linux-gnu/12/include/stddef.h").ToRequest();
     private readonly Asks _asks = new(
         [], [.. Enumerable.Range(1_000_000, 64).Select(ino => new Ask(new InodeKey((ulong)ino, 1), Intent.Place, default))]);
 

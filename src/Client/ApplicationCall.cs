@@ -8,7 +8,7 @@ namespace Bwmms.Client;
 /// <paramref name="read"/> makes its result from the request and the answer.
 /// </summary>
 internal sealed class ApplicationCall<T>(
-    Dispatcher dispatcher, ClientCache cache, CompletionDispatcher completions, Message request, Func<Message, Message, T> read, CancellationToken cancellation)
+    Dispatcher dispatcher, ClientCache cache, CompletionDispatcher completions, IRequest request, Func<IRequest, Message, T> read, CancellationToken cancellation)
     : Dispatcher.Call(dispatcher, request), IApplicationCall
 {
     // A TaskCompletionSource would be one more object.
@@ -31,7 +31,7 @@ internal sealed class ApplicationCall<T>(
 
     public void Begin()
     {
-        if (cache.IsOn && Request is FsRequest operation && !cache.Node.IsStopping)
+        if (cache.IsOn && Request is Operation operation && !cache.Node.IsStopping)
         {
             RunCached(operation);
         }
@@ -61,5 +61,5 @@ internal sealed class ApplicationCall<T>(
     }
 
     // Apart, so that only a call through the cache allocates the closure.
-    private void RunCached(FsRequest operation) => cache.Node.Run(async () => End(await cache.RunAsync(operation)));
+    private void RunCached(Operation operation) => cache.Node.Run(async () => End(await cache.RunAsync(operation)));
 }

@@ -59,44 +59,44 @@ public sealed class BwmmsClient : IAsyncDisposable
 
     /// <summary>The attributes of an inode: as <c>lstat</c>, or with <paramref name="followLink"/> as <c>stat</c>.</summary>
     public Task<InodeAttributes> StatAsync(Location at, bool followLink = false, CancellationToken cancellationToken = default) =>
-        AttributesAsync(Requests.Stat(at, followLink), at, null, cancellationToken);
+        RunAsync(new Stat(at.Cursor) { FollowsLink = followLink }, at, cancellationToken);
 
     /// <summary>Sets attributes, and returns the new ones.</summary>
     public Task<InodeAttributes> SetAttributesAsync(
         Location at, AttributeChanges changes, bool followLink = true, CancellationToken cancellationToken = default) =>
-        AttributesAsync(Requests.SetAttributes(at, changes, followLink), at, null, cancellationToken);
+        RunAsync(new SetAttr(at.Cursor, changes) { FollowsLink = followLink }, at, cancellationToken);
 
     /// <summary>Makes an empty file, as <c>open</c> with <c>O_CREAT | O_EXCL</c>. The mode defaults to 0644.</summary>
     public Task<InodeAttributes> CreateAsync(Location at, AttributeChanges initial = default, CancellationToken cancellationToken = default) =>
-        AttributesAsync(Requests.Plain(OpCode.Create, at) with { Changes = initial }, at, null, cancellationToken);
+        RunAsync(new Create(at.Cursor) { Initial = initial }, at, cancellationToken);
 
     /// <summary>Makes a directory. The mode defaults to 0755.</summary>
     public Task<InodeAttributes> MakeDirectoryAsync(Location at, AttributeChanges initial = default, CancellationToken cancellationToken = default) =>
-        AttributesAsync(Requests.Plain(OpCode.MakeDirectory, at) with { Changes = initial }, at, null, cancellationToken);
+        RunAsync(new MkDir(at.Cursor) { Initial = initial }, at, cancellationToken);
 
     /// <summary>Makes a symbolic link that holds <paramref name="text"/>.</summary>
     public Task<InodeAttributes> SymlinkAsync(string text, Location at, CancellationToken cancellationToken = default) =>
-        AttributesAsync(Requests.Symlink(at, text), at, null, cancellationToken);
+        RunAsync(new Symlink(at.Cursor, Encoding.UTF8.GetBytes(text)), at, cancellationToken);
 
     /// <summary>Gives a file or a symbolic link another name.</summary>
     public Task<InodeAttributes> LinkAsync(Location existing, Location at, CancellationToken cancellationToken = default) =>
-        AttributesAsync(Requests.Link(existing, at), existing, at, cancellationToken);
+        RunAsync(new Link(existing.Cursor, at.Cursor), existing, at, cancellationToken);
 
     /// <summary>Moves a name atomically. Without <paramref name="replace"/>, it fails if the new name exists.</summary>
     public Task RenameAsync(Location from, Location to, bool replace = true, CancellationToken cancellationToken = default) =>
-        RequireAsync(Requests.Rename(from, to, replace), from, to, cancellationToken);
+        RunAsync(new Rename(from.Cursor, to.Cursor) { NoReplace = !replace }, from, to, cancellationToken);
 
     /// <summary>Removes a name that is not a directory's.</summary>
     public Task UnlinkAsync(Location at, CancellationToken cancellationToken = default) =>
-        RequireAsync(Requests.Plain(OpCode.Unlink, at), at, null, cancellationToken);
+        RunAsync(new Unlink(at.Cursor), at, cancellationToken);
 
     /// <summary>Removes an empty directory.</summary>
     public Task RemoveDirectoryAsync(Location at, CancellationToken cancellationToken = default) =>
-        RequireAsync(Requests.Plain(OpCode.RemoveDirectory, at), at, null, cancellationToken);
+        RunAsync(new RmDir(at.Cursor), at, cancellationToken);
 
     /// <summary>The text of a symbolic link.</summary>
-    public async Task<string> ReadLinkAsync(Location at, CancellationToken cancellationToken = default) => Encoding.UTF8.GetString(
-        (await RequireAsync(Requests.Plain(OpCode.ReadLink, at), at, null, cancellationToken).ConfigureAwait(false)).Data.Span);
+    public async Task<string> ReadLinkAsync(Location at, CancellationToken cancellationToken = default) =>
+        Encoding.UTF8.GetString((await RunAsync(new ReadLink(at.Cursor), at, cancellationToken).ConfigureAwait(false)).Bytes.Span);
 
     /// <summary>
     /// Lists a directory in byte order, without <c>.</c> and <c>..</c>, fetching a page at a time. A name that is there
@@ -105,9 +105,9 @@ public sealed class BwmmsClient : IAsyncDisposable
     public async IAsyncEnumerable<DirectoryEntry> ReadDirectoryAsync(
         Location at, [EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
-        for (var request = Requests.ReadDirectory(at); ;)
+        for (var readDir = new ReadDir(at.Cursor) { FollowsLink = true }; ;)
         {
-            var page = await RequireAsync(request, at, null, cancellationToken).ConfigureAwait(false);
+            var page = await RunAsync(readDir, at, second: null, cancellationToken).ConfigureAwait(false);
             foreach (var entry in page.Entries)
             {
                 yield return new DirectoryEntry(Encoding.UTF8.GetString(entry.Name.Span), entry.Key, entry.Kind);
@@ -118,7 +118,7 @@ public sealed class BwmmsClient : IAsyncDisposable
                 yield break;
             }
 
-            request = Requests.NextPage(request, page);
+            readDir = readDir.Following(page);
         }
     }
 
@@ -132,20 +132,26 @@ public sealed class BwmmsClient : IAsyncDisposable
         BwmmsFileStream.OpenAsync(this, at, mode, initial, cancellationToken);
 
     /// <summary>Freezes a file's contents as its next version. No contents are copied.</summary>
-    public async Task<FileVersion> CreateVersionAsync(Location at, CancellationToken cancellationToken = default) =>
-        (await VersionsAsync(OpCode.CreateVersion, at, 0, cancellationToken).ConfigureAwait(false))[0];
+    public async Task<FileVersion> CreateVersionAsync(Location at, CancellationToken cancellationToken = default)
+    {
+        var made = await RunAsync(new CreateVersion(at.Cursor) { FollowsLink = true }, at, cancellationToken).ConfigureAwait(false);
+        return VersionOf(made.File, made.Version);
+    }
 
     /// <summary>A file's frozen versions, oldest first.</summary>
-    public Task<IReadOnlyList<FileVersion>> ListVersionsAsync(Location at, CancellationToken cancellationToken = default) =>
-        VersionsAsync(OpCode.ListVersions, at, 0, cancellationToken);
+    public async Task<IReadOnlyList<FileVersion>> ListVersionsAsync(Location at, CancellationToken cancellationToken = default)
+    {
+        var list = await RunAsync(new ListVersions(at.Cursor) { FollowsLink = true }, at, cancellationToken).ConfigureAwait(false);
+        return [.. list.Versions.Select(version => VersionOf(list.File, version))];
+    }
 
     /// <summary>Gives a file the contents of one of its versions, atomically. The version stays.</summary>
     public Task RestoreVersionAsync(Location at, uint version, CancellationToken cancellationToken = default) =>
-        VersionsAsync(OpCode.RestoreVersion, at, version, cancellationToken);
+        RunAsync(new RestoreVersion(at.Cursor) { FollowsLink = true, Version = version }, at, cancellationToken);
 
     /// <summary>Removes a version. Its number is not used again.</summary>
     public Task DeleteVersionAsync(Location at, uint version, CancellationToken cancellationToken = default) =>
-        VersionsAsync(OpCode.DeleteVersion, at, version, cancellationToken);
+        RunAsync(new DeleteVersion(at.Cursor) { FollowsLink = true, Version = version }, at, cancellationToken);
 
     /// <summary>
     /// Writes back what is cached, and closes the connections. Operations that have not ended throw
@@ -167,20 +173,14 @@ public sealed class BwmmsClient : IAsyncDisposable
     }
 
     /// <summary>Throws only when there is no answer: a refusal is a reply like any other.</summary>
-    internal Task<TReply> CallAsync<TReply>(Message request, CancellationToken cancellationToken = default)
+    internal Task<TReply> CallAsync<TReply>(IRequest request, CancellationToken cancellationToken = default)
         where TReply : Message => CallAsync(request, static (_, answer) => Expect<TReply>(answer), cancellationToken);
 
-    internal Task<FsReply> SendAsync(FsRequest request, CancellationToken cancellationToken) =>
-        IsTooLarge(request) ? Task.FromResult(new FsReply(Errno.ENAMETOOLONG)) : CallAsync<FsReply>(request, cancellationToken);
-
-    internal Task<FsReply> RequireAsync(FsRequest request, Location at, Location? second, CancellationToken cancellationToken) =>
-        at.IsEmptyPath || IsTooLarge(request)
-            ? Task.FromException<FsReply>(Refusal(at.IsEmptyPath ? Errno.ENOENT : Errno.ENAMETOOLONG, at, second))
-            : CallAsync(request, (_, answer) => Require(answer, at, second), cancellationToken);
-
-    /// <summary>A request too large for a frame is refused here, since it would cost every caller the connection.</summary>
-    private static bool IsTooLarge(FsRequest request) =>
-        request.Source.Path.Length + request.Target.Path.Length + request.Data.Length > FrameCodec.MaxFrameBytes / 2;
+    /// <summary>Returns the result, or throws an error that names these locations, which need not be the ones that were sent.</summary>
+    internal Task<T> RunAsync<T>(Operation<T> operation, Location at, Location? second, CancellationToken cancellationToken)
+        where T : class => CheckSendable(operation, at) is not Errno.Ok and var refused
+            ? Task.FromException<T>(Refusal(refused, at, second))
+            : CallAsync(operation, (_, answer) => Require(operation, answer, at, second), cancellationToken);
 
     internal static TReply Expect<TReply>(Message answer)
         where TReply : Message => answer switch
@@ -190,35 +190,33 @@ public sealed class BwmmsClient : IAsyncDisposable
             _ => throw new BwmmsException(Errno.ETIMEDOUT, $"the cluster gave no result in time: {Failure.Describe(answer)}"),
         };
 
-    private static FsReply Require(Message answer, Location at, Location? second) =>
-        (answer as FsReply ?? Expect<FsReply>(answer)) is var reply && reply.Errno == Errno.Ok ? reply : throw Refusal(reply.Errno, at, second);
-
     internal static BwmmsException Refusal(Errno errno, Location at, Location? second) =>
         new(errno, $"{at}{(second is null ? "" : $" -> {second}")}: {errno.Describe()} ({errno})");
 
-    private async Task<IReadOnlyList<FileVersion>> VersionsAsync(
-        OpCode operation, Location at, uint version, CancellationToken cancellationToken)
-    {
-        var request = Requests.Plain(operation, at) with { Flags = RequestFlags.Follow, File = new FileArguments { Version = version } };
-        var reply = await RequireAsync(request, at, null, cancellationToken).ConfigureAwait(false);
-        return
-        [
-            .. reply.File.Versions.Select(frozen =>
-                new FileVersion(reply.Attributes!.Key with { Version = frozen.Number }, frozen.Size, frozen.ModifyTimeNs, frozen.FrozenAtNs)),
-        ];
-    }
+    /// <summary>A request too large for a frame is refused here, since sending it would cost every caller the connection.</summary>
+    private static Errno CheckSendable(Operation operation, Location at) =>
+        at.IsEmptyPath ? Errno.ENOENT
+        : operation.Source.Path.Length + operation.Target.Path.Length + (operation is Symlink link ? link.Text.Length : 0)
+            > FrameCodec.MaxFrameBytes / 2 ? Errno.ENAMETOOLONG
+        : Errno.Ok;
 
-    /// <summary>The request itself names a refusal's locations, so that the commonest calls need no closure.</summary>
-    private static InodeAttributes RequireAttributes(Message sent, Message answer) =>
-        answer is FsReply { Errno: Errno.Ok } reply ? reply.Attributes!
-        : sent is FsRequest { HasTarget: true } pair ? Require(answer, Location.Of(pair.Source), Location.Of(pair.Target)).Attributes!
-        : Require(answer, Location.Of(((FsRequest)sent).Source), null).Attributes!;
+    private static T Require<T>(Operation<T> operation, Message answer, Location at, Location? second)
+        where T : class => operation.ResultOf(Expect<FsReply>(answer)) is var (errno, value) && value is not null
+            ? value
+            : throw Refusal(errno, at, second);
 
-    private Task<InodeAttributes> AttributesAsync(FsRequest request, Location at, Location? second, CancellationToken cancellationToken) =>
-        at.IsEmptyPath || IsTooLarge(request)
-            ? Task.FromException<InodeAttributes>(Refusal(at.IsEmptyPath ? Errno.ENOENT : Errno.ENAMETOOLONG, at, second))
-            : CallAsync(request, RequireAttributes, cancellationToken);
+    private static T Require<T>(Operation<T> operation, Message answer)
+        where T : class => operation.ResultOf(answer).Value ?? Require(operation, answer, Location.Of(operation.Source), null);
 
-    private Task<T> CallAsync<T>(Message request, Func<Message, Message, T> read, CancellationToken cancellationToken) =>
+    private static FileVersion VersionOf(InodeAttributes file, FrozenVersion frozen) =>
+        new(file.Key with { Version = frozen.Number }, frozen.Size, frozen.ModifyTimeNs, frozen.FrozenAtNs);
+
+    /// <summary>For an operation on <paramref name="at"/> alone. An error takes the location from the operation, so this needs no closure.</summary>
+    private Task<T> RunAsync<T>(Operation<T> operation, Location at, CancellationToken cancellationToken)
+        where T : class => CheckSendable(operation, at) is not Errno.Ok and var refused
+            ? Task.FromException<T>(Refusal(refused, at, null))
+            : CallAsync(operation, static (sent, answer) => Require((Operation<T>)sent, answer), cancellationToken);
+
+    private Task<T> CallAsync<T>(IRequest request, Func<IRequest, Message, T> read, CancellationToken cancellationToken) =>
         new ApplicationCall<T>(_dispatcher, Cache, _completions, request, read, cancellationToken).SubmitAsync();
 }

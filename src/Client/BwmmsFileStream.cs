@@ -31,7 +31,7 @@ public sealed class BwmmsFileStream : Stream
     public override bool CanWrite => _open is not null && Key.Version == 0;
 
     /// <inheritdoc/>
-    public override long Length => Wait(CallAsync(FsRequest.For(OpCode.Stat, Key), default)).Attributes!.Size;
+    public override long Length => Wait(CallAsync(new Stat(Key), default)).Size;
 
     /// <inheritdoc/>
     public override long Position
@@ -46,7 +46,7 @@ public sealed class BwmmsFileStream : Stream
         for (int done = 0; ;)
         {
             int wanted = Math.Min(buffer.Length - done, Limits.MaxIoBytes);
-            var bytes = (await CallAsync(Requests.Read(Key, offset + done, wanted), cancellationToken).ConfigureAwait(false)).Data;
+            var bytes = (await CallAsync(new Read(Key, offset + done, wanted), cancellationToken).ConfigureAwait(false)).Bytes;
             bytes.CopyTo(buffer[done..]);
             done += bytes.Length;
             if (bytes.Length < wanted || done == buffer.Length)
@@ -66,7 +66,7 @@ public sealed class BwmmsFileStream : Stream
 
     /// <summary>Cuts the file, or lengthens it with a hole.</summary>
     public Task SetLengthAsync(long length, CancellationToken cancellationToken = default) =>
-        CallAsync(Requests.SetAttributes(Key, new AttributeChanges { Size = length }, followLink: false), cancellationToken);
+        CallAsync(new SetAttr(Key, new AttributeChanges { Size = length }), cancellationToken);
 
     /// <summary>As <c>fsync</c>: the writes so far are durable, or it throws.</summary>
     public override async Task FlushAsync(CancellationToken cancellationToken) =>
@@ -121,8 +121,8 @@ public sealed class BwmmsFileStream : Stream
     internal static async Task<BwmmsFileStream> OpenAsync(
         BwmmsClient client, Location at, FileMode mode, AttributeChanges initial, CancellationToken cancellationToken)
     {
-        var create = Requests.Plain(OpCode.Create, at) with { Changes = initial, Flags = RequestFlags.Open };
-        var stat = Requests.Stat(at, followLink: true);
+        var create = new Create(at.Cursor) { Initial = initial, Opens = true };
+        var stat = new Stat(at.Cursor) { FollowsLink = true };
         bool makes = mode is not (FileMode.Open or FileMode.Truncate);
 
         // Another client may make it between the two.
@@ -147,11 +147,11 @@ public sealed class BwmmsFileStream : Stream
             throw;
         }
 
-        async Task<InodeAttributes?> TryAsync(FsRequest request, Errno? expected)
+        async Task<InodeAttributes?> TryAsync(AttributesOperation operation, Errno? expected)
         {
             try
             {
-                return (await client.RequireAsync(request, at, null, cancellationToken).ConfigureAwait(false)).Attributes;
+                return await client.RunAsync(operation, at, null, cancellationToken).ConfigureAwait(false);
             }
             catch (BwmmsException error) when (error.Errno == expected)
             {
@@ -189,18 +189,19 @@ public sealed class BwmmsFileStream : Stream
         for (int done = 0; ;)
         {
             byte[] part = bytes.Slice(done, Math.Min(bytes.Length - done, Limits.MaxIoBytes)).ToArray();
-            var reply = await CallAsync(Requests.Write(Key, offset + done, part), cancellationToken).ConfigureAwait(false);
+            var written = await CallAsync(Protocol.Write.At(Key, offset + done, part), cancellationToken).ConfigureAwait(false);
             if ((done += part.Length) == bytes.Length)
             {
-                return reply.Attributes!.Size;
+                return written.Attributes.Size;
             }
         }
     }
 
-    private Task<FsReply> CallAsync(FsRequest request, CancellationToken cancellationToken)
+    private Task<T> CallAsync<T>(Operation<T> operation, CancellationToken cancellationToken)
+        where T : class
     {
         ObjectDisposedException.ThrowIf(_open is null, this);
-        return _client.RequireAsync(request, _at, null, cancellationToken);
+        return _client.RunAsync(operation, _at, null, cancellationToken);
     }
 
     private void Require(Errno result)

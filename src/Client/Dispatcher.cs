@@ -19,7 +19,7 @@ internal interface IUpstream : IHome
     /// Returns the reply, or the last <see cref="Failure"/> once time is up. The first try goes <paramref name="via"/> that
     /// connection.
     /// </summary>
-    Task<Message> CallAsync(Message request, OutboundConnection? via = null);
+    Task<Message> CallAsync(IRequest request, OutboundConnection? via = null);
 }
 
 /// <summary>
@@ -92,7 +92,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         return new Failure(code, string.Join("; ", reasons));
     }
 
-    public Task<Message> CallAsync(Message request, OutboundConnection? via = null)
+    public Task<Message> CallAsync(IRequest request, OutboundConnection? via = null)
     {
         var call = new AwaitedCall(this, request) { Connection = via is { Closed: null } ? via : null };
         call.Start();
@@ -121,7 +121,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         }
 
         // One that has an id is another client's, and is only being passed on.
-        if (call.Request is FsRequest { IsChange: true, Id.Client: 0 } change)
+        if (call.Request is Operation { IsChange: true, Id.Client: 0 } change)
         {
             call.Open = _openChanges.AddLast(++_lastSequence);
             call.Request = change with { Id = new ChangeId(ClientId, _lastSequence, _openChanges.First!.Value) };
@@ -130,8 +130,8 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         // A connection that carries locks is closed as soon as its lease fails, so on that a slow answer is only slow.
         call.FirstWait = call.Connection is not null && options.Timeout / 2 > FailoverTimeout ? options.Timeout / 2 : FailoverTimeout;
         call.FirstTry = node.CoarselyIn(call.FirstWait);
-        call.Connection ??= (call.Request is FsRequest operation ? _routes?.For(operation) : null) ?? Connection();
-        call.Connection.Start(call.Request, call.FirstTry, call);
+        call.Connection ??= (call.Request is Operation operation ? _routes?.For(operation) : null) ?? Connection();
+        call.Connection.Start(call.Request.ToMessage(), call.FirstTry, call);
     }
 
     private void OnFirstReply(Call call, Message reply)
@@ -156,9 +156,9 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
             _openChanges.Remove(open);
         }
 
-        if (call.Request is FsRequest request && reply is FsReply result)
+        if (call.Request is Operation operation && reply is FsReply result)
         {
-            _routes?.Learn(request, result);
+            _routes?.Learn(operation, result);
         }
 
         call.End(reply);
@@ -167,7 +167,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     private async Task<Message> RetryAsync(Call call, Failure failure)
     {
         var deadline = node.In(call.FirstTry.Remaining + options.Timeout - call.FirstWait);
-        var (request, connection, cause) = (call.Request is FsRequest fs ? fs.AsRetry() : call.Request, call.Connection!, failure);
+        var (request, connection, cause) = (((call.Request as Operation)?.AsRetry() ?? call.Request).ToMessage(), call.Connection!, failure);
         for (int attempt = 0, timeouts = 0; ; attempt++)
         {
             // A server's own account says more than a silence does.
@@ -285,9 +285,9 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     }
 
     /// <summary>One request, through all its tries.</summary>
-    internal abstract class Call(Dispatcher dispatcher, Message request) : ICaller
+    internal abstract class Call(Dispatcher dispatcher, IRequest request) : ICaller
     {
-        public Message Request { get; set; } = request;
+        public IRequest Request { get; set; } = request;
 
         public LinkedListNode<long>? Open { get; set; }
 
@@ -307,7 +307,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         public abstract void End(Message reply);
     }
 
-    private sealed class AwaitedCall(Dispatcher dispatcher, Message request) : Call(dispatcher, request)
+    private sealed class AwaitedCall(Dispatcher dispatcher, IRequest request) : Call(dispatcher, request)
     {
         private readonly TaskCompletionSource<Message> _reply = new();
 

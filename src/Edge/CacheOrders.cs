@@ -26,8 +26,8 @@ internal sealed class CacheOrders(EdgeServer edge)
     /// <summary>The report is null if the path cannot be walked.</summary>
     public async Task<(CacheReport? Report, Errno Errno)> RunAsync(CacheAction action, string path, TimeSpan? ttl, CancellationToken abandoned)
     {
-        var found = FsReply.From(await Cache.RunAsync(Requests.Stat(path, followLink: true)));
-        if (found.Attributes is not { } top)
+        var found = await Cache.AskAsync(new Stat(path) { FollowsLink = true });
+        if (found.Value is not { } top)
         {
             return (null, found.Errno);
         }
@@ -37,17 +37,17 @@ internal sealed class CacheOrders(EdgeServer edge)
         for (Stack<(string Path, InodeKey Key)> directories = new([(path, top.Key)]);
             directories.TryPop(out var at) && !abandoned.IsCancellationRequested;)
         {
-            for (var request = Requests.ReadDirectory(at.Key); request is not null;)
+            for (var readDir = new ReadDir(at.Key) { FollowsLink = true }; readDir is not null;)
             {
-                var page = top.Kind == InodeKind.Directory ? FsReply.From(await Cache.RunAsync(request)) : null;
-                if (page?.Errno is not (null or Errno.Ok or Errno.ESTALE))
+                var (errno, page) = top.Kind == InodeKind.Directory ? await Cache.AskAsync(readDir) : default;
+                if (errno is not (Errno.Ok or Errno.ESTALE))
                 {
-                    return (null, page.Errno);
+                    return (null, errno);
                 }
 
                 var children = page?.Entries.Select(
                     entry => (Path: $"{at.Path.TrimEnd('/')}/{Encoding.UTF8.GetString(entry.Name.Span)}", entry.Key, entry.Kind))
-                    .ToList() ?? [(path, top.Key, top.Kind)];
+                    .ToList() ?? (errno == Errno.ESTALE ? [] : [(path, top.Key, top.Kind)]);
                 children.FindAll(child => child.Kind == InodeKind.Directory).ForEach(child => directories.Push((child.Path, child.Key)));
                 foreach (var files in children.Where(child => child.Kind == InodeKind.File && !abandoned.IsCancellationRequested).Chunk(FilesAtOnce))
                 {
@@ -57,7 +57,7 @@ internal sealed class CacheOrders(EdgeServer edge)
                     }
                 }
 
-                request = page is { HasMore: true } ? Requests.NextPage(request, page) : null;
+                readDir = page is { HasMore: true } ? readDir.Following(page) : null;
             }
         }
 
@@ -80,7 +80,7 @@ internal sealed class CacheOrders(EdgeServer edge)
             || (order.Action == CacheAction.Delete && (file.Mode == LockMode.X || edge.Cache.Syncs.HasUnstableWrites(file))))
         {
             // Dirty data is never dropped.
-            errno = FsReply.From(await edge.Site.SyncAsync(FsRequest.For(OpCode.Sync, file.Key))).Errno;
+            errno = FsReply.From(await edge.Site.SyncAsync(new Fsync(file.Key))).Errno;
         }
 
         if (order.Action == CacheAction.Sync && errno == Errno.Ok && edge.Options.Ttl is not null
@@ -125,7 +125,7 @@ internal sealed class CacheOrders(EdgeServer edge)
     private async Task<Errno> AddAsync(CachedFile file, uint ttlMs)
     {
         // The stat takes the lock, and what the site's clients hold comes in.
-        var found = FsReply.From(await Cache.RunAsync(FsRequest.For(OpCode.Stat, file.Key)));
+        var found = await Cache.AskAsync(new Stat(file.Key));
         await Cache.WriteBack.SettleAsync(file);
         if (found.Errno != Errno.Ok || edge.Tiers.Disk is not { } disk || !await disk.AddAsync(file))
         {

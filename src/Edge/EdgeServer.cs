@@ -88,10 +88,9 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
 
     public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => request switch
     {
-        FsRequest { Operation: OpCode.Stat, Flags: RequestFlags.FromHost } or MembersQuery { ForServers: true }
-            or StatusQuery or DropCaches or Steer or Pin => new(_upstream.CallAsync(request)),
-        FsRequest operation => _routing.RouteAsync(operation, deadline),
-        Forward forward => ServeAsync(forward.Request),
+        FsRequest fs => RouteAsync(Operation.Of(fs), deadline),
+        Forward forward => ServeAsync(Operation.Of(forward.Request)),
+        MembersQuery { ForServers: true } or StatusQuery or DropCaches or Steer or Pin => new(_upstream.CallAsync(request)),
         MembersQuery => new(ListMembers()),
         Gossip gossip => Peers.AnswerAsync(gossip),
         CacheOrder order => Orders.ObeyAsync(order),
@@ -130,21 +129,26 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
             Behind = [.. _upstream.Addresses.Select(address => new MemberAddress(0, address))],
         };
 
-    private ValueTask<Message> ServeAsync(FsRequest request)
+    private ValueTask<Message> RouteAsync(Operation operation, Deadline deadline) =>
+        operation is Stat { IsFromHost: true, FollowsLink: false } ? new(_upstream.CallAsync(operation)) : _routing.RouteAsync(operation, deadline);
+
+    private ValueTask<Message> ServeAsync(Operation operation)
     {
         Requests++;
-        bool isByKey = request.Source is { Path.IsEmpty: true, Start.Version: 0 } && request.File.Version == 0;
-        return RequestRules.CheckFromClient(request) is not Errno.Ok and var refused ? new(new FsReply(refused))
-            : request.IsChange && request.Id.Client == 0 ? new(new FsReply(Errno.EINVAL))
-            : request.File.Writer != 0
-                ? (isByKey && request.Operation == OpCode.Write ? Site.TakeWriteBackAsync(request) : new(new FsReply(Errno.EINVAL)))
-            : isByKey && request.Operation == OpCode.Sync ? Site.SyncAsync(request)
-            : isByKey && request.Operation == OpCode.Open && _options.Ttl is not null ? OpenAsync(request)
-            : Cache.RunAsync(request);
+        bool isByKey = operation is { Source: { Path.IsEmpty: true, Start.Version: 0 }, Version: 0 };
+        return operation switch
+        {
+            _ when operation.CheckFromClient() is not Errno.Ok and var refused => new(new FsReply(refused)),
+            { IsChange: true, Id.Client: 0 } => new(new FsReply(Errno.EINVAL)),
+            Write { IsUnderGrant: true } write => isByKey ? Site.TakeWriteBackAsync(write) : new(new FsReply(Errno.EINVAL)),
+            Fsync sync when isByKey => Site.SyncAsync(sync),
+            Open open when isByKey && _options.Ttl is not null => OpenAsync(open),
+            _ => Cache.RunAsync(operation),
+        };
     }
 
-    private async ValueTask<Message> OpenAsync(FsRequest request) =>
-        await Tiers.RevalidateAsync(request.Source.Start) is var answer && answer is FsReply { Attributes.MayBeOpen: false }
-            ? await Cache.RunAsync(request)
+    private async ValueTask<Message> OpenAsync(Open open) =>
+        await Tiers.RevalidateAsync(open.Source.Start) is var answer && answer is FsReply { Attributes.MayBeOpen: false }
+            ? await Cache.RunAsync(open)
             : answer;
 }

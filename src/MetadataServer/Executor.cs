@@ -14,11 +14,11 @@ internal sealed class Executor(Incarnation self)
     /// The commonest request, a stat that has come to an inode that is cached here and at rest, needs no <see cref="Transaction"/>.
     /// <paramref name="directory"/> is where its walk last looked, if it had one.
     /// </summary>
-    public FsReply? TryGetAttributes(FsRequest request, InodeKey directory)
+    public FsReply? TryGetAttributes(Operation operation, InodeKey directory)
     {
-        if (request is not { Operation: OpCode.Stat, Source: { Path.IsEmpty: true, IsAtLink: false }, File.Version: 0 }
-            || (self.Pins.Any && (directory != default || self.Pins.IsPinned(request.Source.Start)))
-            || self.Table.Peek(request.Source.Start) is not { Value: CachedInode { IsAtRest: true, Row: { } row } } entry
+        if (operation is not Stat { Source: { Path.IsEmpty: true, IsAtLink: false }, Version: 0 }
+            || (self.Pins.Any && (directory != default || self.Pins.IsPinned(operation.Source.Start)))
+            || self.Table.Peek(operation.Source.Start) is not { Value: CachedInode { IsAtRest: true, Row: { } row } } entry
             || !self.Lease.IsValid)
         {
             return null;
@@ -29,7 +29,7 @@ internal sealed class Executor(Incarnation self)
         Finished++;
         return new FsReply(Errno.Ok)
         {
-            Attributes = InodeOperations.AttributesOf(row),
+            Attributes = row.ToAttributes(),
             FinishedBy = self.Id,
             RangeSize = self.Table.SizeOfCover(entry),
             FinishedAt = HintAt(row.Key),
@@ -38,7 +38,7 @@ internal sealed class Executor(Incarnation self)
     }
 
     /// <summary>Takes over the handle, which is for the request's next key. Returns a reply, or a redirect with what is left.</summary>
-    public async ValueTask<Message> RunAsync(FsRequest request, EntryHandle handle, Deadline deadline, PinRule pins)
+    public async ValueTask<Message> RunAsync(Operation operation, EntryHandle handle, Deadline deadline, PinRule pins)
     {
         bool waited = handle.Waited;
         bool followsPin = false;
@@ -47,17 +47,17 @@ internal sealed class Executor(Incarnation self)
             var (key, intent) = (handle.Key, Intent.Place);
             FsReply? reply;
             uint rangeSize;
-            using (var transaction = new Transaction(self, PathWalk.NextKind(request), deadline, PathWalk.IsDone(request) ? request : null))
+            using (var transaction = new Transaction(self, PathWalk.NextKind(operation), deadline, PathWalk.IsDone(operation) ? operation : null))
             {
                 rangeSize = handle.SizeOfCover;
                 var inode = await transaction.EnterAsync(handle);
 
                 // A write-back stays with the grantor: moving the inode would wait for it.
-                bool heedsPins = self.Pins.Any && inode.Exists && pins != PinRule.Ignore && request.File.Writer == 0;
+                bool heedsPins = self.Pins.Any && inode.Exists && pins != PinRule.Ignore && operation is not Write { IsUnderGrant: true };
                 uint owner = heedsPins ? await self.Pins.OwnerAsync(inode.Row) : 0;
                 if (owner != 0 && owner != self.Id && pins == PinRule.Obey)
                 {
-                    return new Redirect(NotHere: false, new Hint(key, owner), Near: default, waited, request, IsPinned: true);
+                    return new Redirect(NotHere: false, new Hint(key, owner), Near: default, waited, operation.ToRequest(), IsPinned: true);
                 }
 
                 followsPin |= owner != 0;
@@ -65,15 +65,15 @@ internal sealed class Executor(Incarnation self)
                 {
                     reply = inode.Stale;
                 }
-                else if (PathWalk.IsDone(request))
+                else if (PathWalk.IsDone(operation))
                 {
-                    reply = await OperateAsync(transaction, inode, request);
+                    reply = await Handler.For(operation).HandleAsync(transaction, inode, operation);
                 }
                 else
                 {
-                    var target = request.Target.Start;
-                    (request, reply) = await StepAsync(transaction, inode, request);
-                    intent = owner == self.Id && Inherits(PathWalk.NextKey(request), inode.Row, target) ? Intent.Take : intent;
+                    var target = operation.Target.Start;
+                    (operation, reply) = await StepAsync(transaction, inode, operation);
+                    intent = owner == self.Id && Inherits(PathWalk.NextKey(operation), inode.Row, target) ? Intent.Take : intent;
                     last = key;
                 }
 
@@ -96,16 +96,16 @@ internal sealed class Executor(Incarnation self)
             }
 
             // Not through replicas, so that a server which forwards learns the whole path at once, from those who can grant it.
-            request = intent == Intent.Place ? self.Walk.Advance(request, ref last, usesReplicas: false) : request;
+            operation = intent == Intent.Place ? self.Walk.Advance(operation, ref last, usesReplicas: false) : operation;
 
             // The directory's host finds out where its child is, and so asks once for all the servers that clients call.
-            handle = await self.Table.AcquireAsync(PathWalk.NextInquiry(request, intent) with { Near = last });
+            handle = await self.Table.AcquireAsync(PathWalk.NextInquiry(operation, intent) with { Near = last });
             waited |= handle.Waited;
             if (!handle.IsHosted)
             {
                 using (handle)
                 {
-                    return new Redirect(NotHere: false, new Hint(handle.Key, handle.Host), Near: last, waited, request);
+                    return new Redirect(NotHere: false, new Hint(handle.Key, handle.Host), Near: last, waited, operation.ToRequest());
                 }
             }
         }
@@ -114,39 +114,14 @@ internal sealed class Executor(Incarnation self)
     /// <summary>The classic design gives clients no hints.</summary>
     private ulong HintAt(InodeKey key) => self.Table.Ranges.AreOn ? key.Ino : 0;
 
-    private static async ValueTask<(FsRequest Request, FsReply? Reply)> StepAsync(Transaction transaction, HeldInode inode, FsRequest request)
+    private static async ValueTask<(Operation Request, FsReply? Reply)> StepAsync(Transaction transaction, HeldInode inode, Operation operation)
     {
         var row = inode.Row;
-        var found = PathWalk.NextName(request, row.IsDirectory) is { IsEmpty: false } name ? await transaction.LookUpAsync(inode, name) : null;
+        var found = PathWalk.NextName(operation, row.IsDirectory) is { IsEmpty: false } name ? await transaction.LookUpAsync(inode, name) : null;
         var stop = new PathWalk.Stop(row.IsDirectory, row.Parent, row.LinkText, found?.Child ?? default, found?.Kind ?? 0);
-        var (next, errno) = PathWalk.Step(request, stop);
+        var (next, errno) = PathWalk.Step(operation, stop);
         return (next, errno == Errno.Ok ? null : new FsReply(errno));
     }
-
-    private static ValueTask<FsReply> OperateAsync(Transaction transaction, HeldInode inode, FsRequest request) => request.Operation switch
-    {
-        OpCode.CreateVersion or OpCode.ListVersions or OpCode.RestoreVersion or OpCode.DeleteVersion =>
-            new(Versions.Run(transaction, inode.Row, request)),
-        _ when request.File.Version != 0 => Versions.ServeFrozenAsync(transaction, inode, request),
-        OpCode.Stat => new(InodeOperations.Stat(inode.Row)),
-        OpCode.ReadLink => new(InodeOperations.ReadLink(inode)),
-        OpCode.SetAttributes => InodeOperations.SetAttributesAsync(transaction, inode, request.Changes),
-        OpCode.ReadDirectory => InodeOperations.ReadDirectoryAsync(transaction, inode, request),
-        OpCode.Create or OpCode.MakeDirectory or OpCode.Symlink => NameOperations.CreateAsync(transaction, inode, request),
-        OpCode.Link => NameOperations.LinkAsync(transaction, request),
-        OpCode.Unlink or OpCode.RemoveDirectory => NameOperations.RemoveAsync(transaction, request),
-        OpCode.Rename => Rename.RunAsync(transaction, request),
-        OpCode.Read or OpCode.Fingerprint => Contents.ReadAsync(transaction, inode, inode.Row, request),
-        OpCode.Write => Contents.WriteAsync(transaction, inode, request),
-
-        // The way has been made, so no client holds changes. What an edge has given a write verifier for, only that edge can acknowledge as durable.
-        OpCode.Sync => new(new FsReply(request.File.WriteVerifier == 0 ? Errno.Ok : Errno.EIO)),
-        OpCode.ReadSpace => Contents.ReadSpaceAsync(transaction.Store),
-        OpCode.ReadExtendedAttributes or OpCode.SetExtendedAttribute or OpCode.RemoveExtendedAttribute =>
-            new(ExtendedAttributes.Run(transaction, inode.Row, request)),
-        OpCode.Sweep => Claims.SweepAsync(transaction, inode, request.File.ClaimStamp),
-        _ => new(Claims.Run(transaction, inode.Row, request)),
-    };
 
     /// <summary>The walk has gone down from a pinned directory, and not up or over to its second path.</summary>
     private bool Inherits(InodeKey next, InodeRow from, InodeKey target) =>

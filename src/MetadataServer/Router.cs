@@ -21,31 +21,32 @@ internal sealed class Router(Incarnation self)
 
     public long Forwards { get; private set; }
 
-    public ValueTask<Message> RunAsync(FsRequest request, Deadline deadline)
+    public ValueTask<Message> RunAsync(Operation operation, Deadline deadline)
     {
-        if (RequestRules.CheckFromClient(request) is not Errno.Ok and var refused)
+        if (operation.CheckFromClient() is not Errno.Ok and var refused)
         {
             return new(new FsReply(refused) { FinishedBy = self.Id });
         }
 
         InodeKey last = default;
-        request = PathWalk.Anchor(request);
-        var rest = self.Walk.Advance(request, ref last, usesReplicas: true);
+        operation = PathWalk.Anchor(operation);
+        var rest = self.Walk.Advance(operation, ref last, usesReplicas: true);
 
         // Giving up a little before the client does lets the cause reach it.
         return self.Executor.TryGetAttributes(rest, last) is { } cached
             ? new(cached)
-            : RetryAsync(new RequestContext(request, deadline.AtMost(deadline.Remaining * 0.9)) { HeadStart = (rest, last) });
+            : RetryAsync(new RequestContext(operation, deadline.AtMost(deadline.Remaining * 0.9)) { HeadStart = (rest, last) });
     }
 
     /// <summary>If the sender takes replicas, it is granted the names on the way.</summary>
     public async ValueTask<Message> ServeForwardAsync(InboundConnection sender, Forward forward, Deadline deadline)
     {
         self.Traffic.CountMessage();
-        var outcome = await ServeForwardAsync(forward, deadline);
+        var operation = Operation.Of(forward.Request);
+        var outcome = await ServeForwardAsync(operation, forward.DistrustHint, forward.Pins, deadline);
         if (sender.Features.HasFlag(Features.NameReplicas) && outcome is FsReply { FinishedBy: > 0 } or Redirect { NotHere: false, IsPinned: false })
         {
-            self.NameLocks.GrantAlong(sender, PathWalk.Anchor(forward.Request));
+            self.NameLocks.GrantAlong(sender, PathWalk.Anchor(operation));
         }
 
         return outcome;
@@ -68,7 +69,7 @@ internal sealed class Router(Incarnation self)
             }
 
             // The balancer may be the cause, so offload does not count this request.
-            (context.Request, context.Waited, context.HeadStart) = (context.Request.AsRetry(), true, null);
+            (context.Operation, context.Waited, context.HeadStart) = (context.Operation.AsRetry(), true, null);
             await self.Node.BackOff(attempt, context.Deadline);
             if (context.Deadline.HasPassed)
             {
@@ -77,9 +78,9 @@ internal sealed class Router(Incarnation self)
         }
     }
 
-    private async ValueTask<Message> ServeForwardAsync(Forward forward, Deadline deadline)
+    private async ValueTask<Message> ServeForwardAsync(Operation operation, bool distrustsHint, PinRule pins, Deadline deadline)
     {
-        if (RequestRules.Check(forward.Request) is not Errno.Ok and var refused)
+        if (operation.Check() is not Errno.Ok and var refused)
         {
             return new FsReply(refused);
         }
@@ -87,18 +88,18 @@ internal sealed class Router(Incarnation self)
         try
         {
             // Someone takes this server for the host. If the key has none, adopting it makes that true.
-            var request = PathWalk.Anchor(forward.Request);
-            var intent = forward.Pins == PinRule.Take && !self.Steering.IsDraining ? Intent.Take : Intent.Adopt;
-            var handle = self.Locks.Admit(request)
-                ?? await LocateAsync(PathWalk.NextInquiry(request, intent) with { IsExact = forward.DistrustHint });
+            operation = PathWalk.Anchor(operation);
+            var intent = pins == PinRule.Take && !self.Steering.IsDraining ? Intent.Take : Intent.Adopt;
+            var handle = self.Locks.Admit(operation)
+                ?? await LocateAsync(PathWalk.NextInquiry(operation, intent) with { IsExact = distrustsHint });
             if (handle.IsHosted)
             {
-                return await self.Executor.RunAsync(request, handle, deadline, forward.Pins);
+                return await self.Executor.RunAsync(operation, handle, deadline, pins);
             }
 
             using (handle)
             {
-                return new Redirect(NotHere: true, new Hint(handle.Key, handle.Host), Near: default, handle.Waited, request);
+                return new Redirect(NotHere: true, new Hint(handle.Key, handle.Host), Near: default, handle.Waited, operation.ToRequest());
             }
         }
         catch (Exception error) when (error is UnavailableException or StoreException)
@@ -122,21 +123,21 @@ internal sealed class Router(Incarnation self)
     }
 
     /// <summary>A version that does not exist is an answer: the walk found its file, and would only find it again.</summary>
-    private static bool MustWalkAgain(FsRequest request, Message outcome) =>
-        outcome is not FsReply { StaleKey.Version: > 0 } && PathWalk.LostItsWay(request, outcome);
+    private static bool MustWalkAgain(Operation operation, Message outcome) =>
+        outcome is not FsReply { StaleKey.Version: > 0 } && PathWalk.LostItsWay(operation, outcome);
 
     private async ValueTask<Message> AttemptAsync(RequestContext context)
     {
         try
         {
-            bool isRetry = context.Request.IsChange && context.Request.Has(RequestFlags.Retry);
-            if (isRetry && await Receipts.FindAsync(self, context.Request.Id) is { } first)
+            bool isRetry = context.Operation.IsChange && context.Operation.IsRetry;
+            if (isRetry && await Receipts.FindAsync(self, context.Operation.Id) is { } first)
             {
                 return first;
             }
 
             var outcome = await TraverseAsync(context);
-            for (int restarts = 0; MustWalkAgain(context.Request, outcome); restarts++)
+            for (int restarts = 0; MustWalkAgain(context.Operation, outcome); restarts++)
             {
                 outcome = restarts < MaxRestarts && !context.Deadline.HasPassed
                     ? await TraverseAsync(context)
@@ -144,7 +145,7 @@ internal sealed class Router(Incarnation self)
             }
 
             return isRetry && outcome is FsReply { Errno: not Errno.Ok } refusal
-                ? await Receipts.SealAsync(self, context.Request.Id, refusal)
+                ? await Receipts.SealAsync(self, context.Operation.Id, refusal)
                 : outcome;
         }
         catch (Exception error) when (error is UnavailableException or StoreException)
@@ -155,24 +156,24 @@ internal sealed class Router(Incarnation self)
 
     private async ValueTask<Message> TraverseAsync(RequestContext context)
     {
-        var (request, last) = context.HeadStart ?? (context.Request, default);
-        request = context.HeadStart is null ? self.Walk.Advance(request, ref last, usesReplicas: true) : request;
+        var (operation, last) = context.HeadStart ?? (context.Operation, default);
+        operation = context.HeadStart is null ? self.Walk.Advance(operation, ref last, usesReplicas: true) : operation;
         context.HeadStart = null;
-        var inquiry = PathWalk.NextInquiry(request, Intent.Place) with { Near = last };
+        var inquiry = PathWalk.NextInquiry(operation, Intent.Place) with { Near = last };
         for (int bounces = 0; ;)
         {
-            var handle = self.Locks.Admit(request) ?? await self.Table.AcquireAsync(inquiry);
+            var handle = self.Locks.Admit(operation) ?? await self.Table.AcquireAsync(inquiry);
             var used = new Hint(handle.Key, handle.Host);
             context.Waited |= handle.Waited;
             Message outcome;
             if (handle.IsHosted)
             {
-                outcome = await self.Executor.RunAsync(request, handle, context.Deadline, context.Pins);
+                outcome = await self.Executor.RunAsync(operation, handle, context.Deadline, context.Pins);
             }
             else
             {
                 handle.Dispose();
-                outcome = await ForwardAsync(used.Host, new Forward(inquiry.IsExact, request, context.Pins), context.Deadline);
+                outcome = await ForwardAsync(used.Host, new Forward(inquiry.IsExact, operation.ToRequest(), context.Pins), context.Deadline);
             }
 
             outcome = outcome is Redirect { IsPinned: true } ? await FollowPinsAsync(context, outcome) : outcome;
@@ -194,9 +195,10 @@ internal sealed class Router(Incarnation self)
             if (!redirect.NotHere)
             {
                 (last, bounces) = (redirect.Near, 0);
-                request = self.Walk.Advance(redirect.Request, ref last, usesReplicas: true);
-                bool isLookedUp = used.Host == self.Id && ReferenceEquals(request, redirect.Request);
-                inquiry = PathWalk.NextInquiry(request, Intent.Place) with { Near = last, Hint = hint, IsUncounted = isLookedUp };
+                var rest = Operation.Of(redirect.Request);
+                operation = self.Walk.Advance(rest, ref last, usesReplicas: true);
+                bool isLookedUp = used.Host == self.Id && ReferenceEquals(operation, rest);
+                inquiry = PathWalk.NextInquiry(operation, Intent.Place) with { Near = last, Hint = hint, IsUncounted = isLookedUp };
             }
             else
             {
@@ -227,9 +229,10 @@ internal sealed class Router(Incarnation self)
     {
         while (outcome is Redirect { IsPinned: true, Hint.Host: var owner } pinned)
         {
-            var forward = new Forward(DistrustHint: false, pinned.Request, PinRule.Take);
             context.Waited |= pinned.Waited;
-            outcome = await (owner == self.Id ? ServeForwardAsync(forward, context.Deadline) : ForwardAsync(owner, forward, context.Deadline));
+            outcome = await (owner == self.Id
+                ? ServeForwardAsync(Operation.Of(pinned.Request), distrustsHint: false, PinRule.Take, context.Deadline)
+                : ForwardAsync(owner, new Forward(DistrustHint: false, pinned.Request, PinRule.Take), context.Deadline));
 
             // That server is down or draining, so the request is served wherever the inode is.
             context.Pins = outcome is Failure or Redirect { NotHere: true } ? PinRule.Ignore : context.Pins;
@@ -251,13 +254,13 @@ internal sealed class Router(Incarnation self)
         return inquiry with { Hint = isTrusted ? told : default, IsExact = !isTrusted };
     }
 
-    private sealed class RequestContext(FsRequest request, Deadline deadline)
+    private sealed class RequestContext(Operation operation, Deadline deadline)
     {
         /// <summary>As the client sent it: every attempt starts from here.</summary>
-        public FsRequest Request { get; set; } = request;
+        public Operation Operation { get; set; } = operation;
 
         /// <summary>How far cached names led when it arrived, and the inode of their last step. Only the first walk uses it.</summary>
-        public (FsRequest Request, InodeKey Last)? HeadStart { get; set; }
+        public (Operation Operation, InodeKey Last)? HeadStart { get; set; }
 
         public Deadline Deadline => deadline;
 

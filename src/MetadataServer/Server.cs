@@ -51,7 +51,7 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
     public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => (request, Current) switch
     {
         (_, null) => new(Failure.Unavailable($"{Address} is joining the cluster")),
-        (FsRequest fs, { } self) => ServeAsync(self, fs, deadline),
+        (FsRequest fs, { } self) => ServeAsync(self, Operation.Of(fs), deadline),
         (Forward forward, { } self) => self.Router.ServeForwardAsync(connection, forward, deadline),
         (BorrowKey, { Keys: TreeKeyAllocator keys }) => keys.LendAsync(),
         (MembersQuery, { } self) => self.Operator.ListMembersAsync(),
@@ -109,21 +109,21 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
     private LockTable? LocksOf(InboundConnection connection) =>
         connection.Features.HasFlag(Features.NameReplicas) ? Current?.NameLocks.Table : Current?.Locks.Table;
 
-    private ValueTask<Message> ServeAsync(Incarnation self, FsRequest request, Deadline deadline)
+    private ValueTask<Message> ServeAsync(Incarnation self, Operation operation, Deadline deadline)
     {
         long start = _node.CoarseTimestamp;
         self.Traffic.CountMessage();
-        var answer = self.Router.RunAsync(request, deadline);
-        return answer.IsCompletedSuccessfully ? new(Count(self, request, start, answer.Result)) : CountAsync(self, request, start, answer);
+        var answer = self.Router.RunAsync(operation, deadline);
+        return answer.IsCompletedSuccessfully ? new(Count(self, operation, start, answer.Result)) : CountAsync(self, operation, start, answer);
     }
 
-    private async ValueTask<Message> CountAsync(Incarnation self, FsRequest request, long start, ValueTask<Message> answer) =>
-        Count(self, request, start, await answer);
+    private async ValueTask<Message> CountAsync(Incarnation self, Operation operation, long start, ValueTask<Message> answer) =>
+        Count(self, operation, start, await answer);
 
-    private Message Count(Incarnation self, FsRequest request, long start, Message answer)
+    private Message Count(Incarnation self, Operation operation, long start, Message answer)
     {
         self.Traffic.CountAnswer(waited: answer is not FsReply { Waited: false });
-        Latencies.Record(request.Operation, _node.Clock.GetElapsedTime(start));
+        Latencies.Record(operation.Code, _node.Clock.GetElapsedTime(start));
         return answer;
     }
 

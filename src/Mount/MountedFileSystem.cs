@@ -56,30 +56,36 @@ internal sealed class MountedFileSystem : IAsyncDisposable
 
     public void Forget(ulong node, ulong lookups) => Cache.Node.Strand.RunOrPost(_ => Kernel.Forget(node, lookups), state: null);
 
-    public FsRequest About(OpCode operation, ulong node, ReadOnlyMemory<byte> name = default) =>
-        FsRequest.For(operation, Kernel[node].Key, name);
+    /// <summary>The inode that the kernel knows by this number, or a name in it.</summary>
+    public WalkCursor At(ulong node, ReadOnlyMemory<byte> name = default) => new(Kernel[node].Key, name);
+
+    /// <summary>For a request that is one operation, and whose answer is only whether that succeeded.</summary>
+    public async ValueTask AnswerAsync<T>(FuseRequest request, Operation<T> operation)
+        where T : class => request.Reply((await AskAsync(operation)).Errno);
 
     /// <summary>Null if it failed, and then the kernel has been told.</summary>
-    public async ValueTask<FsReply?> AskAsync(FuseRequest request, FsRequest question)
+    public async ValueTask<T?> AskAsync<T>(FuseRequest request, Operation<T> operation)
+        where T : class
     {
-        var reply = await AskAsync(question);
-        if (reply.Errno != Errno.Ok)
+        var (errno, result) = await AskAsync(operation);
+        if (errno != Errno.Ok)
         {
-            request.Reply(reply.Errno);
+            request.Reply(errno);
         }
 
-        return reply.Errno == Errno.Ok ? reply : null;
+        return result;
     }
 
-    public async ValueTask<FsReply> AskAsync(FsRequest question)
+    public async ValueTask<Result<T>> AskAsync<T>(Operation<T> operation)
+        where T : class
     {
-        var answer = await Cache.RunAsync(question);
+        var answer = await Cache.RunAsync(operation);
         if (answer is Failure failure)
         {
-            Cache.Node.Log.NoResult(question.Operation, failure.Reason);
+            Cache.Node.Log.NoResult(operation.Code, failure.Reason);
         }
 
-        return FsReply.From(answer);
+        return operation.ResultOf(answer);
     }
 
     /// <summary>Answers the requests that it has read, and unmounts. The cache still has to be closed.</summary>

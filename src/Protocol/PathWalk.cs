@@ -8,54 +8,47 @@ namespace Bwmms.Protocol;
 /// </summary>
 internal static class PathWalk
 {
-    public static bool StopsAtParent(OpCode operation) =>
-        operation is >= OpCode.Create and <= OpCode.Rename and not OpCode.Link;
-
     /// <summary>
     /// Starts absolute paths at the root, so that every path is relative from here on. A frozen version is served by the
     /// host of its file, so its key becomes the file's.
     /// </summary>
-    public static FsRequest Anchor(FsRequest request) =>
-        IsAbsolute(request.Target) ? request with { Source = Anchor(request.Source), Target = Anchor(request.Target) }
-        : IsAbsolute(request.Source) ? request with { Source = Anchor(request.Source) }
-        : request.Source is { Start: { Version: > 0 } frozen, Path.IsEmpty: true } ? request with
-        {
-            Source = request.Source with { Start = frozen with { Version = 0 } },
-            File = request.File with { Version = frozen.Version },
-        }
-        : request;
+    public static Operation Anchor(Operation operation) =>
+        operation.HasTarget && IsAbsolute(operation.Target) ? operation with { Source = Anchor(operation.Source), Target = Anchor(operation.Target) }
+        : IsAbsolute(operation.Source) ? operation with { Source = Anchor(operation.Source) }
+        : operation.Source is { Start: { Version: > 0 } frozen, Path.IsEmpty: true }
+            ? operation with { Source = operation.Source with { Start = frozen with { Version = 0 } }, Version = frozen.Version }
+        : operation;
 
-    public static bool IsDone(FsRequest request) => SourceIsDone(request) && (!request.HasTarget || IsDone(request.Target, stopsAtParent: true));
+    public static bool IsDone(Operation operation) => SourceIsDone(operation) && (!operation.HasTarget || IsDone(operation.Target, stopsAtParent: true));
 
     /// <summary>The inode whose host must run the next step.</summary>
-    public static InodeKey NextKey(FsRequest request)
+    public static InodeKey NextKey(Operation operation)
     {
-        bool atTarget = IsDone(request) ? request.Operation == OpCode.Link : SourceIsDone(request);
-        var cursor = atTarget ? request.Target : request.Source;
+        // An operation on a name ends at that name's directory: a link at its target's, and a rename at its source's.
+        bool atTarget = IsDone(operation) ? !operation.StopsAtParent && operation.HasTarget : SourceIsDone(operation);
+        var cursor = atTarget ? operation.Target : operation.Source;
         return cursor.IsAtLink ? cursor.Link : cursor.Start;
     }
 
-    public static Inquiry NextInquiry(FsRequest request, Intent intent) => new(NextKey(request), NextKind(request), intent);
+    public static Inquiry NextInquiry(Operation operation, Intent intent) => new(NextKey(operation), NextKind(operation), intent);
 
-    public static RequestKind NextKind(FsRequest request) => !request.IsChange || !IsDone(request) ? RequestKind.Lookup : request.Operation switch
-    {
-        OpCode.Unlink or OpCode.RemoveDirectory => RequestKind.Unlink,
-        OpCode.Link => RequestKind.Link,
-        OpCode.Rename => RequestKind.Rename,
-        _ => RequestKind.Modify,
-    };
+    public static RequestKind NextKind(Operation operation) =>
+        !operation.IsChange || !IsDone(operation) ? RequestKind.Lookup
+        : operation.Changes(Effects.RemovesName) ? (operation.HasTarget ? RequestKind.Rename : RequestKind.Unlink)
+        : operation.HasTarget ? RequestKind.Link
+        : RequestKind.Modify;
 
     /// <summary>The name that the next step must look up in its inode; empty if it needs none.</summary>
-    public static ReadOnlyMemory<byte> NextName(FsRequest request, bool isDirectory) =>
-        isDirectory && NextCursor(request) is { IsAtLink: false } cursor && new Component(cursor.Path) is { IsOrdinary: true, IsTooLong: false } next
+    public static ReadOnlyMemory<byte> NextName(Operation operation, bool isDirectory) =>
+        isDirectory && NextCursor(operation) is { IsAtLink: false } cursor && new Component(cursor.Path) is { IsOrdinary: true, IsTooLong: false } next
             ? next.Name
             : default;
 
-    /// <summary>Returns the request one step further on, or the result that ends it.</summary>
-    public static (FsRequest Request, Errno Errno) Step(FsRequest request, in Stop stop)
+    /// <summary>Returns the operation one step further on, or the result that ends it.</summary>
+    public static (Operation Operation, Errno Errno) Step(Operation operation, in Stop stop)
     {
-        var (next, errno) = Step(NextCursor(request), stop, request.Has(RequestFlags.Follow));
-        return (errno != Errno.Ok ? request : SourceIsDone(request) ? request with { Target = next } : request with { Source = next }, errno);
+        var (next, errno) = Step(NextCursor(operation), stop, operation.FollowsLink);
+        return (errno != Errno.Ok ? operation : SourceIsDone(operation) ? operation with { Target = next } : operation with { Source = next }, errno);
     }
 
     public static (WalkCursor Cursor, Errno Errno) Step(in WalkCursor cursor, in Stop stop, bool followLast) =>
@@ -65,13 +58,13 @@ internal static class PathWalk
         !cursor.IsAtLink && (stopsAtParent ? new Component(cursor.Path).IsLast : cursor.Path.IsEmpty);
 
     /// <summary>An inode that the walk itself found has gone. The client knows nothing of that key, so the walk starts again.</summary>
-    public static bool LostItsWay(FsRequest request, Message outcome) =>
+    public static bool LostItsWay(Operation operation, Message outcome) =>
         outcome is FsReply { Errno: Errno.ESTALE, StaleKey: var key }
-        && key with { Version = 0 } != request.Source.Start with { Version = 0 } && !(request.HasTarget && key == request.Target.Start);
+        && key with { Version = 0 } != operation.Source.Start with { Version = 0 } && !(operation.HasTarget && key == operation.Target.Start);
 
-    private static WalkCursor NextCursor(FsRequest request) => SourceIsDone(request) ? request.Target : request.Source;
+    private static WalkCursor NextCursor(Operation operation) => SourceIsDone(operation) ? operation.Target : operation.Source;
 
-    private static bool SourceIsDone(FsRequest request) => IsDone(request.Source, StopsAtParent(request.Operation));
+    private static bool SourceIsDone(Operation operation) => IsDone(operation.Source, operation.StopsAtParent);
 
     private static bool IsAbsolute(WalkCursor cursor) => !cursor.IsAtLink && cursor.Path.Span is [(byte)'/', ..];
 

@@ -6,13 +6,16 @@ namespace Bwmms.Verification;
 /// <summary>Messages in a few words, for a run's log and its violations.</summary>
 internal static class Words
 {
+    public static string For(Operation operation) =>
+        $"{operation.Code} {For(operation.Source)}{(operation.HasTarget ? " " + For(operation.Target) : "")}"
+        + (operation is Write { IsUnderGrant: true } write ? $" back under #{write.Grant:x}" : "")
+        + (operation.Version == 0 ? "" : $" version {operation.Version}")
+        + (((operation as SetLk)?.Lock ?? (operation as GetLk)?.Lock) is { } wanted ? " " + For(wanted) : "")
+        + (operation.ToRequest().Flags is not RequestFlags.None and var flags ? $" ({flags})" : "");
+
     public static string For(Message message) => message switch
     {
-        FsRequest request => $"{request.Operation} {For(request.Source)}{(request.HasTarget ? " " + For(request.Target) : "")}"
-            + (request.File.Writer == 0 ? "" : $" back under #{request.File.Writer:x}")
-            + (request.File.Version == 0 ? "" : $" version {request.File.Version}")
-            + (request.Operation is OpCode.SetAdvisoryLock or OpCode.TestAdvisoryLock ? " " + For(request.File.Lock) : "")
-            + (request.Flags == RequestFlags.None ? "" : $" ({request.Flags})"),
+        FsRequest request => For(Operation.Of(request)),
         FsReply { Attributes: { } inode } reply =>
             $"{reply.Errno} {inode.Kind} {inode.Key} links={inode.LinkCount} size={inode.Size} uid={inode.Uid}",
         FsReply reply => reply.Errno.ToString(),

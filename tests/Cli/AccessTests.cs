@@ -1,7 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
 using Bwmms.Cli;
-using Bwmms.Client;
 using Bwmms.Protocol;
 using Bwmms.Storage;
 using Bwmms.Transport;
@@ -39,7 +38,7 @@ public sealed class AccessTests : IDisposable
             (ClientToken, cluster.Address, new Pin(InodeKey.Root, cluster.Address, "/")),
             (ClientToken, balancer, new Join(1, 1, 99)),
             ("the token of the operators", balancer, new Join(1, 1, 99)),
-            ("the token of the operators", cluster.Address, new Forward(false, Requests.Stat("/", false))),
+            ("the token of the operators", cluster.Address, new Forward(false, new Stat("/").ToRequest())),
         ];
         foreach (var (token, at, request) in beyondTheirRole)
         {

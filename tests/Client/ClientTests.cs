@@ -37,7 +37,7 @@ public class ClientTests
         await node.Strand.Enter();
         var connection = new OutboundConnection(node, cluster.Address);
         var reply = await connection.CallAsync(
-            Requests.Plain(OpCode.Create, "/f") with { Id = new(1, -1, -1) }, node.In(TimeSpan.FromSeconds(5)));
+            new Create("/f") { Id = new(1, -1, -1) }.ToRequest(), node.In(TimeSpan.FromSeconds(5)));
         connection.Close("done");
 
         Assert.Equal(Errno.EINVAL, Assert.IsType<FsReply>(reply).Errno);

@@ -43,7 +43,7 @@ public class LockScenarios
     {
         var (directory, file, a) = (s.Make(1, "/d/"), s.Make(2, "/d/f"), s.Caching());
         s.Write(s.Clients[0], file, "text");
-        s.Do(0, Requests.Symlink("/l", "d/f"));
+        s.Do(0, new Symlink("/l", "d/f"u8.ToArray()));
         ReadAll();
         s.World.RunFor(Lease * 5);
         int sent = 0;
@@ -53,9 +53,9 @@ public class LockScenarios
 
         void ReadAll()
         {
-            Assert.Equal(4, s.Do(a, Requests.Stat("/d/../l", followLink: true)).Attributes!.Size);
+            Assert.Equal(4, s.Do(a, new Stat("/d/../l") { FollowsLink = true }).Attributes!.Size);
             Assert.Equal("text", s.Read(a, file));
-            Assert.Single(s.Do(a, Requests.ReadDirectory(directory)).Entries);
+            Assert.Single(s.Do(a, new ReadDir(directory)).Entries);
             s.Do(a, Stat("/d/absent"), Errno.ENOENT);
         }
     });
@@ -65,11 +65,11 @@ public class LockScenarios
     {
         var (_, a) = (s.Make(1, "/d/"), s.Caching());
         s.Do(a, Stat("/d"));
-        s.Do(a, Requests.Plain(OpCode.Create, "/d/f"));
+        s.Do(a, new Create("/d/f"));
         s.Do(a, Rename("/d/f", "/d/g"));
         var before = a.Cache.Counts;
         s.Do(a, Stat("/d/f"), Errno.ENOENT);
-        Assert.Single(s.Do(a, Requests.ReadDirectory("/d")).Entries);
+        Assert.Single(s.Do(a, new ReadDir("/d")).Entries);
         Assert.Equal(before.Hits + 2, a.Cache.Counts.Hits);
     });
 
@@ -225,7 +225,7 @@ public class LockScenarios
         var (file, a) = (s.Make(1, "/f"), s.Caching());
         s.Write(s.Clients[0], file, "text");
         s.Open(a, file);
-        s.Do(0, Requests.Plain(OpCode.Unlink, "/f"));
+        s.Do(0, new Unlink("/f"));
         s.Cluster.Servers[1].Kill();
         s.World.RunFor(Lease * 30);
         Assert.Equal("text", s.Read(a, file));
@@ -248,7 +248,7 @@ public class LockScenarios
         s.Open(client, file);
         Assert.NotEqual(Lease, client.Lease);
         s.Network.MendAll();
-        s.Do(0, Requests.Plain(OpCode.Unlink, "/f"));
+        s.Do(0, new Unlink("/f"));
         s.World.RunFor(Lease * 8);
 
         Assert.Equal("text", s.Read(client, file));
@@ -271,7 +271,7 @@ public class LockScenarios
         Assert.Equal(Errno.Ok, Set(b, second, AdvisoryKind.Exclusive, 0, 99));
 
         Errno Set(SimClient client, OpenFile open, AdvisoryKind kind, long from, long to) =>
-            s.On(client, () => open.LockAsync(OpCode.SetAdvisoryLock, new(0, Owner: 1, IsFlock: false, kind, from, to))).Errno;
+            s.On(client, () => open.SetLockAsync(new(0, Owner: 1, IsFlock: false, kind, from, to)));
     }, seeds: 4);
 
     private static LockMode ModeOf(SimClient client, InodeKey key) =>

@@ -45,7 +45,7 @@ public class CloseToOpenRingScenarios
     public void Writes_are_still_held_after_a_link_through_another_edge() => Run(Shape(), s =>
     {
         var (file, (owner, other)) = FileAtSite(s);
-        s.Do(s.Caching(Off, other.Address), Requests.Link("/f", "/g"));
+        s.Do(s.Caching(Off, other.Address), new Link("/f", "/g"));
         Assert.True(IsWriteHeld(s, s.Caching(Cache, owner.Address), file));
     }, seeds: 3);
 
@@ -56,7 +56,7 @@ public class CloseToOpenRingScenarios
         var (caching, plain) = (s.Caching(Cache, owner.Address), s.Caching(Off, other.Address));
         s.Do(caching, Append(file, "old"));
 
-        AppendUntil(s, caching, file, plain.Send(Requests.SetAttributes("/f", new() { Size = 0 }, followLink: true)));
+        AppendUntil(s, caching, file, plain.Send(new SetAttr("/f", new() { Size = 0 }) { FollowsLink = true }));
 
         Assert.Matches("^b*$", s.Read(caching, file));
     });
@@ -88,10 +88,10 @@ public class CloseToOpenRingScenarios
         var (file, (owner, other)) = FileAtSite(s);
         var (caching, plain) = (s.Caching(Cache, owner.Address), s.Caching(Off, other.Address));
         s.Do(plain, Stat("/g"), Errno.ENOENT);
-        s.Do(0, Requests.Link("/f", "/g"));
+        s.Do(0, new Link("/f", "/g"));
         s.Write(caching, file, "text");
 
-        s.Do(plain, Requests.SetAttributes("/g", new() { Size = 0 }, followLink: true));
+        s.Do(plain, new SetAttr("/g", new() { Size = 0 }) { FollowsLink = true });
 
         Assert.Equal("", s.Read(caching, file));
     }, seeds: 3);
@@ -137,7 +137,7 @@ public class CloseToOpenRingScenarios
         return s.Stored(file) == before;
     }
 
-    private static FsRequest Append(InodeKey file, string text) => Requests.Write(file, offset: null, Encoding.UTF8.GetBytes(text));
+    private static Write Append(InodeKey file, string text) => Write.At(file, offset: null, Encoding.UTF8.GetBytes(text));
 
     /// <summary>Appends <c>b</c> again and again while another change is on its way, and then stores it all.</summary>
     private static void AppendUntil(Scenario s, SimClient client, InodeKey file, Task<Message> passing)

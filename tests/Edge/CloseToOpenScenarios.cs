@@ -58,7 +58,7 @@ public class CloseToOpenScenarios
         s.Do(client, Stat("/f"), Errno.ENOENT);
         var file = s.Create("/f");
 
-        List<FsRequest> changes = [.. "abc".Select(name => Requests.Plain(OpCode.Create, $"/{name}")), Rename("/f", "/f")];
+        List<Operation> changes = [.. "abc".Select(name => new Create($"/{name}")), Rename("/f", "/f")];
         Assert.All(changes.ConvertAll(change => client.Send(change)), call => Assert.Equal(Errno.Ok, s.Reply(call).Errno));
 
         Assert.Equal(file, s.Do(client, Stat("/f")).Attributes!.Key);
@@ -89,7 +89,7 @@ public class CloseToOpenScenarios
 
         // One request is too slow at the edge, and is tried again at the server. The lock on the file stays at the edge.
         s.Network.Cut(edge.Name, "s0");
-        s.Do(client, Requests.Plain(OpCode.ReadSpace, "/"));
+        s.Do(client, new StatFs("/"));
         s.Network.MendAll();
         s.World.RunFor(Lease / 10);
 
@@ -143,10 +143,10 @@ public class CloseToOpenScenarios
     public void Extended_attributes_are_no_older_than_the_sites_own_chown(string path, bool hasCache) => Run(Shape(), s =>
     {
         var (inode, site) = (s.Make(0, path), s.Caching(hasCache ? Cache : Off, s.Cluster.AddEdge(CloseToOpen).Address));
-        var (set, read) = (FsRequest.For(OpCode.SetExtendedAttribute, inode), FsRequest.For(OpCode.ReadExtendedAttributes, inode));
-        s.Do(0, set with { Data = "user.a"u8.ToArray() });
+        var (set, read) = (new SetXattr(inode, Name: default, Value: default), new GetXattrs(inode));
+        s.Do(0, set with { Name = "user.a"u8.ToArray() });
         Assert.Single(s.Do(site, read).File.ExtendedAttributes);
-        s.Do(0, set with { Data = "user.b"u8.ToArray() });
+        s.Do(0, set with { Name = "user.b"u8.ToArray() });
         s.Do(site, Chown(inode, 7));
         Assert.Equal(2, s.Do(site, read).File.ExtendedAttributes.Count);
     });
@@ -156,7 +156,7 @@ public class CloseToOpenScenarios
     {
         var (_, site) = (s.Make(0, "/d/"), s.Caching(Off, s.Cluster.AddEdge(CloseToOpen).Address));
         s.Do(site, Stat("/d/f"), Errno.ENOENT);
-        s.Do(site, Requests.Plain(OpCode.Create, "/d/f"));
+        s.Do(site, new Create("/d/f"));
         s.Do(site, Stat("/d/f"));
     });
 
@@ -169,7 +169,7 @@ public class CloseToOpenScenarios
         var (directory, edge) = (s.Make(0, "/d/"), s.Cluster.AddEdge(CloseToOpen with { Connect = [above.Address] }));
         var site = s.Caching(caches ? Cache : Off, edge.Address);
         s.Do(site, Stat(new(directory, "f")), Errno.ENOENT);
-        s.Do(site, Requests.Plain(OpCode.Create, new(directory, "f")));
+        s.Do(site, new Create(new(directory, "f"u8.ToArray())));
         s.Do(site, Stat(new(directory, "f")));
     }, seeds: 5);
 
@@ -178,10 +178,10 @@ public class CloseToOpenScenarios
     {
         var (directory, edge) = (s.Make(0, "/d/"), s.Cluster.AddEdge(CloseToOpen));
         var site = s.Caching(Off, edge.Address);
-        var listing = site.Send(Requests.ReadDirectory(directory));
-        s.Do(site, FsRequest.For(OpCode.Create, directory, "f"u8.ToArray()));
+        var listing = site.Send(new ReadDir(directory));
+        s.Do(site, new Create(new WalkCursor(directory, "f"u8.ToArray())));
         s.End(listing);
-        s.Do(site, FsRequest.For(OpCode.Stat, directory, "f"u8.ToArray()));
+        s.Do(site, new Stat(new WalkCursor(directory, "f"u8.ToArray())));
     }, seeds: 10);
 
     [Fact]
@@ -191,7 +191,7 @@ public class CloseToOpenScenarios
         var (writer, reader) = (s.Caching(Cache, edge.Address), s.Caching(Off, edge.Address));
         s.Write(writer, file, "text");
 
-        var create = reader.Send(Requests.Plain(OpCode.Create, new(directory, "g")));
+        var create = reader.Send(new Create(new(directory, "g"u8.ToArray())));
         Assert.Equal(4, s.Do(reader, Stat(new(directory, "f"))).Attributes!.Size);
         s.End(create);
     });
@@ -203,7 +203,7 @@ public class CloseToOpenScenarios
     public void A_link_that_goes_while_the_edge_reads_its_text_leads_nowhere(string path) => Run(Shape(servers: 1), s =>
     {
         var (_, _, edge) = (s.Create("/d/"), s.Create("/f"), s.Cluster.AddEdge(CloseToOpen));
-        var (link, site) = (s.Do(0, Requests.Symlink("/d/link", "missing")).Attributes!.Key, s.CloseToOpenClient(edge, Off));
+        var (link, site) = (s.Do(0, new Symlink("/d/link", "missing"u8.ToArray())).Attributes!.Key, s.CloseToOpenClient(edge, Off));
         s.Do(site, Stat("/d/link"));
         var asked = new TaskCompletionSource();
         s.Network.Sending += delivery =>
@@ -216,9 +216,9 @@ public class CloseToOpenScenarios
 
         // While the link is being changed, the edge does not believe the text that it has cached.
         site.Send(Chown(link, 7));
-        var stat = site.Send(Requests.Stat(path, followLink: true));
+        var stat = site.Send(new Stat(path) { FollowsLink = true });
         s.Await(asked.Task);
-        s.Do(0, Requests.Plain(OpCode.Unlink, "/d/link"));
+        s.Do(0, new Unlink("/d/link"));
         s.Network.MendAll();
 
         Assert.Equal(Errno.ENOENT, s.Reply(stat).Errno);
@@ -232,7 +232,7 @@ public class CloseToOpenScenarios
         s.World.RunFor(Lease);
         s.Open(site, file);
         s.Do(site, Stat(file));
-        s.Do(0, Requests.Plain(OpCode.Unlink, "/f"));
+        s.Do(0, new Unlink("/f"));
         s.World.RunFor(Lease * 20);
         Assert.Equal("text", s.Read(site, file));
     });
@@ -248,7 +248,7 @@ public class CloseToOpenScenarios
         var open = s.Open(site, file);
         s.Read(site, file);
         s.Write(site, file, "S");
-        _ = stored == "same" ? null : s.Do(0, Requests.Write(file, 0, "else"u8.ToArray()));
+        _ = stored == "same" ? null : s.Do(0, Write.At(file, 0, "else"u8.ToArray()));
         s.On(site, open.FlushAsync);
         s.Open(site, file);
         Assert.Equal((read, stored == "same" ? 4 : 8), (s.Read(site, file), edge.Edge!.Tiers.Wan.FetchedBytes));
@@ -268,11 +268,11 @@ public class CloseToOpenScenarios
         for (int step = 0; step < 100; step++)
         {
             var (path, other) = (s.World.Pick(paths), s.World.Pick(paths));
-            s.Reply(s.World.Pick(clients).Send(s.World.Pick(
+            s.Reply(s.World.Pick(clients).Send(s.World.Pick<Operation>(
             [
-                Stat(path), Stat(path), Requests.ReadDirectory(path), Chown(path, (uint)step), Rename(path, other), Requests.Link(path, other),
-                Requests.Plain(s.World.Pick([OpCode.MakeDirectory, OpCode.Create]), path),
-                Requests.Plain(s.World.Pick([OpCode.RemoveDirectory, OpCode.Unlink]), path),
+                Stat(path), Stat(path), new ReadDir(path), Chown(path, (uint)step), Rename(path, other), new Link(path, other),
+                s.World.Pick<Operation>([new MkDir(path), new Create(path)]),
+                s.World.Pick<Operation>([new RmDir(path), new Unlink(path)]),
             ])));
         }
     });

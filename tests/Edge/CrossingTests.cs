@@ -1,4 +1,3 @@
-using Bwmms.Client;
 using Bwmms.Protocol;
 
 namespace Bwmms.Tests;
@@ -12,7 +11,7 @@ public class CrossingTests
     public Task A_write_back_that_crosses_a_fetch_does_not_show_in_an_equal_file() => HeldSite.RunAsync(EndpointKind.Servers, async site =>
     {
         (site.Files[A], site.Files[B]) = (("same"u8.ToArray(), 1), ("same"u8.ToArray(), 1));
-        await site.Cache.RunAsync(Requests.Write(A, 0, "AAAA"u8.ToArray()));
+        await site.Cache.RunAsync(Write.At(A, 0, "AAAA"u8.ToArray()));
         var first = site.ReadAsync(A);
         await Eventually.HoldsAsync(() => site.Reads == 1);
         var second = site.ReadAsync(B);

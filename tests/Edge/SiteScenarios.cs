@@ -76,7 +76,7 @@ public class SiteScenarios
         void ReadAll(SimClient client)
         {
             Assert.Equal((4, "text"), (s.Do(client, Stat("/d/f")).Attributes!.Size, s.Read(client, file)));
-            Assert.Single(s.Do(client, Requests.ReadDirectory(directory)).Entries);
+            Assert.Single(s.Do(client, new ReadDir(directory)).Entries);
             s.Do(client, Stat("/d/absent"), Errno.ENOENT);
         }
     });
@@ -228,7 +228,7 @@ public class SiteScenarios
         // The edge gives up on the owner and sends the open itself, which finds no room. The owner gets its copy afterwards.
         s.Network.Cut(other.Name, owner.Name);
         s.Network.Weather = new() { StoreFullChance = 1 };
-        var open = s.Cluster.AddClient([other.Address], cache: null).Send(FsRequest.For(OpCode.Open, file));
+        var open = s.Cluster.AddClient([other.Address], cache: null).Send(new Open(file));
         s.World.RunFor(Lease * 0.4);
         s.Network.Weather = new();
         s.Network.MendAll();
@@ -241,12 +241,12 @@ public class SiteScenarios
     public void Extreme_offsets_and_times_do_a_dirty_file_no_harm() => Run(Shape(), s =>
     {
         var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(new()));
-        var (site, write) = (s.Caching(address: edge.Address), Requests.Write(file, 0, "x"u8.ToArray()));
-        s.Do(0, write with { File = write.File with { ChangeTimeNs = long.MaxValue } });
-        s.Do(0, FsRequest.For(OpCode.SetAdvisoryLock, file), Errno.EINVAL);
+        var (site, write) = (s.Caching(address: edge.Address), Write.At(file, 0, "x"u8.ToArray()));
+        s.Do(0, write with { ChangeTimeNs = long.MaxValue });
+        s.Do(0, new SetLk(file, default), Errno.EINVAL);
         var open = s.Open(site, file);
         s.Write(site, file, "text");
-        Assert.All([site, s.Caching(address: edge.Address)], client => Assert.True(s.Do(client, Requests.Read(file, long.MaxValue, 1)).Data.IsEmpty));
+        Assert.All([site, s.Caching(address: edge.Address)], client => Assert.True(s.Do(client, new Read(file, long.MaxValue, 1)).Data.IsEmpty));
         Assert.Equal((Errno.Ok, "text"), (s.On(site, open.SyncAsync), s.Stored(file)));
     }, seeds: 1);
 

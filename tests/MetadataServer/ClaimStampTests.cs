@@ -1,5 +1,4 @@
 using Bwmms.Cli;
-using Bwmms.Client;
 using Bwmms.Protocol;
 using Bwmms.Replay;
 using Bwmms.Storage;
@@ -23,10 +22,10 @@ public class ClaimStampTests
 
             await using var cluster = await LocalCluster.StartAsync(store, 1, new(), new(), NullLoggerFactory.Instance, default, loop.NewNode);
             await using var client = await MemoryClient.ConnectAsync(loop, cluster.Addresses, new());
-            var file = (await client.RequireAsync<FsReply>(Requests.Plain(OpCode.Create, "/f"), default)).Attributes.Key;
+            var file = (await client.RequireAsync<FsReply>(new Create("/f"), default)).Attributes.Key;
             var (take, release) = (SetLock(file, AdvisoryKind.Exclusive), SetLock(file, AdvisoryKind.Unlock));
             List<long> seen = [];
-            foreach (var request in (FsRequest[])[take, release, take, release, Requests.Plain(OpCode.Unlink, "/f")])
+            foreach (var request in (Operation[])[take, release, take, release, new Unlink("/f")])
             {
                 Assert.Equal(Errno.Ok, (await client.RequireAsync<FsReply>(request, default)).Errno);
                 seen.AddRange((await store.ReadClaimedAsync(0, 1)).Select(inode => inode.ClaimStamp));
@@ -38,6 +37,5 @@ public class ClaimStampTests
         Assert.Equal((3, 3), (stamps.Count, stamps.Distinct().Count()));
     }
 
-    private static FsRequest SetLock(InodeKey file, AdvisoryKind kind) =>
-        FsRequest.For(OpCode.SetAdvisoryLock, file) with { File = new FileArguments { Lock = new AdvisoryLock(Client: 7) { Kind = kind } } };
+    private static SetLk SetLock(InodeKey file, AdvisoryKind kind) => new(file, new AdvisoryLock(Client: 7) { Kind = kind });
 }

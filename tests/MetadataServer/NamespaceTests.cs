@@ -93,16 +93,16 @@ public class NamespaceTests
     public async Task A_change_that_is_sent_again_through_another_server_gets_its_first_result()
     {
         await using var cluster = await TestCluster.StartAsync();
-        var create = Requests.Plain(OpCode.Create, "/once") with { Id = new ChangeId(77, 1, 1) };
+        var create = new Create("/once") { Id = new ChangeId(77, 1, 1) };
         var first = await SendAsync(0, create);
 
         Assert.Equal(first.Attributes, (await SendAsync(1, create.AsRetry())).Attributes);
         Assert.Equal(Errno.EEXIST, (await SendAsync(2, create with { Id = new ChangeId(77, 2, 1) })).Errno);
 
-        async Task<FsReply> SendAsync(int server, FsRequest request)
+        async Task<FsReply> SendAsync(int server, Operation request)
         {
             using var peer = await RawPeer.GreetAsync(cluster.Local.Addresses[server]);
-            await peer.SendAsync(new Frame(FrameKind.Request, 1, 60_000, request));
+            await peer.SendAsync(new Frame(FrameKind.Request, 1, 60_000, request.ToRequest()));
             return Assert.IsType<FsReply>((await peer.ReceiveAsync())?.Message);
         }
     }

@@ -53,28 +53,27 @@ internal sealed class HeldSite(EndpointKind kind) : IUpstream
     }
 
     public async Task<string> ReadAsync(InodeKey file) =>
-        Encoding.UTF8.GetString(FsReply.From(await Cache.RunAsync(Requests.Read(file, 0, 4))).Data.Span);
+        Encoding.UTF8.GetString(FsReply.From(await Cache.RunAsync(new Read(file, 0, 4))).Data.Span);
 
     public async Task<bool> AddAsync(InodeKey key)
     {
         using var file = Cache.Inodes.Use(key);
-        await Cache.RunAsync(FsRequest.For(OpCode.Stat, key));
+        await Cache.RunAsync(new Stat(key));
         return await _tiers.Disk!.AddAsync(file);
     }
 
-    public async Task<Message> CallAsync(Message message, OutboundConnection? via = null)
+    public async Task<Message> CallAsync(IRequest request, OutboundConnection? via = null)
     {
-        var request = (FsRequest)message;
-        var key = request.Source.Start;
-        Fingerprints += request.Operation == OpCode.Fingerprint ? 1 : 0;
-        if (request.Operation == OpCode.Read)
+        var key = ((Operation)request).Source.Start;
+        Fingerprints += request is GetFingerprint ? 1 : 0;
+        if (request is Read)
         {
             Fetching.Add(key);
             await ReadsArrive.Task;
         }
-        else if (request.Operation == OpCode.Write)
+        else if (request is Write write)
         {
-            Files[key] = (request.File.Extents[0].Bytes.ToArray(), Files[key].ChangeTimeNs + 1);
+            Files[key] = (write.Extents[0].Bytes.ToArray(), Files[key].ChangeTimeNs + 1);
             await WritesReturn.Task;
         }
 
@@ -83,7 +82,7 @@ internal sealed class HeldSite(EndpointKind kind) : IUpstream
         return new FsReply(Errno.Ok)
         {
             Attributes = new() { Key = key, Kind = InodeKind.File, Size = bytes.Length, ChangeTimeNs = changed, LinkCount = 1 },
-            Data = request.Operation == OpCode.Fingerprint ? FingerprintOf(bytes) : request.Operation == OpCode.Read ? bytes : [],
+            Data = request is GetFingerprint ? FingerprintOf(bytes) : request is Read ? bytes : [],
         };
     }
 

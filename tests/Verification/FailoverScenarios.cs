@@ -1,4 +1,3 @@
-using Bwmms.Client;
 using Bwmms.Protocol;
 using Bwmms.Storage;
 using Bwmms.Verification;
@@ -15,7 +14,7 @@ public class FailoverScenarios
         s.Make(0, "/f");
         s.Take(0, InodeKey.Root);
         s.Cluster.Replication.Stall();
-        var unlink = s.Clients[0].Send(Requests.Plain(OpCode.Unlink, "/f"));
+        var unlink = s.Clients[0].Send(new Unlink("/f"));
         s.Cluster.Await(() => !s.Cluster.Replication.Primary.Entries().Any(), "the primary to show the change");
 
         // The client tries again at another server, where the primary has the first try's receipt.
@@ -36,11 +35,11 @@ public class FailoverScenarios
         s.Write(s.Clients[0], file, "old");
         s.Cluster.Replication.Stall();
         Task<Message>[] changes =
-            [s.Clients[0].Send(Requests.Write(file, 0, "new"u8.ToArray())), s.Clients[0].Send(Rename(new(directory, "f"), new(directory, "g")))];
+            [s.Clients[0].Send(Write.At(file, 0, "new"u8.ToArray())), s.Clients[0].Send(Rename(new(directory, "f"), new(directory, "g")))];
         s.World.RunFor(Lease / 10);
         Assert.NotEqual(s.Cluster.Store.Chunks(), s.Cluster.Replication.Primary.Chunks());
 
-        FsRequest[] reads = [Requests.Read(file, 0, 3), Requests.Plain(OpCode.Fingerprint, file), Stat(file)];
+        Operation[] reads = [new Read(file, 0, 3), new GetFingerprint(file), Stat(file)];
         var calls = reads.Select(s.Clients[1].Send).Concat(reads.Select(s.Caching().Send)).ToList();
         s.World.RunFor(Lease / 5);
         Assert.DoesNotContain(calls.Concat(changes), call => call.IsCompleted);
@@ -59,7 +58,7 @@ public class FailoverScenarios
         s.Clients[0].Send(Rename(new(directory, "f"), new(directory, "g")));
         s.Cluster.Await(() => s.Cluster.Replication.Primary.Entries().Any(entry => entry.Name.Span is [(byte)'g']), "the primary to show it");
 
-        FsRequest[] reads = [Requests.ReadDirectory(directory), Stat("/d/g"), Stat("/d/f")];
+        Operation[] reads = [new ReadDir(directory), Stat("/d/g"), Stat("/d/f")];
         var calls = reads.Select(s.Clients[1].Send).Concat(reads.Select(s.Caching().Send)).ToList();
         s.World.RunFor(Lease / 5);
         Assert.DoesNotContain(calls, call => call.IsCompleted);

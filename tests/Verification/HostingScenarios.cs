@@ -73,7 +73,7 @@ public class HostingScenarios
                 s.World.After(TimeSpan.Zero, () => machine.Kill(noticedWithin: Lease));
             });
 
-        var link = s.Clients[1].Send(Requests.Link(file, new Location(directory, "l")));
+        var link = s.Clients[1].Send(new Link(file, new Location(directory, "l").Cursor));
         s.Await(died);
         var changes = s.Clients.Select((client, i) => client.Send(Chown(file, (uint)i + 1))).ToList();
 
@@ -160,7 +160,7 @@ public class HostingScenarios
     [Fact]
     public void A_balancer_that_was_paused_past_its_lease_grants_nothing_that_counts() => Run(Shape(balancers: 2), s =>
     {
-        var file = s.Do(0, Requests.Plain(OpCode.Create, "/f")).Attributes!.Key;
+        var file = s.Do(0, new Create("/f")).Attributes!.Key;
         var old = s.Leader;
         old.Process.Pause();
         s.Network.Cut(old.Name, SimStore.Machine);
@@ -180,7 +180,7 @@ public class HostingScenarios
     [Fact]
     public void A_grant_of_an_older_term_that_arrives_after_the_report_is_void() => Run(Shape(servers: 2), s =>
     {
-        var file = s.Do(0, Requests.Plain(OpCode.Create, "/f")).Attributes!.Key;
+        var file = s.Do(0, new Create("/f")).Attributes!.Key;
         s.Network.Cut("b0", "s0");
         var asked = s.Clients[0].Send(Stat(file));
         s.Cluster.Await(() => s.Cluster.Leader!.Table.Hosts.Any(held => held.Key == file), "the grant");
@@ -202,7 +202,7 @@ public class HostingScenarios
     public void With_a_working_set_ten_times_the_capacity_everything_stays_bounded() =>
         Run(Shape(capacity: 20, placement: PlacementPolicy.RoundRobin), s =>
     {
-        var files = Enumerable.Range(0, 600).Select(i => s.Do(0, Requests.Plain(OpCode.Create, $"/f{i}"))).ToList();
+        var files = Enumerable.Range(0, 600).Select(i => s.Do(0, new Create($"/f{i}"))).ToList();
         for (int round = 0; round < 300; round++)
         {
             var calls = s.Clients.SelectMany(client => Enumerable.Range(0, 3).Select(_ => client.Send(Stat($"/f{s.World.Random.Next(files.Count)}"))))
@@ -224,7 +224,7 @@ public class HostingScenarios
     [InlineData(true, true)]
     public void Service_is_back_within_two_leases_of_a_kill(bool server, bool balancer) => Run(Shape(balancers: 2), s =>
     {
-        var (hosted, cold) = (s.Make(0, "/f"), s.Do(0, Requests.Plain(OpCode.Create, "/g")).Attributes!.Key);
+        var (hosted, cold) = (s.Make(0, "/f"), s.Do(0, new Create("/g")).Attributes!.Key);
         s.World.RunFor(s.World.UpTo(Lease));
         var start = s.World.Now;
         s.Cluster.Machines.FindAll(machine => machine == s.Leader ? balancer : server && machine.Name == "s0").ForEach(machine => machine.Kill());
@@ -249,10 +249,10 @@ public class HostingScenarios
     [Fact]
     public void Without_a_balancer_cached_work_goes_on_and_other_work_ends_with_the_cause() => Run(Shape(servers: 1), s =>
     {
-        var cold = s.Do(0, Requests.Plain(OpCode.Create, "/cold")).Attributes!.Key;
+        var cold = s.Do(0, new Create("/cold")).Attributes!.Key;
         s.Leader.Kill();
 
-        s.Do(0, Requests.Plain(OpCode.Create, "/new"));
+        s.Do(0, new Create("/new"));
         Assert.Contains("no balancer", Assert.IsType<Failure>(s.End(s.Clients[0].Send(Stat(cold)))).Reason);
     });
 

@@ -1,4 +1,3 @@
-using Bwmms.Client;
 using Bwmms.Protocol;
 using Bwmms.Verification;
 using static Bwmms.Tests.Scenario;
@@ -21,7 +20,7 @@ public class NameScenarios
     public void A_server_resolves_a_warm_path_alone(string path) => Run(Replicating, s =>
     {
         Plant(s);
-        s.Take(0, s.Do(0, Requests.Symlink("/link", "a/b")).Attributes!.Key);
+        s.Take(0, s.Do(0, new Symlink("/link", "a/b"u8.ToArray())).Attributes!.Key);
         Assert.NotEqual(0, ForwardsOf(s, path));
         Assert.Equal(0, ForwardsOf(s, path));
     });
@@ -33,7 +32,7 @@ public class NameScenarios
         var revoked = s.On(delivery => delivery.Message is LockRevoke, _ => { });
         Array.ForEach(["/g", "/a/g", "/a/c/", "/a/b/g"], path => s.Create(path));
         s.Do(0, Rename("/a/g", "/a/h"));
-        s.Do(0, Requests.Plain(OpCode.Unlink, "/a/b/g"));
+        s.Do(0, new Unlink("/a/b/g"));
         s.Do(0, Chown("/a/b", 7));
 
         Assert.Equal((0, false), (ForwardsOf(s, File), revoked.IsCompleted));
@@ -56,12 +55,12 @@ public class NameScenarios
     public void A_holder_sees_a_directory_that_was_replaced_and_then_removed() => Run(Replicating, s =>
     {
         Warm(s);
-        s.Do(0, Requests.Plain(OpCode.Unlink, File));
+        s.Do(0, new Unlink(File));
         var other = s.Make(0, "/other/");
         s.Do(0, Rename("/other", "/a/b"));
         Assert.Equal(other, s.Do(1, Stat("/a/b")).Attributes!.Key);
 
-        s.Do(0, Requests.Plain(OpCode.RemoveDirectory, "/a/b"));
+        s.Do(0, new RmDir("/a/b"));
         s.Do(1, Stat("/a/b"), Errno.ENOENT);
     });
 

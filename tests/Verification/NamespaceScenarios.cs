@@ -24,18 +24,18 @@ public class NamespaceScenarios
 
         Location ByKey(string path) => new(keys[path[..path.LastIndexOf('/')]], path[(path.LastIndexOf('/') + 1)..]);
 
-        int Reachable(InodeKey directory) => 1 + s.Do(2, Requests.ReadDirectory(directory)).Entries.Sum(entry => Reachable(entry.Key));
+        int Reachable(InodeKey directory) => 1 + s.Do(2, new ReadDir(directory)).Entries.Sum(entry => Reachable(entry.Key));
     });
 
     [Fact]
     public void Opposite_renames_race_link_and_unlink_and_all_finish() => Run(Shape(), s =>
     {
         _ = (s.Make(0, "/a/"), s.Make(1, "/b/"), s.Make(2, "/a/f"), s.Make(2, "/b/g"));
-        FsRequest[] requests =
+        Operation[] requests =
         [
             Rename("/a/f", "/b/f"), Rename("/b/f", "/a/f"), Rename("/b/g", "/a/g"), Rename("/a/g", "/b/g"),
-            Requests.Link("/a/f", "/b/l"), Requests.Link("/b/g", "/a/l"), Requests.Plain(OpCode.Unlink, "/b/l"),
-            Requests.Plain(OpCode.Unlink, "/a/l"),
+            new Link("/a/f", "/b/l"), new Link("/b/g", "/a/l"), new Unlink("/b/l"),
+            new Unlink("/a/l"),
         ];
         var start = s.World.Now;
         var calls = Enumerable.Range(0, 72).Select(i => s.Clients[i % 3].Send(requests[i % requests.Length])).ToList();
@@ -51,7 +51,7 @@ public class NamespaceScenarios
     {
         var old = s.Make(1, "/f");
         s.Do(2, Stat(old));
-        s.Do(0, Requests.Plain(OpCode.Unlink, "/f"));
+        s.Do(0, new Unlink("/f"));
         var reused = s.Make(2, "/g");
 
         Assert.Equal(old with { Generation = old.Generation + 1 }, reused);
@@ -67,8 +67,8 @@ public class NamespaceScenarios
     {
         s.Make(0, "/f");
         var request = operation == "rename" ? Rename("/f", "/g")
-            : operation == "create" ? Requests.Plain(OpCode.Create, "/g")
-            : Requests.Plain(OpCode.Unlink, "/f");
+            : operation == "create" ? new Create("/g")
+            : new Unlink("/f");
         FsReply? lost = null;
         s.On(delivery => delivery is { Receiver: "c0", Message: FsReply }, delivery =>
         {
@@ -85,7 +85,7 @@ public class NamespaceScenarios
     [Fact]
     public void A_name_that_leads_nowhere_ends_with_advice_and_not_with_ESTALE() => Run(Shape(servers: 1), s =>
     {
-        var (key, store) = (s.Do(0, Requests.Plain(OpCode.Create, "/f")).Attributes!.Key, s.Cluster.Store);
+        var (key, store) = (s.Do(0, new Create("/f")).Attributes!.Key, s.Cluster.Store);
         var row = store.Inodes().Single(inode => inode.Key == key);
         store.Applied = null;
         store.CommitAsync(new(s[0].Id, 2) { Inodes = { [key.Ino] = row with { Key = key with { Generation = 9 } } } }).AsTask();
@@ -98,7 +98,7 @@ public class NamespaceScenarios
     public void A_path_with_a_version_that_does_not_exist_gets_ESTALE() => Run(Shape(), s =>
     {
         s.Make(1, "/f");
-        Assert.All([s.Clients[0], s.Caching()], client => s.Do(client, Stat("/f") with { File = new() { Version = 1 } }, Errno.ESTALE));
+        Assert.All([s.Clients[0], s.Caching()], client => s.Do(client, Stat("/f") with { Version = 1 }, Errno.ESTALE));
     }, seeds: 2);
 
     [Fact]
@@ -106,8 +106,8 @@ public class NamespaceScenarios
     {
         s.Make(0, "/f");
         s.Network.Cut("c0", "s0");
-        s.Do(0, Requests.Plain(OpCode.Create, "/f"), Errno.EEXIST);
-        s.Do(1, Requests.Plain(OpCode.Unlink, "/f"));
+        s.Do(0, new Create("/f"), Errno.EEXIST);
+        s.Do(1, new Unlink("/f"));
         s.Network.MendAll();
         s.World.RunFor(Lease);
 

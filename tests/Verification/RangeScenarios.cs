@@ -25,8 +25,8 @@ public class RangeScenarios
     public void Making_using_and_removing_files_never_waits_for_the_balancer() => Run(Shape(grantSize: 8), s =>
     {
         s.Do(0, Stat(InodeKey.Root));
-        var replies = Enumerable.Range(0, 30).SelectMany(i => (FsRequest[])
-            [Requests.Plain(OpCode.Create, $"/f{i}"), Stat($"/f{i}"), Rename($"/f{i}", "/last")]);
+        var replies = Enumerable.Range(0, 30).SelectMany(i => (Operation[])
+            [new Create($"/f{i}"), Stat($"/f{i}"), Rename($"/f{i}", "/last")]);
 
         // The range is asked for while the first create in it is being made durable.
         s.Network.Weather = s.Network.Weather with { NetworkLatency = TimeSpan.FromMicroseconds(1) };
@@ -86,7 +86,7 @@ public class RangeScenarios
     public void With_classic_grants_hints_travel_on_replies_so_only_one_server_asks() =>
         Run(Shape(servers: 4, placement: PlacementPolicy.RoundRobin), s =>
     {
-        s.Do(0, Requests.Plain(OpCode.MakeDirectory, "/a"));
+        s.Do(0, new MkDir("/a"));
         s.Create("/a/f");
         Enumerable.Range(0, 4).ToList().ForEach(server => s.Do(server, Stat(InodeKey.Root)));
 
@@ -108,7 +108,7 @@ public class RangeScenarios
         var directory = s.Make(1, "/d/");
         s.Network.Cut("s0", "b0");
 
-        s.Do(1, Requests.Link(file, new Location(directory, "l")));
+        s.Do(1, new Link(file, new Location(directory, "l").Cursor));
         Assert.True(s.Cluster.Store.Roster.IsGone(deaf));
     }, seeds: 5);
 

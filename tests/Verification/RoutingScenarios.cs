@@ -65,7 +65,7 @@ public class RoutingScenarios
     {
         var (client, keys) = Warm(s);
         s.Network.Cut("s1", client.Process.Machine);
-        s.Do(client, Requests.Link(keys[1], "/d/again"));
+        s.Do(client, new Link(keys[1], "/d/again"));
         s.Do(client, Chown(keys[1], 7));
         Assert.Equal((2u, 7u), s.Do(client, Stat(keys[1])).Attributes is { } file ? (file.LinkCount, file.Uid) : default);
     });
@@ -130,7 +130,7 @@ public class RoutingScenarios
     }
 
     /// <summary>A round each for the members, the hints, the connections and the replicas.</summary>
-    private static void Settle(Scenario s, SimClient client, List<FsRequest> requests)
+    private static void Settle(Scenario s, SimClient client, List<Operation> requests)
     {
         for (int round = 0; round < 4; round++, s.World.RunFor(Lease / 10))
         {
@@ -138,7 +138,7 @@ public class RoutingScenarios
         }
     }
 
-    private static int ForwardsOf(Scenario s, SimClient client, IEnumerable<FsRequest> requests)
+    private static int ForwardsOf(Scenario s, SimClient client, IEnumerable<Operation> requests)
     {
         long before = s.Forwards;
         requests.ToList().ForEach(request => s.Do(client, request));

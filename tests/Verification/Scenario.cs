@@ -77,11 +77,11 @@ internal sealed class Scenario
         }
     }
 
-    public static FsRequest Stat(Location at) => Requests.Stat(at, followLink: false);
+    public static Operation Stat(Location at) => new Stat(at.Cursor);
 
-    public static FsRequest Rename(Location from, Location to) => Requests.Rename(from, to, replace: true);
+    public static Operation Rename(Location from, Location to) => new Rename(from.Cursor, to.Cursor);
 
-    public static FsRequest Chown(Location at, uint uid) => Requests.SetAttributes(at, new() { Uid = uid }, followLink: false);
+    public static Operation Chown(Location at, uint uid) => new SetAttr(at.Cursor, new() { Uid = uid });
 
     public Message End(Task<Message> call)
     {
@@ -91,7 +91,7 @@ internal sealed class Scenario
 
     public FsReply Reply(Task<Message> call) => End(call) as FsReply ?? throw new InvalidOperationException(Words.For(call.Result));
 
-    public FsReply Do(int server, FsRequest request, Errno expected = Errno.Ok) => Do(Clients[server], request, expected);
+    public FsReply Do(int server, Operation request, Errno expected = Errno.Ok) => Do(Clients[server], request, expected);
 
     public SimClient Caching(CacheOptions? options = null, string? address = null) =>
         Cluster.AddClient(address is null ? [.. Cluster.Servers.Select(server => server.Address)] : [address], options ?? Cache);
@@ -118,9 +118,9 @@ internal sealed class Scenario
         return On(client, () => client.Cache.OpenFiles.OpenAsync(attributes)).File!;
     }
 
-    public void Write(SimClient client, InodeKey file, string text) => Do(client, Requests.Write(file, 0, Encoding.UTF8.GetBytes(text)));
+    public void Write(SimClient client, InodeKey file, string text) => Do(client, Protocol.Write.At(file, 0, Encoding.UTF8.GetBytes(text)));
 
-    public string Read(SimClient client, InodeKey file) => Encoding.UTF8.GetString(Do(client, Requests.Read(file, 0, 100)).Data.Span);
+    public string Read(SimClient client, InodeKey file) => Encoding.UTF8.GetString(Do(client, new Read(file, 0, 100)).Data.Span);
 
     public string Stored(InodeKey file) =>
         string.Concat(Cluster.Store.Chunks().Where(chunk => chunk.Ino == file.Ino).Select(chunk => Encoding.UTF8.GetString(chunk.Data)));
@@ -131,7 +131,7 @@ internal sealed class Scenario
         Network.Unplug(client.Process, noticedWithin: default);
     }
 
-    public FsReply Do(SimClient client, FsRequest request, Errno expected = Errno.Ok)
+    public FsReply Do(SimClient client, Operation request, Errno expected = Errno.Ok)
     {
         var reply = Reply(client.Send(request));
         Assert.Equal(expected, reply.Errno);
@@ -201,7 +201,7 @@ internal sealed class Scenario
     }
 
     public InodeKey Create(string path, int server = 0) =>
-        Do(server, Requests.Plain(path.EndsWith('/') ? OpCode.MakeDirectory : OpCode.Create, path.TrimEnd('/'))).Attributes!.Key;
+        Do(server, path.EndsWith('/') ? new MkDir(path.TrimEnd('/')) : new Create(path)).Attributes!.Key;
 
     public void Await(Task happened) => Cluster.Await(() => happened.IsCompleted, "a step of the scenario");
 }

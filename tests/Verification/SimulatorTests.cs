@@ -1,4 +1,3 @@
-using Bwmms.Client;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Storage;
@@ -89,13 +88,18 @@ public class SimulatorTests
     public void A_stale_answer_about_a_file_is_caught(string operation) => AssertCaught("invariant 5", s =>
     {
         var file = s.Make(0, "/f");
-        s.Do(0, Requests.Write(file, 1, "a"u8.ToArray()));
-        var read = FsRequest.For(Enum.Parse<OpCode>(operation), file) with { File = new() { Length = 9, Lock = Exclusive(client: 1) } };
+        s.Do(0, Write.At(file, 1, "a"u8.ToArray()));
+        Operation[] reads =
+        [
+            new Read(file, 0, 9), new GetFingerprint(file), new GetXattrs(file), new ListVersions(file), new GetLk(file, Exclusive(client: 1)),
+            new StatFs(file),
+        ];
+        var read = reads.Single(one => one.Code.ToString() == operation);
         var old = s.Do(0, read);
-        s.Do(0, FsRequest.For(OpCode.CreateVersion, file));
-        s.Do(0, Requests.Write(file, 0, "b"u8.ToArray()));
-        s.Do(0, FsRequest.For(OpCode.SetExtendedAttribute, file) with { Data = "user.a"u8.ToArray() });
-        s.Do(0, FsRequest.For(OpCode.SetAdvisoryLock, file) with { File = new() { Lock = Exclusive(client: 2) } });
+        s.Do(0, new CreateVersion(file));
+        s.Do(0, Write.At(file, 0, "b"u8.ToArray()));
+        s.Do(0, new SetXattr(file, "user.a"u8.ToArray(), Value: default));
+        s.Do(0, new SetLk(file, Exclusive(client: 2)));
         s.Cluster.History.End(s.Cluster.History.Begin(read), old);
     });
 
@@ -103,7 +107,7 @@ public class SimulatorTests
     public void An_open_file_that_goes_with_its_name_is_caught() => AssertCaught("orphans", s =>
     {
         s.Cluster.History.Claims.Openings.Add(new(s.Clients[0], s.Make(0, "/f"), s.World.Now));
-        s.Do(1, Requests.Plain(OpCode.Unlink, "/f"));
+        s.Do(1, new Unlink("/f"));
     });
 
     [Fact]
@@ -111,14 +115,14 @@ public class SimulatorTests
     {
         // The client's cache has not been told of the open, so it renews nothing.
         var (file, client) = (s.Make(0, "/f"), s.Clients[0]);
-        s.Do(client, FsRequest.For(OpCode.SetAdvisoryLock, file) with { File = new() { Lock = Exclusive(client.ClientId) } });
+        s.Do(client, new SetLk(file, Exclusive(client.ClientId)));
         s.Cluster.History.Claims.Openings.Add(new(client, file, s.World.Now) { LockedAt = s.World.Now });
         s.World.RunFor(Scenario.Lease * 13);
     });
 
     [Fact]
     public void A_change_that_is_acknowledged_and_not_durable_is_caught() => AssertCaught("invariant 3", s =>
-        s.Cluster.History.End(s.Cluster.History.Begin(Requests.Plain(OpCode.Unlink, "/f"), 1, 1), new FsReply(Errno.Ok)));
+        s.Cluster.History.End(s.Cluster.History.Begin(new Unlink("/f"), 1, 1), new FsReply(Errno.Ok)));
 
     [Fact]
     public void A_write_that_no_request_explains_is_caught() => AssertCaught("invariant 5", s =>

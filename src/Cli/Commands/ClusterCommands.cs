@@ -53,7 +53,12 @@ internal static class ClusterCommands
         {
             string at = parsed.GetValue(path)!;
             await using var client = await flags.ConnectAsync(parsed, stop);
-            var reply = await client.RequireAsync(Requests.Stat(at, followLink: false) with { Flags = RequestFlags.FromHost }, at, null, stop);
+            var reply = at.Length == 0 ? new(Errno.ENOENT) : await client.CallAsync<FsReply>(new Stat(at) { IsFromHost = true }, stop);
+            if (reply.Errno != Errno.Ok)
+            {
+                throw BwmmsClient.Refusal(reply.Errno, at, null);
+            }
+
             var members = await client.CallAsync<Members>(new MembersQuery(ForServers: true), stop);
             string? address = members.Servers.FirstOrDefault(server => server.Incarnation == reply.FinishedBy).Address;
             var range = InodeRange.Around(reply.Attributes!.Key.Ino, reply.RangeSize);

@@ -6,39 +6,36 @@ namespace Bwmms.Client;
 internal sealed class CachedReads(ClientCache cache)
 {
     /// <summary>The request's walk is done. <paramref name="directory"/> is where it was found, if it was.</summary>
-    public async ValueTask<Message> RunAsync(FsRequest request, CachedFile? directory)
+    public async ValueTask<Message> RunAsync(Operation operation, CachedFile? directory)
     {
-        using var file = cache.Inodes.Use(request.Source.Start);
-        await (cache.Dependents?.MakeWayAsync(file, request) ?? Task.CompletedTask);
+        using var file = cache.Inodes.Use(operation.Source.Start);
+        await (cache.Dependents?.MakeWayAsync(file, operation) ?? Task.CompletedTask);
         await cache.LockAsync(file, LockMode.S, directory);
         if (!file.Serves(LockMode.S))
         {
-            return await cache.PassAsync(file, request);
+            return await cache.PassAsync(file, operation);
         }
 
-        return (request.Operation, file.Stored!.Kind) switch
+        return (operation, file.Stored!.Kind) switch
         {
-            (OpCode.Stat, _) => new FsReply(Errno.Ok) { Attributes = file.Attributes },
-            (OpCode.ReadLink, var kind) => kind == InodeKind.Symlink
-                ? new FsReply(Errno.Ok) { Data = file.LinkText }
-                : new FsReply(Errno.EINVAL),
-            (OpCode.ReadDirectory, InodeKind.Directory) => await ListAsync(file, request),
-            (OpCode.ReadExtendedAttributes, _) => await ReadExtendedAttributesAsync(file, request),
-            (OpCode.Read, InodeKind.File) => await cache.Contents.ReadAsync(file, request.File.Offset, (int)request.File.Length)
-                ?? await cache.PassAsync(file, request),
-            _ => await cache.PassAsync(file, request),
+            (Stat stat, _) => stat.Reply(file.Attributes),
+            (ReadLink readLink, var kind) => kind == InodeKind.Symlink ? readLink.Reply(new LinkText(file.LinkText)) : new FsReply(Errno.EINVAL),
+            (ReadDir readDir, InodeKind.Directory) => await ListAsync(file, readDir),
+            (GetXattrs getXattrs, _) => await ReadExtendedAttributesAsync(file, getXattrs),
+            (Read read, InodeKind.File) => await cache.Contents.ReadAsync(file, read) ?? await cache.PassAsync(file, read),
+            _ => await cache.PassAsync(file, operation),
         };
     }
 
     /// <summary>Null if the walk cannot go on here.</summary>
-    public async ValueTask<PathWalk.Stop?> FindStopAsync(CachedFile file, FsRequest request)
+    public async ValueTask<PathWalk.Stop?> FindStopAsync(CachedFile file, Operation operation)
     {
         if (!file.Allows(LockMode.S))
         {
             return null;
         }
 
-        var (attributes, name) = (file.Stored!, PathWalk.NextName(request, file.Names is not null));
+        var (attributes, name) = (file.Stored!, PathWalk.NextName(operation, file.Names is not null));
         if (name.IsEmpty)
         {
             // A directory that is being changed may be moving, or going.
@@ -50,9 +47,9 @@ internal sealed class CachedReads(ClientCache cache)
     }
 
     /// <summary>As that, from the servers, for an inode that has no lock.</summary>
-    public async Task<PathWalk.Stop?> AskForStopAsync(CachedFile file, FsRequest request)
+    public async Task<PathWalk.Stop?> AskForStopAsync(CachedFile file, Operation operation)
     {
-        if ((await AskAsync(OpCode.Stat)).Attributes is not { } found)
+        if ((await cache.CallAsync(new Stat(file.Key), at: null)).Value is not { } found)
         {
             return null;
         }
@@ -60,47 +57,45 @@ internal sealed class CachedReads(ClientCache cache)
         if (found.Kind == InodeKind.Symlink)
         {
             // The link may have gone since the stat.
-            return await AskAsync(OpCode.ReadLink) is { Errno: Errno.Ok } link
-                ? new(IsDirectory: false, found.Parent, link.Data, default, default)
+            return (await cache.CallAsync(new ReadLink(file.Key), at: null)).Value is { } text
+                ? new(IsDirectory: false, found.Parent, text.Bytes, default, default)
                 : null;
         }
 
-        var (name, isDirectory) = (PathWalk.NextName(request, found.Kind == InodeKind.Directory), found.Kind == InodeKind.Directory);
+        var (name, isDirectory) = (PathWalk.NextName(operation, found.Kind == InodeKind.Directory), found.Kind == InodeKind.Directory);
         return (name.IsEmpty ? default(ListedName) : await LookUpAsync(file, name)) is { } child
             ? new(isDirectory, found.Parent, default, child.Key, child.Kind)
             : null;
-
-        async Task<FsReply> AskAsync(OpCode operation) => FsReply.From(await cache.SendAsync(FsRequest.For(operation, file.Key), at: null));
     }
 
     private async Task<ListedName?> LookUpAsync(CachedFile directory, ReadOnlyMemory<byte> name)
     {
         var names = directory.Names;
-        var reply = FsReply.From(await cache.SendAsync(FsRequest.For(OpCode.Stat, directory.Key, name), directory));
-        if (reply.Errno is not (Errno.Ok or Errno.ENOENT))
+        var (errno, child) = await cache.CallAsync(new Stat(new WalkCursor(directory.Key, name)), directory);
+        if (errno is not (Errno.Ok or Errno.ENOENT))
         {
             return null;
         }
 
         // These names belong to the grant that was held then, and have gone with it if it has.
-        var found = new ListedName(name, reply.Attributes?.Key ?? default, reply.Attributes?.Kind ?? default);
+        var found = new ListedName(name, child?.Key ?? default, child?.Kind ?? default);
         names?.Fill([found]);
         cache.Inodes.Weigh(directory);
         return found;
     }
 
-    private async ValueTask<Message> ListAsync(CachedFile directory, FsRequest request)
+    private async ValueTask<Message> ListAsync(CachedFile directory, ReadDir operation)
     {
         var (names, epoch) = (directory.Names!, directory.Epoch);
         if (names.IsComplete)
         {
-            var rest = names.After(request.Data);
-            int count = Math.Min(rest.Count, request.PageEntries);
-            return new FsReply(Errno.Ok) { Attributes = directory.Attributes, Entries = rest[..count], HasMore = count < rest.Count };
+            var rest = names.After(operation.After);
+            int count = Math.Min(rest.Count, operation.PageEntries);
+            return operation.Reply(new DirectoryPage(directory.Attributes, rest[..count], HasMore: count < rest.Count));
         }
 
-        var answer = await cache.SendAsync(request with { Keeps = directory.Keeps }, directory);
-        if (answer is FsReply { Errno: Errno.Ok } page && directory.Epoch == epoch)
+        var answer = await cache.SendAsync(operation with { Keeps = directory.Keeps }, directory);
+        if (operation.ResultOf(answer).Value is { } page && directory.Epoch == epoch)
         {
             names.Fill(page.Entries);
             names.Settle(directory.Stored!);
@@ -110,18 +105,18 @@ internal sealed class CachedReads(ClientCache cache)
         return answer;
     }
 
-    private async ValueTask<Message> ReadExtendedAttributesAsync(CachedFile file, FsRequest request)
+    private async ValueTask<Message> ReadExtendedAttributesAsync(CachedFile file, GetXattrs operation)
     {
         if ((file.Stored!.HasExtras ? file.ExtendedAttributes : []) is { } known)
         {
-            return new FsReply(Errno.Ok) { File = new FileResults { ExtendedAttributes = known } };
+            return operation.Reply(known);
         }
 
         long epoch = file.Epoch;
-        var answer = await cache.SendAsync(request with { Keeps = file.Keeps }, file);
-        if (answer is FsReply { Errno: Errno.Ok } reply && file.Epoch == epoch)
+        var answer = await cache.SendAsync(operation with { Keeps = file.Keeps }, file);
+        if (operation.ResultOf(answer).Value is { } attributes && file.Epoch == epoch)
         {
-            file.ExtendedAttributes = reply.File.ExtendedAttributes;
+            file.ExtendedAttributes = attributes;
             cache.Inodes.Weigh(file);
         }
 

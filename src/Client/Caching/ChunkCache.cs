@@ -7,7 +7,7 @@ namespace Bwmms.Client;
 internal interface ICleanContents
 {
     /// <summary>For a file that serves now. The reply has its pending writes in it; null if the servers must be asked.</summary>
-    ValueTask<Message?> ReadAsync(CachedFile file, long offset, int length);
+    ValueTask<Message?> ReadAsync(CachedFile file, Read read);
 
     /// <summary>A write-back has landed on the file as it was <paramref name="before"/>.</summary>
     void Patch(CachedFile file, InodeAttributes before, Overlay written);
@@ -30,19 +30,20 @@ internal sealed class ChunkCache(ClientCache cache) : ICleanContents
 
     public long Bytes { get; private set; }
 
-    public async ValueTask<Message?> ReadAsync(CachedFile file, long offset, int length)
+    public async ValueTask<Message?> ReadAsync(CachedFile file, Read read)
     {
+        long offset = read.Offset;
         for (int tries = 0; tries < MaxTries && file.Serves(LockMode.S); tries++)
         {
             var (chunks, attributes) = (Of(file), file.Attributes);
-            int count = (int)Math.Clamp(attributes.Size - offset, 0, length);
+            int count = (int)Math.Clamp(attributes.Size - offset, 0, read.Length);
             var (first, end) = (offset / Size, count == 0 ? offset / Size : Math.Min(ChunksIn(offset + count), ChunksIn(file.Stored!.Size)));
             bool goesOn = offset > 0 && Math.Abs(offset - chunks.NextOffset) <= Limits.MaxIoBytes && end > first;
             var fetches = Fetch(file, chunks, first, end, ahead: goesOn ? _chunksAhead : 0);
             if (fetches.Count == 0)
             {
                 chunks.NextOffset = offset + count;
-                return new FsReply(Errno.Ok) { Attributes = attributes, Data = Assemble(file, chunks, offset, count) };
+                return read.Reply(new FileBytes(attributes, Assemble(file, chunks, offset, count)));
             }
 
             foreach (var fetch in fetches)
@@ -117,13 +118,15 @@ internal sealed class ChunkCache(ClientCache cache) : ICleanContents
             chunks.Fetching.Add(first + i, done.Task);
         }
 
-        var answer = await cache.SendAsync(Requests.Read(file.Key, first * Size, count * Size) with { Keeps = file.Keeps }, file);
+        var read = new Read(file.Key, first * Size, count * Size) { Keeps = file.Keeps };
+        var answer = await cache.SendAsync(read, file);
+        var fetched = read.ResultOf(answer).Value;
         for (int i = 0; i < count; i++)
         {
             chunks.Fetching.Remove(first + i);
-            if (answer is FsReply { Errno: Errno.Ok } reply && file.Epoch == epoch)
+            if (fetched is not null && file.Epoch == epoch)
             {
-                Put(chunks, first + i, new Extent(0, reply.Data).Within(i * Size, (i + 1) * Size).Bytes.ToArray());
+                Put(chunks, first + i, new Extent(0, fetched.Bytes).Within(i * Size, (i + 1) * Size).Bytes.ToArray());
             }
         }
 

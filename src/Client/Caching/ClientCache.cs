@@ -60,39 +60,47 @@ internal sealed class ClientCache
     public CacheCounts Counts => new(_asked, _hits, _sent, Locks.Sent);
 
     /// <summary>An <see cref="FsReply"/>, or a <see cref="Failure"/> at the deadline. What the request points to must not change.</summary>
-    public ValueTask<Message> RunAsync(FsRequest request)
+    public ValueTask<Message> RunAsync(Operation operation)
     {
-        if (RequestRules.CheckFromClient(request) is not Errno.Ok and var refused)
+        if (operation.CheckFromClient() is not Errno.Ok and var refused)
         {
             return new(new FsReply(refused));
         }
 
-        var answer = IsOn ? ResolveAsync(request) : new(SendAsync(request, at: null));
+        var answer = IsOn ? ResolveAsync(operation) : new(SendAsync(operation, at: null));
         (_asked, _hits) = (_asked + 1, _hits + (answer.IsCompleted ? 1 : 0));
         return answer.IsCompleted || !IsOn ? answer : new(WithinDeadline(answer));
     }
+
+    /// <summary>As <see cref="RunAsync"/>, for a caller that wants the result.</summary>
+    public async ValueTask<Result<T>> AskAsync<T>(Operation<T> operation)
+        where T : class => operation.ResultOf(await RunAsync(operation));
 
     /// <summary>The caller looks at <see cref="CachedFile.Serves"/> afterwards.</summary>
     public ValueTask LockAsync(CachedFile file, LockMode mode, CachedFile? near = null) =>
         file.Allows(mode) || file.Changing > 0 || !IsOn ? default : Locks.AcquireAsync(file, mode, near);
 
     /// <summary>Straight to the host that has granted the lock on <paramref name="at"/>, if there is one.</summary>
-    public async Task<Message> SendAsync(FsRequest request, CachedFile? at)
+    public async Task<Message> SendAsync(Operation operation, CachedFile? at)
     {
         _sent++;
-        var answer = await Upstream.CallAsync(request, at?.Session?.Connection);
+        var answer = await Upstream.CallAsync(operation, at?.Session?.Connection);
         _waits += answer is FsReply { Waited: true } ? 1 : 0;
         return answer;
     }
 
+    /// <summary>As <see cref="SendAsync"/>, for a caller that wants the result.</summary>
+    public async Task<Result<T>> CallAsync<T>(Operation<T> operation, CachedFile? at)
+        where T : class => operation.ResultOf(await SendAsync(operation, at));
+
     /// <summary>Has the servers answer a read of an inode, once they have this client's writes to it.</summary>
-    public async ValueTask<Message> PassAsync(CachedFile file, FsRequest request)
+    public async ValueTask<Message> PassAsync(CachedFile file, Operation operation)
     {
         await WriteBack.SettleAsync(file);
-        return await SendAsync(request with { Keeps = file.Keeps }, file);
+        return await SendAsync(operation with { Keeps = file.Keeps }, file);
     }
 
-    public ValueTask<Message> ChangeAsync(FsRequest request) => _changes.RunAsync(request);
+    public ValueTask<Message> ChangeAsync(Operation operation) => _changes.RunAsync(operation);
 
     /// <summary>Makes every write durable, and gives every lock back.</summary>
     public async Task CloseAsync()
@@ -103,28 +111,28 @@ internal sealed class ClientCache
     }
 
     /// <summary>Walks the request's paths with the cached names. Null if that must be left to the servers.</summary>
-    public async ValueTask<Walked?> WalkAsync(FsRequest original)
+    public async ValueTask<Walked?> WalkAsync(Operation original)
     {
         var (walked, isPassed) = (new Walked(PathWalk.Anchor(original), Errno.Ok, Directory: null), IsPassed(original));
 
         // The servers may know a name that this cache does not, and would change that file while the site holds writes to it.
         bool rechecksName = Locks.IsCloseToOpen && original.ChangesContents;
-        while (walked is { Errno: Errno.Ok, Request: var request } && !PathWalk.IsDone(request))
+        while (walked is { Errno: Errno.Ok, Operation: var operation } && !PathWalk.IsDone(operation))
         {
-            using var file = Inodes.Use(PathWalk.NextKey(request));
+            using var file = Inodes.Use(PathWalk.NextKey(operation));
             if (!file.Allows(LockMode.S) && file.Key is { Generation: > 0, Version: 0 })
             {
                 await LockAsync(file, LockMode.S, walked.Directory);
             }
 
             // Under close-to-open the walk must end here, since the servers would not revoke the writes that the site holds.
-            var found = isPassed && !Locks.IsCloseToOpen ? null : await _reads.FindStopAsync(file, request);
-            if ((found ?? (Locks.IsCloseToOpen ? await _reads.AskForStopAsync(file, request) : null)) is not { } stop)
+            var found = isPassed && !Locks.IsCloseToOpen ? null : await _reads.FindStopAsync(file, operation);
+            if ((found ?? (Locks.IsCloseToOpen ? await _reads.AskForStopAsync(file, operation) : null)) is not { } stop)
             {
                 return null;
             }
 
-            var (next, errno) = PathWalk.Step(request, stop);
+            var (next, errno) = PathWalk.Step(operation, stop);
             if (errno != Errno.Ok && rechecksName)
             {
                 rechecksName = false;
@@ -142,11 +150,11 @@ internal sealed class ClientCache
     /// Another client's change by path. Its id stands for the whole of it, so it is not sent in two forms, and its path is
     /// walked here only if no server would revoke what it touches.
     /// </summary>
-    private static bool IsPassed(FsRequest request) => request.Id.Client != 0 && !PathWalk.IsDone(PathWalk.Anchor(request));
+    private static bool IsPassed(Operation operation) => operation.Id.Client != 0 && !PathWalk.IsDone(PathWalk.Anchor(operation));
 
-    private async ValueTask<Message> ResolveAsync(FsRequest original)
+    private async ValueTask<Message> ResolveAsync(Operation original)
     {
-        if (await WalkAsync(original) is not var (request, errno, directory))
+        if (await WalkAsync(original) is not var (operation, errno, directory))
         {
             return await SendAsync(original with { Keeps = [] }, at: null);
         }
@@ -156,26 +164,26 @@ internal sealed class ClientCache
         {
             // If the walk has failed here, what it believed may be out of date.
             Locks.GiveBack(directory!, answer is null ? LockMode.X : LockMode.None);
-            return answer is null ? await _changes.RunAsync(request, original) : await SendAsync(original with { Keeps = [] }, at: null);
+            return answer is null ? await _changes.RunAsync(operation, original) : await SendAsync(original with { Keeps = [] }, at: null);
         }
 
-        answer ??= request.Source.Path.Length + request.Target.Path.Length > Limits.MaxPathBytes
-            || RequestRules.CheckFromClient(request) != Errno.Ok ? null
-            : await OperateAsync(request, directory);
+        answer ??= operation.Source.Path.Length + operation.Target.Path.Length > Limits.MaxPathBytes
+            || operation.CheckFromClient() != Errno.Ok ? null
+            : await OperateAsync(operation, directory);
         return answer is null || PathWalk.LostItsWay(PathWalk.Anchor(original), answer)
             ? await SendAsync(original with { Keeps = [] }, at: null)
             : answer;
     }
 
-    private ValueTask<Message> OperateAsync(FsRequest request, CachedFile? directory) => request switch
+    private ValueTask<Message> OperateAsync(Operation operation, CachedFile? directory) => operation switch
     {
-        { Needs: LockMode.None } or { Operation: OpCode.ReadSpace } or { IsChange: false, File.Version: > 0 } =>
-            new(SendAsync(request with { Keeps = [] }, Inodes.Find(request.Source.Start))),
+        { Needs: LockMode.None } or StatFs or { IsChange: false, Version: > 0 } =>
+            new(SendAsync(operation with { Keeps = [] }, Inodes.Find(operation.Source.Start))),
 
         // Another client's write is not held, since its retry might go another way and be applied again.
-        { Operation: OpCode.Write, File.Version: 0, Id.Client: 0 } => WriteBack.WriteAsync(request),
-        { IsChange: true } => ChangeAsync(request),
-        _ => _reads.RunAsync(request, directory),
+        Write { Version: 0, Id.Client: 0 } write => WriteBack.WriteAsync(write),
+        { IsChange: true } => ChangeAsync(operation),
+        _ => _reads.RunAsync(operation, directory),
     };
 
     /// <summary>Each step has a deadline of its own, and there can be many.</summary>
@@ -209,5 +217,5 @@ internal sealed class ClientCache
     }
 
     /// <summary>A request at the end of its walk, or where the walk failed; and the inode of the last step, if there was one.</summary>
-    internal readonly record struct Walked(FsRequest Request, Errno Errno, CachedFile? Directory);
+    internal readonly record struct Walked(Operation Operation, Errno Errno, CachedFile? Directory);
 }

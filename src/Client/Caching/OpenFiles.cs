@@ -21,7 +21,7 @@ internal sealed class OpenFiles(ClientCache cache)
     {
         if ((!attributes.MayBeOpen || cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge) && attributes.Key.Version == 0)
         {
-            if (FsReply.From(await cache.RunAsync(FsRequest.For(OpCode.Open, attributes.Key))).Errno is not Errno.Ok and var refused)
+            if ((await cache.AskAsync(new Open(attributes.Key))).Errno is not Errno.Ok and var refused)
             {
                 return (null, refused);
             }
@@ -72,11 +72,10 @@ internal sealed class OpenFiles(ClientCache cache)
             last = cache.Node.Clock.GetTimestamp();
             var due = _open.Where(file => file.HasLocked || cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge
                 || !(file.Cached.Allows(LockMode.S) && file.Cached.Stored!.LinkCount > 0));
-            var renew = new FileArguments { Lock = new AdvisoryLock(cache.Upstream.ClientId) };
+            ulong client = cache.Upstream.ClientId;
             foreach (var keys in due.Select(file => file.Cached.Key).Distinct().ToList().Chunk(RenewedAtOnce))
             {
-                foreach (var call in Array.ConvertAll(
-                    keys, key => cache.SendAsync(FsRequest.For(OpCode.Tend, key) with { File = renew }, at: null)))
+                foreach (var call in Array.ConvertAll(keys, key => cache.SendAsync(new RenewClaims(key, client), at: null)))
                 {
                     await call;
                 }
@@ -111,13 +110,15 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
         return TakeNews(isSync: true) is not Errno.Ok and var lost ? lost : errno;
     }
 
-    /// <summary>Sets, releases or tests an advisory lock, without waiting for it. The client's id is filled in here.</summary>
-    public async ValueTask<FsReply> LockAsync(OpCode operation, AdvisoryLock wanted)
+    /// <summary>Sets or releases an advisory lock, without waiting for it. The client's id is filled in here.</summary>
+    public async ValueTask<Errno> SetLockAsync(AdvisoryLock wanted)
     {
-        HasLocked |= operation == OpCode.SetAdvisoryLock;
-        var arguments = new FileArguments { Lock = wanted with { Client = cache.Upstream.ClientId } };
-        return FsReply.From(await cache.RunAsync(FsRequest.For(operation, cached.Key) with { File = arguments }));
+        HasLocked = true;
+        return (await cache.AskAsync(new SetLk(cached.Key, wanted with { Client = cache.Upstream.ClientId }))).Errno;
     }
+
+    public ValueTask<Result<LockTest>> TestLockAsync(AdvisoryLock wanted) =>
+        cache.AskAsync(new GetLk(cached.Key, wanted with { Client = cache.Upstream.ClientId }));
 
     private Errno TakeNews(bool isSync)
     {

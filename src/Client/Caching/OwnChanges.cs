@@ -10,41 +10,41 @@ namespace Bwmms.Client;
 internal sealed class OwnChanges(ClientCache cache)
 {
     /// <summary>The inodes that a request whose walk is done will touch, as far as the cache knows.</summary>
-    private List<InodeKey> KeysOf(FsRequest request)
+    private List<InodeKey> KeysOf(Operation operation)
     {
         var children =
-            from place in NamesOf(request)
-            where request.Operation is OpCode.Unlink or OpCode.RemoveDirectory or OpCode.Rename
+            from place in NamesOf(operation)
+            where operation.Changes(Effects.RemovesName)
             select cache.Inodes.Find(place.Directory)?.Names?.Find(place.Name)?.Key ?? default;
-        return [.. children.Append(request.Source.Start).Append(request.HasTarget ? request.Target.Start : default)
+        return [.. children.Append(operation.Source.Start).Append(operation.Target.Start)
             .Where(key => key != default).Distinct()];
     }
 
     /// <summary>The request's walk is done. If there is an <paramref name="original"/>, that is what is sent.</summary>
-    public async ValueTask<Message> RunAsync(FsRequest request, FsRequest? original = null)
+    public async ValueTask<Message> RunAsync(Operation operation, Operation? original = null)
     {
-        var files = KeysOf(request).ConvertAll(cache.Inodes.Use);
+        var files = KeysOf(operation).ConvertAll(cache.Inodes.Use);
         files.ForEach(file => file.BeginChange());
         foreach (var file in files)
         {
-            await (cache.Dependents?.MakeWayAsync(file, request) ?? Task.CompletedTask);
+            await (cache.Dependents?.MakeWayAsync(file, operation) ?? Task.CompletedTask);
             await cache.WriteBack.SettleAsync(file);
         }
 
         // Until now the names could be served, since nothing had been sent.
         var kept = files.Where(file => file.Allows(LockMode.S)).Select(file => (File: file, file.Number)).ToList();
-        var places = NamesOf(request);
+        var places = NamesOf(operation);
         var names = places.ConvertAll(place => (cache.Inodes.Find(place.Directory)?.Names, place.Name));
         var children = files.FindAll(file => !places.Exists(place => place.Directory == file.Key)).ConvertAll(file => file.Names);
         names.ForEach(place => place.Names?.BeginChange(place.Name));
         children.ForEach(child => child?.WholeChanges += 1);
         var answer = await cache.SendAsync(
-            (original ?? request) with { Keeps = [.. kept.Select(held => new Holding(held.File.Key, held.Number))] },
-            cache.Inodes.Find(PathWalk.NextKey(request)));
+            (original ?? operation) with { Keeps = [.. kept.Select(held => new Holding(held.File.Key, held.Number))] },
+            cache.Inodes.Find(PathWalk.NextKey(operation)));
 
         foreach (var (file, _) in kept.Where(held => held.File.Number == held.Number))
         {
-            Apply(file, request, places, FsReply.From(answer));
+            Apply(file, operation, places, FsReply.From(answer));
         }
 
         foreach (var file in files)
@@ -59,9 +59,9 @@ internal sealed class OwnChanges(ClientCache cache)
         return answer;
     }
 
-    private void Apply(CachedFile file, FsRequest request, List<Place> places, FsReply reply)
+    private void Apply(CachedFile file, Operation operation, List<Place> places, FsReply reply)
     {
-        var change = reply.File.Touched.FirstOrDefault(touched => touched.Attributes.Key == file.Key);
+        var change = reply.Touched.FirstOrDefault(touched => touched.Attributes.Key == file.Key);
         if (reply.Errno is Errno.ETIMEDOUT or Errno.EIO || change.Attributes is { LinkCount: 0, MayBeOpen: false })
         {
             // It is gone; or the change may yet happen, and would not revoke this lock.
@@ -77,13 +77,13 @@ internal sealed class OwnChanges(ClientCache cache)
         {
             file.Learn(change.Attributes);
             file.Names?.Apply(change);
-            if (request.ChangesContents)
+            if (operation.ChangesContents)
             {
                 file.DropContents();
             }
 
             // At a close-to-open site, new attributes may also cover another site's change of the extended ones.
-            if (request.Operation is OpCode.SetExtendedAttribute or OpCode.RemoveExtendedAttribute or OpCode.SetAttributes)
+            if (operation.Changes(Effects.ExtendedAttributes | Effects.Attributes))
             {
                 file.ExtendedAttributes = null;
             }
@@ -93,9 +93,9 @@ internal sealed class OwnChanges(ClientCache cache)
     private static bool OmitsName(Touched change, List<Place> places) => places.Exists(place =>
         place.Directory == change.Attributes.Key && !change.Names.Any(written => NameComparer.Instance.Equals(written.Name, place.Name)));
 
-    private static List<Place> NamesOf(FsRequest request)
+    private static List<Place> NamesOf(Operation operation)
     {
-        WalkCursor[] cursors = [PathWalk.StopsAtParent(request.Operation) ? request.Source : default, request.HasTarget ? request.Target : default];
+        WalkCursor[] cursors = [operation.StopsAtParent ? operation.Source : default, operation.Target];
         return [.. cursors.Where(cursor => cursor.Start != default).Select(cursor => new Place(cursor.Start, new Component(cursor.Path).Name))];
     }
 

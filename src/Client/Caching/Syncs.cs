@@ -44,7 +44,7 @@ internal sealed class Syncs(ClientCache cache)
         }
 
         // Others' writes, or this client's own from before it last forgot the file, may be held somewhere.
-        var errno = FsReply.From(await cache.SendAsync(FsRequest.For(OpCode.Sync, file.Key) with { Keeps = file.Keeps }, file)).Errno;
+        var errno = (await cache.CallAsync(new Fsync(file.Key) { Keeps = file.Keeps }, file)).Errno;
         return errno == Errno.ESTALE ? Errno.Ok : errno;
     }
 
@@ -66,7 +66,7 @@ internal sealed class Syncs(ClientCache cache)
         (var verifiers, file.Verifiers) = (file.Verifiers, null);
         foreach (var (edge, verifier) in verifiers ?? [])
         {
-            var answer = await AskAsync(edge, FsRequest.For(OpCode.Sync, file.Key) with { File = new FileArguments { WriteVerifier = verifier } });
+            var answer = await AskAsync(edge, new Fsync(file.Key) { WriteVerifier = verifier });
             if (answer is not FsReply { Errno: Errno.Ok } && !Durable.Contains(verifier))
             {
                 file.Lose((answer as FsReply)?.Errno ?? Errno.EIO);
@@ -82,13 +82,13 @@ internal sealed class Syncs(ClientCache cache)
         return verifiers is not null;
     }
 
-    private async Task<Message?> AskAsync(string edge, FsRequest sync)
+    private async Task<Message?> AskAsync(string edge, Fsync sync)
     {
         for (var (attempt, silence) = (0, cache.Upstream.Lease * LeasesOfSilence);
-            !Durable.Contains(sync.File.WriteVerifier) && !cache.Node.IsStopping; attempt++)
+            !Durable.Contains(sync.WriteVerifier) && !cache.Node.IsStopping; attempt++)
         {
             var deadline = cache.Node.In(LongestSync);
-            if (await cache.Locks.ConnectionTo(edge).CallAsync(sync, deadline) is var answer && (answer is FsReply || deadline.HasPassed))
+            if (await cache.Locks.ConnectionTo(edge).CallAsync(sync.ToRequest(), deadline) is var answer && (answer is FsReply || deadline.HasPassed))
             {
                 _awaited.Remove(edge);
                 return answer;

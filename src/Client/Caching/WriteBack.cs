@@ -24,33 +24,33 @@ internal sealed class WriteBack(ClientCache cache)
 
     public long Bytes { get; private set; }
 
-    public async ValueTask<Message> WriteAsync(FsRequest request)
+    public async ValueTask<Message> WriteAsync(Write write)
     {
-        using var file = cache.Inodes.Use(request.Source.Start);
+        using var file = cache.Inodes.Use(write.Source.Start);
         await MakeRoomAsync();
         await cache.LockAsync(file, LockMode.X);
-        long from = request.Has(RequestFlags.Append) && file.Serves(LockMode.X) ? file.Attributes.Size : 0;
-        if (!file.Serves(LockMode.X) || request.File.Extents.Any(extent => from + extent.End > Limits.MaxFileBytes))
+        long from = write.Appends && file.Serves(LockMode.X) ? file.Attributes.Size : 0;
+        if (!file.Serves(LockMode.X) || write.Extents.Any(extent => from + extent.End > Limits.MaxFileBytes))
         {
-            return await cache.ChangeAsync(request);
+            return await cache.ChangeAsync(write);
         }
 
-        Hold(file, request.File.Extents.Select(extent => extent with { Offset = from + extent.Offset }), request);
-        return new FsReply(Errno.Ok) { Attributes = file.Attributes };
+        Hold(file, write.Extents.Select(extent => extent with { Offset = from + extent.Offset }), write);
+        return write.Reply(new Written(file.Attributes));
     }
 
     /// <summary>The file must have a <see cref="CachedFile.Writer"/>.</summary>
-    public void Hold(CachedFile file, IEnumerable<Extent> extents, FsRequest write)
+    public void Hold(CachedFile file, IEnumerable<Extent> extents, Write write)
     {
         foreach (var extent in extents.Where(extent => !extent.Bytes.IsEmpty))
         {
             long now = cache.Node.Clock.UnixTimeNs();
-            long changedNs = write.File.NextChangeTimeNs(file.Attributes.ChangeTimeNs, now);
+            long changedNs = write.NextChangeTimeNs(file.Attributes.ChangeTimeNs, now);
             var pending = file.Pending ??= new PendingWrites();
             Bytes -= pending.Dirty.Bytes;
             pending.Dirty.Write(extent);
             Bytes += pending.Dirty.Bytes;
-            (pending.ModifyTimeNs, pending.ChangeTimeNs) = (write.Changes.ModifyTimeNs ?? now, changedNs);
+            (pending.ModifyTimeNs, pending.ChangeTimeNs) = (write.ModifyTimeNs ?? now, changedNs);
             _dirty.Add(file);
         }
 
@@ -126,27 +126,30 @@ internal sealed class WriteBack(ClientCache cache)
         pending.Dirty = new Overlay();
 
         // Without a grantor there is no grant to write under.
-        var write = FsRequest.For(OpCode.Write, file.Key) with
+        var write = new Write(file.Key, Extents: [])
         {
-            Changes = new() { ModifyTimeNs = pending.ModifyTimeNs },
-            File = new FileArguments { Writer = cache.Locks.IsCloseToOpen ? 0 : writer, ChangeTimeNs = pending.ChangeTimeNs },
+            Grant = cache.Locks.IsCloseToOpen ? 0 : writer,
+            ModifyTimeNs = pending.ModifyTimeNs,
+            ChangeTimeNs = pending.ChangeTimeNs,
         };
         var slices = sent.Slices(SliceBytes);
         foreach (var slice in slices)
         {
             var before = file.Stored!;
-            var replies = await SendSliceAsync(file, write, slice, isLast && slice == slices[^1]);
-            if (replies.Find(reply => reply.Errno != Errno.Ok) is { } failed)
+            var results = await SendSliceAsync(file, write, slice, isLast && slice == slices[^1]);
+            if (results.Find(result => result.Errno != Errno.Ok) is { Errno: not Errno.Ok } failed)
             {
                 Lose(file, pending, failed.Errno);
                 break;
             }
 
-            replies.ForEach(reply => file.Learn(reply.Attributes!));
-            replies.FindAll(reply => reply.File.WriteVerifier != 0).ForEach(reply => cache.Syncs.Note(file, file.Session!.Address!, reply.File.WriteVerifier));
+            var landed = results.ConvertAll(result => result.Value!);
+            landed.ForEach(written => file.Learn(written.Attributes));
+            landed.FindAll(written => written.WriteVerifier != 0)
+                .ForEach(written => cache.Syncs.Note(file, file.Session!.Address!, written.WriteVerifier));
             sent.Remove(slice);
             Bytes -= slice.Bytes;
-            Patch(file, before, slice, replies);
+            Patch(file, before, slice, landed);
             _room.Pulse();
         }
 
@@ -161,10 +164,10 @@ internal sealed class WriteBack(ClientCache cache)
     }
 
     /// <summary>With no grant, what is cached still holds only if each request found the file as this cache had left it.</summary>
-    private void Patch(CachedFile file, InodeAttributes before, Overlay slice, List<FsReply> replies)
+    private void Patch(CachedFile file, InodeAttributes before, Overlay slice, List<Written> landed)
     {
-        var own = replies.Select(reply => reply.Attributes!.ChangeTimeNs).Append(before.ChangeTimeNs);
-        if (!cache.Locks.IsCloseToOpen || replies.TrueForAll(reply => own.Contains(reply.File.BeforeNs)))
+        var own = landed.Select(written => written.Attributes.ChangeTimeNs).Append(before.ChangeTimeNs);
+        if (!cache.Locks.IsCloseToOpen || landed.TrueForAll(written => own.Contains(written.ChangeTimeBeforeNs)))
         {
             cache.Contents.Patch(file, before, slice);
             return;
@@ -174,18 +177,18 @@ internal sealed class WriteBack(ClientCache cache)
         cache.Locks.GiveBack(file, LockMode.None);
     }
 
-    private async Task<List<FsReply>> SendSliceAsync(CachedFile file, FsRequest write, Overlay slice, bool isLast)
+    private async Task<List<Result<Written>>> SendSliceAsync(CachedFile file, Write write, Overlay slice, bool isLast)
     {
-        var requests = slice.InRequests().ConvertAll(extents => write with { File = write.File with { Extents = extents } });
-        List<Task<FsReply>> calls = [];
-        foreach (var request in requests.SkipLast(isLast ? 1 : 0).TakeWhile(_ => !calls.Exists(HasFailed)))
+        var parts = slice.InRequests().ConvertAll(extents => write with { Extents = extents });
+        List<Task<Result<Written>>> calls = [];
+        foreach (var part in parts.SkipLast(isLast ? 1 : 0).TakeWhile(_ => !calls.Exists(HasFailed)))
         {
             while (_bytesInFlight >= MaxBytesInFlight)
             {
                 await _room.Next;
             }
 
-            calls.Add(CallAsync(file, request));
+            calls.Add(CallAsync(file, part));
         }
 
         foreach (var call in calls)
@@ -195,23 +198,23 @@ internal sealed class WriteBack(ClientCache cache)
 
         if (isLast && !calls.Exists(HasFailed))
         {
-            calls.Add(CallAsync(file, requests[^1] with { Flags = RequestFlags.Last }));
+            calls.Add(CallAsync(file, parts[^1] with { IsLast = true }));
             await calls[^1];
         }
 
         return calls.ConvertAll(call => call.Result);
 
-        static bool HasFailed(Task<FsReply> call) => call.IsCompleted && call.Result.Errno != Errno.Ok;
+        static bool HasFailed(Task<Result<Written>> call) => call.IsCompleted && call.Result.Errno != Errno.Ok;
     }
 
-    private async Task<FsReply> CallAsync(CachedFile file, FsRequest request)
+    private async Task<Result<Written>> CallAsync(CachedFile file, Write part)
     {
-        int bytes = request.File.Extents.Sum(extent => extent.Bytes.Length);
+        int bytes = part.Extents.Sum(extent => extent.Bytes.Length);
         _bytesInFlight += bytes;
-        var reply = FsReply.From(await cache.SendAsync(request, file));
+        var result = await cache.CallAsync(part, file);
         _bytesInFlight -= bytes;
         _room.Pulse();
-        return reply;
+        return result;
     }
 
     private void Lose(CachedFile file, PendingWrites pending, Errno cause)

@@ -20,15 +20,15 @@ internal sealed class DirectRoutes(Node node, TimeSpan failoverTimeout, Func<Out
     private Deadline _nextSweep = node.In(IdleLife);
 
     /// <summary>Null if the request should go to the client's own server.</summary>
-    public OutboundConnection? For(FsRequest request) => _routes.Count > 1 ? To(_hints.HostFor(request)) : null;
+    public OutboundConnection? For(Operation operation) => _routes.Count > 1 ? To(_hints.HostFor(operation)) : null;
 
     public OutboundConnection? For(InodeKey key) => _routes.Count > 1 ? To(_hints.Ranges.HostOf(key.Ino)) : null;
 
-    public void Learn(FsRequest request, FsReply reply)
+    public void Learn(Operation operation, FsReply reply)
     {
         if (reply.FinishedAt != 0 && IsOneOfSeveral(reply.FinishedBy))
         {
-            _hints.Learn(request, reply);
+            _hints.Learn(operation, reply);
         }
     }
 

@@ -20,14 +20,14 @@ internal sealed class RouteHints
 
     // The hashes of the current request's path and of its prefixes, each at its depth modulo the length.
     private readonly ulong[] _prefixes = new ulong[MaxPrefixes];
-    private (FsRequest? Request, (ulong, int, bool) Result) _hashed;
+    private (Operation? Operation, (ulong, int, bool) Result) _hashed;
 
     public RangeHints Ranges { get; } = new();
 
     /// <summary>An incarnation, or 0.</summary>
-    public uint HostFor(FsRequest request)
+    public uint HostFor(Operation operation)
     {
-        var (start, depth, _) = Hash(request);
+        var (start, depth, _) = Hash(operation);
         for (int at = depth; at > Math.Max(0, depth - MaxPrefixes + 1); at--)
         {
             if (_paths.TryGet(PrefixAt(at), out var place) && Ranges.HostOf(place.Ino) is > 0 and var host)
@@ -39,10 +39,10 @@ internal sealed class RouteHints
         return Ranges.HostOf(start);
     }
 
-    public void Learn(FsRequest request, FsReply reply)
+    public void Learn(Operation operation, FsReply reply)
     {
         Ranges.Learn(reply.FinishedAt, Math.Max(reply.RangeSize, 1), reply.FinishedBy);
-        var (_, depth, hasName) = Hash(request);
+        var (_, depth, hasName) = Hash(operation);
         if (hasName && reply.Errno == Errno.Ok)
         {
             LearnName(PrefixAt(depth + 1), reply.Attributes);
@@ -54,7 +54,7 @@ internal sealed class RouteHints
         }
 
         // With two paths, the last lookup may have been in the other.
-        ulong directory = request.HasTarget ? 0 : reply.LookedUpIn;
+        ulong directory = operation.HasTarget ? 0 : reply.LookedUpIn;
         _paths.Set(PrefixAt(depth), new Place(reply.FinishedAt, IsExact: true));
         for (int at = depth - 1; at > Math.Max(0, depth - MaxPrefixes + 1); at--)
         {
@@ -101,16 +101,16 @@ internal sealed class RouteHints
     }
 
     /// <summary>With one call in flight, a reply is for the request that was hashed last.</summary>
-    private (ulong Start, int Depth, bool HasName) Hash(FsRequest request) =>
-        (_hashed = ReferenceEquals(request, _hashed.Request) ? _hashed : (request, HashAnew(request))).Result;
+    private (ulong Start, int Depth, bool HasName) Hash(Operation operation) =>
+        (_hashed = ReferenceEquals(operation, _hashed.Operation) ? _hashed : (operation, HashAnew(operation))).Result;
 
     /// <summary>
     /// Fills <see cref="_prefixes"/>. The depth is that of the inode that the request runs on: for an operation on a name, its directory.
     /// </summary>
-    private (ulong Start, int Depth, bool HasName) HashAnew(FsRequest request)
+    private (ulong Start, int Depth, bool HasName) HashAnew(Operation operation)
     {
-        bool isLink = request.Operation == OpCode.Link;
-        var cursor = isLink ? request.Target : request.Source;
+        bool isLink = operation is Link;
+        var cursor = isLink ? operation.Target : operation.Source;
         var path = cursor.Path.Span;
         ulong start = path is [(byte)'/', ..] ? InodeKey.Root.Ino : cursor.Start.Ino;
         var (hash, depth) = (start * 0x9E3779B97F4A7C15, 0);
@@ -121,7 +121,7 @@ internal sealed class RouteHints
             path = path[length..];
         }
 
-        bool hasName = depth > 0 && (isLink || PathWalk.StopsAtParent(request.Operation));
+        bool hasName = depth > 0 && (isLink || operation.StopsAtParent);
         return (start, hasName ? depth - 1 : depth, hasName);
     }
 

@@ -89,16 +89,16 @@ internal sealed class SiteLocks : IGrantor, IDependents
     }
 
     /// <summary>A change has stopped all grants of the inode. A read need not: what is granted after it began is concurrent with it.</summary>
-    public async Task MakeWayAsync(CachedFile inode, FsRequest request)
+    public async Task MakeWayAsync(CachedFile inode, Operation operation)
     {
-        if (request.IsChange)
+        if (operation.IsChange)
         {
-            await Table.RevokeAsync(inode.Key, LockMode.None, request.Keeps);
-            await TellPeersAsync(inode, leavesContents: !request.ChangesContents);
+            await Table.RevokeAsync(inode.Key, LockMode.None, operation.Keeps);
+            await TellPeersAsync(inode, leavesContents: !operation.ChangesContents);
         }
-        else if (Table.IsInTheWay(inode.Key, LockMode.S, request.Keeps))
+        else if (Table.IsInTheWay(inode.Key, LockMode.S, operation.Keeps))
         {
-            (await Table.TakeTurnAsync(inode.Key, LockMode.S, request.Keeps)).Dispose();
+            (await Table.TakeTurnAsync(inode.Key, LockMode.S, operation.Keeps)).Dispose();
         }
 
         if (_writers.TryGetValue(inode.Key, out var writer) && Table.Find(inode.Key, writer.Number) is not { Mode: LockMode.X })
@@ -138,25 +138,25 @@ internal sealed class SiteLocks : IGrantor, IDependents
     }
 
     /// <summary>It becomes the edge's own dirty data.</summary>
-    public async ValueTask<Message> TakeWriteBackAsync(FsRequest request)
+    public async ValueTask<Message> TakeWriteBackAsync(Write write)
     {
-        using var file = Cache.Inodes.Use(request.Source.Start);
-        Table.Find(file.Key, request.File.Writer)?.Session.NoteWriteBack();
+        using var file = Cache.Inodes.Use(write.Source.Start);
+        Table.Find(file.Key, write.Grant)?.Session.NoteWriteBack();
         await Cache.WriteBack.MakeRoomAsync();
-        if (file.Writer == 0 || _writers.GetValueOrDefault(file.Key) is not { } writer || writer.Number != request.File.Writer)
+        if (file.Writer == 0 || _writers.GetValueOrDefault(file.Key) is not { } writer || writer.Number != write.Grant)
         {
             return new FsReply(Errno.ENOLCK);
         }
 
-        Cache.WriteBack.Hold(file, writer.IsNew(request.Id) ? request.File.Extents : [], request);
-        return new FsReply(Errno.Ok) { Attributes = file.Attributes, File = new FileResults { WriteVerifier = WriteVerifier } };
+        Cache.WriteBack.Hold(file, writer.IsNew(write.Id) ? write.Extents : [], write);
+        return write.Reply(new Written(file.Attributes, WriteVerifier));
     }
 
-    public async ValueTask<Message> SyncAsync(FsRequest request)
+    public async ValueTask<Message> SyncAsync(Fsync sync)
     {
-        using var file = Cache.Inodes.Use(request.Source.Start);
-        var (verifier, since) = (request.File.WriteVerifier, request.File.WriteVerifier == 0 ? _losses : (uint)request.File.WriteVerifier);
-        await (verifier == 0 ? MakeWayAsync(file, request) : Task.CompletedTask);
+        using var file = Cache.Inodes.Use(sync.Source.Start);
+        var (verifier, since) = (sync.WriteVerifier, sync.WriteVerifier == 0 ? _losses : (uint)sync.WriteVerifier);
+        await (verifier == 0 ? MakeWayAsync(file, sync) : Task.CompletedTask);
         var errno = await Cache.Syncs.SyncAsync(file);
         return new FsReply(
             (verifier != 0 && verifier >> 32 != _epoch) || since < _lossesForgotten ? Errno.EIO

@@ -29,13 +29,7 @@ internal sealed class TimedLocks : LockHolder
     {
         var file = (CachedFile)held;
         var (epoch, asked) = (file.Epoch, Node.Clock.GetTimestamp());
-        var (found, more) = (await ReadAsync(OpCode.Stat, held.Key), new FsReply(Errno.Ok));
-        if (found.Attributes is { Kind: InodeKind.Symlink } or { Kind: InodeKind.Directory, Size: > 0 and <= LockGrant.MaxEntries })
-        {
-            more = await ReadAsync(found.Attributes.Kind == InodeKind.Symlink ? OpCode.ReadLink : OpCode.ReadDirectory, held.Key);
-        }
-
-        var attributes = more.Errno == Errno.Ok ? more.Attributes ?? found.Attributes : null;
+        var (attributes, linkText, entries) = await ReadAsync(held.Key);
         bool hasChanged = file.Stored is not null && file.Stored.ChangeTimeNs != attributes?.ChangeTimeNs;
         GiveBack(held, hasChanged ? LockMode.None : LockMode.X);
 
@@ -46,7 +40,7 @@ internal sealed class TimedLocks : LockHolder
         // What was read may be older than a change that has passed through here meanwhile.
         bool grants = attributes is not null && isFresh && !hasChanged && file.Epoch == epoch && file.Changing == 0
             && (request.Mode < LockMode.X || attributes.Kind == InodeKind.File);
-        var grant = new LockGrant(held.Key, request.Mode, ++_lastNumber) { Attributes = attributes, LinkText = more.Data, Entries = more.Entries };
+        var grant = new LockGrant(held.Key, request.Mode, ++_lastNumber) { Attributes = attributes, LinkText = linkText, Entries = entries };
         OnAnswer(_terms, held, request, grants ? grant : null);
         if (held.Number == grant.Number)
         {
@@ -55,8 +49,18 @@ internal sealed class TimedLocks : LockHolder
         }
     });
 
-    private async Task<FsReply> ReadAsync(OpCode operation, InodeKey key) =>
-        FsReply.From(await _upstream.CallAsync(FsRequest.For(operation, key)));
+    /// <summary>What a server's grant would have brought. The attributes are null if any of it could not be read.</summary>
+    private async Task<(InodeAttributes?, ReadOnlyMemory<byte> LinkText, IReadOnlyList<ListedName> Entries)> ReadAsync(InodeKey key) =>
+        await CallAsync(new Stat(key)) switch
+        {
+            { Kind: InodeKind.Symlink } link => await CallAsync(new ReadLink(key)) is { } text ? (link, text.Bytes, []) : (null, default, []),
+            { Kind: InodeKind.Directory, Size: > 0 and <= LockGrant.MaxEntries } =>
+                await CallAsync(new ReadDir(key)) is { } page ? (page.Directory, default, page.Entries) : (null, default, []),
+            var other => (other, default, []),
+        };
+
+    private async Task<T?> CallAsync<T>(Operation<T> operation)
+        where T : class => operation.ResultOf(await _upstream.CallAsync(operation)).Value;
 
     private sealed class SelfGranted : HoldTerms
     {

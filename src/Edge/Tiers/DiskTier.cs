@@ -234,12 +234,12 @@ internal sealed class DiskTier
         // While a write-back is on its way, the servers' fingerprint is of no state that is cached here.
         if (frequency < _options.AdmitAfter || file.Pending?.Sent is not null
             || (entry is null && !isForced && !Store.WouldAdmit(LengthOf(file), frequency))
-            || await _wan.AskAsync(file, FsRequest.For(OpCode.Fingerprint, file.Key)) is not { } reply)
+            || await _wan.AskAsync(file, new GetFingerprint(file.Key)) is not { } found)
         {
             return;
         }
 
-        string fingerprint = Convert.ToHexStringLower(reply.Data.Span);
+        string fingerprint = Convert.ToHexStringLower(found.Hash.Span);
         if (_fetching.GetValueOrDefault(fingerprint) is { } other)
         {
             if (other.Blob.Length > MaxAwaitedBytes)
@@ -251,7 +251,7 @@ internal sealed class DiskTier
             await other.CompleteAsync();
         }
 
-        if (file.Epoch != epoch || reply.Attributes!.ChangeTimeNs != file.Stored!.ChangeTimeNs || IsClosed)
+        if (file.Epoch != epoch || found.File.ChangeTimeNs != file.Stored!.ChangeTimeNs || IsClosed)
         {
             return;
         }

@@ -28,8 +28,9 @@ internal sealed class Tiers : ICleanContents
 
     public Wan Wan { get; }
 
-    public async ValueTask<Message?> ReadAsync(CachedFile file, long offset, int length)
+    public async ValueTask<Message?> ReadAsync(CachedFile file, Read read)
     {
+        var (offset, length) = (read.Offset, read.Length);
         Disk?.CountRead(file, offset);
         for (int tries = 0; tries < MaxTries && file.Serves(LockMode.S); tries++)
         {
@@ -39,7 +40,7 @@ internal sealed class Tiers : ICleanContents
                 : await ReadBelowMemoryAsync(file, offset, count);
             if (stored is { } bytes && file.Epoch == epoch && file.Serves(LockMode.S))
             {
-                return new FsReply(Errno.Ok) { Attributes = file.Attributes, Data = WithPending(file, offset, length, bytes) };
+                return read.Reply(new FileBytes(file.Attributes, WithPending(file, offset, length, bytes)));
             }
         }
 
@@ -62,10 +63,11 @@ internal sealed class Tiers : ICleanContents
     public async Task<Message> RevalidateAsync(InodeKey key)
     {
         using var file = _cache.Inodes.Use(key);
-        var answer = await _cache.PassAsync(file, FsRequest.For(OpCode.Fingerprint, key));
+        var question = new GetFingerprint(key);
+        var answer = await _cache.PassAsync(file, question);
         if (answer is FsReply reply)
         {
-            bool isWrong = reply.Attributes is { } found && Disk?.Check(file, found, reply.Data.ToArray()) == false;
+            bool isWrong = question.ResultOf(reply).Value is { } found && Disk?.Check(file, found.File, found.Hash.ToArray()) == false;
             _cache.Locks.GiveBack(file, isWrong || reply.Attributes?.ChangeTimeNs != file.Stored?.ChangeTimeNs ? LockMode.None : LockMode.X);
             await LockHolder.SettleAsync(file);
         }

@@ -20,12 +20,12 @@ internal sealed class Wan(ClientCache cache)
     {
         long epoch = file.Epoch;
         await _bytes.EnterAsync(count);
-        var reply = file.Epoch == epoch ? await AskAsync(file, Requests.Read(file.Key, offset, count)) : null;
-        FetchedBytes += reply?.Data.Length ?? 0;
+        var read = file.Epoch == epoch ? await AskAsync(file, new Read(file.Key, offset, count)) : null;
+        FetchedBytes += read?.Bytes.Length ?? 0;
         _bytes.Leave(count);
 
         // A write-back that has landed, and is not yet known to have, can make it longer but never shorter.
-        return reply?.Data.Length == count ? (ReadOnlyMemory<byte>?)reply.Data : null;
+        return read?.Bytes.Length == count ? (ReadOnlyMemory<byte>?)read.Bytes : null;
     }
 
     /// <summary>Starts a fetch that nobody has asked for yet, when it is its turn.</summary>
@@ -42,10 +42,11 @@ internal sealed class Wan(ClientCache cache)
     }
 
     /// <summary>Null unless the answer is about the file as it is cached.</summary>
-    public async Task<FsReply?> AskAsync(CachedFile file, FsRequest request)
+    public async Task<T?> AskAsync<T>(CachedFile file, Operation<T> operation)
+        where T : class
     {
         long epoch = file.Epoch;
-        var reply = FsReply.From(await cache.SendAsync(request with { Keeps = file.Keeps }, file));
+        var reply = FsReply.From(await cache.SendAsync(operation with { Keeps = file.Keeps }, file));
         if (reply.Errno != Errno.Ok || file.Epoch != epoch || !file.Serves(LockMode.S))
         {
             return null;
@@ -54,6 +55,6 @@ internal sealed class Wan(ClientCache cache)
         // Only a close-to-open lock can be wrong.
         bool hasChanged = file.Pending?.Sent is null && reply.Attributes!.ChangeTimeNs != file.Stored!.ChangeTimeNs && cache.Locks.IsCloseToOpen;
         cache.Locks.GiveBack(file, hasChanged ? LockMode.None : LockMode.X);
-        return hasChanged ? null : reply;
+        return hasChanged ? null : operation.ResultOf(reply).Value;
     }
 }

@@ -63,10 +63,5 @@ internal sealed class Sweeper(Incarnation self, TimeSpan lease)
     }
 
     private Task<Message> SendAsync(ClaimedInode inode, long floor) => self.Router.RunAsync(
-        FsRequest.For(OpCode.Sweep, inode.Key) with
-        {
-            Id = new ChangeId(_client, ++_lastSequence, floor),
-            File = new FileArguments { ClaimStamp = inode.ClaimStamp },
-        },
-        self.Node.In(lease)).AsTask();
+        new Sweep(inode.Key, inode.ClaimStamp) { Id = new ChangeId(_client, ++_lastSequence, floor) }, self.Node.In(lease)).AsTask();
 }

@@ -68,14 +68,15 @@ internal sealed class HostedLocks : IGrantor
     public bool IsLocked(InodeKey key) => _references.ContainsKey(key);
 
     /// <summary>A write-back must get in while a hand-over keeps other requests out, since the hand-over waits for it.</summary>
-    public EntryHandle? Admit(FsRequest request)
+    public EntryHandle? Admit(Operation operation)
     {
-        if (request.File.Writer == 0 || !request.Source.Path.IsEmpty || !_references.TryGetValue(request.Source.Start, out var reference))
+        if (operation is not Write { IsUnderGrant: true, Source.Path.IsEmpty: true } write
+            || !_references.TryGetValue(write.Source.Start, out var reference))
         {
             return null;
         }
 
-        Table.Find(request.Source.Start, request.File.Writer)?.Session.NoteWriteBack();
+        Table.Find(write.Source.Start, write.Grant)?.Session.NoteWriteBack();
         return reference.Share();
     }
 
@@ -126,7 +127,7 @@ internal sealed class HostedLocks : IGrantor
 
         await transaction.MakeWayAsync(inode, LockMode.S);
         var entries = inode.Row is { IsDirectory: true, Size: <= LockGrant.MaxEntries }
-            ? await InodeOperations.ListAsync(transaction, inode, default, LockGrant.MaxEntries)
+            ? await Directories.ListAsync(transaction, inode, default, LockGrant.MaxEntries)
             : [];
         ulong number = ask.Reserve(turn);
         ask.RangeSize = _self.Table.Ranges.AreOn ? Math.Max(inode.RangeSize, 1) : 0;
@@ -144,7 +145,7 @@ internal sealed class HostedLocks : IGrantor
 
         if (await transaction.FinishAsync() == Errno.Ok)
         {
-            ask.Grant(InodeOperations.AttributesOf(inode.Row), inode.Row.LinkText, entries);
+            ask.Grant(inode.Row.ToAttributes(), inode.Row.LinkText, entries);
             OnRecall(ask.Key);
         }
     }

@@ -11,7 +11,7 @@ namespace Bwmms.MetadataServer;
 /// when the step has been decided; references stay until it is durable, which is what a hand-over waits for.
 /// With the <c>operation</c> that it ends, each inode is first cleared of the cache locks that are in its way.
 /// </summary>
-internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline deadline, FsRequest? operation = null) : IDisposable
+internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline deadline, Operation? operation = null) : IDisposable
 {
     /// <summary>Not an inode: whoever hosts and locks this key is the only one who may give a directory another parent.</summary>
     public static readonly InodeKey MoveToken = new(0, 1);
@@ -165,8 +165,8 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
                 let inode = Find(kept.Key)
                 where inode?.Cached.LastWrite == _change!.Task
                 let names = _namesWritten?.Where(name => name.Directory == kept.Key).Select(name => name.Name)
-                select new Touched(InodeOperations.AttributesOf(inode.Row), [.. names ?? []]);
-            reply = reply with { File = reply.File with { Touched = [.. touched] } };
+                select new Touched(inode.Row.ToAttributes(), [.. names ?? []]);
+            reply = reply.WithTouched([.. touched]);
         }
 
         _change!.Writes.Receipts.Add(Receipts.For(operation.Id, reply));
@@ -174,12 +174,12 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     }
 
     /// <summary>The whole of a change that writes one row, and whose result is that row's attributes.</summary>
-    public FsReply Commit(InodeRow row, params ReadOnlySpan<ContentWrite> contents)
+    public FsReply Commit(AttributesOperation change, InodeRow row, params ReadOnlySpan<ContentWrite> contents)
     {
         Begin();
         _change!.Writes.Contents.AddRange(contents);
         Write(row);
-        return Commit(InodeOperations.Stat(row));
+        return Commit(change.Reply(row.ToAttributes()));
     }
 
     public void Write(ContentWrite content) => _change!.Writes.Contents.Add(content);

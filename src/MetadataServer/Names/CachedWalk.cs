@@ -25,33 +25,33 @@ internal sealed class CachedWalk(Incarnation self)
     }
 
     /// <summary><paramref name="last"/> becomes the inode of the last step, if it takes any.</summary>
-    public FsRequest Advance(FsRequest request, ref InodeKey last, bool usesReplicas) =>
-        Walk(request, ref last, usesReplicas && self.Replicas.Count > 0 ? Purpose.HostedAndReplicas : Purpose.Hosted, steps: null);
+    public Operation Advance(Operation operation, ref InodeKey last, bool usesReplicas) =>
+        Walk(operation, ref last, usesReplicas && self.Replicas.Count > 0 ? Purpose.HostedAndReplicas : Purpose.Hosted, steps: null);
 
     /// <summary>The steps that <see cref="Advance"/> would take without replicas.</summary>
-    public List<NameGrant> HostedSteps(FsRequest request)
+    public List<NameGrant> HostedSteps(Operation operation)
     {
         List<NameGrant> steps = [];
         InodeKey last = default;
-        Walk(request, ref last, Purpose.Listing, steps);
+        Walk(operation, ref last, Purpose.Listing, steps);
         return steps.Count > MaxStepsGranted ? steps[..MaxStepsGranted] : steps;
     }
 
     private static bool IsDurable(Task<CommitResult>? write) => write is null or { IsCompletedSuccessfully: true, Result: CommitResult.Committed };
 
-    private FsRequest Walk(FsRequest request, ref InodeKey last, Purpose purpose, List<NameGrant>? steps)
+    private Operation Walk(Operation operation, ref InodeKey last, Purpose purpose, List<NameGrant>? steps)
     {
-        if (PathWalk.IsDone(request) || !self.Lease.IsValid)
+        if (PathWalk.IsDone(operation) || !self.Lease.IsValid)
         {
-            return request;
+            return operation;
         }
 
-        var (source, target, follows) = (request.Source, request.Target, request.Has(RequestFlags.Follow));
-        bool stopsAtParent = PathWalk.StopsAtParent(request.Operation);
+        var (source, target, follows) = (operation.Source, operation.Target, operation.FollowsLink);
+        bool stopsAtParent = operation.StopsAtParent;
         bool hasMoved = Walk(ref source, stopsAtParent, follows, ref last, purpose, steps);
-        hasMoved |= request.HasTarget && PathWalk.IsDone(source, stopsAtParent)
+        hasMoved |= operation.HasTarget && PathWalk.IsDone(source, stopsAtParent)
             && Walk(ref target, stopsAtParent: true, follows, ref last, purpose, steps);
-        return !hasMoved ? request : request.HasTarget ? request with { Source = source, Target = target } : request with { Source = source };
+        return !hasMoved ? operation : operation.HasTarget ? operation with { Source = source, Target = target } : operation with { Source = source };
     }
 
     private bool Walk(ref WalkCursor cursor, bool stopsAtParent, bool follows, ref InodeKey last, Purpose purpose, List<NameGrant>? steps)

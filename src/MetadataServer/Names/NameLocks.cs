@@ -40,15 +40,15 @@ internal sealed class NameLocks : IGrantor
     public Task ServeAsync(LockAsk ask) => Task.CompletedTask;
 
     /// <summary>Grants the names on the way of a forward that has just been served, as far as they are this server's.</summary>
-    public void GrantAlong(InboundConnection holder, FsRequest request)
+    public void GrantAlong(InboundConnection holder, Operation operation)
     {
-        if (Capacity == 0 || !_self.Table.Ranges.AreOn || PathWalk.IsDone(request))
+        if (Capacity == 0 || !_self.Table.Ranges.AreOn || PathWalk.IsDone(operation))
         {
             return;
         }
 
         List<NameGrant> grants = [];
-        foreach (var step in _self.Walk.HostedSteps(request))
+        foreach (var step in _self.Walk.HostedSteps(operation))
         {
             // The way to a file that is hosted here ends here anyway, so a replica of its name would only have to be revoked.
             bool isUseful = step.Entry.Name.IsEmpty || step.Entry.Kind is InodeKind.Directory or InodeKind.Symlink || !IsHosted(step.Entry.Key);

@@ -105,11 +105,11 @@ internal static unsafe class Callbacks
 
     [UnmanagedCallersOnly]
     private static void Unlink(nint request, ulong parent, byte* name) =>
-        Run(request, Bytes(name), (fs, r, a) => fs.Names.RemoveAsync(r, OpCode.Unlink, parent, a));
+        Run(request, Bytes(name), (fs, r, a) => fs.AnswerAsync(r, new Unlink(fs.At(parent, a))));
 
     [UnmanagedCallersOnly]
     private static void RemoveDirectory(nint request, ulong parent, byte* name) =>
-        Run(request, Bytes(name), (fs, r, a) => fs.Names.RemoveAsync(r, OpCode.RemoveDirectory, parent, a));
+        Run(request, Bytes(name), (fs, r, a) => fs.AnswerAsync(r, new RmDir(fs.At(parent, a))));
 
     [UnmanagedCallersOnly]
     private static void Symlink(nint request, byte* text, ulong parent, byte* name) =>
@@ -177,7 +177,7 @@ internal static unsafe class Callbacks
 
     [UnmanagedCallersOnly]
     private static void RemoveExtended(nint request, ulong node, byte* name) =>
-        Run(request, Bytes(name), (fs, r, a) => fs.Attributes.SetExtendedAsync(r, node, a, value: null, flags: 0));
+        Run(request, Bytes(name), (fs, r, a) => fs.Attributes.RemoveExtendedAsync(r, node, a));
 
     [UnmanagedCallersOnly]
     private static void Create(nint request, ulong parent, byte* name, uint mode, FuseFile* file) =>

@@ -10,81 +10,79 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
 
     public async ValueTask GetAsync(FuseRequest request, ulong node)
     {
-        var (inode, reply) = (fs.Kernel[node], await fs.AskAsync(fs.About(OpCode.Stat, node)));
+        var inode = fs.Kernel[node];
+        var (errno, found) = await fs.AskAsync(new Stat(inode.Key));
 
         // A directory or a pipe can be open after it has gone.
-        if ((reply.Errno == Errno.ESTALE && inode.Told is { } last ? last with { LinkCount = 0 } : reply.Attributes) is { } attributes)
+        if ((errno == Errno.ESTALE && inode.Told is { } last ? last with { LinkCount = 0 } : found) is { } attributes)
         {
             var (stat, validFor) = fs.Kernel.Tell(inode, attributes, mayCache: true);
             request.Reply(stat, validFor);
         }
         else
         {
-            request.Reply(reply.Errno);
+            request.Reply(errno);
         }
     }
 
     public async ValueTask SetAsync(FuseRequest request, ulong node, AttributeChanges changes)
     {
-        if (await fs.AskAsync(request, fs.About(OpCode.SetAttributes, node) with { Changes = changes }) is { } reply)
+        if (await fs.AskAsync(request, new SetAttr(fs.At(node), changes)) is { } attributes)
         {
-            request.Reply(fs.Kernel.Tell(fs.Kernel[node], reply.Attributes!, mayCache: false).Attributes, TimeSpan.Zero);
+            request.Reply(fs.Kernel.Tell(fs.Kernel[node], attributes, mayCache: false).Attributes, TimeSpan.Zero);
         }
     }
 
     public async ValueTask ReadLinkAsync(FuseRequest request, ulong node)
     {
-        if (await fs.AskAsync(request, fs.About(OpCode.ReadLink, node)) is { } reply)
+        if (await fs.AskAsync(request, new ReadLink(fs.At(node))) is { } text)
         {
-            request.Reply(reply.Data.Span);
+            request.Reply(text.Bytes.Span);
         }
     }
 
     /// <summary>Inodes have no limit of their own, which Linux says with zeros.</summary>
     public async ValueTask ReadSpaceAsync(FuseRequest request)
     {
-        if (await fs.AskAsync(request, FsRequest.For(OpCode.ReadSpace, InodeKey.Root)) is { File: var space })
+        if (await fs.AskAsync(request, new StatFs(InodeKey.Root)) is { } space)
         {
             var (used, free) = (space.UsedBytes / BlockBytes, space.FreeBytes / BlockBytes);
             request.Reply(new StatVfs(BlockBytes, BlockBytes, used + free, free, free, 0, 0, 0, 0, 0, Limits.MaxNameBytes));
         }
     }
 
-    /// <summary>With no value it removes the attribute.</summary>
-    public async ValueTask SetExtendedAsync(FuseRequest request, ulong node, byte[] name, byte[]? value, int flags)
-    {
-        var change = fs.About(value is null ? OpCode.RemoveExtendedAttribute : OpCode.SetExtendedAttribute, node) with
-        {
-            Data = name,
-            File = new FileArguments { Value = value },
-            Flags = ((flags & MustBeNew) == 0 ? 0 : RequestFlags.NoReplace) | ((flags & MustExist) == 0 ? 0 : RequestFlags.MustExist),
-        };
-        request.Reply(IsStored(name) ? (await fs.AskAsync(change)).Errno : Errno.EOPNOTSUPP);
-    }
+    public ValueTask SetExtendedAsync(FuseRequest request, ulong node, byte[] name, byte[] value, int flags) => ChangeExtendedAsync(
+        request, name, new SetXattr(fs.At(node), name, value) { MustBeNew = (flags & MustBeNew) != 0, MustExist = (flags & MustExist) != 0 });
+
+    public ValueTask RemoveExtendedAsync(FuseRequest request, ulong node, byte[] name) =>
+        ChangeExtendedAsync(request, name, new RemoveXattr(fs.At(node), name));
 
     public async ValueTask GetExtendedAsync(FuseRequest request, ulong node, byte[] name, int room)
     {
-        var reply = IsStored(name) ? await fs.AskAsync(fs.About(OpCode.ReadExtendedAttributes, node)) : new FsReply(Errno.EOPNOTSUPP);
-        if (reply.File.ExtendedAttributes.FirstOrDefault(attribute => attribute.Name.Span.SequenceEqual(name)) is { Name.IsEmpty: false } found)
+        var (errno, all) = IsStored(name) ? await fs.AskAsync(new GetXattrs(fs.At(node))) : new(Errno.EOPNOTSUPP, null);
+        if (all?.FirstOrDefault(attribute => attribute.Name.Span.SequenceEqual(name)) is { Name.IsEmpty: false } found)
         {
             request.ReplyWithin(room, found.Value.Span);
         }
         else
         {
-            request.Reply(reply.Errno == Errno.Ok ? Errno.ENODATA : reply.Errno);
+            request.Reply(errno == Errno.Ok ? Errno.ENODATA : errno);
         }
     }
 
     public async ValueTask ListExtendedAsync(FuseRequest request, ulong node, int room)
     {
         bool isRoot = request.Caller.Uid == 0;
-        if (await fs.AskAsync(request, fs.About(OpCode.ReadExtendedAttributes, node)) is { } reply)
+        if (await fs.AskAsync(request, new GetXattrs(fs.At(node))) is { } all)
         {
-            var shown = reply.File.ExtendedAttributes.Where(attribute => isRoot || attribute.Name.Span.StartsWith("user."u8));
+            var shown = all.Where(attribute => isRoot || attribute.Name.Span.StartsWith("user."u8));
             request.ReplyWithin(room, [.. shown.SelectMany(attribute => attribute.Name.ToArray().Append((byte)0))]);
         }
     }
 
     /// <summary>Access lists and capabilities would be stored and not obeyed. The kernel also asks for the latter before every write.</summary>
     private static bool IsStored(ReadOnlySpan<byte> name) => name.StartsWith("user."u8) || name.StartsWith("trusted."u8);
+
+    private async ValueTask ChangeExtendedAsync(FuseRequest request, byte[] name, AttributesOperation change) =>
+        request.Reply(IsStored(name) ? (await fs.AskAsync(change)).Errno : Errno.EOPNOTSUPP);
 }

@@ -27,7 +27,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
             await fs.Cache.LockAsync(cached, LockMode.SX);
         }
 
-        if (await fs.AskAsync(request, fs.About(OpCode.Stat, node)) is { Attributes: { } attributes }
+        if (await fs.AskAsync(request, new Stat(fs.At(node))) is { } attributes
             && await OpenAsync(request, attributes) is { } open
             && !request.Reply(file = Register(file, open, fs.Kernel[node], attributes)))
         {
@@ -37,11 +37,11 @@ internal sealed class FileRequests(MountedFileSystem fs)
 
     public async ValueTask CreateAsync(FuseRequest request, ulong parent, byte[] name, uint mode, FuseFile file)
     {
-        var reply = await fs.AskAsync(fs.Names.Making(OpCode.Create, request, parent, name, mode) with { Flags = RequestFlags.Open });
-        if (reply.Attributes is not { } attributes)
+        var (errno, attributes) = await fs.AskAsync(new Create(fs.At(parent, name)) { Initial = NameRequests.Initial(request, mode), Opens = true });
+        if (attributes is null)
         {
             // Another client has made it since the lookup. This has the kernel look again, and check its permissions.
-            request.Reply(reply.Errno == Errno.EEXIST && !file.Flags.HasFlag(OpenFlags.Exclusive) ? Errno.ESTALE : reply.Errno);
+            request.Reply(errno == Errno.EEXIST && !file.Flags.HasFlag(OpenFlags.Exclusive) ? Errno.ESTALE : errno);
         }
         else if (await OpenAsync(request, attributes) is { } open
             && fs.Kernel.Enter(parent, name, attributes, isLookup: false) is var entry
@@ -54,9 +54,9 @@ internal sealed class FileRequests(MountedFileSystem fs)
 
     public async ValueTask ReadAsync(FuseRequest request, ulong node, long offset, int size)
     {
-        if (await fs.AskAsync(request, Requests.Read(fs.Kernel[node].Key, offset, size)) is { } reply)
+        if (await fs.AskAsync(request, new Read(fs.At(node), offset, size)) is { } read)
         {
-            request.Reply(reply.Data.Span);
+            request.Reply(read.Bytes.Span);
         }
     }
 
@@ -68,14 +68,13 @@ internal sealed class FileRequests(MountedFileSystem fs)
     {
         bool appends = file.Flags.HasFlag(OpenFlags.Append) && !file.Bits.HasFlag(FileBits.IsPageWriteBack);
         if ((file.Handle & IsDirect) != 0 && request.Caller.Uid != 0
-            && (await fs.AskAsync(fs.About(OpCode.Stat, node))).Attributes is { } found && found.Mode != found.ModeWithoutSetId
-            && await fs.AskAsync(
-                request, fs.About(OpCode.SetAttributes, node) with { Changes = new() { Mode = found.ModeWithoutSetId } }) is null)
+            && (await fs.AskAsync(new Stat(fs.At(node)))).Value is { } found && found.Mode != found.ModeWithoutSetId
+            && await fs.AskAsync(request, new SetAttr(fs.At(node), new() { Mode = found.ModeWithoutSetId })) is null)
         {
             return;
         }
 
-        if (await fs.AskAsync(request, Requests.Write(fs.Kernel[node].Key, appends ? null : offset, bytes)) is not null)
+        if (await fs.AskAsync(request, Write.At(fs.At(node), appends ? null : offset, bytes)) is not null)
         {
             request.ReplyWritten(bytes.Length);
         }

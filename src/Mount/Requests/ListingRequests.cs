@@ -30,14 +30,14 @@ internal sealed class ListingRequests(MountedFileSystem fs)
         var page = _open[file.Handle] is { } last && offset > 0 && offset >= last.Offset ? last : null;
         while (page is null || (offset >= page.End && page.HasMore))
         {
-            var question = fs.About(OpCode.ReadDirectory, node) with { Data = page?.Entries[^1].Name ?? default };
-            if (await fs.AskAsync(request, question) is not { Attributes: { } directory } reply)
+            var readDir = new ReadDir(fs.At(node)) { After = page?.Entries[^1].Name ?? default };
+            if (await fs.AskAsync(request, readDir) is not var (directory, entries, hasMore))
             {
                 return;
             }
 
             ListedName[] dots = [new("."u8.ToArray(), directory.Key, directory.Kind), new(".."u8.ToArray(), directory.Parent, directory.Kind)];
-            page = _open[file.Handle] = new Page(page?.End ?? 0, page is null ? [.. dots, .. reply.Entries] : reply.Entries, reply.HasMore);
+            page = _open[file.Handle] = new Page(page?.End ?? 0, page is null ? [.. dots, .. entries] : entries, hasMore);
         }
 
         var (buffer, used) = (new byte[size], 0);

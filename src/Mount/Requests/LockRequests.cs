@@ -16,15 +16,15 @@ internal sealed class LockRequests(MountedFileSystem fs)
 
     public async ValueTask TestAsync(FuseRequest request, FuseFile file, AdvisoryLock wanted)
     {
-        var reply = await fs.Files[file].File.LockAsync(OpCode.TestAdvisoryLock, wanted);
-        if (reply.Errno != Errno.Ok)
+        var (errno, test) = await fs.Files[file].File.TestLockAsync(wanted);
+        if (test is null)
         {
-            request.Reply(reply.Errno);
+            request.Reply(errno);
             return;
         }
 
         // A process id means nothing on another machine.
-        var found = reply.File.Conflicts is [var first, ..] ? first : default;
+        var found = test.Conflict ?? default;
         request.Reply(FileLock.Of(found.Client == fs.Cache.Upstream.ClientId ? found : found with { Pid = 0 }));
     }
 
@@ -45,7 +45,7 @@ internal sealed class LockRequests(MountedFileSystem fs)
             await (attempt == 0 ? Task.CompletedTask : fs.Cache.Node.BackOff(attempt));
             errno = attempt > 0 && (request.IsInterrupted || fs.Ended.IsCompleted)
                 ? Errno.EINTR
-                : (await open.LockAsync(OpCode.SetAdvisoryLock, wanted)).Errno;
+                : await open.SetLockAsync(wanted);
         }
 
         if (!wanted.IsFlock && wanted.Kind != AdvisoryKind.Unlock)
@@ -74,7 +74,7 @@ internal sealed class LockRequests(MountedFileSystem fs)
     }
 
     private static async ValueTask UnlockAsync(OpenFile open, ulong owner, bool isFlock) =>
-        await open.LockAsync(OpCode.SetAdvisoryLock, new AdvisoryLock(Client: 0, owner, isFlock));
+        await open.SetLockAsync(new AdvisoryLock(Client: 0, owner, isFlock));
 
     private ValueTask EndAsync(FuseFile file, ulong owner) =>
         fs.Files[file] is var (open, inode) && inode.LockOwners?.Remove(owner) == true ? UnlockAsync(open, owner, isFlock: false) : default;

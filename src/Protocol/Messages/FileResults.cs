@@ -1,28 +1,24 @@
 namespace Bwmms.Protocol;
 
-/// <summary>What only a few replies have. Most have <see cref="None"/>, which takes one byte.</summary>
+/// <summary>The fields of an <see cref="FsReply"/> that only a few results use. Most have <see cref="None"/>, which takes one byte.</summary>
 internal sealed record FileResults : IWireValue<FileResults>
 {
     public static FileResults None { get; } = new();
 
-    /// <summary>What a change did to the inodes that its sender keeps locks on.</summary>
     public IReadOnlyList<Touched> Touched { get; init; } = [];
 
     public IReadOnlyList<ExtendedAttribute> ExtendedAttributes { get; init; } = [];
 
     public IReadOnlyList<FrozenVersion> Versions { get; init; } = [];
 
-    /// <summary>The advisory lock that stands in the way, if one does.</summary>
     public IReadOnlyList<AdvisoryLock> Conflicts { get; init; } = [];
 
     public long UsedBytes { get; init; }
 
     public long FreeBytes { get; init; }
 
-    /// <summary>An edge holds this write-back, and it is not durable yet. With this a sync can tell whether it has been lost.</summary>
     public ulong WriteVerifier { get; init; }
 
-    /// <summary>For a write-back under no grant: the change time that it found, which tells whether others have written too.</summary>
     public long BeforeNs { get; init; }
 
     public static FileResults Read(ref WireReader reader) => !reader.Flag() ? None : new()

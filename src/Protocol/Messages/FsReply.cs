@@ -1,17 +1,19 @@
 namespace Bwmms.Protocol;
 
+/// <summary>
+/// The answer to an <see cref="Operation"/>: its errno, its result, and hints for routing. The result's fields are shared by all operations,
+/// and only their types read and fill them.
+/// </summary>
 internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
 {
     /// <summary>Of the inode that was read, changed, made or linked.</summary>
     public InodeAttributes? Attributes { get; init; }
 
-    /// <summary>The text of a symbolic link, contents that were read, or a fingerprint.</summary>
-    public ReadOnlyMemory<byte> Data { get; init; }
+    internal ReadOnlyMemory<byte> Data { get; init; }
 
-    /// <summary>A page of a listing, in the byte order of its names.</summary>
-    public IReadOnlyList<ListedName> Entries { get; init; } = [];
+    internal IReadOnlyList<ListedName> Entries { get; init; } = [];
 
-    public bool HasMore { get; init; }
+    internal bool HasMore { get; init; }
 
     /// <summary>With <see cref="Errno.ESTALE"/>, the key that is gone.</summary>
     public InodeKey StaleKey { get; init; }
@@ -25,7 +27,10 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
     /// <summary>The size of the range under whose grant the last step ran; 0 if its key has a grant of its own.</summary>
     public uint RangeSize { get; init; }
 
-    public FileResults File { get; init; } = FileResults.None;
+    internal FileResults File { get; init; } = FileResults.None;
+
+    /// <summary>What a change did to the inodes that its sender <see cref="Operation.Keeps"/> locks on.</summary>
+    public IReadOnlyList<Touched> Touched => File.Touched;
 
     /// <summary>For routing: the number of the inode that the last step ran on. 0 from a server that gives no hints.</summary>
     public ulong FinishedAt { get; init; }
@@ -35,6 +40,8 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
 
     /// <summary>A request's answer, with a failure as its errno.</summary>
     public static FsReply From(Message answer) => answer as FsReply ?? new((answer as Failure)?.Errno ?? Errno.EIO);
+
+    public FsReply WithTouched(IReadOnlyList<Touched> touched) => this with { File = File with { Touched = touched } };
 
     public static FsReply Read(ref WireReader reader) => new((Errno)reader.Number(int.MaxValue))
     {

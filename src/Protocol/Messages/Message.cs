@@ -46,7 +46,13 @@ internal enum MessageType : uint
     DurableAck = 83,
 }
 
-internal abstract record Message(MessageType Type)
+/// <summary>What a client can send and have answered: an <see cref="Operation"/>, or a message that is sent as it is.</summary>
+internal interface IRequest
+{
+    Message ToMessage();
+}
+
+internal abstract record Message(MessageType Type) : IRequest
 {
     public static Message Read(MessageType type, ref WireReader reader) => type switch
     {
@@ -88,6 +94,8 @@ internal abstract record Message(MessageType Type)
         MessageType.DurableAck => new DurableAck(reader.Number()),
         _ => new Unknown(type),
     };
+
+    Message IRequest.ToMessage() => this;
 
     public virtual void Write(WireWriter writer)
     {

@@ -16,9 +16,9 @@ internal sealed class MemoryClient(Dispatcher dispatcher, ClientCache cache) : I
             : new MemoryClient(dispatcher, new ClientCache(node, dispatcher, options.Cache));
     }
 
-    public Task<Message> CallAsync(Message request, CancellationToken stop) =>
+    public Task<Message> CallAsync(IRequest request, CancellationToken stop) =>
         stop.IsCancellationRequested ? Task.FromCanceled<Message>(stop)
-        : cache.IsOn && request is FsRequest operation ? CallCacheAsync(operation)
+        : cache.IsOn && request is Operation operation ? CallCacheAsync(operation)
         : dispatcher.CallAsync(request);
 
     public Task<CacheCounts> CountsAsync() => Task.FromResult(cache.Counts);
@@ -29,10 +29,10 @@ internal sealed class MemoryClient(Dispatcher dispatcher, ClientCache cache) : I
         await dispatcher.CloseAsync();
     }
 
-    private async Task<Message> CallCacheAsync(FsRequest request)
+    private async Task<Message> CallCacheAsync(Operation operation)
     {
         // Otherwise a run of hits would never let the loop deliver a revoke, or move the clock.
         await cache.Node.Strand.Enter();
-        return await cache.RunAsync(request);
+        return await cache.RunAsync(operation);
     }
 }

@@ -7,19 +7,19 @@ namespace Bwmms.Replay;
 internal interface IReplayClient : IAsyncDisposable
 {
     /// <summary>Returns the reply, or the <see cref="Failure"/> that the last try ended with.</summary>
-    Task<Message> CallAsync(Message request, CancellationToken stop);
+    Task<Message> CallAsync(IRequest request, CancellationToken stop);
 
     Task<CacheCounts> CountsAsync();
 
     /// <exception cref="BwmmsException">There was no such reply.</exception>
-    async Task<TReply> RequireAsync<TReply>(Message request, CancellationToken stop)
+    async Task<TReply> RequireAsync<TReply>(IRequest request, CancellationToken stop)
         where TReply : Message => BwmmsClient.Expect<TReply>(await CallAsync(request, stop));
 }
 
 /// <summary>The client that applications use.</summary>
 internal sealed class SocketClient(BwmmsClient client) : IReplayClient
 {
-    public Task<Message> CallAsync(Message request, CancellationToken stop) => client.CallAsync<Message>(request, stop);
+    public Task<Message> CallAsync(IRequest request, CancellationToken stop) => client.CallAsync<Message>(request, stop);
 
     public Task<CacheCounts> CountsAsync() => client.OnStrandAsync(() => ValueTask.FromResult(client.Cache.Counts));
 

@@ -1,3 +1,4 @@
+using System.Text;
 using Bwmms.Client;
 using Bwmms.Protocol;
 
@@ -10,23 +11,23 @@ internal sealed class OperationRunner(IReplayClient client, CancellationToken ca
     public bool Waited { get; private set; }
 
     /// <summary>Most operations are one request, and need no runner. <paramref name="keys"/> has the paths that are used by key.</summary>
-    public static FsRequest? AsOneRequest(in TraceOperation operation, Dictionary<string, InodeKey> keys)
+    public static Operation? AsOneRequest(in TraceOperation operation, Dictionary<string, InodeKey> keys)
     {
         string path = operation.Path;
         return operation.Verb switch
         {
-            Verb.Stat => Requests.Stat(path, followLink: false),
-            Verb.Open => Requests.Stat(path, followLink: true),
-            Verb.GetAttr => Requests.Stat(keys.TryGetValue(path, out var key) ? new Location(key) : path, followLink: false),
-            Verb.ReadLink => Requests.Plain(OpCode.ReadLink, path),
-            Verb.SetAttr or Verb.LSetAttr => Requests.SetAttributes(path, default, followLink: operation.Verb == Verb.SetAttr),
-            Verb.Create => Requests.Plain(OpCode.Create, path),
-            Verb.MkDir => Requests.Plain(OpCode.MakeDirectory, path),
-            Verb.Unlink => Requests.Plain(OpCode.Unlink, path),
-            Verb.RmDir => Requests.Plain(OpCode.RemoveDirectory, path),
-            Verb.Rename => Requests.Rename(path, operation.Target, replace: true),
-            Verb.Link => Requests.Link(path, operation.Target),
-            Verb.Symlink => Requests.Symlink(path, operation.Target),
+            Verb.Stat => new Stat(path),
+            Verb.Open => new Stat(path) { FollowsLink = true },
+            Verb.GetAttr => keys.TryGetValue(path, out var key) ? new Stat(key) : new Stat(path),
+            Verb.ReadLink => new ReadLink(path),
+            Verb.SetAttr or Verb.LSetAttr => new SetAttr(path, default) { FollowsLink = operation.Verb == Verb.SetAttr },
+            Verb.Create => new Create(path),
+            Verb.MkDir => new MkDir(path),
+            Verb.Unlink => new Unlink(path),
+            Verb.RmDir => new RmDir(path),
+            Verb.Rename => new Rename(path, operation.Target),
+            Verb.Link => new Link(path, operation.Target),
+            Verb.Symlink => new Symlink(path, Encoding.UTF8.GetBytes(operation.Target)),
             _ => null,
         };
     }
@@ -35,20 +36,21 @@ internal sealed class OperationRunner(IReplayClient client, CancellationToken ca
     public Task<FsReply> RunAsync(Verb verb, string path) => verb switch
     {
         Verb.ReadDir => ListAsync(path, eachPage: null),
-        Verb.Touch => EnsureAsync(path, OpCode.Create, makeParents: false),
-        Verb.Put => EnsureAsync(path, OpCode.Create, makeParents: true),
-        Verb.MkDirs => EnsureAsync(path, OpCode.MakeDirectory, makeParents: true),
+        Verb.Touch => EnsureAsync(path, wantsDirectory: false, makeParents: false),
+        Verb.Put => EnsureAsync(path, wantsDirectory: false, makeParents: true),
+        Verb.MkDirs => EnsureAsync(path, wantsDirectory: true, makeParents: true),
         Verb.RmTree => RemoveTreeAsync(path),
         _ => throw new ArgumentOutOfRangeException(nameof(verb)),
     };
 
-    private async Task<FsReply> EnsureAsync(string path, OpCode make, bool makeParents)
+    private async Task<FsReply> EnsureAsync(string path, bool wantsDirectory, bool makeParents)
     {
-        var reply = await SendAsync(make, path);
+        MakeInode make = wantsDirectory ? new MkDir(path) : new Create(path);
+        var reply = await SendAsync(make);
         if (reply.Errno == Errno.ENOENT && makeParents && path.TrimEnd('/').LastIndexOf('/') is > 0 and var slash)
         {
-            reply = await EnsureAsync(path[..slash], OpCode.MakeDirectory, makeParents);
-            reply = reply.Errno == Errno.Ok ? await SendAsync(make, path) : reply;
+            reply = await EnsureAsync(path[..slash], wantsDirectory: true, makeParents);
+            reply = reply.Errno == Errno.Ok ? await SendAsync(make) : reply;
         }
 
         if (reply.Errno != Errno.EEXIST)
@@ -56,58 +58,57 @@ internal sealed class OperationRunner(IReplayClient client, CancellationToken ca
             return reply;
         }
 
-        reply = await SendAsync(Requests.Stat(path, followLink: true));
-        bool wantsDirectory = make == OpCode.MakeDirectory;
+        reply = await SendAsync(new Stat(path) { FollowsLink = true });
+
         return reply.Attributes is { } found && (found.Kind == InodeKind.Directory) != wantsDirectory
             ? reply with { Errno = wantsDirectory ? Errno.EEXIST : Errno.EISDIR }
             : reply;
     }
 
-    private async Task<FsReply> RemoveTreeAsync(Location at)
+    private async Task<FsReply> RemoveTreeAsync(WalkCursor at)
     {
-        var reply = await SendAsync(OpCode.Unlink, at);
-        if (reply.Errno != Errno.EISDIR || (reply = await SendAsync(OpCode.RemoveDirectory, at)).Errno != Errno.ENOTEMPTY)
+        var reply = await SendAsync(new Unlink(at));
+        if (reply.Errno != Errno.EISDIR || (reply = await SendAsync(new RmDir(at))).Errno != Errno.ENOTEMPTY)
         {
             return reply;
         }
 
         await ListAsync(at, async page =>
         {
-            var directory = page.Attributes!.Key;
+            var directory = page.Directory.Key;
             await Task.WhenAll(page.Entries.Where(entry => entry.Kind != InodeKind.Directory)
-                .Select(entry => SendAsync(new FsRequest(OpCode.Unlink, new WalkCursor(directory, entry.Name)))));
+                .Select(entry => SendAsync(new Unlink(new WalkCursor(directory, entry.Name)))));
             foreach (var entry in page.Entries.Where(entry => entry.Kind == InodeKind.Directory))
             {
-                await RemoveTreeAsync(new Location(directory, System.Text.Encoding.UTF8.GetString(entry.Name.Span)));
+                await RemoveTreeAsync(new WalkCursor(directory, entry.Name));
             }
         });
-        return await SendAsync(OpCode.RemoveDirectory, at);
+        return await SendAsync(new RmDir(at));
     }
 
-    private async Task<FsReply> ListAsync(Location at, Func<FsReply, Task>? eachPage)
+    private async Task<FsReply> ListAsync(WalkCursor at, Func<DirectoryPage, Task>? eachPage)
     {
-        for (var request = Requests.ReadDirectory(at); ;)
+        for (var readDir = new ReadDir(at) { FollowsLink = true }; ;)
         {
-            var page = await SendAsync(request);
-            if (page.Errno == Errno.Ok && eachPage is not null)
+            var reply = await SendAsync(readDir);
+            var page = readDir.ResultOf(reply).Value;
+            if (page is not null && eachPage is not null)
             {
                 await eachPage(page);
             }
 
-            if (!page.HasMore)
+            if (page is not { HasMore: true })
             {
-                return page;
+                return reply;
             }
 
-            request = Requests.NextPage(request, page);
+            readDir = readDir.Following(page);
         }
     }
 
-    private Task<FsReply> SendAsync(OpCode operation, Location at) => SendAsync(Requests.Plain(operation, at));
-
-    private async Task<FsReply> SendAsync(FsRequest request)
+    private async Task<FsReply> SendAsync(Operation operation)
     {
-        var reply = BwmmsClient.Expect<FsReply>(await client.CallAsync(request, cancellationToken));
+        var reply = BwmmsClient.Expect<FsReply>(await client.CallAsync(operation, cancellationToken));
         if (reply.Waited)
         {
             Waited = true;

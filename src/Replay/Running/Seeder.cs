@@ -1,3 +1,4 @@
+using System.Text;
 using Bwmms.Client;
 using Bwmms.Protocol;
 
@@ -85,9 +86,12 @@ internal sealed class Seeder(IReplayClient client, int padding, Action<long> pro
         if (make)
         {
             var made = await client.RequireAsync<FsReply>(
-                node.Kind == NodeKind.Symlink
-                    ? Requests.Symlink(at, node.LinkText)
-                    : Requests.Plain(node.Kind == NodeKind.Directory ? OpCode.MakeDirectory : OpCode.Create, at),
+                node.Kind switch
+                {
+                    NodeKind.Symlink => new Symlink(at.Cursor, Encoding.UTF8.GetBytes(node.LinkText)),
+                    NodeKind.Directory => new MkDir(at.Cursor),
+                    _ => (Operation)new Create(at.Cursor),
+                },
                 cancellationToken);
             if (made.Errno != Errno.EEXIST)
             {
@@ -99,7 +103,7 @@ internal sealed class Seeder(IReplayClient client, int padding, Action<long> pro
         }
 
         return node.IsUsedByKey || node.Children is not null
-            ? ((await client.RequireAsync<FsReply>(Requests.Stat(at, followLink: true), cancellationToken)).Attributes?.Key, false)
+            ? ((await client.RequireAsync<FsReply>(new Stat(at.Cursor) { FollowsLink = true }, cancellationToken)).Attributes?.Key, false)
             : (null, false);
     }
 

@@ -18,7 +18,7 @@ internal sealed class BatchPlay(List<ReferenceTree> states, MemoryStore store, C
         }
 
         int count = states.Count;
-        foreach (var outcome in new Outcomes(states, call.Request, reply, call.FirstState).Explaining(lastStepFrom: count - 1).ToList())
+        foreach (var outcome in new Outcomes(states, call.Operation, reply, call.FirstState).Explaining(lastStepFrom: count - 1).ToList())
         {
             Add(outcome.After!);
             (call.State, call.Inode) = (count, outcome.Inode);
@@ -31,7 +31,7 @@ internal sealed class BatchPlay(List<ReferenceTree> states, MemoryStore store, C
         }
 
         // The batch's sweep may have come before this lock, and ended others on the same file.
-        var file = hasSweep && call.Request.Operation == OpCode.SetAdvisoryLock ? Now.Find(call.Request.Source.Start) : null;
+        var file = hasSweep && call.Operation is SetLk ? Now.Find(call.Operation.Source.Start) : null;
         foreach (ulong client in file?.Locks.Clients.Where(client => claims.MayExpire(file.Key, client)) ?? [])
         {
             Add(Now.With(file! with { Locks = file.Locks.Without(client) }));

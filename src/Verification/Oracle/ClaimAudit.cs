@@ -26,15 +26,15 @@ internal sealed class ClaimAudit(SimWorld world)
 
     public long SweptOrphans { get; private set; }
 
-    public void NoteCommit(FsRequest request, ReferenceInode inode)
+    public void NoteCommit(Operation operation, ReferenceInode inode)
     {
-        if (request.Operation == OpCode.Open || request.Has(RequestFlags.Open))
+        if (operation is Open or Create { Opens: true })
         {
             _opened.Add(inode.Key);
         }
-        else if (request.Operation is OpCode.Tend or OpCode.SetAdvisoryLock)
+        else if (((operation as RenewClaims)?.Client ?? (operation as SetLk)?.Lock.Client) is { } client)
         {
-            _renewed[(inode.Key, request.File.Lock.Client)] = world.Now;
+            _renewed[(inode.Key, client)] = world.Now;
             if (inode.IsOrphan)
             {
                 _orphans[inode.Key] = world.Now;

@@ -44,11 +44,10 @@ internal sealed class CloseToOpenSite
         ((_ttl + (isCached ? ClusterShape.Lease : default)) / (1 - Simulation.MaxClockError)) + TimeForCallbacks;
 
     /// <summary>Where a path has several names, the edge and the servers may resolve it differently, so that is not noted.</summary>
-    public void NoteAcknowledged(FsRequest change, int state)
+    public void NoteAcknowledged(Operation change, int state)
     {
-        bool isAboutName = change.Operation is >= OpCode.Create and <= OpCode.Rename and not OpCode.Link;
         WalkCursor[] cursors = change.HasTarget ? [change.Source, change.Target] : [change.Source];
-        bool isResolved = (isAboutName || change.Source.Path.IsEmpty) && !cursors.Any(cursor => cursor.Path.Span.Contains((byte)'/'));
+        bool isResolved = (change.StopsAtParent || change.Source.Path.IsEmpty) && !cursors.Any(cursor => cursor.Path.Span.Contains((byte)'/'));
         foreach (var cursor in isResolved && change.Needs != LockMode.None ? cursors : [])
         {
             var place = (cursor.Start, Encoding.UTF8.GetString(cursor.Path.Span));

@@ -1,4 +1,3 @@
-using System.Text;
 using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
@@ -8,23 +7,8 @@ internal readonly record struct Expected(Errno Errno, ReferenceInode? Inode = nu
 {
     public static implicit operator Expected(Errno errno) => new(errno);
 
-    public bool Explains(FsRequest request, FsReply reply) => Errno == reply.Errno && (Inode is null || request.Operation switch
-    {
-        OpCode.ReadLink => Inode.LinkText == Encoding.UTF8.GetString(reply.Data.Span),
-        OpCode.ReadDirectory => reply.Entries.Select(entry => KeyValuePair.Create(Encoding.UTF8.GetString(entry.Name.Span), entry.Key))
-            .SequenceEqual(Inode.Names.Take(FsRequest.MaxPageEntries)),
-        OpCode.Read => FitsAttributes(reply)
-            && (Inode.HasHeldWrites || reply.Data.Span.SequenceEqual(Inode.Contents.Read(request.File.Offset, request.File.Length))),
-        OpCode.Fingerprint => FitsAttributes(reply) && (Inode.HasHeldWrites || reply.Data.Span.SequenceEqual(Inode.Contents.Fingerprint())),
-        OpCode.ReadExtendedAttributes => Inode.Fits(reply.File.ExtendedAttributes),
-        OpCode.ListVersions => Inode.Fits(reply.File.Versions),
-        OpCode.CreateVersion => FitsAttributes(reply) && reply.File.Versions is [var made] && made.Number == Inode.LastVersion,
-        OpCode.TestAdvisoryLock => reply.File.Conflicts is [var conflict]
-            ? Inode.Locks.InTheWayOf(request.File.Lock).Contains(conflict)
-            : !Inode.Locks.InTheWayOf(request.File.Lock).Any(),
-        OpCode.Open or OpCode.SetAdvisoryLock or OpCode.Tend or OpCode.Sync or OpCode.ReadSpace => true,
-        _ => FitsAttributes(reply),
-    });
+    public static implicit operator Expected(ReferenceInode inode) => new(Errno.Ok, inode);
 
-    private bool FitsAttributes(FsReply reply) => reply.Attributes is { } told && Inode!.Fits(told);
+    public bool Explains(Operation operation, FsReply reply) => Errno == reply.Errno
+        && (Inode is null || (Rule.Find(operation.Code)?.Explains(Inode, operation, reply) ?? Inode.Fits(reply.Attributes)));
 }

@@ -31,13 +31,13 @@ internal sealed class History
     public ClaimAudit Claims { get; }
 
     /// <summary>For a request whose answer must be up to date.</summary>
-    public Call Begin(FsRequest request) => new(WithLiveKey(request), _states.Count - 1, _space.Now);
+    public Call Begin(Operation operation) => new(WithLiveKey(operation), _states.Count - 1, _space.Now);
 
     /// <summary>For a change that is sent with this id.</summary>
-    public Call Begin(FsRequest request, ulong client, long sequence) => _changes[(client, sequence)] = Begin(request);
+    public Call Begin(Operation operation, ulong client, long sequence) => _changes[(client, sequence)] = Begin(operation);
 
     /// <summary>For a request that a close-to-open site may answer from what it has cached.</summary>
-    public Call Begin(FsRequest request, CloseToOpenSite site, bool isCached) => Begin(request) with
+    public Call Begin(Operation operation, CloseToOpenSite site, bool isCached) => Begin(operation) with
     {
         FirstState = Math.Max(0, _states.FindLastIndex(tree => tree.Since <= _world.Now - site.OldestAnswer(isCached))),
         Site = site,
@@ -55,16 +55,16 @@ internal sealed class History
 
     public void End(Call call, FsReply reply)
     {
-        var request = call.Request;
+        var operation = call.Operation;
         call.WasRefused = reply.Errno != Errno.Ok;
         if (call.Committed is { } committed)
         {
             // An open has no result. An edge that answers its retry adds the attributes that it has checked.
-            bool isSame = request.Operation == OpCode.Open
-                || (reply.Attributes == committed.Attributes && reply.File.Versions.SequenceEqual(committed.File.Versions));
+            bool isSame = operation is Open || (reply.Attributes == committed.Attributes
+                && (operation is not CreateVersion create || create.ResultOf(reply) == create.ResultOf(committed)));
             Require(reply.Errno == Errno.Ok && isSame, 3, call, $"was applied, but gave {Words.For(reply)}");
         }
-        else if (request.IsChange && reply.Errno is Errno.Ok or Errno.ENOSPC)
+        else if (operation.IsChange && reply.Errno is Errno.Ok or Errno.ENOSPC)
         {
             Require(reply.Errno != Errno.Ok || NeedsNoCommit(call), 3, call, "was acknowledged before it was durable");
         }
@@ -76,9 +76,9 @@ internal sealed class History
     }
 
     /// <summary>A frozen version's key is its file's, with the version's number.</summary>
-    private static FsRequest WithLiveKey(FsRequest request) => request.Source.Start is { Version: > 0 } frozen && request.Source.Path.IsEmpty
-        ? request with { Source = request.Source with { Start = frozen with { Version = 0 } }, File = request.File with { Version = frozen.Version } }
-        : request;
+    private static Operation WithLiveKey(Operation operation) => operation.Source.Start is { Version: > 0 } frozen && operation.Source.Path.IsEmpty
+        ? operation with { Source = operation.Source with { Start = frozen with { Version = 0 } }, Version = frozen.Version }
+        : operation;
 
     private static FsReply Decode(Receipt receipt)
     {
@@ -89,25 +89,25 @@ internal sealed class History
     /// <summary>An open, which an edge answers itself if the file is already marked as open; or a renewal with nothing to renew.</summary>
     private bool NeedsNoCommit(Call call)
     {
-        var request = call.Request;
-        var files = _states.Skip(call.FirstState).Select(tree => tree.Find(request.Source.Start)).OfType<ReferenceInode>();
-        return request.Operation == OpCode.Open ? files.Any()
-            : request.Operation == OpCode.Tend && files.Any(file => !file.IsOrphan && !file.Locks.Clients.Contains(request.File.Lock.Client));
+        var operation = call.Operation;
+        var files = _states.Skip(call.FirstState).Select(tree => tree.Find(operation.Source.Start)).OfType<ReferenceInode>();
+        return operation is Open ? files.Any()
+            : operation is RenewClaims renewal && files.Any(file => !file.IsOrphan && !file.Locks.Clients.Contains(renewal.Client));
     }
 
     private bool Fits(Call call, FsReply reply)
     {
-        var request = call.Request;
-        bool isGone = Now.Find(request.Source.Start) is null || (request.HasTarget && Now.Find(request.Target.Start) is null);
-        if (isGone && (reply.Errno == Errno.ESTALE || request.Operation == OpCode.Sync))
+        var operation = call.Operation;
+        bool isGone = Now.Find(operation.Source.Start) is null || (operation.HasTarget && Now.Find(operation.Target.Start) is null);
+        if (isGone && (reply.Errno == Errno.ESTALE || operation is Fsync))
         {
             return true;
         }
 
         var ownChanges = call.Site is { IsUndisturbed: true } ? call.OwnChanges : [];
         OldestState? stale = call.Site is null ? null : (key, name) => Math.Max(call.FirstState, ownChanges.GetValueOrDefault((key, name)));
-        return new Outcomes(_states, request, reply, call.FirstState, stale).ExplainReply()
-            && (request.Operation != OpCode.ReadSpace || reply.Errno != Errno.Ok || _space.HasBeen(reply.File.UsedBytes, call.FirstSpace));
+        return new Outcomes(_states, operation, reply, call.FirstState, stale).ExplainReply()
+            && ((operation as StatFs)?.ResultOf(reply).Value is not { } space || _space.HasBeen(space.UsedBytes, call.FirstSpace));
     }
 
     private void Play(WriteBatch batch)
@@ -124,32 +124,32 @@ internal sealed class History
         {
             Require(call.Committed is null, 3, call, "was applied twice");
             Require(!call.WasRefused, 3, call, "was applied after it had been refused");
-            bool makesInode = call.Request.Operation is OpCode.Create or OpCode.MakeDirectory or OpCode.Symlink;
-            Require(!makesInode || _keysUsed.Add(reply.Attributes!.Key), 5, call, "made a key that has been used before");
+
+            Require(call.Operation is not MakeInode || _keysUsed.Add(reply.Attributes!.Key), 5, call, "made a key that has been used before");
             call.Committed = reply;
         }
 
         if (!new BatchPlay(_states, _store, Claims, batch, hasSweep: sweeps > 0, _world.Now).TryPlay(changes))
         {
             _world.Violate($"invariant 5: Linux cannot give what server {batch.Incarnation} committed: "
-                + string.Join("; ", changes.Select(change => Words.For(change.Call.Request))));
+                + string.Join("; ", changes.Select(change => Words.For(change.Call.Operation))));
             return;
         }
 
         changes.FindAll(change => change.Call.Inode is not null)
-            .ForEach(change => Claims.NoteCommit(change.Call.Request, change.Call.Inode!));
+            .ForEach(change => Claims.NoteCommit(change.Call.Operation, change.Call.Inode!));
     }
 
     private void Require(bool holds, int invariant, Call call, string problem)
     {
         if (!holds)
         {
-            _world.Violate($"invariant {invariant}: {Words.For(call.Request)} {problem}");
+            _world.Violate($"invariant {invariant}: {Words.For(call.Operation)} {problem}");
         }
     }
 
     /// <summary>A client's request, and the oldest states of the tree and of the store's room that its answer may be from.</summary>
-    internal sealed record Call(FsRequest Request, int FirstState, int FirstSpace)
+    internal sealed record Call(Operation Operation, int FirstState, int FirstSpace)
     {
         public CloseToOpenSite? Site { get; init; }
 

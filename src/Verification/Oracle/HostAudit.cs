@@ -77,7 +77,7 @@ internal sealed class HostAudit
 
     private void NoteRead(Delivery delivery)
     {
-        if (delivery.Message is FsRequest { IsChange: false } or Forward { Request.IsChange: false })
+        if (delivery.Operation is { IsChange: false })
         {
             _arrivals[(delivery.To, delivery.Frame.Id)] = delivery.To.Process!.Node.Clock.GetTimestamp();
         }

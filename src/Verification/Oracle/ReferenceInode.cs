@@ -34,7 +34,8 @@ internal sealed record ReferenceInode(InodeKey Key, InodeKind Kind, InodeKey Par
     /// <summary>A file that has outlived its last name.</summary>
     public bool IsOrphan => Links == 0;
 
-    public bool Fits(InodeAttributes told) => (Key, Kind, Uid, Links) == (told.Key, told.Kind, told.Uid, told.LinkCount)
+    public bool Fits(InodeAttributes? told) => told is not null
+        && (Key, Kind, Uid, Links) == (told.Key, told.Kind, told.Uid, told.LinkCount)
         && (HasHeldWrites || told.Size == Names.Count + LinkText.Length + Contents.Size);
 
     public bool Fits(IReadOnlyList<ExtendedAttribute> told) => told.Count == ExtendedAttributes.Count && ExtendedAttributes.All(

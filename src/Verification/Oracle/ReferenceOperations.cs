@@ -3,32 +3,31 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
 
-/// <summary>Linux's rules for the last, atomic step of each operation. This shares no code with the servers.</summary>
+/// <summary>Linux's rules for the last, atomic step of the operations on names. This shares no code with the servers.</summary>
 internal static class ReferenceOperations
 {
     /// <summary>Null if the walk ended at an inode that has gone since. The reply supplies only the key of a new inode.</summary>
-    public static Expected? Run(ReferenceTree tree, FsRequest request, WalkEnd source, WalkEnd target, FsReply reply)
+    public static Expected? Run(ReferenceTree tree, Operation operation, WalkEnd source, WalkEnd target, FsReply reply)
     {
-        var (first, second) = (tree.Find(source.Key), request.HasTarget ? tree.Find(target.Key) : tree.Find(source.Key));
+        var (first, second) = (tree.Find(source.Key), operation.HasTarget ? tree.Find(target.Key) : tree.Find(source.Key));
         if (first is null || second is null)
         {
             // A rename looks at its source's directory first.
-            return request.Operation == OpCode.Rename && first is { IsDirectory: false } ? Errno.ENOTDIR : null;
+            return operation is Rename && first is { IsDirectory: false } ? Errno.ENOTDIR : null;
         }
 
         var fresh = new ReferenceInode(reply.Attributes?.Key ?? default, InodeKind.File);
-        return request.Operation switch
+        return operation switch
         {
-            OpCode.Create => Add(tree, first, source.Name, request.File.Kind == 0 ? fresh : fresh with { Kind = request.File.Kind }),
-            OpCode.MakeDirectory => Add(tree, first, source.Name, fresh with { Kind = InodeKind.Directory, Links = 2 }),
-            OpCode.Symlink =>
-                Add(tree, first, source.Name, fresh with { Kind = InodeKind.Symlink, LinkText = Encoding.UTF8.GetString(request.Data.Span) }),
-            OpCode.Link => Add(tree, second, target.Name, first, isLink: true),
-            OpCode.Rename when request.Has(RequestFlags.Exchange) => Exchange(tree, first, source.Name, second, target.Name),
-            OpCode.Rename => Rename(tree, first, source.Name, second, target.Name, request.Has(RequestFlags.NoReplace)),
-            OpCode.Unlink or OpCode.RemoveDirectory =>
-                Remove(tree, first, source.Name, isRmdir: request.Operation == OpCode.RemoveDirectory),
-            _ => ReferenceFileOperations.Run(tree, first, request),
+            Create create => Add(tree, first, source.Name, fresh with { Kind = create.SpecialKind ?? InodeKind.File }),
+            MkDir => Add(tree, first, source.Name, fresh with { Kind = InodeKind.Directory, Links = 2 }),
+            Symlink link =>
+                Add(tree, first, source.Name, fresh with { Kind = InodeKind.Symlink, LinkText = Encoding.UTF8.GetString(link.Text.Span) }),
+            Link => Add(tree, second, target.Name, first, isLink: true),
+            Rename { Exchange: true } => Exchange(tree, first, source.Name, second, target.Name),
+            Rename rename => Move(tree, first, source.Name, second, target.Name, rename.NoReplace),
+            Unlink or RmDir => Remove(tree, first, source.Name, isRmdir: operation is RmDir),
+            _ => Rule.For(operation.Code).Run(tree, first, operation),
         };
     }
 
@@ -67,7 +66,7 @@ internal static class ReferenceOperations
         return new Expected(Errno.Ok, After: tree.Link(from.Key, oldName, target).Link(to.Key, newName, source));
     }
 
-    private static Expected Rename(ReferenceTree tree, ReferenceInode from, string oldName, ReferenceInode to, string newName, bool noReplace)
+    private static Expected Move(ReferenceTree tree, ReferenceInode from, string oldName, ReferenceInode to, string newName, bool noReplace)
     {
         var (source, target) = (tree.Find(from, oldName), tree.Find(to, newName));
         Errno refusal = !from.IsDirectory || !to.IsDirectory ? Errno.ENOTDIR

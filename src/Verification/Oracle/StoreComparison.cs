@@ -13,7 +13,7 @@ internal static class StoreComparison
         var inodes = tree.Inodes.Values.ToDictionary(inode => inode.Key.Ino);
         return store.Inodes().Count() == inodes.Count
             && store.Inodes().All(row => inodes.GetValueOrDefault(row.Key.Ino) is { } inode
-                && inode.Fits(InodeOperations.AttributesOf(row)) && inode.Parent == row.Parent
+                && inode.Fits(row.ToAttributes()) && inode.Parent == row.Parent
                 && (!batch.Inodes.ContainsKey(row.Key.Ino) || HasExtras(inode, Extras.Of(row))))
             && store.Entries().Count() == inodes.Values.Sum(inode => inode.Names.Count)
             && store.Entries().All(entry =>

@@ -17,18 +17,17 @@ internal sealed class CacheRun
     {
         (_cluster, _fileShare) = (cluster, cluster.World.Pick([0.3, 0.7, 0.95]));
         var maker = cluster.AddClient(firstServer: 0);
-        workload.Reserved = Make(Requests.Plain(OpCode.MakeDirectory, "z")).Key;
-        var creates = Enumerable.Range(0, World.Pick([1, 1, 3]))
-            .Select(i => Requests.Plain(OpCode.Create, $"z/{i}") with { Flags = RequestFlags.Open });
+        workload.Reserved = Make(new MkDir("z")).Key;
+        var creates = Enumerable.Range(0, World.Pick([1, 1, 3])).Select(i => new Create($"z/{i}") { Opens = true });
         _files = new FileWorkload(cluster, [.. creates.Select(Make)]);
         for (int sites = hasEdges ? World.Pick([1, 2]) : 0; sites > 0; sites--)
         {
             AddSite();
         }
 
-        InodeAttributes Make(FsRequest request)
+        InodeAttributes Make(Operation operation)
         {
-            var call = maker.Send(request);
+            var call = maker.Send(operation);
             cluster.Await(() => call.IsCompleted, "the files to be made");
             return FsReply.From(call.Result).Attributes ?? throw new ViolationException($"no progress: {Words.For(call.Result)}");
         }

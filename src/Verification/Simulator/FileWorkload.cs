@@ -88,10 +88,10 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
     private async Task<bool> ReadAsync(SimClient client, InodeKey file, long offset, TimeSpan? openedAt = null)
     {
         var began = World.Now;
-        var reply = FsReply.From(await client.RunAsync(Requests.Read(file, offset, ContentHistory.CellBytes)));
-        if (reply.Errno == Errno.Ok)
+        var read = (await client.AskAsync(new Read(file, offset, ContentHistory.CellBytes))).Value;
+        if (read is not null)
         {
-            var (reader, value) = (client.Process.Machine, ContentHistory.ValueOf(reply.Data.Span));
+            var (reader, value) = (client.Process.Machine, ContentHistory.ValueOf(read.Bytes.Span));
             World.Log($"{reader} has read {value} at {offset} of {file}");
             History.EndRead(reader, file, offset, began - (client.Site?.OldestAnswer(client.Cache.IsOn) ?? default), value);
             if (client.Site is { IsUndisturbed: true })
@@ -101,7 +101,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
             }
         }
 
-        return reply.Errno == Errno.Ok;
+        return read is not null;
     }
 
     private async Task<bool> ReopenAsync(SimClient client, InodeAttributes file, long offset)
@@ -121,24 +121,36 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
     /// <summary>Makes a version, or reads or restores one. The other workload may have deleted it.</summary>
     private async Task<bool> UseVersionAsync(SimClient client, InodeKey file, long offset)
     {
-        var (began, version) = (World.Now, _versions is [] || World.Chance(0.4) ? default : World.Pick(_versions));
+        var version = _versions is [] || World.Chance(0.4) ? default : World.Pick(_versions);
         if (version != default && World.Chance(0.4))
         {
             return await RestoreAsync(client, version, offset);
         }
 
-        var reply = FsReply.From(await client.RunAsync(
-            version == default ? FsRequest.For(OpCode.CreateVersion, file) : Requests.Read(version, offset, ContentHistory.CellBytes)));
-        if (reply.Errno == Errno.Ok && version != default)
+        return (version == default ? await FreezeAsync(client, file) : await ReadFrozenAsync(client, version, offset)) is Errno.Ok or Errno.ESTALE;
+    }
+
+    private async Task<Errno> FreezeAsync(SimClient client, InodeKey file)
+    {
+        var began = World.Now;
+        var (errno, made) = await client.AskAsync(new CreateVersion(file));
+        if (made is { Version.Number: var number } && History.EndFreeze(file with { Version = number }, began))
         {
-            History.EndFrozenRead(client.Process.Machine, version, offset, ContentHistory.ValueOf(reply.Data.Span));
-        }
-        else if (reply.File.Versions is [var made] && History.EndFreeze(file with { Version = made.Number }, began))
-        {
-            _versions.Add(file with { Version = made.Number });
+            _versions.Add(file with { Version = number });
         }
 
-        return reply.Errno is Errno.Ok or Errno.ESTALE;
+        return errno;
+    }
+
+    private async Task<Errno> ReadFrozenAsync(SimClient client, InodeKey version, long offset)
+    {
+        var (errno, read) = await client.AskAsync(new Read(version, offset, ContentHistory.CellBytes));
+        if (read is not null)
+        {
+            History.EndFrozenRead(client.Process.Machine, version, offset, ContentHistory.ValueOf(read.Bytes.Span));
+        }
+
+        return errno;
     }
 
     /// <summary>Between two reads, so that the client has cached what the restore replaces.</summary>
@@ -147,8 +159,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         var file = version with { Version = 0 };
         bool hasRead = await ReadAsync(client, file, offset);
         var writes = History.BeginRestore(version);
-        var restore = FsRequest.For(OpCode.RestoreVersion, file) with { File = new() { Version = version.Version } };
-        var errno = FsReply.From(await client.RunAsync(restore)).Errno;
+        var (errno, _) = await client.AskAsync(new RestoreVersion(file) { Version = version.Version });
         World.Log($"{client.Process.Machine} has restored {version}: {errno}");
         EndAtOnce(writes, errno);
         return await ReadAsync(client, file, offset) && hasRead && errno is Errno.Ok or Errno.ENODATA;
@@ -169,7 +180,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         byte[] bytes = new byte[ContentHistory.CellBytes];
         BinaryPrimitives.WriteInt64BigEndian(bytes, write.Value);
         opened.Unsynced.Add(write);
-        var errno = FsReply.From(await client.RunAsync(Requests.Write(file.Key, offset, bytes))).Errno;
+        var (errno, _) = await client.AskAsync(Write.At(file.Key, offset, bytes));
         World.Log($"{client.Process.Machine} has written {write.Value} at {offset} of {file.Key}: {errno}");
         write.Returned = errno == Errno.Ok ? World.Now : write.Returned;
         write.Ended = client.Site is null ? write.Returned : write.Ended;
@@ -179,10 +190,10 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
     private async Task<bool> CutAsync(SimClient client, InodeKey file, long size)
     {
         var writes = History.BeginCut(file, size);
-        var reply = FsReply.From(await client.RunAsync(Requests.SetAttributes(file, new AttributeChanges { Size = size }, followLink: false)));
-        World.Log($"{client.Process.Machine} has cut {file} to {size}: {reply.Errno}");
-        EndAtOnce(writes, reply.Errno);
-        return reply.Errno == Errno.Ok;
+        var (errno, _) = await client.AskAsync(new SetAttr(file, new AttributeChanges { Size = size }));
+        World.Log($"{client.Process.Machine} has cut {file} to {size}: {errno}");
+        EndAtOnce(writes, errno);
+        return errno == Errno.Ok;
     }
 
     /// <summary>

@@ -47,7 +47,7 @@ internal sealed class OpenFileWorkload(SimCluster cluster, Workload workload)
     private async Task OpenAsync(SimClient client)
     {
         var key = Claims.Openings.Count > 0 && World.Chance(0.6) ? World.Pick(Claims.Openings).File : workload.AnyOwnFile();
-        if (await client.RunAsync(Requests.Stat(key, followLink: false)) is FsReply { Attributes: { Kind: InodeKind.File, LinkCount: > 0 } found }
+        if (await client.RunAsync(new Stat(key)) is FsReply { Attributes: { Kind: InodeKind.File, LinkCount: > 0 } found }
             && await client.Cache.OpenFiles.OpenAsync(found) is ({ } handle, _))
         {
             var opening = new ClaimAudit.Opening(client, key, World.Now);
@@ -61,9 +61,14 @@ internal sealed class OpenFileWorkload(SimCluster cluster, Workload workload)
     {
         if (World.Chance(0.6))
         {
-            var operation = World.Chance(0.7) ? OpCode.SetAdvisoryLock : OpCode.TestAdvisoryLock;
-            var reply = await _handles[open].LockAsync(operation, AnyLock(mayUnlock: operation == OpCode.SetAdvisoryLock));
-            open.LockedAt ??= operation == OpCode.SetAdvisoryLock && reply.Errno == Errno.Ok ? World.Now : null;
+            if (!World.Chance(0.7))
+            {
+                await _handles[open].TestLockAsync(AnyLock(mayUnlock: false));
+            }
+            else if (await _handles[open].SetLockAsync(AnyLock(mayUnlock: true)) == Errno.Ok)
+            {
+                open.LockedAt ??= World.Now;
+            }
         }
         else if (World.Chance(0.15))
         {

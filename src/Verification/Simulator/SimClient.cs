@@ -67,10 +67,10 @@ internal sealed class SimClient : IUpstream
     public void Learn(LockGrant grant) => _dispatcher.Learn(grant);
 
     /// <summary>An <see cref="FsReply"/>, or the <see cref="Failure"/> that the call ended with.</summary>
-    public Task<Message> Send(FsRequest request) => Do(() => RunAsync(request));
+    public Task<Message> Send(Operation request) => Do(() => RunAsync(request));
 
     /// <summary><paramref name="then"/> runs when the call has ended, however it has.</summary>
-    public void Send(FsRequest request, Action then) => Do(async () =>
+    public void Send(Operation request, Action then) => Do(async () =>
     {
         var answer = await RunAsync(request);
         then();
@@ -94,7 +94,10 @@ internal sealed class SimClient : IUpstream
         return done.Task;
     }
 
-    public async Task<Message> RunAsync(FsRequest request)
+    public async Task<Result<T>> AskAsync<T>(Operation<T> operation)
+        where T : class => operation.ResultOf(await RunAsync(operation));
+
+    public async Task<Message> RunAsync(Operation request)
     {
         if (IsHeldWrite(request))
         {
@@ -120,34 +123,34 @@ internal sealed class SimClient : IUpstream
         return answer;
     }
 
-    async Task<Message> IUpstream.CallAsync(Message message, OutboundConnection? via)
+    async Task<Message> IUpstream.CallAsync(IRequest request, OutboundConnection? via)
     {
-        _changes += message is FsRequest { IsChange: true } ? 1 : 0;
-        var call = message switch
+        _changes += request is Operation { IsChange: true } ? 1 : 0;
+        var call = request switch
         {
-            FsRequest { IsChange: true } change when !IsHeldWrite(change) => _history.Begin(change, ClientId, _changes),
-            FsRequest { Operation: OpCode.TestAdvisoryLock } test => _history.Begin(test),
+            Operation { IsChange: true } change when !IsHeldWrite(change) => _history.Begin(change, ClientId, _changes),
+            GetLk test => _history.Begin(test),
             _ => null,
         };
         var began = _world.Now;
         _calls.Add(began);
-        var answer = await _dispatcher.CallAsync(message, via);
+        var answer = await _dispatcher.CallAsync(request, via);
         _calls.Remove(began);
         _troubledAt = IsSlow(began) || answer is Failure or FsReply { Errno: Errno.ENOSPC } ? _world.Now : _troubledAt;
         if (call is not null && answer is FsReply reply)
         {
             _history.End(call, reply);
-            Site?.NoteAcknowledged(call.Request, call.State);
+            Site?.NoteAcknowledged(call.Operation, call.State);
         }
 
         return answer;
     }
 
     /// <summary>An edge answers so when it cannot reach the servers, or has lost held writes.</summary>
-    private static bool IsFailedSync(FsRequest request, FsReply reply) =>
-        request.Operation == OpCode.Sync && reply.Errno is Errno.EIO or Errno.ETIMEDOUT;
+    private static bool IsFailedSync(Operation request, FsReply reply) =>
+        request is Fsync && reply.Errno is Errno.EIO or Errno.ETIMEDOUT;
 
-    private bool IsHeldWrite(FsRequest request) => Cache.IsOn && request.Operation == OpCode.Write;
+    private bool IsHeldWrite(Operation request) => Cache.IsOn && request is Write;
 
     private bool IsSlow(TimeSpan began) => _world.Now - began > ClusterShape.Lease / 2;
 }

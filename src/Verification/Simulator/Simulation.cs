@@ -132,7 +132,7 @@ internal sealed class Simulation
         }
     }
 
-    private void Submit(FsRequest request)
+    private void Submit(Operation operation)
     {
         var client = _world.Pick(_cluster.LivingClients);
         if (client.Open >= MaxOpenPerClient || _caches?.TrySubmit(client) == true)
@@ -144,33 +144,38 @@ internal sealed class Simulation
         {
             _openFiles.Next(client);
         }
-        else if (_caches is not null && request.IsChange && (request.Operation > OpCode.Rename || _world.Chance(0.25)))
+        else if (_caches is not null && operation.IsChange && (operation.Code > OpCode.Rename || _world.Chance(0.25)))
         {
             // The reference loses track of a file's contents once a cache has held a write to it, so most writes avoid caches.
-            bool wouldBeHeld = request.Operation == OpCode.Write && client.Cache.IsOn;
+            bool wouldBeHeld = operation is Write && client.Cache.IsOn;
             var changer = wouldBeHeld ? _cluster.LivingClients.Find(other => !other.Cache.IsOn) : null;
-            ChangeBetweenReads(client, InodeRequests.ReadThatShows(request), changer ?? client, request);
+            ChangeBetweenReads(client, ReadThatShows(operation), changer ?? client, operation);
         }
         else
         {
-            client.Send(request);
+            client.Send(operation);
         }
     }
 
+    private static Operation ReadThatShows(Operation change) =>
+        change.Changes(Effects.ExtendedAttributes) ? new GetXattrs(change.Source)
+        : change.ChangesContents ? new Read(change.Source, 0, ReadRule.BytesPerRead)
+        : new Stat(change.HasTarget ? change.Target : change.Source);
+
     /// <summary>The first read fills the caches, which must then notice the change.</summary>
-    private static void ChangeBetweenReads(SimClient reader, FsRequest read, SimClient changer, FsRequest change) =>
+    private static void ChangeBetweenReads(SimClient reader, Operation read, SimClient changer, Operation change) =>
         reader.Send(read, then: () => changer.Send(change, then: () => reader.Send(read)));
 
     private void Calm()
     {
         _cluster.Heal();
         var calls = Enumerable.Range(0, RequestsAfterHealing).SelectMany(_ => _workload.Next())
-            .Select(request => (Request: request, Answer: _world.Pick(_cluster.LivingClients).Send(request)))
+            .Select(operation => (Operation: operation, Answer: _world.Pick(_cluster.LivingClients).Send(operation)))
             .ToList();
         _cluster.Await(() => calls.TrueForAll(call => call.Answer.IsCompleted), "requests to end");
-        if (calls.Find(call => call.Answer.Result is Failure) is ({ } request, var answer))
+        if (calls.Find(call => call.Answer.Result is Failure) is ({ } operation, var answer))
         {
-            throw new ViolationException($"no progress: with no fault left, {Words.For(request)} ended in {Words.For(answer.Result)}");
+            throw new ViolationException($"no progress: with no fault left, {Words.For(operation)} ended in {Words.For(answer.Result)}");
         }
 
         if (_isLong)

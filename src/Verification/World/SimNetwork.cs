@@ -8,6 +8,9 @@ internal readonly record struct Delivery(SimChannel To, Frame Frame)
 {
     public Message Message => Frame.Message;
 
+    /// <summary>What a request or a forward asks for. Null for any other message.</summary>
+    public Operation? Operation => (Message as FsRequest ?? (Message as Forward)?.Request) is { } request ? Operation.Of(request) : null;
+
     public string Sender => To.Peer.Machine;
 
     public string Receiver => To.Machine;

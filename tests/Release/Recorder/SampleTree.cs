@@ -66,12 +66,12 @@ internal sealed class SampleTree(BwmmsClient client)
         foreach (var (kind, device) in ((InodeKind, ulong)[])
             [(InodeKind.Fifo, 0), (InodeKind.Socket, 0), (InodeKind.CharacterDevice, 0x103), (InodeKind.BlockDevice, 0x1_0000_0801)])
         {
-            await client.RunAsync(Requests.Plain(OpCode.Create, $"/odd/{kind}") with { File = new() { Kind = kind, Device = device } });
+            await client.RunAsync(new Create($"/odd/{kind}") { SpecialKind = kind, Device = device });
         }
 
         await WriteAsync("/odd/locked", (0, "under an advisory lock\n"));
         var held = new AdvisoryLock(Client: 88, Owner: 99, IsFlock: false, AdvisoryKind.Shared, First: 3, Last: 12, Pid: 4321);
-        await client.RunAsync(Requests.Plain(OpCode.SetAdvisoryLock, "/odd/locked") with { File = new() { Lock = held } });
+        await client.RunAsync(new SetLk("/odd/locked", held));
     }
 
     /// <summary>Its versions share its second chunk. The last of them is deleted, so the next must be number 4.</summary>
@@ -97,6 +97,6 @@ internal sealed class SampleTree(BwmmsClient client)
         }
     }
 
-    private Task<FsReply> SetExtendedAttributeAsync(string path, string name, byte[] value) => client.RunAsync(
-        Requests.Plain(OpCode.SetExtendedAttribute, path) with { Data = Encoding.UTF8.GetBytes(name), File = new() { Value = value } });
+    private Task<FsReply> SetExtendedAttributeAsync(string path, string name, byte[] value) =>
+        client.RunAsync(new SetXattr(path, Encoding.UTF8.GetBytes(name), value));
 }

@@ -7,23 +7,23 @@ namespace Bwmms.MetadataServer;
 /// Brings both directories, the inode that moves and the one that it replaces to this server, and commits once. Where
 /// ancestry matters it also holds the <see cref="Transaction.MoveToken"/>: two moves that share no inode can still form a cycle.
 /// </summary>
-internal static class Rename
+internal sealed class RenameHandler : Handler<Rename>
 {
-    public static async ValueTask<FsReply> RunAsync(Transaction transaction, FsRequest request)
+    protected override async ValueTask<FsReply> RunAsync(Transaction transaction, HeldInode inode, Rename operation)
     {
-        var (oldName, newName) = (new Component(request.Source.Path), new Component(request.Target.Path));
-        await transaction.HoldAsync(request.Source.Start, request.Target.Start);
+        var (oldName, newName) = (new Component(operation.Source.Path), new Component(operation.Target.Path));
+        await transaction.HoldAsync(operation.Source.Start, operation.Target.Start);
         while (true)
         {
-            var (from, to) = (transaction[request.Source.Start], transaction[request.Target.Start]);
-            if ((NameOperations.CheckDirectory(from) ?? NameOperations.CheckDirectory(to)) is { } refusal)
+            var (from, to) = (transaction[operation.Source.Start], transaction[operation.Target.Start]);
+            if ((Directories.CheckDirectory(from) ?? Directories.CheckDirectory(to)) is { } refusal)
             {
                 return refusal;
             }
 
             var source = oldName is { IsOrdinary: true, IsTooLong: false } ? await transaction.LookUpAsync(from, oldName.Name) : null;
             var target = newName is { IsOrdinary: true, IsTooLong: false } ? await transaction.LookUpAsync(to, newName.Name) : null;
-            if (CheckNames(oldName, newName, source, target, request) is not Errno.Ok and var errno)
+            if (CheckNames(oldName, newName, source, target, operation) is not Errno.Ok and var errno)
             {
                 return new FsReply(errno);
             }
@@ -33,21 +33,21 @@ internal static class Rename
             {
                 var move = new Move(from, oldName, transaction[source.Child], to, newName, target is null ? null : transaction[target.Child])
                 {
-                    IsExchange = request.Has(RequestFlags.Exchange),
+                    IsExchange = operation.Exchange,
                 };
-                return await CheckInodesAsync(transaction, move, needsAncestry) ?? await CommitAsync(transaction, move);
+                return await CheckInodesAsync(transaction, move, needsAncestry) ?? await CommitAsync(transaction, operation, move);
             }
         }
     }
 
-    private static Errno CheckNames(Component oldName, Component newName, EntryRow? source, EntryRow? target, FsRequest request) =>
+    private static Errno CheckNames(Component oldName, Component newName, EntryRow? source, EntryRow? target, Rename operation) =>
         !oldName.IsOrdinary ? Errno.EBUSY
-        : !newName.IsOrdinary ? (request.Has(RequestFlags.NoReplace) ? Errno.EEXIST : Errno.EBUSY)
+        : !newName.IsOrdinary ? (operation.NoReplace ? Errno.EEXIST : Errno.EBUSY)
         : oldName.IsTooLong ? Errno.ENAMETOOLONG
         : source is null ? Errno.ENOENT
         : newName.IsTooLong ? Errno.ENAMETOOLONG
-        : request.Has(RequestFlags.NoReplace) && target is not null ? Errno.EEXIST
-        : request.Has(RequestFlags.Exchange) ? (
+        : operation.NoReplace && target is not null ? Errno.EEXIST
+        : operation.Exchange ? (
             target is null ? Errno.ENOENT
             : (!target.IsDirectory && newName.HasSlash) || (!source.IsDirectory && oldName.HasSlash) ? Errno.ENOTDIR
             : Errno.Ok)
@@ -100,7 +100,7 @@ internal static class Rename
         return false;
     }
 
-    private static async ValueTask<FsReply> CommitAsync(Transaction transaction, Move move)
+    private static async ValueTask<FsReply> CommitAsync(Transaction transaction, Rename operation, Move move)
     {
         var (from, oldName, source, to, newName, target) = move;
         await transaction.RevokeReplicasAsync(source);
@@ -111,29 +111,29 @@ internal static class Rename
         // Two names of one inode: Linux leaves both.
         if (target != source)
         {
-            transaction.Write(NameOperations.Count(from.Row, source.Row, -1, now));
+            transaction.Write(Directories.Count(from.Row, source.Row, -1, now));
             transaction.WriteName(from, oldName.Name, null);
             if (target is not null)
             {
-                transaction.Write(NameOperations.Count(to.Row, target.Row, -1, now));
+                transaction.Write(Directories.Count(to.Row, target.Row, -1, now));
                 if (move.IsExchange)
                 {
                     Enter(from, oldName, target);
                 }
                 else
                 {
-                    transaction.Write(NameOperations.Unlinked(transaction, target.Row, now));
+                    transaction.Write(Directories.Unlinked(transaction, target.Row, now));
                 }
             }
 
             Enter(to, newName, source);
         }
 
-        return transaction.Commit(new FsReply(Errno.Ok));
+        return transaction.Commit(operation.Reply(Success.Instance));
 
         void Enter(HeldInode directory, Component name, HeldInode child)
         {
-            transaction.Write(NameOperations.Count(directory.Row, child.Row, +1, now));
+            transaction.Write(Directories.Count(directory.Row, child.Row, +1, now));
             transaction.Write(child.Row with { ChangeTimeNs = now, Parent = child.Row.IsDirectory ? directory.Key : default });
             transaction.WriteName(directory, name.Name, child.Row);
         }

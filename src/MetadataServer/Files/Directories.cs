@@ -1,0 +1,56 @@
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>What the handlers that list, add or remove names share. Checks are made in Linux's order, since that decides the errno.</summary>
+internal static class Directories
+{
+    /// <summary>A listing comes from the store, which has the names in order, and does not pass through the name cache.</summary>
+    public static async ValueTask<ListedName[]> ListAsync(Transaction transaction, HeldInode directory, ReadOnlyMemory<byte> after, int limit)
+    {
+        await Transaction.FlushedAsync(directory);
+        var rows = directory.Row.Size == 0 ? [] : await transaction.Store.ReadEntriesAsync(directory.Key.Ino, after, limit);
+        return [.. rows.Select(row => new ListedName(row.Name, row.Child, row.Kind))];
+    }
+
+    public static FsReply? CheckDirectory(HeldInode directory) =>
+        !directory.Exists ? directory.Stale : !directory.Row.IsDirectory ? new FsReply(Errno.ENOTDIR) : null;
+
+    /// <summary>A directory's row after it has gained (1) or lost (-1) a name for <paramref name="child"/>.</summary>
+    public static InodeRow Count(InodeRow directory, InodeRow child, int change, long nowNs) => directory with
+    {
+        Size = directory.Size + change,
+        LinkCount = (uint)(directory.LinkCount + (child.IsDirectory ? change : 0)),
+        ModifyTimeNs = nowNs,
+        ChangeTimeNs = nowNs,
+    };
+
+    /// <summary>A file that may be open outlives its last name, until a sweep finds that nobody renews it.</summary>
+    public static InodeRow Unlinked(Transaction transaction, InodeRow row, long nowNs) => row with
+    {
+        LinkCount = row.IsDirectory ? 0 : row.LinkCount - 1,
+        ClaimStamp = row.LinkCount > 1 && !row.IsDirectory ? row.ClaimStamp : row.MayBeOpen ? transaction.NewClaimStamp() : 0,
+        ChangeTimeNs = nowNs,
+    };
+
+    /// <summary><paramref name="notOrdinary"/> is the error if the last name is the root, <c>.</c> or <c>..</c>.</summary>
+    public static FsReply? CheckParent(HeldInode directory, Component last, Errno notOrdinary) =>
+        CheckDirectory(directory) ?? (!last.IsOrdinary ? new FsReply(notOrdinary) : last.IsTooLong ? new FsReply(Errno.ENAMETOOLONG) : null);
+
+    /// <summary>Null if a new name can be made there.</summary>
+    public static async ValueTask<FsReply?> CheckFreeAsync(Transaction transaction, HeldInode directory, Component last, bool forDirectory) =>
+        CheckParent(directory, last, notOrdinary: Errno.EEXIST)
+        ?? (await transaction.LookUpAsync(directory, last.Name) is not null ? new FsReply(Errno.EEXIST)
+            : last.HasSlash && !forDirectory ? new FsReply(Errno.ENOENT)
+            : null);
+
+    public static FsReply CommitNewName(Transaction transaction, AttributesOperation operation, HeldInode directory, Component last, InodeRow child)
+    {
+        transaction.Begin();
+        transaction.Write(child);
+        transaction.Write(Count(directory.Row, child, +1, child.ChangeTimeNs));
+        transaction.WriteName(directory, last.Name, child);
+        return transaction.Commit(operation.Reply(child.ToAttributes()));
+    }
+}

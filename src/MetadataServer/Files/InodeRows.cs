@@ -1,0 +1,36 @@
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>Between the row that the store keeps of an inode, and the attributes that clients see and set.</summary>
+internal static class InodeRows
+{
+    public static InodeAttributes ToAttributes(this InodeRow row) => new()
+    {
+        Key = row.Key,
+        Kind = row.Kind,
+        Mode = row.Mode,
+        Uid = row.Uid,
+        Gid = row.Gid,
+        LinkCount = row.LinkCount,
+        Size = row.Size,
+        AccessTimeNs = row.AccessTimeNs,
+        ModifyTimeNs = row.ModifyTimeNs,
+        ChangeTimeNs = row.ChangeTimeNs,
+        Device = row.Device,
+        Parent = row.Parent,
+        MayBeOpen = row.MayBeOpen,
+        HasExtras = !row.Extras.IsEmpty,
+    };
+
+    public static InodeRow With(this InodeRow row, AttributeChanges changes, long nowNs) => row with
+    {
+        Mode = changes.Mode ?? row.Mode,
+        Uid = changes.Uid ?? row.Uid,
+        Gid = changes.Gid ?? row.Gid,
+        Size = row.Kind == InodeKind.File ? changes.Size ?? row.Size : row.Size,
+        AccessTimeNs = changes.AccessTimeNs ?? row.AccessTimeNs,
+        ModifyTimeNs = changes.ModifyTimeNs ?? (changes.Size is null ? row.ModifyTimeNs : nowNs),
+        ChangeTimeNs = nowNs,
+    };
+}

@@ -1,0 +1,28 @@
+using Bwmms.Protocol;
+
+namespace Bwmms.MetadataServer;
+
+internal sealed class SetAttrHandler : Handler<SetAttr>
+{
+    protected override async ValueTask<FsReply> RunAsync(Transaction transaction, HeldInode inode, SetAttr operation)
+    {
+        var (row, changes) = (inode.Row, operation.Attributes);
+        if (changes.Size is not null && Contents.CheckFile(row) is { } refusal)
+        {
+            return refusal;
+        }
+
+        if (changes.Mode is not null && row.Kind == InodeKind.Symlink)
+        {
+            return new FsReply(Errno.EOPNOTSUPP);
+        }
+
+        if (!row.IsDirectory && (changes.Uid ?? changes.Gid) is not null)
+        {
+            row = row with { Mode = row.ToAttributes().ModeWithoutSetId };
+        }
+
+        var cut = changes.Size < row.Size ? await Contents.CutAsync(transaction, inode, changes.Size.Value) : [];
+        return transaction.Commit(operation, row.With(changes, transaction.NowNs), cut);
+    }
+}

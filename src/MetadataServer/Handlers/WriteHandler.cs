@@ -1,0 +1,39 @@
+using Bwmms.Protocol;
+
+namespace Bwmms.MetadataServer;
+
+internal sealed class WriteHandler : Handler<Write>
+{
+    protected override async ValueTask<FsReply> RunAsync(Transaction transaction, HeldInode inode, Write operation)
+    {
+        var row = inode.Row;
+        long from = operation.Appends ? row.Size : 0;
+        var extents = operation.Extents.Where(extent => !extent.Bytes.IsEmpty)
+            .Select(extent => extent with { Offset = from + extent.Offset }).ToList();
+        long size = extents.Select(extent => extent.End).Append(row.Size).Max();
+        var refusal = Contents.CheckFile(row)
+            ?? (operation.IsUnderGrant && operation.Grant != row.Writer ? new FsReply(Errno.ENOLCK)
+                : size > Limits.MaxFileBytes ? new FsReply(Errno.EFBIG)
+                : null);
+        if (refusal is not null)
+        {
+            return refusal;
+        }
+
+        var chunks = await Contents.OverwriteAsync(transaction, inode, extents);
+        long now = operation.NextChangeTimeNs(row.ChangeTimeNs, transaction.NowNs);
+        var after = row with { Writer = operation is { IsUnderGrant: true, IsLast: true } ? 0 : row.Writer, MayBeOpen = true };
+        after = extents.Count == 0 ? after : after with { Size = size, ModifyTimeNs = operation.ModifyTimeNs ?? now, ChangeTimeNs = now };
+
+        transaction.Begin();
+        chunks.ForEach(transaction.Write);
+        transaction.Write(after);
+        var written = new Written(after.ToAttributes());
+        var reply = transaction.Commit(operation.Reply(written));
+
+        // A close-to-open edge writes back under no grant, so it has to be told whether others have written meanwhile.
+        return operation is { IsUnderGrant: false, ChangeTimeNs: > 0 }
+            ? operation.Reply(written with { ChangeTimeBeforeNs = row.ChangeTimeNs }).WithTouched(reply.Touched)
+            : reply;
+    }
+}

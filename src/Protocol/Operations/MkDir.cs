@@ -1,0 +1,13 @@
+namespace Bwmms.Protocol;
+
+/// <summary><c>mkdir</c>.</summary>
+internal sealed record MkDir(WalkCursor Source) : MakeInode(Source)
+{
+    public override OpCode Code => OpCode.MakeDirectory;
+
+    private protected override WireArguments Arguments => new() { Changes = Initial };
+
+    internal static MkDir From(FsRequest request) => new(request.Source) { Initial = request.Changes };
+
+    private protected override Errno CheckArguments() => ArgumentChecks.Of(Initial);
+}

@@ -1,0 +1,22 @@
+namespace Bwmms.Protocol;
+
+/// <summary>The fields of an <see cref="FsRequest"/> that an operation fills with its own arguments.</summary>
+internal sealed record WireArguments
+{
+    internal static WireArguments None { get; } = new();
+
+    /// <summary>Means the same as <see cref="None"/>. For the operations that clients have always sent with file arguments that are all 0.</summary>
+    internal static WireArguments EmptyFile { get; } = new() { File = new() };
+
+    internal RequestFlags Flags { get; init; }
+
+    internal ReadOnlyMemory<byte> Data { get; init; }
+
+    internal uint Limit { get; init; }
+
+    internal AttributeChanges Changes { get; init; }
+
+    internal FileArguments File { get; init; } = FileArguments.None;
+
+    internal static RequestFlags FlagIf(bool isSet, RequestFlags flag) => isSet ? flag : RequestFlags.None;
+}
