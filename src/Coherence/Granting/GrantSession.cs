@@ -4,15 +4,18 @@ using Bwmms.Transport;
 
 namespace Bwmms.Coherence;
 
-/// <summary>
-/// One holder's connection, and the lease that all its locks share. The holder counts the lease from when it sent its
-/// last request, and the grantor from when that arrived, so it is over there before it is over here.
-/// </summary>
+/// <summary>The grantor's view of one holder's connection, and of the lease that all the connection's locks share.</summary>
+/// <remarks>
+/// Every request renews the lease. The holder counts the lease from when it sent the request, and shortens it for clock drift. The
+/// grantor counts from when the request arrived, which is later. So the holder stops using its locks before the grantor gives them to
+/// anyone else.
+/// </remarks>
 internal sealed class GrantSession
 {
     public const int MaxAsks = 4096;
 
-    // A holder that is alive and does not give a lock back is then treated as a dead one.
+    // A holder that leaves a revoke unanswered for this many leases, and writes nothing back, is stalled. Its requests stop renewing the
+    // lease, so it loses its locks as a dead holder would.
     private const int LeasesForARevoke = 2;
 
     private readonly LockTable _table;
@@ -80,7 +83,7 @@ internal sealed class GrantSession
 
     public void Settle(GrantedLock granted) => _demands.Remove(granted);
 
-    /// <summary>A holder with much to write back may take as long as it keeps at it.</summary>
+    /// <summary>Records a write-back from the holder. A holder with much to write back is not stalled while its writes keep arriving.</summary>
     public void NoteWriteBack() => _progress = _table.Node.In(_table.Lease * LeasesForARevoke);
 
     private void Send(Message notice)

@@ -3,7 +3,7 @@ using Bwmms.Runtime;
 
 namespace Bwmms.Coherence;
 
-/// <summary>The holders of one key, and those who wait for it.</summary>
+/// <summary>The locks that are granted on one key, and the queue for the key's turn.</summary>
 internal sealed class KeyLocks
 {
     private FairQueue _turns;
@@ -21,7 +21,7 @@ internal sealed class KeyLocks
     public LinkedListNode<KeyLocks> Place { get; }
 }
 
-/// <summary>Nothing that was revoked for it is granted again, by anybody else, until this is disposed.</summary>
+/// <summary>Ownership of a key's turn. Until this is disposed, only its owner can grant a lock on the key.</summary>
 internal sealed class Turn(LockTable table, KeyLocks locks) : IDisposable
 {
     private bool _isOver;
@@ -63,7 +63,13 @@ internal sealed class GrantedLock(KeyLocks locks, GrantSession session, ulong nu
         }
     }
 
-    /// <summary>A revoke must not overtake its grant.</summary>
+    /// <summary>Sends any revoke that was held back because the grant had not been sent yet.</summary>
+    /// <remarks>
+    /// If a revoke could overtake its grant:
+    /// 1. The lock is reserved, and its grant waits for a commit.
+    /// 2. A revoke is sent. The holder does not know that grant number yet, and ignores the revoke.
+    /// 3. The grant arrives. The holder keeps the lock, while the grantor waits for a release.
+    /// </remarks>
     public void OnGrantSent()
     {
         _isSent = true;

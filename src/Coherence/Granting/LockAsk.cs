@@ -2,7 +2,7 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Coherence;
 
-/// <summary>A request for a lock, on its way to its one answer.</summary>
+/// <summary>A lock request that the grantor is serving. It is answered exactly once, by a grant or a refusal.</summary>
 internal sealed class LockAsk(LockTable table, GrantSession session, LockRequest request)
 {
     private GrantedLock? _reserved;
@@ -21,7 +21,10 @@ internal sealed class LockAsk(LockTable table, GrantSession session, LockRequest
     /// <inheritdoc cref="LockGrant.RangeSize"/>
     public uint RangeSize { get; set; }
 
-    /// <summary>Returns the grant's number. The lock stands in others' way from now on, though its holder is not told yet.</summary>
+    /// <summary>
+    /// Enters the lock in the table, and returns its grant number. Other requests conflict with the lock from now on, although the holder
+    /// is not told until <see cref="Grant"/>.
+    /// </summary>
     public ulong Reserve(Turn turn) => (_reserved = table.Add(turn.Locks, session, Mode)).Number;
 
     public void Grant(InodeAttributes attributes, ReadOnlyMemory<byte> linkText, IReadOnlyList<ListedName> entries)
@@ -32,7 +35,7 @@ internal sealed class LockAsk(LockTable table, GrantSession session, LockRequest
             return;
         }
 
-        // It takes the place of a weaker one that the holder has.
+        // An upgrade: the new lock replaces any weaker lock that this holder has on the key.
         granted.Locks.Granted.FindAll(other => other.Session == session && other != granted).ForEach(old => table.Lower(old, LockMode.None));
         _isAnswered = true;
         session.Answer(new LockGrant(Key, Mode, granted.Number)
@@ -47,7 +50,9 @@ internal sealed class LockAsk(LockTable table, GrantSession session, LockRequest
         table.Trim();
     }
 
-    /// <summary>Does nothing once it has been answered.</summary>
+    /// <summary>
+    /// Refuses the request, unless it has been answered already. <paramref name="host"/> is the server to ask instead, if known.
+    /// </summary>
     public void Refuse(string host = "")
     {
         if (!_isAnswered)

@@ -4,28 +4,42 @@ using Bwmms.Transport;
 
 namespace Bwmms.Coherence;
 
-/// <summary>Whoever has the right to grant: the host of an inode, or an edge that holds the lock itself.</summary>
+/// <summary>The owner of a <see cref="LockTable"/>: a server that hosts the inodes, or an edge that holds locks on them itself.</summary>
 internal interface IGrantor
 {
-    /// <summary>How long that right surely lasts. No holder's lease goes beyond it.</summary>
+    /// <summary>How much longer the grantor's own right to the inodes surely lasts. No holder is given a longer lease.</summary>
     TimeSpan LeaseLeft { get; }
 
-    /// <summary>Takes a turn and grants, or leaves the request to be refused.</summary>
+    /// <summary>Takes the key's turn and grants the lock. A request that is still unanswered when this returns is refused.</summary>
     Task ServeAsync(LockAsk ask);
 
-    /// <summary>Nobody holds the key any more.</summary>
+    /// <summary>Called when the last lock on a key has been released or has expired.</summary>
     void OnFree(InodeKey key);
 }
 
 /// <summary>
-/// The granting side of cache locks. A holder keeps a lock until it is revoked. Whoever needs a key, a holder or a
-/// request that takes no lock, waits for its turn, first come first served, and then revokes what is in its way. Only
-/// the one whose turn it is can grant, so what has been revoked stays away until the turn ends.
+/// The granting side of cache locks, which let a holder (a client, an edge or another server) cache an inode, much as a delegation does
+/// in NFSv4. <c>LockHolder</c> is the other side.
 /// </summary>
-/// <param name="node">The grantor's.</param>
-/// <param name="grantor">Prepares the grants.</param>
-/// <param name="lease">The longest that a dead holder may delay others. An edge may learn it only after it has started.</param>
-/// <param name="epoch">The high half of every grant's number, which no other table has.</param>
+/// <remarks>
+/// A lock is granted and lost in four steps:
+/// 1. A holder sends a <see cref="LockRequest"/>. The request waits for the key's turn: a first-come, first-served mutex, which
+///    operations that want no lock also take when they conflict with one.
+/// 2. The table sends a <see cref="LockRevoke"/> to each conflicting holder, and waits for its <see cref="LockRelease"/> or for its lease
+///    to expire.
+/// 3. The grantor sends a <see cref="LockGrant"/>, and ends the turn. During a turn only its owner can grant, so a holder that has just
+///    been revoked cannot win the lock back before the waiter has been served.
+/// 4. The new holder keeps the lock until it is revoked in the same way, or releases it unasked.
+///
+/// All the locks of a connection share one lease (see <see cref="GrantSession"/>), which never outlasts the grantor's own. So the table
+/// is kept only in memory: by the time another grantor takes over, every holder has stopped trusting the old locks.
+/// </remarks>
+/// <param name="node">The grantor's node.</param>
+/// <param name="grantor">Decides each request, and reads the attributes that go with a grant.</param>
+/// <param name="lease">
+/// The longest that a dead holder may delay others. It is a function because an edge may learn it only after starting.
+/// </param>
+/// <param name="epoch">The high 32 bits of every grant number. A later table has another epoch, so it never reuses a number.</param>
 internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> lease, uint epoch)
 {
     private readonly Dictionary<InodeKey, KeyLocks> _keys = [];
@@ -39,19 +53,19 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
 
     public IGrantor Grantor => grantor;
 
-    /// <summary>Keys that are held. Beyond it, the ones that were granted longest ago are revoked.</summary>
+    /// <summary>How many keys may be locked. <see cref="Trim"/> revokes the excess, starting with the key that was granted longest ago.</summary>
     public int Capacity { get; set; } = int.MaxValue;
 
     public int HeldKeys { get; private set; }
 
-    /// <summary>Received and sent, with renewals.</summary>
+    /// <summary>Lock messages received and sent, including renewals.</summary>
     public long Messages { get; set; }
 
     public long Renewals { get; set; }
 
     public bool IsClosed { get; private set; }
 
-    /// <summary>False if it is no lock message.</summary>
+    /// <summary>Handles a lock request or release. Returns false for any other message.</summary>
     public bool Hear(InboundConnection connection, Message notice)
     {
         if (notice is not (LockRequest or LockRelease))
@@ -76,31 +90,51 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
         return true;
     }
 
-    /// <summary>Its holder may not know, so its locks stay until their lease has run out.</summary>
+    /// <summary>
+    /// Forgets a closed connection, but keeps its locks until their lease expires: the holder may not have noticed the close, and may
+    /// still be serving from its cache.
+    /// </summary>
     public void OnClosed(InboundConnection connection) => _sessions.Remove(connection);
 
     public GrantedLock? Find(InodeKey key, ulong number) => _keys.GetValueOrDefault(key)?.Granted.Find(granted => granted.Number == number);
 
-    /// <summary>False if a request that needs this mode can go ahead without a turn, as long as nothing is granted meanwhile.</summary>
+    /// <summary>
+    /// Whether a lock that is not in <paramref name="keeps"/> conflicts with <paramref name="mode"/>. If none does, an operation may go
+    /// ahead without taking the key's turn, provided that no lock is granted in the meantime.
+    /// </summary>
     public bool IsInTheWay(InodeKey key, LockMode mode, IReadOnlyList<Holding> keeps) =>
         _keys.TryGetValue(key, out var locks) && locks.Granted.Exists(granted => !mode.GoesWith(granted.Mode) && !granted.IsAmong(keeps));
 
+    /// <summary>
+    /// Waits for the key's turn, then revokes the locks that conflict with <paramref name="mode"/>, except those in
+    /// <paramref name="keeps"/>.
+    /// </summary>
     public Task<Turn> TakeTurnAsync(InodeKey key, LockMode mode, IReadOnlyList<Holding> keeps) =>
         TakeTurnAsync(key, mode, granted => granted.IsAmong(keeps));
 
     public Task<Turn> TakeTurnAsync(LockAsk ask) => TakeTurnAsync(ask.Key, ask.Mode, granted => granted.Session == ask.Session);
 
     /// <summary>
-    /// Brings the holders down to <paramref name="keep"/>, for a grantor that has stopped granting the key for a reason of its
-    /// own. It takes no turn, since the one whose turn it is may be waiting for that reason to pass.
+    /// Downgrades every holder to <paramref name="keep"/>, without taking the key's turn. The grantor must already have stopped granting
+    /// the key, as it does during a hand-over.
     /// </summary>
+    /// <remarks>
+    /// Taking the turn could deadlock:
+    /// 1. A lock request owns the turn, and waits until the grantor grants the key again.
+    /// 2. The grantor will not do so until this call has returned.
+    /// 3. This call waits for the turn.
+    /// </remarks>
     public Task RevokeAsync(InodeKey key, LockMode keep, IReadOnlyList<Holding>? spared = null) =>
         _keys.TryGetValue(key, out var locks) ? RevokeAsync(locks, keep, granted => granted.IsAmong(spared ?? [])) : Task.CompletedTask;
 
     /// <summary>
-    /// An S lock that was not asked for. Null if the holder has no lease or has the lock already, or while it is somebody's turn.
-    /// The caller tells the holder before it next awaits, and then calls <see cref="Trim"/>.
+    /// Grants an S lock that the holder did not ask for. Returns null if the holder has no lease or already has the lock, or if the key's
+    /// turn is taken.
     /// </summary>
+    /// <remarks>
+    /// The lock counts as sent. So the caller must send the grant before it next awaits, or a revoke could overtake the grant. The caller
+    /// then calls <see cref="Trim"/>.
+    /// </remarks>
     public GrantedLock? Offer(InboundConnection holder, InodeKey key)
     {
         var locks = _keys.GetValueOrDefault(key);
@@ -115,7 +149,7 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
         return offered;
     }
 
-    /// <summary>Asks for the keys beyond the capacity, and does not wait.</summary>
+    /// <summary>Revokes the locks on the keys that exceed <see cref="Capacity"/>. It does not wait for the releases.</summary>
     public void Trim()
     {
         while (_heldLongestFirst.Count > Capacity && _heldLongestFirst.First!.Value is var oldest)
@@ -127,7 +161,10 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
 
     public void TellAll(Message notice) => _sessions.Keys.ToList().ForEach(connection => connection.Notify(notice));
 
-    /// <summary>Hangs up on the holders, and lets all who wait go on. <see cref="HeldKeys"/> then says whether any may still be caching.</summary>
+    /// <summary>
+    /// Closes every holder's connection, and wakes the operations that wait for a release. The locks stay in the table, so
+    /// <see cref="HeldKeys"/> still says whether a holder may be caching.
+    /// </summary>
     public void Close()
     {
         IsClosed = true;

@@ -2,39 +2,45 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Coherence;
 
-/// <summary>One key's lock at its holder. What is cached under it derives from this.</summary>
+/// <summary>The holder's state for one key's lock. A subclass adds the data that is cached under the lock.</summary>
 internal abstract class HeldLock(InodeKey key)
 {
     public InodeKey Key => key;
 
-    /// <summary>What has been granted and not yet released. Only <see cref="Allows"/> says what it may be used for.</summary>
+    /// <summary>
+    /// The mode that has been granted and not yet released. To use the lock, check <see cref="Allows"/>, which also looks at the lease
+    /// and at a release in progress.
+    /// </summary>
     public LockMode Mode { get; set; }
 
-    /// <summary>What it is going down to, and <see cref="LockMode.X"/> if it is not.</summary>
+    /// <summary>The mode that a release in progress will leave, or <see cref="LockMode.X"/> if there is no such release.</summary>
     public LockMode Ceiling { get; set; } = LockMode.X;
 
     public ulong Number { get; set; }
 
     public HoldTerms? Session { get; set; }
 
-    /// <summary>The server that granted it last, which is the first to ask next time.</summary>
+    /// <summary>The server that last granted this lock. The next request goes there first.</summary>
     public string? LastHost { get; set; }
 
-    /// <summary>At most one request is out for a key.</summary>
+    /// <summary>Completes when the request in flight ends. A key has at most one request in flight.</summary>
     public TaskCompletionSource? Asking { get; set; }
 
     public TaskCompletionSource? GivingBack { get; set; }
 
     public bool IsIdle => Mode == LockMode.None && Asking is null && GivingBack is null;
 
-    /// <summary>Holds only until the caller next awaits.</summary>
+    /// <summary>Whether the lock may be used in that mode now. The answer is valid only until the caller next awaits.</summary>
     public bool Allows(LockMode mode) => Mode >= mode && Ceiling >= mode && Session is { IsValid: true };
 
     public abstract void OnGrant(LockGrant grant);
 
-    /// <summary>Waits while the lock is busy, writes back what has changed, and drops what <paramref name="keep"/> does not cover.</summary>
+    /// <summary>
+    /// Prepares a release: waits until the lock is not in use, writes back held changes, and drops the cached data that
+    /// <paramref name="keep"/> does not cover.
+    /// </summary>
     public abstract Task GiveUpAsync(LockMode keep);
 
-    /// <summary>A request or a release has ended.</summary>
+    /// <summary>Called after a request for this lock, or a release of it, has ended.</summary>
     public abstract void OnSettled();
 }

@@ -3,7 +3,7 @@ using Bwmms.Transport;
 
 namespace Bwmms.Coherence;
 
-/// <summary>A holder's connection to one grantor, and the lease that all the locks from there share.</summary>
+/// <summary>A holder's connection to one grantor, and the lease that all the locks from that grantor share.</summary>
 internal sealed class HoldSession : HoldTerms
 {
     private const int RenewalsPerLease = 3;
@@ -15,7 +15,7 @@ internal sealed class HoldSession : HoldTerms
     private readonly long _origin;
     private readonly Dictionary<InodeKey, (HeldLock Held, LockRequest Request)> _asks = [];
 
-    // Counted from the origin, which tells the grantor nothing about this machine.
+    // When the lease ends. All these times count from _origin, so the stamps in requests reveal nothing about this machine's clock.
     private TimeSpan? _until;
     private TimeSpan _tickAt;
     private TimeSpan _lastAsked;
@@ -26,7 +26,8 @@ internal sealed class HoldSession : HoldTerms
         (_holder, Connection, _origin, _timer) = (holder, connection, holder.Node.Clock.GetTimestamp(), holder.Node.NewTimer(Tick));
         (connection.OnNotice, connection.OnClosed) = (Hear, OnClosed);
 
-        // A first request may wait long for its turn, and this one is answered at once.
+        // Renew first, to have a lease at once. A renewal is answered immediately, whereas the first lock request may wait long for its
+        // turn.
         Renew();
         TickIn(holder.FailoverTimeout);
     }
@@ -80,7 +81,10 @@ internal sealed class HoldSession : HoldTerms
         }
         else if (notice is LockRevoke revoke)
         {
-            // Posted, so that those who waited for the lock use it first. Two holders could else pass it to and fro for ever.
+            // The revoke is posted, so that it runs after the callers whom the grant has just woken. Otherwise:
+            // 1. A grant and its revoke arrive together, because another holder already waits for the key.
+            // 2. This holder releases the lock before its caller has used it, and asks again.
+            // 3. The other holder does the same, and the lock passes between them for ever.
             _holder.Node.Strand.Post(() =>
             {
                 if (Locks.GetValueOrDefault(revoke.Key) is { } held && held.Number == revoke.Number)

@@ -3,12 +3,15 @@ using Bwmms.Transport;
 
 namespace Bwmms.Coherence;
 
-/// <summary>What some locks rest on, and so lose together: a session with their grantor, or a close-to-open edge's TTL.</summary>
+/// <summary>
+/// What keeps a set of locks valid: a session with their grantor, or a close-to-open edge's TTLs. If it ends, all its locks are lost
+/// together.
+/// </summary>
 internal abstract class HoldTerms
 {
     public Dictionary<InodeKey, HeldLock> Locks { get; } = [];
 
-    /// <summary>To the grantor, if there is one.</summary>
+    /// <summary>The connection to the grantor. Null for the locks that a close-to-open edge grants itself.</summary>
     public abstract OutboundConnection? Connection { get; }
 
     public abstract TimeSpan LeaseLeft { get; }

@@ -4,51 +4,66 @@ using Bwmms.Transport;
 
 namespace Bwmms.Coherence;
 
-/// <summary>Where a holder asks when it knows no better.</summary>
+/// <summary>Tells a holder where to send a lock request. <see cref="Address"/> is the default, for a key whose host is unknown.</summary>
 internal interface IHome
 {
     string Address { get; }
 
     ulong StoreId { get; }
 
-    /// <summary>The server that probably hosts a key, if that is known and it can be reached.</summary>
+    /// <summary>The server that probably hosts a key. Null if none is known, or if that server cannot be reached.</summary>
     string? HintFor(InodeKey key) => null;
 
-    /// <summary>A grant shows who hosts its key.</summary>
+    /// <summary>Called with each grant, since the grantor is the key's host and so gives a routing hint.</summary>
     void Learn(LockGrant grant)
     {
     }
 }
 
-/// <summary>
-/// The holding side of cache locks, with a connection to each grantor. A lock is only ever an optimization: whoever does
-/// not get one sends its request without. So nothing here is retried, and a connection that fails loses its locks.
-/// </summary>
+/// <summary>The holding side of cache locks, with one <see cref="HoldSession"/> for each grantor. <c>LockTable</c> is the other side.</summary>
+/// <remarks>
+/// The life of a lock:
+/// 1. <see cref="AcquireAsync"/> sends a <see cref="LockRequest"/> to the key's likely host. A server that is not the host names a better
+///    one, and the request follows a few such redirects.
+/// 2. A <see cref="LockGrant"/> arrives. The holder serves from its cache for as long as <see cref="HeldLock.Allows"/> says so, and the
+///    session renews the lease in the background.
+/// 3. A <see cref="LockRevoke"/> arrives, the session ends, or the cache needs room. <see cref="GiveBack"/> stops new uses at once, waits
+///    for those in progress, writes back, and only then sends a <see cref="LockRelease"/>.
+///
+/// A lock is only an optimization: a caller that gets none sends its operation to the server uncached. So a failed request is not retried
+/// here, and a connection that fails loses all its locks.
+/// </remarks>
 internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
 {
     private const int MaxHops = 4;
 
     private readonly Dictionary<string, HoldSession> _sessions = [];
 
-    // Servers that did not answer, so that no other miss waits for them. After each time, a session is opened to see if they do now.
+    // Servers that did not answer within the failover timeout. A lock request for such a server fails at once, so that each cache miss
+    // does not wait for that timeout again. When the deadline has passed, a session is opened to probe the server, and any message from
+    // the server removes the entry.
     private readonly Dictionary<string, Deadline> _shunned = [];
 
-    // A session that has ended is forgotten while its locks may still be writing back, and a close must wait for them.
+    // Locks whose release is in progress. CloseAsync cannot rely on _sessions to find them:
+    // 1. A session ends and leaves _sessions, and its locks start to write back.
+    // 2. CloseAsync sees no session, and would return while those writes are still in flight.
     private readonly HashSet<HeldLock> _givingBack = [];
 
     public Node Node => node;
 
     public TimeSpan FailoverTimeout => failoverTimeout;
 
-    /// <summary>Requests and releases, without renewals.</summary>
+    /// <summary>Lock requests and releases sent, not counting renewals.</summary>
     public long Sent { get; set; }
 
-    /// <summary>Answers for which a grantor waited for the balancer.</summary>
+    /// <summary>How many lock requests made their grantor wait for the balancer.</summary>
     public long Waits { get; private set; }
 
     public bool IsClosed { get; private set; }
 
-    /// <summary>Nobody has granted its locks, so nobody revokes them either.</summary>
+    /// <summary>
+    /// True if the holder grants its locks to itself, as a close-to-open edge does. No server knows of such locks, or revokes them.
+    /// </summary>
     public virtual bool IsCloseToOpen => false;
 
     public Action<DurableAck>? OnDurableAck { get; set; }
@@ -57,10 +72,16 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
 
     protected virtual IEnumerable<HoldTerms> Terms => _sessions.Values;
 
-    /// <summary>Its leases tell when the server behind it has failed, so a call on it can take as long as it needs.</summary>
+    /// <summary>
+    /// The connection of the lock session with a server. The session closes it when renewals go unanswered, so a call on it needs no
+    /// short timeout to detect a failed server.
+    /// </summary>
     public OutboundConnection ConnectionTo(string address) => SessionWith(address).Connection;
 
-    /// <summary>The caller looks at <see cref="HeldLock.Allows"/> afterwards. A revoke that comes with the grant waits for that.</summary>
+    /// <summary>
+    /// Tries to get a lock. It can fail silently, so the caller must check <see cref="HeldLock.Allows"/> afterwards. A revoke that
+    /// arrives together with the grant is not handled until the caller has had that chance.
+    /// </summary>
     public async ValueTask AcquireAsync(HeldLock held, LockMode mode, HeldLock? near)
     {
         await SettleAsync(held);
@@ -83,7 +104,10 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
         }
     }
 
-    /// <summary>Ends when the lock is either good or gone, and so what it covered is either cached or in the store.</summary>
+    /// <summary>
+    /// Waits for any release in progress, and starts one if the lease has expired. Afterwards the data is either cached under a valid
+    /// lock or has been written back and dropped.
+    /// </summary>
     public static Task SettleAsync(HeldLock held)
     {
         if (held.Session is { IsValid: false } lapsed)
@@ -94,6 +118,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
         return held.GivingBack?.Task ?? Task.CompletedTask;
     }
 
+    /// <summary>Starts to downgrade a lock to <paramref name="keep"/>, in the background. <see cref="SettleAsync"/> waits for the end.</summary>
     public void GiveBack(HeldLock held, LockMode keep)
     {
         if (keep < held.Mode && keep < held.Ceiling)
@@ -108,7 +133,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
         }
     }
 
-    /// <summary>Gives every lock back, so that nobody has to wait for a lease. Afterwards nothing is held under any.</summary>
+    /// <summary>Releases every lock, so that no other holder has to wait for the lease. When this returns, all write-backs have ended.</summary>
     public async Task CloseAsync()
     {
         IsClosed = true;
@@ -121,7 +146,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
         _sessions.Values.ToList().ForEach(session => session.Close("the client is closing"));
     }
 
-    /// <summary>The grant is null if the connection ended first.</summary>
+    /// <summary>Handles the answer to a lock request. <paramref name="grant"/> is null if the connection ended before an answer came.</summary>
     public void OnAnswer(HoldTerms session, HeldLock held, LockRequest request, LockGrant? grant)
     {
         Waits += grant is { Waited: true } ? 1 : 0;
@@ -143,7 +168,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
         EndAsking(held);
     }
 
-    /// <summary>Sees each notice before the session acts on it.</summary>
+    /// <summary>Called with each notice from a grantor, before the session handles it.</summary>
     public virtual void OnNotice(HoldSession session, Message notice)
     {
         _shunned.Remove(session.Connection.Address);
@@ -193,7 +218,9 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
     {
         if (held.Session == session && held.GivingBack is not null)
         {
-            // It has replaced the one that is being given back, so it goes the same way, and no sooner.
+            // This grant crossed a release that is still in progress, and the grantor has replaced the old lock with it. Releasing the
+            // grant now would let others in before the old lock's cache is written back and dropped. So that release takes over the new
+            // number, and gives up everything.
             (held.Number, held.Ceiling) = (grant.Number, LockMode.None);
         }
         else if (IsClosed || (held.Session ?? session) != session)

@@ -1,29 +1,32 @@
 namespace Bwmms.Protocol;
 
-/// <summary>Each mode allows all that the ones below it do.</summary>
+/// <summary>The modes of a cache lock. Each mode allows everything that the lower modes do.</summary>
 internal enum LockMode : byte
 {
     None = 0,
 
-    /// <summary>May cache and read. Goes with S and SX.</summary>
+    /// <summary>Shared: the holder may cache and read. Compatible with S and SX.</summary>
     S = 1,
 
-    /// <summary>As S, and means to write. Goes with S only.</summary>
+    /// <summary>As S, but the holder intends to upgrade to X. Compatible with S only.</summary>
     SX = 2,
 
-    /// <summary>May also hold changes to the contents. Goes with nothing.</summary>
+    /// <summary>Exclusive: the holder may also buffer writes to the contents. Compatible with no other lock.</summary>
     X = 3,
 }
 
 /// <summary>
-/// Asks for a cache lock, and renews the sender's lease; with no key it only renews. Each is answered by one
+/// Asks for a cache lock, and renews the sender's lease. With the default key it only renews. Each request is answered by one
 /// <see cref="LockGrant"/>.
 /// </summary>
 /// <param name="Key">The inode.</param>
-/// <param name="Mode">What is wanted.</param>
-/// <param name="StampTicks">The sender's clock. The grantor adds to it, and never compares it with its own.</param>
+/// <param name="Mode">The mode that the sender wants.</param>
+/// <param name="StampTicks">
+/// The sender's clock when it sent this. The grantor adds the lease's length to get <see cref="LockGrant.UntilTicks"/>, and never
+/// compares the stamp with its own clock.
+/// </param>
 /// <param name="Near">The directory that the key was found in.</param>
-/// <param name="Hops">How many servers have named another as the host.</param>
+/// <param name="Hops">How many servers have redirected this request to another host.</param>
 internal sealed record LockRequest(InodeKey Key, LockMode Mode, long StampTicks, InodeKey Near = default, uint Hops = 0)
     : Message(MessageType.LockRequest)
 {
@@ -32,12 +35,17 @@ internal sealed record LockRequest(InodeKey Key, LockMode Mode, long StampTicks,
     public override void Write(WireWriter writer) => writer.Key(Key).Number((ulong)Mode).Signed(StampTicks).Key(Near).Number(Hops);
 }
 
-/// <summary>A lock, with what its holder would ask for next. With <see cref="LockMode.None"/> it is a refusal or a renewal.</summary>
+/// <summary>
+/// Grants a lock, and brings the data that the holder would ask for next. With <see cref="LockMode.None"/> it is a refusal, or the answer
+/// to a renewal.
+/// </summary>
 internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Message(MessageType.LockGrant)
 {
     public const int MaxEntries = 128;
 
-    /// <summary>When every lock of this connection ends, on the holder's clock. It replaces the last one, even if it is earlier.</summary>
+    /// <summary>
+    /// When the lease of all this connection's locks ends, on the holder's clock. It replaces the previous value, even if it is earlier.
+    /// </summary>
     public long UntilTicks { get; init; }
 
     /// <summary>With a refusal, the server to ask instead, if there is one.</summary>
@@ -50,13 +58,13 @@ internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Me
     /// <summary>All the names of a small directory.</summary>
     public IReadOnlyList<ListedName> Entries { get; init; } = [];
 
-    /// <summary>The grantor waited for the balancer.</summary>
+    /// <summary>The grantor had to wait for the balancer before it could answer.</summary>
     public bool Waited { get; init; }
 
     /// <summary>For routing: the size of the range that covers the key at its host, 1 for a grant of its own, and 0 for no hint.</summary>
     public uint RangeSize { get; init; }
 
-    /// <summary>The high half of a server's grant numbers is its incarnation.</summary>
+    /// <summary>The incarnation of the server that granted the lock, which is the high half of the grant number.</summary>
     public uint Grantor => (uint)(Number >> 32);
 
     public static LockGrant Read(ref WireReader reader) => new(reader.Key(), reader.Mode(), reader.Number())
@@ -75,7 +83,7 @@ internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Me
             .Bytes(LinkText.Span).List(Entries).Flag(Waited).Number(RangeSize);
 }
 
-/// <summary>Asks the holder of a grant to go down to <paramref name="Keep"/>.</summary>
+/// <summary>Asks the holder of a grant to downgrade it to <paramref name="Keep"/>.</summary>
 internal sealed record LockRevoke(InodeKey Key, ulong Number, LockMode Keep) : Message(MessageType.LockRevoke)
 {
     public static LockRevoke Read(ref WireReader reader) => new(reader.Key(), reader.Number(), reader.Mode());
@@ -83,7 +91,7 @@ internal sealed record LockRevoke(InodeKey Key, ulong Number, LockMode Keep) : M
     public override void Write(WireWriter writer) => writer.Key(Key).Number(Number).Number((ulong)Keep);
 }
 
-/// <summary>The holder has gone down to <paramref name="Keep"/>, asked or not, and has written back what it had changed.</summary>
+/// <summary>Says that the holder has written back its changes and downgraded to <paramref name="Keep"/>, after a revoke or unasked.</summary>
 internal sealed record LockRelease(InodeKey Key, ulong Number, LockMode Keep) : Message(MessageType.LockRelease)
 {
     public static LockRelease Read(ref WireReader reader) => new(reader.Key(), reader.Number(), reader.Mode());
@@ -95,7 +103,7 @@ internal static class LockModes
 {
     public static bool GoesWith(this LockMode mode, LockMode other) => other <= mode.Leaves();
 
-    /// <summary>The most that another holder may have beside this mode.</summary>
+    /// <summary>The strongest mode that another holder may have at the same time as this mode.</summary>
     public static LockMode Leaves(this LockMode mode) => LockMode.X - (byte)mode;
 
     public static LockMode Mode(this ref WireReader reader) => (LockMode)reader.Number((ulong)LockMode.X);
