@@ -5,11 +5,18 @@ using Bwmms.Transport;
 
 namespace Bwmms.BalancerServer;
 
-/// <summary>
-/// The balancer process. It waits until no other balancer shows life, takes the next term in the store, and leads until
-/// a later term appears. Safety does not rest on there being one: a server obeys only the term that it last reported
-/// to, and a new term grants nothing before it has every server's report.
-/// </summary>
+/// <summary>The balancer process, which decides which server hosts each key. Several may run; one leads, and the others stand by.</summary>
+/// <remarks>
+/// Each balancer polls the roster in the store:
+/// 1. It stands by while the leader keeps renewing its row. The <see cref="Watchdog"/> times that.
+/// 2. When the leader falls silent or resigns, it takes the next term with a compare-and-swap on that row.
+/// 3. It leads: a new <see cref="Leadership"/> rebuilds the <see cref="Gmdt"/> from the servers' reports, and then answers their
+///    questions.
+/// 4. When the roster shows a later term, it drops that state and stands by again.
+///
+/// Hosts stay unique even while two balancers both believe that they lead. A server obeys only the term that it last reported to, and a
+/// new term grants nothing until every server has reported to it or has been expelled.
+/// </remarks>
 internal sealed class Balancer : IRequestHandler, IAsyncDisposable
 {
     private const int ClientsForgottenAtOnce = 256;
@@ -43,10 +50,10 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
 
     public string Address => NetworkAddress.Advertised(_options.Advertise, Listening);
 
-    /// <summary>Its last look at the store succeeded.</summary>
+    /// <summary>Whether the latest poll of the store succeeded.</summary>
     public bool HasStore { get; private set; }
 
-    /// <summary>Null unless it leads.</summary>
+    /// <summary>Null unless this balancer leads.</summary>
     public BalancerStatus? Status => Leadership is not { } led ? null : new BalancerStatus(
         Address, led.Term, Placement.NameOf(_options.Placement), led.Table.NewRangeSize, led.IsRecovering,
         led.Table.Count, led.Messages, led.Keys, led.Table.Migrations)
@@ -62,7 +69,7 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
 
     public ulong StoreId => _store.Id;
 
-    /// <summary>Null while another balancer leads.</summary>
+    /// <summary>Null while this balancer stands by.</summary>
     public Leadership? Leadership { get; private set; }
 
     public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => new((request, Leadership) switch
@@ -132,7 +139,10 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
         }
     }
 
-    /// <summary>Apart from the polls, so that a slow store does not look like a dead balancer.</summary>
+    /// <summary>
+    /// Runs separately from the polls. If heartbeats waited behind a slow store, the servers would take this balancer for dead and drop
+    /// their sessions.
+    /// </summary>
     private async Task SendHeartbeatsAsync()
     {
         for (var next = _node.In(TimeSpan.Zero); !_node.IsStopping; await _node.Delay(LeaseRules.PollEvery(_shortestLease)))
@@ -166,7 +176,8 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
     {
         var current = roster.Balancer;
 
-        // Whoever led from this very address no longer listens on it.
+        // A leader with this balancer's own address is an earlier process that no longer listens there, so its lease need not be waited
+        // out.
         if (current.Address.Length > 0 && current.Address != Address && !_watchdog.BalancerIsSilent)
         {
             if (_seenTerm != current.Term)

@@ -8,20 +8,25 @@ internal sealed record BalancerOptions
 {
     public string Listen { get; init; } = NetworkAddress.AnyLoopbackPort;
 
-    /// <summary>A host, or a host and a port, where others find it. Null for the address that it listens on.</summary>
+    /// <summary>The host name, with or without a port, at which servers reach this balancer. Null for the address that it listens on.</summary>
     public string? Advertise { get; init; }
 
     public PlacementPolicy Placement { get; init; } = PlacementPolicy.Affinity;
 
-    /// <summary>Inode numbers in one grant. With 1, each key has its own; or <see cref="Ranges.AutoSize"/>.</summary>
+    /// <summary>
+    /// Inode numbers in one range. With 1 there are no ranges, and with <see cref="Ranges.AutoSize"/> the balancer chooses each size.
+    /// </summary>
     public int GrantSize { get; init; } = Ranges.AutoSize;
 
-    /// <summary>Move active keys off a server that is overloaded. Ranges that size themselves do so without this.</summary>
+    /// <summary>Whether to move active keys off an overloaded server. Ranges that size themselves are moved even without this.</summary>
     public bool Rebalance { get; init; }
 
-    /// <summary>The part of its time that a server must be working for, to count as overloaded. Null is 0 for auto, and otherwise 70.</summary>
+    /// <summary>
+    /// A server counts as overloaded only if it is busy for at least this percentage of its time. Null means 0 while ranges size
+    /// themselves, and otherwise 70.
+    /// </summary>
     public int? RebalanceAtPercent { get; init; }
 
-    /// <summary>How long the next balancer waits for this one to show life.</summary>
+    /// <summary>How long a standby waits for this balancer to renew its term before it takes over.</summary>
     public TimeSpan Lease { get; init; } = LeaseRules.Default;
 }

@@ -5,18 +5,22 @@ using Bwmms.Protocol;
 namespace Bwmms.BalancerServer;
 
 /// <summary>
-/// The global table: the host of every active key and range. A grant ends in three ways only: a release that carries its
-/// latest number, a complete report that does not name it, or the end of the host's incarnation. A key is granted only
-/// while it has no host, or again to the host that it has. That is all that keeps hosts unique.
-/// <para>
-/// A key with no grant of its own is hosted by the holder of its range. One with a grant of its own is an exception to
-/// the range, and the holder knows that before anyone else can have the key: from the range's grant, or from a recall.
-/// </para>
-/// <para>
-/// Under <see cref="Ranges.Auto"/>, <see cref="Split"/> and <see cref="Merge"/> change the shape of what one server holds, and never who
-/// hosts a number. Each is one order with a new grant number, so a server has either shape, and its next report says which.
-/// </para>
+/// The global metadata distribution table (GMDT): the host of every active key and range, and the rules that keep each host unique.
 /// </summary>
+/// <remarks>
+/// A key is granted only while it has no host, or again to its present host. To move a key, the table sends the host a recall, queues all
+/// questions about the key, and grants the key to the taker when the release arrives. A grant ends in only three ways:
+/// 1. The host releases it, quoting the latest grant number.
+/// 2. The host reconnects, and its complete report does not list the grant.
+/// 3. The host's incarnation ends.
+///
+/// A key with no grant of its own is hosted by the holder of its range. A key with its own grant is an exception to the range. The
+/// range's holder learns of an exception before any other server can have the key, either with the range's grant or from a recall.
+///
+/// Under <see cref="Ranges.Auto"/>, <see cref="Split"/> and <see cref="Merge"/> change how one server's numbers are divided into ranges,
+/// never who hosts a number. Each is a single order with a new grant number. So the server has either the old shape or the new one, and
+/// if the connection breaks, its next report shows which.
+/// </remarks>
 internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 {
     private const int GrantCounterBits = 40;
@@ -24,15 +28,16 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 
     private readonly GrantRecords _grants = new(ranges);
 
-    // What is under recall, and the questions that wait for it, the taker's first. One for each server and key at most.
+    // The keys and ranges that are being recalled, each with the questions that wait for its release. The question that caused the recall
+    // is first. A repeated question from the same server about the same key replaces the earlier one.
     private readonly Dictionary<InodeKey, List<(Member Asker, Ask Ask)>> _recalls = [];
 
-    // With the term on top, no two grants ever share a number.
+    // The term is in the high bits, so grant numbers are unique across terms.
     private ulong _lastGrant = (ulong)term << GrantCounterBits;
 
     public List<Member> Attached { get; } = [];
 
-    /// <summary>The servers that keys can be placed on. If all are draining, they all have to do.</summary>
+    /// <summary>The servers that keys can be placed on: those that are not draining or, if all are draining, all of them.</summary>
     public List<Member> Candidates =>
         Attached.Exists(member => member.IsDraining) && Attached.FindAll(member => !member.IsDraining) is { Count: > 0 } open ? open : Attached;
 
@@ -40,7 +45,9 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 
     public RangeMap Map => _grants.Map;
 
-    /// <summary>Members of release 0.1.0. While there are any, new ranges have the fallback size, and none is split or merged.</summary>
+    /// <summary>
+    /// How many members run release 0.1.0. While there are any, new ranges have the fallback size, and none is split or merged.
+    /// </summary>
     public int OldServers { get; set; }
 
     public bool CanReshape => ranges.AreAuto && OldServers == 0;
@@ -61,7 +68,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 
     public IEnumerable<(InodeKey Key, uint Host)> Hosts => _grants.All.Select(pair => (pair.Key, pair.Value.Host.Incarnation));
 
-    /// <summary>The servers that have a recall to answer.</summary>
+    /// <summary>The servers that have not yet answered a recall.</summary>
     public HashSet<Member> Owing => [.. _recalls.Keys.Select(key => _grants[key].Host)];
 
     public Member? HostOf(InodeKey key) => GrantFor(key) is { } granted ? _grants[granted].Host : null;
@@ -69,7 +76,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
     /// <inheritdoc cref="GrantRecords.GrantFor"/>
     public InodeKey? GrantFor(InodeKey key) => _grants.GrantFor(key);
 
-    /// <summary>Its host can be sent orders, and nobody is waiting for it.</summary>
+    /// <summary>Whether a grant can be split, merged or moved now: its host is connected, and no recall of it is in progress.</summary>
     public bool IsSettled(InodeKey granted) => _grants[granted].Host.IsAttached && !_recalls.ContainsKey(granted);
 
     public void Answer(Member asker, Ask ask)
@@ -92,7 +99,12 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         }
         else if (host == asker)
         {
-            // It has evicted the key, or its question crossed a grant. The new number voids any release on its way.
+            // The host itself asks: it has evicted the key, or its question crossed a grant. Granting again under a new number closes
+            // this race:
+            // 1. The host's question crosses a grant of the same key.
+            // 2. The host accepts that grant, evicts the key, and sends a release.
+            // 3. The balancer answers the question, so the host serves the key again.
+            // 4. The release arrives. If its number still matched, it would free a key that is being served.
             if (!asker.UnsentRanges.Contains(key))
             {
                 Grant(key, asker);
@@ -120,7 +132,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         Answer(taker, new Ask(key, Intent.Take, default));
     }
 
-    /// <summary>The range is settled, and has more than one number.</summary>
+    /// <summary>Replaces a range by its two halves, on the same host. The range must be settled, and have more than one number.</summary>
     public void Split(InodeKey range)
     {
         var host = _grants[range].Host;
@@ -132,7 +144,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         Splits++;
     }
 
-    /// <summary>Makes one range of a span and all the ranges in it, which are settled and are one server's.</summary>
+    /// <summary>Replaces all the ranges in a span by one range. They must all be settled, and have the same host.</summary>
     public void Merge(InodeKey span)
     {
         var parts = Map.Overlapping(span).ToList();
@@ -151,7 +163,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         }
     }
 
-    /// <summary>The holder of a range that is being recalled keeps a key that is in use.</summary>
+    /// <summary>Gives a key a grant of its own, because its host is releasing the key's recalled range while the key is still in use.</summary>
     public void Keep(Member member, Holding kept)
     {
         if (!_grants.All.ContainsKey(kept.Key) && HostOf(kept.Key) == member)
@@ -160,7 +172,9 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         }
     }
 
-    /// <summary>False if another server hosts the key, which no correct server can report.</summary>
+    /// <summary>
+    /// Records one grant from a server's report. Returns false if another server hosts the key, which a correct server never reports.
+    /// </summary>
     public bool Restore(Member member, Holding held)
     {
         bool known = _grants.TryGet(held.Key, out var hosting);
@@ -177,7 +191,10 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         return true;
     }
 
-    /// <summary>A report is complete: grants and releases that were lost with an earlier connection are settled by it.</summary>
+    /// <summary>
+    /// Completes a server's report, which repairs whatever was lost with its previous connection. Pending recalls are sent again, and
+    /// grants that the report did not list are freed.
+    /// </summary>
     public void Attach(Member member)
     {
         member.IsAttached = true;
@@ -196,7 +213,9 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         }
     }
 
-    /// <summary>A draining server gives back what is unused by itself. This moves some of what it is still using.</summary>
+    /// <summary>
+    /// Moves a batch of keys off the draining servers. Such a server releases its unused keys itself, but not those that it keeps using.
+    /// </summary>
     public void Drain()
     {
         var candidates = Candidates;
@@ -210,14 +229,16 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         }
     }
 
-    /// <summary>Its connection is gone. It keeps its keys, since it may go on serving them.</summary>
+    /// <summary>
+    /// Handles the loss of a server's connection. The server keeps its grants, since it may still be serving them under its lease.
+    /// </summary>
     public void Detach(Member member)
     {
         Attached.Remove(member);
         member.EndSession();
     }
 
-    /// <summary>Its incarnation has ended.</summary>
+    /// <summary>Frees all the grants of a server whose incarnation has ended.</summary>
     public void Expel(Member member)
     {
         Detach(member);
@@ -227,11 +248,17 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         }
     }
 
-    /// <summary>An old server knows only ranges of the fallback size. Any other is recalled when it asks about a number in it.</summary>
+    /// <summary>
+    /// Whether a server can understand an order about this key. Release 0.1.0 knows only ranges of the fallback size, so when such a
+    /// server asks about a number in any other range, that range is recalled.
+    /// </summary>
     private bool CanBeTold(Member member, InodeKey key) =>
         !member.IsOld || !ranges.AreAuto || !ranges.IsRange(key) || key.Version == Ranges.FallbackSize;
 
-    /// <summary>Chooses the range for a question about a number that is in none. A server that has reserved numbers says which it wants.</summary>
+    /// <summary>
+    /// Chooses the range to grant for a number that no range covers. A server that has just reserved new numbers names the range that it
+    /// wants in <see cref="Ask.Near"/>.
+    /// </summary>
     private Ask Sized(Ask ask)
     {
         bool isReserved = CanReshape && ask.Intent == Intent.Adopt
@@ -239,13 +266,15 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         Map.NoteReserved(isReserved ? ask.Near.LastIno() + 1 : 0);
         var range = Map.LargestFree(ask.Key.Ino, isReserved ? ask.Near.Version : NewRangeSize, mayPassTheEnd: !CanReshape);
 
-        // What is left beside a smaller range must not be placed on an old server.
+        // The free gap beside a smaller range can itself be smaller than the fallback size. An old server could not hold such a range, so
+        // Take places it on the asker, which is a new server.
         return ask with { Key = range, Intent = CanReshape || range.Version == Ranges.FallbackSize ? ask.Intent : Intent.Take };
     }
 
     /// <summary>
-    /// A split or a merge was lost with a connection, and the server has reported the shape from before. The rest of a merged range stays
-    /// that server's until its report is complete, since a later page may name it. Returns the questions that waited for the range.
+    /// Restores the shape that a server has reported, after a split or merge order was lost with its connection. The rest of a merged
+    /// range stays granted to that server until its report is complete, since a later page may list it. Returns the questions that were
+    /// waiting for <paramref name="range"/>.
     /// </summary>
     private List<(Member Asker, Ask Ask)> UndoReshaping(InodeKey range, InodeKey reported)
     {
@@ -258,7 +287,7 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
             _grants.Set(other, hosting);
         }
 
-        // A move of the range itself is dropped, as that range is no more.
+        // A request to take the undone range itself is dropped, since that range no longer exists.
         return _recalls.Remove(range, out var waiting)
             ? waiting.FindAll(waiter => waiter.Asker.IsAttached && !(waiter.Ask.Key == range && waiter.Ask.Intent == Intent.Take))
             : [];
@@ -277,7 +306,8 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
             asker.Send(new Order(OrderKind.Decision, ask.Key, host.Incarnation, 0));
         }
 
-        // One order for each server is cheaper than a question from each, but not while tables are full and ranges come and go.
+        // Telling every server now is cheaper than answering a question from each. That does not hold once tables are full, because
+        // ranges are then evicted and granted again all the time.
         if (ranges.IsRange(ask.Key) && asker.HasRoom)
         {
             Announce(ask.Key, host, asker);
@@ -300,7 +330,10 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         host.Send(new Order(OrderKind.Decision, key, host.Incarnation, Record(key, host, ++_lastGrant)));
     }
 
-    /// <summary>An old server will get only a part of a range, so the host must not take it for the next host of the whole.</summary>
+    /// <summary>
+    /// Sends a recall, which normally names the taker so that the host can keep a hint. If the taker is an old server, it will get only
+    /// part of the range, so the recall names no taker.
+    /// </summary>
     private void Recall(InodeKey key, Member host, Member asker, ulong grant) =>
         host.Send(new Order(OrderKind.Recall, key, CanBeTold(asker, key) ? asker.Incarnation : 0, grant));
 
@@ -320,10 +353,11 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
 
     private void FreeAll(Member host, Func<Hosting, bool> which)
     {
-        // Ranges first, or a question that waits for one of their keys would be put to the same host again.
+        // Free ranges before keys. Freeing a key answers the questions that wait for it, and if this host's range still covered the key,
+        // they would be directed to this host again.
         foreach (var key in _grants.All.Where(pair => IsToGo(pair.Value)).Select(pair => pair.Key).OrderByDescending(ranges.IsRange).ToList())
         {
-            // Freeing one answers the questions that waited for it, which may grant a later one to this host again.
+            // Check again: freeing an earlier key answered its waiting questions, which may have granted this key to the host anew.
             if (IsToGo(_grants[key]))
             {
                 Free(key, host, wasReleased: false);
@@ -339,7 +373,8 @@ internal sealed class Gmdt(uint term, Placement placement, Ranges ranges)
         var waiting = _recalls.Count > 0 && _recalls.Remove(key, out var all) ? all.FindAll(waiter => waiter.Asker.IsAttached) : null;
         if (wasReleased && waiting is [(var taker, { Intent: Intent.Take } ask), ..] && ask.Key == key)
         {
-            // It stays an exception, which only a release proves that the holder of its range knows of.
+            // Hand the key straight to the taker, so that it stays an exception to its range. This needs a release: only that proves that
+            // the range's holder received the recall, and so knows of the exception.
             waiting.RemoveAt(0);
             Grant(key, taker);
             if (ranges.IsRange(key))

@@ -3,7 +3,10 @@ using Bwmms.MdtCache;
 
 namespace Bwmms.BalancerServer;
 
-/// <summary><paramref name="Session"/> is the one in which the key was last granted or reported.</summary>
+/// <summary>
+/// One grant. <paramref name="Session"/> is the host's session in which the key was last granted or reported. After a complete report,
+/// the host's grants from older sessions are freed.
+/// </summary>
 internal readonly record struct Hosting(Member Host, ulong Grant, uint Session);
 
 /// <summary>The grants of a <see cref="Gmdt"/>, and the indexes that find a key's range and a range's exceptions. It sends nothing.</summary>
@@ -11,7 +14,7 @@ internal sealed class GrantRecords(Ranges ranges)
 {
     private readonly Dictionary<InodeKey, Hosting> _keys = [];
 
-    // Whether or not their range is held.
+    // The keys that have a grant of their own, whether or not their range is granted too.
     private readonly SortedSet<InodeKey> _exceptions = [];
 
     /// <summary>Empty unless ranges size themselves.</summary>
@@ -25,7 +28,7 @@ internal sealed class GrantRecords(Ranges ranges)
 
     public bool TryGet(InodeKey key, out Hosting hosting) => _keys.TryGetValue(key, out hosting);
 
-    /// <summary>The key itself if it has a grant of its own, or else its range if that has one.</summary>
+    /// <summary>The grant that decides a key's host: the key's own, or else its range's. Null if neither is granted.</summary>
     public InodeKey? GrantFor(InodeKey key) => _keys.ContainsKey(key) ? key
         : ranges.AreAuto ? Map.Around(key.Ino)
         : ranges.AreOn && _keys.ContainsKey(ranges.Of(key.Ino)) ? ranges.Of(key.Ino)
@@ -35,10 +38,10 @@ internal sealed class GrantRecords(Ranges ranges)
         ? _exceptions.GetViewBetween(new InodeKey(key.Ino, 0), new InodeKey(Math.Max(key.LastIno(), key.Ino), uint.MaxValue, uint.MaxValue))
         : [];
 
-    // The size of a range that sizes itself says little about its load.
+    // Under auto, a range's size says little about its load, so all ranges weigh the same.
     public int WeightOf(InodeKey key) => !ranges.IsRange(key) ? 1 : ranges.AreAuto ? Ranges.FallbackSize : ranges.Size;
 
-    /// <summary>The key has no grant, or one to the same host.</summary>
+    /// <summary>Records a grant. The key must have no grant yet, or one to the same host.</summary>
     public void Set(InodeKey key, Hosting hosting)
     {
         CollectionsMarshal.GetValueRefOrAddDefault(_keys, key, out bool existed) = hosting;

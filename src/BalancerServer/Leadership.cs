@@ -5,13 +5,19 @@ using Bwmms.Transport;
 
 namespace Bwmms.BalancerServer;
 
-/// <summary>
-/// One term of one balancer: its sessions with the servers, and its recovery. The table starts empty, and nothing is
-/// answered until every server that was a member when the term began has either reported or been expelled.
-/// </summary>
+/// <summary>One term of one balancer: its sessions with the servers, and the recovery of its <see cref="Gmdt"/>.</summary>
+/// <remarks>
+/// The table is not stored, so each term rebuilds it:
+/// 1. Each server opens a session with a <c>Join</c>, and lists all its grants in one or more <c>Report</c> pages.
+/// 2. Questions are parked until every server that was a member when the term began has reported or has been expelled. Answering sooner
+///    could grant a key that a server which has not yet reported still hosts.
+/// 3. The parked questions are answered, and from then on each question is answered as it arrives.
+///
+/// A server that loses its connection repeats step 1 in the same term.
+/// </remarks>
 internal sealed class Leadership
 {
-    // A question that finds no room is dropped, and its server asks again.
+    // A question beyond this limit is dropped during recovery. Its server times out and asks again.
     private const int MaxParkedPerServer = 65_536;
 
     private readonly Node _node;
@@ -21,7 +27,10 @@ internal sealed class Leadership
     private readonly Rebalancer? _rebalancer;
     private Roster _roster;
 
-    /// <summary><paramref name="roster"/> was read after the term was taken: a server that joins later has met no older balancer.</summary>
+    /// <summary>
+    /// Starts a term. <paramref name="roster"/> must have been read after the term was taken. A server that joins later then sees this
+    /// term from the start, so it cannot hold grants from an earlier balancer, and recovery need not wait for it.
+    /// </summary>
     public Leadership(Node node, Roster roster, BalancerOptions options)
     {
         (_node, _roster, Term) = (node, roster, roster.Balancer.Term);
@@ -92,7 +101,9 @@ internal sealed class Leadership
         return new Done();
     }
 
-    /// <summary>False if the connection has no session that has reported.</summary>
+    /// <summary>
+    /// Handles a server's keeps, releases and questions. Returns false if the server has not completed a report on this connection.
+    /// </summary>
     public bool Answer(InboundConnection connection, Asks asks)
     {
         if (Hear(connection) is not { IsAttached: true } member)
@@ -142,7 +153,10 @@ internal sealed class Leadership
         return true;
     }
 
-    /// <summary>Heartbeats go from here to the servers, so that idle servers, however many, send the balancer nothing.</summary>
+    /// <summary>
+    /// Does the periodic work, and sends every server a heartbeat. Heartbeats go in this direction so that idle servers, however many,
+    /// send the balancer nothing.
+    /// </summary>
     public void OnHeartbeat()
     {
         if (!IsRecovering)
@@ -162,7 +176,9 @@ internal sealed class Leadership
         }
     }
 
-    /// <summary>Frees the keys of servers whose rows are gone: each of them has left, or its lease has surely ended.</summary>
+    /// <summary>
+    /// Frees the keys of the servers that are no longer in the roster. Each has either left, or been expelled after its lease ended.
+    /// </summary>
     public void Observe(Roster roster)
     {
         _roster = roster;

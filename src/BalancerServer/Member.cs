@@ -15,23 +15,25 @@ internal sealed class Member(Node node, uint incarnation)
 
     public InboundConnection? Connection { get; set; }
 
-    /// <summary>It lacks <see cref="Features.AutoRanges"/>, as release 0.1.0 does.</summary>
+    /// <summary>The server lacks <see cref="Features.AutoRanges"/>, as release 0.1.0 does.</summary>
     public bool IsOld { get; set; }
 
     public uint Session { get; set; }
 
-    /// <summary>Its report in this session is complete. Only then is it sent orders.</summary>
+    /// <summary>The server has completed its report in this session. Only then is it sent orders.</summary>
     public bool IsAttached { get; set; }
 
-    /// <summary>It has sent a message since the roster was last read.</summary>
+    /// <summary>The server has sent a message since the <see cref="Watchdog"/> last checked.</summary>
     public bool WasHeard { get; set; }
 
-    /// <summary>Its table was not full when it last asked.</summary>
+    /// <summary>The server's MDT was not full when the server last sent questions or releases.</summary>
     public bool HasRoom { get; set; }
 
     public bool IsDraining { get; set; }
 
-    /// <summary>A range counts as all its keys, or as a range of the fallback size if sizes vary.</summary>
+    /// <summary>
+    /// The weight of the server's grants. A range counts as all its numbers or, if sizes vary, as a range of the fallback size.
+    /// </summary>
     public long HostedKeys { get; set; }
 
     /// <summary>How many of <see cref="HostedKeys"/> this session's report has named so far.</summary>
@@ -42,15 +44,18 @@ internal sealed class Member(Node node, uint incarnation)
     /// <summary>Questions that wait for recovery to end.</summary>
     public Dictionary<InodeKey, Ask> Parked { get; } = [];
 
-    /// <summary>Ranges whose grants are still in the outbox, and so will answer every question about them that has come.</summary>
+    /// <summary>
+    /// Ranges whose grants to this server are still in the outbox. Such a grant will answer every question about the range that has
+    /// arrived so far, so those questions need no second grant.
+    /// </summary>
     public HashSet<InodeKey> UnsentRanges { get; } = [];
 
-    /// <summary>Orders given in one turn of the strand share a frame.</summary>
+    /// <summary>Queues an order. The orders that are queued in one turn of the strand share a frame.</summary>
     public void Send(Order order)
     {
         if (!IsAttached)
         {
-            // Its next report shows what it missed, and it asks again.
+            // Dropping the order is safe: the server's next report shows what it holds, and it then repeats its open questions.
             return;
         }
 

@@ -14,7 +14,7 @@ internal enum PlacementPolicy
 /// <summary>Picks the host of a key that has none.</summary>
 internal sealed class Placement(PlacementPolicy policy)
 {
-    // A server is overloaded this far above the mean. The slack keeps a small namespace together.
+    // A server is overloaded above this multiple of the mean, plus the slack. The slack keeps a small namespace on one server.
     private const double OverloadRatio = 1.25;
     private const int OverloadSlack = 32;
     private const int HalveRecentEvery = 4096;
@@ -29,7 +29,10 @@ internal sealed class Placement(PlacementPolicy policy)
         _ => "hash",
     };
 
-    /// <summary><paramref name="near"/> is one of <paramref name="candidates"/>. A range weighs as much as its keys.</summary>
+    /// <summary>
+    /// Picks a host. <paramref name="near"/> is the server that affinity prefers, and must be among <paramref name="candidates"/>.
+    /// <paramref name="weight"/> is how many keys the grant counts as.
+    /// </summary>
     public Member Choose(InodeKey key, int weight, Member near, List<Member> candidates)
     {
         var host = policy switch
@@ -56,7 +59,7 @@ internal sealed class Placement(PlacementPolicy policy)
         return score ^ (score >> 32);
     })!;
 
-    // Full tables all host the same number of keys, so recent placements count as load too.
+    // Once the MDTs are full, all servers host the same number of keys. So recent placements count as load too.
     private static Member NearUnlessOverloaded(Member near, List<Member> candidates)
     {
         long hosted = 0;

@@ -4,10 +4,17 @@ using Bwmms.Transport;
 
 namespace Bwmms.BalancerServer;
 
-/// <summary>
-/// Watches the roster for leases that have ended. A count that has stood still for longer than its lease, from the
-/// moment that it was first seen, proves that its holder has stopped serving: the renewal that wrote it was sent earlier.
-/// </summary>
+/// <summary>The balancer's failure detector. It watches the renewal counts in the roster, and never compares two machines' clocks.</summary>
+/// <remarks>
+/// A server's keys are freed in these steps:
+/// 1. The server renews by adding one to its count, and counts its lease from when it sent that renewal.
+/// 2. The watchdog starts a timer when it first sees the new count, which is necessarily later.
+/// 3. If the count is unchanged after a lease plus the allowance for clock drift, the server has stopped serving.
+/// 4. The watchdog deletes the server's row, on condition that the count is still the same. Without that condition, a renewal just after
+///    the last poll would leave the server with a valid lease on keys that are granted to others.
+///
+/// A standby balancer times the leader's row in the same way.
+/// </remarks>
 internal sealed class Watchdog(Node node, IMembershipStore store)
 {
     private const int UnheardLeasesBeforeFence = 3;
@@ -15,7 +22,7 @@ internal sealed class Watchdog(Node node, IMembershipStore store)
     private readonly Dictionary<uint, Watch> _members = [];
     private (BalancerRow Row, Deadline Over)? _balancer;
 
-    /// <summary>Call with each roster, as soon as it has been read.</summary>
+    /// <summary>Call with each roster, as soon as it has been read. A changed renewal count restarts that member's timer.</summary>
     public void Observe(Roster roster)
     {
         if (_balancer?.Row != roster.Balancer)
@@ -45,7 +52,10 @@ internal sealed class Watchdog(Node node, IMembershipStore store)
 
     public bool BalancerIsSilent => _balancer is { Over.HasPassed: true };
 
-    /// <summary>Expels servers that are silent, and fences those that renew but cannot be reached. True if the roster changed.</summary>
+    /// <summary>
+    /// Expels the servers whose leases have expired, and fences those that keep renewing but do not answer the balancer. Returns true if
+    /// a server was expelled, so that the caller reads the roster again at once.
+    /// </summary>
     public async Task<bool> EnforceAsync(Roster roster, Leadership leadership)
     {
         bool changed = false;
@@ -67,7 +77,8 @@ internal sealed class Watchdog(Node node, IMembershipStore store)
                 && LeaseRules.RenewEvery(row.Lease) * watch.UnheardRenewals > row.Lease * UnheardLeasesBeforeFence
                 && await store.FenceAsync(leadership.Term, row.Incarnation))
             {
-                // Its keys could never be recalled. It now falls silent, and is expelled like any other.
+                // Without the fence this server would keep its lease for ever, and its keys could never be recalled. Now its renewals
+                // fail, so a later poll expels it like any silent server.
                 node.Log.Fenced(row.Incarnation, row.Address);
             }
         }
@@ -75,7 +86,7 @@ internal sealed class Watchdog(Node node, IMembershipStore store)
         return changed;
     }
 
-    /// <summary>A server is not to blame for the time in which it had no balancer to talk to.</summary>
+    /// <summary>Resets the counts of unheard renewals, so that no server is fenced for the time in which it had no balancer to talk to.</summary>
     public void BeginTerm()
     {
         foreach (var watch in _members.Values)
@@ -93,8 +104,8 @@ internal sealed class Watchdog(Node node, IMembershipStore store)
         public Deadline Over { get; set; }
 
         /// <summary>
-        /// Renewals seen while it owed a report or a release. Counting these, not time, blames nobody for a pause of the
-        /// balancer's.
+        /// Renewals seen since the server was last heard, while it owed a report or a release. This counts renewals and not time, so that
+        /// a pause of the balancer itself gets no server fenced.
         /// </summary>
         public int UnheardRenewals { get; set; }
     }

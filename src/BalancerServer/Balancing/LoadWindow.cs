@@ -3,7 +3,7 @@ using Bwmms.Protocol;
 
 namespace Bwmms.BalancerServer;
 
-/// <summary>What all the servers have reported about one stretch of time: how many requests each key had, by their samples.</summary>
+/// <summary>The load that all the servers have reported for one stretch of time: the requests for each key, estimated from samples.</summary>
 internal sealed class LoadWindow
 {
     private const int MaxKeys = 65_536;
@@ -13,10 +13,10 @@ internal sealed class LoadWindow
 
     public double Requests { get; private set; }
 
-    /// <summary>Each key's part of all the requests.</summary>
+    /// <summary>Each key's fraction of all the requests.</summary>
     public IEnumerable<(InodeKey Key, double Share)> Shares => _byKey.Select(pair => (pair.Key, pair.Value / Requests));
 
-    /// <summary>The part of all the requests that a server had, and that no key is known for.</summary>
+    /// <summary>The fraction of all the requests that went to this server and that are attributed to no key.</summary>
     public double UnplacedShare(Member server) => _byServer.GetValueOrDefault(server).Unplaced / Requests;
 
     public double BusyPercent(Member server) =>
@@ -27,7 +27,7 @@ internal sealed class LoadWindow
         double placed = 0;
         foreach (var (key, steps) in load.Hottest.Where(heat => _byKey.Count < MaxKeys || _byKey.ContainsKey(heat.Key)))
         {
-            // An old server names ranges too, and counts in them the keys that it also names.
+            // An old server also reports ranges, whose counts include the keys that it reports separately. Subtract those keys.
             double own = key.Generation > 0 ? steps
                 : Math.Max(0, steps - load.Hottest.Where(heat => heat.Key.Generation > 0 && key.Covers(heat.Key.Ino)).Sum(heat => heat.Steps));
             CollectionsMarshal.GetValueRefOrAddDefault(_byKey, key, out _) += own;

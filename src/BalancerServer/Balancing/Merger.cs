@@ -3,8 +3,8 @@ using Bwmms.Protocol;
 namespace Bwmms.BalancerServer;
 
 /// <summary>
-/// Merges neighbouring ranges that have gone cold, up to the size that a new range would have. Those of one server merge for nothing.
-/// Those of several must first be moved to one, so that is done only to undo a split, or when too many ranges remain.
+/// Merges neighbouring ranges that have gone cold, up to the size that a new range would have. Ranges on the same server merge at no
+/// cost. Ranges on different servers must first move to one, which is done only to undo a split, or when too many ranges remain.
 /// </summary>
 internal sealed class Merger(Gmdt table, MoveHistory history)
 {
@@ -14,7 +14,7 @@ internal sealed class Merger(Gmdt table, MoveHistory history)
     private const int ColdAfterHeartbeatsWhenCrowded = 2;
     private const int MaxStepsPerHeartbeat = 1024;
 
-    // By then the merges that need no move have had their turn.
+    // Wait this long before moving ranges to merge them, so that the merges that need no move happen first.
     private const int MovesAfterCrowdedHeartbeats = ColdAfterHeartbeatsWhenCrowded + 2;
 
     private Dictionary<InodeKey, long> _lastUsed = [];
@@ -41,7 +41,7 @@ internal sealed class Merger(Gmdt table, MoveHistory history)
             return;
         }
 
-        // A range that is new here has just been asked for or split off, which counts as a use.
+        // A range that is seen for the first time has just been granted or split off, which counts as a use.
         _lastUsed = table.Map.All.ToDictionary(range => range, range => _lastUsed.GetValueOrDefault(range, _heartbeats));
         _stepsLeft = MaxStepsPerHeartbeat;
         _crowdedHeartbeats = _lastUsed.Count > CrowdedAtRangesPerServer * table.Attached.Count ? _crowdedHeartbeats + 1 : 0;
@@ -63,7 +63,8 @@ internal sealed class Merger(Gmdt table, MoveHistory history)
     private bool TryGatherAll(InodeKey span, List<InodeKey> parts)
     {
         long idleHeartbeats = _heartbeats - parts.Max(part => _lastUsed[part]);
-        if (span.LastIno() >= table.Map.NumbersInUse || idleHeartbeats < (_crowdedHeartbeats > 0 ? ColdAfterHeartbeatsWhenCrowded : ColdAfterHeartbeats)
+        if (span.LastIno() >= table.Map.NumbersInUse
+            || idleHeartbeats < (_crowdedHeartbeats > 0 ? ColdAfterHeartbeatsWhenCrowded : ColdAfterHeartbeats)
             || !parts.TrueForAll(table.IsSettled))
         {
             return false;
@@ -75,9 +76,11 @@ internal sealed class Merger(Gmdt table, MoveHistory history)
         {
             table.Merge(span);
         }
-        else if (_crowdedHeartbeats >= MovesAfterCrowdedHeartbeats || (history.WasSplit(span) && idleHeartbeats >= ColdAfterHeartbeats + history.LastStay(span)))
+        else if (_crowdedHeartbeats >= MovesAfterCrowdedHeartbeats
+            || (history.WasSplit(span) && idleHeartbeats >= ColdAfterHeartbeats + history.LastStay(span)))
         {
-            // A later heartbeat merges them. The wait grows with each move, so a hot spot that keeps coming back is left split.
+            // Move the parts to one server; a later heartbeat merges them. The required idle time grows with each move, so a hot spot
+            // that keeps coming back stays split.
             strays.ForEach(part => table.Move(part, host));
         }
         else

@@ -1,8 +1,9 @@
 namespace Bwmms.BalancerServer;
 
 /// <summary>
-/// Which inode numbers have moved lately. What has moved stays put for a number of windows that grows fourfold with each move, however it
-/// is split or merged meanwhile. So a hot spot that goes back and forth for T windows moves a number about log T times.
+/// Damps rebalancing by remembering which inode numbers have moved lately. A moved number must stay on its host for some windows, four
+/// times as many after each further move, however its range is split or merged. So a hot spot that alternates for T windows moves a
+/// number about log T times.
 /// </summary>
 internal sealed class MoveHistory
 {
@@ -21,13 +22,16 @@ internal sealed class MoveHistory
 
     public bool MustStay(InodeKey key) => Overlapping(key).Any(move => move.Until > _window);
 
-    /// <summary>In windows; 0 if no number of the key or range has moved.</summary>
+    /// <summary>The longest stay, in windows, among the remembered moves of this key or range. 0 if none of its numbers has moved.</summary>
     public int LastStay(InodeKey key) => Overlapping(key).Select(move => move.Stay).DefaultIfEmpty().Max();
 
-    /// <summary>Its numbers were all in one range, until some of them were split off and moved.</summary>
+    /// <summary>Whether the range's numbers were all in one range, until some of them were split off and moved.</summary>
     public bool WasSplit(InodeKey range) => Overlapping(range).Any(move => move.Whole.Contains(range));
 
-    /// <summary><paramref name="grant"/> is what the key or range has been a part of, or else itself.</summary>
+    /// <summary>
+    /// Records a move. <paramref name="grant"/> is the range that <paramref name="key"/> is taken out of, or the key itself if it moves
+    /// whole.
+    /// </summary>
     public void Add(InodeKey key, InodeKey grant)
     {
         var (span, stay) = (SpanOf(key), Math.Clamp(4 * LastStay(key), FirstStay, LongestStay));

@@ -4,12 +4,13 @@ namespace Bwmms.BalancerServer;
 
 /// <summary>
 /// Moves load from overloaded servers to the idlest, in pieces that are as large as will fit. A range that is too hot to move whole is
-/// split: into halves or, where ranges have one size, into its keys. Only what was about as hot in two windows running is moved,
-/// since moving what a scan has just passed would relieve nobody.
+/// divided: into halves or, if ranges have a fixed size, into its keys. A piece moves only if it was about as hot in two consecutive
+/// windows, since moving what a scan has just passed would relieve no server.
 /// </summary>
 internal sealed class MovePlanner
 {
-    // All as multiples of the mean load. A server is relieved from the first down to the second, so that noise does not start it again.
+    // Multiples of the mean load. Relief starts above Overloaded and goes on down to Relieved. The gap keeps noise from starting it
+    // again.
     private const double Overloaded = 1.25;
     private const double Relieved = 1.1;
     private const double LeastWorthMoving = 0.08;
@@ -30,7 +31,7 @@ internal sealed class MovePlanner
         var byKey = earlier.Shares.Select(one => new Piece(one.Key, new Shares(one.Share, 0)))
             .Concat(later.Shares.Select(one => new Piece(one.Key, new Shares(0, one.Share))));
 
-        // By today's hosts, so that the last window's moves already count.
+        // Attribute each sample to its present host, so that the moves made after the last window are already accounted for.
         foreach (var sample in byKey)
         {
             if (table.GrantFor(sample.Key) is { } grant && table.HostOf(grant) is { IsAttached: true } host)
@@ -43,7 +44,7 @@ internal sealed class MovePlanner
 
     private double Mean => 1.0 / _table.Candidates.Count;
 
-    /// <summary>False if it has moved nothing.</summary>
+    /// <summary>Moves load off the overloaded servers. Returns false if nothing was moved.</summary>
     public bool Relieve(Func<Member, bool> isBusy)
     {
         int moves = 0;
@@ -65,7 +66,8 @@ internal sealed class MovePlanner
 
     private bool TryMoveFrom(Member giver)
     {
-        // A piece fits if it brings neither server far past the mean. One that cannot be split need only leave the taker well below the giver.
+        // `fits` is the most load that can move without taking either server far past the mean. A piece that cannot be divided may be
+        // larger, up to `helps`, which still leaves the taker with well under the giver's present load.
         var taker = _table.Candidates.MinBy(LoadOf)!;
         double fits = Math.Min(LoadOf(giver) - ((2 - Relieved) * Mean), (Relieved * Mean) - LoadOf(taker));
         double helps = 0.6 * (LoadOf(giver) - LoadOf(taker));
@@ -92,7 +94,7 @@ internal sealed class MovePlanner
         return true;
     }
 
-    /// <summary>The largest parts of a key or a range that have at most that load, or that cannot be split.</summary>
+    /// <summary>Divides a key or range into the largest parts that have at most that load, or that cannot be divided further.</summary>
     private IEnumerable<Piece> Divide(InodeKey key, List<Piece> samples, double load) =>
         Sum(samples) is var sum && sum.Mean <= load || !_table.Ranges.IsRange(key) || key.Version == 1 ? [new Piece(key, sum)]
         : _table.CanReshape ? key.Halves().SelectMany(half => Divide(half, samples.FindAll(sample => half.Covers(sample.Key.Ino)), load))
@@ -100,7 +102,7 @@ internal sealed class MovePlanner
 
     private readonly record struct Piece(InodeKey Key, Shares Shares);
 
-    /// <summary>A part of all the requests, in each of the two windows.</summary>
+    /// <summary>A fraction of all the requests, in each of the two windows.</summary>
     private readonly record struct Shares(double Earlier, double Later)
     {
         public double Least => Math.Min(Earlier, Later);

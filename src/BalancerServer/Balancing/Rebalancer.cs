@@ -2,11 +2,15 @@ using Bwmms.Protocol;
 
 namespace Bwmms.BalancerServer;
 
-/// <summary>
-/// Keeps load even, and ranges few. When one server reports its load, the others are asked for theirs, so that all describe the same
-/// window. Servers report after a few requests at first, and then ever more seldom, down to once a heartbeat. At the end of a window a
-/// <see cref="MovePlanner"/> compares it with the one before, and at each heartbeat the <see cref="Merger"/> looks for what has gone cold.
-/// </summary>
+/// <summary>Keeps the servers' load even, and the number of ranges small.</summary>
+/// <remarks>
+/// 1. A server reports its load: after a few requests at first, and then ever less often, down to once a heartbeat.
+/// 2. That starts a round, in which the other servers are asked for their load, so that all reports cover the same time.
+/// 3. Rounds add up to a window, which ends once it has as many requests as <see cref="WindowLength"/> asks for.
+/// 4. A <see cref="MovePlanner"/> compares the window with the previous one, and moves load off overloaded servers.
+///
+/// Independently, the <see cref="Merger"/> merges cold ranges at each heartbeat.
+/// </remarks>
 internal sealed class Rebalancer
 {
     private const int UsualBusyPercent = 70;
@@ -23,14 +27,15 @@ internal sealed class Rebalancer
     private long _quietHeartbeats;
     private long _timesEmptied;
 
-    // How many heartbeats the servers' answers have been awaited for; null while none has reported.
+    // How many heartbeats the present round has waited for the servers' answers. Null between rounds.
     private int? _heartbeatsAwaited;
 
     public Rebalancer(Gmdt table, BalancerOptions options) => (_table, _options, _merger) = (table, options, new Merger(table, _history));
 
     public void Hear(Member member, Load load)
     {
-        // After a pause, or once the servers have dropped their caches, the load may be quite another.
+        // After a pause, or after the servers have dropped their caches, the workload may be a different one. Start again with short
+        // windows.
         if ((_quietHeartbeats >= HeartbeatsOfAPause || _timesEmptied != _table.Map.TimesEmptied) && _length.Restart())
         {
             _window = new LoadWindow();
@@ -61,7 +66,8 @@ internal sealed class Rebalancer
 
     public void OnHeartbeat()
     {
-        // An old server cannot be asked, and reports once a heartbeat. Any server may also have gone.
+        // End the round without the missing answers. A server may have died, and an old server cannot be asked: it reports once a
+        // heartbeat, so its report is in by now.
         if (++_heartbeatsAwaited == 2)
         {
             EndRound();

@@ -1,20 +1,20 @@
 namespace Bwmms.BalancerServer;
 
 /// <summary>
-/// How many requests a window needs. Each move costs forwards until everyone has learnt of it, and <see cref="MoveHistory"/> does not damp
-/// a hot spot that keeps wandering on to new numbers. So windows grow while they lead to moves, until only what stays hot stands out in
-/// them, and shrink again while they do not.
+/// How many requests a window needs. Each move costs forwards until all servers and clients have learnt of it, and
+/// <see cref="MoveHistory"/> does not damp a hot spot that keeps wandering to new numbers. So windows grow while they lead to moves,
+/// until only lasting hot spots stand out, and shrink again while they lead to none.
 /// </summary>
 internal sealed class WindowLength
 {
-    // With fewer, chance alone would make a server look overloaded.
+    // With fewer requests, chance alone would make a server look overloaded.
     private const int Shortest = 100;
     private const int Longest = 10_000;
 
-    // As the gaps between a server's first reports grow, so that a new load is spread no later for this.
+    // The gaps between a server's first reports grow by the same factor, so this growth does not delay spreading a new load.
     private const double Growth = 1.5;
 
-    // About four calm windows undo one growth, so a length settles where one window in five leads to moves.
+    // About four windows without a move undo one growth. So the length settles where one window in five leads to moves.
     private const double Shrinkage = 1.1;
 
     public double RequestsPerServer { get; private set; } = Shortest;
@@ -22,7 +22,7 @@ internal sealed class WindowLength
     public void EndWindow(bool hasMoved) =>
         RequestsPerServer = Math.Clamp(hasMoved ? RequestsPerServer * Growth : RequestsPerServer / Shrinkage, Shortest, Longest);
 
-    /// <summary>False if it had not grown.</summary>
+    /// <summary>Returns to the shortest length. Returns false if the length was that already.</summary>
     public bool Restart()
     {
         bool hasGrown = RequestsPerServer > Shortest;

@@ -13,10 +13,12 @@ internal sealed record Join(uint Incarnation, uint Term, uint Session) : Message
     public override void Write(WireWriter writer) => writer.Number(Incarnation).Number(Term).Number(Session);
 }
 
-/// <summary>Accepts a <see cref="Join"/>. With <paramref name="WantsLoad"/>, the server is to send <see cref="Load"/> now and then.</summary>
+/// <summary>Accepts a <see cref="Join"/>. With <paramref name="WantsLoad"/>, the server must send <see cref="Load"/> reports.</summary>
 internal sealed record Joined(uint GrantSize, bool WantsLoad) : Message(MessageType.Joined)
 {
-    /// <summary>Ranges have the sizes that the balancer chooses. <see cref="GrantSize"/> is then only for servers that cannot read this.</summary>
+    /// <summary>
+    /// The balancer chooses each range's size. <see cref="GrantSize"/> then matters only to old servers, which do not read this flag.
+    /// </summary>
     public bool IsAuto { get; init; }
 
     public static Joined Read(ref WireReader reader) => new(reader.UInt32(), reader.Flag()) { IsAuto = !reader.IsAtEnd && reader.Flag() };
@@ -24,7 +26,9 @@ internal sealed record Joined(uint GrantSize, bool WantsLoad) : Message(MessageT
     public override void Write(WireWriter writer) => writer.Number(GrantSize).Flag(WantsLoad).Flag(IsAuto);
 }
 
-/// <summary>A page of the keys that a server hosts. After the last page, whatever it did not name is free.</summary>
+/// <summary>
+/// One page of the grants that a server holds. After the last page, the balancer frees the server's grants that no page listed.
+/// </summary>
 internal sealed record Report(IReadOnlyList<Holding> Holdings, bool IsLast) : Message(MessageType.Report)
 {
     public static Report Read(ref WireReader reader) => new(reader.List<Holding>(), reader.Flag());
@@ -32,16 +36,16 @@ internal sealed record Report(IReadOnlyList<Holding> Holdings, bool IsLast) : Me
     public override void Write(WireWriter writer) => writer.List(Holdings).Flag(IsLast);
 }
 
-/// <summary>From a server: keys that it keeps, then keys that it gives back, then keys that it asks about.</summary>
+/// <summary>A server's message to the balancer, which applies the keeps first, then the releases, and then the questions.</summary>
 internal sealed record Asks(IReadOnlyList<Holding> Releases, IReadOnlyList<Ask> Questions) : Message(MessageType.Asks)
 {
-    /// <summary>Keys in use in a range that is being given back.</summary>
+    /// <summary>Keys that are still in use while their range is released. Each stays on the server, under a grant of its own.</summary>
     public IReadOnlyList<Holding> Keeps { get; init; } = [];
 
-    /// <summary>Its table is not full.</summary>
+    /// <summary>The server's MDT is not full.</summary>
     public bool HasRoom { get; init; }
 
-    /// <summary>It is to host nothing that another server can.</summary>
+    /// <summary>The server is draining: it should get no key that another server can host.</summary>
     public bool IsDraining { get; init; }
 
     public static Asks Read(ref WireReader reader) =>
@@ -51,12 +55,12 @@ internal sealed record Asks(IReadOnlyList<Holding> Releases, IReadOnlyList<Ask> 
 }
 
 /// <summary>
-/// From a server: the requests that it has worked on since it last sent this, and where. With <see cref="Features.AutoRanges"/> that is
-/// an even sample of their keys. Without, it is the keys and ranges that had the most.
+/// A server's count of the requests that it has worked on since its previous report, and their keys. With
+/// <see cref="Features.AutoRanges"/> the keys are a uniform sample. Without, they are the keys and ranges that had the most requests.
 /// </summary>
 internal sealed record Load(uint Steps, uint BusyPercent, IReadOnlyList<Heat> Hottest) : Message(MessageType.Load)
 {
-    /// <summary>It answers <see cref="OrderKind.AskLoad"/>.</summary>
+    /// <summary>This report answers <see cref="OrderKind.AskLoad"/>.</summary>
     public bool IsAnswer { get; init; }
 
     public static Load Read(ref WireReader reader) =>
@@ -72,7 +76,7 @@ internal readonly record struct Heat(InodeKey Key, uint Steps) : IWireValue<Heat
     public void Write(WireWriter writer) => writer.Key(Key).Number(Steps);
 }
 
-/// <summary>From the balancer, to be applied in order. Empty, it is a heartbeat.</summary>
+/// <summary>Orders from the balancer, which the server applies in sequence. An empty list is a heartbeat.</summary>
 internal sealed record Orders(IReadOnlyList<Order> Items) : Message(MessageType.Orders)
 {
     public static Orders Read(ref WireReader reader) => new(reader.List<Order>());
@@ -87,7 +91,10 @@ internal readonly record struct Holding(InodeKey Key, ulong Grant) : IWireValue<
     public void Write(WireWriter writer) => writer.Key(Key).Number(Grant);
 }
 
-/// <summary><paramref name="Near"/> is the directory that the key was found in, if known, or the range of new numbers that is wanted.</summary>
+/// <summary>
+/// A question about a key's host. <paramref name="Near"/> is the directory that the key was found in, if known, or the range of newly
+/// reserved numbers that the server wants to be granted.
+/// </summary>
 internal readonly record struct Ask(InodeKey Key, Intent Intent, InodeKey Near) : IWireValue<Ask>
 {
     public static Ask Read(ref WireReader reader) => new(reader.Key(), (Intent)reader.Number((ulong)Intent.Take), reader.Key());
@@ -100,22 +107,24 @@ internal enum OrderKind : byte
     /// <summary>Names a key's host: a grant if that is the receiver, and otherwise a hint.</summary>
     Decision = 0,
 
-    /// <summary>Give the key back, for the host that is named. A range that is to be divided names none.</summary>
+    /// <summary>Release the key, so that the named server can take it. The recall of a range that will be divided names no server.</summary>
     Recall = 1,
 
-    /// <summary>The range that is granted next does not cover this key.</summary>
+    /// <summary>This key is an exception to the range that the next order grants or splits.</summary>
     Except = 2,
 
-    /// <summary>The receiver's range covers this key again.</summary>
+    /// <summary>This key is no longer an exception, so the receiver's range covers it again.</summary>
     Return = 3,
 
     /// <summary>A hint that was not asked for.</summary>
     News = 4,
 
-    /// <summary>Grants both halves of the receiver's range in its place. This and the next need <see cref="Features.AutoRanges"/>.</summary>
+    /// <summary>
+    /// Replaces the receiver's range by its two halves. This kind and <see cref="AskLoad"/> need <see cref="Features.AutoRanges"/>.
+    /// </summary>
     Split = 5,
 
-    /// <summary>Send a <see cref="Load"/> now, so that all servers' are about the same time.</summary>
+    /// <summary>Send a <see cref="Load"/> now, so that all servers' reports cover about the same time.</summary>
     AskLoad = 6,
 }
 
