@@ -2,12 +2,18 @@ using System.Runtime.InteropServices;
 
 namespace Bwmms.MdtCache;
 
-/// <summary>The part of a <see cref="TableCore"/> that asks the balancer, keeps the callers who wait, and admits them when it has decided.</summary>
+/// <summary>The part of a <see cref="TableCore"/> that handles misses.</summary>
+/// <remarks>
+/// 1. <see cref="Wait"/> queues the caller on the entry. The first waiter sends the balancer a question.
+/// 2. <see cref="Accept"/> records the answer, and <see cref="Settle"/> gives the waiters their handles in the same call.
+/// 3. A waiter whose question was about its key's range is looked up again by <see cref="Reroute"/>, now that the range's host is known.
+/// 4. If no answer comes, <see cref="Fail"/> ends the wait with an error.
+/// </remarks>
 internal sealed class Decisions(TableCore core, Transitions transitions)
 {
     private static readonly List<Entry> NoEntries = [];
 
-    // Those whose range has just been decided. They are looked up again before the step ends, while the range cannot be evicted.
+    // Waiters whose range has just been decided. They are looked up again in the same call to the table, before the range can be evicted.
     private readonly Queue<Waiter> _rerouted = new();
 
     public Dictionary<InodeKey, List<Waiter>> Waiters { get; } = [];
@@ -19,7 +25,7 @@ internal sealed class Decisions(TableCore core, Transitions transitions)
         bool granted = decision.Host == core.LocalHost;
         if (core.IsClosed || (!granted && Entries.Index.Find(key)?.State != EntryState.Mapping && QuestionsAbout(key) is []))
         {
-            // A hint that nobody waits for answers a question that a grant or a failure has overtaken.
+            // No caller waits for this hint. It is a late answer to a question that a grant or a failure has already ended.
             return;
         }
 
@@ -44,7 +50,7 @@ internal sealed class Decisions(TableCore core, Transitions transitions)
 
     public void Cancel(InodeKey key, Waiter waiter, CancellationToken cancellationToken)
     {
-        // The last waiter stays behind, cancelled, so that the entry is still there when its decision arrives.
+        // A cancelled waiter stays queued if it is the only one. Its reference keeps the entry in the table until the decision arrives.
         if (waiter.TrySetCanceled(cancellationToken) && Waiters[key] is { Count: > 1 } waiters)
         {
             waiters.Remove(waiter);
@@ -64,9 +70,14 @@ internal sealed class Decisions(TableCore core, Transitions transitions)
     }
 
     /// <summary>
-    /// Records a decision and admits its waiters in the same step. A recall that follows at once therefore waits for
-    /// them, and two servers that want one key cannot pass it back and forth without either using it.
+    /// Records a decision, and gives the entry's waiters their handles in the same call, so that a recall has to wait for them.
     /// </summary>
+    /// <remarks>
+    /// If the waiters acquired the key only when they resumed, two servers could starve each other:
+    /// 1. Server A is granted the key, and a recall for server B follows at once.
+    /// 2. The entry has no users yet, so A releases the key. A's waiter resumes, misses, and asks again.
+    /// 3. The same happens on B, and the key passes back and forth without being used.
+    /// </remarks>
     public void Settle(Entry entry, HostDecision decision)
     {
         if (entry.State is not (EntryState.Mapping or EntryState.TakingOver))
@@ -140,7 +151,7 @@ internal sealed class Decisions(TableCore core, Transitions transitions)
     private List<Entry> QuestionsAbout(InodeKey key) =>
         core.Keeper.Ranges is { AreAuto: true } && key.Generation == 0 ? Entries.Ranges.QuestionsAbout(key) : NoEntries;
 
-    /// <summary>Returns the entry, with a reference.</summary>
+    /// <summary>Records a decision in the key's entry. Returns the entry with a reference, which <see cref="Conclude"/> drops.</summary>
     private Entry Record(InodeKey key, HostDecision decision, IEnumerable<InodeKey>? exceptions)
     {
         var entry = core.ReferenceOrAdd(key);
@@ -161,13 +172,17 @@ internal sealed class Decisions(TableCore core, Transitions transitions)
         return entry;
     }
 
-    /// <summary>Ends a decision about a key or a span of numbers, whose entries have been recorded.</summary>
+    /// <summary>
+    /// Finishes a decision whose entries have been recorded: removes the ranges that it supersedes, resumes the callers that it answers,
+    /// and evicts what exceeds the capacity.
+    /// </summary>
     private void Conclude(InodeKey decided, params Entry[] recorded)
     {
         core.Keeper.Supersede(decided, recorded);
         foreach (var question in QuestionsAbout(decided))
         {
-            // A question has no size, so it is never what is hosted. It passes as a hint, and goes.
+            // A question about a range of unknown size has a placeholder entry, of size 0, which is never hosted. Settle it as a hint, so
+            // that its waiters are rerouted to the real range, and discard it.
             Entries.Reference(question).Discarded = true;
             Settle(question, new HostDecision(Host: 0));
             core.Unreference(question);

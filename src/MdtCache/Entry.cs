@@ -4,45 +4,52 @@ using Microsoft.Extensions.ObjectPool;
 
 namespace Bwmms.MdtCache;
 
-/// <summary>What a table knows of one key. One caller at a time changes it; <see cref="HazardSlots"/> reads it at any time.</summary>
-/// <remarks>What a hit reads comes first, and so is mostly in one cache line.</remarks>
+/// <summary>
+/// What a table knows about one key. One caller at a time changes an entry, but <see cref="HazardSlots"/> may read it at any time.
+/// </summary>
+/// <remarks>
+/// The fields that a hit reads come first, so that they mostly share one cache line.
+/// </remarks>
 [StructLayout(LayoutKind.Explicit)]
 internal sealed class Entry : IResettable
 {
     [FieldOffset(8)] public InodeKey Key;
 
-    /// <summary>During a hand-over, the server that is taking the key.</summary>
+    /// <summary>The key's host or, during a hand-over, the server that is taking the key.</summary>
     [FieldOffset(24)] public uint Host;
 
     [FieldOffset(80)] public ulong Grant;
 
-    /// <summary>Grows whenever the last reference goes, which voids every handle from before. It survives the pool.</summary>
+    /// <summary>
+    /// Grows whenever the last reference is dropped, which voids all earlier handles. It is not reset when the pool reuses the entry, so
+    /// an old handle cannot match a new key.
+    /// </summary>
     [FieldOffset(28)] public uint Stamp;
 
     [FieldOffset(64)] public long LastUsedTimestamp;
 
-    /// <summary>The host's cached state for the inode, or a range's <see cref="RangeHold"/>. It goes when hosting ends.</summary>
+    /// <summary>The host's cached state for the inode, or a range's <see cref="RangeHold"/>. It is dropped when hosting ends.</summary>
     [FieldOffset(72)] public object? Value;
 
-    /// <summary>Null while it is unused. Most entries are, and this keeps them small.</summary>
+    /// <summary>Null while the entry is unused. Most entries are, so keeping the counts in a separate object saves memory.</summary>
     [FieldOffset(40)] public Usage? Usage;
 
-    /// <summary>Evict as soon as it is unused.</summary>
+    /// <summary>Evict the entry as soon as it is unused.</summary>
     [FieldOffset(35)] public bool Discarded;
 
     /// <summary>Hosted under its range's grant, so the balancer does not know of it.</summary>
     [FieldOffset(36)] public bool IsCovered;
 
-    /// <summary>While it is covered, the logarithm of its range's size. Every reply gives that size, and this saves finding the range.</summary>
+    /// <summary>For a covered entry, log2 of its range's size. Every reply carries that size, and this saves a lookup of the range.</summary>
     [FieldOffset(38)] public byte CoverSizeLog;
 
-    /// <summary>It was in use when its range moved, and follows the range as soon as it is unused.</summary>
+    /// <summary>The key was in use when its range was recalled. It is released as soon as it is unused, so that it follows the range.</summary>
     [FieldOffset(37)] public bool IsLeftBehind;
 
-    /// <summary>It has had a hit that did not move it on its list.</summary>
+    /// <summary>The second-chance bit: the entry has had a lock-free hit, which did not move it on its LRU list.</summary>
     [FieldOffset(33)] public bool WasHit;
 
-    /// <summary>It is near eviction, and takes no more lock-free hits until it is next used.</summary>
+    /// <summary>The entry is about to be evicted, so lock-free hits are refused. Its next use under the lock clears this.</summary>
     [FieldOffset(34)] public bool IsClosing;
 
     [FieldOffset(0)] public Entry? HashNext;
@@ -74,7 +81,10 @@ internal sealed class Usage
     /// <summary>Handles and waiters; for a range, also the keys that it covers.</summary>
     public int References;
 
-    /// <summary>Handles given out while hosted, by <see cref="RequestKind"/>. A hand-over waits for these, not for waiters.</summary>
+    /// <summary>
+    /// Open handles that were given out while the key was hosted, by <see cref="RequestKind"/>. A hand-over waits for these, but not for
+    /// waiters.
+    /// </summary>
     public RequestCounters InProgress;
 }
 

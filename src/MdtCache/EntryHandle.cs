@@ -8,7 +8,8 @@ namespace Bwmms.MdtCache;
 /// </summary>
 public struct EntryHandle : IDisposable
 {
-    // A counted use has an entry and its stamp. A lock-free one has no entry, and the stamp is what it wrote in its slot.
+    // An ordinary handle has the entry and the entry's stamp. A lock-free handle has no entry, and its stamp is the value that it
+    // published in its hazard slot.
     private readonly Entry? _entry;
     private readonly InodeKey _key;
     private readonly long _stamp;
@@ -16,7 +17,7 @@ public struct EntryHandle : IDisposable
     private readonly byte _kind;
     private readonly bool _isHosted;
 
-    // The table, or the slot. Null once this is disposed.
+    // The table or, for a lock-free handle, the hazard slot. Null once the handle is disposed.
     private object? _owner;
 
     internal EntryHandle(MetadataTable table, Entry entry, RequestKind kind, bool isHosted, bool waited)
@@ -66,16 +67,20 @@ public struct EntryHandle : IDisposable
         _owner = null;
     }
 
-    /// <summary>Another use of a hosted entry. Unlike a new request it need not wait for a hand-over, which waits for it.</summary>
+    /// <summary>
+    /// Makes a second handle for a hosted entry. Unlike a new acquire, this succeeds during a hand-over, which then waits for the new
+    /// handle too.
+    /// </summary>
     internal readonly EntryHandle Share() => ((MetadataTable)Checked(_owner)!).Share(_entry!);
 
-    /// <summary>The inode is gone, so the entry need not outlive its users.</summary>
+    /// <summary>Evicts the entry as soon as its last user ends, because the inode has been deleted.</summary>
     internal readonly void Discard() => Checked(_entry)!.Discarded = true;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private readonly T Checked<T>(T value)
     {
-        ObjectDisposedException.ThrowIf(_owner is HazardSlot slot ? slot.Posted != _stamp : _owner is null || _entry!.Stamp != _stamp, typeof(EntryHandle));
+        ObjectDisposedException.ThrowIf(
+            _owner is HazardSlot slot ? slot.Posted != _stamp : _owner is null || _entry!.Stamp != _stamp, typeof(EntryHandle));
         return value;
     }
 }

@@ -12,7 +12,8 @@ internal sealed class EntryIndex
     private const int PageBits = 9;
     private const int PageSize = 1 << PageBits;
 
-    // A page is there before the count that reaches it, for those who read without the lock.
+    // Both are volatile, and a new page is published before the count that reaches it. So a lock-free reader never indexes a missing
+    // page.
     private volatile Bucket[][] _pages = [new Bucket[PageSize]];
     private volatile int _bucketCount = PageSize;
 
@@ -36,8 +37,8 @@ internal sealed class EntryIndex
     }
 
     /// <summary>
-    /// Without the lock. It may miss a key that is there, and its answer must be checked. No chain is ever a circle, so
-    /// this ends however entries move under it.
+    /// A lookup without the lock. It may miss a key that is present, and the caller must validate the entry that it returns. No chain
+    /// ever forms a cycle, so the walk ends even while entries are being moved.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Entry? Peek(ulong ino, int hash)
@@ -75,7 +76,7 @@ internal sealed class EntryIndex
 
     private ref Entry? Head(int bucket) => ref _pages[bucket >> PageBits][bucket & (PageSize - 1)].First;
 
-    /// <summary>A bucket that does not exist yet is still a part of the one that it will be split from.</summary>
+    /// <summary>If the hash selects a bucket that does not exist yet, this returns the bucket that it will be split from.</summary>
     private int BucketOf(int hash)
     {
         int count = _bucketCount;

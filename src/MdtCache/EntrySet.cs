@@ -14,14 +14,15 @@ internal sealed class EntrySet(TableOptions options, bool isShared)
     private readonly DefaultObjectPool<Entry> _pool = new(new DefaultPooledObjectPolicy<Entry>(), PoolSize);
     private readonly Stack<Usage> _spareUsages = new();
 
-    // Reading the clock would be a large part of a hit. A server looks for idle entries many times a lease, and the time of its last look
-    // is near enough. A library user may never look, and one LRU over both lists needs the order of their times.
+    // Reading the clock would be a large part of a hit's cost. A server looks for idle entries many times a lease, so it dates each use
+    // by its last look. Two cases need the real time: a library user may never call EvictIdle, and HasOneLru compares the times of the
+    // two lists' entries.
     private readonly bool _readsClockAtEachUse = isShared || options.HasOneLru;
     private long _lastTimestamp = options.Clock.GetTimestamp();
 
     public EntryIndex Index { get; } = new();
 
-    /// <summary>Empty in a library user's table, where generation 0 means nothing.</summary>
+    /// <summary>Empty in a library user's table, where generation 0 does not mark a range.</summary>
     public RangeEntries Ranges => field ??= new(Index);
 
     public EntryList InUse { get; } = new();
@@ -60,7 +61,9 @@ internal sealed class EntrySet(TableOptions options, bool isShared)
         return Use(entry);
     }
 
-    /// <summary>The last reference leaves the entry on an unused list or, in <see cref="EntryState.NoEntry"/>, in the pool.</summary>
+    /// <summary>
+    /// Drops a reference. After the last one the entry joins an unused list or, in <see cref="EntryState.NoEntry"/>, returns to the pool.
+    /// </summary>
     public void Unreference(Entry entry)
     {
         if (--entry.Usage!.References > 0)
@@ -73,7 +76,7 @@ internal sealed class EntrySet(TableOptions options, bool isShared)
             _spareUsages.Push(entry.Usage);
         }
 
-        // Before the entry can be given another key, for those who read it without the lock.
+        // Publish the new stamp before the entry can be reused for another key, so that a lock-free reader detects the reuse.
         entry.Usage = null;
         entry.Stamp++;
         Volatile.WriteBarrier();
@@ -96,7 +99,7 @@ internal sealed class EntrySet(TableOptions options, bool isShared)
         }
     }
 
-    /// <summary>As a reference and its end would.</summary>
+    /// <summary>Marks an entry as just used, as taking and dropping a reference would.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Renew(Entry entry)
     {

@@ -1,12 +1,13 @@
 namespace Bwmms.MdtCache;
 
-/// <summary>The part of a <see cref="TableCore"/> that chooses which unused entries go.</summary>
+/// <summary>The part of a <see cref="TableCore"/> that chooses which unused entries to evict.</summary>
 internal sealed class Evictor(TableCore core, TableOptions options)
 {
-    // A step adds at most two entries, a key and its range, and one more works off what a burst of entries in use left behind.
+    // One call to the table adds at most two entries, a key and its range. The third eviction works off the excess that a burst of
+    // entries in use has left.
     private const int EvictionsPerStep = 3;
 
-    // Bounds a step when nearly every entry has been hit since it was last looked at.
+    // Limits the second chances in one call, which bounds its time when nearly every entry has been hit.
     private const int MaxReprieves = 16;
 
     public long Evictions { get; private set; }
@@ -25,7 +26,7 @@ internal sealed class Evictor(TableCore core, TableOptions options)
         }
     }
 
-    /// <summary>Works off what a smaller capacity has left over.</summary>
+    /// <summary>Evicts up to <paramref name="limit"/> entries after the capacity has been lowered, and returns how many.</summary>
     public int Shrink(int limit)
     {
         int evicted = 0;
@@ -53,8 +54,8 @@ internal sealed class Evictor(TableCore core, TableOptions options)
     }
 
     /// <summary>
-    /// While over capacity, the oldest entry of the unused list that is further over its share. If neither is over,
-    /// the excess is entries in use, and the list that each of them joins will pay for it.
+    /// The oldest entry of the unused list that exceeds its share by more. Null if the table is within capacity, or if neither list
+    /// exceeds its share. In that case the excess is entries in use, and each causes an eviction when it joins an unused list.
     /// </summary>
     private Entry? FindVictim()
     {
@@ -75,7 +76,10 @@ internal sealed class Evictor(TableCore core, TableOptions options)
         return Math.Max(hostedExcess, unhostedExcess) <= 0 ? null : hostedExcess > unhostedExcess ? hosted : hint;
     }
 
-    /// <summary>An entry that stays goes to the young end of its list, which is when a lock-free hit counts.</summary>
+    /// <summary>
+    /// Evicts an entry, unless a hazard slot protects it or it gets a second chance. A spared entry moves to the young end of its list;
+    /// this is the only way in which a lock-free hit affects the LRU order.
+    /// </summary>
     private bool TryEvict(Entry entry, bool spareIfUsed)
     {
         if ((spareIfUsed && entry.WasHit) || core.Hazards?.TryClose(entry) == false)

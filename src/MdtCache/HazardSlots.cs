@@ -3,7 +3,10 @@ using System.Runtime.InteropServices;
 
 namespace Bwmms.MdtCache;
 
-/// <summary>Where one thread says which key it is using. Only that thread posts a key; whoever has the handle clears it.</summary>
+/// <summary>
+/// A slot in which one thread publishes the key that it is using. Only that thread fills the slot, but any thread that disposes of the
+/// handle may clear it.
+/// </summary>
 [StructLayout(LayoutKind.Explicit)]
 internal sealed class HazardSlot(HazardSlot? next)
 {
@@ -12,7 +15,10 @@ internal sealed class HazardSlot(HazardSlot? next)
     /// <summary>The same thread's next slot.</summary>
     [FieldOffset(0)] public readonly HazardSlot? Next = next;
 
-    /// <summary>The number of its uses, over the hash that is posted or over 0.</summary>
+    /// <summary>
+    /// The low 32 bits are the published key's hash, or 0 if the slot is free. The high bits count the slot's uses, so that a stale copy
+    /// of a handle cannot clear a later use.
+    /// </summary>
     [FieldOffset(8)] public long Posted;
 
     [FieldOffset(16)] public long Hits;
@@ -30,19 +36,26 @@ internal sealed class HazardSlot(HazardSlot? next)
 }
 
 /// <summary>
-/// Hits that take no lock, use no atomic instruction and write nothing that is shared, after the manner of hazard
-/// pointers. A caller posts its key's hash in a slot of its own and then looks at the entry; an evictor marks the entry
-/// and then looks at the slots. At least one sees the other, because the evictor fences every processor in between.
+/// Lock-free hits, in the manner of hazard pointers. A hit takes no lock, uses no atomic instruction, and writes no shared memory except
+/// to set an entry's second-chance bit.
 /// </summary>
+/// <remarks>
+/// The race to close is a reader taking an entry while an evictor removes it:
+/// 1. The reader publishes the key's hash in its own slot, and then checks that the entry is not marked <see cref="Entry.IsClosing"/>.
+/// 2. The evictor marks the entry, issues a memory barrier on every processor, and then checks that no slot has the hash.
+///
+/// Because of the barrier, at least one sees the other's write. Either the reader falls back to the lock, or the evictor spares the
+/// entry.
+/// </remarks>
 internal sealed class HazardSlots(EntryIndex index, uint localHost)
 {
     private const int MaxThreadId = 1024;
     private const int SlotsPerThread = 4;
 
-    // That fence costs microseconds, so the next victims are marked with this one.
+    // The process-wide barrier costs microseconds, so one barrier marks this many of the oldest entries.
     private const int ClosedAtOnce = 64;
 
-    // Cheaper to read than the thread's id itself. It is 0, which no thread has, until the thread is admitted somewhere.
+    // Caches the managed thread id, which is slower to read. It is 0, which is no thread's id, until some table admits the thread.
     [ThreadStatic]
     private static int t_thread;
 
@@ -51,7 +64,10 @@ internal sealed class HazardSlots(EntryIndex index, uint localHost)
 
     public long Hits => _all.Sum(slot => slot.Hits);
 
-    /// <summary>Under the lock: lets the calling thread hit without the lock from now on. A later thread that gets its id inherits the slots.</summary>
+    /// <summary>
+    /// Gives the calling thread its slots, so that its later hits need no lock. Call under the table's lock. A later thread with the same
+    /// id inherits the slots.
+    /// </summary>
     public void Admit()
     {
         int thread = t_thread = Environment.CurrentManagedThreadId < MaxThreadId ? Environment.CurrentManagedThreadId : 0;
@@ -61,7 +77,10 @@ internal sealed class HazardSlots(EntryIndex index, uint localHost)
         }
     }
 
-    /// <summary>False if the key is absent or changing, or this thread has no free slot. The caller then takes the lock.</summary>
+    /// <summary>
+    /// Tries a lock-free hit. Returns false if the key is absent or changing, or if this thread has no free slot. The caller then takes
+    /// the lock.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryProtect(InodeKey key, out EntryHandle handle)
     {
@@ -90,7 +109,9 @@ internal sealed class HazardSlots(EntryIndex index, uint localHost)
         return false;
     }
 
-    /// <summary>Under the lock, for an unused entry. True if no slot protects it, and then nobody will.</summary>
+    /// <summary>
+    /// Returns true if an unused entry may be evicted: no slot protects it, and no new lock-free hit can. Call under the table's lock.
+    /// </summary>
     public bool TryClose(Entry entry)
     {
         if (!entry.IsClosing)
@@ -118,7 +139,10 @@ internal sealed class HazardSlots(EntryIndex index, uint localHost)
 
     private static long TagOf(int hash) => (uint)hash | 0x8000_0000;
 
-    /// <summary>The entry may be recycled meanwhile, and its stamp then shows that what was read is of two keys.</summary>
+    /// <summary>
+    /// Reads an entry as a seqlock reader would. The entry may be recycled for another key during the read, which would mix the fields of
+    /// two keys. Its stamp then differs, and the read fails.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private bool TryRead(Entry entry, InodeKey key, out uint host, out bool isHosted)
     {

@@ -2,11 +2,14 @@ using System.Runtime.CompilerServices;
 
 namespace Bwmms.MdtCache;
 
-/// <summary>
-/// Hits on a server's table, which has one caller. A use that is served from cache ends before the table is next called, so the latest
-/// hit is only remembered here, and its end is one move in the LRU. If any other call comes first, that call begins by putting the entry
-/// on the in-use list. So the rest of the table never sees a use that is not counted.
-/// </summary>
+/// <summary>The fast path for hits on a server's table, which has a single caller.</summary>
+/// <remarks>
+/// A request that is served from cache usually disposes of its handle before the table is called again. So the bookkeeping is deferred:
+/// 1. <see cref="TryBegin"/> only remembers the entry as the latest hit, and leaves it on its LRU list.
+/// 2. If the handle is disposed next, <see cref="TryEnd"/> moves the entry to the young end of that list, and nothing else is needed.
+/// 3. If any other call comes first, it starts with <see cref="RecordLatest"/>, which puts the entry on the in-use list. Otherwise that
+///    call could evict or hand over an entry that is in use.
+/// </remarks>
 internal sealed class HitPath(TableCore core)
 {
     private readonly EntrySet _entries = core.Entries;
@@ -18,7 +21,8 @@ internal sealed class HitPath(TableCore core)
     public long Hits { get; private set; }
 
     /// <summary>
-    /// The entry that <see cref="TableCore.Acquire"/> would give a handle for, where that fires no trigger and evicts nothing. Otherwise null.
+    /// Starts a use of the entry that <see cref="TableCore.Acquire"/> would return. Returns null if that call would do more than a plain
+    /// hit, by changing an entry's state or by evicting.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Entry? TryBegin(in Inquiry inquiry)
@@ -36,14 +40,14 @@ internal sealed class HitPath(TableCore core)
         Hits += inquiry.IsUncounted ? 0 : 1;
         if (entry.Usage is not null)
         {
-            // It is on the in-use list already, and its other users' handles must outlive this one.
+            // The entry has other users, so count this use normally. TryEnd would advance the entry's stamp, and so void their handles.
             RecordLatest();
         }
 
         return entry;
     }
 
-    /// <summary>False if the use has to be ended by <see cref="TableCore.EndUse"/>.</summary>
+    /// <summary>Ends the latest hit. Returns false if the use must be ended by <see cref="TableCore.EndUse"/> instead.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryEnd(Entry entry, uint stamp)
     {
@@ -58,7 +62,7 @@ internal sealed class HitPath(TableCore core)
         return true;
     }
 
-    /// <summary>Counts the latest hit as a use of its entry, if it has not ended.</summary>
+    /// <summary>Turns the latest hit, if it has not ended, into an ordinary counted use of its entry.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void RecordLatest()
     {

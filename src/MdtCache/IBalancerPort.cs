@@ -1,6 +1,6 @@
 namespace Bwmms.MdtCache;
 
-/// <summary>What to do with a key that is asked about. The values travel on the wire.</summary>
+/// <summary>What a server wants the balancer to do with a key that it asks about. The values travel on the wire.</summary>
 internal enum Intent : byte
 {
     /// <summary>Name its host; if it has none, the placement policy picks one.</summary>
@@ -15,19 +15,19 @@ internal enum Intent : byte
 
 internal enum Giving : byte
 {
-    /// <summary>It may wait for a batch.</summary>
+    /// <summary>The key was evicted. No server is known to wait for it, so the release may wait for a batch.</summary>
     Evicted,
 
-    /// <summary>Someone waits for it.</summary>
+    /// <summary>Another server waits for the key, so the release is sent at once.</summary>
     Recalled,
 
-    /// <summary>Not given back at all: the key stays here while its range, which follows, goes.</summary>
+    /// <summary>Not a release: the key stays here under a grant of its own, and the release of its range follows.</summary>
     Kept,
 }
 
 /// <summary>
-/// The table's one-way side of the balancer protocol. Answers come back through <see cref="MetadataTable.Accept"/> and
-/// <see cref="MetadataTable.Recall"/>, which lets a server apply them in the order that the balancer sent them.
+/// How a table sends to the balancer. The calls are one-way: answers come back through <see cref="MetadataTable.Accept"/> and
+/// <see cref="MetadataTable.Recall"/>, so a server can apply them in the order in which the balancer sent them.
 /// </summary>
 internal interface IBalancerPort
 {

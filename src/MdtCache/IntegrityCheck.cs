@@ -1,6 +1,6 @@
 namespace Bwmms.MdtCache;
 
-/// <summary>What must hold of a table between any two steps.</summary>
+/// <summary>Checks the invariants that must hold between any two calls to a table.</summary>
 internal static class IntegrityCheck
 {
     public static void Run(TableCore core)

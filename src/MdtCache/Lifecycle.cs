@@ -22,7 +22,7 @@ internal enum EntryState : byte
     /// <summary>No longer served; its release is being queued.</summary>
     Releasing,
 
-    /// <summary>Was hosted under a lease that has ended, so there is nothing to give back.</summary>
+    /// <summary>The key was hosted under a lease that has ended, so there is no grant to release.</summary>
     Lost,
 
     /// <summary>Hosted elsewhere, as far as this table knows.</summary>
@@ -65,7 +65,7 @@ internal enum Trigger : byte
 /// </summary>
 internal static class Lifecycle
 {
-    // A Stateless Fire allocates about 1.2 KB and a miss fires five times, so each arc is fired once, here, and remembered.
+    // A Stateless Fire allocates about 1.2 KB, and a miss fires five triggers. So each arc is fired once, here, and looked up afterwards.
     private static readonly (EntryState From, EntryState To)[] Arcs = [.. Enum.GetValues<Trigger>().Select(Trace)];
 
     public static StateMachine<EntryState, Trigger> Define(EntryState initial)

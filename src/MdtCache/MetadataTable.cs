@@ -2,14 +2,17 @@ using System.Runtime.CompilerServices;
 
 namespace Bwmms.MdtCache;
 
-/// <summary>
-/// The metadata distribution table (MDT): a bounded cache of who hosts which inode, safe for concurrent callers.
-/// A hit allocates nothing. Concurrent misses on one key share one request. Unused entries are evicted in LRU order
-/// from two lists, hosted and unhosted, and an evicted hosted key is given back.
-/// </summary>
+/// <summary>The metadata distribution table (MDT): a bounded cache of which server hosts which inode, safe for concurrent callers.</summary>
+/// <remarks>
+/// A key passes through the table in four steps:
+/// 1. A caller acquires the key. On a miss the table asks the resolver, and concurrent misses on the key share that request.
+/// 2. The answer becomes a hosted entry if it names the local server, and otherwise a hint.
+/// 3. The caller gets an <see cref="EntryHandle"/>, which keeps the entry from being evicted. Later hits allocate nothing.
+/// 4. An unused entry waits on one of two LRU lists, hosted or unhosted. Evicting a hosted entry releases its grant.
+/// </remarks>
 public sealed class MetadataTable
 {
-    // Null in a server's table.
+    // Null in a server's table, which only the server's strand calls.
     private readonly Lock? _lock;
     private readonly TableCore _core;
     private readonly IBalancerPort _port;
@@ -27,8 +30,8 @@ public sealed class MetadataTable
     }
 
     /// <summary>
-    /// A server's table. Only the server's strand may call it or dispose of its handles, so it has no lock. A recall must count
-    /// every use, so no hit is lock-free.
+    /// Makes a server's table. Only the server's strand may call it or dispose of its handles, so it has no lock. It uses no hazard slots
+    /// either, because a recall must wait for every use of an entry, and so every use must be counted.
     /// </summary>
     internal MetadataTable(TableOptions options, IBalancerPort port)
     {
@@ -57,10 +60,7 @@ public sealed class MetadataTable
         return _hazards is not null && _hazards.TryProtect(key, out var handle) ? new(handle) : AcquireLockedAsync(key, kind, cancellationToken);
     }
 
-    /// <summary>
-    /// As <see cref="AcquireAsync(InodeKey, RequestKind, CancellationToken)"/> on a hit. On a miss it does nothing, and returns
-    /// false.
-    /// </summary>
+    /// <summary>Acquires a key that is already in the table. On a miss it returns false, and does not ask the resolver.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryAcquire(InodeKey key, out EntryHandle handle) =>
         (_hazards is not null && _hazards.TryProtect(key, out handle)) || TryAcquire(key, RequestKind.Lookup, out handle);
@@ -84,7 +84,7 @@ public sealed class MetadataTable
         IntegrityCheck.Run(_core);
     }
 
-    /// <summary>A handle that is only a hint may be for the key's range.</summary>
+    /// <summary>Acquires a key for a server. If another server is the host, the handle may be for the hint of the key's whole range.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     internal ValueTask<EntryHandle> AcquireAsync(in Inquiry inquiry) => _hitPath?.TryBegin(inquiry) is { } entry
         ? new(new EntryHandle(this, entry, inquiry.Kind, entry.State == EntryState.Ldt, waited: false))
@@ -97,19 +97,19 @@ public sealed class MetadataTable
     }
 
     /// <summary>
-    /// A server's look at a key that it hosts and serves; null for any other. It is no lookup until <see cref="CountHit"/> is called,
-    /// and the entry is good only until the table is next changed.
+    /// The entry of a key that this server hosts and is not handing over, or else null. The caller gets no reference, so the entry is
+    /// valid only until the table next changes. It counts as a lookup only if <see cref="CountHit"/> is called.
     /// </summary>
     internal Entry? Peek(InodeKey key) => _core.FindHosted(key);
 
-    /// <summary>What has been peeked at was used: a hit that ends at once.</summary>
+    /// <summary>Counts a hit on an entry from <see cref="Peek"/>, and makes the entry the most recently used.</summary>
     internal void CountHit(Entry entry)
     {
         _hitPath!.RecordLatest();
         _core.CountHit(entry);
     }
 
-    /// <summary>The entry of the range that a number is in, as far as the table knows. It too is good only until the next change.</summary>
+    /// <summary>The entry of the range that covers a number, if the table has one. It is valid only until the table next changes.</summary>
     internal Entry? PeekRange(ulong ino) => Ranges.AreOn ? _core.Keeper.Around(ino) : null;
 
     /// <summary>The size of the range under which a key is hosted, or 0 if it has a grant of its own.</summary>
@@ -122,28 +122,30 @@ public sealed class MetadataTable
         return _core.Keeper.TrySwitch(ranges);
     }
 
-    /// <summary>Applies a decision. A grant need not have been asked for, and that of a range comes with its exceptions.</summary>
+    /// <summary>
+    /// Applies a decision of the balancer, which may be a grant that was not asked for. A range's grant comes with its exceptions.
+    /// </summary>
     internal void Accept(InodeKey key, HostDecision decision, IEnumerable<InodeKey>? exceptions = null)
     {
         using var step = new Step(this);
         _core.Decisions.Accept(key, decision, exceptions);
     }
 
-    /// <summary>Grants both halves of a range in its place. That it has just been evicted does not matter.</summary>
+    /// <summary>Replaces a range by its two halves. The halves are granted even if the table has just evicted the range.</summary>
     internal void Split(InodeKey range, ulong grant, IEnumerable<InodeKey> exceptions)
     {
         using var step = new Step(this);
         _core.Decisions.Split(range, grant, exceptions);
     }
 
-    /// <summary>A key no longer has a grant of its own, so its range covers it again.</summary>
+    /// <summary>Removes a key from its range's exceptions, because the key no longer has a grant of its own.</summary>
     internal void TakeBack(InodeKey key)
     {
         using var step = new Step(this);
         _core.Keeper.TakeBack(key);
     }
 
-    /// <summary>Takes in a hint that nobody asked for, if it needs no room that is in use.</summary>
+    /// <summary>Applies a hint that was not asked for. It corrects an existing hint, but adds an entry only if the table has room.</summary>
     internal void Learn(Hint hint)
     {
         using var step = new Step(this);
@@ -164,7 +166,7 @@ public sealed class MetadataTable
         return _core.Entries.Index.Find(key)?.State ?? EntryState.NoEntry;
     }
 
-    /// <summary>Gives up on a question, and fails those who wait for its answer.</summary>
+    /// <summary>Gives up on a question to the balancer, and fails the callers that wait for the answer.</summary>
     internal void Fail(InodeKey key, Exception error)
     {
         using var step = new Step(this);
@@ -184,14 +186,20 @@ public sealed class MetadataTable
         _core.CorrectHint(key, oldHost, newHost);
     }
 
-    /// <summary>The lease is gone: nothing more is served or released. <see cref="EvictIdle"/> frees what is left.</summary>
+    /// <summary>
+    /// Shuts the table after the lease has ended: it serves nothing more, and sends no releases. <see cref="EvictIdle"/> frees the
+    /// remaining entries.
+    /// </summary>
     internal void Close(Exception reason)
     {
         using var step = new Step(this);
         _core.Close(reason);
     }
 
-    /// <summary>Adds about <paramref name="limit"/> grants to a page. Start the cursor at 0; false after the last page.</summary>
+    /// <summary>
+    /// Adds about <paramref name="limit"/> of the table's grants to a page of a report. Start the cursor at 0. Returns false after the
+    /// last page.
+    /// </summary>
     internal bool ScanHosted(ref int cursor, int limit, List<(InodeKey Key, ulong Grant)> page)
     {
         using var step = new Step(this);
@@ -271,7 +279,10 @@ public sealed class MetadataTable
         return await waiter.Task.ConfigureAwait(false);
     }
 
-    /// <summary>One call into the core, under the lock if there is one. It ends by delivering what that call left in the outbox.</summary>
+    /// <summary>
+    /// The scope of one call into the core, under the lock if the table has one. The questions and releases that the call queued are sent
+    /// afterwards, outside the lock, so a resolver may call back into the table.
+    /// </summary>
     private readonly ref struct Step
     {
         private readonly MetadataTable _table;

@@ -1,6 +1,6 @@
 namespace Bwmms.MdtCache;
 
-/// <summary>What a table has decided to tell the balancer, kept until the call to the table is over and any lock is free.</summary>
+/// <summary>The questions and releases that one call to a table has produced. They are sent after that call has left the lock.</summary>
 internal sealed class Outbox
 {
     private List<Letter>? _letters;
@@ -10,7 +10,7 @@ internal sealed class Outbox
 
     public void Ask(InodeKey key, Intent intent, InodeKey near) => Add(new Letter(key, intent, near, 0, default));
 
-    /// <summary>Under the lock. Null if there is nothing.</summary>
+    /// <summary>Removes the queued items, or returns null if there are none. Call under the table's lock.</summary>
     public List<Letter>? Take()
     {
         var letters = _letters;

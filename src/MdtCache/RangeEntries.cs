@@ -3,8 +3,8 @@ using System.Numerics;
 namespace Bwmms.MdtCache;
 
 /// <summary>
-/// The entries of a server's table that are ranges. Those that it hosts never overlap, but a hint may lie inside or around any other:
-/// when a part of a range moves, the hint for the whole stays right for the rest.
+/// An index of the range entries in a server's table. Hosted ranges never overlap, but a hint may lie inside or around any other range:
+/// when part of a range moves, the hint for the whole stays right for the rest.
 /// </summary>
 internal sealed class RangeEntries(EntryIndex index)
 {
@@ -19,7 +19,9 @@ internal sealed class RangeEntries(EntryIndex index)
 
     public void Remove(Entry entry) => Count(entry, -1);
 
-    /// <summary>The hosted range that has the number, or else the smallest hint that does. It takes one lookup for each size in use.</summary>
+    /// <summary>
+    /// The hosted range that covers the number, or else the smallest hint that does. This costs one lookup for each range size in use.
+    /// </summary>
     public Entry? Around(ulong ino)
     {
         Entry? hint = null;

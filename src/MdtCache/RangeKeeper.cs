@@ -1,30 +1,44 @@
 namespace Bwmms.MdtCache;
 
-/// <summary>What the holder of a range knows of the keys in it.</summary>
+/// <summary>What the holder of a range knows about the keys in that range.</summary>
 internal sealed class RangeHold
 {
     /// <summary>
-    /// Keys with a grant of their own, here or elsewhere. It has all that the balancer has, and after a lost connection it
-    /// may have more, which costs only a question.
+    /// Keys that have a grant of their own, on any server, and that the range therefore does not cover. The set includes every exception
+    /// that the balancer knows. After a lost connection it may have stale extras, each of which costs only a question.
     /// </summary>
     public HashSet<InodeKey> Exceptions { get; set; } = [];
 
-    /// <summary>Each has a reference to the range, which is therefore given back only after them.</summary>
+    /// <summary>
+    /// The entries that are hosted under this range's grant. Each holds a reference to the range, so the range is never evicted before
+    /// them.
+    /// </summary>
     public HashSet<Entry> Covered { get; } = [];
 }
 
-/// <summary>The part of a <see cref="TableCore"/> that hosts keys under the grant of their range, without asking.</summary>
+/// <summary>The part of a <see cref="TableCore"/> that handles ranges: aligned runs of inode numbers that the balancer grants as one.</summary>
+/// <remarks>
+/// A range has an entry like any key. While the range is hosted here, a lookup of a key in it makes a hosted entry without asking the
+/// balancer. Such an entry is "covered", and the balancer does not know of it. A key that the balancer has granted separately is an
+/// "exception", and is never covered. If another server hosts the range, one hint serves for all its keys.
+/// </remarks>
 internal sealed class RangeKeeper(TableCore core)
 {
     public Ranges Ranges { get; set; } = new(1);
 
-    /// <summary>Ranges that cover keys. They are on the in-use list, but count as unused and hosted.</summary>
+    /// <summary>
+    /// How many ranges cover at least one key. Those references keep a range on the in-use list, but statistics and eviction count it as
+    /// unused and hosted.
+    /// </summary>
     public int Covering { get; private set; }
 
-    /// <summary>The entry that says where a number's range is.</summary>
+    /// <summary>The entry of the range that covers a number, hosted or a hint. Null if there is none.</summary>
     public Entry? Around(ulong ino) => Ranges.AreAuto ? core.Entries.Ranges.Around(ino) : core.Entries.Index.Find(Ranges.Of(ino));
 
-    /// <summary>The key that answers an inquiry: its own or its range's. With <paramref name="cover"/>, that range's grant does.</summary>
+    /// <summary>
+    /// Chooses the key whose entry will answer an inquiry: the inquiry's own key, or its range. Sets <paramref name="cover"/> if a range
+    /// that is hosted here covers the key, so that no question is needed.
+    /// </summary>
     public InodeKey Route(in Inquiry inquiry, Entry? entry, out Entry? cover)
     {
         var key = inquiry.Key;
@@ -47,7 +61,10 @@ internal sealed class RangeKeeper(TableCore core)
             : range?.Key ?? Ranges.Of(key.Ino);
     }
 
-    /// <summary>The inquiry brings another server's hint for a range that this table lacks, and that is smaller than the one that it has.</summary>
+    /// <summary>
+    /// Whether the inquiry carries another server's hint for a range that this table lacks, and that is smaller than the
+    /// <paramref name="known"/> range, if there is one.
+    /// </summary>
     public bool IsFiner(in Inquiry inquiry, Entry? known) =>
         inquiry.Hint is { Key: { Generation: 0 } range, Host: var host } && range.Covers(inquiry.Key.Ino) && Ranges.AreAuto && Ranges.Allow(range)
         && host != core.LocalHost && !(known?.Key.Version <= range.Version) && core.Entries.Index.Find(range) is null;
@@ -67,7 +84,7 @@ internal sealed class RangeKeeper(TableCore core)
         }
     }
 
-    /// <summary>The balancer has made a grant for this key alone, or for this range with these exceptions.</summary>
+    /// <summary>Applies a grant. A range gets its exceptions. A single key becomes an exception to its range.</summary>
     public void OnGrant(Entry entry, IEnumerable<InodeKey>? exceptions)
     {
         if (Ranges.IsRange(entry.Key))
@@ -83,8 +100,8 @@ internal sealed class RangeKeeper(TableCore core)
     }
 
     /// <summary>
-    /// The balancer has said that a span now consists of <paramref name="parts"/>, so every other range in it is out of date. After a
-    /// split or a merge, the keys that those cover stay cached, under the part that has their number.
+    /// Removes the ranges that are out of date because the balancer says that a span now consists of <paramref name="parts"/>. After a
+    /// split or merge, the keys that an old range covered stay cached, under the part that contains them.
     /// </summary>
     public void Supersede(InodeKey span, params Entry[] parts)
     {
@@ -103,14 +120,18 @@ internal sealed class RangeKeeper(TableCore core)
                     Cover(entry, parts.First(part => part.Key.Covers(entry.Key.Ino)));
                 }
 
-                // At once, though a caller may still have it as a hint. Its release has the old number, which the balancer passes over.
+                // Drop the old range now, even if a caller still has a handle from when it was a hint. This queues a release, but with
+                // the old grant number, so the balancer ignores it.
                 core.Drop(old);
                 core.Unreference(old);
             }
         }
     }
 
-    /// <summary>False if it hosts a range that the new settings do not allow. Only a new incarnation can then take them.</summary>
+    /// <summary>
+    /// Changes the range settings, and drops the hints that do not fit them. Returns false if a hosted range does not fit; the server
+    /// must then join as a new incarnation.
+    /// </summary>
     public bool TrySwitch(Ranges next)
     {
         var misfits = core.Entries.Ranges.All.Where(entry => !next.AreOn || !next.Allow(entry.Key)).ToList();
@@ -129,9 +150,15 @@ internal sealed class RangeKeeper(TableCore core)
     public void TakeBack(InodeKey key) => HoldAround(key)?.Exceptions.Remove(key);
 
     /// <summary>
-    /// Frees a recalled range of its keys at once. Waiting for those in use could deadlock with a request that holds one
-    /// and needs the next, so they stay here until they are unused, each under a grant of its own with the range's number.
+    /// Detaches all keys from a recalled range, so that the range can be released at once. Unused keys are dropped. A key in use stays
+    /// until it is unused, under a grant of its own that has the range's grant number.
     /// </summary>
+    /// <remarks>
+    /// Waiting for the keys in use could deadlock:
+    /// 1. A request holds key A, which the range covers.
+    /// 2. The range is recalled, and its hand-over waits for A.
+    /// 3. The request needs key B in the same range, and waits for the hand-over to end.
+    /// </remarks>
     public void Vacate(Entry range)
     {
         foreach (var entry in HoldOf(range).Covered.ToList())

@@ -11,7 +11,7 @@ internal readonly record struct Ranges(int Size)
     /// <summary>In place of a size: ranges are any powers of two, and the balancer splits and merges them.</summary>
     public const int AutoSize = 0;
 
-    /// <summary>The default of release 0.1.0, and so what <see cref="AutoSize"/> falls back on beside its servers.</summary>
+    /// <summary>The default size of release 0.1.0. <see cref="AutoSize"/> falls back to it while a server of that release is a member.</summary>
     public const int FallbackSize = 256;
 
     public const int MaxSize = 65_536;
@@ -24,9 +24,11 @@ internal readonly record struct Ranges(int Size)
 
     public bool IsRange(InodeKey key) => AreOn && key.Generation == 0;
 
-    /// <summary>The key by which to ask for a number's range. Under <see cref="Auto"/> it has size 0, since only the answer can say.</summary>
+    /// <summary>
+    /// The key with which to ask about a number's range. Under <see cref="Auto"/> it has size 0, since only the balancer knows the size.
+    /// </summary>
     public InodeKey Of(ulong ino) => AreAuto ? new(ino, Generation: 0) : RangeKey.Around(ino, (uint)Size);
 
-    /// <summary>Whether a range that was made under other settings can stay.</summary>
+    /// <summary>Whether a range is valid under these settings. One that was granted under other settings may not be.</summary>
     public bool Allow(InodeKey range) => AreAuto ? BitOperations.IsPow2(range.Version) && range.Ino % range.Version == 0 : range.Version == Size;
 }

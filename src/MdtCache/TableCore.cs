@@ -1,9 +1,15 @@
 namespace Bwmms.MdtCache;
 
 /// <summary>
-/// Drives entries through the <see cref="Lifecycle"/>. It has one caller at a time, its <see cref="MetadataTable"/>, whose
-/// members of the same names say what each step is for.
+/// The single-threaded logic of a <see cref="MetadataTable"/>, which moves entries through the <see cref="Lifecycle"/>. The table
+/// serializes all calls, and its members of the same names document them.
 /// </summary>
+/// <remarks>
+/// In a server, the balancer can recall a hosted key. The hand-over has these steps:
+/// 1. <see cref="Recall"/> puts the entry in <see cref="EntryState.HandingOver"/>. New callers wait from then on.
+/// 2. The requests that already have handles finish. The last one queues the release.
+/// 3. The entry becomes a hint for the taker. The waiting callers get that hint, or ask for the key back if they must host it.
+/// </remarks>
 internal sealed class TableCore
 {
     private readonly MetadataTable _table;
@@ -54,7 +60,10 @@ internal sealed class TableCore
         UnusedUnhosted = Entries.UnusedUnhosted.Count,
     };
 
-    /// <summary>Returns null and a handle, which may be a hint for the key's range, or else <paramref name="waiting"/> or a new waiter.</summary>
+    /// <summary>
+    /// Looks up a key. If the answer is known, returns null and sets <paramref name="handle"/>, which may be a hint for the key's range.
+    /// Otherwise returns the waiter to await: <paramref name="waiting"/> if given, or else a new one.
+    /// </summary>
     public Waiter? Acquire(in Inquiry inquiry, out EntryHandle handle, Waiter? waiting = null)
     {
         handle = default;
@@ -87,7 +96,7 @@ internal sealed class TableCore
         return waiter;
     }
 
-    /// <summary>Only for a hit on the key's own entry. A failure is not a lookup.</summary>
+    /// <summary>Succeeds only if the key has a hosted entry or hint of its own. A failure does not count as a miss.</summary>
     public bool TryAcquire(InodeKey key, RequestKind kind, out EntryHandle handle)
     {
         Hazards?.Admit();
@@ -125,7 +134,8 @@ internal sealed class TableCore
             return;
         }
 
-        // The key may be in a range of this server's, which from now on does not cover it.
+        // If this server holds the key's range, make the key an exception. Otherwise the next lookup would host the key under the range's
+        // grant, while the taker hosts it too.
         if (!Keeper.Ranges.IsRange(key))
         {
             Keeper.Except(key);
@@ -163,7 +173,7 @@ internal sealed class TableCore
 
         Entries.Reference(entry);
 
-        // Only the balancer can make this server the host, whatever another server believes.
+        // Only the balancer can make this server the host. If another server claims so, drop the hint, and the next lookup asks.
         if (newHost is { } host && host != _options.LocalHost)
         {
             _transitions.Fire(entry, Trigger.Redirect);

@@ -6,7 +6,7 @@ public sealed record TableOptions
     internal const int DefaultCapacity = 65_536;
     internal const double DefaultHostedShare = 0.75;
 
-    /// <summary>A server's, with its part of the hash table and of its range's set of keys.</summary>
+    /// <summary>The memory that an entry takes in a server, including its share of the hash table and of its range's set of keys.</summary>
     internal const int BytesPerEntry = 147;
     internal const int MaxExactCapacity = 65_536;
 
@@ -14,12 +14,15 @@ public sealed record TableOptions
     public required uint LocalHost { get; init; }
 
     /// <summary>
-    /// How many entries to keep. Entries in use are never evicted, so 0 keeps those and nothing else. Up to 65,536 the LRU
-    /// order is exact. Above that a hit takes no lock and stays on its list, and gets a second chance when its turn comes.
+    /// How many entries to keep. Entries in use are never evicted, so 0 keeps only those. Up to a capacity of 65,536 the LRU order is
+    /// exact. Above that, a hit takes no lock and does not move its entry, which instead gets a second chance at eviction.
     /// </summary>
     public int Capacity { get; init; } = DefaultCapacity;
 
-    /// <summary>The part of a full table, from 0 to 1, that unused hosted entries may keep from unused hints.</summary>
+    /// <summary>
+    /// The fraction of a full table, from 0 to 1, that is reserved for unused hosted entries. The rest is for unused hints, and either
+    /// kind may use room that the other leaves.
+    /// </summary>
     public double HostedShare { get; init; } = DefaultHostedShare;
 
     /// <summary>Measures how long entries have been idle.</summary>
@@ -28,7 +31,7 @@ public sealed record TableOptions
     /// <summary>Evict the oldest entry of either list, as one shared LRU would. A replay compares this with the split.</summary>
     internal bool HasOneLru { get; init; }
 
-    /// <summary>Sees every transition, in the middle of a call to the table.</summary>
+    /// <summary>Called with every state transition, in the middle of a call to the table.</summary>
     internal TransitionObserver? Observer { get; init; }
 }
 

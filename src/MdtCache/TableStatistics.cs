@@ -15,7 +15,7 @@ public readonly record struct TableStatistics
     /// <summary>Entries that left for lack of room or for being idle.</summary>
     public long Evictions { get; init; }
 
-    /// <summary>Entries that someone holds or waits for, but for hits that took no lock: see <see cref="TableOptions.Capacity"/>.</summary>
+    /// <summary>Entries that a caller holds or waits for. Lock-free hits are not counted: see <see cref="TableOptions.Capacity"/>.</summary>
     public int InUse { get; init; }
 
     /// <summary>Unused entries that are hosted here.</summary>

@@ -1,6 +1,6 @@
 namespace Bwmms.MdtCache;
 
-/// <summary>The part of a <see cref="TableCore"/> that fires triggers, and knows the way from any state back to no entry.</summary>
+/// <summary>The part of a <see cref="TableCore"/> that fires triggers, including the sequence that frees an entry from any state.</summary>
 internal sealed class Transitions(TableCore core, TableOptions options)
 {
     public void Fire(Entry entry, Trigger trigger)
