@@ -6,11 +6,17 @@ using Bwmms.Transport;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>
-/// Joins the MDT to the balancer. A session is one connection: a join, a report of every hosted key, and then questions
-/// and releases one way and orders the other, all in order. Nothing within a session is sent twice. Whatever is lost
-/// with a connection, or with a balancer, is settled by the next session's report.
-/// </summary>
+/// <summary>The server's side of the balancer protocol. It connects the server's MDT to the leading balancer.</summary>
+/// <remarks>
+/// A session is one connection, on which messages arrive in order:
+/// 1. The server finds the leader's address and term in the roster, and sends a <see cref="Join"/>.
+/// 2. It lists every grant that it holds, in <see cref="Report"/> pages. The balancer frees the server's other grants.
+/// 3. It sends questions and releases, and applies the balancer's <see cref="Orders"/>.
+/// 4. The session ends when the connection breaks, the balancer is silent for a lease, or a later term appears.
+///
+/// Nothing is retransmitted within a session. The next session's report repairs any grant or release that was lost, and the server then
+/// repeats its unanswered questions.
+/// </remarks>
 internal sealed class BalancerLink : IBalancerPort
 {
     private const int MaxItemsPerFrame = 4096;
@@ -47,17 +53,19 @@ internal sealed class BalancerLink : IBalancerPort
 
     public Action<InodeKey>? Recalled { get; init; }
 
-    /// <summary>Null unless the balancer wants to hear of load.</summary>
+    /// <summary>Null unless the balancer has asked for load reports.</summary>
     public LoadMeter? Meter => _load?.Meter;
 
-    /// <summary>The balancer does not allow the size of a range that this table holds, so only a new incarnation can join it.</summary>
+    /// <summary>
+    /// This server holds a range whose size the balancer does not allow. Only a new incarnation, with an empty table, can join.
+    /// </summary>
     public bool IsOutdated { get; private set; }
 
     public bool IsAttached => _reported && _session is { Closed: null };
 
     /// <summary>
-    /// The balancer shows life in the store, and cannot be reached. Its end of the connection may never notice, and then
-    /// nobody but this server can free the keys that it hosts.
+    /// The balancer keeps renewing its term in the store, but this server cannot reach it. The balancer may never notice that the
+    /// connection is dead. Only this server can then free its keys, by giving up its incarnation.
     /// </summary>
     public bool IsCutOff => LeaseRules.RenewEvery(_balancer.Lease) * _renewalsMissed > _lease * 2;
 
@@ -74,7 +82,7 @@ internal sealed class BalancerLink : IBalancerPort
         }
     }
 
-    /// <summary>Unless it is recalled, a key waits to go back with the next question or tick.</summary>
+    /// <summary>Queues a release. A recalled key is sent at once, and any other goes with the next question or tick.</summary>
     public void Release(InodeKey key, ulong grant, Giving giving)
     {
         (giving == Giving.Kept ? _keeps : _releases).Add(new Holding(key, grant));
@@ -93,7 +101,10 @@ internal sealed class BalancerLink : IBalancerPort
         }
     }
 
-    /// <summary>Asks nothing. It also shows the balancer that a server which owes it a release is still there.</summary>
+    /// <summary>
+    /// Sends the server's flags with no questions. This also shows the balancer that a server which owes a release is alive, so it is not
+    /// fenced.
+    /// </summary>
     public void SendState()
     {
         if (IsAttached)
@@ -106,13 +117,18 @@ internal sealed class BalancerLink : IBalancerPort
     {
         if (balancer.Term > _balancer.Term)
         {
-            // The term check: what the old term has granted is in the report, and what it grants from now on is void.
+            // Close the old term's session before reporting to the new term. Otherwise:
+            // 1. This server reports its grants to the new balancer.
+            // 2. The deposed balancer grants it a key, which that report did not list.
+            // 3. The new balancer grants the same key to another server.
             _session?.Close($"term {balancer.Term} has begun");
         }
 
         bool hasRenewed = balancer.Term == _balancer.Term && balancer.RenewalCount > _balancer.RenewalCount;
         _renewalsMissed = IsAttached || balancer.Term > _balancer.Term ? 0 : _renewalsMissed + (hasRenewed ? 1 : 0);
-        _balancer = balancer.Term > _balancer.Term || (balancer.Term == _balancer.Term && balancer.RenewalCount >= _balancer.RenewalCount) ? balancer : _balancer;
+        _balancer = balancer.Term > _balancer.Term || (balancer.Term == _balancer.Term && balancer.RenewalCount >= _balancer.RenewalCount)
+            ? balancer
+            : _balancer;
     }
 
     public void Tick()
@@ -135,7 +151,9 @@ internal sealed class BalancerLink : IBalancerPort
         GiveUpOldQuestions();
     }
 
-    /// <summary>A call that the balancer handles after everything that has been released so far.</summary>
+    /// <summary>
+    /// Asks for the balancer's status. Queued releases are sent first, so the reply also proves that the balancer has applied them.
+    /// </summary>
     public Task<Message> QueryAsync(Deadline deadline)
     {
         Flush();
@@ -177,7 +195,8 @@ internal sealed class BalancerLink : IBalancerPort
             return;
         }
 
-        // No grant arrives before the last page, so the hosted keys only become fewer while they are being scanned.
+        // The report supersedes whatever was queued for the old session. No grant arrives before the last page, so the scan cannot miss
+        // one: the set of grants only shrinks while it runs.
         _releases.Clear();
         _keeps.Clear();
         _exceptions.Clear();
@@ -271,7 +290,7 @@ internal sealed class BalancerLink : IBalancerPort
 
     private void Decide(Order order)
     {
-        // A hint does not answer a request to take a key: it is the late answer to an earlier question.
+        // A hint does not answer a request to take the key. It is a late answer to an earlier question, so the request stays open.
         if (order.Host == _incarnation || _unanswered.GetValueOrDefault(order.Key).Ask.Intent != Intent.Take)
         {
             NoteAnswered(order.Key);
@@ -290,7 +309,10 @@ internal sealed class BalancerLink : IBalancerPort
         }
     }
 
-    /// <summary>This is what bounds the wait of a request, and the table, while the balancer is away.</summary>
+    /// <summary>
+    /// Fails the questions that have waited too long. While the balancer is away, this bounds both the wait of a request and the number
+    /// of entries in the table.
+    /// </summary>
     private void GiveUpOldQuestions() => GiveUp(
         _unanswered.Where(pair => pair.Value.GiveUp.HasPassed).Select(pair => pair.Key),
         IsAttached ? "the balancer has not decided yet" : "no balancer can be reached");
@@ -322,7 +344,8 @@ internal sealed class BalancerLink : IBalancerPort
             return;
         }
 
-        // Every keep goes before any release.
+        // Send all keeps before any release. If a range's release came first, the balancer could grant the range to another server,
+        // including the keys that this server still uses.
         for (int sent = 0; sent < _keeps.Count; sent += MaxItemsPerFrame)
         {
             Send(new Asks([], []) { Keeps = Page(_keeps, sent) });

@@ -4,10 +4,14 @@ using Bwmms.Transport;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>
-/// The right to serve from cache. It is renewed in the store, from a strand of its own, and counts from when the renewal
-/// was sent. A lease that has lapsed may come back, since a renewal that succeeds proves that nobody fenced it meanwhile.
-/// </summary>
+/// <summary>A server's right to serve from its cache. The server renews it by adding one to its renewal count in the store.</summary>
+/// <remarks>
+/// The lease counts from when the renewal was sent. The balancer counts from when it sees the new count, which is later, so the server
+/// stops serving before its keys are freed. Renewals run on their own strand, so that they do not queue behind requests.
+///
+/// An expired lease can become valid again: a successful renewal proves that the server was not fenced or expelled in the meantime, and
+/// so still has all its grants.
+/// </remarks>
 internal sealed class Lease
 {
     private readonly Node _node;
@@ -26,7 +30,7 @@ internal sealed class Lease
 
     public TimeSpan Left => _isOver ? TimeSpan.Zero : _node.Clock.GetElapsedTime(_node.Clock.GetTimestamp(), Volatile.Read(ref _validUntilTimestamp));
 
-    /// <summary>Fenced or given up: it will not come back.</summary>
+    /// <summary>The server was fenced or has given up its incarnation, so the lease can never become valid again.</summary>
     public bool IsOver => _isOver;
 
     public void End() => _isOver = true;

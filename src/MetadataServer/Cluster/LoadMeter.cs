@@ -5,8 +5,9 @@ using Bwmms.Transport;
 namespace Bwmms.MetadataServer;
 
 /// <summary>
-/// Counts the requests that this server finishes, and keeps an even sample of their keys for the balancer. A report is due after a few
-/// requests at first, and then after half as many again as all before, so new load is spread at once and steady load costs little.
+/// Counts the requests that this server finishes, and keeps a uniform sample of their keys for the balancer. The first report is due
+/// after a few requests, and each later one when the total has grown by half. So a new load is spread quickly, and a steady load costs
+/// few reports.
 /// </summary>
 internal sealed class LoadMeter(Node node, Action reportIsDue)
 {
@@ -14,10 +15,11 @@ internal sealed class LoadMeter(Node node, Action reportIsDue)
     private const int MaxSamples = 512;
     private const int MaxNewInodes = 65_536;
 
-    // A null is a request that the balancer cannot move.
+    // A null stands for a request whose load the balancer cannot move.
     private readonly List<InodeKey?> _samples = [];
 
-    // Those made since the report before last. Their numbers will be cold by the time that they could be moved, but not their directories.
+    // The directory of each inode that was created since the report before last. Requests for such an inode are charged to its directory:
+    // a new inode will be cold before it could be moved, but its directory stays hot.
     private readonly BoundedMap<InodeKey, InodeKey> _madeIn = new(MaxNewInodes);
     private (long Timestamp, TimeSpan Busy) _since = (node.Clock.GetTimestamp(), node.Strand.BusyTime);
     private long _reported;
@@ -42,7 +44,7 @@ internal sealed class LoadMeter(Node node, Action reportIsDue)
 
     public void NoteMade(InodeKey key, InodeKey directory) => _madeIn.Set(key, directory);
 
-    /// <summary>What has been counted since the last call.</summary>
+    /// <summary>Returns the load since the previous call, and starts a new count.</summary>
     public Load Take()
     {
         double busy = (node.Strand.BusyTime - _since.Busy) / node.Clock.GetElapsedTime(_since.Timestamp);
@@ -54,7 +56,7 @@ internal sealed class LoadMeter(Node node, Action reportIsDue)
         return load;
     }
 
-    /// <summary>The load has ended, and the next may be quite another.</summary>
+    /// <summary>Goes back to frequent reports, because the load has ended and the next one may be different.</summary>
     public void Restart()
     {
         _reported = 0;
@@ -83,7 +85,7 @@ internal sealed class LoadMeter(Node node, Action reportIsDue)
             _sampleOneIn *= 2;
         }
 
-        // At random gaps, or a client that goes round its files could always be seen at the same one.
+        // The gap is random. With a fixed gap, a client that cycles through its files could always be sampled at the same file.
         _untilSample = node.Random.Next(1, 2 * _sampleOneIn);
     }
 }

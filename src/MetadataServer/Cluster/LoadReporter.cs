@@ -18,7 +18,7 @@ internal sealed class LoadReporter
     {
         (_node, _session, _ranges, _heartbeat, _next) = (node, session, ranges, heartbeat, node.In(heartbeat));
 
-        // An old balancer takes one report a heartbeat, and no more.
+        // A balancer of release 0.1.0 expects one report for each heartbeat, so it gets no early reports.
         Meter = new LoadMeter(node, IsBalancerOld ? () => { } : () => Report(isAnswer: false));
     }
 
@@ -45,7 +45,7 @@ internal sealed class LoadReporter
         _session.Notify(IsBalancerOld ? WithRanges(load) : load with { IsAnswer = isAnswer });
     }
 
-    /// <summary>An old balancer does not add keys up by range itself.</summary>
+    /// <summary>Adds a total for each range, since a balancer of release 0.1.0 does not sum keys by range itself.</summary>
     private Load WithRanges(Load load)
     {
         var ranges = load.Hottest.Where(_ => _ranges.AreOn)

@@ -4,7 +4,7 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>Requests about the cluster itself. Any server takes them, and asks the others.</summary>
+/// <summary>Serves an operator's requests about the cluster. Any server accepts them, and asks the other servers as needed.</summary>
 internal sealed class OperatorRequests(Incarnation self)
 {
     public ValueTask<Message> ListMembersAsync() =>
@@ -12,12 +12,12 @@ internal sealed class OperatorRequests(Incarnation self)
 
     public ValueTask<Message> GatherStatusAsync(Deadline deadline) => WithMembersAsync(async members =>
     {
-        // Half the time, so that a server that hangs is reported as silent and the answer still arrives.
+        // The servers get half the time, so that a hung server is reported as silent before the operator's own deadline.
         var inner = deadline.AtMost(deadline.Remaining / 2);
         var balancer = self.Balancer.QueryAsync(inner);
         var replies = await AskAllAsync(members, new StatusQuery(WholeCluster: false), inner);
 
-        // A dead server's address may be answered by its successor.
+        // Check the incarnation: a new server may be answering at a dead server's address.
         var servers = members.Zip(replies, (member, reply) =>
             new MemberStatus(member, reply is ServerStatus status && status.Incarnation == member.Incarnation ? status : null));
         return new ClusterStatus(await balancer as BalancerStatus, [.. servers])
@@ -51,7 +51,8 @@ internal sealed class OperatorRequests(Incarnation self)
             return new Done();
         }
 
-        // The address of a server that has died may be another's by now, which would pass this on for ever.
+        // Refuse if a newer server has the named server's address. That server would receive the request, see that it is not the one
+        // named, and forward it to itself for ever.
         var named = members.Find(member => member.Incarnation == steer.Incarnation);
         return named == default || members.Exists(member => member.Address == named.Address && member.Incarnation > named.Incarnation)
             ? new Failure(FailureCode.Invalid, $"server {steer.Incarnation} has left the cluster")
@@ -73,7 +74,7 @@ internal sealed class OperatorRequests(Incarnation self)
         string shown = string.Concat(pin.Path.EnumerateRunes().Where(rune => rune.Value != 0).Take(Pins.MaxPathShown / 4));
         await self.Store.PinAsync(new PinRow(pin.Key, pin.Address, shown));
 
-        // This makes each of them read the roster now.
+        // A MembersQuery makes each server read the roster, and so the new pin, at once.
         await AskAllAsync(members, new MembersQuery(), deadline.AtMost(deadline.Remaining / 2));
         return new Done();
     });

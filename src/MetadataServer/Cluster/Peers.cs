@@ -5,10 +5,11 @@ using Bwmms.Transport;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>The other servers: their addresses, from the roster, and a connection to each that has been needed.</summary>
+/// <summary>The other servers: their addresses, from the roster, and connections to them, opened on demand.</summary>
 internal sealed class Peers(Node node, IMembershipStore store, Pins pins, NameReplicas replicas)
 {
-    // Forwards that bring replicas have connections of their own, which end with their lease. An operator's question must outlast that.
+    // Up to two connections for each server. Forwards that bring back replicas use a lock session, which closes when its lease expires.
+    // Other calls, such as an operator's, must outlast that, and so have a plain connection.
     private readonly Dictionary<(uint Incarnation, bool HasReplicas), OutboundConnection> _connections = [];
     private Roster? _roster;
     private long _lastDeparture;
@@ -18,7 +19,7 @@ internal sealed class Peers(Node node, IMembershipStore store, Pins pins, NameRe
 
     public bool IsGone(uint incarnation) => _roster is { } roster && roster.IsGone(incarnation);
 
-    /// <summary>Since this server last saw that one had gone, or first read the roster.</summary>
+    /// <summary>The time since this server last noticed that a member had gone, or since it first read the roster.</summary>
     public TimeSpan SinceDeparture => node.Clock.GetElapsedTime(_lastDeparture);
 
     public async ValueTask<string?> AddressAsync(uint incarnation) =>
@@ -32,12 +33,12 @@ internal sealed class Peers(Node node, IMembershipStore store, Pins pins, NameRe
         _roster = roster.LastIncarnation >= (_roster?.LastIncarnation ?? 0) ? roster : _roster;
         pins.Observe(_roster!);
 
-        // Calls to a server that hangs end here, as soon as its keys can have a new host.
+        // Close the connections to departed servers. That ends the calls to a hung server as soon as its keys can have a new host.
         foreach (var gone in _connections.Keys.Where(peer => roster.IsGone(peer.Incarnation)).ToList())
         {
             _connections.Remove(gone, out var connection);
 
-            // Its successor at the same address may share the connection.
+            // Lock sessions are keyed by address, so a new server at the same address may share this connection.
             if (!_connections.ContainsValue(connection!))
             {
                 connection!.Close($"server {gone.Incarnation} has left the cluster");
@@ -53,7 +54,7 @@ internal sealed class Peers(Node node, IMembershipStore store, Pins pins, NameRe
     public ValueTask<Message> ForwardAsync(uint incarnation, Forward forward, Deadline deadline) =>
         CallAsync(incarnation, replicas.AreOn, forward, deadline);
 
-    /// <summary>Replicas go back first, so that nobody has to wait for their lease.</summary>
+    /// <summary>Releases this server's replicas, so that their hosts need not wait for a lease, and then closes the connections.</summary>
     public async Task CloseAsync()
     {
         _closed = true;

@@ -5,8 +5,8 @@ using Bwmms.Transport;
 namespace Bwmms.MetadataServer;
 
 /// <summary>
-/// Which server an operator wants an inode on. A directory inherits the pin of its nearest pinned ancestor, and a file
-/// follows the directory that it is looked up in. This only steers: whatever it answers, the balancer keeps hosts unique.
+/// Finds the server that an operator has pinned an inode to. A directory inherits the pin of its nearest pinned ancestor, and a file
+/// follows the directory that it is looked up in. Pins only steer placement: even with a stale answer, the balancer keeps hosts unique.
 /// </summary>
 internal sealed class Pins(Node node, StoreReader store, TimeSpan rememberFor)
 {
@@ -18,7 +18,7 @@ internal sealed class Pins(Node node, StoreReader store, TimeSpan rememberFor)
 
     private readonly Dictionary<InodeKey, uint> _inherited = [];
 
-    // The value is 0 while no server has the pin's address.
+    // The incarnation that each pinned key belongs on, or 0 while no server has the pin's address.
     private Dictionary<InodeKey, uint> _owners = [];
     private Deadline _forgetAt = node.In(TimeSpan.Zero);
 
@@ -31,7 +31,7 @@ internal sealed class Pins(Node node, StoreReader store, TimeSpan rememberFor)
         var owners = roster.Pins.ToDictionary(
             pin => pin.Key, pin => roster.Members.LastOrDefault(member => member.Address == pin.Address && !member.IsFenced)?.Incarnation ?? 0);
 
-        // An ancestor may have been moved by another server, so what was inherited is not kept for long.
+        // Another server may have renamed an ancestor without this server's knowledge, so inherited pins are cached only briefly.
         if (_forgetAt.HasPassed || !owners.SequenceEqual(_owners) || _inherited.Count > MaxRemembered)
         {
             (_owners, _forgetAt) = (owners, node.In(rememberFor));
@@ -39,7 +39,7 @@ internal sealed class Pins(Node node, StoreReader store, TimeSpan rememberFor)
         }
     }
 
-    /// <summary>An incarnation, or 0.</summary>
+    /// <summary>The incarnation that should host the inode, or 0 if no pin applies.</summary>
     public async ValueTask<uint> OwnerAsync(InodeRow row)
     {
         if (_owners.TryGetValue(row.Key, out uint owner) || !row.IsDirectory || _inherited.TryGetValue(row.Key, out owner))

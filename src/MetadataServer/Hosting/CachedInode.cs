@@ -3,27 +3,33 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>What a host knows of one inode. It hangs on the MDT entry, and goes when hosting ends.</summary>
+/// <summary>A host's cached state for one inode. It is stored in the inode's MDT entry, and is dropped when hosting ends.</summary>
 internal sealed class CachedInode
 {
     private FairQueue _queue;
 
-    /// <summary>Includes changes that are not durable yet. Null until it has been read.</summary>
+    /// <summary>The inode, including changes that are not durable yet. Null until it has been read from the store.</summary>
     public InodeRow? Row { get; set; }
 
     /// <summary>Identifies a directory's names in the <see cref="NameCache"/>.</summary>
     public NameSet? Names { get; set; }
 
-    /// <summary>The commit of its latest change. Nothing that was read from it may leave the server before that.</summary>
+    /// <summary>
+    /// The commit of the inode's latest change. A reply that is based on this inode must wait for it, or a client could see a change that
+    /// is then lost.
+    /// </summary>
     public Task<CommitResult>? LastWrite { get; set; }
 
-    /// <summary>It exists, nobody is working on it, no client has changes to it, and the store has all that it shows.</summary>
+    /// <summary>
+    /// Whether <see cref="Row"/> can be served without a transaction: the inode has a name, is not locked, has no client that may hold
+    /// writes, and has no commit in progress.
+    /// </summary>
     public bool IsAtRest => !_queue.IsTaken && Row is { LinkCount: > 0, Writer: 0 } && LastWrite is null or { IsCompleted: true };
 
     public Task LockAsync() => _queue.EnterAsync();
 
     public void Unlock() => _queue.Leave();
 
-    /// <summary>Changes to it have been refused, so only the store is right.</summary>
+    /// <summary>Drops the cached state after the store has refused a change to the inode, so that the next use reads the store.</summary>
     public void Forget() => (Row, Names, LastWrite) = (null, null, null);
 }

@@ -3,7 +3,7 @@ using Bwmms.Transport;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>Changes that will be committed together, and the cached inodes that already show them.</summary>
+/// <summary>A batch of changes that will be committed together, and the cached inodes that already show those changes.</summary>
 internal sealed class PendingBatch(WriteBatch writes) : TaskCompletionSource<CommitResult>(TaskCreationOptions.RunContinuationsAsynchronously)
 {
     public WriteBatch Writes => writes;
@@ -13,11 +13,14 @@ internal sealed class PendingBatch(WriteBatch writes) : TaskCompletionSource<Com
     public int Changes { get; set; }
 }
 
-/// <summary>
-/// Group commit. A change is applied to the cache, joins the open batch and frees its locks, so the next change to the
-/// same directory can join too. Batches are committed one at a time and in order. Later changes may rest on earlier
-/// ones, so when the store refuses a batch, all that follow it are dropped as well.
-/// </summary>
+/// <summary>Commits a server's changes to the store in batches.</summary>
+/// <remarks>
+/// 1. A transaction applies its change to the cache, and adds it to the open batch.
+/// 2. It unlocks its inodes, so the next change to the same directory can join the same batch.
+/// 3. Batches are committed one at a time, in order. A reply waits until every batch that it depends on is durable.
+/// 4. If the store refuses a batch, all later batches are dropped too, since they may build on its changes. The inodes that they touched
+///    are read from the store again.
+/// </remarks>
 internal sealed class GroupCommit(Node node, IStore store, Lease lease)
 {
     private const int MaxChangesPerBatch = 1024;
@@ -27,10 +30,19 @@ internal sealed class GroupCommit(Node node, IStore store, Lease lease)
     private PendingBatch? _open;
     private long _lastNumber;
 
-    /// <summary>Grows each time that changes are dropped. Whatever was read from the cache before then is suspect.</summary>
+    /// <summary>Grows each time that batches are dropped. A transaction fails if the epoch has changed since it began.</summary>
+    /// <remarks>
+    /// Without that check:
+    /// 1. A transaction reads a cached inode that shows an uncommitted change, and then awaits something else.
+    /// 2. The store refuses that change's batch, and the cache forgets the change.
+    /// 3. The transaction resumes, and commits or returns a result that is based on a change that never happened.
+    /// </remarks>
     public long Epoch { get; private set; }
 
-    /// <summary>The caller adds the change's rows and receipt to the batch before it next awaits.</summary>
+    /// <summary>
+    /// Adds one change to the open batch, and returns the batch. The caller must add the change's rows and receipt before it next awaits,
+    /// or the batch could be sent without them.
+    /// </summary>
     public PendingBatch Append()
     {
         if (_open is null || _open.Changes == MaxChangesPerBatch || _open.Writes.Contents.Count >= MaxChunksPerBatch)
@@ -63,7 +75,10 @@ internal sealed class GroupCommit(Node node, IStore store, Lease lease)
         }
     }
 
-    /// <summary>While an outcome is unknown, the changed inodes stay held, so nobody can act on a guess.</summary>
+    /// <summary>
+    /// Sends a batch, under the same number, until the store says what became of it. Meanwhile the changed inodes stay referenced and
+    /// their replies wait, so no request acts on an unknown outcome.
+    /// </summary>
     private async Task<CommitResult> CommitAsync(WriteBatch writes)
     {
         for (int unknown = 0; !lease.IsOver; unknown++)
@@ -72,7 +87,7 @@ internal sealed class GroupCommit(Node node, IStore store, Lease lease)
             {
                 var result = await node.Strand.After(store.CommitAsync(writes));
 
-                // That this try found no room says nothing of an earlier one, which may still land.
+                // After a try with an unknown outcome, Full is not final: that earlier try may still commit. Keep asking.
                 if (result != CommitResult.Full || unknown == 0)
                 {
                     return result;
@@ -84,7 +99,7 @@ internal sealed class GroupCommit(Node node, IStore store, Lease lease)
             }
             catch (StoreException)
             {
-                // Reported above.
+                // Only the first failure is logged.
             }
 
             await node.BackOff(unknown);

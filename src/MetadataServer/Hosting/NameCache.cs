@@ -2,15 +2,18 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>The cached names of one directory. To drop them all, drop this: they can no longer be found, and age out.</summary>
+/// <summary>
+/// Identifies the cached names of one directory. Dropping this object invalidates them all at once: they can no longer be found, and age
+/// out of the <see cref="NameCache"/>.
+/// </summary>
 internal sealed class NameSet
 {
-    // Kept, since the runtime takes long to find it.
+    // Cached, because the runtime's identity hash is slow to fetch.
     private readonly int _identity;
 
     public NameSet() => _identity = GetHashCode();
 
-    /// <summary>How many of them exist. When that is the directory's size, any name that is not cached is absent.</summary>
+    /// <summary>How many of the cached names exist. If that equals the directory's size, a name that is not cached does not exist.</summary>
     public long Present { get; set; }
 
     public int HashOf(ReadOnlySpan<byte> name)
@@ -23,9 +26,13 @@ internal sealed class NameSet
 }
 
 /// <summary>
-/// A name, with no row if it is known to be absent, and the commit that made it so if that was here. A walk mostly waits for memory,
-/// so all that a step needs is in this object, or in the copy of the name that is allocated right after it.
+/// A cached name. <see cref="Row"/> is null if the name is known not to exist, and <see cref="Write"/> is the commit that last changed
+/// the name, if this server made it.
 /// </summary>
+/// <remarks>
+/// A path walk is dominated by CPU cache misses. So all that a step needs is in this object, or in the copy of the name that is allocated
+/// right after it.
+/// </remarks>
 internal sealed class CachedName(NameSet set, ReadOnlySpan<byte> name, EntryRow? row, Task<CommitResult>? write)
 {
     public NameSet Set { get; } = set;
@@ -50,8 +57,8 @@ internal sealed class CachedName(NameSet set, ReadOnlySpan<byte> name, EntryRow?
 }
 
 /// <summary>
-/// The directory entries that the whole server caches, filled a name at a time, so no directory is ever loaded whole. The oldest goes
-/// first, but gets a second chance if it has been used: a move in an LRU would cost each step of a walk more than its lookup does.
+/// The server's cache of directory entries. It is filled one name at a time, so no directory is ever loaded whole. Eviction is FIFO with
+/// a second chance, because moving a name in an LRU would cost each step of a walk more than the lookup does.
 /// </summary>
 internal sealed class NameCache(int capacity)
 {
@@ -82,7 +89,7 @@ internal sealed class NameCache(int capacity)
 
         Add(name);
 
-        // A name whose change is not durable stays, since the store would give the old answer for it.
+        // A name whose change is still being committed must stay. Otherwise the next lookup would read the old entry from the store.
         while (Count > capacity && _oldestFirst.First!.Value is { Write: null or { IsCompleted: true } } oldest)
         {
             Remove(oldest);

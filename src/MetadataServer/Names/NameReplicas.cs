@@ -5,17 +5,23 @@ using Bwmms.Transport;
 namespace Bwmms.MetadataServer;
 
 /// <summary>
-/// This server's replicas of names in directories that others host, with which it walks a path without asking them. It never asks for
-/// one: a host grants them for the names that a forward passes through (see <see cref="NameLocks"/>), on the connection that the forward
-/// came by. That connection is a lock session, so a replica is believed only while its lease holds.
+/// This server's replicas of names in directories that other servers host. With them it resolves a path without asking those hosts.
 /// </summary>
+/// <remarks>
+/// 1. This server forwards a request, on a connection that is also a lock session.
+/// 2. With its reply, the host grants an S lock on each name that the request passed through (see <see cref="NameLocks"/>). Replicas are
+///    never requested.
+/// 3. Later walks use a replica for as long as the session's lease is valid.
+/// 4. Before the host removes, renames or replaces the name, it revokes the lock, and waits for the release or for the lease to expire.
+///    So a replica that is in use is never stale.
+/// </remarks>
 internal sealed class NameReplicas(Incarnation self, ServerOptions options) : LockHolder(self.Node, new Home(self.Store.Id), options.Lease)
 {
     private readonly Dictionary<Step, Replica> _replicas = [];
     private readonly LinkedList<Replica> _oldestFirst = new();
     private long _lastTick = self.Node.Clock.GetTimestamp();
 
-    /// <summary>The classic design has none.</summary>
+    /// <summary>The classic design, which has no ranges, has no replicas either.</summary>
     public bool AreOn => options.ReplicatedNames > 0 && self.Table.Ranges.AreOn;
 
     public int Count => _replicas.Count;
@@ -24,7 +30,10 @@ internal sealed class NameReplicas(Incarnation self, ServerOptions options) : Lo
 
     protected override Features Features => Features.NameReplicas;
 
-    /// <summary>With no name, the text of a symbolic link. The result holds only until the caller next awaits.</summary>
+    /// <summary>
+    /// The replica of a name in a directory or, with an empty name, of a symbolic link's text. The result is valid only until the caller
+    /// next awaits.
+    /// </summary>
     public NameGrant? Find(InodeKey inode, ReadOnlyMemory<byte> name)
     {
         if (!_replicas.TryGetValue(new Step(inode, name), out var replica) || !replica.Allows(LockMode.S))
@@ -32,7 +41,7 @@ internal sealed class NameReplicas(Incarnation self, ServerOptions options) : Lo
             return null;
         }
 
-        // Once a tick is enough to keep the order, and the names near the root are used by every walk.
+        // Move a replica in the LRU at most once a tick. That is precise enough, and every walk uses the names near the root.
         if (replica.UsedAt != _lastTick)
         {
             _oldestFirst.Remove(replica.Place);
@@ -57,7 +66,7 @@ internal sealed class NameReplicas(Incarnation self, ServerOptions options) : Lo
         }
     }
 
-    /// <summary>A replica keeps its directory in the host's MDT, so one that is not used goes back.</summary>
+    /// <summary>Releases the replicas that have been unused for that long, because each one keeps its directory in the host's MDT.</summary>
     public void EvictIdle(TimeSpan idleFor)
     {
         _lastTick = Node.Clock.GetTimestamp();
@@ -69,7 +78,7 @@ internal sealed class NameReplicas(Incarnation self, ServerOptions options) : Lo
 
     private void Add(Replica replica)
     {
-        // One from an earlier host, whose revoke or whose lease's end has not been acted on yet.
+        // A replica of this name from a previous host may still be here, if its revoke or the end of its lease has not been handled yet.
         if (_replicas.TryGetValue(replica.Step, out var earlier))
         {
             Evict(earlier);

@@ -3,15 +3,18 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>Gives new inodes their keys. Keys that are reserved in the store and not used are never used, which 64 bits can afford.</summary>
+/// <summary>
+/// Gives new inodes their keys. Keys that are reserved in the store but not handed out are lost for good, which 64-bit numbers can
+/// afford.
+/// </summary>
 internal interface IKeyAllocator
 {
-    /// <summary>The ranges that it numbers for.</summary>
+    /// <summary>The range settings that this allocator was made for.</summary>
     Ranges Ranges { get; }
 
     /// <exception cref="StoreException">No keys could be reserved.</exception>
     ValueTask<InodeKey> NextAsync(InodeRow parent, bool isDirectory);
 
-    /// <summary>This server has removed an inode, whose number it can use again.</summary>
+    /// <summary>Notes that this server has deleted an inode, so that a later reservation can reuse the number.</summary>
     void NoteFreed(InodeKey key);
 }

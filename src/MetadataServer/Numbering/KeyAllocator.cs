@@ -5,8 +5,8 @@ using Bwmms.Transport;
 namespace Bwmms.MetadataServer;
 
 /// <summary>
-/// Numbers new inodes for ranges of one size, from those that this server holds or is about to: the parent's if that has any left, so a
-/// new inode is hosted with its directory.
+/// Numbers new inodes when ranges have a fixed size. It takes numbers from ranges that this server holds or is about to hold, and prefers
+/// the parent's range, so that a new inode is hosted with its directory.
 /// </summary>
 internal sealed class KeyAllocator(Node node, IStore store, MetadataTable table, int keysPerReservation) : IKeyAllocator
 {
@@ -14,7 +14,7 @@ internal sealed class KeyAllocator(Node node, IStore store, MetadataTable table,
 
     private readonly OrderedDictionary<InodeKey, Queue<InodeKey>> _pools = [];
 
-    // Where this server has removed inodes, whose numbers it can use again.
+    // The ranges in which this server has deleted inodes. The next reservation reuses their freed numbers first.
     private readonly HashSet<InodeKey> _freedIn = [];
     private InodeKey _lastAdopted;
     private Task? _refill;
@@ -61,7 +61,10 @@ internal sealed class KeyAllocator(Node node, IStore store, MetadataTable table,
         return false;
     }
 
-    /// <summary>In the background: making an inode needs no host for it, and its first use will find the range here.</summary>
+    /// <summary>
+    /// Asks the balancer for a range in the background. Creating an inode needs no host for it, so the create does not wait, and the
+    /// inode's first use finds the range already here.
+    /// </summary>
     private void AdoptIf(bool isMissing, InodeKey range)
     {
         if (isMissing && range != _lastAdopted && table.Ranges == Ranges)
@@ -75,7 +78,7 @@ internal sealed class KeyAllocator(Node node, IStore store, MetadataTable table,
                 }
                 catch (UnavailableException)
                 {
-                    // Its first use asks again.
+                    // This was only a prefetch. The inode's first use asks the balancer again.
                 }
             });
         }

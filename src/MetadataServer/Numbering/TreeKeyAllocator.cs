@@ -6,11 +6,14 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>
-/// Numbers new inodes so that ranges follow the tree, wherever they are split. The server reserves a block of numbers, and has the
-/// balancer grant it that block. A new directory is the first of a short, aligned run of the block, and its files take the rest and then
-/// longer runs. A directory near the top takes its run from each server in turn, and its subtree then grows on that server.
-/// </summary>
+/// <summary>Numbers new inodes so that a subtree has neighbouring numbers, and so mostly stays on one server wherever a range is split.</summary>
+/// <remarks>
+/// 1. The server reserves a block of numbers in the store, and asks the balancer to grant it that block.
+/// 2. A new directory gets the first number of a short, aligned run of the block.
+/// 3. The directory's files take the rest of that run, and then longer runs.
+/// 4. A directory in the top two levels borrows its run from each server in turn. Its subtree then grows on the lender, which spreads the
+///    namespace over the servers.
+/// </remarks>
 internal sealed class TreeKeyAllocator(Incarnation self, ServerOptions options) : IKeyAllocator
 {
     private const int FirstRun = 8;
@@ -19,7 +22,8 @@ internal sealed class TreeKeyAllocator(Incarnation self, ServerOptions options) 
     private const int MaxDirectories = 16_384;
     private const int MaxRangesNoted = 256;
 
-    // Beyond this, a directory's subdirectories are more likely data than the tops of subtrees.
+    // A directory with more subdirectories than this probably uses them as data, and not as the roots of subtrees. Further ones are not
+    // spread.
     private const int MaxSpreadSubdirectories = 1024;
 
     private readonly BoundedMap<InodeKey, Run> _runs = new(MaxDirectories);
@@ -27,7 +31,7 @@ internal sealed class TreeKeyAllocator(Incarnation self, ServerOptions options) 
     private readonly Dictionary<uint, Deadline> _silentLenders = [];
     private Queue<InodeKey> _block = [];
 
-    // The part of the block that has never been used. Before it may come numbers that were freed.
+    // The range of never-used numbers in _block. Freed numbers that are being reused may come before it in the queue.
     private InodeKey _fresh;
     private long _freshReserved;
     private bool _isBlockUntouched;
@@ -66,7 +70,10 @@ internal sealed class TreeKeyAllocator(Incarnation self, ServerOptions options) 
 
     private static bool IsNearTheTop(InodeRow parent) => parent.Parent == InodeKey.Root && parent.LinkCount <= MaxSpreadSubdirectories;
 
-    /// <summary>Null when it is this server's own turn, or the other does not answer at once.</summary>
+    /// <summary>
+    /// Gets a new directory's key from the next server in turn. Returns null if that is this server, or if the lender refuses or does not
+    /// answer promptly.
+    /// </summary>
     private async ValueTask<InodeKey?> BorrowAsync()
     {
         _silentLenders.Where(silent => silent.Value.HasPassed).ToList().ForEach(silent => _silentLenders.Remove(silent.Key));
@@ -86,7 +93,7 @@ internal sealed class TreeKeyAllocator(Incarnation self, ServerOptions options) 
         return (reply as LentKey)?.Key;
     }
 
-    /// <summary>A number for a file of that directory or, with none, for a new directory.</summary>
+    /// <summary>Takes a key for a file in <paramref name="directory"/> or, if that is null, for a new directory.</summary>
     private async ValueTask<InodeKey> TakeAsync(InodeKey? directory)
     {
         while (true)
@@ -108,7 +115,10 @@ internal sealed class TreeKeyAllocator(Incarnation self, ServerOptions options) 
         }
     }
 
-    /// <summary>It is empty if the block is used up. A block that is new is used wherever its range is, so that a create always gets on.</summary>
+    /// <summary>
+    /// Cuts a run from the block, skipping numbers that other servers host. The run is empty if the block is used up. The first run of a
+    /// new block skips nothing; otherwise a create could keep reserving and discarding blocks without making progress.
+    /// </summary>
     private Run Cut(int length)
     {
         while (!_isBlockUntouched && _block.TryPeek(out var key) && (IsElsewhere(key) || (_fresh.Covers(key.Ino) && key.Ino % FirstRun != 0)))
@@ -128,7 +138,10 @@ internal sealed class TreeKeyAllocator(Incarnation self, ServerOptions options) 
 
     private bool IsElsewhere(InodeKey key) => self.Table.PeekRange(key.Ino) is { IsHosted: false };
 
-    /// <summary>In the background: making an inode needs no host for it, and its first use will find the range here.</summary>
+    /// <summary>
+    /// Asks the balancer for the key's range in the background. Creating an inode needs no host for it, so the create does not wait, and
+    /// the inode's first use finds the range already here.
+    /// </summary>
     private void AdoptRangeOf(InodeKey key)
     {
         if (_isAdopting || !self.Table.Ranges.AreAuto || self.Table.PeekRange(key.Ino) is not null)
@@ -136,7 +149,7 @@ internal sealed class TreeKeyAllocator(Incarnation self, ServerOptions options) 
             return;
         }
 
-        // Only numbers from this one on, since those before it belong to inodes that may be better off elsewhere.
+        // Ask only for the numbers from this key on. Earlier numbers belong to existing inodes, which may be better placed elsewhere.
         var wanted = _fresh.Covers(key.Ino) ? RangeKey.Around(key.Ino, 1u << BitOperations.TrailingZeroCount(key.Ino | _fresh.Version)) : default;
         _isAdopting = true;
         self.Node.Run(async () =>
@@ -147,14 +160,17 @@ internal sealed class TreeKeyAllocator(Incarnation self, ServerOptions options) 
             }
             catch (UnavailableException)
             {
-                // Its first use asks again.
+                // This was only a prefetch. The inode's first use asks the balancer again.
             }
 
             _isAdopting = false;
         });
     }
 
-    /// <summary>Blocks grow with what the server has used, so they stay few, and a restart wastes only a part of that.</summary>
+    /// <summary>
+    /// Reserves the next block. Its size grows with the numbers that this server has reserved so far. So blocks stay few, and a restart
+    /// wastes only a fraction of what was used.
+    /// </summary>
     private async Task RefillAsync()
     {
         long least = Math.Max(options.KeysPerReservation, FirstRun);
