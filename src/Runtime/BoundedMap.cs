@@ -3,8 +3,8 @@ using System.Diagnostics.CodeAnalysis;
 namespace Bwmms.Runtime;
 
 /// <summary>
-/// A dictionary that forgets what has not been used lately. It keeps two generations of up to half the capacity each, and drops the older
-/// when the newer is full. That is close to an LRU, and needs no list.
+/// A dictionary that forgets the entries that have not been used lately. It keeps two generations of up to half the capacity each, and
+/// drops the older when the newer is full. That approximates an LRU, and needs no list.
 /// </summary>
 internal sealed class BoundedMap<TKey, TValue>(int capacity)
     where TKey : notnull
@@ -28,7 +28,7 @@ internal sealed class BoundedMap<TKey, TValue>(int capacity)
         return true;
     }
 
-    /// <summary>This does not count as a use.</summary>
+    /// <summary>As <see cref="TryGet"/>, but does not count as a use of the entry.</summary>
     public bool TryPeek(TKey key, [MaybeNullWhen(false)] out TValue value) =>
         _newer.TryGetValue(key, out value) || _older.TryGetValue(key, out value);
 
@@ -49,7 +49,7 @@ internal sealed class BoundedMap<TKey, TValue>(int capacity)
         _older.Remove(key);
     }
 
-    /// <summary>Forgets what has not been used since the last time.</summary>
+    /// <summary>Drops the entries that have not been used since the previous call, or since the newer generation last filled up.</summary>
     public void Age()
     {
         (_older, _newer) = (_newer, _older);

@@ -1,6 +1,6 @@
 namespace Bwmms.Runtime;
 
-/// <summary>A mutex for code on a strand: first come, first served. It allocates nothing until somebody has to wait.</summary>
+/// <summary>A first-come, first-served mutex for async code on one strand. It allocates nothing until a caller has to wait.</summary>
 internal struct FairQueue
 {
     private Queue<TaskCompletionSource>? _waiting;

@@ -3,8 +3,8 @@ using Microsoft.Extensions.Logging;
 namespace Bwmms.Runtime;
 
 /// <summary>
-/// What a server or client runs on: a strand, a clock, a random source and a log. Logic reaches time and chance only through this, so
-/// with simulated ones it runs the same way from the same seed.
+/// What a server or client runs on: a strand, a clock, a random source and a log. Its logic gets time and randomness only from here, so
+/// the simulator can substitute both and replay a run from its seed.
 /// </summary>
 internal abstract class NodeRuntime(TimeProvider clock, Random random, ILogger log, Strand strand, NodeRuntime? crashesWith)
 {
@@ -27,23 +27,26 @@ internal abstract class NodeRuntime(TimeProvider clock, Random random, ILogger l
 
     public bool IsStopping { get; private set; }
 
-    /// <summary>Completes with the first exception that nothing expected. The node's state is then not to be trusted.</summary>
+    /// <summary>Completes with the first unhandled exception. After that the node's state may be inconsistent.</summary>
     public Task<Exception> Crashed => _crash.Task;
 
     public Deadline In(TimeSpan time) => new(clock, time);
 
-    /// <summary>As <see cref="In"/>, from <see cref="CoarseTimestamp"/>. It may come a little early: for a request, never for a lease.</summary>
+    /// <summary>
+    /// As <see cref="In"/>, but counted from <see cref="CoarseTimestamp"/>, so the deadline may come a little early. Use it for requests,
+    /// never for leases.
+    /// </summary>
     public Deadline CoarselyIn(TimeSpan time) => new(clock, CoarseTimestamp, time);
 
     /// <summary>Runs background work on the strand.</summary>
     public void Spawn(Func<Task> work) => Strand.Post(() => _ = SuperviseAsync(work));
 
-    /// <summary>As <see cref="Spawn"/>, from the strand, and starting at once.</summary>
+    /// <summary>As <see cref="Spawn"/>, but starts the work synchronously. The caller must be on the strand.</summary>
     public void Run(Func<Task> work) => _ = SuperviseAsync(work);
 
     public void Crash(Exception error) => _crash.TrySetResult(error);
 
-    /// <summary>Ends early when the node stops, so loops check <see cref="IsStopping"/> after it.</summary>
+    /// <summary>Waits for that time, or until the node stops. A loop must therefore check <see cref="IsStopping"/> after each delay.</summary>
     public Task Delay(TimeSpan time)
     {
         if (IsStopping)
@@ -69,7 +72,7 @@ internal abstract class NodeRuntime(TimeProvider clock, Random random, ILogger l
     public ITimer NewTimer(Action callback) =>
         clock.CreateTimer(_ => Strand.Post(callback), null, Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
 
-    /// <summary>Call on the strand.</summary>
+    /// <summary>Sets <see cref="IsStopping"/>, and ends every <see cref="Delay"/>. The caller must be on the strand.</summary>
     public void Stop()
     {
         IsStopping = true;

@@ -1,6 +1,9 @@
 namespace Bwmms.Runtime;
 
-/// <summary>Lets code on a strand wait for a condition. Whoever may have made it true pulses.</summary>
+/// <summary>
+/// A condition variable for code on one strand. A waiter awaits <see cref="Next"/> and checks its condition again; code that may have
+/// made the condition true calls <see cref="Pulse"/>.
+/// </summary>
 internal sealed class Signal
 {
     private TaskCompletionSource? _next;

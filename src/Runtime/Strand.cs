@@ -11,21 +11,32 @@ internal abstract class Strand : SynchronizationContext
 {
     private static readonly SendOrPostCallback InvokeAction = action => ((Action)action!)();
 
-    /// <summary>How long it has spent running callbacks. A simulated one takes no time.</summary>
+    /// <summary>The total time spent running callbacks. Always zero in the simulator.</summary>
     public virtual TimeSpan BusyTime => TimeSpan.Zero;
 
-    /// <summary>A reading of the clock from some time in the callback that is running, so that a batch of frames can share one.</summary>
+    /// <summary>
+    /// A clock reading from some moment in the running callback. A batch of frames can share one reading, which saves clock calls.
+    /// </summary>
     public virtual long CoarseTimestamp(TimeProvider clock) => clock.GetTimestamp();
 
     public void Post(Action action) => Post(InvokeAction, action);
 
-    /// <summary>Continues on this strand; if it is idle, perhaps on the calling thread. From the strand itself, this yields.</summary>
+    /// <summary>
+    /// Await this to continue on the strand. If the strand is idle, the continuation may run on the calling thread. From the strand
+    /// itself, this yields.
+    /// </summary>
     public Entrance Enter() => new(this, isThreadSpare: false);
 
-    /// <summary>As <see cref="Enter"/>, from a completion of I/O: no caller waits for this thread to return.</summary>
+    /// <summary>
+    /// As <see cref="Enter"/>, for an I/O completion. No caller is waiting for such a thread to return, so the strand may also give it
+    /// blocking work afterwards.
+    /// </summary>
     public Entrance EnterFromCompletion() => new(this, isThreadSpare: true);
 
-    /// <summary>Awaits work that ends on another thread, and carries on there if the strand is idle, which saves a wake-up.</summary>
+    /// <summary>
+    /// Awaits work that completes on another thread. If the strand is idle then, that thread runs the continuation, which saves waking a
+    /// second thread.
+    /// </summary>
     public async ValueTask<T> After<T>(ValueTask<T> work)
     {
         try

@@ -2,10 +2,13 @@ using System.Diagnostics;
 
 namespace Bwmms.Runtime;
 
-/// <summary>The real strand. It has no thread of its own: whoever finds it idle runs it, which saves a wake-up for each message.</summary>
+/// <summary>
+/// The strand used outside the simulator. It has no thread of its own: a thread that enters it while it is idle runs the callbacks, which
+/// saves a thread wake-up for each message.
+/// </summary>
 internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
 {
-    // After this many callbacks the borrowed thread goes back to its owner, and the pool carries on.
+    // After this many callbacks the borrowed thread returns to its caller, and a pool thread runs the rest.
     private const int CallbacksPerTurn = 256;
 
     private readonly Lock _lock = new();
@@ -13,7 +16,7 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
     private bool _running;
     private long _busyTicks;
 
-    // These belong to the thread that runs the strand.
+    // Only the thread that is running the strand touches these, so they need no lock.
     private bool _isThreadSpare;
     private IThreadPoolWorkItem? _afterTurn;
     private long? _coarseTimestamp;
@@ -31,8 +34,8 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
     }
 
     /// <summary>
-    /// Call on the strand, with work that must run off it and may block. If the strand is on a pool thread that nobody waits for,
-    /// that thread does the work when it has left the strand, which saves a wake-up.
+    /// Runs work that may block, and so must not run on the strand. The caller must be on the strand. If the strand is running on a pool
+    /// thread that no caller waits for, that thread does the work after it leaves the strand, which saves a wake-up.
     /// </summary>
     public void HandOff(IThreadPoolWorkItem work)
     {
@@ -52,17 +55,18 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
     {
         if (Current is not null)
         {
-            // Another strand's thread, or a user interface's, is not ours to borrow.
+            // This thread is running another strand, or a user interface. Borrowing it would stall that work.
             Post(callback, state);
         }
         else if (EnqueueAndClaim(callback, state))
         {
-            // Outside the pool, a completion runs on the thread that polls every socket.
+            // A completion that is not on a pool thread is on the thread that polls every socket, which must never be given blocking
+            // work.
             RunTurn(isThreadSpare && Thread.CurrentThread.IsThreadPoolThread)?.Execute();
         }
     }
 
-    /// <summary>Returns the work that was handed off to this thread, if any.</summary>
+    /// <summary>Runs queued callbacks. Returns the work that <see cref="HandOff"/> left for this thread, if any.</summary>
     private IThreadPoolWorkItem? RunTurn(bool isThreadSpare)
     {
         var outer = Current;
@@ -82,7 +86,7 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
                 _coarseTimestamp = null;
                 work.Callback(work.State);
 
-                // Taken now, since another thread may own the strand as soon as its queue is found empty.
+                // Take the handed-off work now. Once TryDequeue finds the queue empty, another thread may own the strand and its fields.
                 (afterTurn, _afterTurn) = (afterTurn ?? _afterTurn, null);
             }
 

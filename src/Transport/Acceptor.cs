@@ -20,7 +20,7 @@ internal sealed class Acceptor : IDisposable
             var connection = new InboundConnection(node, channel, handler, closed => _connections.Remove(closed));
             _connections.Add(connection);
 
-            // Shortcuts are refused well before the limits, so that they do not push each other out.
+            // Refuse new shortcuts well before the limits. At the limits, each new shortcut would push out an older one.
             connection.IsInCrowd = CrowdOf(connection, share: 0.75) is not null;
             var leaving = _disposed ? connection : CrowdOf(connection, share: 1) is { } crowd ? FirstToMakeWay(crowd, connection) : null;
             leaving?.Close(Failure.Unavailable("the server takes no more connections"));
@@ -41,11 +41,17 @@ internal sealed class Acceptor : IDisposable
         }
     }
 
-    /// <summary>The oldest that has not greeted yet, so that those who never greet cannot shut others out.</summary>
+    /// <summary>
+    /// Chooses the connection to close at a limit. First comes the oldest that has not completed its handshake, so that peers who never
+    /// do cannot shut others out. Next comes the oldest shortcut, and last the new connection itself.
+    /// </summary>
     private static InboundConnection FirstToMakeWay(List<InboundConnection> crowd, InboundConnection newest) =>
         crowd.Find(other => other != newest && other.Role == Role.None) ?? crowd.Find(other => other.Features.HasFlag(Features.Shortcut)) ?? newest;
 
-    /// <summary>All the connections, or all those from the newest one's machine, if they are more than that share of their limit.</summary>
+    /// <summary>
+    /// The connections that exceed that share of their limit: all of them, or those from the newest connection's machine. Null if neither
+    /// group does.
+    /// </summary>
     private List<InboundConnection>? CrowdOf(InboundConnection newest, double share)
     {
         double fromOneMachine = MaxConnectionsFromOneMachine * share;

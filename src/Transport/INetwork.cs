@@ -14,11 +14,11 @@ internal interface INetwork
 
 internal interface IListener : IDisposable
 {
-    /// <summary>With the real port, if port 0 was asked for.</summary>
+    /// <summary>The address that is listened on. If port 0 was asked for, this has the port that was chosen.</summary>
     string Address { get; }
 }
 
-/// <summary>Frames, in order and in both directions, until it closes.</summary>
+/// <summary>A two-way stream of frames, which arrive in order until it closes.</summary>
 internal interface IChannel
 {
     /// <summary>The machine that an accepted channel comes from.</summary>
@@ -28,7 +28,7 @@ internal interface IChannel
 
     void Send(in Frame frame);
 
-    /// <summary>Tries to deliver what has been sent. The sink hears nothing more.</summary>
+    /// <summary>Closes the channel, after trying to deliver the frames already sent. The sink gets no more calls.</summary>
     void Close();
 }
 

@@ -3,21 +3,27 @@ using Bwmms.Runtime;
 
 namespace Bwmms.Transport;
 
-/// <summary>What a server does with what its connections bring. Everything runs on the server's strand.</summary>
+/// <summary>Handles the requests and notices that arrive on a server's connections. Every call is made on the server's strand.</summary>
 internal interface IRequestHandler
 {
-    /// <summary>Tells this file system from any other.</summary>
+    /// <summary>Identifies the file system. A peer that names another one is refused.</summary>
     ulong StoreId { get; }
 
     ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline);
 
-    /// <summary>False if the notice is not one that this connection may send.</summary>
+    /// <summary>Handles a one-way message. Returning false closes the connection with a protocol error.</summary>
     bool HandleNotice(InboundConnection connection, Message notice);
 
     void OnClosed(InboundConnection connection);
 }
 
-/// <summary>The accepting side: the handshake, the window of requests, and replies in whatever order they are ready.</summary>
+/// <summary>The accepting side of a connection. <see cref="OutboundConnection"/> is the other side.</summary>
+/// <remarks>
+/// 1. The peer sends a <see cref="Hello"/>, with its protocol versions, its features and the file system that it expects.
+/// 2. If a token is required, this side sends a <see cref="Challenge"/>, and the peer's <see cref="Proof"/> decides its role.
+/// 3. This side sends a <see cref="Welcome"/>, which allows <see cref="Window"/> requests in flight.
+/// 4. Requests are served concurrently, and each reply is sent as soon as it is ready, in any order.
+/// </remarks>
 internal sealed class InboundConnection : IFrameSink
 {
     public const uint Window = 1024;
@@ -48,14 +54,16 @@ internal sealed class InboundConnection : IFrameSink
         channel.Start(this);
     }
 
-    /// <summary>The server had many connections when this one came, so it is refused if it is a <see cref="Features.Shortcut"/>.</summary>
+    /// <summary>
+    /// The server was near its connection limit when this connection arrived. A <see cref="Features.Shortcut"/> is then refused.
+    /// </summary>
     public bool IsInCrowd { get; set; }
 
     public bool IsClosed { get; private set; }
 
     public Role Role { get; private set; }
 
-    /// <summary>Those that the opener wants and that this node has too.</summary>
+    /// <summary>The features that the peer asked for and that this node supports.</summary>
     public Features Features { get; private set; }
 
     public string Origin => _channel.Origin;
@@ -64,7 +72,7 @@ internal sealed class InboundConnection : IFrameSink
 
     public void Notify(Message notice) => _channel.Send(Frame.Notice(notice));
 
-    /// <summary>Tells the peer why, if it is still listening.</summary>
+    /// <summary>Closes the connection, and sends the peer the reason in case it is still listening.</summary>
     public void Close(Failure reason)
     {
         if (!IsClosed)

@@ -26,7 +26,10 @@ internal static class NetworkAddress
 
     public static string HostOf(string address) => address[..address.LastIndexOf(':')];
 
-    /// <summary>Where others find a server: what it advertises, with the port that it listens on unless that names one.</summary>
+    /// <summary>
+    /// The address at which others reach a server: <paramref name="advertise"/> if given, with the listening port added if it names no
+    /// port.
+    /// </summary>
     public static string Advertised(string? advertise, string listening) =>
         advertise is null ? listening : Parse(advertise) is null ? advertise + listening[listening.LastIndexOf(':')..] : advertise;
 }

@@ -6,8 +6,8 @@ using Microsoft.Extensions.Logging.Abstractions;
 namespace Bwmms.Transport;
 
 /// <summary>
-/// All that a server or client takes from the world, but the store: a runtime, and a network with the credentials to use on it.
-/// A node with a <paramref name="parent"/> is part of the same process, so a crash of either is a crash of both.
+/// Everything that a server or client gets from outside, except the store: a runtime, a network, and the credentials to use on it. A node
+/// with a <paramref name="parent"/> is part of the same process, so a crash of either is a crash of both.
 /// </summary>
 internal sealed class Node(TimeProvider clock, Random random, INetwork network, ILogger log, Func<Strand> newStrand, Node? parent = null)
     : NodeRuntime(clock, random, log, newStrand(), parent)
@@ -16,7 +16,7 @@ internal sealed class Node(TimeProvider clock, Random random, INetwork network, 
 
     public Access Access { get; init; } = Access.Open;
 
-    /// <summary>What its connections may agree on. The simulator takes these away, to make a node that acts as release 0.1.0 does.</summary>
+    /// <summary>The features that this node's connections may agree on. The simulator clears them to imitate release 0.1.0.</summary>
     public Features Features { get; set; } = Features.All;
 
     public static Node Real(ILogger? log = null, Access? access = null, Tls? tls = null) =>
@@ -25,9 +25,9 @@ internal sealed class Node(TimeProvider clock, Random random, INetwork network, 
             Access = access ?? Access.Open,
         };
 
-    /// <summary>A second strand of the same process, for work that must not queue behind this one's.</summary>
+    /// <summary>A node with a second strand in the same process, for work that must not queue behind this node's.</summary>
     public Node Fork() => new(Clock, new Random(Random.Next()), network, Log, newStrand, this) { Access = Access };
 
-    /// <summary>The same strand, with other credentials on the network. Each is stopped by itself.</summary>
+    /// <summary>A node on the same strand, with another network and other credentials. The two nodes are stopped separately.</summary>
     public Node Beside(INetwork other, Access access) => new(Clock, Random, other, Log, () => Strand, this) { Access = access };
 }

@@ -5,13 +5,13 @@ namespace Bwmms.Transport;
 
 internal interface ICaller
 {
-    /// <summary>Once for each call, on the strand.</summary>
+    /// <summary>Called exactly once for each call, on the strand.</summary>
     void OnReply(Message reply);
 }
 
 /// <summary>
-/// The side that opens a connection and makes calls. Any number may be made at once: those beyond the window that the
-/// server gave wait here. Every call ends by its deadline, with a reply or a <see cref="Failure"/>, and never throws.
+/// The side that opens a connection and makes calls. Calls beyond the server's window wait here, up to <see cref="MaxCalls"/>. Every call
+/// ends by its deadline, with a reply or a <see cref="Failure"/>, and never throws.
 /// </summary>
 internal sealed class OutboundConnection : IFrameSink
 {
@@ -39,7 +39,7 @@ internal sealed class OutboundConnection : IFrameSink
 
     public string Address { get; }
 
-    /// <summary>The one that was asked for or, if that was 0, the one that the server has named.</summary>
+    /// <summary>The id of the file system that was asked for or, if that was 0, the id that the server has given.</summary>
     public ulong StoreId { get; private set; }
 
     /// <summary>Why the connection ended; null while it has not.</summary>
@@ -48,7 +48,7 @@ internal sealed class OutboundConnection : IFrameSink
     /// <summary>The server has answered the greeting, and the connection has not ended since.</summary>
     public bool IsEstablished => _window > 0 && Closed is null;
 
-    /// <summary>Those that were wanted and that the server has too. None until it has answered.</summary>
+    /// <summary>The features that were asked for and that the server supports. None until the server has answered the greeting.</summary>
     public Features Features { get; private set; }
 
     public bool HasCalls => _inFlight.Count + _waiting.Count > 0;
@@ -66,7 +66,7 @@ internal sealed class OutboundConnection : IFrameSink
         return reply.Task;
     }
 
-    /// <summary>A call without a task. The caller is never told from inside this.</summary>
+    /// <summary>Starts a call without allocating a task. <paramref name="caller"/> is never called before this method returns.</summary>
     public void Start(Message request, Deadline deadline, ICaller caller)
     {
         var call = new Call(request, deadline, caller);
@@ -76,7 +76,7 @@ internal sealed class OutboundConnection : IFrameSink
             return;
         }
 
-        // Calls wait only while the window is full, so this overtakes none.
+        // Calls queue only while the window is full, so sending at once cannot overtake a queued call.
         if (_inFlight.Count < _window)
         {
             Send(call);
@@ -89,7 +89,7 @@ internal sealed class OutboundConnection : IFrameSink
         SweepBy(deadline);
     }
 
-    /// <summary>Those that come before the server's welcome wait for it, since until then no version is agreed.</summary>
+    /// <summary>Sends a one-way message. Before the server's welcome it is queued, because no protocol version is agreed until then.</summary>
     public void Notify(Message notice)
     {
         if (_window == 0)
@@ -104,7 +104,7 @@ internal sealed class OutboundConnection : IFrameSink
 
     public void Close(string reason) => OnBroken(Failure.Unavailable(reason));
 
-    /// <summary>Closes once the calls that are still out have ended.</summary>
+    /// <summary>Closes the connection once its outstanding calls have ended.</summary>
     public void Retire()
     {
         IsRetired = true;
@@ -116,7 +116,7 @@ internal sealed class OutboundConnection : IFrameSink
         switch (frame)
         {
             case { Kind: FrameKind.Reply }:
-                // A reply that nobody waits for came after its deadline.
+                // A reply with an unknown id arrived after its call's deadline, and is ignored.
                 if (_inFlight.Remove(frame.Id, out var call))
                 {
                     SendWaiting();
@@ -234,7 +234,8 @@ internal sealed class OutboundConnection : IFrameSink
         }
     }
 
-    // Callers resume inside OnReply, which must not happen in the middle of whoever closed the connection.
+    // Posted, because callers resume inside OnReply. Called directly, they would run in the middle of the code that closed the
+    // connection.
     private void EndLater(List<Call> calls, Failure failure) =>
         _node.Strand.Post(() => calls.ForEach(call => call.Caller.OnReply(failure)));
 

@@ -9,8 +9,8 @@ using Bwmms.Protocol;
 namespace Bwmms.Transport;
 
 /// <summary>
-/// Frames over a socket. Those sent in one turn of the strand leave in one write. An accepted channel whose peer does
-/// not read stops reading in turn, and any channel whose backlog still grows is cut.
+/// Frames over a socket. The frames that are sent in one turn of the strand leave in one write. For back-pressure, an accepted channel
+/// stops reading while its peer is not reading the replies. Any channel whose backlog still grows past a limit is closed.
 /// </summary>
 internal sealed class TcpChannel : IChannel
 {
@@ -60,7 +60,7 @@ internal sealed class TcpChannel : IChannel
             return;
         }
 
-        // Each write to the pipe takes its lock, so small frames go there together.
+        // Each write to the pipe takes the pipe's lock, so small frames are collected and written together.
         _backlogBytes += FrameCodec.Append(frame, _frames);
         if (_frames.Length >= SegmentBytes)
         {
@@ -107,7 +107,7 @@ internal sealed class TcpChannel : IChannel
         {
             _frames.MoveTo(_output.Writer);
 
-            // With no pause threshold this has always completed, and the send loop has run inside it.
+            // The pipe has no pause threshold, so the flush completes synchronously, and runs the send loop inline.
             _ = _output.Writer.FlushAsync().Preserve();
         }
     }
@@ -125,11 +125,11 @@ internal sealed class TcpChannel : IChannel
     {
         try
         {
-            // Made here, since running out of descriptors must cost this connection and nothing more.
+            // The socket is made inside the try, so that running out of descriptors fails only this connection.
             _socket ??= new Socket(SocketType.Stream, ProtocolType.Tcp);
             _socket.NoDelay = true;
 
-            // Frees the place of a peer whose machine has vanished, within about two minutes.
+            // Keep-alives close the connection of a peer whose machine has vanished, within about two minutes.
             _socket.SetSocketOption(SocketOptionLevel.Socket, SocketOptionName.KeepAlive, true);
             _socket.SetSocketOption(SocketOptionLevel.Tcp, SocketOptionName.TcpKeepAliveTime, 60);
             _socket.SetSocketOption(SocketOptionLevel.Tcp, SocketOptionName.TcpKeepAliveInterval, 6);
@@ -187,16 +187,16 @@ internal sealed class TcpChannel : IChannel
         }
         finally
         {
-            // A failed read resumes off the strand.
+            // A read that throws resumes off the strand, so enter the strand again.
             await _node.Strand.Enter();
             input.Complete();
         }
     }
 
-    // Only the accepting side pauses: if both did, each could wait for the other.
+    // Only the accepting side stops reading. If both sides did, each could wait for ever for the other to read.
     private bool MustPause => _connectTo is null && _backlogBytes > PauseAtBacklogBytes;
 
-    /// <summary>True if the buffer has no whole frame left.</summary>
+    /// <summary>Passes frames to the sink. Returns true if it stopped because the buffer has no whole frame left.</summary>
     private bool Deliver(ref ReadOnlySequence<byte> buffer)
     {
         for (int i = 0; i < FramesPerTurn && !_closed && !MustPause; i++)

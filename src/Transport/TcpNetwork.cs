@@ -69,7 +69,7 @@ internal sealed class TcpNetwork(Tls? tls) : INetwork
                 }
                 catch (Exception error) when (error is SocketException or ObjectDisposedException)
                 {
-                    // A peer that gave up, or no descriptors left: neither is a reason to stop listening.
+                    // The peer gave up, or the process has no descriptors left. Neither is a reason to stop listening.
                     await node.BackOff(failures++);
                 }
             }

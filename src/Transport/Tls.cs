@@ -4,8 +4,8 @@ using System.Security.Cryptography.X509Certificates;
 namespace Bwmms.Transport;
 
 /// <summary>TLS for every connection of a process.</summary>
-/// <param name="Certificate">What it shows when it listens.</param>
-/// <param name="Roots">What a server's certificate must lead to; null for the system's roots.</param>
+/// <param name="Certificate">The certificate that the process presents when it accepts a connection.</param>
+/// <param name="Roots">The roots that a server's certificate must chain to. Null for the system's roots.</param>
 internal sealed record Tls(SslStreamCertificateContext? Certificate, X509Certificate2Collection? Roots)
 {
     public SslClientAuthenticationOptions ForClient(string address)

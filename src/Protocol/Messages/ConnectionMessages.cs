@@ -1,26 +1,29 @@
 namespace Bwmms.Protocol;
 
-/// <summary>Bits for what release 0.1.0 does not understand. They are on the wire: add to them, and never change or reuse one.</summary>
+/// <summary>Capabilities that release 0.1.0 lacks. The bits are on the wire: add new ones, and never change or reuse one.</summary>
 [Flags]
 internal enum Features : ulong
 {
     None = 0,
 
-    /// <summary>A server forwards on this connection, and takes replicas of the names that its forwards pass through.</summary>
+    /// <summary>A server forwards requests on this connection, and accepts replicas of the names that those requests pass through.</summary>
     NameReplicas = 1,
 
     /// <summary>Between a server and the balancer: ranges of any power of two, the orders that split them, and sampled load.</summary>
     AutoRanges = 2,
 
-    /// <summary>A client can do without this connection, which only saves it forwards. So it makes way when the server is crowded.</summary>
+    /// <summary>
+    /// The connection only saves a client forwards, and the client can do without it. A server near its limit may refuse or close it.
+    /// </summary>
     Shortcut = 4,
 
     All = NameReplicas | AutoRanges | Shortcut,
 }
 
 /// <summary>
-/// Opens every connection, with the <see cref="Protocol.Features"/> that the opener means to use on it. Addresses are
-/// reused, so the opener says which <paramref name="Store"/> it means, or 0 if it does not know yet.
+/// The first message on every connection, with the <see cref="Protocol.Features"/> that the opener wants to use. A server of another file
+/// system may have taken over the address, so the opener names the <paramref name="Store"/> that it expects, or 0 if it does not know
+/// yet.
 /// </summary>
 internal sealed record Hello(uint MinVersion, uint MaxVersion, ulong Features, ulong Store = 0) : Message(MessageType.Hello)
 {
@@ -56,11 +59,13 @@ internal sealed record Proof(ReadOnlyMemory<byte> Signature) : Message(MessageTy
 
 internal enum FailureCode : uint
 {
-    /// <summary>Not now, or not here. A change may have been applied all the same; a retry finds out.</summary>
+    /// <summary>
+    /// The receiver cannot serve the request now, or is the wrong server. A change may still have been applied; a retry finds out.
+    /// </summary>
     Unavailable = 1,
     TimedOut = 2,
 
-    /// <summary>The receiver does not take this message, and never will.</summary>
+    /// <summary>The receiver does not support this message, so a retry is useless.</summary>
     Unsupported = 3,
 
     /// <summary>The sender broke the protocol, and its connection is closed.</summary>
@@ -69,17 +74,17 @@ internal enum FailureCode : uint
     /// <summary>The sender's token does not allow this.</summary>
     Denied = 5,
 
-    /// <summary>The request makes no sense as things are.</summary>
+    /// <summary>The request is not valid in the cluster's present state.</summary>
     Invalid = 6,
 }
 
 /// <summary>The reply to a request that has no result. As a notice, it says why a connection is being closed.</summary>
 internal sealed record Failure(FailureCode Code, string Reason) : Message(MessageType.Failure)
 {
-    /// <summary>No server would answer otherwise.</summary>
+    /// <summary>Every server would give the same answer, so a retry is useless.</summary>
     public bool IsFinal => Code is FailureCode.Unsupported or FailureCode.Denied or FailureCode.Invalid;
 
-    /// <summary>Whatever is not final has been tried until the deadline.</summary>
+    /// <summary>The errno for the caller. A failure that is not final has been retried until the deadline, and so is a timeout.</summary>
     public Errno Errno => Code switch
     {
         FailureCode.Unsupported => Errno.EOPNOTSUPP,
@@ -95,7 +100,7 @@ internal sealed record Failure(FailureCode Code, string Reason) : Message(Messag
 
     public static Failure Read(ref WireReader reader) => new((FailureCode)reader.UInt32(), reader.Text());
 
-    /// <summary>Words for a reply that is not the one that was wanted.</summary>
+    /// <summary>An error message for a reply that is a failure, or has an unexpected type.</summary>
     public static string Describe(Message reply) => (reply as Failure)?.Reason ?? $"unexpected reply of type {reply.Type}";
 
     public override void Write(WireWriter writer) => writer.Number((uint)Code).Text(Reason);

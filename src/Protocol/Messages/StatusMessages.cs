@@ -2,7 +2,7 @@ using Bwmms.MdtCache;
 
 namespace Bwmms.Protocol;
 
-/// <summary>Asks for the receiver's own status or, of a metadata server, for the whole cluster's.</summary>
+/// <summary>Asks for the receiver's own status. A metadata server can also be asked for the whole cluster's.</summary>
 internal sealed record StatusQuery(bool WholeCluster) : Message(MessageType.StatusQuery)
 {
     public override void Write(WireWriter writer) => writer.Flag(WholeCluster);
@@ -14,7 +14,7 @@ internal sealed record DropCaches(bool WholeCluster) : Message(MessageType.DropC
     public override void Write(WireWriter writer) => writer.Flag(WholeCluster);
 }
 
-/// <summary>Changes a running server. What is null stays as it is.</summary>
+/// <summary>Changes the settings of a running server. A null field leaves that setting as it is.</summary>
 internal sealed record Steer(uint Incarnation, bool? Drain = null, uint? Capacity = null) : Message(MessageType.Steer)
 {
     public static Steer Read(ref WireReader reader) =>
@@ -28,7 +28,7 @@ internal sealed record Steer(uint Incarnation, bool? Drain = null, uint? Capacit
     }
 }
 
-/// <summary>Ties an inode, and all below it, to the server at an address. An empty address unties it.</summary>
+/// <summary>Pins an inode, and everything below it, to the server at an address. An empty address removes the pin.</summary>
 internal sealed record Pin(InodeKey Key, string Address, string Path) : Message(MessageType.Pin), IWireValue<Pin>
 {
     public static Pin Read(ref WireReader reader) => new(reader.Key(), reader.Text(), reader.Text());
@@ -36,7 +36,7 @@ internal sealed record Pin(InodeKey Key, string Address, string Path) : Message(
     public override void Write(WireWriter writer) => writer.Key(Key).Text(Address).Text(Path);
 }
 
-/// <summary>An edge answers with its site's edges, unless the question is <paramref name="ForServers"/>.</summary>
+/// <summary>Asks for the <see cref="Members"/>. An edge lists its site's edges, unless <paramref name="ForServers"/> is set.</summary>
 internal sealed record MembersQuery(bool ForServers = false) : Message(MessageType.MembersQuery)
 {
     public override void Write(WireWriter writer) => writer.Flag(ForServers);
@@ -48,16 +48,16 @@ internal enum EndpointKind : byte
     Servers = 0,
     Edge = 1,
 
-    /// <summary>It must be told of each open, and asked to sync at each close.</summary>
+    /// <summary>An edge that the client must tell of each open, and ask to sync at each close.</summary>
     CloseToOpenEdge = 2,
 }
 
-/// <summary>The servers or edges that a client may fail over to, and the lease that sets how often it renews its open files.</summary>
+/// <summary>The servers or edges that a client may fail over to, and the lease, which sets how often the client renews its open files.</summary>
 internal sealed record Members(IReadOnlyList<MemberAddress> Servers, uint LeaseMs) : Message(MessageType.Members)
 {
     public EndpointKind EndpointKind { get; init; }
 
-    /// <summary>Where the edges connect to, for when none of them answers.</summary>
+    /// <summary>The addresses that the edges themselves connect to. A client goes there when no edge answers.</summary>
     public IReadOnlyList<MemberAddress> Behind { get; init; } = [];
 
     public static Members Read(ref WireReader reader) => new(reader.List<MemberAddress>(), reader.UInt32())
@@ -76,7 +76,7 @@ internal readonly record struct MemberAddress(uint Incarnation, string Address) 
     public void Write(WireWriter writer) => writer.Number(Incarnation).Text(Address);
 }
 
-/// <summary>A part that did not answer is null.</summary>
+/// <summary>The status of a whole cluster. A balancer or server that did not answer has a null status.</summary>
 internal sealed record ClusterStatus(BalancerStatus? Balancer, IReadOnlyList<MemberStatus> Servers)
     : Message(MessageType.ClusterStatus)
 {
@@ -116,19 +116,19 @@ internal sealed record ServerStatus(
     /// <summary>Cache lock messages, received and sent.</summary>
     public long LockMessages { get; init; }
 
-    /// <summary>Requests from clients that it has answered, those for cache locks included. Null from release 0.1.0, as are the next four.</summary>
+    /// <summary>Client requests that the server has answered, including lock requests. Null from release 0.1.0, as are the next four.</summary>
     public long? Requests { get; init; }
 
-    /// <summary>Those of them that waited for the balancer, on any server, or that failed.</summary>
+    /// <summary>How many of <see cref="Requests"/> waited for the balancer, on any server, or failed.</summary>
     public long? Waited { get; init; }
 
-    /// <summary>Requests, forwards, replies to its own forwards, and lock messages that it received.</summary>
+    /// <summary>Everything that the server received: requests, forwards, replies to its own forwards, and lock messages.</summary>
     public long? Messages { get; init; }
 
     /// <summary>Reads of the store that requests caused.</summary>
     public long? StoreReads { get; init; }
 
-    /// <summary>Names in other servers' directories that it holds replicas of.</summary>
+    /// <summary>How many replicas the server holds of names in other servers' directories.</summary>
     public long? ReplicatedNames { get; init; }
 
     public static ServerStatus Read(ref WireReader reader) => new(
@@ -172,10 +172,12 @@ internal sealed record BalancerStatus(
     string Address, uint Term, string Placement, uint GrantSize, bool IsRecovering, long ActiveKeys, long Messages, long Keys, long Migrations)
     : Message(MessageType.BalancerStatus)
 {
-    /// <summary>It runs with <c>--grant-size auto</c>. <see cref="GrantSize"/> is then the size that it would give a new range now.</summary>
+    /// <summary>
+    /// The balancer runs with <c>--grant-size auto</c>. <see cref="GrantSize"/> is then the size that a new range would get now.
+    /// </summary>
     public bool IsAuto { get; init; }
 
-    /// <summary>Servers of release 0.1.0. While there are any, <c>auto</c> grants ranges of one size.</summary>
+    /// <summary>How many servers run release 0.1.0. While there are any, <c>auto</c> grants ranges of one size.</summary>
     public uint OldServers { get; init; }
 
     /// <summary>How many of the active keys are ranges. Null from release 0.1.0, as are the next two.</summary>
