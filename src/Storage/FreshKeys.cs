@@ -3,7 +3,9 @@ namespace Bwmms.Storage;
 /// <summary>The part of <see cref="IStore.ReserveKeysAsync"/> that is the same in every store.</summary>
 internal static class FreshKeys
 {
-    /// <summary>Fills up a reservation with numbers from <paramref name="next"/> on, and returns the first that is left.</summary>
+    /// <summary>
+    /// Fills up a reservation with never-used numbers from <paramref name="next"/> on. Returns the first number that remains unreserved.
+    /// </summary>
     public static ulong Add(List<InodeKey> keys, ulong next, int count, int alignment)
     {
         if (keys.Count >= count)

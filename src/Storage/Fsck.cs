@@ -151,7 +151,7 @@ internal sealed class Fsck
         }
     }
 
-    /// <summary>Climbs until it meets an earlier climb, so all of them together visit each inode once.</summary>
+    /// <summary>Climbs towards the root until it meets an earlier climb, so all the climbs together visit each inode once.</summary>
     private void FindCycle(Tally start)
     {
         var at = start;

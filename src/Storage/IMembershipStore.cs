@@ -1,12 +1,13 @@
 namespace Bwmms.Storage;
 
 /// <summary>
-/// Who is alive. A holder renews by adding one to a count, and an observer times on its own clock how long a count has stood
-/// still, so no two clocks are ever compared. These calls do not wait behind namespace writes.
+/// The store's record of which servers and which balancer are alive. A lease's holder renews by adding one to its renewal count. An
+/// observer measures, on its own clock, how long that count has been unchanged, so no two clocks are ever compared. These calls do not
+/// queue behind namespace writes.
 /// </summary>
 internal interface IMembershipStore
 {
-    /// <summary>Drawn at random when the store is made, and never 0.</summary>
+    /// <summary>Identifies the file system. It is drawn at random when the store is made, and is never 0.</summary>
     ulong Id { get; }
 
     ValueTask<Roster> ReadRosterAsync();
@@ -17,13 +18,21 @@ internal interface IMembershipStore
     /// <summary>False if the incarnation is fenced or gone.</summary>
     ValueTask<bool> RenewAsync(uint incarnation);
 
-    /// <summary>For a server that has stopped serving: its keys may be granted again at once.</summary>
+    /// <summary>
+    /// Removes the row of a server that has stopped serving, so that its keys can be granted again without waiting for its lease.
+    /// </summary>
     ValueTask<bool> LeaveAsync(uint incarnation);
 
-    /// <summary>Stops an incarnation from writing and renewing. It may still read until its lease ends. Only the current term can.</summary>
+    /// <summary>
+    /// Stops an incarnation from writing and renewing. It may still read until its lease ends. Fails unless <paramref name="term"/> is
+    /// the current term.
+    /// </summary>
     ValueTask<bool> FenceAsync(uint term, uint incarnation);
 
-    /// <summary>Removes, and so fences, an incarnation whose count is still <paramref name="renewalCount"/>. Only the current term can.</summary>
+    /// <summary>
+    /// Removes an incarnation, which also fences it. Fails if it has renewed since <paramref name="renewalCount"/> was read, or if
+    /// <paramref name="term"/> is not the current term.
+    /// </summary>
     ValueTask<bool> ExpelAsync(uint term, uint incarnation, long renewalCount);
 
     /// <summary>Starts the term after <paramref name="previous"/>, unless that row has changed since it was read.</summary>
@@ -32,14 +41,17 @@ internal interface IMembershipStore
     /// <summary>False if a later term has begun.</summary>
     ValueTask<bool> RenewTermAsync(uint term);
 
-    /// <summary>Lets the next balancer start without waiting.</summary>
+    /// <summary>Clears the leader's address, so that a standby balancer can take over without waiting for the lease.</summary>
     ValueTask<bool> ResignAsync(uint term);
 
     /// <summary>Sets a pin or, with an empty address, removes it. False if there was none to remove.</summary>
     ValueTask<bool> PinAsync(PinRow pin);
 }
 
-/// <summary>An incarnation up to <paramref name="LastIncarnation"/> that is not a member is gone for good.</summary>
+/// <summary>
+/// The cluster's members at one moment. An incarnation up to <paramref name="LastIncarnation"/> that is not listed is gone for good; a
+/// higher one joined after this was read.
+/// </summary>
 internal sealed record Roster(BalancerRow Balancer, IReadOnlyList<MemberRow> Members, uint LastIncarnation)
 {
     public IReadOnlyList<PinRow> Pins { get; init; } = [];

@@ -1,23 +1,33 @@
 namespace Bwmms.Storage;
 
 /// <summary>
-/// The store that all servers share. Each call is one linearizable transaction, and a write is durable when it
-/// returns. Any call may throw <see cref="StoreException"/>; a write that throws may have happened, or may yet happen.
+/// The store that all servers share. Each call is one linearizable transaction, and a write is durable when it returns. Any call may
+/// throw <see cref="StoreException"/>; a write that throws may have happened, or may yet happen.
 /// </summary>
 /// <remarks>
-/// A write that throws may even be visible and then be lost, as when a standby that never got it is promoted. So calls are of two kinds.
-/// A <b>confirmed</b> call returns only when all that it could see is durable. These are every write, whatever its result, and the
-/// reads of the roster, of receipts and of claimed inodes, by which a process learns of another's writes.
-/// The other reads are <b>plain</b>. They are safe because only an inode's host makes them: it knows which of its own batches are in
-/// doubt, and it became the host after the last one's batches were confirmed, or after a confirmed fence. A new inode is written
-/// by its directory's host, which tells nobody its key until then. A rename reads ancestors that others host, but under the move
-/// token, which is held until a move is confirmed. The space in use, and a parent that is read for placement, are only hints.
+/// A write that throws may even be visible and then be lost:
+/// 1. The primary commits the write locally, and its wait for the standby is cut short. The caller gets an exception.
+/// 2. Another process reads the write, and acts on it.
+/// 3. The standby, which never got the write, is promoted.
+///
+/// So calls are of two kinds. A <b>confirmed</b> call returns only when everything that it could see is durable. Every write is
+/// confirmed, whatever its result. So are the reads by which a process learns of other processes' writes: those of the roster, of
+/// receipts and of claimed inodes.
+///
+/// The other reads are <b>plain</b>, and are safe for these reasons:
+/// - Only an inode's host reads it. The host knows which of its own batches are in doubt, and it became the host only after the previous
+///   host's batches were confirmed, or after a confirmed fence.
+/// - A new inode is written by its directory's host, which reveals the key only once that write is confirmed.
+/// - A rename reads ancestors that other servers host, but under the move token, which is held until a move is confirmed.
+/// - The space in use, and a parent that is read for placement, are only hints.
 /// </remarks>
 internal interface IStore : IMembershipStore
 {
     ValueTask<InodeRow?> ReadInodeAsync(ulong ino);
 
-    /// <summary>A directory's parent, for placement only, so a server may ask this of one that it does not host.</summary>
+    /// <summary>
+    /// A directory's parent. The result is used only for placement, so a server may call this for a directory that it does not host.
+    /// </summary>
     async ValueTask<InodeKey?> ReadParentAsync(ulong ino) => (await ReadInodeAsync(ino))?.Parent;
 
     ValueTask<EntryRow?> ReadEntryAsync(ulong directory, ReadOnlyMemory<byte> name);
@@ -31,7 +41,7 @@ internal interface IStore : IMembershipStore
     /// <summary>The hashes of the chunks from <paramref name="first"/> on, in order.</summary>
     ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit);
 
-    /// <summary>In the order of their numbers.</summary>
+    /// <summary>The inodes that have claims (see <see cref="InodeRow.ClaimStamp"/>), in the order of their numbers.</summary>
     ValueTask<IReadOnlyList<ClaimedInode>> ReadClaimedAsync(ulong afterIno, int limit);
 
     ValueTask<Space> ReadSpaceAsync();
@@ -39,15 +49,21 @@ internal interface IStore : IMembershipStore
     /// <summary>Frees the data of up to <paramref name="limit"/> chunks that no version has any more, and returns how many.</summary>
     ValueTask<int> CollectGarbageAsync(int limit);
 
-    /// <summary>The result of a change: null if it has none, and empty if its client has said that it is done with it.</summary>
+    /// <summary>
+    /// The stored result of a client's change. Null if there is no receipt, and empty if the receipt was trimmed because the client no
+    /// longer needs it.
+    /// </summary>
     ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence);
 
-    /// <summary>All of the batch or none. Sending a batch again is safe, and tells what became of it.</summary>
+    /// <summary>
+    /// Commits a batch atomically. Sending the same batch again is safe, and returns the outcome of an earlier try that committed.
+    /// </summary>
     ValueTask<CommitResult> CommitAsync(WriteBatch batch);
 
     /// <summary>
-    /// Keys that no inode has ever had. First come freed numbers in the <paramref name="reuse"/> spans, with their next
-    /// generation. If those are fewer than <paramref name="count"/>, new numbers follow, in whole runs of <paramref name="alignment"/>.
+    /// Reserves keys that no inode has ever had. Freed numbers in the <paramref name="reuse"/> spans come first, each with its next
+    /// generation. If there are fewer than <paramref name="count"/> of those, new numbers follow, in whole runs of
+    /// <paramref name="alignment"/>.
     /// </summary>
     ValueTask<IReadOnlyList<InodeKey>> ReserveKeysAsync(int count, IReadOnlyList<(ulong First, ulong End)> reuse, int alignment);
 
@@ -58,10 +74,10 @@ internal interface IStore : IMembershipStore
     IStoreSnapshot OpenSnapshot();
 }
 
-/// <summary>A store that a URL names.</summary>
+/// <summary>A store that was opened from a URL, and that its opener must dispose of.</summary>
 internal interface IOpenStore : IStore, IDisposable
 {
-    /// <summary>Fills a store that has never been used with another's files, in one transaction. False if it has been used.</summary>
+    /// <summary>Fills an unused store with another store's files, in one transaction. Returns false if this store has ever been used.</summary>
     bool TryImport(IStoreSnapshot source);
 }
 
@@ -76,12 +92,12 @@ internal interface IStoreSnapshot : IDisposable
 
     IEnumerable<InodeKey> FreeKeys();
 
-    /// <summary>By inode and then index, so those that share a blob are close together.</summary>
+    /// <summary>Ordered by inode and then by index, so that the chunks that share a blob are adjacent.</summary>
     IEnumerable<ChunkRow> Chunks();
 
     IEnumerable<PinRow> Pins();
 
-    /// <summary>Damage below the level of rows.</summary>
+    /// <summary>Damage below the level of rows, such as the findings of SQLite's integrity check.</summary>
     IEnumerable<string> PhysicalProblems();
 }
 

@@ -27,16 +27,22 @@ internal sealed record InodeRow(InodeKey Key, InodeKind Kind)
 
     public ulong Device { get; init; }
 
-    /// <summary>The grant under which a client may be holding changes to the contents, or 0. Only it can write them back.</summary>
+    /// <summary>
+    /// The number of the X grant under which a client may be holding writes to the contents, or 0. A write-back under any other grant is
+    /// refused.
+    /// </summary>
     public ulong Writer { get; init; }
 
     /// <summary>Some client has opened or written this file, and so may have it open when its last name goes.</summary>
     public bool MayBeOpen { get; init; }
 
-    /// <summary>Above 0 while something here lasts only as long as a client renews it: an advisory lock, or a file with no name.</summary>
+    /// <summary>
+    /// Above 0 while the inode has a claim: an advisory lock, or being open with no name. A claim lasts only while its client keeps
+    /// renewing it.
+    /// </summary>
     public long ClaimStamp { get; init; }
 
-    /// <summary>What few inodes have, in a form that only the servers read.</summary>
+    /// <summary>State that few inodes have, encoded by the servers and opaque to the store.</summary>
     public ReadOnlyMemory<byte> Extras { get; init; }
 
     public bool IsDirectory => Kind == InodeKind.Directory;
@@ -66,10 +72,10 @@ internal sealed record EntryRow(ulong Directory, ReadOnlyMemory<byte> Name, Inod
 /// <summary>A piece of a file, or of a frozen version of it. What no chunk covers reads as zeros.</summary>
 internal readonly record struct Chunk(long Index, ReadOnlyMemory<byte> Bytes);
 
-/// <summary>A chunk with its SHA-256. Versions share one by naming the same <paramref name="Blob"/>.</summary>
+/// <summary>A chunk with its SHA-256. Versions share a chunk's data by naming the same <paramref name="Blob"/>.</summary>
 internal sealed record ChunkRow(ulong Ino, uint Version, long Index, long Blob, byte[] Hash, byte[] Data);
 
-/// <summary>What is at and below <paramref name="Key"/> is to be hosted by the server that has this address.</summary>
+/// <summary>An operator's pin: the server at this address should host <paramref name="Key"/> and everything below it.</summary>
 internal sealed record PinRow(InodeKey Key, string Address, string Path);
 
 /// <summary>An inode whose <see cref="InodeRow.ClaimStamp"/> is above 0.</summary>

@@ -1,6 +1,6 @@
 namespace Bwmms.Storage;
 
-/// <summary>What the SQLite and the PostgreSQL store do alike.</summary>
+/// <summary>The SQL and row mapping that the SQLite and PostgreSQL stores share.</summary>
 internal static class SqlStore
 {
     public const string SelectInodes = $"SELECT {InodeColumns.Names} FROM inodes";
@@ -19,7 +19,7 @@ internal static class SqlStore
 
     public const string SelectIsUnused = "SELECT count(*) FROM cluster WHERE last_incarnation = 0 AND next_ino = 2";
 
-    /// <summary>Rounded up: an observer must never think a lease shorter than its holder does.</summary>
+    /// <summary>Rounded up, because an observer must never take a lease to be shorter than its holder does.</summary>
     public static long Milliseconds(TimeSpan lease) => (long)Math.Ceiling(lease.TotalMilliseconds);
 
     public static InodeKey ToKey<TRow>(TRow row, int column)
@@ -58,7 +58,9 @@ internal static class SqlStore
     public static Roster Join(IReadOnlyList<Roster> parts, IReadOnlyList<PinRow> pins) =>
         parts[0] with { Members = [.. parts.SelectMany(part => part.Members)], Pins = pins };
 
-    /// <summary>One chunk for each blob.</summary>
+    /// <summary>
+    /// The first chunk that names each blob. <paramref name="chunks"/> must be in the order of <see cref="IStoreSnapshot.Chunks"/>.
+    /// </summary>
     public static IEnumerable<ChunkRow> DistinctBlobs(IEnumerable<ChunkRow> chunks)
     {
         HashSet<long> seen = [];
@@ -79,7 +81,7 @@ internal static class SqlStore
     }
 }
 
-/// <summary>The row that a query is at.</summary>
+/// <summary>The current row of a query's result.</summary>
 internal interface ISqlRow
 {
     bool IsNull(int column);

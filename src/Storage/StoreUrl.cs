@@ -15,7 +15,10 @@ internal static class StoreUrl
         // The text is not repeated, since a URL of another kind may hold a password.
         : throw new StoreException("the store URL must have the form sqlite:PATH or postgres://USER@HOST/DATABASE");
 
-    /// <summary>Other programs take settings in such a URL. Release 0.1.0 made files with those names, so one that exists is opened.</summary>
+    /// <summary>
+    /// The file's path. It refuses what looks like another program's connection settings, such as <c>:memory:</c>, unless that file
+    /// exists: release 0.1.0 took such text as a file name.
+    /// </summary>
     private static string PathOf(string text)
     {
         string name = Path.GetFileName(text);

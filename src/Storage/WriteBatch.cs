@@ -1,6 +1,9 @@
 namespace Bwmms.Storage;
 
-/// <summary>One transaction of one server. <paramref name="Number"/> grows with each batch of the incarnation.</summary>
+/// <summary>
+/// One server's changes, committed as one transaction. <paramref name="Number"/> grows with each batch of the incarnation, so the store
+/// can recognise a batch that is sent again.
+/// </summary>
 internal sealed record WriteBatch(uint Incarnation, long Number)
 {
     /// <summary>The last state of each inode that changed.</summary>
@@ -14,7 +17,9 @@ internal sealed record WriteBatch(uint Incarnation, long Number)
 
     public List<Receipt> Receipts { get; } = [];
 
-    /// <summary>It adds a name or contents. A store that is nearly full still takes other batches, so that room can be made.</summary>
+    /// <summary>
+    /// Whether the batch adds a name or contents. A nearly full store refuses only such batches, so that users can still delete.
+    /// </summary>
     public bool Grows => Entries.Exists(entry => entry.Row is not null) || Contents.Exists(write => write is not DropChunks);
 }
 
@@ -32,10 +37,13 @@ internal sealed record ShareChunks(ulong Ino, uint From, uint To) : ContentWrite
 /// <summary>Sets a name or, with no row, removes it.</summary>
 internal readonly record struct EntryWrite(ulong Directory, ReadOnlyMemory<byte> Name, EntryRow? Row);
 
-/// <summary>A change's result. The client's receipts below <paramref name="Floor"/> are trimmed, and their numbers refused.</summary>
+/// <summary>
+/// The stored result of a client's change, which keeps a retry from applying the change twice. The client's receipts below
+/// <paramref name="Floor"/> are deleted, and changes with those sequence numbers are refused.
+/// </summary>
 internal readonly record struct Receipt(ulong Client, long Sequence, long Floor, byte[] Result);
 
-/// <summary>PostgreSQL's commit function returns the first three by number.</summary>
+/// <summary>PostgreSQL's <c>commit_batch</c> returns the first three by number, so their order is fixed.</summary>
 internal enum CommitResult
 {
     Committed,
@@ -43,7 +51,7 @@ internal enum CommitResult
     /// <summary>The incarnation may never write again. An earlier try of the batch may have been committed.</summary>
     Fenced,
 
-    /// <summary>A change in the batch already has a receipt, or is below its client's floor. No try of it can succeed.</summary>
+    /// <summary>A change in the batch already has a receipt, or is below its client's floor. No try of this batch can succeed.</summary>
     Duplicate,
 
     /// <summary>This try found no room.</summary>

@@ -16,12 +16,12 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IOpenStore, IStoreSnapsh
 
     public Roster Roster { get; private set; } = new(new BalancerRow(0, "", default, 0), [], 0);
 
-    /// <summary>Hears of each batch once, when it has taken effect.</summary>
+    /// <summary>Called once for each batch, after it has taken effect.</summary>
     public Action<WriteBatch>? Applied { get; set; }
 
     public ulong NextIno { get; private set; } = 2;
 
-    /// <summary>A store with the same rows, which tells nobody of its batches.</summary>
+    /// <summary>A store with the same rows, and with no <see cref="Applied"/> callback.</summary>
     public MemoryStore Copy() => new(now)
     {
         _inodes = new(_inodes),
@@ -143,7 +143,8 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IOpenStore, IStoreSnapsh
         return new(id);
     }
 
-    public ValueTask<bool> RenewAsync(uint incarnation) => Update(incarnation, row => !row.IsFenced, row => row with { RenewalCount = row.RenewalCount + 1 });
+    public ValueTask<bool> RenewAsync(uint incarnation) =>
+        Update(incarnation, row => !row.IsFenced, row => row with { RenewalCount = row.RenewalCount + 1 });
 
     public ValueTask<bool> LeaveAsync(uint incarnation) => Update(incarnation, _ => true, _ => null);
 
@@ -153,7 +154,8 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IOpenStore, IStoreSnapsh
     public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long renewalCount) =>
         Update(incarnation, row => term == Roster.Balancer.Term && row.RenewalCount == renewalCount, _ => null);
 
-    public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) => previous.RenewalCount == Roster.Balancer.RenewalCount
+    public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) =>
+        previous.RenewalCount == Roster.Balancer.RenewalCount
         ? UpdateTerm(previous.Term, new BalancerRow(previous.Term + 1, address, lease, 0))
         : new(false);
 

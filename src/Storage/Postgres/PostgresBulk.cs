@@ -1,6 +1,6 @@
 namespace Bwmms.Storage;
 
-/// <summary>What is done to a PostgreSQL store as a whole: laying it out, and filling it.</summary>
+/// <summary>Operations on a whole PostgreSQL store: creating its tables, and importing another store.</summary>
 internal static class PostgresBulk
 {
     public const int FormatVersion = 1;

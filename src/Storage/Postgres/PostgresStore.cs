@@ -1,8 +1,8 @@
 namespace Bwmms.Storage;
 
 /// <summary>
-/// The store in a PostgreSQL database, which servers on many machines can share. Each call names the kind of statement that
-/// <see cref="IStore"/> asks of it, and <see cref="PrimaryFollower"/> sends it to the primary.
+/// The store in a PostgreSQL database, which servers on many machines can share. Each call runs as a plain read, a confirmed read or a
+/// write, as <see cref="IStore"/> requires, and <see cref="PrimaryFollower"/> sends it to the primary.
 /// </summary>
 internal sealed class PostgresStore : IOpenStore
 {
@@ -137,7 +137,7 @@ internal sealed class PostgresStore : IOpenStore
 
     public async ValueTask<Roster> ReadRosterAsync()
     {
-        // The pins come first, so that the one confirmation covers them too.
+        // Read the pins first. The confirmed read that follows then also confirms what this plain read saw.
         var pins = await _pins.AllAsync(SqlStore.SelectPins, SqlStore.ToPin);
         return SqlStore.Join(await _roster.AllAsync(SqlStore.SelectRoster, SqlStore.ToRosterPart), pins);
     }

@@ -3,8 +3,8 @@ using Microsoft.Data.Sqlite;
 namespace Bwmms.Storage;
 
 /// <summary>
-/// Keeps a nearly full disk usable. Even a lease renewal or an unlink needs room in SQLite's log, so the store stops
-/// growing before the disk is full. In case something else fills it, a ballast file holds space that can be given up.
+/// Keeps a nearly full disk usable. Even a lease renewal or an unlink needs room in SQLite's log, so the store stops growing before the
+/// disk is full. In case another program fills the disk, a ballast file holds space that the store can free.
 /// </summary>
 internal sealed class DiskReserve
 {
@@ -21,7 +21,7 @@ internal sealed class DiskReserve
         (_disk, _ballast) = (new DriveInfo(Path.GetDirectoryName(path)!), path + "-reserve");
         _reserveBytes = Math.Min(MostReserveBytes, _disk.TotalSize / 8);
 
-        // A checkpoint may grow the file by as much as the log holds.
+        // A checkpoint may grow the database by the size of the log, so keep the log well within the reserve.
         writer.Script($"PRAGMA wal_autocheckpoint = {Math.Clamp(_reserveBytes / 4 / PageBytes, 1, 1000)}");
     }
 
@@ -44,7 +44,7 @@ internal sealed class DiskReserve
         return free > _reserveBytes || Read(session).FreeBytes > 0;
     }
 
-    /// <summary>After a transaction has found the disk full.</summary>
+    /// <summary>Deletes the ballast and checkpoints the log, after a transaction has found the disk full.</summary>
     public void MakeRoom(SqliteSession session)
     {
         _hasBallast = false;
@@ -60,7 +60,7 @@ internal sealed class DiskReserve
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or SqliteException)
         {
-            // Another process has done it, or it cannot be done: writes report a disk that stays full.
+            // Another process has already done this step, or it cannot be done. If the disk stays full, writes report that.
         }
     }
 }

@@ -3,8 +3,8 @@ using System.Runtime.InteropServices;
 namespace Bwmms.Storage;
 
 /// <summary>
-/// Tells a file from another that has taken its name, without opening it: closing any handle on a database would drop every
-/// lock that SQLite holds on it in this process.
+/// A file's device and inode number, which tell it from another file that has taken its name. They are read without opening the file,
+/// because closing any descriptor of a database drops every POSIX lock that SQLite holds on it in this process.
 /// </summary>
 internal readonly partial record struct FileIdentity(ulong Device, ulong Inode)
 {
@@ -20,7 +20,7 @@ internal readonly partial record struct FileIdentity(ulong Device, ulong Inode)
         && NativeLibrary.TryGetExport(NativeLibrary.GetMainProgramHandle(), "statx", out _)
         && Statx(WorkingDirectory, "/", 0, WantInode, new byte[StatxBytes]) == 0;
 
-    /// <summary>Null if there is no such file. Where the system cannot tell files apart, all that exist are equal.</summary>
+    /// <summary>Null if there is no such file. Without <c>statx</c>, all existing files have the same identity.</summary>
     public static FileIdentity? Of(string path)
     {
         Span<byte> status = stackalloc byte[StatxBytes];

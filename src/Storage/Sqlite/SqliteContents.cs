@@ -1,8 +1,8 @@
 namespace Bwmms.Storage;
 
 /// <summary>
-/// The SQL for chunks. Dropping one only lists its blob as garbage, since freeing the pages of a large file in one
-/// transaction would hold the write lock for longer than a lease.
+/// The SQL for chunks. Dropping a chunk only lists its blob as garbage, since freeing the pages of a large file in one transaction would
+/// hold the write lock for longer than a lease.
 /// </summary>
 internal static class SqliteContents
 {
@@ -29,7 +29,7 @@ internal static class SqliteContents
                 case PutChunk put:
                     Drop(session, new DropChunks(put.Ino, Version: 0, put.Index, put.Index));
 
-                    // So that garbage never grows while files are being written.
+                    // Each write frees one blob, so that overwriting files never makes the garbage grow.
                     CollectGarbage(session, limit: 1);
                     session.Execute("INSERT INTO blobs (data) VALUES (?1)", put.Data);
                     session.Execute("INSERT INTO chunks VALUES (?1, ?2, 0, last_insert_rowid(), ?3)", (long)put.Ino, put.Index, put.Hash);

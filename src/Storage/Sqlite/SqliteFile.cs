@@ -3,13 +3,16 @@ using SQLitePCL;
 
 namespace Bwmms.Storage;
 
-/// <summary>Opens sessions on a store's file, and watches that the file is still the one that its path leads to.</summary>
+/// <summary>Opens sessions on a store's file, and checks that the file has not been deleted or replaced since.</summary>
 internal sealed class SqliteFile
 {
     private readonly bool _isReadOnly;
     private readonly (string Path, FileIdentity? Identity)[] _watched = [];
 
-    /// <summary>Checks the file, or lays it out, on a first session. That must stay open, since the last to close removes the log.</summary>
+    /// <summary>
+    /// Opens a first session, and checks the file's format or creates the tables. The caller must keep that session open, because SQLite
+    /// deletes the log when the last session closes.
+    /// </summary>
     public SqliteFile(string path, bool create, bool isReadOnly, out SqliteSession first)
     {
         if (Directory.Exists(path) || !(create ? Directory.Exists(Path.GetDirectoryName(path)) : File.Exists(path)))
@@ -37,7 +40,7 @@ internal sealed class SqliteFile
         }
     }
 
-    /// <summary>With every symbolic link followed. SQLite keeps its log beside this, and so on this disk.</summary>
+    /// <summary>The path with all symbolic links resolved. SQLite keeps its log beside this path, and so on this disk.</summary>
     public string RealPath { get; }
 
     public SqliteSession OpenSession()
@@ -46,7 +49,10 @@ internal sealed class SqliteFile
         return _isReadOnly ? OpenToRead(RealPath) : new SqliteSession(RealPath, SqliteOpenMode.ReadWrite);
     }
 
-    /// <summary>SQLite goes on committing to files that have lost their names, where no later process will find what it wrote.</summary>
+    /// <summary>
+    /// Throws if the database or its log has been deleted or replaced. SQLite would go on committing to the unlinked file, and no later
+    /// process would find those writes.
+    /// </summary>
     public void RequireInPlace()
     {
         foreach (var (path, identity) in _watched)
@@ -58,7 +64,7 @@ internal sealed class SqliteFile
         }
     }
 
-    /// <summary>A copy made by <c>VACUUM INTO</c> has left WAL mode, without which one reader holds up every writer.</summary>
+    /// <summary>Turns WAL mode on, without which one reader blocks every writer. A copy made by <c>VACUUM INTO</c> has it off.</summary>
     private static void ReadyForWriting(SqliteSession session, string path)
     {
         string? refusal = session.IsReadOnly ? "it is read-only"
@@ -74,14 +80,15 @@ internal sealed class SqliteFile
     }
 
     /// <summary>
-    /// Even a reader of a file in WAL mode must make the log and its index beside it, unless they are there. If it cannot, then no
-    /// process is using the file, which may therefore be read without locks, and its log with an index in memory.
+    /// Opens a session that only reads. In WAL mode even a reader must create the log and its index beside the database, unless they
+    /// exist. If it cannot, as on a read-only disk, then no process is using the file. So the file is read without locks, and the log's
+    /// index is kept in memory.
     /// </summary>
     private static SqliteSession OpenToRead(string path)
     {
         try
         {
-            // A session that is opened read-only could not remove the log that it makes.
+            // Open for writing, with query_only: a read-only session could not delete the log that it creates.
             return Started(new SqliteSession(path, SqliteOpenMode.ReadWrite), "PRAGMA query_only = ON");
         }
         catch (SqliteException error) when (error.SqliteErrorCode is raw.SQLITE_CANTOPEN or raw.SQLITE_READONLY)
@@ -91,7 +98,7 @@ internal sealed class SqliteFile
             bool hasLog = File.Exists(real + "-wal");
             if (File.Exists(real + "-journal") || (hasLog && File.Exists(real + "-shm")))
             {
-                // It may be in use, or may need a recovery that only a writer can do.
+                // The file may be in use, or may need a recovery that only a writer can do.
                 throw;
             }
 

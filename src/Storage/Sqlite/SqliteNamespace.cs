@@ -26,7 +26,7 @@ internal static class SqliteNamespace
 
     public static CommitResult Commit(SqliteSession session, WriteBatch batch, DiskReserve reserve)
     {
-        // The fence check. SQLite has one writer at a time, so it holds until this transaction ends.
+        // The fence check. SQLite has one writer at a time, so no fence can commit between this check and the end of this transaction.
         if (session.Number("SELECT last_batch FROM members WHERE incarnation = ?1 AND NOT fenced", batch.Incarnation) is not { } last)
         {
             return CommitResult.Fenced;
@@ -68,7 +68,8 @@ internal static class SqliteNamespace
         foreach (var (first, end) in reuse)
         {
             keys.AddRange(session.All(
-                "DELETE FROM free_keys WHERE ino IN (SELECT ino FROM free_keys WHERE ino >= ?1 AND ino < ?2 ORDER BY ino LIMIT ?3) RETURNING ino, generation",
+                "DELETE FROM free_keys WHERE ino IN (SELECT ino FROM free_keys WHERE ino >= ?1 AND ino < ?2 ORDER BY ino LIMIT ?3) "
+                + "RETURNING ino, generation",
                 row => SqlStore.ToKey(row, 0), (long)first, (long)end, count - keys.Count).Order());
         }
 
@@ -157,7 +158,7 @@ internal static class SqliteNamespace
         }
     }
 
-    /// <summary>Writes all of them or, if one is a duplicate, none.</summary>
+    /// <summary>Writes all the receipts or, if one is a duplicate, none.</summary>
     private static bool TryWriteReceipts(SqliteSession session, List<Receipt> receipts)
     {
         session.Execute("SAVEPOINT receipts");

@@ -1,6 +1,6 @@
 namespace Bwmms.Storage;
 
-/// <summary>The tables, and the marks that say that a file is a BWMMS store and which format it has.</summary>
+/// <summary>The tables, and the header fields that identify a file as a BWMMS store and give its format.</summary>
 internal static class SqliteSchema
 {
     public const int FormatVersion = 1;
@@ -40,7 +40,7 @@ internal static class SqliteSchema
             PRIMARY KEY (client, sequence)) STRICT, WITHOUT ROWID;
         """;
 
-    /// <summary>Checks the format, and lays it out in an empty file. Any other file is refused untouched.</summary>
+    /// <summary>Checks the file's format, or creates the tables if the file is empty. Any other file is refused and left untouched.</summary>
     public static void Prepare(SqliteSession session, string path, bool create)
     {
         if (IsEmpty(session, path))

@@ -5,8 +5,8 @@ using SQLitePCL;
 namespace Bwmms.Storage;
 
 /// <summary>
-/// One connection and its prepared statements, for one thread at a time. Arguments bind to ?1, ?2 and so on. Statements
-/// run under the provider, whose commands cost more than the insert of a small row does.
+/// One connection and its prepared statements, for one thread at a time. Arguments bind to ?1, ?2 and so on. Statements bypass the
+/// ADO.NET provider, whose commands cost more than inserting a small row does.
 /// </summary>
 internal sealed class SqliteSession : IDisposable
 {
@@ -32,14 +32,14 @@ internal sealed class SqliteSession : IDisposable
 
     public string RealPath => raw.sqlite3_db_filename(_connection.Handle, "main").utf8_to_string();
 
-    /// <summary>SQLite opens a file that may not be written read-only, without a word.</summary>
+    /// <summary>SQLite silently falls back to read-only if the file may not be written.</summary>
     public bool IsReadOnly => raw.sqlite3_db_readonly(_connection.Handle, "main") == 1;
 
     public bool InTransaction => raw.sqlite3_get_autocommit(_connection.Handle) == 0;
 
     /// <summary>
-    /// False if another process is writing. This goes under the provider, which would sleep for 150 ms between tries
-    /// and so starve beside a busy writer.
+    /// Begins a write transaction, or returns false if another process is writing. This bypasses the provider, which would sleep for 150
+    /// ms between tries, and so starve beside a busy writer.
     /// </summary>
     public bool TryBeginWrite()
     {
@@ -140,7 +140,10 @@ internal sealed class SqliteSession : IDisposable
         return code == raw.SQLITE_ROW;
     }
 
-    /// <summary>Pauses if the call is worth another try: even a read is refused while another process opens or closes the log.</summary>
+    /// <summary>
+    /// Returns true, after a pause, if the call should be retried. Even a read gets SQLITE_BUSY while another process opens or closes the
+    /// log.
+    /// </summary>
     private bool IsBusy(int code, ref long since)
     {
         if ((code & 0xFF) == raw.SQLITE_BUSY && Stopwatch.GetElapsedTime(since = since == 0 ? Stopwatch.GetTimestamp() : since) < BusyTimeout)

@@ -74,7 +74,7 @@ internal sealed class SqliteStore : IOpenStore
     {
         try
         {
-            // A caller with a context of its own goes back to it, and so cannot hold up the writer's thread.
+            // A caller with a synchronization context resumes there, so completing its task inline cannot hold up the writer's thread.
             bool resumesInline = SynchronizationContext.Current is not null;
             return await _writer.Write(session => SqliteNamespace.Commit(session, batch, _reserve), resumesInline: resumesInline)
                 .ConfigureAwait(false);
@@ -114,7 +114,8 @@ internal sealed class SqliteStore : IOpenStore
         UpdateMembership("UPDATE members SET fenced = 1 WHERE incarnation = ?2 AND (SELECT term FROM cluster) = ?1", term, incarnation);
 
     public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long renewalCount) =>
-        UpdateMembership("DELETE FROM members WHERE incarnation = ?2 AND beat = ?3 AND (SELECT term FROM cluster) = ?1", term, incarnation, renewalCount);
+        UpdateMembership(
+            "DELETE FROM members WHERE incarnation = ?2 AND beat = ?3 AND (SELECT term FROM cluster) = ?1", term, incarnation, renewalCount);
 
     public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) => UpdateMembership(
         "UPDATE cluster SET term = term + 1, address = ?3, lease_ms = ?4, beat = 0 WHERE term = ?1 AND beat = ?2",

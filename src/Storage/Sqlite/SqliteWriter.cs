@@ -4,8 +4,8 @@ using Microsoft.Data.Sqlite;
 namespace Bwmms.Storage;
 
 /// <summary>
-/// Group commit: one thread puts the writes that are waiting into one transaction, and so one sync. Urgent writes go to
-/// the front, so a lease renewal waits for at most the transaction that is under way.
+/// Group commit: one thread puts all waiting writes into one transaction, which needs one fsync. Urgent writes go first, so a lease
+/// renewal waits at most for the transaction that is under way.
 /// </summary>
 internal sealed class SqliteWriter : IDisposable
 {
@@ -15,7 +15,7 @@ internal sealed class SqliteWriter : IDisposable
     private readonly SqliteSession _session;
     private readonly Thread _thread;
 
-    // Each server has one batch, one reservation and one renewal out at a time, which bounds both queues.
+    // Each server has at most one batch, one reservation and one renewal outstanding, which bounds both queues.
     private readonly Queue<IJob> _urgent = new();
     private readonly Queue<IJob> _ordinary = new();
     private readonly object _gate = new();
@@ -35,10 +35,13 @@ internal sealed class SqliteWriter : IDisposable
         void Finish(StoreException? error);
     }
 
-    /// <summary>Runs on the writer's thread, outside any transaction.</summary>
+    /// <summary>Called when a transaction finds the disk full. It runs on the writer's thread, outside any transaction.</summary>
     public Action<SqliteSession>? OnFull { get; init; }
 
-    /// <summary>Throws if the file has gone. It runs after each commit, and before, so that a file that was moved away stays as it was.</summary>
+    /// <summary>
+    /// Throws if the store's file has been deleted or replaced. It runs after each commit, so that a lost write is not acknowledged, and
+    /// also before, so that a file that was moved away is left unchanged.
+    /// </summary>
     public Action? RequireInPlace { get; init; }
 
     public ValueTask<T> Write<T>(Func<SqliteSession, T> work, bool urgent = false, bool resumesInline = false)
@@ -104,7 +107,8 @@ internal sealed class SqliteWriter : IDisposable
             }
             finally
             {
-                // After the lock, so that what arrived meanwhile joins in; and without it too, so that these jobs fail.
+                // Take the jobs after the lock, so that those that arrived during the wait join in. If the lock timed out, take them
+                // anyway, so that they fail.
                 TakeJobs(jobs);
             }
 
@@ -164,7 +168,7 @@ internal sealed class SqliteWriter : IDisposable
         }
         catch (SqliteException)
         {
-            // The next BEGIN then fails, is reported, and tries this again.
+            // The next BEGIN will fail. That failure is reported, and the rollback is tried again.
         }
     }
 

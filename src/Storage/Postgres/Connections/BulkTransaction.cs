@@ -36,7 +36,10 @@ internal sealed class BulkTransaction : IDisposable
         return Translate(command.ExecuteScalar);
     }
 
-    /// <summary>For a statement that may have to wait for a commit, its own or another's. It says so if that takes long.</summary>
+    /// <summary>
+    /// Runs a statement that may wait for a commit, its own or another transaction's. If that is slow and the server has a synchronous
+    /// standby, it warns the operator.
+    /// </summary>
     public void RunAndWait(string sql)
     {
         using var command = new NpgsqlCommand(sql, Connection);
@@ -49,7 +52,10 @@ internal sealed class BulkTransaction : IDisposable
         Translate(() => running.GetAwaiter().GetResult());
     }
 
-    /// <summary>Returns once the commit is replicated. If its wait is cut short, another commit behind it waits in its place.</summary>
+    /// <summary>
+    /// Commits, and returns once the commit is replicated. If the wait for the standby is cancelled, it commits an empty record and waits
+    /// again: the log is replicated in order, so that confirms the first commit too.
+    /// </summary>
     public void Commit()
     {
         while (!TryCommit())

@@ -2,13 +2,16 @@ using Npgsql;
 
 namespace Bwmms.Storage;
 
-/// <summary>Connections to one server. Whatever it does, a caller waits at most the connect timeout and then its own.</summary>
+/// <summary>
+/// Connections to one PostgreSQL server. However the server behaves, a caller waits at most the connect timeout plus the call's own
+/// timeout.
+/// </summary>
 internal sealed class PostgresPool : IDisposable
 {
     private readonly NpgsqlDataSource _source;
     private readonly TimeSpan _connectTimeout;
 
-    /// <summary>With a size of 0 no connection is kept. <paramref name="sessionSetup"/> is run on each new one.</summary>
+    /// <summary>With a size of 0, connections are not pooled. <paramref name="sessionSetup"/> is run on each new connection.</summary>
     public PostgresPool(PostgresSettings settings, PostgresAddress address, int size = 0, string? sessionSetup = null)
     {
         (Address, _connectTimeout) = (address, settings.ConnectTimeout);
@@ -16,11 +19,12 @@ internal sealed class PostgresPool : IDisposable
         var options = source.ConnectionStringBuilder;
         (options.Pooling, options.MaxPoolSize, options.NoResetOnClose, options.Enlist) = (size > 0, Math.Max(size, 1), true, false);
 
-        // UseAsync has the timeout. After a cancel the driver is to hang up, and not wait for the answer.
+        // UseAsync enforces the timeout. These values make the driver close the connection after a cancel, without waiting for the
+        // answer.
         (options.CommandTimeout, options.CancellationTimeout) = (0, -1);
         if (sessionSetup is not null)
         {
-            // Prepared statements, like settings, need a session that lasts.
+            // Prepared statements, like session settings, work only where no pooler swaps the session between transactions.
             (options.MaxAutoPrepare, options.AutoPrepareMinUsages) = (64, 1);
             source.UsePhysicalConnectionInitializer(
                 _ => throw new NotSupportedException("Connections are opened by OpenAsync."), connection => SetUpAsync(connection, sessionSetup));
@@ -33,7 +37,8 @@ internal sealed class PostgresPool : IDisposable
 
     public async Task<NpgsqlConnection> OpenAsync(CancellationToken abandon)
     {
-        // The driver ignores a token while it waits for a server's first answer, so the attempt is left to end by itself.
+        // The driver ignores cancellation while it waits for a server's first answer. So an abandoned attempt runs on, and its connection
+        // is disposed if it succeeds.
         var opening = ConnectAsync();
         try
         {
@@ -58,8 +63,8 @@ internal sealed class PostgresPool : IDisposable
         }
         catch (Exception error) when (error is TimeoutException or OperationCanceledException)
         {
-            // A process that waits for a standby does not notice a hang-up, so without a cancel they would use up max_connections.
-            // Npgsql sends it with blocking calls, which a frozen server keeps waiting, so it gets a thread of its own.
+            // Send a cancel. A backend that waits for the standby does not notice a closed connection, and such backends would use up
+            // max_connections. Npgsql cancels with blocking calls, which a frozen server would stall, so the cancel gets its own thread.
             new Thread(() => Cancel(cancel)) { IsBackground = true, Name = "bwmms cancel" }.Start();
             throw;
         }
@@ -75,7 +80,7 @@ internal sealed class PostgresPool : IDisposable
         }
         catch (AggregateException)
         {
-            // The connection was closed under the driver's feet, and its caller has been told of the timeout.
+            // The connection was closed during the cancel. The caller has already been told of the timeout.
         }
     }
 
@@ -106,7 +111,7 @@ internal sealed class PostgresPool : IDisposable
         }
         catch (Exception error)
         {
-            // The driver reads certificates, keys and passwords for each connection, and lets every error of that through as it is.
+            // The driver reads certificates, keys and passwords for each connection, and does not wrap the exceptions from that.
             throw PostgresErrors.Translate(Address, error);
         }
     }
@@ -122,7 +127,8 @@ internal sealed class PostgresPool : IDisposable
         }
         catch (Exception error) when (error is not StoreException)
         {
-            // Not only its own kind: the driver answers some refusals of a statement that it is preparing with a null reference.
+            // Translate every exception, not only Npgsql's: the driver throws NullReferenceException when the server refuses some
+            // statements that it is preparing.
             throw PostgresErrors.Translate(Address, error);
         }
     }

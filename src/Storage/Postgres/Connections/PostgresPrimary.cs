@@ -3,7 +3,8 @@ using Npgsql;
 namespace Bwmms.Storage;
 
 /// <summary>
-/// A set of connections. Membership has its own, with a short timeout, so that a lease is renewed beside any load and soon after a failover.
+/// A connection pool for one kind of call. Membership has its own, so that a lease renewal never queues behind load, and a short timeout,
+/// so that a renewal is retried soon after a failover.
 /// </summary>
 internal sealed record Lane(int Connections, TimeSpan Timeout)
 {
@@ -13,8 +14,8 @@ internal sealed record Lane(int Connections, TimeSpan Timeout)
 }
 
 /// <summary>
-/// All of this process's connections to one run of one server. They are replaced together, so nothing is read from an old
-/// primary once something has been written to a new one.
+/// All of this process's connections to one run of a PostgreSQL server, from its start or promotion to its end. They are replaced
+/// together, so the process never reads from an old primary after it has written to a new one.
 /// </summary>
 internal sealed class PostgresPrimary : IDisposable
 {
@@ -39,8 +40,8 @@ internal sealed class PostgresPrimary : IDisposable
     public PostgresProbe Server { get; }
 
     /// <summary>
-    /// A primary that has been superseded still answers reads, but its standby is gone, so it cannot commit. One commit therefore
-    /// comes before the first read. It also confirms whatever a restart made visible.
+    /// Commits once before the first read, to prove that this server is the real primary. A superseded primary still answers reads, but
+    /// cannot commit, because it has lost its standby. The commit also confirms any unreplicated commits that a restart made visible.
     /// </summary>
     public Task ProveAsync(Lane lane) => _hasCommitted ? Task.CompletedTask : RunAsync(lane, EmptyWrite);
 
@@ -63,7 +64,7 @@ internal sealed class PostgresPrimary : IDisposable
             catch (StoreException error) when (tries < MaxTries && error.InnerException is
                 PostgresException { SqlState: PostgresErrorCodes.SerializationFailure or PostgresErrorCodes.DeadlockDetected })
             {
-                // It was rolled back whole, and PostgreSQL asks for another try.
+                // PostgreSQL rolled the whole transaction back, so it is safe to try again.
             }
             catch (TimeoutException)
             {

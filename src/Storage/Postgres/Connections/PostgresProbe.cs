@@ -2,13 +2,13 @@ using Npgsql;
 
 namespace Bwmms.Storage;
 
-/// <summary>The store that a database has. Its schema is <c>public</c> if release 0.1.0 laid it out through a pooler.</summary>
+/// <summary>The BWMMS store that a probe found in a database. Its schema is <c>public</c> if release 0.1.0 created it through a pooler.</summary>
 internal sealed record FoundStore(string Schema, long Format, ulong Id);
 
-/// <summary>What a server says of itself, from which <see cref="PrimaryFinder"/> decides whether to use it.</summary>
+/// <summary>What a PostgreSQL server reports about itself. <see cref="PrimaryFinder"/> decides from this whether to use the server.</summary>
 internal sealed record PostgresProbe(PostgresAddress Address)
 {
-    /// <summary>Tells one run of a server from any other, whatever address it is reached by.</summary>
+    /// <summary>The server's start time, which tells one run of a server from any other, whatever address it is reached at.</summary>
     public const string StartedAtSql = "(extract(epoch FROM pg_postmaster_start_time()) * 1000000)::bigint";
 
     private const string Sql = $"""
@@ -25,12 +25,12 @@ internal sealed record PostgresProbe(PostgresAddress Address)
 
     public long StartedAtUs { get; init; }
 
-    /// <summary>Each promotion begins a higher one. It is 0 for a standby.</summary>
+    /// <summary>The server's timeline, which each promotion raises. It is 0 for a standby.</summary>
     public long Timeline { get; init; }
 
     /// <summary>
-    /// How much of the log this run inherited from earlier ones: where its promotion or crash recovery ended. After a clean
-    /// start PostgreSQL does not tell, and this is the present end of the log.
+    /// How much of the log this run inherited from earlier runs: the position at which its promotion or crash recovery ended. After a
+    /// clean start PostgreSQL does not report that, and this is the present end of the log.
     /// </summary>
     public long InheritedLsn { get; init; }
 
@@ -38,7 +38,7 @@ internal sealed record PostgresProbe(PostgresAddress Address)
 
     public bool SyncsToDisk { get; init; }
 
-    /// <summary>A pooler such as PgBouncer is between, and may give each transaction another session.</summary>
+    /// <summary>The connection goes through a pooler such as PgBouncer, which may give each transaction a different session.</summary>
     public bool IsPooled { get; init; }
 
     public FoundStore? Store { get; init; }
@@ -59,7 +59,9 @@ internal sealed record PostgresProbe(PostgresAddress Address)
         }
     }
 
-    /// <summary>A pooler makes up the process id that it greets with, since it must be the one to receive a cancel.</summary>
+    /// <summary>
+    /// Detects a pooler. It greets with a made-up process id, since cancel requests must go to the pooler and not to the backend.
+    /// </summary>
     public static bool IsPooledConnection(NpgsqlConnection connection, int backendPid) => backendPid != connection.ProcessID;
 
     public bool IsSameRunAs(PostgresProbe other) => (StartedAtUs, Timeline) == (other.StartedAtUs, other.Timeline);

@@ -3,19 +3,22 @@ using System.Globalization;
 namespace Bwmms.Storage;
 
 /// <summary>
-/// The SQL that readies a session for the store's statements. It is a statement and no startup option, because a pooler
-/// refuses those or drops them unseen.
+/// The SQL that configures a session for the store's statements. Startup options would not do, because a pooler refuses them or silently
+/// drops them.
 /// </summary>
 internal static class PostgresSession
 {
-    /// <summary>For every transaction of a session that has not been set up, which behind a pooler is all of them.</summary>
+    /// <summary>Begins a transaction in a session that has not been set up. Behind a pooler, that is every transaction.</summary>
     public const string Begin = "BEGIN ISOLATION LEVEL READ COMMITTED";
 
     public static string SetupForSession(PostgresProbe server) => Setup(server, isLocal: false);
 
     public static string SetupForTransaction(PostgresProbe server) => Setup(server, isLocal: true);
 
-    /// <summary>It fails on any server but the one that was probed, as when a name, a proxy or a pooler has moved to another.</summary>
+    /// <summary>
+    /// The setup also checks that it is running on the server that was probed, and fails if a DNS name, a proxy or a pooler now leads to
+    /// another.
+    /// </summary>
     private static string Setup(PostgresProbe server, bool isLocal)
     {
         (string Name, string Value)[] settings =
@@ -24,10 +27,10 @@ internal static class PostgresSession
             ("synchronous_commit", "on"),
             ("default_transaction_isolation", "read committed"),
 
-            // Only a warning tells that a commit's wait for the standby was cut short.
+            // Warnings must reach the client: they are the only sign that a commit's wait for the standby was cancelled.
             ("client_min_messages", "warning"),
 
-            // Every query has an index, but a plan that is made while a table is empty would scan it for good.
+            // Every query has an index, but a plan that is made while a table is empty would use a sequential scan, and stay cached.
             ("plan_cache_mode", "force_generic_plan"), ("enable_seqscan", "off"), ("jit", "off"),
         ];
         string set = string.Join(", ", settings.Select(setting => $"set_config('{setting.Name}', '{setting.Value}', {isLocal})"));

@@ -2,16 +2,16 @@ using Npgsql;
 
 namespace Bwmms.Storage;
 
-/// <summary>What must be known to be on the synchronous standby before a statement's result is believed.</summary>
+/// <summary>What must have reached the synchronous standby before a statement returns its result.</summary>
 internal enum StatementKind
 {
-    /// <summary>Nothing. It may see a commit that a failover takes back.</summary>
+    /// <summary>Nothing. The read may see a commit that a failover then loses.</summary>
     PlainRead,
 
-    /// <summary>All that it saw.</summary>
+    /// <summary>Everything that the read saw.</summary>
     ConfirmedRead,
 
-    /// <summary>All that it saw and wrote, even if it wrote nothing.</summary>
+    /// <summary>Everything that the statement saw and wrote, even if it changed no row.</summary>
     Write,
 }
 
@@ -26,13 +26,15 @@ internal readonly struct PostgresRow(NpgsqlDataReader reader) : ISqlRow
     public string GetString(int column) => reader.GetString(column);
 }
 
-/// <summary>A statement's rows, and a position in the log that its commit is past, or 0 if it logged nothing.</summary>
+/// <summary>A statement's rows, and a log position just before its commit. The position is 0 if the statement logged nothing.</summary>
 internal readonly record struct PostgresResult<T>(List<T> Rows, long Lsn);
 
 /// <summary>One statement, which is run as one transaction in one round trip.</summary>
 internal sealed record PostgresStatement<T>(StatementKind Kind, string Sql, Func<PostgresRow, T> Map, object[] Arguments)
 {
-    /// <summary>Where commits wait for no standby, all that is visible is as durable as it will be, and a read need log nothing.</summary>
+    /// <summary>
+    /// Without a synchronous standby, a visible commit is already as durable as it will get, so a confirmed read need not log anything.
+    /// </summary>
     private const string LogSomethingIfReplicated = CommitWatch.LogSomething + " WHERE current_setting('synchronous_standby_names') <> ''";
 
     /// <summary><paramref name="transactionSetup"/> is null if the session has been set up.</summary>

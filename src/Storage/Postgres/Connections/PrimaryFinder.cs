@@ -1,14 +1,14 @@
 namespace Bwmms.Storage;
 
-/// <summary>Asks all of a URL's hosts at once, and picks the primary with the newest timeline that the caller does not refuse.</summary>
+/// <summary>Probes all of a URL's hosts at once, and picks the primary with the newest timeline among those that the caller accepts.</summary>
 internal sealed class PrimaryFinder(PostgresSettings settings)
 {
-    /// <summary>Between two questions to one host.</summary>
+    /// <summary>The time between two probes of one host.</summary>
     public static readonly TimeSpan Pause = TimeSpan.FromMilliseconds(250);
 
     /// <summary>
-    /// Waits for every host, since a slow one may be the newest, unless one has a timeline after that of the primary in use.
-    /// <paramref name="objection"/> gives the reason against a server, if there is one.
+    /// Waits for every host, since a slow host may have the newest timeline. It returns early only if a host has been promoted past
+    /// <paramref name="inUse"/>. <paramref name="objection"/> gives the reason to refuse a server, or null to accept it.
     /// </summary>
     public async Task<Finding> FindAsync(PostgresProbe? inUse, Func<PostgresProbe, string?> objection)
     {
@@ -31,7 +31,8 @@ internal sealed class PrimaryFinder(PostgresSettings settings)
             .FirstOrDefault();
         return new Finding(best, [.. answers.SelectMany(answer => answer.Failures)], [.. answers.SelectMany(answer => answer.Refusals)]);
 
-        // The host that keeps the search waiting is often the old primary, and its standby is promoted meanwhile.
+        // The host that keeps the search waiting is often the failed primary, and its standby may be promoted during that wait. So keep
+        // probing.
         async Task WatchForPromotionAsync(PostgresAddress address, Task<Finding> answer)
         {
             for (; ; answer = AskAsync(address, objection))
@@ -55,7 +56,7 @@ internal sealed class PrimaryFinder(PostgresSettings settings)
         {
             var server = await PostgresProbe.RunAsync(settings, address).ConfigureAwait(false);
 
-            // The only host may be a standby: backups are taken from one, and servers wait there for its promotion.
+            // A standby is accepted if it is the only host: backups are taken from a standby, and servers wait there for its promotion.
             return server.IsStandby && (settings.Addresses.Count > 1 || objection(server) is not null)
                 ? new Finding(null, [PostgresErrors.At(address, "it is a standby").Message], [])
                 : objection(server) is { } reason ? new Finding(null, [], [PostgresErrors.At(address, reason).Message])
@@ -67,6 +68,9 @@ internal sealed class PrimaryFinder(PostgresSettings settings)
         }
     }
 
-    /// <summary><paramref name="Failures"/> are of hosts that gave no answer or are standbys, and <paramref name="Refusals"/> of primaries.</summary>
+    /// <summary>
+    /// <paramref name="Failures"/> describe the hosts that did not answer or are standbys, and <paramref name="Refusals"/> the primaries
+    /// that the caller refused.
+    /// </summary>
     public sealed record Finding(PostgresProbe? Primary, IReadOnlyList<string> Failures, IReadOnlyList<string> Refusals);
 }

@@ -1,21 +1,30 @@
 namespace Bwmms.Storage;
 
-/// <summary>
-/// Sends every statement to the primary, and follows it through restarts and promotions. It stays with one server for as long as
-/// that answers. After a failure it looks again in the background, and never goes to a database that is behind one that it has used.
-/// </summary>
+/// <summary>Sends every statement to the PostgreSQL primary, and follows the primary through restarts and promotions.</summary>
+/// <remarks>
+/// 1. All statements go to one run of one server, for as long as it answers.
+/// 2. A failed statement fails its caller, and starts a background search with <see cref="PrimaryFinder"/>.
+/// 3. The search refuses a server that has another file system or an older timeline, or that lacks a commit which this process has
+///    acknowledged. So the process never moves to a database that is behind one that it has used.
+/// 4. If the search finds a new primary, all connections are replaced at once. Calls still running on the old ones fail.
+/// </remarks>
 internal sealed class PrimaryFollower : IDisposable
 {
     private readonly PostgresSettings _settings;
     private readonly StoreOptions _options;
     private readonly Lock _gate = new();
 
-    /// <summary>Promoted servers that lack the latest commit. A restart makes one forget where it was promoted, so it is remembered here.</summary>
+    /// <summary>
+    /// Promoted servers that were found to lack the latest commit. They are remembered, because a later probe could miss the gap:
+    /// 1. A lagging standby is promoted. Its probe shows where the promotion ended, which is too early, so it is refused.
+    /// 2. It writes more log, and restarts cleanly.
+    /// 3. Its probe now shows only the end of its log, which is past the missing commit's position.
+    /// </summary>
     private readonly HashSet<(PostgresAddress Address, long Timeline)> _forks = [];
 
     private volatile PostgresPrimary _primary;
 
-    /// <summary>The latest commit that was reported to a caller: the run of the server that made it, and a position that it is past.</summary>
+    /// <summary>The latest commit that was acknowledged to a caller: the server run that made it, and a log position just before it.</summary>
     private (PostgresProbe? Server, long Lsn) _latestCommit;
 
     private IReadOnlyList<string> _refusals = [];
@@ -54,7 +63,8 @@ internal sealed class PrimaryFollower : IDisposable
 
                 if (lsn > _latestCommit.Lsn)
                 {
-                    // The right database is back. A fork may now be rebuilt as a standby, and promoted to the same timeline again.
+                    // A commit has succeeded, so the right database is in use. Forget the forks: one may be rebuilt as a standby, and
+                    // later be promoted to the same timeline number.
                     _latestCommit = (primary.Server, lsn);
                     _forks.Clear();
                 }
@@ -64,7 +74,7 @@ internal sealed class PrimaryFollower : IDisposable
         }
         catch (StoreException error) when (!error.IsFull)
         {
-            // If the connection was lost, only the caller can find out whether a write happened.
+            // The statement is not retried here: if the connection was lost, only the caller can find out whether its write happened.
             throw new StoreException(string.Join("; ", [error.Message, .. SearchAfterFailureOf(primary)]), error);
         }
     }
@@ -79,7 +89,9 @@ internal sealed class PrimaryFollower : IDisposable
         _primary.Dispose();
     }
 
-    /// <summary>Returns why the last search refused the primaries that it found.</summary>
+    /// <summary>
+    /// Starts a search for the primary, unless one is running. Returns the reasons for which the previous search refused servers.
+    /// </summary>
     private IReadOnlyList<string> SearchAfterFailureOf(PostgresPrimary failed)
     {
         lock (_gate)
@@ -113,7 +125,7 @@ internal sealed class PrimaryFollower : IDisposable
         }
         catch (StoreException error)
         {
-            // A file that the settings name has gone since the probe.
+            // A file that the settings name, such as a certificate, has disappeared since the probe.
             _refusals = [error.Message];
         }
         finally
@@ -131,7 +143,7 @@ internal sealed class PrimaryFollower : IDisposable
         PostgresPrimary next = new(_settings, server), unused = next;
         lock (_gate)
         {
-            // The old one may have committed more while the search went on.
+            // Check again under the lock: the old primary may have acknowledged more commits during the search.
             if (!_isDisposed && ObjectionTo(server) is null)
             {
                 (unused, _primary) = (_primary, next);

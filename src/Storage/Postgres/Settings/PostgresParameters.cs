@@ -1,9 +1,11 @@
 namespace Bwmms.Storage;
 
-/// <summary>libpq's connection parameters, each from the first that sets it: the URL, the service that is named, the environment.</summary>
+/// <summary>
+/// libpq's connection parameters. Each comes from the first source that sets it: the URL, the named service, or the environment.
+/// </summary>
 internal sealed class PostgresParameters
 {
-    /// <summary>Each parameter that is obeyed, or refused where it cannot be, and its variable.</summary>
+    /// <summary>The parameters that the store obeys, or refuses if it cannot, each with its environment variable.</summary>
     private static readonly Dictionary<string, string?> Variables = new()
     {
         ["host"] = "PGHOST",
@@ -32,7 +34,10 @@ internal sealed class PostgresParameters
         ["requirepeer"] = "PGREQUIREPEER",
     };
 
-    /// <summary>The store makes these choices itself, and none of them bears on which server is opened or how far it is trusted.</summary>
+    /// <summary>
+    /// Parameters that are accepted and ignored. The store makes these choices itself, and none affects which server is opened or how far
+    /// it is trusted.
+    /// </summary>
     private static readonly string[] Ignored =
     [
         "target_session_attrs", "load_balance_hosts", "client_encoding", "fallback_application_name", "sslcompression", "sslsni",
@@ -64,7 +69,7 @@ internal sealed class PostgresParameters
         }
     }
 
-    /// <summary>An empty variable is one that is not set.</summary>
+    /// <summary>Looks up an environment variable. An empty variable counts as not set.</summary>
     public Func<string, string?> Environment { get; }
 
     /// <summary>Null if it is not set or is empty, which both ask for its default.</summary>
@@ -75,12 +80,12 @@ internal sealed class PostgresParameters
     public static StoreException Unknown(string place) =>
         new($"{place} has an unknown parameter; these are known: {string.Join(", ", Variables.Keys)}");
 
-    /// <summary>One of the choices, or null if it is not set. Case and dashes do not count, as in release 0.1.0.</summary>
+    /// <summary>The parameter's value among the choices, or null if it is not set. Case and dashes are ignored, as in release 0.1.0.</summary>
     public string? Choice(string name, params string[] choices) => this[name] is not { } value ? null
         : Array.Find(choices, choice => Plain(choice).Equals(Plain(value), StringComparison.OrdinalIgnoreCase))
             ?? throw Refuse(name, $"expected one of {string.Join(", ", choices)}");
 
-    /// <summary>Says where the parameter was set, and never its value.</summary>
+    /// <summary>An error that says where the parameter was set. It never includes the value.</summary>
     public StoreException Refuse(string name, string cause) => new($"{_set.GetValueOrDefault(name).Source ?? name}: {cause}");
 
     private static string Plain(string word) => word.Replace("-", "", StringComparison.Ordinal);

@@ -3,7 +3,7 @@ using Npgsql;
 
 namespace Bwmms.Storage;
 
-/// <summary>Where one server listens. <paramref name="Name"/> is the one that its certificate must have.</summary>
+/// <summary>Where one server listens. <paramref name="Name"/> is the host name that its certificate must have.</summary>
 internal sealed record PostgresAddress(string Host, int Port, string Name)
 {
     public bool IsSocket => IsSocketFolder(Host);
@@ -20,7 +20,10 @@ internal sealed class PostgresSettings
     private const int DefaultPort = 5432;
     private const int DefaultTimeoutSeconds = 3;
 
-    /// <summary>libpq takes 0 as no limit, but then one silent host would hold up the search for the primary for good.</summary>
+    /// <summary>
+    /// Replaces a connect timeout of 0. libpq takes 0 as no limit, but then one silent host would block the search for the primary for
+    /// ever.
+    /// </summary>
     private const int UnlimitedTimeoutSeconds = 30;
 
     private const int NpgsqlMaxTimeoutSeconds = 1024;
@@ -45,7 +48,7 @@ internal sealed class PostgresSettings
 
     public TimeSpan ConnectTimeout { get; }
 
-    /// <summary>For one server only: the store chooses among the hosts itself.</summary>
+    /// <summary>A data source for a single server. Npgsql's own failover is not used, since the store chooses among the hosts itself.</summary>
     public NpgsqlDataSourceBuilder SourceFor(PostgresAddress address)
     {
         var source = new NpgsqlDataSourceBuilder();

@@ -7,8 +7,8 @@ using Npgsql;
 namespace Bwmms.Storage;
 
 /// <summary>
-/// libpq's parameters for TLS and authentication, in Npgsql's terms. Npgsql reads only some of their variables, and its
-/// <c>Require</c> never checks a certificate. A demand that it cannot meet is refused, so no connection is weaker than was asked.
+/// Translates libpq's TLS and authentication parameters for Npgsql, which reads only some of their variables, and whose <c>Require</c>
+/// never checks a certificate. A setting that Npgsql cannot honour is refused, so no connection is weaker than the user asked for.
 /// </summary>
 internal sealed class PostgresTls
 {
@@ -32,7 +32,7 @@ internal sealed class PostgresTls
             ?? (_roots == SystemRoots ? "verify-full" : parameters["requiressl"] is ['1', ..] ? "require" : "prefer");
         _mode = mode switch
         {
-            // Any site's certificate has a root of the system's, so only the name proves anything.
+            // Anyone can get a certificate that chains to a system root, so only checking the host name proves anything.
             not "verify-full" when _roots == SystemRoots => throw parameters.Refuse("sslmode", "sslrootcert=system needs verify-full"),
             "disable" => SslMode.Disable,
             "allow" => SslMode.Allow,
@@ -67,7 +67,8 @@ internal sealed class PostgresTls
             };
 #pragma warning restore CA5398
 
-            // Left to itself, Npgsql would take the word in PGSSLROOTCERT for a file, or the user's root.crt.
+            // Npgsql would take PGSSLROOTCERT=system for a file name, or use the user's root.crt. So check against the system's roots
+            // here.
             if (_roots == SystemRoots)
             {
                 tls.RemoteCertificateValidationCallback = (_, _, _, errors) => errors == SslPolicyErrors.None;
@@ -110,7 +111,9 @@ internal sealed class PostgresTls
         return _parameters.Environment(variable) is { } home && File.Exists(Path.Join(home, file)) ? Path.Join(home, file) : null;
     }
 
-    /// <summary>Npgsql reads the file in each handshake, where a fault of the file would look like one of the server's.</summary>
+    /// <summary>
+    /// Checks the root certificate file now. Npgsql reads it in each handshake, where a bad file would look like a fault of the server.
+    /// </summary>
     private string Checked(string roots)
     {
         try

@@ -2,13 +2,13 @@ using System.Text.RegularExpressions;
 
 namespace Bwmms.Storage;
 
-/// <summary>Takes libpq's form of URL apart. No message repeats a value, since any of them may be a misplaced password.</summary>
+/// <summary>Parses libpq's form of URL. No error message quotes a value, since any value may be a misplaced password.</summary>
 internal static partial class PostgresUrl
 {
     public static bool Matches(string url) =>
         url.StartsWith("postgres://", StringComparison.Ordinal) || url.StartsWith("postgresql://", StringComparison.Ordinal);
 
-    /// <summary>The parameters that the URL sets. One in the query replaces the same one before it.</summary>
+    /// <summary>The parameters that the URL sets. A parameter in the query overrides the same parameter earlier in the URL.</summary>
     public static Dictionary<string, string> Read(string url)
     {
         var (location, query) = SplitOffQuery(url[(url.IndexOf("//", StringComparison.Ordinal) + 2)..]);
@@ -52,7 +52,10 @@ internal static partial class PostgresUrl
         return (text, "");
     }
 
-    /// <summary>libpq looks no further than the first slash. Release 0.1.0 took a password with a slash in it, so that is looked for too.</summary>
+    /// <summary>
+    /// Finds the <c>@</c> that ends the credentials. libpq looks no further than the first slash, but release 0.1.0 accepted a slash in a
+    /// password, so this looks beyond it too.
+    /// </summary>
     private static int EndOfCredentials(string location)
     {
         var (authority, path) = Split(location, '/');
