@@ -4,11 +4,16 @@ using Bwmms.Transport;
 
 namespace Bwmms.Edge;
 
-/// <summary>
-/// SWIM. Each round an edge pings one other; if that fails it asks a few more to try, and then suspects it. A suspect
-/// that does not refute in time is dead. Every ping and answer carries all that its sender knows, which is little for the
-/// size of a site. They travel on ordinary connections, so only the holders of the server token take part.
-/// </summary>
+/// <summary>Tracks which of a site's edges are alive, with the SWIM protocol.</summary>
+/// <remarks>
+/// 1. In each round, this edge pings one other edge.
+/// 2. If the ping fails, it asks a few others to ping that edge. If they fail too, it marks the edge as suspect.
+/// 3. A suspect that hears of the suspicion refutes it by raising its incarnation number.
+/// 4. A suspect that does not refute within a few rounds is marked dead, and leaves the <see cref="Ring"/>.
+///
+/// Every ping and answer carries the sender's whole list of edges, which is short for one site. They travel on ordinary connections, so
+/// only holders of the server token can take part.
+/// </remarks>
 internal sealed class Membership
 {
     public const int MaxEdges = 256;
@@ -23,17 +28,18 @@ internal sealed class Membership
     private readonly EdgeOptions _options;
     private readonly Dictionary<string, (Rumour Rumour, long SinceRound)> _others = [];
 
-    // A forwarded change waits for an order that goes the other way, so forwards must not fill the window that orders need.
+    // Forwards have a separate connection to each edge. A forwarded change can wait for a CacheOrder that its receiver sends back. If the
+    // two shared a connection, forwards in both directions could fill the windows, and those orders could not be sent.
     private readonly Dictionary<(string Address, bool IsForForwards), OutboundConnection> _connections = [];
     private readonly HashSet<string> _complainedOf = [];
     private Rumour _self;
     private long _round;
 
-    /// <param name="node">The site's.</param>
-    /// <param name="storeId">Edges of another file system are refused.</param>
-    /// <param name="address">This edge's.</param>
-    /// <param name="options">Whom to join, and how often to ping.</param>
-    /// <param name="measure">The bytes in use, and the requests so far.</param>
+    /// <param name="node">The node that serves the site.</param>
+    /// <param name="storeId">Identifies the file system. Edges of another one are refused.</param>
+    /// <param name="address">This edge's address.</param>
+    /// <param name="options">The edges to join, and how often to ping.</param>
+    /// <param name="measure">Returns the bytes in the disk tier, and the number of requests so far.</param>
     public Membership(Node node, ulong storeId, string address, EdgeOptions options, Func<(long UsedBytes, long Requests)> measure)
     {
         (_node, _storeId, _options) = (node, storeId, options);
@@ -42,7 +48,7 @@ internal sealed class Membership
         node.Spawn(() => RunAsync(measure));
     }
 
-    /// <summary>Of those that are alive or only suspected.</summary>
+    /// <summary>The ring of the edges that are alive or only suspected.</summary>
     public Ring Ring { get; private set; }
 
     public IReadOnlyList<Rumour> Known => [_self, .. _others.Values.Select(other => other.Rumour)];
@@ -70,7 +76,7 @@ internal sealed class Membership
         return connection.CallAsync(request, deadline);
     }
 
-    /// <summary>Tells the others, so that they need not find out.</summary>
+    /// <summary>Tells the other edges that this one is leaving, so that they need not detect it by failed pings.</summary>
     public void Leave()
     {
         _self = _self with { State = PeerState.Dead };
@@ -83,17 +89,22 @@ internal sealed class Membership
         for (long requestsBefore = 0; !_node.IsStopping; _round++)
         {
             var (usedBytes, requests) = measure();
-            _self = _self with { Heartbeat = _self.Heartbeat + 1, UsedBytes = usedBytes, Load = (long)((requests - requestsBefore) / Period.TotalSeconds) };
+            _self = _self with
+            {
+                Heartbeat = _self.Heartbeat + 1,
+                UsedBytes = usedBytes,
+                Load = (long)((requests - requestsBefore) / Period.TotalSeconds),
+            };
             requestsBefore = requests;
 
-            // In turn, in a new order each time round, which bounds how long a failure goes unnoticed.
+            // Ping every edge once, in random order, before pinging any again. That bounds how long a failure goes unnoticed.
             turns = turns.Count > 0 ? turns : new(Shuffled(Living));
             if (turns.TryDequeue(out string? target))
             {
                 _node.Run(() => ProbeAsync(target));
             }
 
-            // The dead are tried too, which mends a site that was split.
+            // Also ping dead edges now and then, so that a partitioned site joins up again.
             var absent = _options.Join.Union(_others.Keys).Except([_self.Address, .. Living]);
             foreach (string address in _round % RoundsBetweenJoins == 0 ? Shuffled(absent).Take(Helpers) : [])
             {
@@ -176,7 +187,7 @@ internal sealed class Membership
             else if (_self.State == PeerState.Alive && rumour.Incarnation >= _self.Incarnation
                 && (rumour.State != PeerState.Alive || rumour.Incarnation > _self.Incarnation || rumour.Heartbeat > _self.Heartbeat))
             {
-                // It is suspected, or this is about an earlier process at the same address.
+                // Refute the rumour: it says that this edge is suspect or dead, or it describes an earlier process at this address.
                 _self = _self with { Incarnation = rumour.Incarnation + 1 };
             }
         }
@@ -187,7 +198,7 @@ internal sealed class Membership
         bool isKnown = _others.TryGetValue(rumour.Address, out var known);
         var old = known.Rumour;
 
-        // The death of a stranger is no news, or the dead could never be forgotten.
+        // Ignore the death of an unknown edge. Otherwise edges would keep teaching each other the dead ones that they had forgotten.
         if (isKnown
             ? (rumour.Incarnation, rumour.State, rumour.Heartbeat).CompareTo((old.Incarnation, old.State, old.Heartbeat)) <= 0
             : rumour.State == PeerState.Dead || _others.Count == MaxEdges - 1 || NetworkAddress.Parse(rumour.Address) is null)

@@ -5,12 +5,12 @@ using System.Text;
 namespace Bwmms.Edge;
 
 /// <summary>
-/// Consistent hashing. An edge's points depend on its own address and capacity alone, so when one comes or goes, only
-/// the files that it gains or had change their place.
+/// Assigns each file to an edge by consistent hashing. An edge's points depend only on its own address and capacity, so when an edge
+/// joins or leaves, only the files that it gains or loses change owner.
 /// </summary>
 internal sealed class Ring
 {
-    // A point for each 20 MB, within these bounds: enough for even shares, and few enough to sort at once.
+    // One point for each 20 MB of capacity. The lower bound keeps the shares even, and the upper bound keeps sorting the ring quick.
     private const long BytesPerPoint = 20_000_000;
     private const int LeastPoints = 64;
     private const int MostPoints = 100_000;
@@ -29,7 +29,7 @@ internal sealed class Ring
 
     public IReadOnlyList<string> Addresses { get; }
 
-    /// <summary>A frozen version goes with its file.</summary>
+    /// <summary>The edge that owns a file. Only the inode number is hashed, so a frozen version has the same owner as its file.</summary>
     public string OwnerOf(InodeKey key)
     {
         Span<byte> bytes = stackalloc byte[sizeof(ulong)];
@@ -38,7 +38,7 @@ internal sealed class Ring
         return _owners[(at < 0 ? ~at : at) % _owners.Length];
     }
 
-    /// <summary>The part of all files that an edge has.</summary>
+    /// <summary>The fraction of all files that an edge owns.</summary>
     public double ShareOf(string address) => _points.Index().Where(point => _owners[point.Index] == address)
         .Sum(point => (double)unchecked(point.Item - _points[(point.Index + _points.Length - 1) % _points.Length])) / ulong.MaxValue;
 

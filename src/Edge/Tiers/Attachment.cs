@@ -3,23 +3,27 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Edge;
 
-/// <summary>
-/// A file and its blob, under one lock. A draft is fetched from start to end, and a reader fetches what it needs ahead of
-/// that; no chunk is fetched twice. The site's own writes are patched in as they land.
-/// </summary>
-/// <param name="cache">The edge's.</param>
-/// <param name="tier">Seals the draft.</param>
-/// <param name="wan">Fills it.</param>
-/// <param name="file">Its lock is held for as long as this lasts.</param>
-/// <param name="blob">Sealed, or a draft.</param>
-/// <param name="fingerprint">What the servers gave for a draft that is being fetched.</param>
+/// <summary>Connects a file to its blob in the disk tier, for as long as the edge holds the file's lock.</summary>
+/// <remarks>
+/// A blob that is not complete yet is a draft:
+/// 1. The draft is fetched in the background, from start to end. A reader fetches the chunks that it needs ahead of that, and shares any
+///    fetch in progress, so no chunk is fetched twice.
+/// 2. The site's own writes are patched into the draft as their write-backs succeed.
+/// 3. When the draft is complete and matches the stored file, it is sealed with its fingerprint.
+/// </remarks>
+/// <param name="cache">The edge's cache.</param>
+/// <param name="tier">The disk tier, which seals the draft.</param>
+/// <param name="wan">Fetches the draft's chunks.</param>
+/// <param name="file">The file, whose lock is held for as long as this attachment lasts.</param>
+/// <param name="blob">A sealed blob, or a draft.</param>
+/// <param name="fingerprint">The servers' fingerprint of the file, if the draft is being fetched from scratch.</param>
 internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, CachedFile file, Blob blob, string? fingerprint)
 {
     private const int Size = Limits.ChunkBytes;
     private const int ChunksPerFetch = Limits.MaxIoBytes / Size;
     private const int MaxPasses = 3;
 
-    // A file that is still being written is not hashed after every write-back.
+    // Sealing waits this long after the last patch, so that a file that is still being written is not hashed after every write-back.
     private static readonly TimeSpan SealAfter = TimeSpan.FromSeconds(1);
 
     private readonly Dictionary<long, Task> _fetching = [];
@@ -33,15 +37,18 @@ internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, Cach
 
     private bool IsDraft => !_isOver && Blob is { IsDropped: false, Fingerprint: null };
 
-    /// <summary>A write-back that is on its way may have got into what was fetched, and may yet fail.</summary>
+    /// <summary>
+    /// Whether the draft can be trusted to match the stored file. While a write-back is in flight it cannot: a fetch may have seen those
+    /// writes, and the write-back may still fail.
+    /// </summary>
     private bool IsAsStored => file.Serves(LockMode.S) && file.Pending?.Sent is null;
 
     public bool Has(long offset, int count) => ChunksOf(offset, count).All(Blob.Has);
 
-    /// <summary>Null if it failed.</summary>
+    /// <summary>Reads from the blob, and first fetches any missing chunks. Returns null if a fetch or the disk failed.</summary>
     public async Task<ReadOnlyMemory<byte>?> ReadAsync(long offset, int count)
     {
-        // Behind any patch, whose chunks need no fetch.
+        // Wait for any queued patch first, since the chunks that it writes need no fetch.
         (await Blob.Lock.TakeAsync(LockMode.S)).Dispose();
         foreach (var fetch in Fetch(ChunksOf(offset, count)))
         {
@@ -60,10 +67,13 @@ internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, Cach
         return bytes;
     }
 
-    /// <summary>Fetches what a draft lacks, and seals it.</summary>
+    /// <summary>Fetches the chunks that a draft lacks, and seals the draft.</summary>
     public Task CompleteAsync() => _completing = _completing is { IsCompleted: false } ? _completing : FillAndSealAsync();
 
-    /// <summary>Later reads wait for it. The file had <paramref name="sizeBefore"/> bytes, and so only zeros beyond.</summary>
+    /// <summary>
+    /// Applies the site's writes to the blob. Later reads wait for the patch. The file had <paramref name="sizeBefore"/> bytes, so chunks
+    /// beyond that size start as zeros and need no fetch.
+    /// </summary>
     public void Patch(long sizeBefore, Overlay written)
     {
         var (target, turn, patch) = (Blob, Blob.Lock.TakeAsync(LockMode.X), ++_patches);
@@ -107,7 +117,7 @@ internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, Cach
         }
     }
 
-    /// <summary>Starts what is missing of these chunks, and returns what they wait for.</summary>
+    /// <summary>Starts fetching those of the chunks that are missing, and returns the fetches to wait for.</summary>
     private List<Task> Fetch(IEnumerable<long> chunks)
     {
         List<Task> awaited = [];
@@ -140,6 +150,7 @@ internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, Cach
         if (IsDraft && await wan.FetchAsync(file, first * Size, (int)Math.Min(count * Size, target.Length - (first * Size))) is { } bytes)
         {
             using var adding = await target.Lock.TakeAsync(LockMode.SX);
+            // Discard the bytes if a patch was made during the fetch. They may be older than the patch, and would overwrite it.
             await (IsDraft && patches == _patches ? tier.Store.TryAsync(target, () => target.WriteAsync(first, bytes)) : Task.CompletedTask);
         }
     }
@@ -160,7 +171,8 @@ internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, Cach
                 await fetch;
             }
 
-            // Of a file that has only its start here, and has been written to, there is no telling the fingerprint.
+            // A patched draft must be hashed to get its fingerprint. That is impossible if it holds only the start of the file, so such a
+            // draft is never sealed.
             long patches = _patches;
             if (IsDraft && _patchesOpen == 0 && Enumerable.Range(0, Blob.Chunks).All(index => Blob.Has(index))
                 && (_expected ?? (Blob.Length == file.Stored!.Size ? await HashAsync(Blob) : null)) is { } found

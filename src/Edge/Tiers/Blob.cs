@@ -5,8 +5,9 @@ using Bwmms.Protocol;
 namespace Bwmms.Edge;
 
 /// <summary>
-/// Contents on disk, as a plain file with a check for each chunk. It begins as one file's draft, which is filled and
-/// patched under that file's lock. Once it is whole it is sealed with its fingerprint, and any file may share it.
+/// A file's contents in the disk tier, stored as a plain file, with a checksum for each chunk. A blob begins as one file's draft, which
+/// is filled and patched under that file's lock. Once complete, it is sealed with its fingerprint, and any file with equal contents may
+/// share it.
 /// </summary>
 internal sealed class Blob(long id, string path)
 {
@@ -14,18 +15,20 @@ internal sealed class Blob(long id, string path)
 
     public long Id => id;
 
-    /// <summary>Of the start of the file that it holds, or is to hold.</summary>
+    /// <summary>How many bytes from the start of the file the blob holds, or will hold when it is complete.</summary>
     public long Length { get; set; }
 
-    /// <summary>Of the whole file, in hexadecimal. Null for a draft.</summary>
+    /// <summary>The fingerprint of the whole file, in hexadecimal. Null for a draft.</summary>
     public string? Fingerprint { get; set; }
 
-    /// <summary>By chunk, with 0 for one that it lacks. A sealed blob's stay in the index until it is read.</summary>
+    /// <summary>
+    /// Each chunk's checksum, or 0 for a missing chunk. After a restart this is null until it is loaded from the index on first use.
+    /// </summary>
     public List<ulong>? Checks { get; set; }
 
     public HashSet<DiskEntry> Entries { get; } = [];
 
-    /// <summary>The sum of its entries'.</summary>
+    /// <summary>The sum of the request counts of the files that share this blob.</summary>
     public long Frequency { get; set; }
 
     public EntryLock Lock { get; } = new();
@@ -36,7 +39,7 @@ internal sealed class Blob(long id, string path)
 
     public bool Has(long index) => index < Checks!.Count && Checks[(int)index] != 0;
 
-    /// <summary>Whole chunks, with zeros beyond the end.</summary>
+    /// <summary>Reads whole chunks and verifies their checksums. Bytes beyond the end of the file are zeros.</summary>
     /// <exception cref="IOException">It cannot be read, or is damaged.</exception>
     public Task<byte[]> ReadAsync(long first, int count)
     {
@@ -56,7 +59,10 @@ internal sealed class Blob(long id, string path)
         });
     }
 
-    /// <summary>Whole chunks, but for the end of the file. It does not sync: after a crash the checks tell what was lost.</summary>
+    /// <summary>
+    /// Writes whole chunks; only the file's last chunk may be short. There is no fsync: after a crash, the checksums reveal what was
+    /// lost.
+    /// </summary>
     /// <exception cref="IOException">It cannot be written.</exception>
     public async Task WriteAsync(long first, ReadOnlyMemory<byte> bytes)
     {
@@ -72,12 +78,14 @@ internal sealed class Blob(long id, string path)
 
     public void Delete() => File.Delete(path);
 
-    /// <summary>It covers the chunk's place too, and is never 0.</summary>
+    /// <summary>
+    /// A chunk's checksum, which is never 0. It is seeded with the blob's id and the chunk's index, so misplaced data fails it.
+    /// </summary>
     private ulong CheckOf(long index, ReadOnlySpan<byte> chunk) =>
         XxHash3.HashToUInt64(chunk[..Values.Fingerprint.StoredLength(chunk)], seed: (id << 32) + index) | 1;
 }
 
-/// <summary>A file that the disk tier has. It is known by its key, which renames and hard links do not disturb.</summary>
+/// <summary>A file in the disk tier. It is identified by its key, so renames and hard links do not affect it.</summary>
 internal sealed class DiskEntry(InodeKey key, Blob blob)
 {
     public InodeKey Key => key;
@@ -86,7 +94,9 @@ internal sealed class DiskEntry(InodeKey key, Blob blob)
 
     public long Size { get; init; }
 
-    /// <summary>While the file still has this change time, it has the blob's contents, and nobody need be asked.</summary>
+    /// <summary>
+    /// While the file still has this change time, the blob has its contents, and the edge need not ask the servers for a fingerprint.
+    /// </summary>
     public long ChangeTimeNs { get; init; }
 
     public long Frequency
@@ -95,6 +105,6 @@ internal sealed class DiskEntry(InodeKey key, Blob blob)
         set => (blob.Frequency, field) = (blob.Frequency + value - field, value);
     }
 
-    /// <summary>Its own, in place of the edge's, for close-to-open consistency.</summary>
+    /// <summary>A TTL for this file that overrides the edge's, under close-to-open consistency.</summary>
     public TimeSpan? Ttl { get; set; }
 }

@@ -4,14 +4,15 @@ using Bwmms.Transport;
 namespace Bwmms.Edge;
 
 /// <summary>
-/// The disk tier's two maps, file to entry and fingerprint to blob, and its room. Equal contents are stored once, and a
-/// blob goes when its last file does, or when it is evicted with them all.
+/// The disk tier's bookkeeping: a map from files to entries, a map from fingerprints to blobs, and the space in use. Equal contents are
+/// stored once. A blob is deleted when its last file is removed, and evicting a blob removes all its files.
 /// </summary>
 internal sealed class BlobStore : IDisposable
 {
     private const string Extension = ".blob";
 
-    // What a blob takes beyond its bytes, and each further file that shares it, so that tiny and equal files have a limit too.
+    // Overheads charged for each blob, and for each further file that shares it. They limit the number of tiny files and of identical
+    // files.
     private const int BytesPerBlob = 4096;
     private const int BytesPerSharer = 512;
 
@@ -31,12 +32,12 @@ internal sealed class BlobStore : IDisposable
         _index = new DiskIndex(Path.Join(directory, "index.db"), storeId, node.Log);
         _directory = Path.Join(directory, "blobs");
 
-        // They are copies of anybody's files.
+        // Only the edge's user may read the blobs, since they are copies of all users' files.
         _ = OperatingSystem.IsWindows() ? Directory.CreateDirectory(_directory)
             : Directory.CreateDirectory(_directory, UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.UserExecute);
         _order.Floor = _index.Load(Make, Restore);
 
-        // Drafts that a crash left, and what no longer fits.
+        // Delete the drafts that a crash left behind, and the blobs that no longer fit or have no file.
         var kept = _sealed.Values.Select(blob => blob.Id + Extension).ToHashSet();
         Directory.GetFiles(_directory, "*" + Extension).Where(path => !kept.Contains(Path.GetFileName(path))).ToList().ForEach(File.Delete);
         _order.MakeFit().Concat(_sealed.Values.Where(blob => blob.Entries.Count == 0)).ToList().ForEach(blob => Drop(blob));
@@ -65,7 +66,7 @@ internal sealed class BlobStore : IDisposable
 
     public bool WouldAdmit(long length, long frequency) => _order.WouldAdmit(length + BytesPerBlob, frequency);
 
-    /// <summary>Makes room for a draft of this length, or drops it.</summary>
+    /// <summary>Makes room for a draft of this length. If the draft is not admitted, it is dropped and this returns false.</summary>
     public bool TryFit(Blob draft, long length, long frequency, bool isForced = false)
     {
         var victims = _order.Admit(draft, length + BytesPerBlob, frequency, isForced);
@@ -88,7 +89,9 @@ internal sealed class BlobStore : IDisposable
         }
     }
 
-    /// <summary>Returns the blob that has these contents from now on, which is another if that was there first.</summary>
+    /// <summary>
+    /// Seals a draft and returns it. If a blob with that fingerprint exists already, drops the draft and returns that blob instead.
+    /// </summary>
     public Blob Seal(Blob draft, string fingerprint)
     {
         if (Find(fingerprint) is { } first)
@@ -102,7 +105,9 @@ internal sealed class BlobStore : IDisposable
         return draft;
     }
 
-    /// <summary>Makes a draft of a blob that only one file has.</summary>
+    /// <summary>
+    /// Turns a sealed blob back into a draft, and removes its entries. To patch a blob this way, only one file may be using it.
+    /// </summary>
     public void Unseal(Blob blob)
     {
         if (blob.Fingerprint is not null && _sealed.Remove(blob.Fingerprint))
@@ -143,7 +148,7 @@ internal sealed class BlobStore : IDisposable
         }
     }
 
-    /// <summary>Its record has changed. The index gets it with the next <see cref="Save"/>.</summary>
+    /// <summary>Notes that an entry has changed. The next <see cref="Save"/> writes it to the index.</summary>
     public void Touch(DiskEntry entry)
     {
         _order.Touch(entry.Blob, entry.Blob.Frequency);
@@ -159,7 +164,7 @@ internal sealed class BlobStore : IDisposable
         }
     }
 
-    /// <summary>Nobody finds it from now on, and its file goes when its readers are done.</summary>
+    /// <summary>Removes a blob from the maps at once, and deletes its file once its readers have finished.</summary>
     public void Drop(Blob blob, string? damage = null)
     {
         if (blob.IsDropped)
@@ -183,7 +188,9 @@ internal sealed class BlobStore : IDisposable
         });
     }
 
-    /// <summary>Any failure of the disk costs the blob, and nothing more.</summary>
+    /// <summary>
+    /// Runs disk I/O for a blob. On a failure it drops the blob and returns false, so a disk error never fails more than that blob.
+    /// </summary>
     public async Task<bool> TryAsync(Blob blob, Func<Task> work)
     {
         try

@@ -5,8 +5,8 @@ using Microsoft.Extensions.Logging;
 namespace Bwmms.Edge;
 
 /// <summary>
-/// What a restart needs to find the disk tier again, in SQLite. Nothing else reads it, and a row that a crash loses costs
-/// only a fetch, so it is not synced, and its failures are logged and do not stop the edge.
+/// The SQLite index from which a restarted edge rebuilds its disk tier. Nothing else reads it, and a row that a crash loses costs only a
+/// fetch. So commits are not synced, and failures are logged without stopping the edge.
 /// </summary>
 internal sealed class DiskIndex : IDisposable
 {
@@ -59,7 +59,9 @@ internal sealed class DiskIndex : IDisposable
         }
     }
 
-    /// <summary>Gives each blob with its value, and its files in it, and returns GDSF's L.</summary>
+    /// <summary>
+    /// Passes each stored blob, with its entries attached, and its eviction value to <paramref name="found"/>. Returns GDSF's L.
+    /// </summary>
     public double Load(Func<long, Blob> make, Action<Blob, double> found)
     {
         try
@@ -91,7 +93,7 @@ internal sealed class DiskIndex : IDisposable
         }
     }
 
-    /// <summary>Empty if they cannot be read, which shows as damage.</summary>
+    /// <summary>A blob's checksums. The list is empty if they cannot be read, and the caller then drops the blob as damaged.</summary>
     public List<ulong> ReadChecks(Blob blob)
     {
         List<ulong> checks = [];
@@ -138,7 +140,7 @@ internal sealed class DiskIndex : IDisposable
     {
         try
         {
-            // Work that was on its way when the edge stopped.
+            // Work that was still in progress when the edge stopped finds the connection closed, and is skipped.
             if (_connection.State == System.Data.ConnectionState.Open)
             {
                 work();

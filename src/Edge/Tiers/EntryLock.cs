@@ -3,15 +3,15 @@ using Bwmms.Protocol;
 namespace Bwmms.Edge;
 
 /// <summary>
-/// S, SX and X within one edge, for a blob and its record, served in order. Readers take S. Who adds to it takes SX, and
-/// so works beside them. Maintenance, which changes or removes what they could be reading, takes X.
+/// A first-come, first-served lock on one blob, within one edge. Readers take S. A fetch that adds chunks takes SX, and so runs beside
+/// readers. Patching or deleting the blob takes X, since it changes what readers could be reading.
 /// </summary>
 internal sealed class EntryLock
 {
     private readonly List<LockMode> _held = [];
     private readonly Queue<(LockMode Mode, TaskCompletionSource<Hold> Turn)> _waiting = new();
 
-    /// <summary>The caller has its place in line when this returns, before it awaits the result.</summary>
+    /// <summary>Queues the caller synchronously, so its place in line is fixed even if it awaits the result later.</summary>
     public Task<Hold> TakeAsync(LockMode mode)
     {
         var turn = new TaskCompletionSource<Hold>(TaskCreationOptions.RunContinuationsAsynchronously);

@@ -11,9 +11,9 @@ internal enum Eviction
 }
 
 /// <summary>
-/// Who makes room in a tier: the item of least value, and of those the one used longest ago. Under GDSF an item's value is
-/// L + frequency × cost / size, where every miss has a cost of 1, and L rises to the value of each victim, so that what
-/// was popular long ago gives way in the end. Except under LRU, a newcomer that is worth less than a victim stays out.
+/// Chooses what a tier evicts: the item with the lowest value and, among equals, the least recently used. Under GDSF an item's value is L
+/// + frequency × cost / size, where every miss costs 1. L rises to the value of each victim, so items that were popular long ago are
+/// evicted in the end. Except under LRU, a new item is not admitted if it is worth less than an item that it would evict.
 /// </summary>
 internal sealed class EvictionOrder<T>(long capacity, Eviction policy)
     where T : notnull
@@ -33,7 +33,9 @@ internal sealed class EvictionOrder<T>(long capacity, Eviction policy)
 
     public bool WouldAdmit(long size, long frequency) => Victims(size, Value(size, frequency)) is not null;
 
-    /// <summary>Takes in an item, or a new size of one. Returns the victims, which it has removed, or null if it stays out.</summary>
+    /// <summary>
+    /// Admits an item, or changes its size. Returns the items that were removed to make room, or null if the item is not admitted.
+    /// </summary>
     public List<T>? Admit(T item, long size, long frequency, bool isForced = false)
     {
         Remove(item);
@@ -48,7 +50,7 @@ internal sealed class EvictionOrder<T>(long capacity, Eviction policy)
         return victims.ConvertAll(victim => victim.Item);
     }
 
-    /// <summary>What has to go after a <see cref="Restore"/> beyond the capacity.</summary>
+    /// <summary>The items that the caller must remove after <see cref="Restore"/> has exceeded the capacity.</summary>
     public List<T> MakeFit() => Victims(size: 0, double.MaxValue)!.ConvertAll(victim => victim.Item);
 
     public void Touch(T item, long frequency)
@@ -59,7 +61,7 @@ internal sealed class EvictionOrder<T>(long capacity, Eviction policy)
         }
     }
 
-    /// <summary>Puts an item in with the value that it had, whether it fits or not.</summary>
+    /// <summary>Inserts an item with a given value, even if that exceeds the capacity.</summary>
     public void Restore(T item, long size, double value)
     {
         Remove(item);

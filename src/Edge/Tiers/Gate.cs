@@ -2,7 +2,7 @@ using Bwmms.Runtime;
 
 namespace Bwmms.Edge;
 
-/// <summary>Lets work in, in order, while less than so much is inside.</summary>
+/// <summary>A weighted semaphore. It admits callers in order, while the total weight inside is below the limit.</summary>
 internal sealed class Gate(long room)
 {
     private readonly Signal _left = new();

@@ -2,7 +2,9 @@ using Bwmms.Client;
 
 namespace Bwmms.Edge;
 
-/// <summary>Small files, whole. Each hangs on its inode in the cached tree of names, and goes with its lock.</summary>
+/// <summary>
+/// Holds small files whole, in memory. A file's contents are cached with its inode, and dropped when the edge loses that inode's lock.
+/// </summary>
 internal sealed class MemoryTier(EdgeOptions options, Func<CachedFile, long, int, Task<ReadOnlyMemory<byte>?>> readBelow)
 {
     private const int BytesPerFile = 200;
@@ -21,7 +23,7 @@ internal sealed class MemoryTier(EdgeOptions options, Func<CachedFile, long, int
 
     public bool Has(CachedFile file) => _files.ContainsKey(file);
 
-    /// <summary>False for one that would only be read whole and then not be kept.</summary>
+    /// <summary>Whether to read the file through this tier. False if the tier would load the whole file and then not keep it.</summary>
     public bool Takes(CachedFile file) =>
         Has(file) || (file.Stored!.Size <= options.MemoryThreshold && _order.WouldAdmit(file.Stored.Size + BytesPerFile, frequency: 1));
 
@@ -41,7 +43,9 @@ internal sealed class MemoryTier(EdgeOptions options, Func<CachedFile, long, int
         return bytes is null ? null : (ReadOnlyMemory<byte>?)bytes.AsMemory((int)offset, count);
     }
 
-    /// <summary>A new copy, since a reply may still point into the old one.</summary>
+    /// <summary>
+    /// Applies the site's writes to a new copy of the file, since a reply that is being sent may still point into the old copy.
+    /// </summary>
     public void Patch(CachedFile file, InodeAttributes before, Overlay written)
     {
         byte[]? old = before.Size == 0 ? [] : _files.GetValueOrDefault(file);
@@ -61,7 +65,7 @@ internal sealed class MemoryTier(EdgeOptions options, Func<CachedFile, long, int
         _order.Remove(file);
     }
 
-    /// <summary>All who miss together share one load.</summary>
+    /// <summary>Loads a whole file. Concurrent misses share one load.</summary>
     private async Task<byte[]?> LoadAsync(CachedFile file)
     {
         if (_loading.TryGetValue(file, out var load) && load.Epoch == file.Epoch)

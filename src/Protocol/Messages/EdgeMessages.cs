@@ -1,6 +1,6 @@
 namespace Bwmms.Protocol;
 
-/// <summary>For one incarnation, each state overrides the ones before it.</summary>
+/// <summary>An edge's state in SWIM. Within one incarnation, a higher state overrides a lower one.</summary>
 internal enum PeerState : byte
 {
     Alive = 0,
@@ -8,15 +8,16 @@ internal enum PeerState : byte
     Dead = 2,
 }
 
-/// <summary>What is said of one edge.</summary>
-/// <param name="Address">Its name in the cluster.</param>
-/// <param name="Incarnation">Only the edge itself raises it, to refute what is said of it.</param>
-/// <param name="State">As far as the speaker knows.</param>
-/// <param name="CapacityBytes">Its weight on the ring.</param>
-/// <param name="Heartbeat">Tells newer figures from older ones.</param>
-/// <param name="UsedBytes">In its disk tier.</param>
-/// <param name="Load">Requests in its last second.</param>
-internal readonly record struct Rumour(string Address, ulong Incarnation, PeerState State, long CapacityBytes, long Heartbeat, long UsedBytes, long Load)
+/// <summary>What the sender of a <see cref="Gossip"/> believes about one edge.</summary>
+/// <param name="Address">The edge's address, which also identifies it in the site.</param>
+/// <param name="Incarnation">Only the edge itself raises this, to refute a rumour that it is suspect or dead.</param>
+/// <param name="State">The edge's state, as far as the sender knows.</param>
+/// <param name="CapacityBytes">The size of the edge's disk tier, which is its weight on the ring.</param>
+/// <param name="Heartbeat">Grows with each of the edge's rounds, and so tells newer figures from older ones.</param>
+/// <param name="UsedBytes">The bytes in the edge's disk tier.</param>
+/// <param name="Load">The edge's requests a second, over its last round.</param>
+internal readonly record struct Rumour(
+    string Address, ulong Incarnation, PeerState State, long CapacityBytes, long Heartbeat, long UsedBytes, long Load)
     : IWireValue<Rumour>
 {
     public static Rumour Read(ref WireReader reader) => new(
@@ -42,14 +43,19 @@ internal enum CacheAction : byte
     Sync = 2,
     Delete = 3,
 
-    /// <summary>Between close-to-open edges: a change to the inode is passing through the sender.</summary>
+    /// <summary>
+    /// Between close-to-open edges: a change to the inode is passing through the sender, so the receiver must write back and drop what it
+    /// caches of that inode.
+    /// </summary>
     Doubt = 4,
 }
 
-/// <summary>An operator's order, from the edge that took it to the one that the ring gives the file to.</summary>
+/// <summary>An operator's command, passed from the edge that received it to the edge that owns the file on the ring.</summary>
 internal sealed record CacheOrder(CacheAction Action, InodeKey Key, uint TtlMs = 0) : Message(MessageType.CacheOrder)
 {
-    /// <summary>With <see cref="CacheAction.Doubt"/>: the sender is not about to change the contents. An edge of 0.1.0 never says so.</summary>
+    /// <summary>
+    /// With <see cref="CacheAction.Doubt"/>: the sender is not about to change the file's contents. An edge of 0.1.0 never sets this.
+    /// </summary>
     public bool LeavesContents { get; init; }
 
     public static CacheOrder Read(ref WireReader reader) => new((CacheAction)reader.Number((ulong)CacheAction.Doubt), reader.Key(), reader.UInt32())
@@ -60,7 +66,7 @@ internal sealed record CacheOrder(CacheAction Action, InodeKey Key, uint TtlMs =
     public override void Write(WireWriter writer) => writer.Number((ulong)Action).Key(Key).Number(TtlMs).Flag(LeavesContents);
 }
 
-/// <summary>What an edge has of one file, after a <see cref="CacheOrder"/>.</summary>
+/// <summary>The reply to a <see cref="CacheOrder"/>: what the edge now caches of that file.</summary>
 internal sealed record CacheEntry(Errno Errno) : Message(MessageType.CacheEntry)
 {
     public long Size { get; init; }
@@ -75,7 +81,7 @@ internal sealed record CacheEntry(Errno Errno) : Message(MessageType.CacheEntry)
 
     public uint TtlMs { get; init; }
 
-    /// <summary>0 if the disk tier has none.</summary>
+    /// <summary>The id of the file's blob, or 0 if the disk tier has none.</summary>
     public long Blob { get; init; }
 
     public ReadOnlyMemory<byte> Fingerprint { get; init; }
@@ -97,7 +103,10 @@ internal sealed record CacheEntry(Errno Errno) : Message(MessageType.CacheEntry)
         .Bytes(Fingerprint.Span);
 }
 
-/// <summary>The last word of an edge that stops: every write-back that it gave this verifier is durable, so no sync need ask.</summary>
+/// <summary>
+/// Sent by an edge that is stopping: every write-back that it acknowledged with this write verifier is durable. A client's later sync
+/// therefore succeeds without reaching the edge.
+/// </summary>
 internal sealed record DurableAck(ulong WriteVerifier) : Message(MessageType.DurableAck)
 {
     public override void Write(WireWriter writer) => writer.Number(WriteVerifier);
