@@ -3,13 +3,17 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Mount;
 
-/// <summary>
-/// Lets the kernel cache under this client's locks. A reply carries a timeout only while the lock is held, and never one
-/// beyond the lease. A revoke ends when the kernel has been told to forget, or when those timeouts have run out: telling it
-/// can block behind a request that waits for another client, who may be waiting for this very revoke.
-/// </summary>
+/// <summary>Keeps the kernel's caches of names and attributes coherent with this client's locks.</summary>
 /// <remarks>
-/// Pages need no waiting. The kernel checks the attributes before each read, and drops the pages if the file has changed.
+/// 1. A reply to the kernel has a timeout only while the lock is held, and that timeout never outlasts the lease.
+/// 2. When the lock is revoked, the <see cref="Notifier"/> tells the kernel to expire what it has cached.
+/// 3. The revoke ends when that notification succeeds or when the timeouts have run out, whichever comes first.
+///
+/// Waiting only for the notification could deadlock. It can block on a kernel lock that a request holds, that request can be waiting for
+/// another client, and that client can be waiting for this revoke.
+///
+/// A revoke does not wait for pages to be dropped. The kernel checks a file's attributes before each read, and drops its pages if the
+/// file has changed.
 /// </remarks>
 internal sealed class KernelCache : IDependents
 {
@@ -17,10 +21,13 @@ internal sealed class KernelCache : IDependents
     private const int LeastPruned = 1024;
     private static readonly TimeSpan LongestTimeout = TimeSpan.FromSeconds(1);
 
-    // The kernel counts in ticks, and from when the caller wakes up.
+    // The kernel's timeout can end later than this process expects: it is counted in ticks, and from when the calling process wakes up.
     private static readonly TimeSpan Slack = TimeSpan.FromMilliseconds(20);
 
-    // A lookup that has been answered may not have set its timeout yet, and would set it after the notification.
+    // A revoke waits this long after a directory's last lookup before it expires names. Otherwise:
+    // 1. A lookup is answered with a timeout, but the calling process has not run yet.
+    // 2. The notification expires the name.
+    // 3. The calling process runs, and sets the timeout. The kernel now caches the name without a lock.
     private static readonly TimeSpan LookupWindow = TimeSpan.FromMilliseconds(50);
 
     private readonly ClientCache _cache;
@@ -39,7 +46,10 @@ internal sealed class KernelCache : IDependents
 
     private TimeSpan Now => _cache.Node.Clock.GetElapsedTime(0);
 
-    /// <summary>Counts a lookup. Only a LOOKUP's attributes may be cached: the kernel takes those of other replies even if they are late.</summary>
+    /// <summary>
+    /// Builds an entry reply, and adds one to the inode's lookup count. The attributes get a timeout only in the reply to a LOOKUP,
+    /// because the kernel accepts those of other replies even when they arrive late.
+    /// </summary>
     public FuseEntry Enter(ulong parent, ReadOnlyMemory<byte> name, InodeAttributes attributes, bool isLookup)
     {
         if (!_byKey.TryGetValue(attributes.Key, out var inode))
@@ -52,19 +62,24 @@ internal sealed class KernelCache : IDependents
         return new FuseEntry(inode.Id, attributes.Key.Generation, stat, validFor.TotalSeconds, Promise(this[parent], name, inode.Key).TotalSeconds);
     }
 
-    /// <summary>Reply with the result before the next await.</summary>
+    /// <summary>
+    /// The attributes to give the kernel, and their timeout. Send the reply before the next await, so that no revoke comes in between.
+    /// </summary>
     public (StatBuffer Attributes, TimeSpan ValidFor) Tell(KernelInode inode, InodeAttributes attributes, bool mayCache)
     {
         var file = _cache.Inodes.Find(inode.Key) is { } found && found.Serves(LockMode.S) ? found : null;
 
-        // A write-back moves the change time, and the kernel would not know.
+        // No timeout while writes are held: their write-back will advance the change time without the kernel's knowledge.
         var validFor = mayCache && file is { Pending: null } ? Timeout(file) : TimeSpan.Zero;
         inode.Told = file?.Attributes ?? attributes;
         inode.AttributesUntil = validFor > TimeSpan.Zero ? Now + validFor + Slack : inode.AttributesUntil;
         return (StatBuffer.Of(inode.Told), validFor);
     }
 
-    /// <summary>A name keeps its timeout when it moves, and so comes under the lock of its new directory, if that is held.</summary>
+    /// <summary>
+    /// Records a rename. The kernel keeps a name's timeout when the name moves, so the name is now tracked under its new directory's
+    /// lock. If that lock is not held, the name is expired at once.
+    /// </summary>
     public void Move(KernelInode from, ReadOnlyMemory<byte> oldName, KernelInode to, ReadOnlyMemory<byte> newName, bool isExchange)
     {
         var (moved, displaced) = (from.NamesUntil?.GetValueOrDefault(oldName), to.NamesUntil?.GetValueOrDefault(newName));
@@ -120,7 +135,10 @@ internal sealed class KernelCache : IDependents
 
     public void Close() => _notifier.Close();
 
-    /// <summary>No longer than the lock has been held, so that one which is fought over is quick to give back.</summary>
+    /// <summary>
+    /// How long the kernel may cache under a lock. For a directory this is at most the time for which the lock has been held, so a
+    /// contended lock can be released quickly.
+    /// </summary>
     private TimeSpan Timeout(CachedFile file)
     {
         var age = file.Stored!.Kind == InodeKind.Directory ? _cache.Node.Clock.GetElapsedTime(file.GrantedAt) : LongestTimeout;

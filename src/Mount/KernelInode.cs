@@ -1,6 +1,6 @@
 namespace Bwmms.Mount;
 
-/// <summary>An inode that the kernel knows, and until when it has been told that it may believe what.</summary>
+/// <summary>An inode that the kernel holds a reference to, and the times until which the kernel may cache its attributes and names.</summary>
 internal sealed class KernelInode(ulong id, InodeKey key)
 {
     private volatile bool _isDroppingPages;
@@ -15,15 +15,18 @@ internal sealed class KernelInode(ulong id, InodeKey key)
 
     public TimeSpan AttributesUntil { get; set; }
 
-    /// <summary>Of a directory.</summary>
+    /// <summary>For a directory: until when the kernel may cache each of its names.</summary>
     public Dictionary<ReadOnlyMemory<byte>, TimeSpan>? NamesUntil { get; set; }
 
     public TimeSpan LastNameAt { get; set; }
 
-    /// <summary>How many names make it worth looking for those that have run out.</summary>
+    /// <summary>The size of <see cref="NamesUntil"/> above which expired names are next removed from it.</summary>
     public int PruneAt { get; set; }
 
-    /// <summary>The change time when it was last opened, and 0 if the kernel has no pages of it.</summary>
+    /// <summary>
+    /// The file's change time when it was last opened, or 0 if the kernel has no pages of it. An open keeps the kernel's pages only if
+    /// the change time is still this.
+    /// </summary>
     public long PagesOfNs { get; set; }
 
     public bool IsDroppingPages
@@ -32,6 +35,6 @@ internal sealed class KernelInode(ulong id, InodeKey key)
         set => _isDroppingPages = value;
     }
 
-    /// <summary>Those of <c>fcntl</c>'s locks, which end when their owner closes any descriptor of the file.</summary>
+    /// <summary>The owners of <c>fcntl</c> locks on this file. Such a lock ends when its owner closes any descriptor of the file.</summary>
     public HashSet<ulong>? LockOwners { get; set; }
 }

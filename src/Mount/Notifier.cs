@@ -5,8 +5,9 @@ using Bwmms.Transport;
 namespace Bwmms.Mount;
 
 /// <summary>
-/// Tells the kernel to forget. Each notification can block on a kernel lock that a request holds, so they have threads of
-/// their own, which no request ever waits for; and each kind has its own, so that one that blocks does not hold up the rest.
+/// Tells the kernel to drop cached attributes, names and pages. A notification can block on a kernel lock that a request holds, so
+/// notifications run on threads that no request waits for. Each kind has its own threads, so that a blocked kind does not hold up the
+/// others.
 /// </summary>
 internal sealed class Notifier(Node node, nint session)
 {
@@ -16,10 +17,16 @@ internal sealed class Notifier(Node node, nint session)
     private readonly Lane _names = new(node, "fuse names", threads: 4);
     private readonly Lane _pages = new(node, "fuse pages", threads: 4);
 
-    /// <summary>Fails if the kernel does not have the inode, which it may be just about to make from an earlier reply.</summary>
+    /// <summary>
+    /// Expires an inode's attributes. If the kernel does not have the inode, that is not a success: the kernel may be about to create it
+    /// from an earlier reply, with that reply's timeout.
+    /// </summary>
     public void ExpireAttributes(ulong id, Action onSuccess) => _attributes.Add(() => LibFuse.InvalidateInode(session, id, -1, 0) == 0, onSuccess);
 
-    /// <summary>Dropping a name, as an older libfuse would, detaches what is mounted on it and breaks <c>getcwd</c> below it.</summary>
+    /// <summary>
+    /// Expires names without dropping them. An older libfuse can only drop a name, which detaches any mount on it and breaks
+    /// <c>getcwd</c> below it. With such a libfuse nothing is sent, and the revoke waits for the timeouts.
+    /// </summary>
     public void ExpireNames(ulong directory, List<ReadOnlyMemory<byte>> names, Action onSuccess) => _names.Add(
         () => LibFuse.CanExpireEntries && names.TrueForAll(name =>
             LibFuse.ExpireEntry(session, directory, [.. name.Span, 0], (nuint)name.Length, ExpireOnly) is 0 or -(int)Errno.ENOENT),
