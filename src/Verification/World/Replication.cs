@@ -3,8 +3,9 @@ using Bwmms.Storage;
 namespace Bwmms.Verification;
 
 /// <summary>
-/// A primary and its synchronous standby. The oracles watch the standby, so to them a write happens when it is replicated.
-/// While the standby is stalled the primary is a copy that runs ahead of it, and a failover may lose what only that copy has.
+/// Models a store's primary and its synchronous standby. The oracles watch the standby, so for them a write happens when it is
+/// replicated. While the standby is stalled, the primary is a separate copy that runs ahead, and a failover may lose the writes that only
+/// the primary has.
 /// </summary>
 internal sealed class Replication(SimWorld world, MemoryStore standby)
 {
@@ -16,17 +17,17 @@ internal sealed class Replication(SimWorld world, MemoryStore standby)
 
     public bool IsStalled => _ahead is not null;
 
-    /// <summary>The writes that are visible and not replicated.</summary>
+    /// <summary>How many writes are visible on the primary and not yet replicated.</summary>
     public int Lag => _waiting.Count(call => call.IsWrite);
 
     public long LostWrites { get; private set; }
 
-    /// <summary>Hears of each write that the primary shows before the standby has it.</summary>
+    /// <summary>Called after each write that the primary shows before the standby has it.</summary>
     public Action<MemoryStore>? RanAhead { get; set; }
 
     /// <summary>
-    /// Runs a call that may answer only when all that it saw is replicated. The standby runs the same calls in the same order
-    /// as the primary, so its answer is the primary's. <paramref name="failed"/> runs instead if a failover comes first.
+    /// Runs a confirmed call: one that returns only when everything it saw is replicated. The standby runs the same calls in the same
+    /// order as the primary, so its result is the same. If a failover loses the call, <paramref name="failed"/> runs instead.
     /// </summary>
     public void Confirm<T>(Func<MemoryStore, ValueTask<T>> call, bool isWrite, Action<T> confirmed, Action failed)
     {
@@ -51,7 +52,7 @@ internal sealed class Replication(SimWorld world, MemoryStore standby)
         _ahead ??= standby.Copy();
     }
 
-    /// <summary>Afterwards the standby catches up, or is promoted with some of the writes or none.</summary>
+    /// <summary>Stalls the standby for a time. Afterwards it catches up, or is promoted with only some of the waiting writes, or none.</summary>
     public void StallFor(TimeSpan length)
     {
         Stall();
@@ -65,7 +66,9 @@ internal sealed class Replication(SimWorld world, MemoryStore standby)
         });
     }
 
-    /// <summary>The standby gets the oldest writes. If that is not all of them, it is promoted and the rest are lost.</summary>
+    /// <summary>
+    /// Replicates the oldest <paramref name="writesKept"/> waiting writes. If any remain, the standby is promoted and they are lost.
+    /// </summary>
     public void EndStall(int writesKept)
     {
         if (_ahead is null)

@@ -9,7 +9,7 @@ internal sealed class SimChannel : IChannel
 {
     private readonly SimNetwork _network;
 
-    // What is on its way to this end. Only the first of them has an event.
+    // What is in transit to this end. Only the first item has an event scheduled, which keeps the items in order.
     private readonly Queue<(TimeSpan Due, Action Arrive)> _incoming = new();
     private readonly WireWriter _scratch = new();
     private readonly ArrayBufferWriter<byte> _bytes = new(64);
@@ -27,7 +27,7 @@ internal sealed class SimChannel : IChannel
 
     public SimChannel Peer { get; private set; }
 
-    /// <summary>Null until a listener has taken this end.</summary>
+    /// <summary>The process that owns this end. For the accepting end, null until a listener has taken it.</summary>
     public SimProcess? Process { get; private set; }
 
     private SimWorld World => _network.World;
@@ -74,14 +74,14 @@ internal sealed class SimChannel : IChannel
 
     public void Close() => End(TimeSpan.Zero);
 
-    /// <summary>Its process has died, perhaps before all that it sent had left.</summary>
+    /// <summary>Closes this end because its process has died. Frames that it had sent and that are still in transit may be lost.</summary>
     public void Abandon(TimeSpan noticedAfter)
     {
         Peer._severed |= noticedAfter > TimeSpan.Zero && World.Chance(0.5);
         End(noticedAfter);
     }
 
-    /// <summary>Nothing more arrives at either end, and each finds out in its own time.</summary>
+    /// <summary>Breaks the connection. No more frames arrive at either end, and each end notices after its own random delay.</summary>
     public void Break(TimeSpan noticedWithin)
     {
         foreach (var end in (SimChannel[])[this, Peer])

@@ -1,6 +1,6 @@
 namespace Bwmms.Verification;
 
-/// <summary>One process's clock. It has its own origin and rate, and runs on through a pause.</summary>
+/// <summary>One simulated process's clock. It has its own origin and rate, and keeps running while the process is paused.</summary>
 internal sealed class SimClock(SimWorld world, double rate) : TimeProvider
 {
     private readonly long _origin = world.Random.NextInt64(1L << 40);

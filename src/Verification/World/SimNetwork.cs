@@ -27,21 +27,23 @@ internal sealed class SimNetwork(SimWorld world)
 
     public Weather Weather { get; set; } = new();
 
-    /// <summary>What the way from one machine to another adds for so many bytes, beyond the weather's latency.</summary>
+    /// <summary>The extra delay for so many bytes from one machine to another, on top of the <see cref="Weather"/>'s latency.</summary>
     public Func<string, string, int, TimeSpan>? Link { get; set; }
 
     /// <summary>The ends that their owners have not closed.</summary>
     public List<SimChannel> Open { get; } = [];
 
-    /// <summary>Sees each frame as it leaves.</summary>
+    /// <summary>Called with each frame when it is sent.</summary>
     public Action<Delivery>? Sending { get; set; }
 
-    /// <summary>Sees each frame as its receiver is about to. It may still break the connection, or kill the receiver.</summary>
+    /// <summary>
+    /// Called with each frame just before its receiver gets it. The callback may still break the connection, or kill the receiver.
+    /// </summary>
     public Action<Delivery>? Arriving { get; set; }
 
     public INetwork For(SimProcess process) => new Port(this, process);
 
-    /// <summary>Holds up what one machine sends to another, and nothing the other way.</summary>
+    /// <summary>Holds up the frames from one machine to another until <see cref="Mend"/>. The opposite direction is unaffected.</summary>
     public void Cut(string from, string to) => _cuts.Add((from, to));
 
     public bool IsCut(string from, string to) => _cuts.Count > 0 && _cuts.Contains((from, to));
@@ -55,7 +57,7 @@ internal sealed class SimNetwork(SimWorld world)
 
     public void MendAll() => _cuts.ToList().ForEach(cut => Mend(cut.From, cut.To));
 
-    /// <summary>Runs the action as soon as the way from one machine to another is clear.</summary>
+    /// <summary>Runs the action as soon as the link from one machine to another is not cut.</summary>
     public void WhenClear(string from, string to, Action action)
     {
         if (IsCut(from, to))
@@ -75,7 +77,7 @@ internal sealed class SimNetwork(SimWorld world)
         Open.FindAll(end => end.Process == process).ForEach(end => end.Abandon(world.UpTo(noticedWithin)));
     }
 
-    /// <summary>False if nobody listens there.</summary>
+    /// <summary>Hands a new connection to the listener at an address. Returns false if there is none.</summary>
     public bool Accept(string address, SimChannel end)
     {
         if (_listeners.GetValueOrDefault(address) is not { } listener)

@@ -47,7 +47,7 @@ internal sealed class SimProcess : ILogger
 
     void ILogger.Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter)
     {
-        // The servers keep this level for what no fault can cause.
+        // The servers log at Error level only for what no injected fault can cause, so such a message fails the run.
         Action<string> report = logLevel >= LogLevel.Error ? _world.Violate : _world.Log;
         report($"{Machine}: {formatter(state, exception)}");
     }

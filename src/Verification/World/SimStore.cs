@@ -3,8 +3,9 @@ using Bwmms.Storage;
 namespace Bwmms.Verification;
 
 /// <summary>
-/// One process's way to the store: slow, cut off at times, and not always able to say what became of a write. Writes, and reads of
-/// the roster, receipts and claimed inodes, are confirmed: they return only when all that they saw is replicated. Other reads are plain.
+/// One simulated process's connection to the store. It can be slow or cut off, and a write can fail with an unknown outcome. As
+/// <see cref="IStore"/> specifies, writes and the reads of the roster, receipts and claimed inodes are confirmed: they return only when
+/// everything they saw is replicated. Other reads are plain.
 /// </summary>
 internal sealed class SimStore(Replication replication, SimNetwork network, SimProcess process, HostAudit audit) : IStore
 {
@@ -89,7 +90,8 @@ internal sealed class SimStore(Replication replication, SimNetwork network, SimP
 
     public ValueTask<bool> FenceAsync(uint term, uint incarnation) => ChangeRoster(store => store.FenceAsync(term, incarnation));
 
-    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long renewalCount) => ChangeRoster(store => store.ExpelAsync(term, incarnation, renewalCount));
+    public ValueTask<bool> ExpelAsync(uint term, uint incarnation, long renewalCount) =>
+        ChangeRoster(store => store.ExpelAsync(term, incarnation, renewalCount));
 
     public ValueTask<bool> TakeTermAsync(BalancerRow previous, string address, TimeSpan lease) =>
         ChangeRoster(store => store.TakeTermAsync(previous, address, lease));
@@ -133,7 +135,9 @@ internal sealed class SimStore(Replication replication, SimNetwork network, SimP
         }, fail);
     });
 
-    /// <summary>A call that has to wait for the standby may throw at any time, and what it wrote stays visible.</summary>
+    /// <summary>
+    /// A call that waits for the standby may throw at any time, as after a timeout. What it wrote then stays visible on the primary.
+    /// </summary>
     private void Confirm<T>(Func<MemoryStore, ValueTask<T>> call, bool isWrite, Action<T> answer, Action fail)
     {
         replication.Confirm(call, isWrite, answer, fail);
@@ -143,7 +147,10 @@ internal sealed class SimStore(Replication replication, SimNetwork network, SimP
         }
     }
 
-    /// <summary><paramref name="serve"/> runs at the store, and is given the ways to answer and to fail. The first to arrive counts.</summary>
+    /// <summary>
+    /// Makes a call, with delays and faults. <paramref name="serve"/> runs at the store, and gets one callback to answer and one to fail.
+    /// The outcome that reaches the caller first counts.
+    /// </summary>
     private ValueTask<T> Call<T>(Action<Action<T>, Action> serve)
     {
         var answer = new TaskCompletionSource<T>();

@@ -3,7 +3,7 @@ namespace Bwmms.Verification;
 /// <summary>A check has failed in a simulated run.</summary>
 internal sealed class ViolationException(string message) : Exception(message);
 
-/// <summary>Simulated time, the one source of chance, and the loop that runs everything, an event at a time.</summary>
+/// <summary>The simulator's core: simulated time, the single random source, and the loop that runs every event, one at a time.</summary>
 internal sealed class SimWorld(int seed, TextWriter? log)
 {
     private const int MaxEventsPerSecond = 2_000_000;
@@ -17,7 +17,7 @@ internal sealed class SimWorld(int seed, TextWriter? log)
 
     public TimeSpan Now { get; private set; }
 
-    /// <summary>A hash of everything that has been recorded, and when. Two runs that differ anywhere differ here.</summary>
+    /// <summary>A hash of all recorded bytes and their times. Comparing digests shows whether two runs of a seed were identical.</summary>
     public ulong Digest { get; private set; } = 0xCBF29CE484222325;
 
     public bool IsLogging => log is not null;
@@ -30,12 +30,12 @@ internal sealed class SimWorld(int seed, TextWriter? log)
 
     public void After(TimeSpan delay, Action action) => _events.Enqueue(action, (Now.Ticks + Math.Max(delay.Ticks, 0), _scheduled++));
 
-    /// <summary>It is thrown between events, where no code under test can catch it.</summary>
+    /// <summary>Records a failed check. The exception is thrown later, between events, where the code under test cannot catch it.</summary>
     public void Violate(string what) => _violation ??= what;
 
     public void Log(string line) => log?.WriteLine($"{Now.TotalSeconds,10:F6} {line}");
 
-    /// <summary>FNV-1a.</summary>
+    /// <summary>Adds the present time and these bytes to <see cref="Digest"/>, with FNV-1a.</summary>
     public void Record(ReadOnlySpan<byte> bytes)
     {
         Digest = (Digest ^ (ulong)Now.Ticks) * 0x100000001B3;
