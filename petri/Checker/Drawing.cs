@@ -33,7 +33,7 @@ internal static class Drawing
         place.Name + place.Tokens switch { 0 => "", 1 => " ●", _ => $" ●{place.Tokens}" }
         + (place.Capacity is { } most ? $" capacity {most}" : "");
 
-    /// <summary>The lowest priority goes without saying.</summary>
+    /// <summary>Each transition's label. The lowest priority is not shown.</summary>
     private static IEnumerable<string> TransitionLabels(PetriNet net)
     {
         int lowest = net.Transitions.Select(transition => transition.Priority).DefaultIfEmpty().Min();

@@ -50,14 +50,19 @@ internal sealed class CommandLine
     /// <summary>For <see cref="Parse"/>.</summary>
     public string[] Words => _operands.Count == 0 ? [.. _words] : [.. _words, EndOfOptions, .. _operands];
 
-    /// <summary>The first thing that was wrong. With one, <see cref="Words"/> only show the command, and whether help was asked for.</summary>
+    /// <summary>
+    /// The first mistake in the command line, or null. After a mistake, <see cref="Words"/> show only the command and whether help was
+    /// asked for.
+    /// </summary>
     public string? Mistake { get; private set; }
 
     private Command Current => _commands[^1];
 
     private bool HasRoomForOperand => _operands.Count < Current.Arguments.Sum(argument => (long)argument.Arity.MaximumNumberOfValues);
 
-    /// <summary>An option with its value. The parser ignores an empty one after an equals sign.</summary>
+    /// <summary>
+    /// The words that pass an option with its value. An empty value is a separate word, because the parser ignores <c>--name=</c>.
+    /// </summary>
     public static string[] Join(Option option, string value) => value == "" ? [option.Name, value] : [$"{option.Name}={value}"];
 
     /// <summary>
@@ -100,7 +105,7 @@ internal sealed class CommandLine
             return;
         }
 
-        // Letters may share a dash. The first that takes a value has the rest of the word for it.
+        // Short options may share a dash, as in -rf. The first that takes a value uses the rest of the word as that value.
         List<Option> switches = [];
         for (int at = 1; Find($"-{word[at]}") is { } option; at++)
         {

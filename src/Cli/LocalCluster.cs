@@ -23,8 +23,8 @@ internal sealed class LocalCluster : IAsyncDisposable
     public IEnumerable<Node> Nodes => Servers.Select(server => server.Node).Append(Balancer.Node);
 
     /// <summary>
-    /// Returns when every server has reported. The first has the address that is asked for, and the rest take free ports beside
-    /// it.
+    /// Starts the cluster, and returns when every server has reported to the balancer. The first server listens on the address in
+    /// <paramref name="options"/>, and the others on free ports of the same host.
     /// </summary>
     public static async Task<LocalCluster> StartAsync(
         IStore store, int servers, ServerOptions options, BalancerOptions balancer, ILoggerFactory logs, CancellationToken cancellationToken,
@@ -37,7 +37,7 @@ internal sealed class LocalCluster : IAsyncDisposable
         var cluster = new LocalCluster(new Balancer(newNode(logs.CreateLogger("balancer")), store, balancer));
         try
         {
-            // A server finds a balancer that is already there at once, and otherwise at its next look at the roster.
+            // Wait for the balancer first. A new server finds a leading balancer at once, but otherwise only at its next roster poll.
             var deadline = cluster.Balancer.Node.In(StartTimeout + options.Lease * 2);
             await cluster.UntilAsync(leader => leader is not null, deadline, cancellationToken);
             for (int i = 0; i < servers; i++)
@@ -45,7 +45,8 @@ internal sealed class LocalCluster : IAsyncDisposable
                 var own = i == 0 ? options : options with { Listen = freePort, Advertise = host };
                 cluster.Servers.Add(new Server(newNode(logs.CreateLogger("mds")), store, own));
 
-                // One at a time, so that placement, which goes by this order, is the same in every run.
+                // Start the servers one at a time. Placement depends on the order in which they attach, which must be the same in every
+                // run.
                 await cluster.UntilAsync(leader => leader?.Table.Attached.Count > i, deadline, cancellationToken);
             }
 
@@ -59,7 +60,10 @@ internal sealed class LocalCluster : IAsyncDisposable
         }
     }
 
-    /// <summary>By the cluster's own clock. It takes no token, whose cancellation would come from outside an event loop.</summary>
+    /// <summary>
+    /// Waits on the cluster's own clock. It takes no token, because a cancellation would arrive from outside the memory engine's event
+    /// loop.
+    /// </summary>
     public Task DelayAsync(TimeSpan time) => Task.Delay(time, Balancer.Node.Clock);
 
     public async ValueTask DisposeAsync()

@@ -1,6 +1,8 @@
 namespace Bwmms.Cli;
 
-/// <summary>A file that a command writes. It is checked before the work starts, and takes its name only once it is whole.</summary>
+/// <summary>
+/// A file that a command writes. Its path is checked before the work starts, and the file gets its final name only once it is complete.
+/// </summary>
 internal sealed class OutputFile : IDisposable
 {
     private readonly string _path;

@@ -15,7 +15,10 @@ internal static class Program
         return RunAsync(args, new Terminal(Console.Out, Console.Error, !Console.IsOutputRedirected, !Console.IsErrorRedirected));
     }
 
-    /// <summary>Strands never block, so they can run where a socket completes. The runtime takes this from the environment only.</summary>
+    /// <summary>
+    /// Lets socket completions run on the polling thread, which is safe because strands never block. The runtime reads this setting only
+    /// from the environment.
+    /// </summary>
     public static void CompleteSocketsInline() =>
         Environment.SetEnvironmentVariable(InlineCompletions, Environment.GetEnvironmentVariable(InlineCompletions) ?? "1");
 
@@ -48,7 +51,7 @@ internal static class Program
         var help = root.Options.OfType<System.CommandLine.Help.HelpOption>().Single();
         help.Action = new HelpWithExamples();
 
-        // These are paths here, so neither the help nor completion may offer them.
+        // In this tool "/h" and "/?" are paths, so neither the help nor completion may offer them as options.
         help.Aliases.Remove("/h");
         help.Aliases.Remove("/?");
         return root;

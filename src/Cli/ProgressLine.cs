@@ -7,7 +7,7 @@ internal sealed class ProgressLine(Terminal terminal, TimeProvider? clock = null
 {
     private const string ClearLine = "\r\e[K";
 
-    // Before this, the rate is mostly that of code being compiled.
+    // The least time from which to estimate what is left. Any earlier, the rate mostly reflects JIT compilation.
     private static readonly TimeSpan ShortestBasis = TimeSpan.FromSeconds(1);
 
     private readonly TimeProvider _clock = clock ?? TimeProvider.System;

@@ -42,7 +42,10 @@ internal static class Settings
     private static IEnumerable<Command> PathTo(Command command) =>
         command is RootCommand ? [] : PathTo(command.Parents.OfType<Command>().First()).Append(command);
 
-    /// <summary>A replay changes the file system that it is pointed at, so only its own command line can point it at one.</summary>
+    /// <summary>
+    /// Whether a flag may come from the environment or a file. A replay changes the file system that it runs on, so its target must be
+    /// named on its own command line.
+    /// </summary>
     private static bool IsSetting(string command, string flag) =>
         Serving.Contains(command) || ForAccess.Contains(flag) || (flag is "--connect" or "--store" or "--http" && command != "replay");
 

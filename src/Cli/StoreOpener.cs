@@ -11,7 +11,9 @@ internal sealed partial class StoreOpener(Terminal terminal, CancellationToken s
 
     public IOpenStore OpenOrCreate(string url) => Open(url, isReadOnly: false);
 
-    /// <summary>For a server. Its command hears signals only after its first await, and a first start may wait long.</summary>
+    /// <summary>
+    /// Opens a server's store on another thread. A command receives signals only after its first await, and a first start may wait long.
+    /// </summary>
     public Task<IOpenStore> OpenOrCreateAsync(string url) => Task.Run(() => OpenOrCreate(url));
 
     public IOpenStore OpenReadOnly(string url) => Open(url, isReadOnly: true);

@@ -11,7 +11,7 @@ internal static class Supervision
         return read();
     }
 
-    /// <summary>Waits for the work, unless a server meets a bug first. That is thrown whole, with its stack, to end the process.</summary>
+    /// <summary>Waits for the work. If a node crashes first, its exception is rethrown with its stack, to end the process.</summary>
     public static async Task GuardAsync(Task work, IEnumerable<Node> nodes)
     {
         var crash = Task.WhenAny(nodes.Select(node => node.Crashed)).Unwrap();

@@ -5,7 +5,10 @@ namespace Bwmms.Petri;
 /// <summary>Whether a condition holds in a case, or whether statements run to their end in it.</summary>
 internal delegate bool Code(Case state);
 
-/// <summary>Makes code of statements and conditions. Loops and calls are written out, and names are checked in every branch.</summary>
+/// <summary>
+/// Compiles statements and conditions into <see cref="Code"/> delegates. Loops and calls are expanded, and names are checked in every
+/// branch.
+/// </summary>
 internal sealed class Binder(Symbols symbols)
 {
     private int _depth;
@@ -71,7 +74,10 @@ internal sealed class Binder(Symbols symbols)
         return state => left(state) is var value && rights.Exists(right => right(state) == value);
     }
 
-    /// <summary>A value must be one of the variable that stands beside it, or a misspelling would make a condition quietly false.</summary>
+    /// <summary>
+    /// Binds a variable or a value. A value must belong to the variable that it is compared with or assigned to; otherwise a misspelling
+    /// would silently make a condition false.
+    /// </summary>
     private Func<Case, string> Operand(Token at, string name, Variable? beside) =>
         symbols.FindVariable(name) is { } variable ? state => state.Read(variable)
         : beside is not null && !beside.Values.Contains(name) ? throw NotAValue(at, name, beside)

@@ -1,8 +1,8 @@
 namespace Bwmms.Petri;
 
 /// <summary>
-/// One run of a step or a condition, which assumes a value for each variable as it first touches it. Running it again and
-/// again, and turning those assumptions like an odometer, tries every combination that makes a difference to it, once.
+/// One run of a step or a condition, which assumes a value for each variable when it first reads or writes that variable.
+/// <see cref="MoveNext"/> advances those assumptions like an odometer, so repeated runs try each combination that matters exactly once.
 /// </summary>
 internal sealed class Case
 {
@@ -23,7 +23,7 @@ internal sealed class Case
             return value;
         }
 
-        // Runs are deterministic, so this one touches the same variables as the last, up to the assumption that was turned.
+        // Runs are deterministic, so this run touches the same variables as the previous one, up to the assumption that changed.
         int index = _current.Count;
         if (index == _assumed.Count)
         {
@@ -35,7 +35,7 @@ internal sealed class Case
 
     public void Write(Variable variable, string value)
     {
-        // A transition must know which place to take the token from.
+        // Assume the old value too, because a transition must know which place to take the token from.
         Read(variable);
         _current[variable] = value;
     }

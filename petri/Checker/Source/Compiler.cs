@@ -49,8 +49,8 @@ internal sealed class Compiler
     }
 
     /// <summary>
-    /// Most combinations of values never occur, and leaving them out changes no behaviour. A step that never fires keeps all its
-    /// cases, so that a check reports it. So does every step of a net that fails, of which the search has seen only a part.
+    /// Removes the cases that can never fire, which is most of them, and changes no behaviour. A step that never fires keeps all its
+    /// cases, so that a check reports it. If the net fails its check, the search has seen only part of it, so nothing is removed.
     /// </summary>
     private static PetriNet WithoutDeadCases(PetriNet net, CancellationToken cancellationToken)
     {

@@ -103,6 +103,6 @@ internal sealed class ListenFlags
         return new Tls(SslStreamCertificateContext.Create(own, chain, offline: true), Roots(parsed));
     }
 
-    /// <summary>An edge may use TLS towards the servers only.</summary>
+    /// <summary>Allows trusted roots without a certificate and key, because an edge may use TLS only towards the servers.</summary>
     public bool AllowsRootsAlone { private get; init; }
 }

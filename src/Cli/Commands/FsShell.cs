@@ -110,7 +110,8 @@ internal sealed class FsShell(BwmmsClient client, Terminal terminal, Cancellatio
     {
         var found = await client.StatAsync(path, cancellationToken: stop);
 
-        // Nothing is emptied that cannot then be removed: the root, a dot, or the directory behind "link/".
+        // Recurse only if the directory itself can be removed afterwards. That rules out the root, "." and "..", and a directory that is
+        // reached through a symbolic link as "link/".
         bool isOwnName = recursive && LastName(path) is not ("" or "." or "..")
             && (await client.StatAsync(path.TrimEnd('/'), cancellationToken: stop)).Key == found.Key;
         await RemoveAsync(path, new DirectoryEntry(path, found.Key, found.Kind), isOwnName);

@@ -141,7 +141,7 @@ internal sealed class ReplayCommand
         Trace trace;
         using (var progress = new ProgressLine(_terminal))
         {
-            // On another thread, since a command hears signals only after its first await.
+            // Load on another thread, since a command receives signals only after its first await.
             var settings = _trace.Settings(parsed) with { Listing = _namespace.Listing(parsed), Progress = progress.Report };
             trace = await Task.Run(() => Trace.Load(_trace.Paths(parsed), settings, stop), stop).WaitAsync(stop);
         }

@@ -93,7 +93,9 @@ internal static class StatusView
 
     private static double? OffloadOf(ClusterStatus status) => OffloadOf([.. status.Servers.Select(server => server.Status)]);
 
-    /// <summary>Since each of them joined. Null if they have had no request, or one of them cannot say.</summary>
+    /// <summary>
+    /// These servers' offload since each joined. Null if they have had no request, or if any of them does not report the counters.
+    /// </summary>
     private static double? OffloadOf(params ServerStatus?[] servers) =>
         servers.All(server => server is { Requests: not null, Waited: not null }) && servers.Sum(server => server!.Requests) is > 0 and var requests
             ? 1 - ((double?)servers.Sum(server => server!.Waited) / requests)

@@ -40,7 +40,9 @@ internal static class StoreCommand
         return new Command("store", "Work on a store as a whole") { copy };
     }
 
-    /// <summary>The rows of servers that were killed stay in the roster, so only a renewal shows life.</summary>
+    /// <summary>
+    /// Whether any server is using the store. Killed servers stay in the roster, so this watches for a renewal or a new member.
+    /// </summary>
     private static async Task<bool> IsRunningAsync(IStore store, CancellationToken stop)
     {
         var before = (await store.ReadRosterAsync()).Members;

@@ -25,7 +25,8 @@ internal static class TraceCommands
             Write(terminal, file, spool.ReadAll(), stop);
             TraceFlags.Warn(terminal, summary);
             terminal.Complain(
-                $"{summary.Operations:N0} operations from {summary.Lines:N0} lines of {summary.Format.Name}. {TextReport.Ignored(summary)}".TrimEnd());
+                $"{summary.Operations:N0} operations from {summary.Lines:N0} lines of {summary.Format.Name}. {TextReport.Ignored(summary)}"
+                    .TrimEnd());
             return Task.CompletedTask;
         });
         return command;

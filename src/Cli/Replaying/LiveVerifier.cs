@@ -21,7 +21,10 @@ internal sealed class LiveVerifier
     /// <summary>Set before the first request.</summary>
     public LocalCluster Cluster { get; set; } = null!;
 
-    /// <summary>Call when no request is left. Releases travel in batches, so rest may take a moment to come.</summary>
+    /// <summary>
+    /// Checks the cluster at rest. Call it after the last request. Releases travel in batches, so the cluster may take a moment to come
+    /// to rest.
+    /// </summary>
     public async Task<Verdict> FinishAsync()
     {
         var deadline = Cluster.Balancer.Node.In(LeaseRules.Default * 2);

@@ -24,7 +24,7 @@ internal sealed record LocalRun(StoreOpener Stores, Trace Trace, RunSettings Set
 
     private RunResult RunInMemory(RunSetup setup, ProgressListener progress, CancellationToken stop)
     {
-        // Its clock only says when a client's receipts may go, and a replay's few clients can keep theirs.
+        // The store's clock only decides when a client's receipts expire. A replay has few clients, so the clock can stand still.
         using var store = new MemoryStore(now: () => TimeSpan.Zero);
         var loop = new EventLoop(RandomSeed);
         return loop.Run(() => RunAsync(setup, store, loop, progress, stop));
@@ -82,7 +82,7 @@ internal sealed record LocalRun(StoreOpener Stores, Trace Trace, RunSettings Set
         SentToBalancer = ledger is null ? null : ledger.OnSent,
     };
 
-    /// <summary>The memory engine does not know how busy a server is, so there every one is busy enough to be relieved.</summary>
+    /// <summary>The memory engine cannot measure how busy a server is, so it sets the threshold for rebalancing to 0.</summary>
     private BalancerOptions BalancerOptionsFor(RunSetup setup) => Balancer with
     {
         Placement = setup.Placement,

@@ -79,7 +79,10 @@ internal sealed class NamespaceFlags
             : from size in sizes from layout in layouts select new NamespaceShape(size, layout);
     }
 
-    /// <summary>A point needs an exponent, since 1.000 could be a thousand.</summary>
+    /// <summary>
+    /// Parses a count such as <c>1_000</c> or <c>1.5e6</c>. A decimal point is accepted only with an exponent, since 1.000 could mean a
+    /// thousand.
+    /// </summary>
     private static (bool, long) ParseSize(string text)
     {
         var style = text.Contains('e', StringComparison.OrdinalIgnoreCase) ? NumberStyles.Float : NumberStyles.None;

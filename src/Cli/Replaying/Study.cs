@@ -11,7 +11,7 @@ internal sealed class Study(Sweep sweep, Trace trace, Rates rates)
     private const int LargestCapacity = 1 << 29;
     private const int MaxRungs = 7;
 
-    // A half and a quarter of the advised capacity, and the other designs.
+    // For the progress estimate: the runs at a half and a quarter of the advised capacity, and those of the other designs.
     private const int LaterRuns = 6;
 
     // Offloads that are closer than this differ by chance.
@@ -23,8 +23,8 @@ internal sealed class Study(Sweep sweep, Trace trace, Rates rates)
     private Findings _findings = new();
 
     /// <param name="asked">The design that the report is about.</param>
-    /// <param name="isLayoutKnown">The user has named it, or the listing or the trace has inode numbers.</param>
-    /// <param name="askedCapacities">They are shown beside those that are chosen here.</param>
+    /// <param name="isLayoutKnown">The user has named the layout, or the listing or the trace has inode numbers.</param>
+    /// <param name="askedCapacities">The user's capacities, which are shown beside those that are chosen here.</param>
     public async Task<Findings> RunAsync(RunSetup asked, bool isLayoutKnown, IEnumerable<int> askedCapacities)
     {
         if (trace.Touches is not { Inodes: var inodes })
@@ -49,7 +49,10 @@ internal sealed class Study(Sweep sweep, Trace trace, Rates rates)
         return _findings;
     }
 
-    /// <summary>Classic grants beside ranges; and one LRU beside the two lists, which can differ only where there are hints and evictions.</summary>
+    /// <summary>
+    /// The runs to compare with: classic grants against ranges, and one LRU against two lists. The second pair can differ only if there
+    /// are hints and evictions, so it needs several servers.
+    /// </summary>
     private static IEnumerable<RunSetup> OtherDesigns(RunSetup basis, int advised) =>
     [
         .. ((int[])[advised, basis.Capacity]).Select(
@@ -58,7 +61,7 @@ internal sealed class Study(Sweep sweep, Trace trace, Rates rates)
             capacity => basis with { Capacity = capacity, Eviction = basis.HasOneLru ? RunResult.TwoLists : RunResult.OneLru }),
     ];
 
-    /// <summary>The one that should be least favourable comes last.</summary>
+    /// <summary>The namespaces to try. The one that is expected to be least favourable comes last.</summary>
     private List<NamespaceShape> ShapesToTry(NamespaceShape? given, bool isLayoutKnown)
     {
         long own = trace.Tree.Names.Count;
@@ -84,7 +87,7 @@ internal sealed class Study(Sweep sweep, Trace trace, Rates rates)
         return setups[runs.FindLastIndex(run => run.Offload <= runs.Min(other => other.Offload) + Noise)];
     }
 
-    /// <summary>Goes on until a half and a quarter of its answer have been tried.</summary>
+    /// <summary>Returns the advised capacity. It adds runs until a half and a quarter of that capacity have been tried too.</summary>
     private async Task<int?> ChooseCapacityAsync(RunSetup basis, SortedSet<int> capacities)
     {
         while (await sweep.RunAsync(capacities.Select(capacity => basis with { Capacity = capacity })) is { } runs)
@@ -103,7 +106,9 @@ internal sealed class Study(Sweep sweep, Trace trace, Rates rates)
         return null;
     }
 
-    /// <summary>The most that a replay can have are tried only for a peak that fewer cannot serve.</summary>
+    /// <summary>
+    /// Runs the trace with more and more servers. The maximum number is tried only if none of the usual numbers can serve the peak.
+    /// </summary>
     private async Task<bool> TryServersAsync(RunSetup basis)
     {
         var runs = await RunWithAsync([.. ServerCounts, basis.Servers]);

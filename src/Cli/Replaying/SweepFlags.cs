@@ -28,7 +28,9 @@ internal sealed class SweepFlags
 
     public int[] GivenCapacities(ParseResult parsed) => parsed.ValueOr(_capacities, []);
 
-    /// <summary>Each will be run in that many namespaces.</summary>
+    /// <summary>
+    /// One setup for each combination of the flags' values. Each setup will be run in <paramref name="namespaces"/> namespaces.
+    /// </summary>
     public List<RunSetup> Setups(ParseResult parsed, int namespaces)
     {
         var all =

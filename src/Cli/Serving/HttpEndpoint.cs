@@ -47,7 +47,8 @@ internal sealed class HttpEndpoint : IAsyncDisposable
     public string Url => _app.Urls.First();
 
     /// <summary>Null without <c>--http</c>.</summary>
-    public static async Task<HttpEndpoint?> StartAsync(ListenSettings listening, Func<Task<Vitals>> read, Action<IEndpointRouteBuilder>? addRoutes = null)
+    public static async Task<HttpEndpoint?> StartAsync(
+        ListenSettings listening, Func<Task<Vitals>> read, Action<IEndpointRouteBuilder>? addRoutes = null)
     {
         if (listening.Http is null)
         {

@@ -99,7 +99,9 @@ internal sealed partial class DbenchFormat() : SinglePassFormat("dbench")
     };
 
     [GeneratedRegex(
-        """^\s*((?<time>[0-9]+(\.[0-9]+)?)\s+)?(?<name>[A-Za-z_]{1,40})(\s+("(?<path>[^"]*)"|(?<path>[\\/]\S*)|(?<number>0x[0-9a-fA-F]{1,16}|-?[0-9]{1,18})))*\s+(?<status>NT_STATUS_[A-Z_]{2,60}|\*)\s*$""",
+        """^\s*((?<time>[0-9]+(\.[0-9]+)?)\s+)?(?<name>[A-Za-z_]{1,40})"""
+        + """(\s+("(?<path>[^"]*)"|(?<path>[\\/]\S*)|(?<number>0x[0-9a-fA-F]{1,16}|-?[0-9]{1,18})))*"""
+        + """\s+(?<status>NT_STATUS_[A-Z_]{2,60}|\*)\s*$""",
         RegexOptions.ExplicitCapture)]
     private static partial Regex Command();
 }

@@ -22,7 +22,9 @@ internal static class RecordedResult
     /// </summary>
     public static string? For(Verb verb, string? result) => result ?? (new TraceOperation(verb, "").IsChange ? null : "");
 
-    /// <summary>The names in a tree decide it alone, so a replay can give it too. EACCES, say, is not one.</summary>
+    /// <summary>
+    /// Whether the errno depends only on the names in the tree, so that a replay can give it too. EACCES, for example, does not.
+    /// </summary>
     public static bool IsAboutNames(string errno) =>
         errno is "ENOENT" or "EEXIST" or "ENOTDIR" or "EISDIR" or "ENOTEMPTY" or "ELOOP" or "ENAMETOOLONG";
 }

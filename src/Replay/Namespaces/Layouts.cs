@@ -79,8 +79,8 @@ internal static class Layouts
     }
 
     /// <summary>
-    /// The log's own numbers. A name whose number it never shows gets the next free one after its directory's, since file systems renew to
-    /// number a directory and its files together.
+    /// The log's own numbers. A name whose number the log never shows gets the next free number after its directory's, since file systems
+    /// tend to number a directory and its files together.
     /// </summary>
     public static ulong[] AsLogged(List<TreeName> names)
     {

@@ -71,10 +71,16 @@ internal sealed partial record ListingFormat(string Name, string Expected, Func<
     private static ListedPath? FindLs(string text) =>
         Match(FindLsLine(), text) is { } found ? found with { Path = StraceText.Unescape(found.Path.Span).AsMemory() } : null;
 
-    [GeneratedRegex(@"^(?<kind>[-d])[-rwxtT]{9}[+ ] *([0-9]+|-) .*? [0-9]{4}-[0-9]{2}-[0-9]{2} [0-9]{2}:[0-9]{2} ([a-z0-9+.-]+:(//[^/]*)?(?=/))?(?<path>.+)$", RegexOptions.ExplicitCapture)]
+    [GeneratedRegex(
+        @"^(?<kind>[-d])[-rwxtT]{9}[+ ] *([0-9]+|-) .*? [0-9]{4}-[0-9]{2}-[0-9]{2} [0-9]{2}:[0-9]{2} "
+        + @"([a-z0-9+.-]+:(//[^/]*)?(?=/))?(?<path>.+)$",
+        RegexOptions.ExplicitCapture)]
     private static partial Regex HdfsLs();
 
-    [GeneratedRegex(@"^ *" + Number + @" +[0-9]+ (?<kind>[-bcdlps])[-rwxsStT]{9}.? +[0-9]+ .*? +[0-9]{1,2} +([0-9]{2}:[0-9]{2}|[0-9]{4}) (?<path>([^\\ ]|\\.)+)( -> .*)?$", RegexOptions.ExplicitCapture)]
+    [GeneratedRegex(
+        @"^ *" + Number + @" +[0-9]+ (?<kind>[-bcdlps])[-rwxsStT]{9}.? +[0-9]+ .*? +[0-9]{1,2} +([0-9]{2}:[0-9]{2}|[0-9]{4}) "
+        + @"(?<path>([^\\ ]|\\.)+)( -> .*)?$",
+        RegexOptions.ExplicitCapture)]
     private static partial Regex FindLsLine();
 
     [GeneratedRegex($"^ *({Number}{Gap}{Kind}|{Kind}{Gap}{Number})({Gap}|$)(?<path>.*)$", RegexOptions.ExplicitCapture)]
@@ -98,6 +104,8 @@ internal sealed partial record ListingFormat(string Name, string Expected, Func<
     [GeneratedRegex($"^{Path}$", RegexOptions.ExplicitCapture)]
     private static partial Regex PathAlone();
 
-    [GeneratedRegex(@"^(find: |ls: |Found [0-9]+ items$| *""?(?i:path)""? *[\t,;|]|[0-9][0-9/-]+ [0-9:,]+ (INFO|WARN|ERROR) |WARNING: )", RegexOptions.ExplicitCapture)]
+    [GeneratedRegex(
+        @"^(find: |ls: |Found [0-9]+ items$| *""?(?i:path)""? *[\t,;|]|[0-9][0-9/-]+ [0-9:,]+ (INFO|WARN|ERROR) |WARNING: )",
+        RegexOptions.ExplicitCapture)]
     private static partial Regex Remark();
 }

@@ -4,9 +4,9 @@ namespace Bwmms.Replay;
 internal readonly record struct Slot(ModelNode Directory, string Name);
 
 /// <summary>
-/// Plays a trace on the seeded tree, in memory, to learn two things of each operation: whether it needs a host for an
-/// inode that nothing has touched before, and which names it depends on. Those that it only walks through cost the most, and are left out
-/// without <paramref name="notesWalks"/>.
+/// Plays a trace on the seeded tree, in memory, to learn two things about each operation: whether it touches an inode for the first time,
+/// and so needs a host for it; and which names it depends on. Recording the names that an operation only walks through is the most costly
+/// part, and is done only with <paramref name="notesWalks"/>.
 /// </summary>
 internal sealed class NamespaceModel(SeedNode seed, bool notesWalks) : TreeWalker(seed)
 {
@@ -16,7 +16,7 @@ internal sealed class NamespaceModel(SeedNode seed, bool notesWalks) : TreeWalke
 
     public long InodesTouched { get; private set; }
 
-    /// <summary>Of the last operation.</summary>
+    /// <summary>The names that the latest operation read or wrote.</summary>
     public List<(Slot Slot, bool Writes)> Footprint { get; } = [];
 
     /// <summary>True if the operation touches some inode for the first time. Making an inode does not touch it.</summary>
@@ -76,7 +76,10 @@ internal sealed class NamespaceModel(SeedNode seed, bool notesWalks) : TreeWalke
 
     private static bool IsDirectory(ModelNode node) => node.Kind == NodeKind.Directory;
 
-    /// <summary>Changes to different names of a directory commute, so they only read its listing; a readdir writes it.</summary>
+    /// <summary>
+    /// Records a change to a name. Changes to different names of a directory commute, but none commutes with a readdir. So a change
+    /// counts as a reader of the listing, and a readdir as its writer.
+    /// </summary>
     private Place Write(Place place)
     {
         Footprint.Add((new Slot(place.Directory, place.Name), true));

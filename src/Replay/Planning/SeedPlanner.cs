@@ -11,10 +11,10 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
 {
     private const string Filler = ".bwmms-filler";
 
-    // Each comes after the directory that it is in.
+    // Parents come before their children, so Decide can go through the list backwards.
     private readonly List<SeedNode> _undecided = [];
 
-    // What the walk under way says of the names on its path, and of its last one.
+    // The evidence that the present walk gives for the directories on its path, and for its last name.
     private Evidence _ofParents;
     private Evidence _ofLast;
     private bool _makesParents;
@@ -73,7 +73,7 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
         return Seed;
     }
 
-    /// <summary>Leaves only what exists, and gives each seeded link a hidden neighbour to point at.</summary>
+    /// <summary>Removes the absent names from the seed, and gives each seeded symbolic link a hidden target beside it.</summary>
     public SeedNode Finish()
     {
         var pending = new Stack<SeedNode>([Seed]);
@@ -124,7 +124,7 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
             }
         }
 
-        // Also on the way to ENOENT: through a file, that would have been ENOTDIR.
+        // This holds even if the operation gave ENOENT: a path through a file would have given ENOTDIR.
         Suggest(node, mustBeDirectory ? NodeKind.Directory : NodeKind.Unknown);
         return node is null && !isLast && _makesParents ? Add(new Place(directory, name.ToString(), null), NodeKind.Directory) : node;
     }
@@ -167,7 +167,7 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
         }
     }
 
-    /// <summary>The directory was not empty, though the trace may never name what was in it.</summary>
+    /// <summary>Seeds a filler in a directory that proved not to be empty, if the trace has named nothing in it.</summary>
     private static void Fill(ModelNode? directory)
     {
         if (directory?.Seed is { } seed && !directory.Names().Any(name => directory.Find(name)?.Seed is null or { Evidence: >= Evidence.Undecided }))
@@ -226,7 +226,8 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
             && from.Node.Kind != NodeKind.Directory && to.Node.Kind != NodeKind.Directory;
         if (!replacesFile && to.Node?.Seed is { Evidence: Evidence.Guessed } guess)
         {
-            // As before a create; and a guess, being a file, would stand in the way of a directory.
+            // Earlier reads of the target were checks that the name was free, as before a create. Besides, a guessed name is seeded as a
+            // file, which would block the rename of a directory.
             guess.Evidence = Evidence.Absent;
         }
 
@@ -241,7 +242,9 @@ internal sealed class SeedPlanner() : TreeWalker(new SeedNode { Evidence = Evide
         }
     }
 
-    /// <summary>ENOTDIR: something on the path is a file. Unless one is known, take the last that was used as a directory.</summary>
+    /// <summary>
+    /// Makes a path give ENOTDIR, by seeding the parent of its last name as a file, unless a file on the path is already known.
+    /// </summary>
     private void BlockPath(string path)
     {
         _makesParents = false;

@@ -29,7 +29,7 @@ internal static class Figures
         _ => Count(seconds / 3600) + " h",
     };
 
-    /// <summary>Only the whole is 100.</summary>
+    /// <summary>A share as a percentage. A share below 1 is never rounded up to 100%.</summary>
     public static string Percent(double share) => share is >= 0.9995 and < 1
         ? Math.Min(100 * share, 99.99).ToString("F2", CultureInfo.InvariantCulture) + "%"
         : (100 * share).ToString("F1", CultureInfo.InvariantCulture) + "%";

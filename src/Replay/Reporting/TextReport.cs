@@ -90,7 +90,8 @@ internal static class TextReport
         .. results.Runs[0].LatencyMeasured ? Array.Empty<string>() : ["The memory engine measures no latency or rate; --engine cluster does."],
         .. results.Trace.Ignored > 0 ? [Ignored(results.Trace)] : Array.Empty<string>(),
         .. results.Runs.MaxBy(run => run.Mismatches)!.MismatchExamples.Select(mismatch =>
-            $"Mismatch at {mismatch.File}:{mismatch.Line}: {mismatch.Operation} {mismatch.Path} gave {mismatch.Replayed}, and the trace has {mismatch.Recorded}."),
+            $"Mismatch at {mismatch.File}:{mismatch.Line}: {mismatch.Operation} {mismatch.Path} gave {mismatch.Replayed}, "
+            + $"and the trace has {mismatch.Recorded}."),
         .. Failed(results.MostFailed),
         .. results.Runs.Where(run => !run.CountersComplete).Take(1)
         .Select(_ => "A server or the balancer restarted during the run, so the MDT and balancer counts are partial."),

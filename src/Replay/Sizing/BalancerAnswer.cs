@@ -44,11 +44,13 @@ internal sealed class BalancerAnswer : IAnswer
         + $"({Count(ServersCarriedCold)} while caches are cold), and "
         + (PeakOperationsPerSecond, ServersNeeded) switch
         {
-            (null, _) => $"{Count(_usualServers, "server")} can serve about {Rate(Limits.First(limits => limits.Servers == _usualServers).OfCluster)} "
+            (null, _) => $"{Count(_usualServers, "server")} can serve about "
+                + $"{Rate(Limits.First(limits => limits.Servers == _usualServers).OfCluster)} "
                 + "a second; the log has no times, so give --peak-rate to learn how many you need.",
             (_, { } servers) => $"{Peak} needs {Count(servers, "server")}.",
             _ => $"no number up to {Limits[^1].Servers} serves {Peak}: the most is about {Rate(Best.OfCluster)} a second, "
-                + $"with {Count(Best.Servers, "server")}, where the limit is " + (Best.OfBalancer < Best.OfServers ? "the balancer." : "the busiest server."),
+                + $"with {Count(Best.Servers, "server")}, where the limit is "
+                + (Best.OfBalancer < Best.OfServers ? "the balancer." : "the busiest server."),
         };
 
     public string Assumption =>
@@ -87,8 +89,9 @@ internal sealed class BalancerAnswer : IAnswer
     private static long TwoDigits(double value) => value < 100 ? (long)value : 10 * TwoDigits(value / 10);
 
     /// <summary>
-    /// If the servers get N messages for each key that the balancer gets, N busy ones keep it busy. N falls as servers are added, so it
-    /// is taken from the first run that has more than that. Beyond the largest run, it is taken to halve each time that they double.
+    /// How many busy servers saturate one balancer. If the servers get N messages for each key that the balancer gets, the answer is N. N
+    /// falls as servers are added, so it is taken from the first run that has more than N servers. Beyond the largest run, N is assumed
+    /// to halve each time that the servers double.
     /// </summary>
     private static long Carried(IReadOnlyList<RunResult> runs, bool warm)
     {

@@ -16,7 +16,7 @@ internal sealed record CapacityOutcome(int Entries, long Bytes, double Offload, 
 /// </summary>
 internal sealed class MdtAnswer : IAnswer
 {
-    /// <summary>What hangs on an entry whose inode has been read: a <c>CachedInode</c> and its row.</summary>
+    /// <summary>The memory that an entry's cached state takes once its inode has been read: a <c>CachedInode</c> and its row.</summary>
     public const int BytesPerCachedInode = 216;
 
     private const double OffloadSlack = 0.01;

@@ -59,7 +59,8 @@ internal sealed class SpreadAnswer : IAnswer
         + "An inode has one host, so one hot file, or the changes and failed lookups in one directory, cannot be spread."
         + (_inOtherNamespaces.DistinctBy(Times).Count() < 2
             ? ""
-            : $" Over the namespaces tried, {_usual.Servers} servers carry from {Times(_inOtherNamespaces.Min())} to {Times(_inOtherNamespaces.Max())}.");
+            : $" Over the namespaces tried, {_usual.Servers} servers carry "
+                + $"from {Times(_inOtherNamespaces.Min())} to {Times(_inOtherNamespaces.Max())}.");
 
     /// <summary>Each is the run's <c>speedup</c> over that of one server.</summary>
     public IReadOnlyList<Scaling> Speedups { get; }

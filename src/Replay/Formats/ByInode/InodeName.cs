@@ -16,20 +16,20 @@ internal sealed class InodeName
     /// <summary>An older name of the same inode.</summary>
     public InodeName? OtherName { get; set; }
 
-    /// <summary>The record that made it; 0 if it was there before the log began.</summary>
+    /// <summary>The number of the record that created this name, or 0 if the name existed before the log began.</summary>
     public long MadeAt { get; init; }
 
     /// <summary>Where it was before the log began; null for the root, and if the log made it.</summary>
     public (InodeName Directory, string Name)? Origin { get; init; }
 
-    /// <summary>It stood in for an inode that had no name yet, which has proved to be this one.</summary>
+    /// <summary>Set on a placeholder in <c>/.inodes</c> once the log has shown its inode's real name.</summary>
     public InodeName? ReplacedBy { get; private set; }
 
     public bool IsSymlink { get; init; }
 
     public InodeName? Find(string name) => _children?.GetValueOrDefault(name);
 
-    /// <summary>Whatever had that name loses it.</summary>
+    /// <summary>Moves this name, and replaces any name that is already at the destination.</summary>
     public InodeName MoveTo(InodeName directory, string name)
     {
         Remove();

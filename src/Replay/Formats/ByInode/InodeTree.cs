@@ -4,9 +4,13 @@ namespace Bwmms.Replay;
 
 /// <summary>
 /// Turns the requests of a log that names inodes into operations on paths. An inode is often used long before any line shows its name, as
-/// when a client had it cached. So the first pass puts such an inode in <c>/.inodes</c>, and notes where it proves to have been; the second
-/// starts with every inode in that place. One whose name the log never shows stays in <c>/.inodes</c>.
+/// when a client had it cached.
 /// </summary>
+/// <remarks>
+/// 1. The first pass gives such an inode a placeholder in <c>/.inodes</c>. When a later line shows its name, the pass records where the
+///    inode was before the log began.
+/// 2. The second pass starts with every inode in that place. An inode whose name the log never shows stays in <c>/.inodes</c>.
+/// </remarks>
 internal sealed class InodeTree : IResolver<InodeRecord>
 {
     public const string UnnamedFolder = ".inodes";
@@ -75,7 +79,9 @@ internal sealed class InodeTree : IResolver<InodeRecord>
         _inodes[InodePath.Root] = _root;
     }
 
-    /// <summary>Null if it is no request, or if its inode has lost its last name and so has no path.</summary>
+    /// <summary>
+    /// The operation for a record. Null if the record is not a request, or if its inode has lost its last name and so has no path.
+    /// </summary>
     private TraceOperation? Apply(in InodeRecord record)
     {
         _number++;
@@ -88,7 +94,7 @@ internal sealed class InodeTree : IResolver<InodeRecord>
         bool succeeded = record.Result is "" or TraceOperation.Ok;
         if (verb == Verb.Link && succeeded && record.At is { Inode: not InodePath.Root, Names: "" } && NameOf(record.At.Inode).Parent is null)
         {
-            // It has lost the names that the log has shown, so it must have another.
+            // The inode has lost every name that the log has shown, yet a link to it succeeded. So it has an unknown name: start afresh.
             _inodes.Remove(record.At.Inode);
         }
 
@@ -120,7 +126,7 @@ internal sealed class InodeTree : IResolver<InodeRecord>
 
     private void Change(in InodeRecord record, Slot at, Slot to)
     {
-        // A read with no result may have found nothing, so it does not keep a create from making the name.
+        // A read with no recorded result may have found nothing. So a name that only such reads have used can still be created here.
         bool isMade = at.Name is null || (Makes(record.Verb) && at.Name.Number == 0 && at.Name.MadeAt == 0 && record.Verb != Verb.Touch);
         var name = isMade && at.Directory is not null
             ? new InodeName { MadeAt = _number, IsSymlink = record.Verb == Verb.Symlink }.MoveTo(at.Directory, at.Last)
@@ -140,7 +146,10 @@ internal sealed class InodeTree : IResolver<InodeRecord>
         }
     }
 
-    /// <summary>A debug line may show the path that an inode had before a request that is under way, so it only places one that has none.</summary>
+    /// <summary>
+    /// Uses a debug line's path only for an inode that has no name yet. The path may be out of date, if a request that moves the inode is
+    /// in progress.
+    /// </summary>
     private void Place(in InodeRecord record)
     {
         if (!_inodes.ContainsKey(record.Found) || StandIn(record.Found) is not null)
@@ -158,7 +167,7 @@ internal sealed class InodeTree : IResolver<InodeRecord>
 
         if (name.Number != 0)
         {
-            // Somebody whom the log does not cover has replaced it. Both numbers lead to the name from now on.
+            // A client that the log does not cover has replaced the file. From now on both inode numbers lead to this name.
             _inodes.TryAdd(number, name);
             return;
         }
@@ -201,7 +210,10 @@ internal sealed class InodeTree : IResolver<InodeRecord>
         return name;
     }
 
-    /// <summary>A name that is not known is taken to have been there all along: those on the way always, and the last if asked.</summary>
+    /// <summary>
+    /// Resolves a path. Unknown directories on the way are assumed to have existed all along, and so is an unknown last name if
+    /// <paramref name="addsLast"/> is set.
+    /// </summary>
     private Slot Find(InodePath path, bool addsLast)
     {
         var slot = new Slot(null, "", NameOf(path.Inode));
@@ -222,7 +234,10 @@ internal sealed class InodeTree : IResolver<InodeRecord>
     private string? PathBeforeTheLog(InodeName name) => Join(name, "", at => (at.ReplacedBy ?? at).Origin) is { } path
         && TraceSink.Check(new TraceOperation(Verb.Stat, path)) is null ? path : null;
 
-    /// <summary>Null unless the steps lead to the root. A damaged log can make them a circle, which gives a path that is too deep.</summary>
+    /// <summary>
+    /// Builds a path by walking up to the root, or returns null if the walk does not get there. A damaged log can form a cycle, which
+    /// yields a path that is then refused as too long.
+    /// </summary>
     private string? Join(InodeName start, string last, Func<InodeName, (InodeName Directory, string Name)?> stepUp)
     {
         Stack<string> names = last.Length > 0 ? new([last]) : [];

@@ -9,7 +9,7 @@ namespace Bwmms.Replay;
 /// </summary>
 internal sealed class ObjectTree(TraceSink sink) : IResolver<ObjectRecord>
 {
-    // For the key a, and for the key a/, where the directory a cannot stand for them.
+    // Substitute names for the keys "a" and "a/", for when the directory "a" cannot represent them.
     private const string ObjectInFolder = "/.bwmms-object";
     private const string FolderMarker = ".bwmms-folder";
     private const string AbsentSuffix = ".bwmms-absent";
@@ -47,7 +47,8 @@ internal sealed class ObjectTree(TraceSink sink) : IResolver<ObjectRecord>
 
     public void Rewind()
     {
-        // A site's own log has the odd full URL too, from a client that takes it for a proxy.
+        // Give each host a directory only if every line has one. A single site's log also has the odd full URL, from a client that took
+        // the site for a proxy.
         var hosts = _learned.Keys.Select(key => key.Host).ToHashSet();
         _keepsHosts = hosts.Count > 1 && !hosts.Contains("");
         foreach (var ((host, path), seen) in _learned)
@@ -80,7 +81,10 @@ internal sealed class ObjectTree(TraceSink sink) : IResolver<ObjectRecord>
         sink.Add(record.Line, operation);
     }
 
-    /// <summary>For a key that comes and goes with no change in the log: a script's 404 for one query, say, or a file that is deployed.</summary>
+    /// <summary>
+    /// Sends a failed lookup to a neighbouring name that never exists. This is for a key that is sometimes found and sometimes not, with
+    /// no change in the log: a script that gives 404 for some queries, say, or a file that is deployed meanwhile.
+    /// </summary>
     private TraceOperation MissBeside(TraceOperation operation, in Line line)
     {
         sink.Summary.Note("absent", $"{line.File}:{line.Number}: {SafeText.Quote(operation.Path)} is found at other times, and the log never "
@@ -91,7 +95,10 @@ internal sealed class ObjectTree(TraceSink sink) : IResolver<ObjectRecord>
 
     private string KeyOf(string host, string path) => _keepsHosts ? $"/{KeyName.Of(host)}{path}" : path;
 
-    /// <summary>A prefix with no known key below it is taken for a folder, unless the log shows that it, or one above it, is none.</summary>
+    /// <summary>
+    /// Translates a listing. A prefix with no known key below it is taken for a folder, unless the log shows that the prefix, or one
+    /// above it, is not a folder.
+    /// </summary>
     private TraceOperation List(TraceOperation listing, string key)
     {
         string folder = key[..^1];
@@ -120,13 +127,16 @@ internal sealed class ObjectTree(TraceSink sink) : IResolver<ObjectRecord>
             return operation with { Path = PastObject(key) ?? key };
         }
 
-        // The directory can stand for a key that is there all along, and for a marker that is only ever made.
+        // The directory itself can represent a key that exists throughout, and a folder marker that is never absent or deleted.
         return seen == Seen.Present || (isMarker && !seen.HasFlag(Seen.Absent))
             ? operation with { Path = key, Verb = operation.Verb == Verb.Put ? Verb.MkDirs : operation.Verb }
             : operation with { Path = key + (isMarker ? FolderMarker : ObjectInFolder) };
     }
 
-    /// <summary>For a key that is never there, and that leads through one that is a file: a name beside that file. Otherwise null.</summary>
+    /// <summary>
+    /// For a key that never exists and whose path leads through a file, returns a name beside that file, so that the lookup gives ENOENT
+    /// and not ENOTDIR. Null for any other key.
+    /// </summary>
     private string? PastObject(string key)
     {
         var (keys, folders) = (_keys.GetAlternateLookup<ReadOnlySpan<char>>(), _folders.GetAlternateLookup<ReadOnlySpan<char>>());

@@ -1,8 +1,9 @@
 namespace Bwmms.Replay;
 
 /// <summary>
-/// Settles each <see cref="Ambiguity"/> of a log, by following which of its names are files and which are directories. The first pass
-/// notes what a later line shows about an earlier one, under the earlier one's number. The second pass knows that in time.
+/// Resolves each <see cref="Ambiguity"/> of a log, by tracking which of its names are files and which are directories. When a later line
+/// settles an earlier line's ambiguity, the first pass records that under the earlier line's number. The second pass then has the answer
+/// when it reaches that line.
 /// </summary>
 internal sealed class PathTree(TraceSink sink) : IResolver<PathRecord>
 {
@@ -13,13 +14,13 @@ internal sealed class PathTree(TraceSink sink) : IResolver<PathRecord>
     /// <summary>What a command shows of the names on its path.</summary>
     private enum Proof
     {
-        /// <summary>Nothing: it found no such path, or is logged whether or not it did.</summary>
+        /// <summary>Nothing: the command found no such path, or is logged whether or not it did.</summary>
         None,
 
-        /// <summary>They existed before it.</summary>
+        /// <summary>The names existed before the command.</summary>
         Existed,
 
-        /// <summary>They exist after it, and it may have made them.</summary>
+        /// <summary>The names exist after the command, which may have created them.</summary>
         Exist,
     }
 
@@ -65,7 +66,7 @@ internal sealed class PathTree(TraceSink sink) : IResolver<PathRecord>
         }
         else if (operation.Verb == Verb.Rename)
         {
-            // Most such names are temporary and never come again, so they are not remembered.
+            // The old name is not remembered as deleted, because most renamed names are temporary and never appear again.
             place.Directory.Children.Remove(place.Name);
         }
 
@@ -78,7 +79,10 @@ internal sealed class PathTree(TraceSink sink) : IResolver<PathRecord>
         };
     }
 
-    /// <summary>These logs say "not found" below a file too, where Linux says ENOTDIR. Any other name on the way is seeded as a directory.</summary>
+    /// <summary>
+    /// Translates a failed command. These logs say "not found" for a path through a file too, where Linux gives ENOTDIR. Any other name
+    /// on the path is seeded as a directory.
+    /// </summary>
     private TraceOperation Failed(TraceOperation operation, Node directory)
     {
         for (var at = directory; at != _root && operation.Result == "ENOENT"; at = at.Parent!)
@@ -98,7 +102,7 @@ internal sealed class PathTree(TraceSink sink) : IResolver<PathRecord>
     {
         if (proof == Proof.Existed && place.Node?.Exists != true)
         {
-            // The log did not make this name, so the mkdirs that seemed to make the directories above it found them there.
+            // This name existed before the log. So did the directories above it, and the mkdirs that seemed to create them did not.
             for (var at = place.Directory; at is { MadeAt: > 0 }; at = at.Parent)
             {
                 (_hindsight[at.MadeAt], at.MadeAt) = (NodeKind.Directory, 0);
@@ -198,7 +202,10 @@ internal sealed class PathTree(TraceSink sink) : IResolver<PathRecord>
         return Reach(place, proof, proof == Proof.None ? NodeKind.Unknown : NodeKind.Directory);
     }
 
-    /// <summary>What seemed to take this name by a rename was in fact moved into a directory that had it. Returns that directory.</summary>
+    /// <summary>
+    /// Corrects an earlier guess: a rename that seemed to give a file this name in fact moved it into a directory of this name. Returns
+    /// that directory.
+    /// </summary>
     private Node PutInsideDirectory(Place place)
     {
         var node = place.Node!;
@@ -207,10 +214,11 @@ internal sealed class PathTree(TraceSink sink) : IResolver<PathRecord>
         return node.Parent = place.Directory.Children[place.Name] = new Node { Parent = place.Directory, Children = { [oldName] = node } };
     }
 
-    /// <summary>A path goes on below what a rename put here. Does that show that it is in fact inside a directory of this name?</summary>
+    /// <summary>Whether a path that continues below a renamed node shows that the rename moved the node into a directory of that name.</summary>
     private static bool ProvesMovedInto(Node node, ReadOnlySpan<char> next, Proof proof, bool hasNewName)
     {
-        // A program that moves a/x to b/x may well check for b/x/x, to catch this very mistake. So a mere check counts only under a new name.
+        // A program that moves a/x to b/x may check for b/x/x, to catch this very mistake. So a lookup that proves nothing counts as
+        // evidence only if the rename changed the name.
         string oldName = node.Moved!.Value.OldName;
         return (proof != Proof.None && node.Kind == NodeKind.File)
             || (next.SequenceEqual(oldName) && !node.Children.ContainsKey(oldName)
@@ -228,19 +236,22 @@ internal sealed class PathTree(TraceSink sink) : IResolver<PathRecord>
         /// <summary>A null is a name that the log has deleted.</summary>
         public Dictionary<string, Node?> Children => field ??= [];
 
-        /// <summary>Some command has proved it. Until then, its name has only been asked for.</summary>
+        /// <summary>Some command has proved that the node exists. Until then, its name has only been looked up.</summary>
         public bool Exists { get; set; }
 
-        /// <summary>Its name was known to be free before, so it holds only what the log has put in it.</summary>
+        /// <summary>The name was known to be free before, so this directory holds only what the log has put in it.</summary>
         public bool IsNew { get; init; }
 
-        /// <summary>The record that listed it before its kind was known; 0 if none did.</summary>
+        /// <summary>The number of the record that listed this node before its kind was known, or 0.</summary>
         public long ListedAt { get; set; }
 
-        /// <summary>The record that is taken to have made it; 0 if none is.</summary>
+        /// <summary>The number of the record that is assumed to have created this node, or 0.</summary>
         public long MadeAt { get; set; }
 
-        /// <summary>The rename that is taken to have given it its name, and not to have moved it into a directory of that name.</summary>
+        /// <summary>
+        /// The rename that is assumed to have given this node its name. A later line may show that it moved the node into a directory of
+        /// that name instead.
+        /// </summary>
         public (long Number, string OldName)? Moved { get; set; }
 
         public static Node NewRoot() => new() { Kind = NodeKind.Directory, Exists = true };

@@ -138,7 +138,7 @@ internal sealed partial class CallAssembler(TraceSink sink, ProcessRoll roll, do
         var pause = Pause().Match(call.Text);
         if (pause.Success && call.Name == "close")
         {
-            // Another thread can be given the number before this call returns.
+            // Apply a close at its start: another thread can be given the same descriptor number before this call returns.
             roll.Add(new StraceCall(call.Name, [call.Text["close(".Length..pause.Index].Trim()]) { Pid = call.Pid, Time = call.Time, Returned = 0 });
         }
         else if (!CallTranslator.Uses(call.Name))
@@ -172,7 +172,8 @@ internal sealed partial class CallAssembler(TraceSink sink, ProcessRoll roll, do
         else if (_cut is { } cut)
         {
             sink.Malformed(cut.Line,
-                $"expected the rest of the call, and its result, after {SafeText.Quote(cut.Line.Text.AsSpan(Math.Max(cut.Line.Text.Length - 40, 0)))}");
+                "expected the rest of the call, and its result, after "
+                + SafeText.Quote(cut.Line.Text.AsSpan(Math.Max(cut.Line.Text.Length - 40, 0))));
         }
 
         _cut = null;

@@ -1,8 +1,8 @@
 namespace Bwmms.Replay;
 
 /// <summary>
-/// Who is who in one strace output. On a terminal, strace gives no pid while it follows only one process. And a child
-/// often speaks before its parent's fork has returned, so its calls wait here until it is known whose child it is.
+/// Works out which process each call in one strace output belongs to. On a terminal, strace prints no pid while it follows only one
+/// process. A child's calls also often appear before its parent's fork has returned, so they wait here until the parent is known.
 /// </summary>
 /// <param name="firstPid">The process that lines without a pid start with.</param>
 internal sealed class ProcessRoll(int firstPid)

@@ -51,7 +51,7 @@ internal sealed class ProcessTable(string firstDirectory)
     private readonly Dictionary<int, TracedProcess> _alive = [];
     private long _clients;
 
-    /// <summary>One whose fork is not in the log starts where the first did.</summary>
+    /// <summary>The process with that pid. One whose fork is not in the log starts in the first process's directory.</summary>
     public TracedProcess this[int pid] => _alive.GetValueOrDefault(pid) ?? Add(pid, new TracedProcess(new(new OpenPath(firstDirectory)), []));
 
     /// <summary>Drops <c>.</c> and doubled slashes. A <c>..</c> stays, since what is before it may be a link.</summary>
@@ -97,7 +97,7 @@ internal sealed class ProcessTable(string firstDirectory)
 
     public void Exit(int pid) => _alive.Remove(pid);
 
-    /// <summary>What is open follows a rename. With no new path, the name has been removed.</summary>
+    /// <summary>Updates the open paths after a rename or, if <paramref name="to"/> is null, after the name has been removed.</summary>
     public void Move(string from, string? to)
     {
         (from, to) = (Shorten(from), to is null ? null : Shorten(to));
