@@ -101,7 +101,7 @@ internal sealed class EntrySet(TableOptions options, bool isShared)
 
     /// <summary>Marks an entry as just used, as taking and dropping a reference would.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Renew(Entry entry)
+    public void MarkUsed(Entry entry)
     {
         if (entry.Usage is null)
         {

@@ -8,7 +8,7 @@ internal sealed class Evictor(TableCore core, TableOptions options)
     private const int EvictionsPerStep = 3;
 
     // Limits the second chances in one call, which bounds its time when nearly every entry has been hit.
-    private const int MaxReprieves = 16;
+    private const int MaxSecondChances = 16;
 
     public long Evictions { get; private set; }
 
@@ -20,9 +20,9 @@ internal sealed class Evictor(TableCore core, TableOptions options)
 
     public void Trim()
     {
-        for (int evicted = 0, tries = 0; evicted < EvictionsPerStep && tries < 2 * MaxReprieves && FindVictim() is { } victim; tries++)
+        for (int evicted = 0, tries = 0; evicted < EvictionsPerStep && tries < 2 * MaxSecondChances && FindVictim() is { } victim; tries++)
         {
-            evicted += TryEvict(victim, spareIfUsed: tries < MaxReprieves) ? 1 : 0;
+            evicted += TryEvict(victim, spareIfUsed: tries < MaxSecondChances) ? 1 : 0;
         }
     }
 

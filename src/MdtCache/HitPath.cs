@@ -58,7 +58,7 @@ internal sealed class HitPath(TableCore core)
 
         _latest = null;
         entry.Stamp++;
-        _entries.Renew(entry);
+        _entries.MarkUsed(entry);
         return true;
     }
 

@@ -112,7 +112,7 @@ internal sealed class TableCore
     public void CountHit(Entry entry)
     {
         _hits++;
-        Entries.Renew(entry);
+        Entries.MarkUsed(entry);
     }
 
     public void EndUse(Entry entry, RequestKind kind, bool hosted)

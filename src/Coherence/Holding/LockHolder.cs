@@ -42,7 +42,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
     // Servers that did not answer within the failover timeout. A lock request for such a server fails at once, so that each cache miss
     // does not wait for that timeout again. When the deadline has passed, a session is opened to probe the server, and any message from
     // the server removes the entry.
-    private readonly Dictionary<string, Deadline> _shunned = [];
+    private readonly Dictionary<string, Deadline> _unresponsive = [];
 
     // Locks whose release is in progress. CloseAsync cannot rely on _sessions to find them:
     // 1. A session ends and leaves _sessions, and its locks start to write back.
@@ -171,7 +171,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
     /// <summary>Called with each notice from a grantor, before the session handles it.</summary>
     public virtual void OnNotice(HoldSession session, Message notice)
     {
-        _shunned.Remove(session.Connection.Address);
+        _unresponsive.Remove(session.Connection.Address);
         if (notice is DurableAck ack)
         {
             OnDurableAck?.Invoke(ack);
@@ -183,7 +183,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
         _sessions.Remove(session.Connection.Address);
         if (wasSilent)
         {
-            _shunned[session.Connection.Address] = node.In(failoverTimeout * 2);
+            _unresponsive[session.Connection.Address] = node.In(failoverTimeout * 2);
         }
 
         session.Locks.Values.ToList().ForEach(held => GiveBack(held, LockMode.None));
@@ -198,11 +198,11 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
 
     protected virtual void Ask(HeldLock held, LockRequest request, string address)
     {
-        if (_shunned.TryGetValue(address, out var until))
+        if (_unresponsive.TryGetValue(address, out var until))
         {
             if (until.HasPassed)
             {
-                _shunned[address] = node.In(failoverTimeout);
+                _unresponsive[address] = node.In(failoverTimeout);
                 SessionWith(address);
             }
 
