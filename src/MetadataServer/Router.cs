@@ -124,7 +124,7 @@ internal sealed class Router(Incarnation self)
 
     /// <summary>A version that does not exist is an answer: the walk found its file, and would only find it again.</summary>
     private static bool MustWalkAgain(Operation operation, Message outcome) =>
-        outcome is not FsReply { StaleKey.Version: > 0 } && PathWalk.LostItsWay(operation, outcome);
+        outcome is not FsReply { StaleKey.Version: > 0 } && PathWalk.MetRemovedInode(operation, outcome);
 
     private async ValueTask<Message> AttemptAsync(RequestContext context)
     {

@@ -58,7 +58,7 @@ internal static class PathWalk
         !cursor.IsAtLink && (stopsAtParent ? new Component(cursor.Path).IsLast : cursor.Path.IsEmpty);
 
     /// <summary>An inode that the walk itself found has gone. The client knows nothing of that key, so the walk starts again.</summary>
-    public static bool LostItsWay(Operation operation, Message outcome) =>
+    public static bool MetRemovedInode(Operation operation, Message outcome) =>
         outcome is FsReply { Errno: Errno.ESTALE, StaleKey: var key }
         && key with { Version = 0 } != operation.Source.Start with { Version = 0 } && !(operation.HasTarget && key == operation.Target.Start);
 

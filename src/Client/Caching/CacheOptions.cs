@@ -41,7 +41,7 @@ internal interface IDependents
     Task RevokeAsync(CachedFile inode, LockMode keep);
 
     /// <summary>As that, for a request that passes through this cache and needs the inode.</summary>
-    Task MakeWayAsync(CachedFile inode, Operation operation) => Task.CompletedTask;
+    Task RevokeConflictingAsync(CachedFile inode, Operation operation) => Task.CompletedTask;
 
     /// <summary>A change to the inode has passed through, and its sender has not been answered yet.</summary>
     Task AfterChangeAsync(CachedFile inode) => Task.CompletedTask;

@@ -9,7 +9,7 @@ internal sealed class CachedReads(ClientCache cache)
     public async ValueTask<Message> RunAsync(Operation operation, CachedFile? directory)
     {
         using var file = cache.Inodes.Use(operation.Source.Start);
-        await (cache.Dependents?.MakeWayAsync(file, operation) ?? Task.CompletedTask);
+        await (cache.Dependents?.RevokeConflictingAsync(file, operation) ?? Task.CompletedTask);
         await cache.LockAsync(file, LockMode.S, directory);
         if (!file.Serves(LockMode.S))
         {

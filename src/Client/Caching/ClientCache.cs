@@ -170,7 +170,7 @@ internal sealed class ClientCache
         answer ??= operation.Source.Path.Length + operation.Target.Path.Length > Limits.MaxPathBytes
             || operation.CheckFromClient() != Errno.Ok ? null
             : await OperateAsync(operation, directory);
-        return answer is null || PathWalk.LostItsWay(PathWalk.Anchor(original), answer)
+        return answer is null || PathWalk.MetRemovedInode(PathWalk.Anchor(original), answer)
             ? await SendAsync(original with { Keeps = [] }, at: null)
             : answer;
     }

@@ -27,7 +27,7 @@ internal sealed class OwnChanges(ClientCache cache)
         files.ForEach(file => file.BeginChange());
         foreach (var file in files)
         {
-            await (cache.Dependents?.MakeWayAsync(file, operation) ?? Task.CompletedTask);
+            await (cache.Dependents?.RevokeConflictingAsync(file, operation) ?? Task.CompletedTask);
             await cache.WriteBack.SettleAsync(file);
         }
 

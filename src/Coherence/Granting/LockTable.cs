@@ -102,7 +102,7 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
     /// Whether a lock that is not in <paramref name="keeps"/> conflicts with <paramref name="mode"/>. If none does, an operation may go
     /// ahead without taking the key's turn, provided that no lock is granted in the meantime.
     /// </summary>
-    public bool IsInTheWay(InodeKey key, LockMode mode, IReadOnlyList<Holding> keeps) =>
+    public bool HasConflict(InodeKey key, LockMode mode, IReadOnlyList<Holding> keeps) =>
         _keys.TryGetValue(key, out var locks) && locks.Granted.Exists(granted => !mode.GoesWith(granted.Mode) && !granted.IsAmong(keeps));
 
     /// <summary>

@@ -40,7 +40,7 @@ internal sealed class OwnerRouting(EdgeServer edge, Func<Operation, ValueTask<Me
 
         // A change keeps its path, because its id stands for the request as the client sent it.
         var answer = await ServeAtAsync(OwnerOf(byKey), operation.IsChange ? operation : byKey, deadline);
-        return !operation.IsChange && PathWalk.LostItsWay(PathWalk.Anchor(operation), answer) ? await serveHere(operation) : answer;
+        return !operation.IsChange && PathWalk.MetRemovedInode(PathWalk.Anchor(operation), answer) ? await serveHere(operation) : answer;
     }
 
     private async ValueTask<Message> ServeAtAsync(string owner, Operation operation, Deadline deadline)

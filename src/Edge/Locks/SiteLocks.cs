@@ -66,7 +66,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
             }
 
             using var turn = await Table.TakeTurnAsync(ask);
-            if (file.Serves(ask.Mode) && !Table.IsInTheWay(ask.Key, LockMode.S, []) && !IsBarred(ask))
+            if (file.Serves(ask.Mode) && !Table.HasConflict(ask.Key, LockMode.S, []) && !IsBarred(ask))
             {
                 Grant(ask, turn, file);
                 return;
@@ -89,14 +89,14 @@ internal sealed class SiteLocks : IGrantor, IDependents
     }
 
     /// <summary>A change has stopped all grants of the inode. A read need not: what is granted after it began is concurrent with it.</summary>
-    public async Task MakeWayAsync(CachedFile inode, Operation operation)
+    public async Task RevokeConflictingAsync(CachedFile inode, Operation operation)
     {
         if (operation.IsChange)
         {
             await Table.RevokeAsync(inode.Key, LockMode.None, operation.Keeps);
             await TellPeersAsync(inode, leavesContents: !operation.ChangesContents);
         }
-        else if (Table.IsInTheWay(inode.Key, LockMode.S, operation.Keeps))
+        else if (Table.HasConflict(inode.Key, LockMode.S, operation.Keeps))
         {
             (await Table.TakeTurnAsync(inode.Key, LockMode.S, operation.Keeps)).Dispose();
         }
@@ -156,7 +156,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
     {
         using var file = Cache.Inodes.Use(sync.Source.Start);
         var (verifier, since) = (sync.WriteVerifier, sync.WriteVerifier == 0 ? _losses : (uint)sync.WriteVerifier);
-        await (verifier == 0 ? MakeWayAsync(file, sync) : Task.CompletedTask);
+        await (verifier == 0 ? RevokeConflictingAsync(file, sync) : Task.CompletedTask);
         var errno = await Cache.Syncs.SyncAsync(file);
         return new FsReply(
             (verifier != 0 && verifier >> 32 != _epoch) || since < _lossesForgotten ? Errno.EIO

@@ -47,7 +47,7 @@ internal sealed class SweepHandler : Handler<Sweep>
         long stamp = operation.ClaimStamp;
         if (inode.Row.ClaimStamp == stamp && Claims.Swept(transaction, inode.Row).IsGone)
         {
-            await transaction.MakeWayAsync(inode, LockMode.X);
+            await transaction.RevokeConflictingAsync(inode, LockMode.X);
         }
 
         return !inode.Exists ? inode.Stale

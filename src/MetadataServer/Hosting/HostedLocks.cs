@@ -120,12 +120,12 @@ internal sealed class HostedLocks : IGrantor
         using var turn = await Table.TakeTurnAsync(ask);
         using var transaction = new Transaction(_self, RequestKind.Lookup, _self.Node.In(Table.Lease));
         var inode = await transaction.EnterAsync(handle);
-        if (!inode.Exists || (ask.Mode == LockMode.X && inode.Row.Kind != InodeKind.File) || Table.IsInTheWay(ask.Key, LockMode.S, []))
+        if (!inode.Exists || (ask.Mode == LockMode.X && inode.Row.Kind != InodeKind.File) || Table.HasConflict(ask.Key, LockMode.S, []))
         {
             return;
         }
 
-        await transaction.MakeWayAsync(inode, LockMode.S);
+        await transaction.RevokeConflictingAsync(inode, LockMode.S);
         var entries = inode.Row is { IsDirectory: true, Size: <= LockGrant.MaxEntries }
             ? await Directories.ListAsync(transaction, inode, default, LockGrant.MaxEntries)
             : [];

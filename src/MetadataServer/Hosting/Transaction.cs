@@ -59,16 +59,16 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         await LockAsync(inode);
         if (operation is not null && inode.Exists)
         {
-            await MakeWayAsync(inode, operation.Needs);
+            await RevokeConflictingAsync(inode, operation.Needs);
         }
 
         return inode;
     }
 
     /// <summary>Revokes the cache locks that do not go with a mode. The inode may be gone afterwards.</summary>
-    public async ValueTask MakeWayAsync(HeldInode inode, LockMode mode)
+    public async ValueTask RevokeConflictingAsync(HeldInode inode, LockMode mode)
     {
-        if (self.Locks.Table.IsInTheWay(inode.Key, mode, operation?.Keeps ?? []))
+        if (self.Locks.Table.HasConflict(inode.Key, mode, operation?.Keeps ?? []))
         {
             // Their holders need the inode, to write back.
             inode.Unlock();
