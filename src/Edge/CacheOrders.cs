@@ -72,7 +72,7 @@ internal sealed class CacheOrders(EdgeServer edge)
         {
             errno = await AddAsync(file, order.TtlMs);
         }
-        else if (order.Action == CacheAction.Doubt)
+        else if (order.Action == CacheAction.Invalidate)
         {
             await edge.Site.OnPeerChangeAsync(file, order.LeavesContents);
         }

@@ -15,6 +15,7 @@ public class ReleasedWireTests
         (@"\bFile\.Beat\b", "File.ClaimStamp"),
         (@"\bMark\b", "WriteVerifier"),
         (@"^Message=Vouch\b", "Message=DurableAck"),
+        (@"Action=Doubt$", "Action=Invalidate"),
     ];
 
     /// <summary>The message types of 0.1.0, from the tables of its manual. Every later release has them too.</summary>

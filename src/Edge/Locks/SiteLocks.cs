@@ -110,7 +110,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
     /// <summary>Under close-to-open, a file's new attributes may also cover others' writes, of which nothing here knows.</summary>
     public async Task AfterChangeAsync(CachedFile inode)
     {
-        await (Cache.Locks.IsCloseToOpen && inode.Names is null ? DoubtAsync(inode) : Task.CompletedTask);
+        await (Cache.Locks.IsCloseToOpen && inode.Names is null ? InvalidateAsync(inode) : Task.CompletedTask);
         await TellPeersAsync(inode, leavesContents: true);
     }
 
@@ -123,7 +123,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
             _writeThrough.Add(inode.Key, _edge.Node.In(Cache.Options.FailoverTimeout + Cache.Options.Timeout));
         }
 
-        return DoubtAsync(inode);
+        return InvalidateAsync(inode);
     }
 
     public void OnLoss(CachedFile inode)
@@ -165,7 +165,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
     }
 
     /// <summary>Writes back and forgets, here and at the site's clients. A grant that is being read for is void too.</summary>
-    private Task DoubtAsync(CachedFile inode)
+    private Task InvalidateAsync(CachedFile inode)
     {
         Cache.Locks.GiveBack(inode, LockMode.None);
         inode.DropContents();
@@ -176,7 +176,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
     private async Task TellPeersAsync(CachedFile inode, bool leavesContents)
     {
         var peers = _edge.Peers.Ring.Addresses.Where(peer => peer != _edge.Address);
-        var order = new CacheOrder(CacheAction.Doubt, inode.Key) { LeavesContents = leavesContents };
+        var order = new CacheOrder(CacheAction.Invalidate, inode.Key) { LeavesContents = leavesContents };
         foreach (var call in Cache.Locks.IsCloseToOpen
             ? peers.Select(peer => _edge.Peers.CallAsync(peer, order, _edge.Node.In(Cache.Options.FailoverTimeout))).ToList()
             : [])

@@ -47,18 +47,18 @@ internal enum CacheAction : byte
     /// Between close-to-open edges: a change to the inode is passing through the sender, so the receiver must write back and drop what it
     /// caches of that inode.
     /// </summary>
-    Doubt = 4,
+    Invalidate = 4,
 }
 
 /// <summary>An operator's command, passed from the edge that received it to the edge that owns the file on the ring.</summary>
 internal sealed record CacheOrder(CacheAction Action, InodeKey Key, uint TtlMs = 0) : Message(MessageType.CacheOrder)
 {
     /// <summary>
-    /// With <see cref="CacheAction.Doubt"/>: the sender is not about to change the file's contents. An edge of 0.1.0 never sets this.
+    /// With <see cref="CacheAction.Invalidate"/>: the sender is not about to change the file's contents. An edge of 0.1.0 never sets this.
     /// </summary>
     public bool LeavesContents { get; init; }
 
-    public static CacheOrder Read(ref WireReader reader) => new((CacheAction)reader.Number((ulong)CacheAction.Doubt), reader.Key(), reader.UInt32())
+    public static CacheOrder Read(ref WireReader reader) => new((CacheAction)reader.Number((ulong)CacheAction.Invalidate), reader.Key(), reader.UInt32())
     {
         LeavesContents = !reader.IsAtEnd && reader.Flag(),
     };

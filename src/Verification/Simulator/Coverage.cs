@@ -33,7 +33,7 @@ internal sealed class Coverage
             _namesRevoked += delivery.Message is LockRevoke && cluster.IsBetweenServers(delivery) ? 1 : 0;
             _keysLent += delivery.Message is LentKey ? 1 : 0;
             _changesAtOwners += delivery is { Message: Forward, Operation.ChangesContents: true } && cluster.IsBetweenEdges(delivery) ? 1 : 0;
-            _changesPastOwners += delivery.Message is CacheOrder { Action: CacheAction.Doubt, LeavesContents: false } order
+            _changesPastOwners += delivery.Message is CacheOrder { Action: CacheAction.Invalidate, LeavesContents: false } order
                 && IsOwner(delivery.Receiver, order.Key) ? 1 : 0;
             if (delivery.Message is Orders && cluster.Leader is { Table: var table })
             {

@@ -129,7 +129,7 @@ internal sealed class Nemesis
         Orders { Items.Count: > 0 } or Asks { Releases.Count: > 0 } or Report or NameGrants or BorrowKey or LentKey => true,
         LockRevoke or LockRelease => _cluster.IsBetweenServers(delivery),
         Forward => delivery.Operation!.IsChange && _cluster.IsBetweenEdges(delivery),
-        CacheOrder { Action: CacheAction.Doubt } => _cluster.IsBetweenEdges(delivery),
+        CacheOrder { Action: CacheAction.Invalidate } => _cluster.IsBetweenEdges(delivery),
         _ => false,
     };
 
