@@ -18,7 +18,7 @@ internal abstract class HeldLock(InodeKey key)
 
     public ulong Number { get; set; }
 
-    public HoldTerms? Session { get; set; }
+    public HoldLease? Session { get; set; }
 
     /// <summary>The server that last granted this lock. The next request goes there first.</summary>
     public string? LastHost { get; set; }

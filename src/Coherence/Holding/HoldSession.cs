@@ -4,7 +4,7 @@ using Bwmms.Transport;
 namespace Bwmms.Coherence;
 
 /// <summary>A holder's connection to one grantor, and the lease that all the locks from that grantor share.</summary>
-internal sealed class HoldSession : HoldTerms
+internal sealed class HoldSession : HoldLease
 {
     private const int RenewalsPerLease = 3;
     private static readonly TimeSpan ShortestPause = TimeSpan.FromMilliseconds(5);

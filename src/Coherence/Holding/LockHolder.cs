@@ -70,7 +70,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
 
     protected virtual Features Features => Features.None;
 
-    protected virtual IEnumerable<HoldTerms> Terms => _sessions.Values;
+    protected virtual IEnumerable<HoldLease> Leases => _sessions.Values;
 
     /// <summary>
     /// The connection of the lock session with a server. The session closes it when renewals go unanswered, so a call on it needs no
@@ -137,7 +137,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
     public async Task CloseAsync()
     {
         IsClosed = true;
-        Terms.SelectMany(session => session.Locks.Values).ToList().ForEach(held => GiveBack(held, LockMode.None));
+        Leases.SelectMany(session => session.Locks.Values).ToList().ForEach(held => GiveBack(held, LockMode.None));
         foreach (var held in _givingBack.ToList())
         {
             await SettleAsync(held);
@@ -147,7 +147,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
     }
 
     /// <summary>Handles the answer to a lock request. <paramref name="grant"/> is null if the connection ended before an answer came.</summary>
-    public void OnAnswer(HoldTerms session, HeldLock held, LockRequest request, LockGrant? grant)
+    public void OnAnswer(HoldLease session, HeldLock held, LockRequest request, LockGrant? grant)
     {
         Waits += grant is { Waited: true } ? 1 : 0;
         if (grant is { Mode: > LockMode.None, Attributes: not null })
@@ -214,7 +214,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
         SessionWith(address).Ask(held, request);
     }
 
-    protected void Accept(HoldTerms session, HeldLock held, LockGrant grant)
+    protected void Accept(HoldLease session, HeldLock held, LockGrant grant)
     {
         if (held.Session == session && held.GivingBack is not null)
         {

@@ -21,8 +21,8 @@ internal sealed class SiteLocks : IGrantor, IDependents
     private readonly WriteThroughFiles _writeThrough = new();
 
     // What each key that the site holds rests on, and how many rest on each.
-    private readonly Dictionary<InodeKey, HoldTerms> _termsOf = [];
-    private readonly Dictionary<HoldTerms, int> _relied = [];
+    private readonly Dictionary<InodeKey, HoldLease> _leaseOf = [];
+    private readonly Dictionary<HoldLease, int> _relied = [];
 
     // As the number that a server stores: it outlasts its grant until somebody else needs the file.
     private readonly Dictionary<InodeKey, Writer> _writers = [];
@@ -39,7 +39,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
 
     public LockTable Table { get; }
 
-    public TimeSpan LeaseLeft => _relied.Count == 0 ? TimeSpan.MaxValue : _relied.Keys.Min(terms => terms.LeaseLeft);
+    public TimeSpan LeaseLeft => _relied.Count == 0 ? TimeSpan.MaxValue : _relied.Keys.Min(lease => lease.LeaseLeft);
 
     /// <summary>For each write-back that it takes: this life of the edge, and how many losses it has had.</summary>
     public ulong WriteVerifier => ((ulong)_epoch << 32) | _losses;
@@ -76,9 +76,9 @@ internal sealed class SiteLocks : IGrantor, IDependents
 
     public void OnFree(InodeKey key)
     {
-        if (_termsOf.Remove(key, out var terms) && --_relied[terms] == 0)
+        if (_leaseOf.Remove(key, out var lease) && --_relied[lease] == 0)
         {
-            _relied.Remove(terms);
+            _relied.Remove(lease);
         }
     }
 
@@ -189,7 +189,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
 
     private void Grant(LockAsk ask, Turn turn, CachedFile file)
     {
-        if (_termsOf.TryAdd(file.Key, file.Session!))
+        if (_leaseOf.TryAdd(file.Key, file.Session!))
         {
             CollectionsMarshal.GetValueRefOrAddDefault(_relied, file.Session!, out _)++;
         }

@@ -13,7 +13,7 @@ internal sealed class TimedLocks : LockHolder
 {
     private readonly IUpstream _upstream;
     private readonly Func<InodeKey, TimeSpan> _ttlOf;
-    private readonly SelfGranted _terms = new();
+    private readonly SelfGranted _lease = new();
 
     // The high bit keeps it from any server's.
     private ulong _lastNumber = 1UL << 63;
@@ -23,7 +23,7 @@ internal sealed class TimedLocks : LockHolder
 
     public override bool IsCloseToOpen => true;
 
-    protected override IEnumerable<HoldTerms> Terms => [_terms];
+    protected override IEnumerable<HoldLease> Leases => [_lease];
 
     protected override void Ask(HeldLock held, LockRequest request, string address) => Node.Spawn(async () =>
     {
@@ -41,11 +41,11 @@ internal sealed class TimedLocks : LockHolder
         bool grants = attributes is not null && isFresh && !hasChanged && file.Epoch == epoch && file.Changing == 0
             && (request.Mode < LockMode.X || attributes.Kind == InodeKind.File);
         var grant = new LockGrant(held.Key, request.Mode, ++_lastNumber) { Attributes = attributes, LinkText = linkText, Entries = entries };
-        OnAnswer(_terms, held, request, grants ? grant : null);
+        OnAnswer(_lease, held, request, grants ? grant : null);
         if (held.Number == grant.Number)
         {
             var timer = Node.NewTimer(() => GiveBack(held, held.Number == grant.Number ? LockMode.None : LockMode.X));
-            _terms.Watch(held.Key, timer, age < ttl ? ttl - age : TimeSpan.Zero);
+            _lease.Watch(held.Key, timer, age < ttl ? ttl - age : TimeSpan.Zero);
         }
     });
 
@@ -62,7 +62,7 @@ internal sealed class TimedLocks : LockHolder
     private async Task<T?> CallAsync<T>(Operation<T> operation)
         where T : class => operation.ResultOf(await _upstream.CallAsync(operation)).Value;
 
-    private sealed class SelfGranted : HoldTerms
+    private sealed class SelfGranted : HoldLease
     {
         private readonly Dictionary<InodeKey, ITimer> _timers = [];
 

@@ -7,7 +7,7 @@ namespace Bwmms.Coherence;
 /// What keeps a set of locks valid: a session with their grantor, or a close-to-open edge's TTLs. If it ends, all its locks are lost
 /// together.
 /// </summary>
-internal abstract class HoldTerms
+internal abstract class HoldLease
 {
     public Dictionary<InodeKey, HeldLock> Locks { get; } = [];
 
