@@ -34,7 +34,7 @@ public class CloseToOpenRingScenarios
         var (caching, plain) = (s.Caching(Cache, owner.Address), s.Caching(Off, other.Address));
 
         DelayWan(s, other);
-        AppendUntil(s, caching, file, plain.Send(Append(file, "a") with { Keeps = [new Holding(file, 1)] }));
+        AppendUntil(s, caching, file, plain.Send(Append(file, "a") with { OwnLocks = [new Holding(file, 1)] }));
         Assert.Contains("a", s.Read(caching, file));
 
         s.World.RunFor(Cache.Timeout * 2);

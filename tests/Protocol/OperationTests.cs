@@ -27,7 +27,7 @@ public class OperationTests
         (new MkDir("/a") { Initial = Attributes }, "06010100022f6100000000000000000000000000000003c806060000000000"),
         (new Symlink("/a", Name) { Initial = Attributes }, "07010100022f6100000000000000000000000000016e0003c806060000000000"),
         (new Link(File, "/b"), "08070200000000000000010100022f62000000000000000000000000"),
-        (new Unlink("/a") { Id = new(9, 4, 3), IsRetry = true, Keeps = [new(File, 6)] },
+        (new Unlink("/a") { Id = new(9, 4, 3), IsRetry = true, OwnLocks = [new(File, 6)] },
             "09010100022f6100000000040000000000000000000000090806010702000600"),
         (new RmDir("/a"), "0a010100022f61000000000000000000000000000000000000000000"),
         (new Rename("/a", "/b") { NoReplace = true }, "0b010100022f610000000002010100022f62000000000000000000000000"),

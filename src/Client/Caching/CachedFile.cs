@@ -66,7 +66,7 @@ internal sealed class CachedFile : HeldLock, IDisposable
     public long Bytes => OwnBytes + LinkText.Length + (Names?.Bytes ?? 0)
         + (ExtendedAttributes?.Sum(attribute => CachedNames.BytesPerName + attribute.Name.Length + attribute.Value.Length) ?? 0);
 
-    public IReadOnlyList<Holding> Keeps => Allows(LockMode.S) ? [new Holding(Key, Number)] : [];
+    public IReadOnlyList<Holding> OwnLocks => Allows(LockMode.S) ? [new Holding(Key, Number)] : [];
 
     public bool Serves(LockMode mode) => Changing == 0 && Allows(mode);
 

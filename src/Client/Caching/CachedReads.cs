@@ -94,7 +94,7 @@ internal sealed class CachedReads(ClientCache cache)
             return operation.Reply(new DirectoryPage(directory.Attributes, rest[..count], HasMore: count < rest.Count));
         }
 
-        var answer = await cache.SendAsync(operation with { Keeps = directory.Keeps }, directory);
+        var answer = await cache.SendAsync(operation with { OwnLocks = directory.OwnLocks }, directory);
         if (operation.ResultOf(answer).Value is { } page && directory.Epoch == epoch)
         {
             names.Fill(page.Entries);
@@ -113,7 +113,7 @@ internal sealed class CachedReads(ClientCache cache)
         }
 
         long epoch = file.Epoch;
-        var answer = await cache.SendAsync(operation with { Keeps = file.Keeps }, file);
+        var answer = await cache.SendAsync(operation with { OwnLocks = file.OwnLocks }, file);
         if (operation.ResultOf(answer).Value is { } attributes && file.Epoch == epoch)
         {
             file.ExtendedAttributes = attributes;

@@ -118,7 +118,7 @@ internal sealed class ChunkCache(ClientCache cache) : ICleanContents
             chunks.Fetching.Add(first + i, done.Task);
         }
 
-        var read = new Read(file.Key, first * Size, count * Size) { Keeps = file.Keeps };
+        var read = new Read(file.Key, first * Size, count * Size) { OwnLocks = file.OwnLocks };
         var answer = await cache.SendAsync(read, file);
         var fetched = read.ResultOf(answer).Value;
         for (int i = 0; i < count; i++)

@@ -97,7 +97,7 @@ internal sealed class ClientCache
     public async ValueTask<Message> PassAsync(CachedFile file, Operation operation)
     {
         await WriteBack.SettleAsync(file);
-        return await SendAsync(operation with { Keeps = file.Keeps }, file);
+        return await SendAsync(operation with { OwnLocks = file.OwnLocks }, file);
     }
 
     public ValueTask<Message> ChangeAsync(Operation operation) => _changes.RunAsync(operation);
@@ -156,7 +156,7 @@ internal sealed class ClientCache
     {
         if (await WalkAsync(original) is not var (operation, errno, directory))
         {
-            return await SendAsync(original with { Keeps = [] }, at: null);
+            return await SendAsync(original with { OwnLocks = [] }, at: null);
         }
 
         Message? answer = errno == Errno.Ok ? null : new FsReply(errno);
@@ -164,21 +164,21 @@ internal sealed class ClientCache
         {
             // If the walk has failed here, what it believed may be out of date.
             Locks.GiveBack(directory!, answer is null ? LockMode.X : LockMode.None);
-            return answer is null ? await _changes.RunAsync(operation, original) : await SendAsync(original with { Keeps = [] }, at: null);
+            return answer is null ? await _changes.RunAsync(operation, original) : await SendAsync(original with { OwnLocks = [] }, at: null);
         }
 
         answer ??= operation.Source.Path.Length + operation.Target.Path.Length > Limits.MaxPathBytes
             || operation.CheckFromClient() != Errno.Ok ? null
             : await OperateAsync(operation, directory);
         return answer is null || PathWalk.MetRemovedInode(PathWalk.Anchor(original), answer)
-            ? await SendAsync(original with { Keeps = [] }, at: null)
+            ? await SendAsync(original with { OwnLocks = [] }, at: null)
             : answer;
     }
 
     private ValueTask<Message> OperateAsync(Operation operation, CachedFile? directory) => operation switch
     {
         { Needs: LockMode.None } or StatFs or { IsChange: false, Version: > 0 } =>
-            new(SendAsync(operation with { Keeps = [] }, Inodes.Find(operation.Source.Start))),
+            new(SendAsync(operation with { OwnLocks = [] }, Inodes.Find(operation.Source.Start))),
 
         // Another client's write is not held, since its retry might go another way and be applied again.
         Write { Version: 0, Id.Client: 0 } write => WriteBack.WriteAsync(write),

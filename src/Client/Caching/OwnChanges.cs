@@ -39,7 +39,7 @@ internal sealed class OwnChanges(ClientCache cache)
         names.ForEach(place => place.Names?.BeginChange(place.Name));
         children.ForEach(child => child?.WholeChanges += 1);
         var answer = await cache.SendAsync(
-            (original ?? operation) with { Keeps = [.. kept.Select(held => new Holding(held.File.Key, held.Number))] },
+            (original ?? operation) with { OwnLocks = [.. kept.Select(held => new Holding(held.File.Key, held.Number))] },
             cache.Inodes.Find(PathWalk.NextKey(operation)));
 
         foreach (var (file, _) in kept.Where(held => held.File.Number == held.Number))

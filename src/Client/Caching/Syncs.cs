@@ -44,7 +44,7 @@ internal sealed class Syncs(ClientCache cache)
         }
 
         // Others' writes, or this client's own from before it last forgot the file, may be held somewhere.
-        var errno = (await cache.CallAsync(new Fsync(file.Key) { Keeps = file.Keeps }, file)).Errno;
+        var errno = (await cache.CallAsync(new Fsync(file.Key) { OwnLocks = file.OwnLocks }, file)).Errno;
         return errno == Errno.ESTALE ? Errno.Ok : errno;
     }
 

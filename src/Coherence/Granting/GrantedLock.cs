@@ -52,7 +52,7 @@ internal sealed class GrantedLock(KeyLocks locks, GrantSession session, ulong nu
 
     public LockMode Mode { get; private set; } = mode;
 
-    public bool IsAmong(IReadOnlyList<Holding> keeps) => keeps.Contains(new Holding(locks.Key, number));
+    public bool IsAmong(IReadOnlyList<Holding> ownLocks) => ownLocks.Contains(new Holding(locks.Key, number));
 
     public void Revoke(LockMode keep)
     {

@@ -99,18 +99,18 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
     public GrantedLock? Find(InodeKey key, ulong number) => _keys.GetValueOrDefault(key)?.Granted.Find(granted => granted.Number == number);
 
     /// <summary>
-    /// Whether a lock that is not in <paramref name="keeps"/> conflicts with <paramref name="mode"/>. If none does, an operation may go
+    /// Whether a lock that is not in <paramref name="ownLocks"/> conflicts with <paramref name="mode"/>. If none does, an operation may go
     /// ahead without taking the key's turn, provided that no lock is granted in the meantime.
     /// </summary>
-    public bool HasConflict(InodeKey key, LockMode mode, IReadOnlyList<Holding> keeps) =>
-        _keys.TryGetValue(key, out var locks) && locks.Granted.Exists(granted => !mode.GoesWith(granted.Mode) && !granted.IsAmong(keeps));
+    public bool HasConflict(InodeKey key, LockMode mode, IReadOnlyList<Holding> ownLocks) =>
+        _keys.TryGetValue(key, out var locks) && locks.Granted.Exists(granted => !mode.GoesWith(granted.Mode) && !granted.IsAmong(ownLocks));
 
     /// <summary>
     /// Waits for the key's turn, then revokes the locks that conflict with <paramref name="mode"/>, except those in
-    /// <paramref name="keeps"/>.
+    /// <paramref name="ownLocks"/>.
     /// </summary>
-    public Task<Turn> TakeTurnAsync(InodeKey key, LockMode mode, IReadOnlyList<Holding> keeps) =>
-        TakeTurnAsync(key, mode, granted => granted.IsAmong(keeps));
+    public Task<Turn> TakeTurnAsync(InodeKey key, LockMode mode, IReadOnlyList<Holding> ownLocks) =>
+        TakeTurnAsync(key, mode, granted => granted.IsAmong(ownLocks));
 
     public Task<Turn> TakeTurnAsync(LockAsk ask) => TakeTurnAsync(ask.Key, ask.Mode, granted => granted.Session == ask.Session);
 

@@ -13,7 +13,7 @@ internal sealed class OwnerRouting(EdgeServer edge, Func<Operation, ValueTask<Me
     public ValueTask<Message> RouteAsync(Operation operation, Deadline deadline)
     {
         // A client that names a lock or a verifier has come to the edge that gave it.
-        if (edge.Peers.Ring.Addresses.Count == 1 || operation is { Keeps.Count: > 0 } or Fsync { WriteVerifier: not 0 })
+        if (edge.Peers.Ring.Addresses.Count == 1 || operation is { OwnLocks.Count: > 0 } or Fsync { WriteVerifier: not 0 })
         {
             return serveHere(operation);
         }

@@ -93,12 +93,12 @@ internal sealed class SiteLocks : IGrantor, IDependents
     {
         if (operation.IsChange)
         {
-            await Table.RevokeAsync(inode.Key, LockMode.None, operation.Keeps);
+            await Table.RevokeAsync(inode.Key, LockMode.None, operation.OwnLocks);
             await TellPeersAsync(inode, leavesContents: !operation.ChangesContents);
         }
-        else if (Table.HasConflict(inode.Key, LockMode.S, operation.Keeps))
+        else if (Table.HasConflict(inode.Key, LockMode.S, operation.OwnLocks))
         {
-            (await Table.TakeTurnAsync(inode.Key, LockMode.S, operation.Keeps)).Dispose();
+            (await Table.TakeTurnAsync(inode.Key, LockMode.S, operation.OwnLocks)).Dispose();
         }
 
         if (_writers.TryGetValue(inode.Key, out var writer) && Table.Find(inode.Key, writer.Number) is not { Mode: LockMode.X })

@@ -46,7 +46,7 @@ internal sealed class Wan(ClientCache cache)
         where T : class
     {
         long epoch = file.Epoch;
-        var reply = FsReply.From(await cache.SendAsync(operation with { Keeps = file.Keeps }, file));
+        var reply = FsReply.From(await cache.SendAsync(operation with { OwnLocks = file.OwnLocks }, file));
         if (reply.Errno != Errno.Ok || file.Epoch != epoch || !file.Serves(LockMode.S))
         {
             return null;

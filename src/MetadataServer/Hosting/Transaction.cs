@@ -68,11 +68,11 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     /// <summary>Revokes the cache locks that do not go with a mode. The inode may be gone afterwards.</summary>
     public async ValueTask RevokeConflictingAsync(HeldInode inode, LockMode mode)
     {
-        if (self.Locks.Table.HasConflict(inode.Key, mode, operation?.Keeps ?? []))
+        if (self.Locks.Table.HasConflict(inode.Key, mode, operation?.OwnLocks ?? []))
         {
             // Their holders need the inode, to write back.
             inode.Unlock();
-            inode.Turn = await self.Locks.Table.TakeTurnAsync(inode.Key, mode, operation?.Keeps ?? []);
+            inode.Turn = await self.Locks.Table.TakeTurnAsync(inode.Key, mode, operation?.OwnLocks ?? []);
             await LockAsync(inode);
         }
 
@@ -158,10 +158,10 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     /// <summary>Records the result with the change, and adds what the client's cache needs to know of it.</summary>
     public FsReply Commit(FsReply reply)
     {
-        if (operation!.Keeps.Count > 0)
+        if (operation!.OwnLocks.Count > 0)
         {
             var touched =
-                from kept in operation.Keeps
+                from kept in operation.OwnLocks
                 let inode = Find(kept.Key)
                 where inode?.Cached.LastWrite == _change!.Task
                 let names = _namesWritten?.Where(name => name.Directory == kept.Key).Select(name => name.Name)
@@ -208,7 +208,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         var row = child is null ? null : new EntryRow(directory.Key.Ino, name, child.Key, child.Kind);
         _change!.Writes.Entries.Add(new EntryWrite(directory.Key.Ino, name, row));
         self.Names.Put(new CachedName(directory.Cached.Names ??= new NameSet(), name.Span, row, _change.Task));
-        if (operation!.Keeps.Count > 0)
+        if (operation!.OwnLocks.Count > 0)
         {
             (_namesWritten ??= []).Add((directory.Key, new ListedName(name, child?.Key ?? default, child?.Kind ?? 0)));
         }

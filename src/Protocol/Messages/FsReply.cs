@@ -29,7 +29,7 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
 
     internal FileResults File { get; init; } = FileResults.None;
 
-    /// <summary>What a change did to the inodes that its sender <see cref="Operation.Keeps"/> locks on.</summary>
+    /// <summary>What a change did to the inodes that are among its <see cref="Operation.OwnLocks"/>.</summary>
     public IReadOnlyList<Touched> Touched => File.Touched;
 
     /// <summary>For routing: the number of the inode that the last step ran on. 0 from a server that gives no hints.</summary>

@@ -37,11 +37,11 @@ internal sealed record FsRequest(OpCode Operation, WalkCursor Source) : Message(
     {
         Flags = own.Flags | WireArguments.FlagIf(operation.FollowsLink, RequestFlags.Follow)
             | WireArguments.FlagIf(operation.IsRetry, RequestFlags.Retry);
-        bool isBare = ReferenceEquals(own, WireArguments.None) && operation is { Keeps.Count: 0, Version: 0, HasTarget: false };
+        bool isBare = ReferenceEquals(own, WireArguments.None) && operation is { OwnLocks.Count: 0, Version: 0, HasTarget: false };
         if (!isBare || operation.Id != default)
         {
             var file = operation.Version == 0 ? own.File : own.File with { Version = operation.Version };
-            _details = new Details(operation.Target, own.Data, own.Limit, own.Changes, operation.Id, operation.Keeps, file);
+            _details = new Details(operation.Target, own.Data, own.Limit, own.Changes, operation.Id, operation.OwnLocks, file);
         }
     }
 

@@ -10,14 +10,14 @@ namespace Bwmms.Protocol;
 /// </param>
 internal abstract record Operation(WalkCursor Source) : IRequest
 {
-    private const int MaxKeeps = 4;
+    private const int MaxOwnLocks = 4;
 
     // Fields, so that decoding can set them without one more copy.
     private bool _followsLink;
     private bool _isRetry;
     private uint _version;
     private ChangeId _id;
-    private IReadOnlyList<Holding> _keeps = [];
+    private IReadOnlyList<Holding> _ownLocks = [];
 
     public abstract OpCode Code { get; }
 
@@ -47,7 +47,7 @@ internal abstract record Operation(WalkCursor Source) : IRequest
     public bool IsRetry { get => _isRetry; init => _isRetry = value; }
 
     /// <summary>The sender's own cache locks. The operation does not revoke them, and its reply brings what they cover up to date.</summary>
-    public IReadOnlyList<Holding> Keeps { get => _keeps; init => _keeps = value; }
+    public IReadOnlyList<Holding> OwnLocks { get => _ownLocks; init => _ownLocks = value; }
 
     public bool IsChange => Effects != Effects.None;
 
@@ -66,7 +66,7 @@ internal abstract record Operation(WalkCursor Source) : IRequest
 
         var operation = OpCodes.Decode(request);
         (operation._followsLink, operation._isRetry) = (request.Has(RequestFlags.Follow), request.Has(RequestFlags.Retry));
-        (operation._version, operation._id, operation._keeps) = (request.File.Version, request.Id, request.Keeps);
+        (operation._version, operation._id, operation._ownLocks) = (request.File.Version, request.Id, request.Keeps);
         return operation;
     }
 
@@ -90,7 +90,7 @@ internal abstract record Operation(WalkCursor Source) : IRequest
     /// <summary>The checks that also hold after a forward, when a path may have shrunk to nothing, or grown by the text of links.</summary>
     public Errno Check() =>
         CheckArguments() is not Errno.Ok and var refused ? refused
-        : _keeps.Count > MaxKeeps || Source.Path.Span.Contains((byte)0) || Target.Path.Span.Contains((byte)0) ? Errno.EINVAL
+        : _ownLocks.Count > MaxOwnLocks || Source.Path.Span.Contains((byte)0) || Target.Path.Span.Contains((byte)0) ? Errno.EINVAL
         : (_id.Floor < 0 || _id.Floor > _id.Sequence) && IsChange ? Errno.EINVAL
         : Source.Path.Length + Target.Path.Length > 2 * (Limits.MaxLinksFollowed + 1) * Limits.MaxPathBytes ? Errno.ENAMETOOLONG
         : Source.NamesRange || (HasTarget && Target.NamesRange) ? Errno.ESTALE
