@@ -8,35 +8,6 @@ namespace Bwmms.MetadataServer;
 /// <summary>Runs a request on its host: the steps of its walk while they stay on this server, then the operation itself.</summary>
 internal sealed class Executor(Incarnation self)
 {
-    public long Finished { get; private set; }
-
-    /// <summary>
-    /// The commonest request, a stat that has come to an inode that is cached here and at rest, needs no <see cref="Transaction"/>.
-    /// <paramref name="directory"/> is where its walk last looked, if it had one.
-    /// </summary>
-    public FsReply? TryGetAttributes(Operation operation, InodeKey directory)
-    {
-        if (operation is not Stat { Source: { Path.IsEmpty: true, IsAtLink: false }, Version: 0 }
-            || (self.Pins.Any && (directory != default || self.Pins.IsPinned(operation.Source.Start)))
-            || self.Table.Peek(operation.Source.Start) is not { Value: CachedInode { IsAtRest: true, Row: { } row } } entry
-            || !self.Lease.IsValid)
-        {
-            return null;
-        }
-
-        self.Table.CountHit(entry);
-        self.Balancer.Meter?.Count(row.Key);
-        Finished++;
-        return new FsReply(Errno.Ok)
-        {
-            Attributes = row.ToAttributes(),
-            FinishedBy = self.Id,
-            RangeSize = self.Table.SizeOfCover(entry),
-            FinishedAt = HintAt(row.Key),
-            LookedUpIn = HintAt(directory),
-        };
-    }
-
     /// <summary>Takes over the handle, which is for the request's next key. Returns a reply, or a redirect with what is left.</summary>
     public async ValueTask<Message> RunAsync(Operation operation, EntryHandle handle, Deadline deadline, PinRule pins)
     {
@@ -83,15 +54,15 @@ internal sealed class Executor(Incarnation self)
 
             if (reply is not null)
             {
-                Finished++;
+                self.Traffic.CountFinished();
                 self.Balancer.Meter?.Count(followsPin ? null : key);
                 return reply with
                 {
                     FinishedBy = self.Id,
                     Waited = waited,
                     RangeSize = rangeSize,
-                    FinishedAt = HintAt(key),
-                    LookedUpIn = HintAt(last),
+                    FinishedAt = self.RoutingHint(key),
+                    LookedUpIn = self.RoutingHint(last),
                 };
             }
 
@@ -110,9 +81,6 @@ internal sealed class Executor(Incarnation self)
             }
         }
     }
-
-    /// <summary>The classic design gives clients no hints.</summary>
-    private ulong HintAt(InodeKey key) => self.Table.Ranges.AreOn ? key.Ino : 0;
 
     private static async ValueTask<(Operation Request, FsReply? Reply)> StepAsync(Transaction transaction, HeldInode inode, Operation operation)
     {

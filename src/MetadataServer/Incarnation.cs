@@ -98,7 +98,7 @@ internal sealed class Incarnation
     public OperatorRequests Operator { get; }
 
     public ServerStatus Status =>
-        new(Id, Lease.IsValid, Balancer.IsAttached, Steering.Capacity, Table.Statistics, Names.Count, Executor.Finished, Router.Forwards)
+        new(Id, Lease.IsValid, Balancer.IsAttached, Steering.Capacity, Table.Statistics, Names.Count, Traffic.Finished, Router.Forwards)
         {
             IsDraining = Steering.IsDraining,
             LockedInodes = (uint)Locks.Table.HeldKeys,
@@ -115,6 +115,9 @@ internal sealed class Incarnation
     /// for an earlier one does nothing. A time would not do: on a server whose clock is behind an inode's times, it stands still.
     /// </summary>
     public long NewClaimStamp() => 1 + ((((long)Id << 40) + _stampsGiven++) & ((1L << 62) - 1));
+
+    /// <summary>What a reply tells a client of an inode, so that it can route by it. The classic design gives clients no hints.</summary>
+    public ulong RoutingHint(InodeKey key) => Table.Ranges.AreOn ? key.Ino : 0;
 
     /// <summary>Keeps house until the lease is over or the server stops.</summary>
     public async Task RunAsync()

@@ -33,7 +33,7 @@ internal sealed class Router(Incarnation self)
         var rest = self.Walk.Advance(operation, ref last, usesReplicas: true);
 
         // Giving up a little before the client does lets the cause reach it.
-        return self.Executor.TryGetAttributes(rest, last) is { } cached
+        return self.Walk.TryAnswer(rest, last) is { } cached
             ? new(cached)
             : RetryAsync(new RequestContext(operation, deadline.AtMost(deadline.Remaining * 0.9)) { HeadStart = (rest, last) });
     }

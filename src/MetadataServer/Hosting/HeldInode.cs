@@ -50,17 +50,6 @@ internal sealed class HeldInode : IDisposable
         _locked = true;
     }
 
-    public async ValueTask LoadAsync(StoreReader store)
-    {
-        // Absence is not cached: the host of a new inode's directory makes it without being its host.
-        if (Cached.Row is null && await store.ReadInodeAsync(Key.Ino) is { } row && row.Key == Key)
-        {
-            Cached.Row = row;
-        }
-
-        Show(Cached.Row);
-    }
-
     public void Show(InodeRow? row)
     {
         Cached.Row = _row = row;

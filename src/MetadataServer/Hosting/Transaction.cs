@@ -285,10 +285,18 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     {
         await inode.LockAsync();
         self.Lease.Require();
-        if (inode.Key != MoveToken)
+        if (inode.Key == MoveToken)
         {
-            await inode.LoadAsync(Store);
+            return;
         }
+
+        // That an inode is absent is never cached: its directory's host can create it at any time, without hosting it.
+        if (inode.Cached.Row is null && await Store.ReadInodeAsync(inode.Key.Ino) is { } row && row.Key == inode.Key)
+        {
+            inode.Cached.Row = row;
+        }
+
+        inode.Show(inode.Cached.Row);
     }
 
     private HeldInode? Find(InodeKey key)

@@ -12,6 +12,11 @@ internal sealed class Traffic
     /// <summary>Requests, forwards, replies to its own forwards, and lock messages: all that it received for the file system's sake.</summary>
     public long Messages { get; private set; }
 
+    /// <summary>Operations whose last step ran here, wherever their clients had sent them.</summary>
+    public long Finished { get; private set; }
+
+    public void CountFinished() => Finished++;
+
     public void CountAnswer(bool waited) => (Requests, Waited) = (Requests + 1, Waited + (waited ? 1 : 0));
 
     public void CountMessage() => Messages++;

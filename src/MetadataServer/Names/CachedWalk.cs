@@ -28,6 +28,33 @@ internal sealed class CachedWalk(Incarnation self)
     public Operation Advance(Operation operation, ref InodeKey last, bool usesReplicas) =>
         Walk(operation, ref last, usesReplicas && self.Replicas.Count > 0 ? Purpose.HostedAndReplicas : Purpose.Hosted, steps: null);
 
+    /// <summary>
+    /// Answers the commonest operation with no <see cref="Transaction"/>: a stat that has come to an inode which is cached here, and which
+    /// nothing is changing. Null for any other. <paramref name="directory"/> is where the walk last looked a name up, if it did.
+    /// </summary>
+    public FsReply? TryAnswer(Operation operation, InodeKey directory)
+    {
+        if (operation is not Stat { Source: { Path.IsEmpty: true, IsAtLink: false, Start: var key }, Version: 0 }
+            || (self.Pins.Any && (directory != default || self.Pins.IsPinned(key)))
+            || self.Table.Peek(key) is not { Value: CachedInode { IsAtRest: true, Row: { } row } } entry
+            || !self.Lease.IsValid)
+        {
+            return null;
+        }
+
+        self.Table.CountHit(entry);
+        self.Balancer.Meter?.Count(key);
+        self.Traffic.CountFinished();
+        return new FsReply(Errno.Ok)
+        {
+            Attributes = row.ToAttributes(),
+            FinishedBy = self.Id,
+            RangeSize = self.Table.SizeOfCover(entry),
+            FinishedAt = self.RoutingHint(key),
+            LookedUpIn = self.RoutingHint(directory),
+        };
+    }
+
     /// <summary>The steps that <see cref="Advance"/> would take without replicas.</summary>
     public List<NameGrant> HostedSteps(Operation operation)
     {
