@@ -55,7 +55,7 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
 
     /// <summary>Null unless this balancer leads.</summary>
     public BalancerStatus? Status => Leadership is not { } led ? null : new BalancerStatus(
-        Address, led.Term, Placement.NameOf(_options.Placement), led.Table.NewRangeSize, led.IsRecovering,
+        Address, led.Term, _options.Placement.Name(), led.Table.NewRangeSize, led.IsRecovering,
         led.Table.Count, led.Messages, led.Keys, led.Table.Migrations)
     {
         IsAuto = led.Table.Ranges.AreAuto,
@@ -64,6 +64,9 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
         Splits = led.Table.Splits,
         Merges = led.Table.Merges,
     };
+
+    /// <summary>The servers that have reported to it. 0 while it stands by.</summary>
+    public int AttachedServers => Leadership?.Table.Attached.Count ?? 0;
 
     public Node Node => _node;
 

@@ -21,14 +21,6 @@ internal sealed class Placement(PlacementPolicy policy)
 
     private long _placed;
 
-    public static string NameOf(PlacementPolicy policy) => policy switch
-    {
-        PlacementPolicy.Affinity => "affinity",
-        PlacementPolicy.LeastLoaded => "least-loaded",
-        PlacementPolicy.RoundRobin => "round-robin",
-        _ => "hash",
-    };
-
     /// <summary>
     /// Picks a host. <paramref name="near"/> is the server that affinity prefers, and must be among <paramref name="candidates"/>.
     /// <paramref name="weight"/> is how many keys the grant counts as.
@@ -76,4 +68,16 @@ internal sealed class Placement(PlacementPolicy policy)
 
         bool IsOverloaded(long load, long total) => load > (OverloadRatio * total / candidates.Count) + OverloadSlack;
     }
+}
+
+internal static class PlacementPolicies
+{
+    /// <summary>As flags and JSON spell it.</summary>
+    public static string Name(this PlacementPolicy policy) => policy switch
+    {
+        PlacementPolicy.Affinity => "affinity",
+        PlacementPolicy.LeastLoaded => "least-loaded",
+        PlacementPolicy.RoundRobin => "round-robin",
+        _ => "hash",
+    };
 }

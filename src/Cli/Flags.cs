@@ -134,7 +134,7 @@ internal static class Flags
         Secrets.Read(option, parsed.GetValue(option)!, path =>
             File.Exists(path) ? throw new IOException("it is not a directory") : Directory.CreateDirectory(path).FullName);
 
-    private static string PlacementNames => string.Join(", ", Enum.GetValues<PlacementPolicy>().Select(BalancerServer.Placement.NameOf));
+    private static string PlacementNames => string.Join(", ", Enum.GetValues<PlacementPolicy>().Select(policy => policy.Name()));
 
     private static string GrantSizeHelp(string? usual = null) =>
         "Inode numbers in one grant; auto sizes ranges by their load, and 1 is the classic design "
@@ -145,7 +145,7 @@ internal static class Flags
     private static (bool, string) ParseRouting(string text) => (text is RunResult.DirectRouting or RunResult.FixedRouting, text);
 
     private static (bool, PlacementPolicy) Policy(string text) =>
-        Enum.GetValues<PlacementPolicy>().Select(policy => (BalancerServer.Placement.NameOf(policy) == text, policy))
+        Enum.GetValues<PlacementPolicy>().Select(policy => (policy.Name() == text, policy))
             .FirstOrDefault(match => match.Item1);
 
     /// <summary>A port alone is that port on loopback.</summary>

@@ -39,7 +39,7 @@ internal sealed class LocalCluster : IAsyncDisposable
         {
             // Wait for the balancer first. A new server finds a leading balancer at once, but otherwise only at its next roster poll.
             var deadline = cluster.Balancer.Node.In(StartTimeout + options.Lease * 2);
-            await cluster.UntilAsync(leader => leader is not null, deadline, cancellationToken);
+            await cluster.UntilAsync(started => started.Status is not null, deadline, cancellationToken);
             for (int i = 0; i < servers; i++)
             {
                 var own = i == 0 ? options : options with { Listen = freePort, Advertise = host };
@@ -47,10 +47,10 @@ internal sealed class LocalCluster : IAsyncDisposable
 
                 // Start the servers one at a time. Placement depends on the order in which they attach, which must be the same in every
                 // run.
-                await cluster.UntilAsync(leader => leader?.Table.Attached.Count > i, deadline, cancellationToken);
+                await cluster.UntilAsync(started => started.AttachedServers > i, deadline, cancellationToken);
             }
 
-            await cluster.UntilAsync(leader => leader is { IsRecovering: false }, deadline, cancellationToken);
+            await cluster.UntilAsync(started => started.Status is { IsRecovering: false }, deadline, cancellationToken);
             return cluster;
         }
         catch
@@ -72,9 +72,9 @@ internal sealed class LocalCluster : IAsyncDisposable
         await Balancer.DisposeAsync();
     }
 
-    private async Task UntilAsync(Func<Leadership?, bool> ready, Deadline deadline, CancellationToken cancellationToken)
+    private async Task UntilAsync(Func<Balancer, bool> ready, Deadline deadline, CancellationToken cancellationToken)
     {
-        while (!await Balancer.Node.ReadAsync(() => ready(Balancer.Leadership)))
+        while (!await Balancer.Node.ReadAsync(() => ready(Balancer)))
         {
             if (deadline.HasPassed)
             {

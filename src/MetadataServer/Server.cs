@@ -46,7 +46,13 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
     /// <summary>Null between incarnations.</summary>
     public Incarnation? Current { get; private set; }
 
+    /// <summary>Null between incarnations. Read it on the strand.</summary>
+    public ServerStatus? Status => Current?.Status;
+
     public Latencies Latencies { get; } = new();
+
+    /// <summary>Any thread may ask.</summary>
+    public bool HasLeaseAs(uint incarnation) => Current is { Lease.IsValid: true } self && self.Id == incarnation;
 
     public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => (request, Current) switch
     {

@@ -25,6 +25,9 @@ internal sealed class MountedFileSystem : IAsyncDisposable
         _session.Start(this);
     }
 
+    /// <summary>This machine has all that a mount needs.</summary>
+    public static bool IsSupported => LibFuse.Missing is null;
+
     public ClientCache Cache { get; }
 
     public KernelCache Kernel { get; }
@@ -41,6 +44,9 @@ internal sealed class MountedFileSystem : IAsyncDisposable
 
     /// <summary>Completes when it is unmounted from outside.</summary>
     public Task Ended => _session.Ended;
+
+    /// <inheritdoc cref="FuseSession.Trouble"/>
+    public static string? Trouble(string directory) => FuseSession.Trouble(directory);
 
     public void Run(FuseRequest request, Func<MountedFileSystem, FuseRequest, ValueTask> work) => Cache.Node.Strand.RunOrPost(
         _ => Cache.Node.Run(async () =>

@@ -111,8 +111,13 @@ internal sealed class LifecycleMonitor(Func<uint, bool> isLive, Action<string> v
     }
 
     /// <summary>Invariant 2, for a cluster at rest: null if it holds, and otherwise one difference. Call on the balancer's strand.</summary>
-    public string? CompareWith(Gmdt gmdt)
+    public string? CompareWith(Balancer balancer)
     {
+        if (balancer.Leadership?.Table is not { } gmdt)
+        {
+            return "no balancer leads";
+        }
+
         var hosted = Hosted();
         return gmdt.Hosts.Except(hosted).Select(pair => $"invariant 2: the GMDT has {pair.Key} on server {pair.Host}, which does not host it")
             .Concat(hosted.Where(pair => gmdt.HostOf(pair.Key)?.Incarnation != pair.Host)

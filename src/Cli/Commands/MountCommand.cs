@@ -19,9 +19,9 @@ internal static class MountCommand
         command.SetAction(async (parsed, stop) =>
         {
             string path = parsed.GetValue(directory) is { Length: > 0 } given ? Path.GetFullPath(given) : throw new UsageException("DIR is empty");
-            if (FuseSession.Trouble(path) is { } trouble)
+            if (MountedFileSystem.Trouble(path) is { } trouble)
             {
-                throw LibFuse.Missing is null ? new UsageException(trouble) : new IOException(trouble);
+                throw MountedFileSystem.IsSupported ? new UsageException(trouble) : new IOException(trouble);
             }
 
             using var logs = log.Open(parsed);

@@ -42,11 +42,9 @@ internal sealed class LiveVerifier
         return new Verdict(_monitor.Firings, [.. _violations]);
     }
 
-    private Task<string?> CompareAsync() => Cluster.Balancer.Node.ReadAsync(() =>
-        Cluster.Balancer.Leadership is { } leadership ? _monitor.CompareWith(leadership.Table) : "no balancer leads");
+    private Task<string?> CompareAsync() => Cluster.Balancer.Node.ReadAsync(() => _monitor.CompareWith(Cluster.Balancer));
 
-    private bool IsLive(uint incarnation) =>
-        Cluster.Servers.Exists(server => server.Current is { Lease.IsValid: true } self && self.Id == incarnation);
+    private bool IsLive(uint incarnation) => Cluster.Servers.Exists(server => server.HasLeaseAs(incarnation));
 
     private void Report(string violation)
     {

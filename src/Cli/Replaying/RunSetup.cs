@@ -19,7 +19,7 @@ internal sealed record RunSetup(int Servers, PlacementPolicy Placement, int Gran
     /// <summary>What a running cluster has turned out to be.</summary>
     public static RunSetup Of(RunResult run) => new(
         Math.Clamp(run.Servers, 1, Flags.MaxServers),
-        Enum.GetValues<PlacementPolicy>().FirstOrDefault(policy => BalancerServer.Placement.NameOf(policy) == run.Placement),
+        Enum.GetValues<PlacementPolicy>().FirstOrDefault(policy => policy.Name() == run.Placement),
         run.GrantSizeAuto ? Ranges.AutoSize : (int)run.GrantSize,
         run.Routing,
         run.Eviction,

@@ -6,12 +6,6 @@ using Microsoft.AspNetCore.Routing;
 
 namespace Bwmms.Cli;
 
-/// <summary>The answer to <c>GET /cluster</c>.</summary>
-internal sealed record SiteView(string Self, IReadOnlyList<EdgeView> Edges);
-
-/// <summary><paramref name="Share"/> is its part of the site's files, and <paramref name="Load"/> its requests a second.</summary>
-internal sealed record EdgeView(string Address, string State, long CapacityBytes, long UsedBytes, long Load, double Share);
-
 /// <summary>The body of every answer that is not 200.</summary>
 internal sealed record HttpProblem(string Error);
 
@@ -35,7 +29,7 @@ internal sealed class EdgeRoutes(EdgeServer edge)
             routes.MapMethods(CachePrefix + "/{**path}", [method.Method], (HttpRequest request) => ObeyAsync(action, request));
         }
 
-        routes.MapGet("/cluster", async () => Results.Json(await edge.Node.ReadAsync(ViewSite)));
+        routes.MapGet("/cluster", async () => Results.Json(await edge.Node.ReadAsync(() => SiteView.Of(edge))));
         routes.MapGet("/storage", async () => Results.Json(await edge.Node.ReadAsync(ViewStorage)));
     }
 
@@ -64,31 +58,9 @@ internal sealed class EdgeRoutes(EdgeServer edge)
         return report is null ? Problem(status, $"{path}: {errno.Describe()} ({errno})") : Results.Json(report, statusCode: status);
     }
 
-    private SiteView ViewSite() => new(edge.Address,
-    [
-        .. edge.Peers.Known.OrderBy(peer => peer.Address, StringComparer.Ordinal).Select(peer => new EdgeView(
-            peer.Address, $"{peer.State}".ToLowerInvariant(), peer.CapacityBytes, peer.UsedBytes, peer.Load, edge.Peers.Ring.ShareOf(peer.Address))),
-    ]);
-
     private object ViewStorage()
     {
-        var (memory, disk, options) = (edge.Tiers.Memory, edge.Tiers.Disk!, edge.Options);
-        return new
-        {
-            Memory = new { CapacityBytes = options.MemoryBytes, memory.UsedBytes, memory.Files, memory.Hits, memory.Misses },
-            Disk = new
-            {
-                CapacityBytes = options.DiskBytes,
-                disk.Store.UsedBytes,
-                disk.Store.Files,
-                disk.Store.Blobs,
-                disk.Hits,
-                disk.Misses,
-                disk.Store.Evictions,
-                disk.Store.Damaged,
-            },
-            DirtyBytes = edge.Cache.WriteBack.Bytes,
-            edge.Tiers.Wan.FetchedBytes,
-        };
+        var status = new EdgeStatus(edge);
+        return new { status.Memory, status.Disk, status.DirtyBytes, status.FetchedBytes };
     }
 }

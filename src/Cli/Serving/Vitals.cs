@@ -15,7 +15,7 @@ internal sealed record Vitals(string? Unready, IReadOnlyList<Figure> Figures)
 
     public static Task<Vitals> OfAsync(Server server) => server.Node.ReadAsync(() =>
     {
-        var status = server.Current?.Status ?? new ServerStatus(0, false, false, 0, default, 0, 0, 0);
+        var status = server.Status ?? new ServerStatus(0, false, false, 0, default, 0, 0, 0);
         Figure[] figures =
         [
             new("mds_has_lease", "1 while the server's lease holds", status.HasLease ? 1 : 0),
@@ -55,7 +55,7 @@ internal sealed record Vitals(string? Unready, IReadOnlyList<Figure> Figures)
         [
             new("balancer_leading", "1 for the leader, 0 for a standby", status is null ? 0 : 1),
             new("balancer_term", "The term that it leads", status?.Term ?? 0),
-            new("balancer_servers", "Servers that have reported to it", balancer.Leadership?.Table.Attached.Count ?? 0),
+            new("balancer_servers", "Servers that have reported to it", balancer.AttachedServers),
             new("balancer_grants", "Keys and ranges in the GMDT", status?.ActiveKeys ?? 0),
             new("balancer_ranges", "Ranges in the GMDT", status?.Ranges ?? 0),
             new("balancer_old_servers", "Servers of release 0.1.0, which keep auto from sizing ranges", status?.OldServers ?? 0),
@@ -69,25 +69,26 @@ internal sealed record Vitals(string? Unready, IReadOnlyList<Figure> Figures)
 
     public static Task<Vitals> OfAsync(EdgeServer edge) => edge.Node.ReadAsync(() =>
     {
-        var (memory, disk, counts) = (edge.Tiers.Memory, edge.Tiers.Disk!, edge.Cache.Counts);
-        return new Vitals(edge.Cache.Locks.IsClosed ? "stopping" : edge.HasUpstream ? null : "no servers",
+        var status = new EdgeStatus(edge);
+        var (memory, disk) = (status.Memory, status.Disk!);
+        return new Vitals(status.IsStopping ? "stopping" : status.HasUpstream ? null : "no servers",
         [
-            new("edge_peers", "Edges on its ring, with itself", edge.Peers.Ring.Addresses.Count),
-            new("edge_requests", "Requests from the site", edge.Requests, IsCounter: true),
-            new("edge_wan_requests", "Requests that it sent to the servers", counts.RequestsSent, IsCounter: true),
-            new("edge_wan_lock_messages", "Lock requests and releases that it sent to the servers", counts.LockMessagesSent, IsCounter: true),
-            new("edge_wan_fetched_bytes", "Contents that its tiers fetched", edge.Tiers.Wan.FetchedBytes, IsCounter: true),
-            new("edge_site_lock_messages", "Lock messages with the site's clients, received and sent", edge.Site.Table.Messages, IsCounter: true),
-            new("edge_locked_inodes", "Inodes that it has cached under a lock", edge.Cache.Inodes.Locked),
-            new("edge_dirty_bytes", "Writes that have not reached the servers", edge.Cache.WriteBack.Bytes),
+            new("edge_peers", "Edges on its ring, with itself", status.Peers),
+            new("edge_requests", "Requests from the site", status.Requests, IsCounter: true),
+            new("edge_wan_requests", "Requests that it sent to the servers", status.WanRequests, IsCounter: true),
+            new("edge_wan_lock_messages", "Lock requests and releases that it sent to the servers", status.WanLockMessages, IsCounter: true),
+            new("edge_wan_fetched_bytes", "Contents that its tiers fetched", status.FetchedBytes, IsCounter: true),
+            new("edge_site_lock_messages", "Lock messages with the site's clients, received and sent", status.SiteLockMessages, IsCounter: true),
+            new("edge_locked_inodes", "Inodes that it has cached under a lock", status.LockedInodes),
+            new("edge_dirty_bytes", "Writes that have not reached the servers", status.DirtyBytes),
             new("edge_memory_bytes", "In the memory tier", memory.UsedBytes),
             new("edge_memory_hits", "Reads that the memory tier had", memory.Hits, IsCounter: true),
             new("edge_memory_misses", "Reads that it loaded a file for", memory.Misses, IsCounter: true),
-            new("edge_disk_bytes", "In the disk tier", disk.Store.UsedBytes),
+            new("edge_disk_bytes", "In the disk tier", disk.UsedBytes),
             new("edge_disk_hits", "Reads that the disk tier had", disk.Hits, IsCounter: true),
             new("edge_disk_misses", "Reads that it did not", disk.Misses, IsCounter: true),
-            new("edge_disk_evictions", "Blobs evicted", disk.Store.Evictions, IsCounter: true),
-            new("edge_disk_damaged", "Blobs dropped because they were damaged, or the disk failed", disk.Store.Damaged, IsCounter: true),
+            new("edge_disk_evictions", "Blobs evicted", disk.Evictions, IsCounter: true),
+            new("edge_disk_damaged", "Blobs dropped because they were damaged, or the disk failed", disk.Damaged, IsCounter: true),
         ]);
     });
 

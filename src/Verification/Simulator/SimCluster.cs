@@ -89,8 +89,10 @@ internal sealed class SimCluster
 
     public List<SimClient> LivingClients => Clients.FindAll(client => client.Process.IsAlive);
 
-    public Leadership? Leader =>
-        Balancers.Select(machine => machine.Balancer?.Leadership).FirstOrDefault(led => led?.Term == Store.Roster.Balancer.Term);
+    public Balancer? LeadingBalancer =>
+        Balancers.Select(machine => machine.Balancer).FirstOrDefault(balancer => balancer?.Leadership?.Term == Store.Roster.Balancer.Term);
+
+    public Leadership? Leader => LeadingBalancer?.Leadership;
 
     /// <summary>A balancer leads, every server is attached to it, and nobody else is in the roster.</summary>
     public bool IsWhole => Leader is { IsRecovering: false } leader && leader.Table.Attached.Count == Servers.Count
@@ -192,7 +194,7 @@ internal sealed class SimCluster
         !IsWhole ? "the cluster does not stay whole"
         : Servers.Find(machine => machine.Server!.Current!.Table.Statistics.InUse > 0) is { } busy
             ? $"invariant 6: a request on {busy.Name} never ends"
-        : Audit.Monitor.CompareWith(Leader!.Table);
+        : Audit.Monitor.CompareWith(LeadingBalancer!);
 
     private Node OfSomeRelease(Node node)
     {
