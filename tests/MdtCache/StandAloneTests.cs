@@ -51,7 +51,7 @@ public class StandAloneTests
     {
         var table = NewTable(0);
         using var cancel = new CancellationTokenSource();
-        var callers = new[] { table.AcquireAsync(Key, cancellationToken: cancel.Token).AsTask(), table.AcquireAsync(Key, cancellationToken: cancel.Token).AsTask() };
+        var callers = Enumerable.Range(0, 2).Select(_ => table.AcquireAsync(Key, cancellationToken: cancel.Token).AsTask()).ToArray();
         await cancel.CancelAsync();
         await Assert.ThrowsAnyAsync<OperationCanceledException>(() => Task.WhenAll(callers));
         table.CheckIntegrity();

@@ -143,7 +143,8 @@ public class AgainstLinuxTests(ITestOutputHelper output)
         var stat = client.StatAsync("/" + path);
         var found = await stat;
         numbers.TryAdd(found.Key.Ino, numbers.Count);
-        List<string> lines = [$"{path} {numbers[found.Key.Ino]} {await DescribeAsync(stat)} {(found.Kind == InodeKind.Symlink ? await client.ReadLinkAsync(path) : "")}"];
+        string text = found.Kind == InodeKind.Symlink ? await client.ReadLinkAsync(path) : "";
+        List<string> lines = [$"{path} {numbers[found.Key.Ino]} {await DescribeAsync(stat)} {text}"];
         foreach (var entry in found.Kind == InodeKind.Directory ? await client.ReadDirectoryAsync(found.Key).ToListAsync() : [])
         {
             lines.AddRange(await TreeAsync(client, $"{path}/{entry.Name}", numbers));

@@ -63,7 +63,9 @@ public abstract class StoreContract
     public async Task An_incarnation_that_has_ended_can_neither_write_nor_renew(string how)
     {
         uint id = await JoinAsync();
-        Assert.True(await (how == "fenced" ? Store.FenceAsync(0, id) : how == "left" ? Store.LeaveAsync(id) : Store.ExpelAsync(0, id, renewalCount: 0)));
+        Assert.True(await (how == "fenced" ? Store.FenceAsync(0, id)
+            : how == "left" ? Store.LeaveAsync(id)
+            : Store.ExpelAsync(0, id, renewalCount: 0)));
 
         Assert.Equal(CommitResult.Fenced, await Store.CommitAsync(new WriteBatch(id, 1) { Entries = { Name("x") } }));
         Assert.False(await Store.RenewAsync(id));

@@ -58,10 +58,11 @@ internal sealed record CacheOrder(CacheAction Action, InodeKey Key, uint TtlMs =
     /// </summary>
     public bool LeavesContents { get; init; }
 
-    public static CacheOrder Read(ref WireReader reader) => new((CacheAction)reader.Number((ulong)CacheAction.Invalidate), reader.Key(), reader.UInt32())
-    {
-        LeavesContents = !reader.IsAtEnd && reader.Flag(),
-    };
+    public static CacheOrder Read(ref WireReader reader) =>
+        new((CacheAction)reader.Number((ulong)CacheAction.Invalidate), reader.Key(), reader.UInt32())
+        {
+            LeavesContents = !reader.IsAtEnd && reader.Flag(),
+        };
 
     public override void Write(WireWriter writer) => writer.Number((ulong)Action).Key(Key).Number(TtlMs).Flag(LeavesContents);
 }

@@ -1,6 +1,6 @@
 namespace Bwmms.Protocol;
 
-/// <summary>The fields of an <see cref="FsRequest"/> that only operations on files use. Most requests have <see cref="None"/>, which takes one byte.</summary>
+/// <summary>The fields of an <see cref="FsRequest"/> that few operations use. <see cref="None"/> takes one byte.</summary>
 internal sealed record FileArguments : IWireValue<FileArguments>
 {
     public static FileArguments None { get; } = new();

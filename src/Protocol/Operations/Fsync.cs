@@ -12,7 +12,8 @@ internal sealed record Fsync(WalkCursor Source) : PlainOperation(Source)
 
     public override LockMode Needs => LockMode.S;
 
-    private protected override WireArguments Arguments => WriteVerifier == 0 ? WireArguments.None : new() { File = new() { WriteVerifier = WriteVerifier } };
+    private protected override WireArguments Arguments =>
+        WriteVerifier == 0 ? WireArguments.None : new() { File = new() { WriteVerifier = WriteVerifier } };
 
     internal static Fsync From(FsRequest request) => new(request.Source) { WriteVerifier = request.File.WriteVerifier };
 }

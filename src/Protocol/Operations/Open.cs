@@ -1,6 +1,6 @@
 namespace Bwmms.Protocol;
 
-/// <summary><c>open</c>: from now on the file outlives its last name, for as long as a client renews its claim with <see cref="RenewClaims"/>.</summary>
+/// <summary><c>open</c>: from now on the file outlives its last name, for as long as a client sends <see cref="RenewClaims"/>.</summary>
 internal sealed record Open(WalkCursor Source) : PlainOperation(Source)
 {
     public override OpCode Code => OpCode.Open;

@@ -29,7 +29,8 @@ internal sealed class RestoreVersionRule() : Rule<RestoreVersion>(OpCode.Restore
 {
     protected override bool RunsOnVersion => false;
 
-    public override Operation Draw(RandomArguments any, ReferenceInode inode, WalkCursor at) => new RestoreVersion(at) { Version = any.Version(inode) };
+    public override Operation Draw(RandomArguments any, ReferenceInode inode, WalkCursor at) =>
+        new RestoreVersion(at) { Version = any.Version(inode) };
 
     protected override Expected Run(ReferenceInode inode, RestoreVersion operation) => NotAFile(inode)
         ?? (inode.Versions.TryGetValue(operation.Version, out var frozen) ? new Expected(Errno.Ok, inode with { Contents = frozen }) : Errno.ENODATA);
@@ -39,7 +40,8 @@ internal sealed class DeleteVersionRule() : Rule<DeleteVersion>(OpCode.DeleteVer
 {
     protected override bool RunsOnVersion => false;
 
-    public override Operation Draw(RandomArguments any, ReferenceInode inode, WalkCursor at) => new DeleteVersion(at) { Version = any.Version(inode) };
+    public override Operation Draw(RandomArguments any, ReferenceInode inode, WalkCursor at) =>
+        new DeleteVersion(at) { Version = any.Version(inode) };
 
     protected override Expected Run(ReferenceInode inode, DeleteVersion operation) =>
         NotAFile(inode) is { } refusal ? refusal
