@@ -41,7 +41,7 @@ internal sealed record FsRequest(OpCode Operation, WalkCursor Source) : Message(
         if (!isBare || operation.Id != default)
         {
             var file = operation.Version == 0 ? own.File : own.File with { Version = operation.Version };
-            _details = new Details(operation.Target, own.Data, own.Limit, own.Changes, operation.Id, operation.OwnLocks, file);
+            _details = new(operation.Target, own.Data, own.Limit, own.Changes, operation.Id, operation.OwnLocks, file, own.Packed);
         }
     }
 
@@ -64,6 +64,9 @@ internal sealed record FsRequest(OpCode Operation, WalkCursor Source) : Message(
 
     internal FileArguments File { get => _details.File; init => _details = _details with { File = value }; }
 
+    /// <summary>Release 0.1.0 does not have this field, and it is left out when it is empty.</summary>
+    internal ReadOnlyMemory<byte> Packed { get => _details.Packed; init => _details = _details with { Packed = value }; }
+
     public bool Has(RequestFlags flag) => (Flags & flag) != 0;
 
     public static FsRequest Read(ref WireReader reader) =>
@@ -74,19 +77,34 @@ internal sealed record FsRequest(OpCode Operation, WalkCursor Source) : Message(
     /// <summary>The fields that a stat does not have. They are apart because they are two thirds of a request's size.</summary>
     private sealed record Details(
         WalkCursor Target, ReadOnlyMemory<byte> Data, uint Limit, AttributeChanges Changes, ChangeId Id, IReadOnlyList<Holding> Keeps,
-        FileArguments File)
+        FileArguments File, ReadOnlyMemory<byte> Packed = default)
     {
         public static readonly Details None = new(default, default, 0, default, default, [], FileArguments.None);
 
         // What None is on the wire.
         private const int Zeros = 16;
 
-        public static Details Read(ref WireReader reader) => reader.TrySkipZeros(Zeros) ? None : new(
-            WalkCursor.Read(ref reader), reader.Bytes(), reader.UInt32(), AttributeCodec.ReadChanges(ref reader), ChangeId.Read(ref reader),
-            reader.List<Holding>(), FileArguments.Read(ref reader));
+        public static Details Read(ref WireReader reader)
+        {
+            var details = reader.TrySkipZeros(Zeros) ? None : new(
+                WalkCursor.Read(ref reader), reader.Bytes(), reader.UInt32(), AttributeCodec.ReadChanges(ref reader), ChangeId.Read(ref reader),
+                reader.List<Holding>(), FileArguments.Read(ref reader));
+            return reader.IsAtEnd ? details : details with { Packed = reader.Bytes() };
+        }
 
-        public void Write(WireWriter writer) => _ = ReferenceEquals(this, None)
-            ? writer.Zeros(Zeros)
-            : writer.Value(Target).Bytes(Data.Span).Number(Limit).Changes(Changes).Value(Id).List(Keeps).Value(File);
+        public void Write(WireWriter writer)
+        {
+            if (ReferenceEquals(this, None))
+            {
+                writer.Zeros(Zeros);
+                return;
+            }
+
+            writer.Value(Target).Bytes(Data.Span).Number(Limit).Changes(Changes).Value(Id).List(Keeps).Value(File);
+            if (!Packed.IsEmpty)
+            {
+                writer.Bytes(Packed.Span);
+            }
+        }
     }
 }

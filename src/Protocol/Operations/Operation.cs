@@ -64,10 +64,18 @@ internal abstract record Operation(WalkCursor Source) : IRequest
             return unrecognized;
         }
 
-        var operation = OpCodes.Decode(request);
-        (operation._followsLink, operation._isRetry) = (request.Has(RequestFlags.Follow), request.Has(RequestFlags.Retry));
-        (operation._version, operation._id, operation._ownLocks) = (request.File.Version, request.Id, request.Keeps);
-        return operation;
+        try
+        {
+            var operation = OpCodes.Decode(request);
+            (operation._followsLink, operation._isRetry) = (request.Has(RequestFlags.Follow), request.Has(RequestFlags.Retry));
+            (operation._version, operation._id, operation._ownLocks) = (request.File.Version, request.Id, request.Keeps);
+            return operation;
+        }
+        catch (WireException)
+        {
+            // Its packed arguments are malformed.
+            return new Unrecognized(request, Errno.EINVAL);
+        }
     }
 
     public virtual FsRequest ToRequest() => new(this, Arguments);

@@ -1,6 +1,6 @@
 namespace Bwmms.Protocol;
 
-/// <summary>A request with a code or a flag that this version does not have. Its checks refuse it, so it never runs.</summary>
+/// <summary>A request whose code, flags or arguments this version cannot read. Its checks refuse it, so it never runs.</summary>
 internal sealed record Unrecognized(FsRequest Request, Errno Refusal) : Operation(Request.Source)
 {
     private static readonly bool[] IsKnownCode = [.. Enumerable.Range(0, byte.MaxValue + 1).Select(code => Enum.IsDefined((OpCode)code))];

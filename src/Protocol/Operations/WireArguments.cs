@@ -18,5 +18,11 @@ internal sealed record WireArguments
 
     internal FileArguments File { get; init; } = FileArguments.None;
 
+    /// <summary>
+    /// The arguments in a layout of the operation's own. New operations use this, so that <see cref="FsRequest"/> gains no more fields. An
+    /// older server does not read it, and refuses the operation for its code.
+    /// </summary>
+    internal ReadOnlyMemory<byte> Packed { get; init; }
+
     internal static RequestFlags FlagIf(bool isSet, RequestFlags flag) => isSet ? flag : RequestFlags.None;
 }
