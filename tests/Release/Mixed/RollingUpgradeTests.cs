@@ -34,7 +34,7 @@ public class RollingUpgradeTests
         List<Daemon> upgraded = [];
         try
         {
-            // The order of docs/operations.md, and then the edge.
+            // The order of docs/upgrades.md, and then the edge.
             foreach (var daemon in (Daemon[])[standby, .. cluster, edge])
             {
                 await load.GoesOnAsync();
