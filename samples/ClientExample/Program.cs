@@ -10,3 +10,13 @@ await foreach (var entry in client.ReadDirectoryAsync(folder.Key))
 {
     Console.WriteLine(entry.Name);
 }
+
+await using (var stream = await client.OpenAsync(file.Key, FileMode.Truncate))
+{
+    await stream.WriteAsync("hello"u8.ToArray());
+    await stream.FlushAsync();                                                  // as fsync
+}
+
+var frozen = await client.CreateVersionAsync(file.Key);
+await using var old = await client.OpenAsync(frozen.Key);                       // a version has a key of its own
+Console.WriteLine($"version {frozen.Key.Version} has {old.Length} bytes");

@@ -8,7 +8,10 @@ foreach (ulong ino in new ulong[] { 42, 43, 42 })
     Console.WriteLine($"{entry.Key}: {(entry.IsHosted ? "serve it here" : $"forward it to {entry.Host}")}");
 }
 
-Console.WriteLine($"{table.Statistics.Hits} hit, {table.Statistics.Misses} misses");
+var key = new InodeKey(43, Generation: 1);
+using var fast = table.TryAcquire(key, out var hit) ? hit : await table.AcquireAsync(key);
+
+Console.WriteLine($"{table.Statistics.Hits} hits, {table.Statistics.Misses} misses");
 
 /// <summary>Stands for whatever decides who hosts a key.</summary>
 internal sealed class OddOrEven : IHostResolver
