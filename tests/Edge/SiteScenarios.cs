@@ -292,7 +292,7 @@ public class SiteScenarios
         {
             string[] ends = [delivery.Sender, delivery.Receiver];
             if (ends.Contains(edge.Name) && s.Cluster.Servers.Exists(server => ends.Contains(server.Name))
-                && delivery.Message is FsRequest { Operation: not OpCode.Tend } or LockRevoke or LockRelease or LockRequest { Mode: > 0 })
+                && delivery.Message is FsRequest { Operation: not OpCode.RenewClaims } or LockRevoke or LockRelease or LockRequest { Mode: > 0 })
             {
                 seen.Add(delivery.Message);
             }

@@ -16,6 +16,7 @@ public class ReleasedWireTests
         (@"\bMark\b", "WriteVerifier"),
         (@"^Message=Vouch\b", "Message=DurableAck"),
         (@"Action=Doubt$", "Action=Invalidate"),
+        (@"Operation=Tend$", "Operation=RenewClaims"),
     ];
 
     /// <summary>The message types of 0.1.0, from the tables of its manual. Every later release has them too.</summary>

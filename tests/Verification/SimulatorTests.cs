@@ -18,7 +18,7 @@ public class SimulatorTests
         Assert.Equal((runs, 0), (totals.Number("runs"), totals.Number("failed")));
 
         // Only a cache sends a last write-back, and only an edge can be close-to-open.
-        Assert.Empty(Never("operations", Enum.GetNames<OpCode>()));
+        Assert.Empty(Never("operations", [.. Enum.GetValues<OpCode>().Select(code => code.Label())]));
         Assert.Equal(lockTiers == 0 ? ["None", "Last"] : ["None"], Never("requestFlags", Enum.GetNames<RequestFlags>()));
         string[] atEdges = ["CloseToOpenAnswer", "ChangeForwardedToOwner", "ChangeMadePastOwner"];
         string[] events =

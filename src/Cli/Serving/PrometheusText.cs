@@ -1,6 +1,7 @@
 using System.Globalization;
 using System.Text;
 using Bwmms.MetadataServer;
+using Bwmms.Protocol;
 
 namespace Bwmms.Cli;
 
@@ -33,7 +34,7 @@ internal static class PrometheusText
 
         foreach (var (server, histogram) in vitals.Latencies)
         {
-            text.Histogram(histogram, [Label("server", server), Label("operation", histogram.Operation.ToString().ToLowerInvariant())]);
+            text.Histogram(histogram, [Label("server", server), Label("operation", histogram.Operation.Label().ToLowerInvariant())]);
         }
 
         return text.ToString();

@@ -1,9 +1,6 @@
 namespace Bwmms.Protocol;
 
-/// <summary>
-/// The number of each operation on the wire. The names are released as labels in metrics, logs and the simulator's
-/// JSON, so some differ from those of the types. Add to them, and never change or reuse a name or a number.
-/// </summary>
+/// <summary>The number of each operation on the wire. Add to them, and never change or reuse a number.</summary>
 internal enum OpCode : byte
 {
     Stat = 1,
@@ -25,7 +22,7 @@ internal enum OpCode : byte
     RestoreVersion = 17,
     DeleteVersion = 18,
     SetAdvisoryLock = 19,
-    Tend = 20,
+    RenewClaims = 20,
     Sweep = 21,
 
     Read = 64,
@@ -39,6 +36,9 @@ internal enum OpCode : byte
 
 internal static class OpCodes
 {
+    /// <summary>What metrics and JSON call the operation. Labels are released, which is why some codes are not named as their types are.</summary>
+    public static string Label(this OpCode code) => code == OpCode.RenewClaims ? "Tend" : code.ToString();
+
     // The switch has no default, so that a code without a case fails the build.
 #pragma warning disable CS8524
     /// <summary>Makes the operation from its own arguments. The request's code must be one that is defined.</summary>
@@ -63,7 +63,7 @@ internal static class OpCodes
         OpCode.RestoreVersion => new RestoreVersion(request.Source),
         OpCode.DeleteVersion => new DeleteVersion(request.Source),
         OpCode.SetAdvisoryLock => SetLk.From(request),
-        OpCode.Tend => RenewClaims.From(request),
+        OpCode.RenewClaims => RenewClaims.From(request),
         OpCode.Sweep => Sweep.From(request),
         OpCode.Read => Read.From(request),
         OpCode.ReadExtendedAttributes => new GetXattrs(request.Source),

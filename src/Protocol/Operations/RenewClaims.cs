@@ -3,7 +3,7 @@ namespace Bwmms.Protocol;
 /// <summary>Says that <paramref name="Client"/> still has the file open, and still wants its advisory locks on it.</summary>
 internal sealed record RenewClaims(WalkCursor Source, ulong Client) : PlainOperation(Source)
 {
-    public override OpCode Code => OpCode.Tend;
+    public override OpCode Code => OpCode.RenewClaims;
 
     public override Effects Effects => Effects.Claims;
 

@@ -5,7 +5,7 @@ namespace Bwmms.Verification;
 // OpenFileWorkload sends these through a client's open files, and ClaimAudit checks when claims may end.
 internal sealed class OpenRule() : Rule<Open>(OpCode.Open);
 
-internal sealed class RenewClaimsRule() : Rule<RenewClaims>(OpCode.Tend);
+internal sealed class RenewClaimsRule() : Rule<RenewClaims>(OpCode.RenewClaims);
 
 internal sealed class SetLkRule() : Rule<SetLk>(OpCode.SetAdvisoryLock)
 {

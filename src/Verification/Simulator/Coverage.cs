@@ -45,7 +45,7 @@ internal sealed class Coverage
 
     /// <summary>The requests that reached a server or an edge. Sweeps start on a server, so those are counted as they commit.</summary>
     public Dictionary<string, long> Operations => _operations.ToDictionary(
-        pair => pair.Key.ToString(), pair => pair.Key == OpCode.Sweep ? _cluster.History.Claims.Sweeps : pair.Value);
+        pair => pair.Key.Label(), pair => pair.Key == OpCode.Sweep ? _cluster.History.Claims.Sweeps : pair.Value);
 
     public Dictionary<string, long> Flags => _flags.ToDictionary(pair => pair.Key.ToString(), pair => pair.Value);
 
