@@ -62,40 +62,21 @@ public class ConformanceTests
         Assert.Equal((null, 0, 1), (result.Reason, result.Deadlocks, result.Bounds.Max()));
         Assert.Empty(result.NotLive!);
         Assert.Contains($"| {net.Places.Count:N0} | {net.Transitions.Count:N0} | {result.States:N0} |",
-            File.ReadAllText(Repository.File("docs/verification.md")));
+            File.ReadAllText(Repository.File("docs/models.md")));
     }
 
     [Fact]
-    public async Task Each_committed_PNML_is_what_its_source_builds()
+    public async Task Each_PNML_but_the_two_drawn_by_hand_is_what_its_source_builds()
     {
-        string[] sources = Directory.GetFiles(Repository.File("petri"), "*.net");
-        Assert.NotEmpty(sources);
-        foreach (string source in sources)
+        var nets = Directory.GetFiles(Repository.File("petri"), "*.pnml").Concat(Directory.GetFiles(Repository.File("petri"), "*.net"))
+            .Select(Path.GetFileNameWithoutExtension).Except(["entry", "lifecycle"]).ToList();
+        Assert.NotEmpty(nets);
+        foreach (string? name in nets)
         {
-            string pnml = Path.ChangeExtension(source, "pnml");
+            var (source, pnml) = (Repository.File($"petri/{name}.net"), Repository.File($"petri/{name}.pnml"));
             string built = (await Tool.RunAsync("petri", "build", source)).Succeeded().Out;
             Assert.True(built == File.ReadAllText(pnml), $"out of date; run: bwmms petri build {source} > {pnml}");
         }
-    }
-
-    [Theory]
-    [InlineData("cluster", "balancer.free_a.none", "a.release.latest", "a.release.stale")]
-    [InlineData("cluster", "balancer.free_fenced_a.none", "a.life.fenced", "a.life.lapsed")]
-    [InlineData("cluster", "balancer.recovered.attached.detached", "b.seen.detached", "b.seen.awaited")]
-    [InlineData("ranges", "balancer.grant_range", "key.none", "key.b")]
-    [InlineData("locks", "host.grant_b_X.none.none", "a.seen.none", "a.seen.S")]
-    [InlineData("locks", "host.grant_a_S.none.none", "writer.none", "writer.b", "no late write-back lands while a has a lock")]
-    public void A_net_fails_without_each_of_its_safeguards(string name, string transition, string needs, string alsoTakes, string breaks = "")
-    {
-        var net = Nets.Ours(name);
-        var names = net.Places.Select(place => place.Name).ToList();
-        var strict = net.Transitions.Single(candidate => candidate.Name == transition);
-        var lax = strict with { Inputs = Swap(strict.Inputs), Outputs = Swap(strict.Outputs) };
-        var invariant = net.Invariants.First(candidate => breaks == "" || candidate.Name == breaks);
-
-        Assert.Equal(Ending.Violation, Explorer.Check(net with { Transitions = [.. net.Transitions, lax], Invariants = [invariant] }).Ending);
-
-        Arc[] Swap(Arc[] arcs) => [.. arcs.Select(arc => names[arc.Place] == needs ? arc with { Place = names.IndexOf(alsoTakes) } : arc)];
     }
 
     [Theory]
@@ -103,12 +84,12 @@ public class ConformanceTests
     [InlineData("lifecycle")]
     public async Task The_diagrams_in_the_docs_are_what_petri_draw_writes(string name) => Assert.Contains(
         $"```mermaid\n{(await Tool.RunAsync("petri", "draw", Repository.File($"petri/{name}.pnml"))).Succeeded().Out}```",
-        File.ReadAllText(Repository.File("docs/verification.md")));
+        File.ReadAllText(Repository.File("docs/models.md")));
 
     [Fact]
     public void The_source_in_the_docs_is_a_lock()
     {
-        string page = File.ReadAllText(Repository.File("docs/verification.md"));
+        string page = File.ReadAllText(Repository.File("docs/net-language.md"));
         var result = Explorer.Check(Nets.Unfold(page.Split("```text\n").Single(block => block.StartsWith("net ", StringComparison.Ordinal))
             .Split("```")[0]));
         Assert.Equal((Ending.Complete, 3), (result.Ending, result.States));

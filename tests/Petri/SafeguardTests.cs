@@ -5,10 +5,32 @@ namespace Bwmms.Tests;
 /// <summary>Each case edits one safeguard out of a net's source, and the checker must then find a way to break the named invariant.</summary>
 public class SafeguardTests
 {
+    private const string OneLiveHost = "a key has at most one live host";
+    private const string LocksGoTogether = "locks that are in use go together";
+    private const string NoLateWrite = "no late write-back lands under another's lock";
     private const string NoChangedName = "no holder uses a replica of a name that has changed";
     private const string OneHost = "no inode number has two hosts";
     private const string TableIsRight = "at rest, the table has exactly what the servers hold";
     private const string RecallsEnd = "at rest, every recall has been answered";
+
+    [Theory]
+    [InlineData("the grant number in a release", "if owner = s and s.release = latest", "if owner = s")]
+    [InlineData("the fence", "when owner = s and s.life = fenced", "when owner = s and s.life != leased")]
+    [InlineData("a new balancer waits for every report", " and all s in Server: s.seen != awaited", "")]
+    public void The_cluster_needs(string safeguard, string with, string without, string invariant = OneLiveHost) =>
+        AssertBreaks("cluster", safeguard, with, without, invariant);
+
+    [Theory]
+    [InlineData("a range is granted with its exceptions", "send(down_next, grant_except)", "send(down_next, grant)")]
+    [InlineData("a recall makes the key an exception", "if a.range = held { a.except := yes }", "")]
+    public void Exceptions_to_ranges_need(string safeguard, string with, string without) =>
+        AssertBreaks("ranges", safeguard, with, without, "the key has at most one host");
+
+    [Theory]
+    [InlineData("no grant beside a lock in its way", "when all other in Holder: other = h or goes_with(m, other.seen)", "", LocksGoTogether)]
+    [InlineData("no grant while a writer is stored", "when writer = none\n", "", NoLateWrite)]
+    public void Cache_locks_need(string safeguard, string with, string without, string invariant) =>
+        AssertBreaks("locks", safeguard, with, without, invariant);
 
     [Theory]
     [InlineData("revoke before the change", " and (no_locks_out() or host = dead)", "")]

@@ -1,6 +1,6 @@
 namespace Bwmms.Petri;
 
-/// <summary>Reads the language that docs/verification.md describes, by recursive descent.</summary>
+/// <summary>Reads the language that docs/net-language.md describes, by recursive descent.</summary>
 internal sealed class Parser(List<Token> tokens)
 {
     public const int MaxDepth = 100;
