@@ -8,15 +8,20 @@ public class SafeguardTests
     private const string OneLiveHost = "a key has at most one live host";
     private const string LocksGoTogether = "locks that are in use go together";
     private const string NoLateWrite = "no late write-back lands under another's lock";
+    private const string NoStaleRead = "no read is stale";
+    private const string NoLostWrite = "a write can be written back while its lease lasts";
     private const string NoChangedName = "no holder uses a replica of a name that has changed";
     private const string OneHost = "no inode number has two hosts";
     private const string TableIsRight = "at rest, the table has exactly what the servers hold";
     private const string RecallsEnd = "at rest, every recall has been answered";
 
     [Theory]
-    [InlineData("the grant number in a release", "if owner = s and s.release = latest", "if owner = s")]
-    [InlineData("the fence", "when owner = s and s.life = fenced", "when owner = s and s.life != leased")]
-    [InlineData("a new balancer waits for every report", " and all s in Server: s.seen != awaited", "")]
+    [InlineData("the grant number in a release", "s.seen = attached and s.release = latest", "s.seen = attached and s.release != none")]
+    [InlineData("a new grant number on each grant", "if s.release = latest { s.release := stale }", "")]
+    [InlineData("no grant of another server's key", "when owner in (none, s)\n", "")]
+    [InlineData("a key is freed only when its host is gone", "when s.life = gone and", "when s.life != leased and")]
+    [InlineData("a new balancer waits for every report", "when recovered()\n", "")]
+    [InlineData("what a report does not name is freed", " else if owner = s { free() }", "", "at rest, a server hosts what the GMDT says")]
     public void The_cluster_needs(string safeguard, string with, string without, string invariant = OneLiveHost) =>
         AssertBreaks("cluster", safeguard, with, without, invariant);
 
@@ -29,6 +34,10 @@ public class SafeguardTests
     [Theory]
     [InlineData("no grant beside a lock in its way", "when all other in Holder: other = h or goes_with(m, other.seen)", "", LocksGoTogether)]
     [InlineData("no grant while a writer is stored", "when writer = none\n", "", NoLateWrite)]
+    [InlineData("the grant number in a release", "if h.release != none { h.release := old }", "", LocksGoTogether)]
+    [InlineData("the holder checks its lease", "h.mode != none and h.lease = good", "h.mode != none", LocksGoTogether)]
+    [InlineData("the cache goes with the lock", "give_up(h, none)  h.cache := empty", "give_up(h, none)", NoStaleRead)]
+    [InlineData("the writer stays while it has X", "when writer = h and h.seen != X", "when writer = h", NoLostWrite)]
     public void Cache_locks_need(string safeguard, string with, string without, string invariant) =>
         AssertBreaks("locks", safeguard, with, without, invariant);
 
