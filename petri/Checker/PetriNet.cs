@@ -40,7 +40,7 @@ internal sealed record PetriNet(string Name, IReadOnlyList<Place> Places, IReadO
     /// <summary>The net of an MDT entry's life, which running servers are checked against.</summary>
     public static PetriNet Lifecycle => field ??= ReadEmbedded("lifecycle.pnml");
 
-    private static PetriNet ReadEmbedded(string name)
+    public static PetriNet ReadEmbedded(string name)
     {
         using var stream = typeof(PetriNet).Assembly.GetManifestResourceStream(name)!;
         return PnmlReader.Read(stream, name);

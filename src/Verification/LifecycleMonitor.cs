@@ -37,6 +37,9 @@ internal sealed class LifecycleMonitor(Func<uint, bool> isLive, Action<string> v
         }
     }
 
+    /// <summary>Hears of each transition that the net allows, with its server and key.</summary>
+    public Action<uint, InodeKey, Trigger>? Fired { get; set; }
+
     public static string NameOf(EntryState state) => JsonNamingPolicy.KebabCaseLower.ConvertName(state.ToString());
 
     public static string NameOf(Trigger trigger) => JsonNamingPolicy.SnakeCaseLower.ConvertName(trigger.ToString());
@@ -53,6 +56,7 @@ internal sealed class LifecycleMonitor(Func<uint, bool> isLive, Action<string> v
             }
 
             _fired[Transitions[(int)trigger]]++;
+            Fired?.Invoke(host, key, trigger);
             if (to != EntryState.NoEntry)
             {
                 _tokens.Add((host, key), to);

@@ -22,9 +22,10 @@ internal sealed class Scenario
     public static readonly TimeSpan Lease = ClusterShape.Lease;
     public static readonly CacheOptions Cache = new(64 << 20, Lease * 6, Lease / 2);
 
-    private Scenario(int seed, ClusterShape shape)
+    private Scenario(int seed, ClusterShape shape, Action<SimCluster>? watch)
     {
         Cluster = new SimCluster(new SimWorld(seed, log: null), shape);
+        watch?.Invoke(Cluster);
         Clients = [.. Enumerable.Range(0, shape.Servers).Select(Cluster.AddClient)];
         Cluster.Await(() => Cluster.IsWhole, "the start");
     }
@@ -56,13 +57,13 @@ internal sealed class Scenario
         };
 
     /// <summary>Plays the test under several timings. After each the cluster must recover, and be right at rest.</summary>
-    public static void Run(ClusterShape shape, Action<Scenario> test, int seeds = 20)
+    public static void Run(ClusterShape shape, Action<Scenario> test, int seeds = 20, Action<SimCluster>? watch = null)
     {
         for (int seed = 0; seed < seeds; seed++)
         {
             try
             {
-                var scenario = new Scenario(seed, shape);
+                var scenario = new Scenario(seed, shape, watch);
                 test(scenario);
                 scenario.Cluster.Heal();
                 scenario.Cluster.Clients.FindAll(client => client.Process.IsAlive)

@@ -1,3 +1,4 @@
+using System.Text.Json;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Storage;
@@ -27,6 +28,7 @@ public class SimulatorTests
             "NameGranted", "NameRevoked", "KeyLent", "RangeSplit", "RangesMerged", "SplitOrMergeLost", "OrdersBesideOldServer",
         ];
         Assert.Equal(lockTiers < 2 ? atEdges : [], Never("events", events));
+        AssertNetsWerePlayed(totals.GetProperty("nets"), lockTiers);
         if (lockTiers == 0)
         {
             Assert.Equal(Petri.PetriNet.Lifecycle.Transitions.Count,
@@ -149,6 +151,20 @@ public class SimulatorTests
     [Fact]
     public void A_request_that_never_lets_go_is_caught() => AssertCaught("invariant 6", s =>
         s[0].Table.TryAcquire(s.Make(0, "/f"), RequestKind.Lookup, out _));
+
+    private static void AssertNetsWerePlayed(JsonElement nets, int lockTiers)
+    {
+        // Nothing shows a read from a cache, a new session is a new holder, and an old release is too rare for so few seeds.
+        string[] mayBeMissing = ["a.read", "b.read", "a.start_again", "b.start_again", "host.ignore_old_release.a", "host.ignore_old_release.b"];
+        foreach (var net in nets.EnumerateObject().Where(net => lockTiers > 0 || net.Name != "locks").Select(net => net.Value))
+        {
+            Assert.Empty(net.GetProperty("steps").EnumerateObject().Where(step => step.Value.GetInt64() == 0).Select(step => step.Name)
+                .Except(mayBeMissing));
+            Assert.InRange(net.GetProperty("leftBounds").EnumerateObject().Sum(bound => bound.Value.GetInt64()), 0, 0.7 * net.Number("sequences"));
+        }
+
+        Assert.Equal(["cluster", "locks"], nets.EnumerateObject().Select(net => net.Name));
+    }
 
     private static AdvisoryLock Exclusive(ulong client) => new(client, Kind: AdvisoryKind.Exclusive);
 

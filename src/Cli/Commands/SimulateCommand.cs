@@ -124,6 +124,8 @@ internal static class SimulateCommand
 
         public Dictionary<string, long> Events { get; } = [];
 
+        public Dictionary<string, NetCounts> Nets { get; } = [];
+
         public string Digest => $"{_digest:x16}";
 
         public void Add(SimulationResult run)
@@ -135,6 +137,14 @@ internal static class SimulateCommand
             AddCounts(Operations, run.Operations);
             AddCounts(RequestFlags, run.Flags);
             AddCounts(Events, run.Events);
+            foreach (var (net, counts) in run.Nets)
+            {
+                if (!Nets.TryAdd(net, counts))
+                {
+                    Nets[net].Add(counts);
+                }
+            }
+
             if (run.Violation is not null && ++Failed <= MaxFailuresShown)
             {
                 Failures.Add(new SeedFailure(run.Seed, run.Time.TotalSeconds, run.Violation));

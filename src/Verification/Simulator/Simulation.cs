@@ -8,7 +8,8 @@ namespace Bwmms.Verification;
 /// <summary><paramref name="Violation"/> is null if the run passed. The same seed gives the same <paramref name="Digest"/>.</summary>
 internal sealed record SimulationResult(
     int Seed, string? Violation, ulong Digest, TimeSpan Time, long Answered, long TimedOut, int Commits, int Faults,
-    Dictionary<string, long> Firings, Dictionary<string, long> Operations, Dictionary<string, long> Flags, Dictionary<string, long> Events);
+    Dictionary<string, long> Firings, Dictionary<string, long> Operations, Dictionary<string, long> Flags, Dictionary<string, long> Events,
+    Dictionary<string, NetCounts> Nets);
 
 /// <summary>One seed: a cluster of random shape must stay safe under faults and, once they stop, serve everything again.</summary>
 internal sealed class Simulation
@@ -75,6 +76,7 @@ internal sealed class Simulation
     public static SimulationResult Run(int seed, int? grantSize = null, TextWriter? log = null, int lockTiers = 0)
     {
         var run = new Simulation(seed, grantSize, log);
+        var conformance = new NetConformance(run._cluster);
         string? violation = null;
         try
         {
@@ -86,11 +88,14 @@ internal sealed class Simulation
             violation = error is ViolationException ? error.Message : error.ToString();
         }
 
+        // A step that a net forbids comes first, since it is the likely cause of whatever stopped the run.
+        var (nets, forbidden) = conformance.Check();
+        violation = forbidden is null || violation is null ? forbidden ?? violation : $"{forbidden}. Later: {violation}";
         var (world, cluster) = (run._world, run._cluster);
         return new SimulationResult(
             seed, violation, world.Digest, world.Now, cluster.Clients.Sum(client => client.Answered), cluster.Clients.Sum(client => client.TimedOut),
             cluster.History.Commits, run._nemesis?.Strikes ?? 0, cluster.Audit.Monitor.Firings,
-            run._coverage.Operations, run._coverage.Flags, run._coverage.Events);
+            run._coverage.Operations, run._coverage.Flags, run._coverage.Events, nets);
     }
 
     private void Storm(int lockTiers)

@@ -97,6 +97,7 @@ internal sealed class SimChannel : IChannel
         {
             _closed = true;
             _network.Open.Remove(this);
+            _network.Closing?.Invoke(this);
             World.After(noticedAfter, () => Peer.Expect(() => Peer.OnStrand(Peer.Hangup)));
         }
     }
@@ -137,7 +138,9 @@ internal sealed class SimChannel : IChannel
 
         if (!_closed && !_severed)
         {
+            _network.Receiving?.Invoke(delivery);
             _sink!.OnFrame(delivery.Frame);
+            _network.Received?.Invoke(delivery);
         }
     }
 

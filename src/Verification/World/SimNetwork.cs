@@ -41,6 +41,15 @@ internal sealed class SimNetwork(SimWorld world)
     /// </summary>
     public Action<Delivery>? Arriving { get; set; }
 
+    /// <summary>Sees each frame that does reach its receiver, just before that acts on it. It must change nothing.</summary>
+    public Action<Delivery>? Receiving { get; set; }
+
+    /// <summary>Sees the same frames just afterwards.</summary>
+    public Action<Delivery>? Received { get; set; }
+
+    /// <summary>Sees each end of a connection as its owner closes it or dies.</summary>
+    public Action<SimChannel>? Closing { get; set; }
+
     public INetwork For(SimProcess process) => new Port(this, process);
 
     /// <summary>Holds up the frames from one machine to another until <see cref="Mend"/>. The opposite direction is unaffected.</summary>

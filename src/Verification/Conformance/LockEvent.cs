@@ -1,0 +1,38 @@
+using Bwmms.Protocol;
+
+namespace Bwmms.Verification;
+
+internal enum LockEventKind
+{
+    // A holder's lease, which concerns every key.
+    LeaseLapsed,
+    LeaseRenewed,
+
+    // At the holder.
+    RequestSent,
+    GrantTaken,
+    RefusalTaken,
+    ReleaseSent,
+    WriteBackSent,
+    LastWriteBackSent,
+
+    // At the host.
+    GrantSent,
+    RefusalSent,
+    RevokeSent,
+    ReleaseHeard,
+    OldReleaseHeard,
+
+    /// <summary>The host was paused between deciding and sending, and has been expelled meanwhile.</summary>
+    GrantSentByFormerHost,
+
+    // At the store.
+    WriteBackStored,
+    LastWriteBackStored,
+
+    /// <summary>The inode does not have the number of this holder's X grant, or has it no longer.</summary>
+    IsNotWriter,
+}
+
+/// <summary><paramref name="Mode"/> is the one that is asked for or granted, or that a revoke or a release leaves.</summary>
+internal readonly record struct LockEvent(LockEventKind Kind, LockMode Mode = LockMode.None);
