@@ -5,10 +5,16 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>Runs a request on its host: the steps of its walk while they stay on this server, then the operation itself.</summary>
+/// <summary>
+/// Runs an operation on its host: first the steps of the walk, for as long as this server hosts their inodes, and then the operation's
+/// <see cref="Handler"/>. Each step that cached names cannot answer is a <see cref="Transaction"/>.
+/// </summary>
 internal sealed class Executor(Incarnation self)
 {
-    /// <summary>Takes over the handle, which is for the request's next key. Returns a reply, or a redirect with what is left.</summary>
+    /// <summary>
+    /// Returns the reply, or a <see cref="Redirect"/> with the rest of the operation. <paramref name="handle"/> is for the operation's next
+    /// key, and this method disposes of it.
+    /// </summary>
     public async ValueTask<Message> RunAsync(Operation operation, EntryHandle handle, Deadline deadline, PinRule pins)
     {
         bool waited = handle.Waited;
@@ -23,7 +29,7 @@ internal sealed class Executor(Incarnation self)
                 rangeSize = handle.SizeOfCover;
                 var inode = await transaction.EnterAsync(handle);
 
-                // A write-back stays with the grantor: moving the inode would wait for it.
+                // A write-back ignores pins and stays with the grantor. Moving the inode would wait for this very write-back.
                 bool heedsPins = self.Pins.Any && inode.Exists && pins != PinRule.Ignore && operation is not Write { IsUnderGrant: true };
                 uint owner = heedsPins ? await self.Pins.OwnerAsync(inode.Row) : 0;
                 if (owner != 0 && owner != self.Id && pins == PinRule.Obey)
@@ -66,10 +72,11 @@ internal sealed class Executor(Incarnation self)
                 };
             }
 
-            // Not through replicas, so that a server which forwards learns the whole path at once, from those who can grant it.
+            // Replicas are not used here. The server that forwarded must reach each directory's own host, since only the host can grant it
+            // the names, and so learn the whole path from one operation.
             operation = intent == Intent.Place ? self.Walk.Advance(operation, ref last, usesReplicas: false) : operation;
 
-            // The directory's host finds out where its child is, and so asks once for all the servers that clients call.
+            // The directory's host looks up the child's host. So the balancer is asked once, however many servers the clients call.
             handle = await self.Table.AcquireAsync(PathWalk.NextInquiry(operation, intent) with { Near = last });
             waited |= handle.Waited;
             if (!handle.IsHosted)
@@ -91,7 +98,10 @@ internal sealed class Executor(Incarnation self)
         return (next, errno == Errno.Ok ? null : new FsReply(errno));
     }
 
-    /// <summary>The walk has gone down from a pinned directory, and not up or over to its second path.</summary>
+    /// <summary>
+    /// Whether <paramref name="next"/> inherits the pin of the directory <paramref name="from"/>: the walk has gone down to a child with no pin
+    /// of its own, and not up, back to the root, or over to the operation's second path.
+    /// </summary>
     private bool Inherits(InodeKey next, InodeRow from, InodeKey target) =>
         !self.Steering.IsDraining && next != from.Parent && next != InodeKey.Root && next != target && !self.Pins.IsPinned(next);
 }

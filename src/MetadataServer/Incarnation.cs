@@ -7,8 +7,8 @@ using Bwmms.Transport;
 namespace Bwmms.MetadataServer;
 
 /// <summary>
-/// One life of a server, from its row in the store to its fence. It owns the parts that a request passes through:
-/// <see cref="Router"/>, then <see cref="Executor"/>, then the caches and the <see cref="GroupCommit"/>.
+/// One life of a server, from when it adds its row to the store until it leaves or is fenced. It owns the parts that an operation passes
+/// through: <see cref="Router"/>, then <see cref="Executor"/>, then the caches and the <see cref="GroupCommit"/>.
 /// </summary>
 internal sealed class Incarnation
 {
@@ -79,14 +79,14 @@ internal sealed class Incarnation
 
     public CachedWalk Walk { get; }
 
-    /// <summary>A client or another server may still be caching under its locks.</summary>
+    /// <summary>Whether a client or another server may still be caching under a lock that this incarnation granted.</summary>
     public bool HasLocksOut => Locks.Table.HeldKeys + NameLocks.Table.HeldKeys > 0;
 
     public NameCache Names { get; }
 
     public GroupCommit GroupCommit { get; }
 
-    /// <summary>How new inodes are numbered depends on the ranges, which only the balancer can say.</summary>
+    /// <summary>Numbers new inodes. The scheme depends on the balancer's kind of ranges, so the allocator is replaced when that changes.</summary>
     public IKeyAllocator Keys => field = field?.Ranges == Table.Ranges ? field
         : Table.Ranges.AreAuto ? new TreeKeyAllocator(this, _options)
         : new KeyAllocator(Node, Store, Table, _options.KeysPerReservation);
@@ -111,15 +111,20 @@ internal sealed class Incarnation
         };
 
     /// <summary>
-    /// An <see cref="InodeRow.ClaimStamp"/> that no inode has had, so that the sweeper's count of rounds starts again, and a sweep that was meant
-    /// for an earlier one does nothing. A time would not do: on a server whose clock is behind an inode's times, it stands still.
+    /// Returns an <see cref="InodeRow.ClaimStamp"/> that no inode has had. A new stamp restarts the sweeper's count of rounds, and voids any
+    /// sweep that was sent for the old stamp.
     /// </summary>
+    /// <remarks>
+    /// A time would not do as the stamp. <see cref="Transaction.NowNs"/> stands still on a server whose clock is behind the inode's times.
+    /// </remarks>
     public long NewClaimStamp() => 1 + ((((long)Id << 40) + _stampsGiven++) & ((1L << 62) - 1));
 
-    /// <summary>What a reply tells a client of an inode, so that it can route by it. The classic design gives clients no hints.</summary>
+    /// <summary>The inode number that a reply gives the client to route by. It is 0 in the classic design, which gives clients no hints.</summary>
     public ulong RoutingHint(InodeKey key) => Table.Ranges.AreOn ? key.Ino : 0;
 
-    /// <summary>Keeps house until the lease is over or the server stops.</summary>
+    /// <summary>
+    /// The housekeeping loop: reads the roster, evicts idle entries and trims locks, until the incarnation ends or the server stops.
+    /// </summary>
     public async Task RunAsync()
     {
         while (!Lease.IsOver && !Balancer.IsOutdated && !Balancer.IsCutOff && !Node.IsStopping)
@@ -130,7 +135,7 @@ internal sealed class Incarnation
             }
             catch (StoreException)
             {
-                // The last roster serves meanwhile, and the lease reports a store that stays away.
+                // The last roster stays in use. If the store remains unreachable, the lease reports that.
             }
 
             Balancer.SetDraining(Steering.IsDraining);
@@ -143,6 +148,8 @@ internal sealed class Incarnation
             Replicas.EvictIdle(_options.IdleAfter);
             NameLocks.Tick();
             Locks.Tick();
+
+            // The balancer fences a server that owes it a release and stays silent, so a hand-over that waits for a holder shows signs of life.
             if (Locks.HandingOver + NameLocks.HandingOver > 0)
             {
                 Balancer.SendState();
@@ -165,7 +172,9 @@ internal sealed class Incarnation
         NameLocks.Table.Close();
     }
 
-    /// <summary>Before it stops: gives its replicas back, and takes back those that others hold, if they answer soon.</summary>
+    /// <summary>
+    /// Prepares to stop. Releases this server's replicas, revokes those that other servers hold, and waits briefly for their releases.
+    /// </summary>
     public async Task WithdrawAsync()
     {
         Replicas.EvictIdle(TimeSpan.Zero);
@@ -173,7 +182,10 @@ internal sealed class Incarnation
         await Peers.CloseAsync();
     }
 
-    /// <summary>In steps, with other work between them, and no more entries than there were at the start.</summary>
+    /// <summary>
+    /// Evicts in steps, and lets other work run between them. It evicts about as many entries as were unused at the start, at most, so it ends
+    /// even under load.
+    /// </summary>
     public async Task EvictIdleAsync(TimeSpan idleFor)
     {
         var before = Table.Statistics;

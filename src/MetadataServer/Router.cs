@@ -6,17 +6,24 @@ using Bwmms.Transport;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>
-/// Sees a client's request through. The server that the client called walks as far as its cached names and replicas lead, which is
-/// usually to an inode of its own. Otherwise it looks up the host of the next key in its MDT and has the request run there, as far as
-/// that server's keys reach; then it does the same for what is left. A forwarded request is never forwarded again, so servers cannot
-/// wait on each other in a circle, and a hint is always corrected by the server that used it.
-/// </summary>
+/// <summary>Gets a client's operation to the servers that host its inodes. It runs on the server that the client called.</summary>
+/// <remarks>
+/// 1. <see cref="CachedWalk"/> follows the path as far as cached names and replicas lead, which is usually to an inode that is hosted here.
+/// 2. The router looks up the host of the next key in the MDT. It runs the operation in the local <see cref="Executor"/>, or sends that host a
+///    <see cref="Forward"/>.
+/// 3. The host walks on for as long as it hosts the next key. It returns the reply, or a <see cref="Redirect"/> with the rest of the operation,
+///    with which the router goes back to step 1.
+/// 4. A server that does not host the key answers "not here", and the router corrects its hint. After two such answers in a row it asks the balancer.
+/// 5. After a failure the router backs off and starts again, until the deadline. <see cref="Receipts"/> keep a change from being applied twice.
+///
+/// The receiver of a forward never forwards it again. So servers cannot wait on each other in a circle, and a wrong hint is always corrected by
+/// the server that used it.
+/// </remarks>
 internal sealed class Router(Incarnation self)
 {
     private const int HopsBeforeAskingTheBalancer = 2;
 
-    // Each restart means that another request removed an inode from under the walk, unless the store is damaged.
+    // A walk restarts when another operation has removed an inode on its path. In a damaged store it could restart for ever.
     private const int MaxRestarts = 64;
 
     public long Forwards { get; private set; }
@@ -32,13 +39,13 @@ internal sealed class Router(Incarnation self)
         operation = PathWalk.Anchor(operation);
         var rest = self.Walk.Advance(operation, ref last, usesReplicas: true);
 
-        // Giving up a little before the client does lets the cause reach it.
+        // The router gives up a little before the client does, so that the client learns the cause and not just that time ran out.
         return self.Walk.TryAnswer(rest, last) is { } cached
             ? new(cached)
             : RetryAsync(new RequestContext(operation, deadline.AtMost(deadline.Remaining * 0.9)) { HeadStart = (rest, last) });
     }
 
-    /// <summary>If the sender takes replicas, it is granted the names on the way.</summary>
+    /// <summary>Serves another server's forward. If the sender accepts replicas, it is also granted the names that the walk passed here.</summary>
     public async ValueTask<Message> ServeForwardAsync(InboundConnection sender, Forward forward, Deadline deadline)
     {
         self.Traffic.CountMessage();
@@ -62,13 +69,13 @@ internal sealed class Router(Incarnation self)
                 return context.Waited && !reply.Waited ? reply with { Waited = true } : reply;
             }
 
-            // Without a lease this server is probably cut off, and the client does better elsewhere.
+            // A server without a lease is probably cut off. It fails the operation at once, so that the client tries another server.
             if (!self.Lease.IsValid)
             {
                 return outcome;
             }
 
-            // The balancer may be the cause, so offload does not count this request.
+            // The balancer may have caused the failure, so the operation counts as having waited for it.
             (context.Operation, context.Waited, context.HeadStart) = (context.Operation.AsRetry(), true, null);
             await self.Node.BackOff(attempt, context.Deadline);
             if (context.Deadline.HasPassed)
@@ -87,7 +94,7 @@ internal sealed class Router(Incarnation self)
 
         try
         {
-            // Someone takes this server for the host. If the key has none, adopting it makes that true.
+            // The sender believes that this server is the host. If the key has no host, this server adopts it, which makes the hint true.
             operation = PathWalk.Anchor(operation);
             var intent = pins == PinRule.Take && !self.Steering.IsDraining ? Intent.Take : Intent.Adopt;
             var handle = self.Locks.Admit(operation)
@@ -108,7 +115,10 @@ internal sealed class Router(Incarnation self)
         }
     }
 
-    /// <summary>For an exact inquiry a hint will not do, unless it is fresh from the balancer.</summary>
+    /// <summary>
+    /// Looks a key up in the MDT. If that gives a cached hint, and the inquiry is exact or the hinted server has gone, it drops the hint and
+    /// looks the key up again.
+    /// </summary>
     public async ValueTask<EntryHandle> LocateAsync(Inquiry inquiry)
     {
         var handle = await self.Table.AcquireAsync(inquiry);
@@ -122,7 +132,10 @@ internal sealed class Router(Incarnation self)
         return await self.Table.AcquireAsync(inquiry);
     }
 
-    /// <summary>A version that does not exist is an answer: the walk found its file, and would only find it again.</summary>
+    /// <summary>
+    /// Whether the walk lost a race with a removal. ESTALE for a frozen version is final: the walk did find the file, and a second walk would
+    /// give the same answer.
+    /// </summary>
     private static bool MustWalkAgain(Operation operation, Message outcome) =>
         outcome is not FsReply { StaleKey.Version: > 0 } && PathWalk.MetRemovedInode(operation, outcome);
 
@@ -205,7 +218,7 @@ internal sealed class Router(Incarnation self)
                 inquiry = Correct(inquiry with { IsUncounted = false }, used, redirect.Hint, isTrusted: ++bounces < HopsBeforeAskingTheBalancer);
                 if (bounces > HopsBeforeAskingTheBalancer)
                 {
-                    // Even the balancer is behind: it names a server that has died, and whose address another has taken.
+                    // Even the balancer is out of date: it names a server that has died, and whose address another server has taken.
                     await self.Node.BackOff(bounces - HopsBeforeAskingTheBalancer, context.Deadline);
                 }
             }
@@ -234,7 +247,7 @@ internal sealed class Router(Incarnation self)
                 ? ServeForwardAsync(Operation.Of(pinned.Request), distrustsHint: false, PinRule.Take, context.Deadline)
                 : ForwardAsync(owner, new Forward(DistrustHint: false, pinned.Request, PinRule.Take), context.Deadline));
 
-            // That server is down or draining, so the request is served wherever the inode is.
+            // If the pin's server is down or draining, pins are ignored from now on, and the inode's present host serves the operation.
             context.Pins = outcome is Failure or Redirect { NotHere: true } ? PinRule.Ignore : context.Pins;
             outcome = outcome is Redirect { NotHere: true } refused ? refused with { NotHere = false } : outcome;
         }
@@ -242,7 +255,10 @@ internal sealed class Router(Incarnation self)
         return outcome;
     }
 
-    /// <summary>A hint for a range stands when the key has only turned out to be an exception to it, or in a part that was split off.</summary>
+    /// <summary>
+    /// Corrects the hint that was <paramref name="used"/>, from what its server has <paramref name="told"/> in a "not here" answer. A hint for
+    /// a range is kept if the key has only turned out to be an exception to that range, or to be in a part that was split off.
+    /// </summary>
     private Inquiry Correct(Inquiry inquiry, Hint used, Hint told, bool isTrusted)
     {
         bool isOutdated = self.Table.Ranges.AreAuto && told.Key.Generation == 0 && (told.Key.Version > used.Key.Version || told.Host == self.Id);
@@ -256,10 +272,12 @@ internal sealed class Router(Incarnation self)
 
     private sealed class RequestContext(Operation operation, Deadline deadline)
     {
-        /// <summary>As the client sent it: every attempt starts from here.</summary>
+        /// <summary>The whole operation, before any step of its walk. Every attempt starts from here.</summary>
         public Operation Operation { get; set; } = operation;
 
-        /// <summary>How far cached names led when it arrived, and the inode of their last step. Only the first walk uses it.</summary>
+        /// <summary>
+        /// How far cached names led when the operation arrived, and the inode of the last of those steps. Only the first walk uses it.
+        /// </summary>
         public (Operation Operation, InodeKey Last)? HeadStart { get; set; }
 
         public Deadline Deadline => deadline;
@@ -268,7 +286,10 @@ internal sealed class Router(Incarnation self)
 
         public PinRule Pins { get; set; }
 
-        /// <summary>Until a hint fails: the server that passed it on would only do so again.</summary>
+        /// <summary>
+        /// Whether hints from other servers' redirects are used. False once a forward has failed, because the server that passed on the bad
+        /// hint would pass it on again.
+        /// </summary>
         public bool TrustsOthers { get; set; } = true;
     }
 }

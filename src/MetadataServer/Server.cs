@@ -7,8 +7,8 @@ using Bwmms.Transport;
 namespace Bwmms.MetadataServer;
 
 /// <summary>
-/// The metadata server process: an address, and one <see cref="Incarnation"/> after another behind it. All state
-/// belongs to the incarnation, so a server that is fenced drops it whole and joins again.
+/// The metadata server process. It listens on one address, and serves it with one <see cref="Incarnation"/> after another. All cached state
+/// belongs to the incarnation, so a server that is fenced drops the whole incarnation and joins again.
 /// </summary>
 internal sealed class Server : IRequestHandler, IAsyncDisposable
 {
@@ -51,7 +51,7 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
 
     public Latencies Latencies { get; } = new();
 
-    /// <summary>Any thread may ask.</summary>
+    /// <summary>Whether this server is that incarnation, and its lease is valid. Safe to call from any thread.</summary>
     public bool HasLeaseAs(uint incarnation) => Current is { Lease.IsValid: true } self && self.Id == incarnation;
 
     public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => (request, Current) switch
@@ -81,7 +81,7 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
 
     public void OnClosed(InboundConnection connection) => LocksOf(connection)?.OnClosed(connection);
 
-    /// <summary>Hands what it hosts to the other servers, for at most one lease.</summary>
+    /// <summary>Hands the hosted keys to the other servers. It waits for at most one lease.</summary>
     public async Task DrainAsync()
     {
         await _node.Strand.Enter();
@@ -98,7 +98,7 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
         }
     }
 
-    /// <summary>Leaves the cluster, so that the keys can be granted again without waiting out the lease.</summary>
+    /// <summary>Leaves the cluster, so that the balancer can grant this server's keys again without waiting for its lease to expire.</summary>
     public async ValueTask DisposeAsync()
     {
         _node.Spawn(async () =>
@@ -112,6 +112,7 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
         await _stopped.Task;
     }
 
+    /// <summary>Other servers hold locks on names, and clients and edges hold locks on inodes. Each kind has its own table.</summary>
     private LockTable? LocksOf(InboundConnection connection) =>
         connection.Features.HasFlag(Features.NameReplicas) ? Current?.NameLocks.Table : Current?.Locks.Table;
 
@@ -177,7 +178,10 @@ internal sealed class Server : IRequestHandler, IAsyncDisposable
             _node.Log.Fenced(id);
         }
 
-        // While anybody may be caching under its locks, the lease has to run out instead.
+        // Leaving frees the keys at once, so with locks still out the lease must expire instead. Otherwise:
+        // 1. This server leaves, while a holder's lease is still valid.
+        // 2. Another server becomes the host, knows nothing of the lock, and changes the inode.
+        // 3. The holder serves the old state from its cache.
         if (!incarnation.HasLocksOut)
         {
             await _store.LeaveAsync(id);

@@ -9,7 +9,7 @@ internal sealed record ServerOptions
 {
     public string Listen { get; init; } = NetworkAddress.AnyLoopbackPort;
 
-    /// <summary>A host, or a host and a port, where others find it. Null for the address that it listens on.</summary>
+    /// <summary>The host, or host and port, at which others reach this server. Null means the address that it listens on.</summary>
     public string? Advertise { get; init; }
 
     /// <summary>Entries in the MDT, which also bounds the inodes that are cached.</summary>
@@ -23,12 +23,12 @@ internal sealed record ServerOptions
     /// <summary>Directory entries that are cached, over all hosted directories.</summary>
     public int CachedNames { get; init; } = 262_144;
 
-    /// <summary>Names in other servers' directories that it may hold replicas of. With 0 it forwards each stretch of a path.</summary>
+    /// <summary>The most replicas of other servers' names that this server holds. With 0 it forwards each stretch of a path to its host.</summary>
     public int ReplicatedNames { get; init; } = 65_536;
 
     public TimeSpan Lease { get; init; } = LeaseRules.Default;
 
-    /// <summary>An entry that has been unused for this long is evicted, room or not.</summary>
+    /// <summary>An MDT entry that has been unused for this long is evicted, even if the table has room.</summary>
     public TimeSpan IdleAfter { get; init; } = TimeSpan.FromMinutes(10);
 
     /// <summary>Keys for new inodes are reserved this many at a time.</summary>
@@ -36,7 +36,7 @@ internal sealed record ServerOptions
 
     public TransitionObserver? Observer { get; init; }
 
-    /// <summary>Sees the questions and releases of each incarnation as they leave.</summary>
+    /// <summary>Observes each batch of questions and releases that an incarnation sends to the balancer.</summary>
     public Action<uint, Asks>? SentToBalancer { get; init; }
 }
 

@@ -8,7 +8,10 @@ internal static class AdvisoryLocks
     public static AdvisoryLock? FindConflict(AdvisoryLock[] locks, AdvisoryLock wanted) =>
         Array.FindIndex(locks, held => Conflicts(held, wanted)) is >= 0 and var index ? locks[index] : null;
 
-    /// <summary>The locks after <paramref name="wanted"/> has replaced what its owner had in that range, and joined its neighbours.</summary>
+    /// <summary>
+    /// Returns the file's locks after setting <paramref name="wanted"/>. It replaces what its owner held in that range, and merges with that
+    /// owner's adjacent locks of the same kind.
+    /// </summary>
     public static AdvisoryLock[] Set(AdvisoryLock[] locks, AdvisoryLock wanted)
     {
         List<AdvisoryLock> after = [];

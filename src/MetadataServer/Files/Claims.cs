@@ -4,20 +4,24 @@ using Bwmms.Storage;
 namespace Bwmms.MetadataServer;
 
 /// <summary>
-/// A claim is a client's hold on what must end if that client dies: its advisory locks on a file, or a file that it has open and that has
-/// lost its last name. Claims are stored in the inode's row, so they outlive the host. They expire in three steps:
-/// <list type="number">
-/// <item>The client renews each claim once a lease, which makes it fresh.</item>
-/// <item>After a grace period, the <see cref="Sweeper"/> marks every claim on the file as no longer fresh.</item>
-/// <item>After another, it ends those that still are not, with their locks. A file with no name and no claim left is deleted.</item>
-/// </list>
+/// A claim is a client's hold on something that must end if the client dies: its advisory locks on a file, or a file that it has open and that
+/// has lost its last name. Claims are stored in the inode's row, so they outlive the host.
 /// </summary>
+/// <remarks>
+/// A claim expires in three steps:
+/// 1. The client renews the claim once a lease, which makes it fresh.
+/// 2. After a grace period, the <see cref="Sweeper"/> clears the fresh flag of every claim on the file.
+/// 3. After another grace period, the sweeper ends the claims that nobody has made fresh again, and their locks. A file with no name and no
+///    claim left is deleted.
+/// </remarks>
 internal static class Claims
 {
     public static bool HasClaim(InodeRow row, Extras extras, ulong client) =>
         client != 0 && (row.LinkCount == 0 || Array.Exists(extras.Locks, held => held.Client == client));
 
-    /// <summary>Stores <paramref name="extras"/>, with a fresh claim for the client if it has reason for one, and otherwise none.</summary>
+    /// <summary>
+    /// Commits <paramref name="extras"/>. The client gets a fresh claim if it holds a lock or the file has no name, and otherwise loses its claim.
+    /// </summary>
     public static FsReply Renew(Transaction transaction, PlainOperation operation, InodeRow row, Extras extras, ulong client)
     {
         var others = extras.Claims.Where(claim => claim.Client != client);
@@ -31,7 +35,7 @@ internal static class Claims
         return Commit(transaction, operation, extras.Into(row) with { ClaimStamp = stamp, MayBeOpen = row.Kind == InodeKind.File });
     }
 
-    /// <summary>The row after a sweep: fresh claims are fresh no longer, and the others have ended.</summary>
+    /// <summary>The row after a sweep: fresh claims lose their fresh flag, and the other claims end, with their locks.</summary>
     public static InodeRow Swept(Transaction transaction, InodeRow row)
     {
         var extras = Extras.Of(row);

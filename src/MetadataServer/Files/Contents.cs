@@ -5,14 +5,14 @@ using Bwmms.Storage;
 namespace Bwmms.MetadataServer;
 
 /// <summary>
-/// A file's bytes, as chunks in the store. No chunk is stored with zeros at its end, and so none that has only zeros:
-/// equal contents then have equal chunks, and writing zeros makes a hole.
+/// Reads and writes a file's bytes as chunks in the store. Zeros at the end of a chunk are not stored, nor is a chunk of only zeros. So equal
+/// contents have equal chunks, and writing zeros makes a hole.
 /// </summary>
 internal static class Contents
 {
     public static FsReply? CheckFile(InodeRow row) => row.Kind == InodeKind.File ? null : new FsReply(row.IsDirectory ? Errno.EISDIR : Errno.EINVAL);
 
-    /// <summary>What must be written for a file to have these extents, each over those before it.</summary>
+    /// <summary>The store writes that put these extents in the file. Where extents overlap, the later one wins.</summary>
     public static async ValueTask<List<ContentWrite>> OverwriteAsync(Transaction transaction, HeldInode inode, IEnumerable<Extent> extents)
     {
         List<ContentWrite> writes = [];
@@ -24,7 +24,7 @@ internal static class Contents
         return writes;
     }
 
-    /// <summary>What must be written for a file to end at <paramref name="size"/>.</summary>
+    /// <summary>The store writes that truncate the file to <paramref name="size"/>.</summary>
     public static async ValueTask<ContentWrite[]> CutAsync(Transaction transaction, HeldInode inode, long size)
     {
         var (index, kept) = Math.DivRem(size, Limits.ChunkBytes);

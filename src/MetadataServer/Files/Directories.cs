@@ -3,7 +3,7 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>What the handlers that list, add or remove names share. Checks are made in Linux's order, since that decides the errno.</summary>
+/// <summary>Helpers for the handlers that list, add or remove names. Checks are made in Linux's order, since the order decides the errno.</summary>
 internal static class Directories
 {
     /// <summary>A listing comes from the store, which has the names in order, and does not pass through the name cache.</summary>
@@ -26,7 +26,10 @@ internal static class Directories
         ChangeTimeNs = nowNs,
     };
 
-    /// <summary>A file that may be open outlives its last name, until a sweep finds that nobody renews it.</summary>
+    /// <summary>
+    /// An inode's row after it has lost a name. A file that may be open outlives its last name: it gets a claim stamp, and the
+    /// <see cref="Sweeper"/> deletes it once no client renews a claim on it.
+    /// </summary>
     public static InodeRow Unlinked(Transaction transaction, InodeRow row, long nowNs) => row with
     {
         LinkCount = row.IsDirectory ? 0 : row.LinkCount - 1,
@@ -38,7 +41,7 @@ internal static class Directories
     public static FsReply? CheckParent(HeldInode directory, Component last, Errno notOrdinary) =>
         CheckDirectory(directory) ?? (!last.IsOrdinary ? new FsReply(notOrdinary) : last.IsTooLong ? new FsReply(Errno.ENAMETOOLONG) : null);
 
-    /// <summary>Null if a new name can be made there.</summary>
+    /// <summary>Returns the error that keeps a new name from being made in the directory, or null if there is none.</summary>
     public static async ValueTask<FsReply?> CheckFreeAsync(Transaction transaction, HeldInode directory, Component last, bool forDirectory) =>
         CheckParent(directory, last, notOrdinary: Errno.EEXIST)
         ?? (await transaction.LookUpAsync(directory, last.Name) is not null ? new FsReply(Errno.EEXIST)

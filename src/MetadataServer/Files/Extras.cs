@@ -3,7 +3,7 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>A client that has the file open without a name, or holds advisory locks on it. A sweep ends one that is not fresh.</summary>
+/// <summary>A client that has the file open without a name, or holds advisory locks on it. See <see cref="Claims"/>.</summary>
 internal readonly record struct Claim(ulong Client, bool IsFresh) : IWireValue<Claim>
 {
     public static Claim Read(ref WireReader reader) => new(reader.Number(), reader.Flag());
@@ -11,10 +11,12 @@ internal readonly record struct Claim(ulong Client, bool IsFresh) : IWireValue<C
     public void Write(WireWriter writer) => writer.Number(Client).Flag(IsFresh);
 }
 
-/// <summary>What few inodes have, kept in <see cref="InodeRow.Extras"/> in the wire's encoding. Most rows have no bytes there.</summary>
+/// <summary>
+/// The parts that few inodes have, stored in <see cref="InodeRow.Extras"/> in the wire's encoding. In most rows that field is empty.
+/// </summary>
 internal sealed record Extras(ExtendedAttribute[] Attributes, FrozenVersion[] Versions, uint LastVersion, AdvisoryLock[] Locks, Claim[] Claims)
 {
-    /// <summary>Of versions, of advisory locks and of claims, each.</summary>
+    /// <summary>The limit for each of three lists: versions, advisory locks and claims.</summary>
     public const int MaxItems = 1024;
 
     private const uint Format = 1;

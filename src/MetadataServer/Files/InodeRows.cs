@@ -2,7 +2,7 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>Between the row that the store keeps of an inode, and the attributes that clients see and set.</summary>
+/// <summary>Converts between an inode's row in the store and the attributes that clients see and set.</summary>
 internal static class InodeRows
 {
     public static InodeAttributes ToAttributes(this InodeRow row) => new()

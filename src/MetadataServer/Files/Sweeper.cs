@@ -3,13 +3,18 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>
-/// Frees what dead clients have left, and the chunks that no file has any more. The oldest server does it, but any number
-/// safely could. It counts rounds in which the cluster worked, not time, so an outage costs no client its claims.
-/// </summary>
+/// <summary>Ends the <see cref="Claims"/> of dead clients, and frees the chunks that no file uses any more.</summary>
+/// <remarks>
+/// 1. Once a lease, the sweeper reads the inodes that have a claim stamp. That is one round.
+/// 2. When an inode has had the same stamp for more than <see cref="RoundsOfGrace"/> rounds, the sweeper sends its host a <see cref="Sweep"/>.
+/// 3. If the inode still has that stamp, the host ages its claims, and gives it a new stamp if any claim is left.
+///
+/// The sweeper counts rounds and not time, and starts again from 0 whenever it cannot work. So an outage, in which clients cannot renew, costs
+/// no client its claims. Only the oldest server sweeps, but it would be safe for several to do so.
+/// </remarks>
 internal sealed class Sweeper(Incarnation self, TimeSpan lease)
 {
-    /// <summary>A round takes a lease, and clients renew once in each.</summary>
+    /// <summary>A round takes one lease, and clients renew once a lease.</summary>
     public const int RoundsOfGrace = 4;
 
     private const int PageSize = 512;
@@ -34,7 +39,7 @@ internal sealed class Sweeper(Incarnation self, TimeSpan lease)
                 _rounds = IsDue ? await SweepAsync() : [];
                 while (IsDue && await self.Store.CollectGarbageAsync(ChunksFreedAtOnce) == ChunksFreedAtOnce)
                 {
-                    // Each is a transaction of its own, so that other writes get in between.
+                    // Each call is a separate store transaction, so that other writes can run between them.
                 }
             }
             catch (StoreException)

@@ -3,7 +3,9 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>Frozen versions of a file. They share its chunks, are listed in its row, and go when it goes. Numbers are not reused.</summary>
+/// <summary>
+/// Frozen versions of a file. They share the file's chunks, are listed in its row, and are deleted with it. Version numbers are not reused.
+/// </summary>
 internal static class Versions
 {
     public static FrozenVersion? Find(Extras extras, uint number) =>

@@ -3,10 +3,14 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>
-/// Brings both directories, the inode that moves and the one that it replaces to this server, and commits once. Where
-/// ancestry matters it also holds the <see cref="Transaction.MoveToken"/>: two moves that share no inode can still form a cycle.
-/// </summary>
+/// <summary>Brings both directories, the inode that moves and any inode that it replaces to this server, and commits them as one change.</summary>
+/// <remarks>
+/// A rename between two directories that moves or replaces a directory also holds the <see cref="Transaction.MoveToken"/>. Without it, two
+/// renames that share no inode could form a cycle:
+/// 1. One server moves /x/a into /y/b/c, and checks that c is not inside a.
+/// 2. At the same time another server moves /y/b into /x/a/d, and checks that d is not inside b.
+/// 3. Both commit. Now a and b are inside each other, and cut off from the root.
+/// </remarks>
 internal sealed class RenameHandler : Handler<Rename>
 {
     protected override async ValueTask<FsReply> RunAsync(Transaction transaction, HeldInode inode, Rename operation)
@@ -29,6 +33,8 @@ internal sealed class RenameHandler : Handler<Rename>
             }
 
             bool needsAncestry = from != to && (source!.IsDirectory || target is { IsDirectory: true });
+
+            // Gathering the inodes may unlock the directories for a moment, and then the loop looks both names up again.
             if (await transaction.HoldAsync(from.Key, to.Key, source!.Child, target?.Child ?? to.Key, needsAncestry ? Transaction.MoveToken : to.Key))
             {
                 var move = new Move(from, oldName, transaction[source.Child], to, newName, target is null ? null : transaction[target.Child])
@@ -64,6 +70,7 @@ internal sealed class RenameHandler : Handler<Rename>
 
         if (needsAncestry)
         {
+            // Ancestors are read from the store, so the last move under the token must be durable first.
             await Transaction.FlushedAsync(transaction[Transaction.MoveToken]);
             if (await IsInsideAsync(transaction.Store, to.Row, source.Row))
             {
@@ -82,7 +89,10 @@ internal sealed class RenameHandler : Handler<Rename>
             : null;
     }
 
-    /// <summary>Ancestors may be hosted anywhere, but parents change only under the token, so the store has them right.</summary>
+    /// <summary>
+    /// Whether <paramref name="directory"/> is <paramref name="ancestor"/> or lies below it. Other servers may host the directories between
+    /// them, but a parent changes only under the move token, so the parents in the store are current.
+    /// </summary>
     private static async ValueTask<bool> IsInsideAsync(StoreReader store, InodeRow directory, InodeRow ancestor)
     {
         HashSet<InodeKey> seen = [];
@@ -108,7 +118,7 @@ internal sealed class RenameHandler : Handler<Rename>
         long now = transaction.NowNs;
         transaction.Begin();
 
-        // Two names of one inode: Linux leaves both.
+        // If both names lead to the same inode, Linux changes nothing.
         if (target != source)
         {
             transaction.Write(Directories.Count(from.Row, source.Row, -1, now));

@@ -5,7 +5,9 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>An inode that one <see cref="Transaction"/> has locked, and keeps on this server by a reference to its MDT entry.</summary>
+/// <summary>
+/// An inode that one <see cref="Transaction"/> has locked. A reference to its MDT entry keeps it from being evicted or handed over.
+/// </summary>
 internal sealed class HeldInode : IDisposable
 {
     private EntryHandle _handle;
@@ -25,16 +27,18 @@ internal sealed class HeldInode : IDisposable
 
     public bool Exists => _row is { IsGone: false };
 
-    /// <summary>Keeps revoked cache locks away for as long as the inode is locked.</summary>
+    /// <summary>
+    /// The key's turn in the table of cache locks. Until the inode is unlocked, it keeps revoked holders from getting a lock again.
+    /// </summary>
     public Turn? Turn { get; set; }
 
-    /// <summary>Keeps revoked replicas of its names away for as long as it is locked.</summary>
+    /// <summary>The same for replicas: until the inode is unlocked, no name that leads to it is granted again.</summary>
     public Turn? NameTurn { get; set; }
 
-    /// <summary>The commit of the transaction's latest change to it.</summary>
+    /// <summary>The commit of this transaction's latest change to the inode.</summary>
     public Task<CommitResult>? OwnWrite { get; set; }
 
-    /// <summary>The transaction's own copy, which stays readable if the cache is dropped under it.</summary>
+    /// <summary>The transaction's own copy of the row. It stays readable if a refused batch clears the cached row meanwhile.</summary>
     public InodeRow Row => _row ?? throw new InvalidOperationException($"Inode {Key} does not exist.");
 
     public FsReply Stale => new(Errno.ESTALE) { StaleKey = Key };
@@ -50,6 +54,7 @@ internal sealed class HeldInode : IDisposable
         _locked = true;
     }
 
+    /// <summary>Sets the row, here and in the cache. If the inode does not exist, its MDT entry is discarded.</summary>
     public void Show(InodeRow? row)
     {
         Cached.Row = _row = row;

@@ -5,16 +5,20 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>
-/// Cache locks on the inodes that this server hosts. A locked inode stays here: it is not evicted, and a recall revokes
-/// its locks first. The table itself is lost with the server, which is safe because no holder's lease outlasts the
-/// server's. Only the number of an X grant is stored, in the inode, so that the next host can take its write-back.
-/// </summary>
+/// <summary>Grants cache locks on the inodes that this server hosts, to clients and edges. <see cref="LockTable"/> describes the protocol.</summary>
+/// <remarks>
+/// A locked inode stays on this server: it is not evicted, and a recall first revokes its locks.
+///
+/// The table is lost when the server dies, which is safe because no holder's lease outlasts the server's. Only the number of an X grant is
+/// stored, in <see cref="InodeRow.Writer"/>, so that the next host can accept the holder's write-back.
+/// </remarks>
 internal sealed class HostedLocks : IGrantor
 {
     private const int LeastCapacity = 16;
 
     private readonly Incarnation _self;
+
+    // One reference to the MDT entry of each locked inode, which keeps the inode here.
     private readonly Dictionary<InodeKey, EntryHandle> _references = [];
 
     public HostedLocks(Incarnation self, TimeSpan lease) => (_self, Table) = (self, new LockTable(self.Node, this, () => lease, self.Id));
@@ -23,14 +27,14 @@ internal sealed class HostedLocks : IGrantor
 
     public TimeSpan LeaseLeft => _self.Lease.Left;
 
-    /// <summary>Hand-overs that wait for a holder.</summary>
+    /// <summary>How many hand-overs are waiting for a holder to release.</summary>
     public int HandingOver { get; private set; }
 
     public async Task ServeAsync(LockAsk ask)
     {
         try
         {
-            // In a question, a range as the near key is a claim to it, which is not a client's to make.
+            // Generation 0 means a range. The balancer takes a range in Near as this server's claim to it, which a client may not make.
             var (near, hops) = (ask.Request.Near.Generation > 0 ? ask.Request.Near : default, ask.Request.Hops);
             var inquiry = new Inquiry(ask.Key, RequestKind.Lookup, hops == 0 ? Intent.Place : Intent.Adopt, near) { IsExact = hops > 1 };
             var handle = await _self.Router.LocateAsync(inquiry);
@@ -47,7 +51,7 @@ internal sealed class HostedLocks : IGrantor
         }
         catch (Exception error) when (error is UnavailableException or StoreException)
         {
-            // Its holder goes on without the lock, and that request finds the cause.
+            // The lock is refused. The client then sends its operation without a lock, and that operation reports the cause.
             ask.Waited = true;
         }
         finally
@@ -67,7 +71,13 @@ internal sealed class HostedLocks : IGrantor
 
     public bool IsLocked(InodeKey key) => _references.ContainsKey(key);
 
-    /// <summary>A write-back must get in while a hand-over keeps other requests out, since the hand-over waits for it.</summary>
+    /// <summary>Returns a handle for a write-back to a locked inode, bypassing the MDT's queue. Null for any other operation.</summary>
+    /// <remarks>
+    /// Without it a hand-over would deadlock:
+    /// 1. The inode is recalled, so the MDT makes new requests for it wait.
+    /// 2. The hand-over waits for the X holder's release.
+    /// 3. The holder waits for its write-back, which is one of those requests.
+    /// </remarks>
     public EntryHandle? Admit(Operation operation)
     {
         if (operation is not Write { IsUnderGrant: true, Source.Path.IsEmpty: true } write
@@ -93,7 +103,10 @@ internal sealed class HostedLocks : IGrantor
         }
     }
 
-    /// <summary>The file's stored writer holds no lock here. If its host has just died, it first gets a lease's time to write back.</summary>
+    /// <summary>
+    /// Whether the writer that is stored in the row has lost its X lock. If the server that granted the lock has just died, this throws for one
+    /// lease, which gives the writer time to write back here.
+    /// </summary>
     public async ValueTask<bool> IsAbandonedAsync(InodeRow row)
     {
         uint grantor = (uint)(row.Writer >> 32);
@@ -116,7 +129,7 @@ internal sealed class HostedLocks : IGrantor
 
     private async Task GrantAsync(LockAsk ask, EntryHandle handle)
     {
-        // Transaction.EnterAsync takes the handle over, and nothing before it throws.
+        // No try block guards the handle: Transaction.EnterAsync takes it over, and nothing before that call throws.
         using var turn = await Table.TakeTurnAsync(ask);
         using var transaction = new Transaction(_self, RequestKind.Lookup, _self.Node.In(Table.Lease));
         var inode = await transaction.EnterAsync(handle);
@@ -146,6 +159,8 @@ internal sealed class HostedLocks : IGrantor
         if (await transaction.FinishAsync() == Errno.Ok)
         {
             ask.Grant(inode.Row.ToAttributes(), inode.Row.LinkText, entries);
+
+            // A recall may have arrived before this lock was in the table, and so have found nothing to revoke.
             OnRecall(ask.Key);
         }
     }

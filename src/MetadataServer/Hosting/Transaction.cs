@@ -5,15 +5,22 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>
-/// One atomic step of a request: the inodes that it holds, what it reads of them, and at most one change. Inodes are
-/// referenced and locked in key order, here and on every other server, so no two steps can wait for each other. Locks go
-/// when the step has been decided; references stay until it is durable, which is what a hand-over waits for.
-/// With the <c>operation</c> that it ends, each inode is first cleared of the cache locks that are in its way.
-/// </summary>
+/// <summary>One atomic step of an operation on its host: the inodes that the step holds, what it reads of them, and at most one change.</summary>
+/// <remarks>
+/// 1. <see cref="EnterAsync"/> and <see cref="HoldAsync"/> bring each inode to this server, take a reference to its MDT entry, and lock it.
+///    Every server does so in key order, so two transactions cannot deadlock.
+/// 2. On the last step of a walk, <c>operation</c> is given, and the cache locks that conflict with it are revoked from each inode.
+/// 3. The handler reads. For a change it then calls <see cref="Begin"/>, writes and commits, which updates the cache and adds the change to the
+///    <see cref="GroupCommit"/>.
+/// 4. <see cref="FinishAsync"/> unlocks the inodes, and then waits until all that the step read or wrote is durable.
+/// 5. The references are dropped last. A hand-over waits for them, so the next host finds every change in the store.
+/// </remarks>
 internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline deadline, Operation? operation = null) : IDisposable
 {
-    /// <summary>Not an inode: whoever hosts and locks this key is the only one who may give a directory another parent.</summary>
+    /// <summary>
+    /// A key with no inode, used as a cluster-wide mutex. Only the transaction that holds it may give a directory another parent.
+    /// <see cref="RenameHandler"/> explains why.
+    /// </summary>
     public static readonly InodeKey MoveToken = new(0, 1);
 
     private readonly List<HeldInode> _held = new(1);
@@ -25,7 +32,10 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
 
     public StoreReader Store => self.Reader;
 
-    /// <summary>Later than the last change of every inode that is held, so that a cache can put changes in order.</summary>
+    /// <summary>
+    /// The time for this change. It is later than the change time of every held inode, even if this server's clock is behind, because caches
+    /// put an inode's changes in order by that time.
+    /// </summary>
     public long NowNs => Math.Max(self.Node.Clock.UnixTimeNs(), _held.Max(inode => inode.Exists ? inode.Row.ChangeTimeNs + 1 : 0));
 
     public HeldInode this[InodeKey key] => Find(key) ?? throw new InvalidOperationException($"Inode {key} is not held.");
@@ -33,7 +43,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     /// <inheritdoc cref="Incarnation.NewClaimStamp"/>
     public long NewClaimStamp() => self.NewClaimStamp();
 
-    /// <summary>Null if the store is full.</summary>
+    /// <summary>Allocates the key of a new inode. Returns null if the store is full.</summary>
     public async ValueTask<InodeKey?> NewKeyAsync(InodeRow parent, bool isDirectory)
     {
         try
@@ -48,13 +58,13 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         }
     }
 
-    /// <summary>Takes over a hosted handle, whose key must come after all that are held.</summary>
+    /// <summary>Locks and loads a hosted inode, and takes ownership of its handle. The key must sort after every key that is already held.</summary>
     public async ValueTask<HeldInode> EnterAsync(EntryHandle handle)
     {
         var inode = new HeldInode(handle);
         _held.Add(inode);
 
-        // Also before the lock, so that no queue keeps growing behind a store that hangs.
+        // The lease is checked before the lock as well as after it. Otherwise, while the store hangs, the lock's queue would keep growing.
         self.Lease.Require();
         await LockAsync(inode);
         if (operation is not null && inode.Exists)
@@ -65,12 +75,18 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         return inode;
     }
 
-    /// <summary>Revokes the cache locks that do not go with a mode. The inode may be gone afterwards.</summary>
+    /// <summary>
+    /// Revokes the cache locks that conflict with <paramref name="mode"/>. It may unlock the inode meanwhile, so the caller must check that the
+    /// inode still exists.
+    /// </summary>
     public async ValueTask RevokeConflictingAsync(HeldInode inode, LockMode mode)
     {
         if (self.Locks.Table.HasConflict(inode.Key, mode, operation?.OwnLocks ?? []))
         {
-            // Their holders need the inode, to write back.
+            // The inode is unlocked during the revoke, or there would be a deadlock:
+            // 1. This transaction keeps the inode locked, and waits for the holder's release.
+            // 2. The holder must write back before it releases.
+            // 3. The write-back waits for the inode's lock.
             inode.Unlock();
             inode.Turn = await self.Locks.Table.TakeTurnAsync(inode.Key, mode, operation?.OwnLocks ?? []);
             await LockAsync(inode);
@@ -78,19 +94,25 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
 
         if (mode != LockMode.None && inode is { Exists: true, Row.Writer: not 0 } && await self.Locks.IsAbandonedAsync(inode.Row))
         {
-            // Durably, and before anybody sees the file without that writer's changes, which from then on are refused.
+            // The stored writer has lost its X lock. Its grant is cleared durably before anybody sees the file. Otherwise:
+            // 1. This operation shows another client the file without the writer's held changes.
+            // 2. The writer comes back, and its write-back is accepted because the row still has its grant.
+            // 3. Writes that had returned before step 1 appear only after it.
             Begin();
             Write(inode.Row with { Writer = 0 });
             _change = null;
         }
     }
 
-    /// <summary>Comes before a change that removes, renames or replaces a name of the inode, once nothing else can refuse that change.</summary>
+    /// <summary>
+    /// Revokes other servers' replicas of the names that lead to <paramref name="child"/>. Call it before removing, renaming or replacing such
+    /// a name, once every check has passed.
+    /// </summary>
     public async ValueTask RevokeReplicasAsync(HeldInode child) => child.NameTurn ??= await self.NameLocks.RevokeNamesOfAsync(child.Key);
 
     /// <summary>
-    /// True if all the keys were held already. Otherwise it brings them here, which may mean letting go of others for a
-    /// moment, so the caller must look again at what it has read.
+    /// Brings these inodes to this server and locks them. Returns true if all were held already. After false, the caller must repeat its reads:
+    /// to keep to key order, inodes that it held may have been unlocked for a moment.
     /// </summary>
     public async ValueTask<bool> HoldAsync(params InodeKey[] keys)
     {
@@ -126,11 +148,12 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         var names = directory.Cached.Names ??= new NameSet();
         if (self.Names.Find(names, name.Span) is { } cached)
         {
-            // The inode that it names can be read from the store only once its creation is there.
+            // The child's host will read the child from the store, so the name is not used until the change that made it is durable.
             await DurableAsync(cached.Write);
             return cached.Row;
         }
 
+        // Every name of the directory is cached, so this one is absent.
         if (names.Present == directory.Row.Size)
         {
             return null;
@@ -141,10 +164,12 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         return row;
     }
 
-    /// <summary>Waits until the store has every change to an inode, so that the store can be read in its place.</summary>
+    /// <summary>Waits until every change to the inode is durable. Call it before reading the inode's names or contents from the store.</summary>
     public static Task FlushedAsync(HeldInode inode) => DurableAsync(inode.Cached.LastWrite);
 
-    /// <summary>Begins the change. Its writes and its commit must follow with no await between them.</summary>
+    /// <summary>
+    /// Begins the change. The caller must not await between this and the commit, or the batch could be sent with half of the change.
+    /// </summary>
     public void Begin()
     {
         RequireTrustedCache();
@@ -155,7 +180,10 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         }
     }
 
-    /// <summary>Records the result with the change, and adds what the client's cache needs to know of it.</summary>
+    /// <summary>
+    /// Stores the reply as the change's receipt. First it adds the new state of each changed inode on which the client has its own lock, so
+    /// that the client can update its cache.
+    /// </summary>
     public FsReply Commit(FsReply reply)
     {
         if (operation!.OwnLocks.Count > 0)
@@ -173,7 +201,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         return reply;
     }
 
-    /// <summary>The whole of a change that writes one row, and whose result is that row's attributes.</summary>
+    /// <summary>Begins, writes and commits a change to one row, whose result is that row's attributes.</summary>
     public FsReply Commit(AttributesOperation change, InodeRow row, params ReadOnlySpan<ContentWrite> contents)
     {
         Begin();
@@ -193,7 +221,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
             _change.Writes.Contents.AddRange(row.MayBeOpen ? [new DropChunks(row.Key.Ino, Version: null)] : []);
         }
 
-        // A new inode is not held: nobody can know its key before this change is durable.
+        // A new inode is not held, and need not be: nobody can learn its key before this change is durable.
         if (Find(row.Key) is { } inode)
         {
             inode.Show(row);
@@ -201,7 +229,9 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         }
     }
 
-    /// <summary>Points a name at an inode or, with null, removes it. The directory's own row must be written too.</summary>
+    /// <summary>
+    /// Points a name at an inode, or removes the name if <paramref name="child"/> is null. The caller must also write the directory's row.
+    /// </summary>
     public void WriteName(HeldInode directory, ReadOnlyMemory<byte> name, InodeRow? child)
     {
         name = name.ToArray();
@@ -214,7 +244,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         }
     }
 
-    /// <summary>Unlocks, and waits until the step's result may be told: all that it read or wrote is durable.</summary>
+    /// <summary>Unlocks the inodes, and waits until all that the step read or wrote is durable. Only then may its result leave the server.</summary>
     /// <returns><see cref="Errno.Ok"/>, or <see cref="Errno.ENOSPC"/> if its change found no room.</returns>
     public async ValueTask<Errno> FinishAsync()
     {
@@ -230,7 +260,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
             return Errno.Ok;
         }
 
-        // Checked after the reads: a lease that holds now has held all through them.
+        // The lease is checked after the reads. If it is valid now, no other server can have been the host during them.
         RequireTrustedCache();
         List<Task<CommitResult>>? writes = null;
         foreach (var inode in _held)
@@ -267,7 +297,13 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         }
     }
 
-    /// <summary>However a step ends, an inode stays referenced until its write has landed, which could else undo the next host's.</summary>
+    /// <summary>Unlocks an inode, but keeps its reference until this transaction's write has landed, even if the transaction has failed.</summary>
+    /// <remarks>
+    /// Without that wait:
+    /// 1. The transaction ends early, and the inode is handed over.
+    /// 2. The next host reads the old row from the store, and commits a change of its own.
+    /// 3. This server's batch lands, and overwrites that change.
+    /// </remarks>
     private void LetGo(HeldInode inode)
     {
         inode.Unlock();
@@ -290,7 +326,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
             return;
         }
 
-        // That an inode is absent is never cached: its directory's host can create it at any time, without hosting it.
+        // An inode's absence is never cached. A directory's host creates inodes without hosting them, so this server would not hear of it.
         if (inode.Cached.Row is null && await Store.ReadInodeAsync(inode.Key.Ino) is { } row && row.Key == inode.Key)
         {
             inode.Cached.Row = row;

@@ -3,10 +3,14 @@ using Bwmms.Protocol;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>How long one kind of operation took. Each counts in the first bucket whose <see cref="UpperBound"/> it is within.</summary>
+/// <summary>
+/// How long one kind of operation took. Each call is counted in the first bucket whose <see cref="UpperBound"/> it does not exceed.
+/// </summary>
 internal sealed record LatencyHistogram(OpCode Operation, long[] Buckets, TimeSpan Sum)
 {
-    /// <summary>From about 13 microseconds to about 27 seconds, doubling. One more bucket takes all that is slower.</summary>
+    /// <summary>
+    /// The number of bounds. They double from about 13 microseconds to about 27 seconds, and one more bucket counts all slower calls.
+    /// </summary>
     public const int Bounds = 22;
 
     private const int FirstBoundBits = 7;
@@ -17,7 +21,7 @@ internal sealed record LatencyHistogram(OpCode Operation, long[] Buckets, TimeSp
         Math.Min(BitOperations.Log2(((ulong)Math.Max(latency.Ticks - 1, 0) >> (FirstBoundBits - 1)) | 1), Bounds);
 }
 
-/// <summary>The time from a client's request to this server's answer, for each operation. It lasts from one incarnation to the next.</summary>
+/// <summary>For each kind of operation, the time from a client's request to this server's answer. The counts last across incarnations.</summary>
 internal sealed class Latencies
 {
     private readonly long[]?[] _buckets = new long[byte.MaxValue + 1][];
@@ -29,7 +33,7 @@ internal sealed class Latencies
         _sumTicks[(byte)operation] += latency.Ticks;
     }
 
-    /// <summary>A copy, for the operations that have been served.</summary>
+    /// <summary>A copy of the histograms, for the kinds of operation that have been served.</summary>
     public List<LatencyHistogram> Snapshot() =>
     [
         .. from operation in Enum.GetValues<OpCode>()

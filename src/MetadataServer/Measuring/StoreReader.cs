@@ -2,7 +2,7 @@ using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>The reads of the store that requests make, counted. They are what a cache that is too small costs.</summary>
+/// <summary>Counts the store reads that operations make. The count shows what too small a cache costs.</summary>
 internal sealed class StoreReader(IStore store)
 {
     public long Reads { get; private set; }

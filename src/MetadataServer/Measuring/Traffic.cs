@@ -1,15 +1,15 @@
 namespace Bwmms.MetadataServer;
 
-/// <summary>What one incarnation has been asked, by clients and by other servers.</summary>
+/// <summary>Counts the work that clients and other servers have given one incarnation.</summary>
 internal sealed class Traffic
 {
-    /// <summary>Requests from clients that it has answered, those for cache locks included.</summary>
+    /// <summary>Clients' requests that have been answered, including requests for cache locks.</summary>
     public long Requests { get; private set; }
 
-    /// <summary>Those of them that waited for the balancer, here or on another server.</summary>
+    /// <summary>How many of <see cref="Requests"/> waited for the balancer, here or on another server.</summary>
     public long Waited { get; private set; }
 
-    /// <summary>Requests, forwards, replies to its own forwards, and lock messages: all that it received for the file system's sake.</summary>
+    /// <summary>Messages received for file system work: requests, forwards, replies to this server's forwards, and lock messages.</summary>
     public long Messages { get; private set; }
 
     /// <summary>Operations whose last step ran here, wherever their clients had sent them.</summary>

@@ -4,15 +4,18 @@ using Bwmms.Storage;
 namespace Bwmms.MetadataServer;
 
 /// <summary>
-/// Takes a request as far as cached names lead: those of hosted directories, and replicas. Each step is a lookup in a table, with no
-/// <see cref="Transaction"/>. It uses only names that exist and are durable, and leaves every other step, and every error, to the host.
-/// Nothing here awaits, so all the names that one call uses were true at the moment that it began.
+/// The fast path of a walk. It follows an operation's path through the cached names of hosted directories, and through replicas. Each step is a
+/// table lookup, with no <see cref="Transaction"/>.
 /// </summary>
+/// <remarks>
+/// It uses only names that exist and are durable, and leaves every other step and every error to the <see cref="Executor"/> on the host.
+/// Nothing here awaits, so all the names that one call uses were valid at the same moment.
+/// </remarks>
 internal sealed class CachedWalk(Incarnation self)
 {
     private const int MaxStepsGranted = 256;
 
-    // The directories that this call has come down through, so that a ".." needs no host.
+    // The directories that the current walk has descended through, so that ".." can be resolved without asking a host.
     private readonly Stack<InodeKey> _above = new();
 
     private enum Purpose
@@ -20,17 +23,20 @@ internal sealed class CachedWalk(Incarnation self)
         Hosted,
         HostedAndReplicas,
 
-        /// <summary>To see what could be granted, which is no use of the MDT.</summary>
+        /// <summary>Only lists the names that could be granted as replicas. The steps do not count as hits in the MDT.</summary>
         Listing,
     }
 
-    /// <summary><paramref name="last"/> becomes the inode of the last step, if it takes any.</summary>
+    /// <summary>
+    /// Returns the operation with its paths shortened as far as cached names lead. If any step was taken, <paramref name="last"/> becomes the
+    /// inode in which the last one ran.
+    /// </summary>
     public Operation Advance(Operation operation, ref InodeKey last, bool usesReplicas) =>
         Walk(operation, ref last, usesReplicas && self.Replicas.Count > 0 ? Purpose.HostedAndReplicas : Purpose.Hosted, steps: null);
 
     /// <summary>
-    /// Answers the commonest operation with no <see cref="Transaction"/>: a stat that has come to an inode which is cached here, and which
-    /// nothing is changing. Null for any other. <paramref name="directory"/> is where the walk last looked a name up, if it did.
+    /// Answers the commonest operation with no <see cref="Transaction"/>: a stat whose walk has ended at an inode that is cached here, and that
+    /// nothing is changing. Returns null in any other case. <paramref name="directory"/> is where the walk last looked up a name, if it did.
     /// </summary>
     public FsReply? TryAnswer(Operation operation, InodeKey directory)
     {
@@ -93,7 +99,7 @@ internal sealed class CachedWalk(Incarnation self)
         }
     }
 
-    /// <summary>Most steps of most walks: down through directories, while more names follow. It is <see cref="TryStep"/> for that one case.</summary>
+    /// <summary>A faster <see cref="TryStep"/> for the commonest steps: down through directories, while more of the path follows.</summary>
     private bool TrySkipDirectories(ref WalkCursor cursor, ref InodeKey last, Purpose purpose)
     {
         var path = cursor.IsAtLink ? default : cursor.Path.Span;
@@ -144,7 +150,8 @@ internal sealed class CachedWalk(Incarnation self)
             : purpose == Purpose.HostedAndReplicas ? self.Replicas.Find(key, name)
             : null;
 
-        // A file follows the pin of the directory that it is looked up in, which only that directory's transaction can tell it.
+        // A file follows the pin of the directory that it is looked up in, and only a transaction on that directory works that pin out. So
+        // while there are pins, the step to a file is not taken here.
         if (found is not { } step || (self.Pins.Any && !name.IsEmpty && step.Entry.Kind != InodeKind.Directory)
             || PathWalk.Step(cursor, new(IsDirectory: true, default, step.LinkText, step.Entry.Key, step.Entry.Kind), follows)
                 is not (var next, Errno.Ok))
@@ -171,7 +178,9 @@ internal sealed class CachedWalk(Incarnation self)
         return true;
     }
 
-    /// <summary>The classic design goes to a directory for its "." and "..", as for any name.</summary>
+    /// <summary>
+    /// Resolves "." or ".." from the directories already passed. The classic design does not: it asks the directory's host, as for any name.
+    /// </summary>
     private bool TryStepWithoutName(ref WalkCursor cursor, Component component)
     {
         if (_above.Count == 0 || !self.Table.Ranges.AreOn)

@@ -6,18 +6,19 @@ using Bwmms.Transport;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>
-/// The locks under which other servers hold <see cref="NameReplicas"/> of names in this server's directories. Each name has its own, so
-/// making other names revokes nothing. Two things revoke one, and wait for its holders' releases or for the ends of their leases:
-/// <list type="bullet">
-/// <item>A change that removes, renames or replaces the name, before it is applied. Nothing is granted during its turn.</item>
-/// <item>A hand-over of the directory, which until then is kept in use here.</item>
-/// </list>
-/// The table is lost with the server, which is safe because no holder's lease outlasts the server's.
-/// </summary>
+/// <summary>Grants other servers <see cref="NameReplicas"/> of the names in this server's directories, so that they can walk paths alone.</summary>
+/// <remarks>
+/// Replicas are never asked for. <see cref="GrantAlong"/> offers the names that a forward has passed through. Each name has its own lock, so
+/// creating other names revokes nothing. Two events revoke a name, and wait until each holder has released it or its lease has expired:
+/// 1. A change removes, renames or replaces the name. The revoke comes before the change is applied, and the change keeps the lock's turn, so
+///    that the name is not granted again meanwhile.
+/// 2. The directory is handed over. Until the revoke ends, a reference keeps the directory on this server.
+///
+/// The table is lost when the server dies, which is safe because no holder's lease outlasts the server's.
+/// </remarks>
 internal sealed class NameLocks : IGrantor
 {
-    // Each locked name keeps at most one MDT entry in use.
+    // Each locked name keeps at most one MDT entry in use, so this divisor bounds the share of the MDT that replicas can occupy.
     private const int EntriesPerName = 4;
 
     private readonly Incarnation _self;
@@ -31,15 +32,15 @@ internal sealed class NameLocks : IGrantor
 
     public TimeSpan LeaseLeft => _self.Lease.Left;
 
-    /// <summary>Hand-overs that wait for a holder.</summary>
+    /// <summary>How many hand-overs are waiting for a holder to release.</summary>
     public int HandingOver { get; private set; }
 
     private int Capacity => _isWithdrawn || _self.Steering.IsDraining ? 0 : _self.Steering.Capacity / EntriesPerName;
 
-    /// <summary>None is granted on request.</summary>
+    /// <summary>Refuses every request, since replicas are only offered.</summary>
     public Task ServeAsync(LockAsk ask) => Task.CompletedTask;
 
-    /// <summary>Grants the names on the way of a forward that has just been served, as far as they are this server's.</summary>
+    /// <summary>Grants the sender of a forward the names that its walk has just passed in this server's directories.</summary>
     public void GrantAlong(InboundConnection holder, Operation operation)
     {
         if (Capacity == 0 || !_self.Table.Ranges.AreOn || PathWalk.IsDone(operation))
@@ -50,7 +51,7 @@ internal sealed class NameLocks : IGrantor
         List<NameGrant> grants = [];
         foreach (var step in _self.Walk.HostedSteps(operation))
         {
-            // The way to a file that is hosted here ends here anyway, so a replica of its name would only have to be revoked.
+            // If the file is hosted here too, the holder must come here anyway. A replica would save nothing, and would have to be revoked.
             bool isUseful = step.Entry.Name.IsEmpty || step.Entry.Kind is InodeKind.Directory or InodeKind.Symlink || !IsHosted(step.Entry.Key);
             if (isUseful && TryLock(holder, step) is { } granted)
             {
@@ -65,15 +66,17 @@ internal sealed class NameLocks : IGrantor
         }
     }
 
-    /// <summary>Revokes the replicas of every name that leads to an inode. None is granted again until the turn is disposed.</summary>
+    /// <summary>
+    /// Revokes the replicas of every name that leads to <paramref name="child"/>. None is granted again until the caller disposes of the turn.
+    /// </summary>
     public Task<Turn> RevokeNamesOfAsync(InodeKey child)
     {
-        // A link's text never changes, so nothing waits for this. It lets the entry of a removed link go.
+        // A symbolic link's text never changes, so nobody waits for this revoke. It only lets the MDT entry of a removed link be freed.
         _ = Table.RevokeAsync(NameGrant.TextKey(child), LockMode.None);
         return Table.TakeTurnAsync(child, LockMode.X, []);
     }
 
-    /// <summary>Revokes the names in a directory, or in those of a range, if they are to leave this server.</summary>
+    /// <summary>Revokes the names in a directory, or in the directories of a range, if those directories are about to leave this server.</summary>
     public void RevokeIfLeaving(InodeKey keyOrRange)
     {
         var leaving = _self.Table.Ranges.IsRange(keyOrRange) ? _directories.Keys.Where(key => keyOrRange.Covers(key.Ino)) : [keyOrRange];
@@ -107,7 +110,9 @@ internal sealed class NameLocks : IGrantor
 
     public Task RevokeAllAsync() => RevokeAsync([.. _directories.Values]);
 
-    /// <summary>For a server that stops: with no lock out, it can leave without its lease being waited for.</summary>
+    /// <summary>
+    /// Revokes every replica before the server stops. With no lock out, the server can leave at once, and nobody waits for its lease.
+    /// </summary>
     public async Task WithdrawAsync(Deadline deadline)
     {
         _isWithdrawn = true;
@@ -121,13 +126,17 @@ internal sealed class NameLocks : IGrantor
     private bool IsHosted(InodeKey key) =>
         _self.Table.Peek(key) is not null || (_self.Table.StateOf(key) == EntryState.NoEntry && _self.Table.PeekRange(key.Ino) is { IsHosted: true });
 
-    /// <summary>One that its range has left behind stays for as long as a client has locked it, which may be long.</summary>
+    /// <summary>
+    /// Whether the directory is not about to leave this server. A directory that its recalled range has left behind counts as staying while a
+    /// client has a lock on it, since that may be for a long time.
+    /// </summary>
     private bool Stays(InodeKey directory) =>
         _self.Table.Peek(directory) is { } entry && (!entry.Discarded || (entry.IsLeftBehind && _self.Locks.IsLocked(directory)));
 
     private GrantedLock? TryLock(InboundConnection holder, NameGrant step)
     {
-        // A file with names in two directories has one lock, which can keep only one of them here.
+        // A lock has the key of the file, so hard links in two directories would share it. A lock keeps only one directory here, so the name in
+        // the second directory is not granted.
         var directory = _directories.GetValueOrDefault(step.Inode);
         if (!Stays(step.Inode) || directory is { IsRevoking: true } || _directoryOf.GetValueOrDefault(step.LockKey, step.Inode) != step.Inode
             || Table.Offer(holder, step.LockKey) is not { } granted)
@@ -152,7 +161,10 @@ internal sealed class NameLocks : IGrantor
 
     private sealed record LockedDirectory(EntryHandle Use, HashSet<InodeKey> Locks)
     {
-        /// <summary>Nothing more is granted until all is back. Otherwise busy holders could take turns, and the revoke never end.</summary>
+        /// <summary>
+        /// No name in the directory is granted until all have been released. Otherwise busy holders could keep getting new locks while others
+        /// release theirs, and the directory would never be free.
+        /// </summary>
         public bool IsRevoking { get; set; }
     }
 }
