@@ -4,14 +4,15 @@ using Bwmms.Protocol;
 namespace Bwmms.Client;
 
 /// <summary>
-/// A call from the application: in by the <see cref="CompletionDispatcher"/>, through the cache or the dispatcher, and back.
-/// <paramref name="read"/> makes its result from the request and the answer.
+/// One call from the application. The <see cref="CompletionDispatcher"/> carries it onto the strand, the cache or the <see cref="Dispatcher"/>
+/// gets its answer, and the completion dispatcher carries it back. <paramref name="read"/> turns the request and the answer into the result.
 /// </summary>
 internal sealed class ApplicationCall<T>(
-    Dispatcher dispatcher, ClientCache cache, CompletionDispatcher completions, IRequest request, Func<IRequest, Message, T> read, CancellationToken cancellation)
+    Dispatcher dispatcher, ClientCache cache, CompletionDispatcher completions, IRequest request, Func<IRequest, Message, T> read,
+    CancellationToken cancellation)
     : Dispatcher.Call(dispatcher, request), IApplicationCall
 {
-    // A TaskCompletionSource would be one more object.
+    // A TaskCompletionSource would allocate one more object for each call.
     private AsyncTaskMethodBuilder<T> _result;
     private Message? _reply;
 
@@ -60,6 +61,6 @@ internal sealed class ApplicationCall<T>(
         }
     }
 
-    // Apart, so that only a call through the cache allocates the closure.
+    // A separate method, so that only a call through the cache allocates the closure.
     private void RunCached(Operation operation) => cache.Node.Run(async () => End(await cache.RunAsync(operation)));
 }

@@ -18,7 +18,7 @@ public sealed class BwmmsClient : IAsyncDisposable
     private BwmmsClient(Node node, Dispatcher dispatcher, ClientOptions options) =>
         (_dispatcher, _completions, Cache) = (dispatcher, new CompletionDispatcher(node), new ClientCache(node, dispatcher, options.Cache));
 
-    /// <summary>Use it on its node's strand only.</summary>
+    /// <summary>Use the cache only on its node's strand.</summary>
     internal ClientCache Cache { get; }
 
     /// <summary>Connects to the first of some metadata servers that answers, and learns of the others from it.</summary>
@@ -164,7 +164,7 @@ public sealed class BwmmsClient : IAsyncDisposable
         return true;
     }).ConfigureAwait(false);
 
-    /// <summary>The caller resumes off the strand.</summary>
+    /// <summary>Runs <paramref name="work"/> on the client's strand. The caller resumes off the strand.</summary>
     internal Task<T> OnStrandAsync<T>(Func<ValueTask<T>> work)
     {
         var result = new TaskCompletionSource<T>(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -172,11 +172,14 @@ public sealed class BwmmsClient : IAsyncDisposable
         return result.Task;
     }
 
-    /// <summary>Throws only when there is no answer: a refusal is a reply like any other.</summary>
+    /// <summary>Throws only if no reply of that type arrives. A reply with an errno is returned like any other.</summary>
     internal Task<TReply> CallAsync<TReply>(IRequest request, CancellationToken cancellationToken = default)
         where TReply : Message => CallAsync(request, static (_, answer) => Expect<TReply>(answer), cancellationToken);
 
-    /// <summary>Returns the result, or throws an error that names these locations, which need not be the ones that were sent.</summary>
+    /// <summary>
+    /// Returns the result, or throws an error that names <paramref name="at"/> and <paramref name="second"/>. They may differ from what the
+    /// operation sends, as when an open file is read by its key.
+    /// </summary>
     internal Task<T> RunAsync<T>(Operation<T> operation, Location at, Location? second, CancellationToken cancellationToken)
         where T : class => CheckSendable(operation, at) is not Errno.Ok and var refused
             ? Task.FromException<T>(Refusal(refused, at, second))
@@ -193,7 +196,10 @@ public sealed class BwmmsClient : IAsyncDisposable
     internal static BwmmsException Refusal(Errno errno, Location at, Location? second) =>
         new(errno, $"{at}{(second is null ? "" : $" -> {second}")}: {errno.Describe()} ({errno})");
 
-    /// <summary>A request too large for a frame is refused here, since sending it would cost every caller the connection.</summary>
+    /// <summary>
+    /// Refuses an empty path, and an operation too large for a frame. Sending such a frame would make the server close the connection that all
+    /// callers share.
+    /// </summary>
     private static Errno CheckSendable(Operation operation, Location at) =>
         at.IsEmptyPath ? Errno.ENOENT
         : operation.Source.Path.Length + operation.Target.Path.Length + (operation is Symlink link ? link.Text.Length : 0)
@@ -211,7 +217,9 @@ public sealed class BwmmsClient : IAsyncDisposable
     private static FileVersion VersionOf(InodeAttributes file, FrozenVersion frozen) =>
         new(file.Key with { Version = frozen.Number }, frozen.Size, frozen.ModifyTimeNs, frozen.FrozenAtNs);
 
-    /// <summary>For an operation on <paramref name="at"/> alone. An error takes the location from the operation, so this needs no closure.</summary>
+    /// <summary>
+    /// For an operation whose only path is <paramref name="at"/>. An error rebuilds the location from the operation, so no closure is allocated.
+    /// </summary>
     private Task<T> RunAsync<T>(Operation<T> operation, Location at, CancellationToken cancellationToken)
         where T : class => CheckSendable(operation, at) is not Errno.Ok and var refused
             ? Task.FromException<T>(Refusal(refused, at, null))

@@ -6,8 +6,8 @@ namespace Bwmms.Client;
 public sealed class BwmmsException(Errno errno, string message) : IOException(message)
 {
     /// <summary>
-    /// Why. After <see cref="Errno.ETIMEDOUT"/>, a change may or may not have been applied; after <see cref="Errno.EIO"/>,
-    /// writes that the cache had taken were lost; after any other, it was not applied.
+    /// The cause. After <see cref="Errno.ETIMEDOUT"/>, a change may or may not have been applied. After <see cref="Errno.EIO"/>, writes that
+    /// the cache had accepted were lost. After any other errno, the change was not applied.
     /// </summary>
     public Errno Errno => errno;
 }

@@ -40,7 +40,7 @@ public sealed class BwmmsFileStream : Stream
         set => field = value >= 0 ? value : throw new ArgumentOutOfRangeException(nameof(value));
     }
 
-    /// <summary>Fills the buffer unless the file ends first, and returns how many bytes that was. A hole reads as zeros.</summary>
+    /// <summary>Fills the buffer unless the file ends first, and returns the number of bytes read. A hole reads as zeros.</summary>
     public async Task<int> ReadAtAsync(long offset, Memory<byte> buffer, CancellationToken cancellationToken = default)
     {
         for (int done = 0; ;)
@@ -56,15 +56,15 @@ public sealed class BwmmsFileStream : Stream
         }
     }
 
-    /// <summary>Writing beyond the end leaves a hole.</summary>
+    /// <summary>Writes at an offset. Writing beyond the end of the file leaves a hole.</summary>
     public Task WriteAtAsync(long offset, ReadOnlyMemory<byte> bytes, CancellationToken cancellationToken = default) =>
         WritePartsAsync(offset, bytes, cancellationToken);
 
-    /// <summary>Writes at the end, whoever else appends, and returns the file's size after that.</summary>
+    /// <summary>Writes at the end of the file, even if other clients append too, and returns the file's new size.</summary>
     public Task<long> AppendAsync(ReadOnlyMemory<byte> bytes, CancellationToken cancellationToken = default) =>
         WritePartsAsync(offset: null, bytes, cancellationToken);
 
-    /// <summary>Cuts the file, or lengthens it with a hole.</summary>
+    /// <summary>Truncates the file, or extends it with a hole.</summary>
     public Task SetLengthAsync(long length, CancellationToken cancellationToken = default) =>
         CallAsync(new SetAttr(Key, new AttributeChanges { Size = length }), cancellationToken);
 
@@ -125,7 +125,7 @@ public sealed class BwmmsFileStream : Stream
         var stat = new Stat(at.Cursor) { FollowsLink = true };
         bool makes = mode is not (FileMode.Open or FileMode.Truncate);
 
-        // Another client may make it between the two.
+        // Another client may create the file between the stat and the create. The create then fails with EEXIST, and a second stat finds it.
         var existing = mode == FileMode.CreateNew ? null : await TryAsync(stat, makes ? Errno.ENOENT : null).ConfigureAwait(false);
         var made = existing is null ? await TryAsync(create, mode == FileMode.CreateNew ? null : Errno.EEXIST).ConfigureAwait(false) : null;
         var found = existing ?? made ?? (await TryAsync(stat, null).ConfigureAwait(false))!;
@@ -135,7 +135,7 @@ public sealed class BwmmsFileStream : Stream
         var file = new BwmmsFileStream(client, at, found.Key, open ?? throw BwmmsClient.Refusal(errno, at, null), mode == FileMode.Append);
         try
         {
-            // At a close-to-open site, the size from before the open can be a TTL old.
+            // At a close-to-open site the size from before the open can be a TTL old, so a size of 0 is no reason to skip the truncation.
             bool isEmpty = made is not null || (found.Size == 0 && client.Cache.Upstream.EndpointKind != EndpointKind.CloseToOpenEdge);
             await (mode is FileMode.Create or FileMode.Truncate && !isEmpty ? file.SetLengthAsync(0, cancellationToken) : Task.CompletedTask)
                 .ConfigureAwait(false);

@@ -4,17 +4,21 @@ using Bwmms.Transport;
 
 namespace Bwmms.Client;
 
-/// <summary>It begins on the strand, and is executed off it to give the application its result.</summary>
+/// <summary>
+/// A call from the application. <see cref="Begin"/> runs on the strand. <c>Execute</c> runs off the strand, and gives the application its result.
+/// </summary>
 internal interface IApplicationCall : IThreadPoolWorkItem
 {
     void Begin();
 }
 
-/// <summary>
-/// Carries results from the strand to the application, whose code must not run on the strand. Results that arrive
-/// together are handed over by one pool thread, and the calls that the application makes in answer leave in one write.
-/// An application that is slow or blocks there holds nothing up for long: the rest then go to the pool one by one.
-/// </summary>
+/// <summary>Carries results from the strand to the application, whose code must not run on the strand, and batches the calls that follow.</summary>
+/// <remarks>
+/// 1. Results that arrive together form a round, which one pool thread delivers.
+/// 2. The calls that the application makes from those continuations are held, and then sent in one write.
+/// 3. If the application is slow or blocks in a continuation, the round ends early. Its held calls are sent, and its remaining results go to
+///    the thread pool one by one.
+/// </remarks>
 internal sealed class CompletionDispatcher
 {
     private const int LeastHalf = 24;
@@ -28,7 +32,7 @@ internal sealed class CompletionDispatcher
     private readonly Action _dispatch;
     private readonly ITimer _watch;
 
-    // These belong to the strand.
+    // Only the strand uses these three fields.
     private readonly List<Round> _out = [];
     private readonly List<IApplicationCall> _ended = [];
     private bool _isWatching;
@@ -55,7 +59,10 @@ internal sealed class CompletionDispatcher
         _ended.Add(call);
     }
 
-    /// <summary>Work that waits for the pool may make more calls. Behind it they share a write, which saves the server a wake-up.</summary>
+    /// <summary>
+    /// Starts calls on the strand. If work is waiting for the thread pool, it may make more calls, so these are queued behind it. They then
+    /// share one write, which saves the server a wake-up.
+    /// </summary>
     private void Begin(SendOrPostCallback begin, object calls)
     {
         if (ThreadPool.PendingWorkItemCount > 0)
@@ -107,7 +114,7 @@ internal sealed class CompletionDispatcher
             Volatile.Write(ref _dueAt, Stopwatch.GetTimestamp() + LongestRoundTicks);
             _current = this;
 
-            // The server then works on one half of a large batch while the application works on the other.
+            // A large round sends its held calls halfway too, so that the server works on one half while the application works on the other.
             int half = results.Length >= 2 * LeastHalf ? results.Length / 2 : 0;
             while (Take() is { } result)
             {

@@ -16,23 +16,27 @@ internal interface IUpstream : IHome
     EndpointKind EndpointKind { get; }
 
     /// <summary>
-    /// Returns the reply, or the last <see cref="Failure"/> once time is up. The first try goes <paramref name="via"/> that
-    /// connection.
+    /// Returns the reply, or the last <see cref="Failure"/> once the deadline has passed. If <paramref name="via"/> is given, the first try
+    /// uses that connection.
     /// </summary>
     Task<Message> CallAsync(IRequest request, OutboundConnection? via = null);
 }
 
-/// <summary>
-/// Gets each request answered. The first try goes to the server that <see cref="DirectRoutes"/> suggests. All else goes to the client's own
-/// server, which it stays with until that fails; it then tries the others in turn, those that the cluster has told it of included.
-/// Every try of a change carries the same id, so the change happens once.
-/// </summary>
+/// <summary>Gets each request answered, by retrying and failing over between servers.</summary>
+/// <remarks>
+/// 1. The first try goes to the connection that the caller names, or else to the server that <see cref="DirectRoutes"/> suggests.
+/// 2. Every other try goes to the client's own server. The client stays with that server until it fails.
+/// 3. The client then tries the other addresses in turn, including those that it has learnt from the cluster.
+///
+/// Every try of a change carries the same <see cref="ChangeId"/>, so the servers apply the change once.
+/// </remarks>
 internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientOptions options) : IUpstream
 {
-    // Else each of many callers that are refused together would open a connection of its own.
+    // The least time that a connection is kept. Otherwise, when many calls are refused together, each would open a new connection.
     private static readonly TimeSpan ShortestStay = TimeSpan.FromMilliseconds(100);
 
-    // Changes that have not ended, oldest first.
+    // The sequence numbers of the changes that have not ended, oldest first. The oldest is sent as the floor of each new change's id, which
+    // tells the servers that they may trim the receipts below it.
     private readonly LinkedList<long> _openChanges = new();
     private List<string> _addresses = [.. given];
     private OutboundConnection? _connection;
@@ -42,10 +46,10 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     private List<string> _edges = [];
     private bool _seeksEdge;
 
-    // Null until servers have answered, and behind an edge, which does its own routing.
+    // Null until a server has answered. Also null behind an edge, which does its own routing.
     private DirectRoutes? _routes;
 
-    /// <summary>What ends the calls of a client that has been closed.</summary>
+    /// <summary>The failure that ends every call once the client has been closed.</summary>
     public static Failure Disposed { get; } = Failure.Unavailable("the client has been disposed");
 
     public ulong ClientId { get; } = (ulong)node.Random.NextInt64();
@@ -54,19 +58,19 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
 
     public EndpointKind EndpointKind { get; private set; }
 
-    /// <summary>In the order in which they are tried.</summary>
+    /// <summary>The known addresses, in the order in which they are tried.</summary>
     public IReadOnlyList<string> Addresses => _addresses;
 
     public string Address => Connection().Address;
 
-    /// <summary>If it is not, asking makes it try the next address.</summary>
+    /// <summary>Whether the current connection has been answered. If it has closed, reading this property connects to the next address.</summary>
     public bool IsConnected => Connection() == _answered;
 
     public ulong StoreId => _connection?.StoreId ?? 0;
 
     private TimeSpan FailoverTimeout => options.FailOverAfter < options.Timeout ? options.FailOverAfter : options.Timeout;
 
-    /// <summary>Tries each given address, and returns null as soon as one answers, or else why none did.</summary>
+    /// <summary>Tries each given address. Returns null as soon as one answers, and otherwise the reasons why none did.</summary>
     public async Task<Failure?> ConnectAsync()
     {
         await node.Strand.Enter();
@@ -77,7 +81,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
             var connection = _connection = new OutboundConnection(node, address);
             var reply = await LearnMembersAsync(connection, node.In(options.Timeout).AtMost(options.FailOverAfter * 2));
 
-            // A server that is joining, or has lost its store for a moment, is there all the same.
+            // A server that is still joining, or has lost its store for a moment, counts as reachable.
             if (reply is Members || (reply is Failure { Code: FailureCode.Unavailable } && connection.Closed is null))
             {
                 return null;
@@ -111,7 +115,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         node.Stop();
     }
 
-    /// <summary>The first try needs no task and no state machine, which would cost more than the rest of a cached read.</summary>
+    /// <summary>Sends the first try. It uses no task and no async state machine, which would cost more than all the rest of a cached read.</summary>
     private void Start(Call call)
     {
         if (node.IsStopping)
@@ -120,14 +124,15 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
             return;
         }
 
-        // One that has an id is another client's, and is only being passed on.
+        // A change that already has an id is another client's, which an edge is passing on. It keeps that id.
         if (call.Request is Operation { IsChange: true, Id.Client: 0 } change)
         {
             call.Open = _openChanges.AddLast(++_lastSequence);
             call.Request = change with { Id = new ChangeId(ClientId, _lastSequence, _openChanges.First!.Value) };
         }
 
-        // A connection that carries locks is closed as soon as its lease fails, so on that a slow answer is only slow.
+        // A connection that the caller names carries locks, and is closed as soon as its lease fails. So while it is open a slow answer does
+        // not mean a dead server, and the first try waits longer.
         call.FirstWait = call.Connection is not null && options.Timeout / 2 > FailoverTimeout ? options.Timeout / 2 : FailoverTimeout;
         call.FirstTry = node.CoarselyIn(call.FirstWait);
         call.Connection ??= (call.Request is Operation operation ? _routes?.For(operation) : null) ?? Connection();
@@ -170,7 +175,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         var (request, connection, cause) = (((call.Request as Operation)?.AsRetry() ?? call.Request).ToMessage(), call.Connection!, failure);
         for (int attempt = 0, timeouts = 0; ; attempt++)
         {
-            // A server's own account says more than a silence does.
+            // A reason that a server gave says more than a timeout does, so a timeout never replaces it as the cause.
             bool silent = failure.Code == FailureCode.TimedOut;
             (cause, timeouts) = (silent ? cause : failure, timeouts + (silent ? 1 : 0));
             if (connection == _connection && _keepUntil.HasPassed)
@@ -188,7 +193,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
             var reply = await connection.CallAsync(request, deadline.AtMost(options.FailOverAfter * (1 + (timeouts / 2))));
             if (reply is not Failure { IsFinal: false } next)
             {
-                // What the failed tries waited for is not known, so offload does not count this request.
+                // Whether the failed tries waited for the balancer is not known, so the request counts as having waited.
                 return reply is FsReply late ? late with { Waited = true } : reply;
             }
 
@@ -216,14 +221,14 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         {
             _answered = connection;
 
-            // From an edge, every other edge comes before the first server.
+            // Behind an edge, all the site's edges are tried before any server.
             var named = members.Servers.Select(server => server.Address).ToList();
             bool isPastEdges = _edges.Count > 0 && !_edges.Contains(connection.Address);
             _edges = members.EndpointKind == EndpointKind.Servers || isPastEdges ? _edges : [.. named.Prepend(connection.Address).Distinct()];
             _addresses = [.. _edges.Union(given).Union(named).Union(members.Behind.Select(server => server.Address))];
             Lease = members.LeaseMs > 0 ? TimeSpan.FromMilliseconds(members.LeaseMs) : Lease;
 
-            // A client that has gone past its edges may still have locks and held writes there, so their rules go on applying.
+            // A client that has failed over past its edges may still have locks and held writes at them, so it keeps their endpoint kind.
             EndpointKind = isPastEdges && EndpointKind > members.EndpointKind ? EndpointKind : members.EndpointKind;
             UpdateRoutes(members);
             if (isPastEdges && !_seeksEdge)
@@ -232,12 +237,13 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
                 node.Spawn(SeekEdgeAsync);
             }
 
-            // Servers may come back at other addresses, and once all the known ones have gone there is nobody left to ask.
+            // The list is refreshed while a server still answers. Servers may restart at other addresses, and once all the known addresses are
+            // dead there is nobody left to ask.
             node.Spawn(() => AskAgainAsync(connection, Lease * 2));
         }
         else if (connection == _connection)
         {
-            // A client that never learnt the lease could renew its open files too seldom.
+            // The client asks again soon. If it never learnt the lease, it could renew the claims on its open files too seldom.
             node.Spawn(() => AskAgainAsync(connection, options.FailOverAfter / 4));
         }
 
@@ -266,7 +272,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         }
     }
 
-    /// <summary>A client that has gone past its edges comes back to them.</summary>
+    /// <summary>Once a lease, a client that has failed over past its edges tries one of them, and returns to it if it answers.</summary>
     private async Task SeekEdgeAsync()
     {
         for (int tried = 0; !node.IsStopping && !_edges.Contains(_connection!.Address); tried++)
@@ -297,7 +303,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
 
         public TimeSpan FirstWait { get; set; }
 
-        /// <summary>Nobody waits for it, so it is not tried again.</summary>
+        /// <summary>True if the caller has stopped waiting, so that the request is not retried.</summary>
         public virtual bool IsAbandoned => false;
 
         public void Start() => dispatcher.Start(this);

@@ -28,7 +28,9 @@ public readonly record struct Location
         (_start, _path) = (directory, path);
     }
 
-    /// <summary>Linux finds nothing at the empty path, while on the wire it means the starting inode.</summary>
+    /// <summary>
+    /// Linux gives ENOENT for an empty path. On the wire an empty path means the starting inode, so the client must refuse it itself.
+    /// </summary>
     internal bool IsEmptyPath => _path is "";
 
     internal WalkCursor Cursor => new(_start, _path is null ? default : Encoding.UTF8.GetBytes(_path));

@@ -4,7 +4,10 @@ using Bwmms.Runtime;
 
 namespace Bwmms.Client;
 
-/// <summary>All that a client knows of one inode, of whatever kind. It may be believed only while <see cref="Serves"/> says so.</summary>
+/// <summary>
+/// All that a client caches about one inode, of any kind, and the lock that covers it. The cached state may be used only while
+/// <see cref="Serves"/> is true.
+/// </summary>
 internal sealed class CachedFile : HeldLock, IDisposable
 {
     private const int OwnBytes = 700;
@@ -15,7 +18,7 @@ internal sealed class CachedFile : HeldLock, IDisposable
     public CachedFile(ClientCache cache, InodeKey key)
         : base(key) => (_cache, Place) = (cache, new(this));
 
-    /// <summary>As its host has them. Null without a lock.</summary>
+    /// <summary>The attributes as the host has them, without held writes. Null when there is no lock.</summary>
     public InodeAttributes? Stored { get; private set; }
 
     public InodeAttributes Attributes => Pending?.ApplyTo(Stored!) ?? Stored!;
@@ -24,35 +27,51 @@ internal sealed class CachedFile : HeldLock, IDisposable
 
     public CachedNames? Names { get; private set; }
 
-    /// <summary>Null until they have been read.</summary>
+    /// <summary>Null until the extended attributes have been read.</summary>
     public IReadOnlyList<ExtendedAttribute>? ExtendedAttributes { get; set; }
 
     public PendingWrites? Pending { get; set; }
 
-    /// <summary>The X grant under which changes can be written back, or 0.</summary>
+    /// <summary>The number of the X grant under which held writes can be written back, or 0.</summary>
     public ulong Writer { get; set; }
 
-    /// <summary>By address, the edges that hold write-backs which may not be durable yet, and the oldest verifier from each.</summary>
+    /// <summary>The edges that hold unstable writes to this file, by address, each with the oldest write verifier that it gave for them.</summary>
     public Dictionary<string, ulong>? Verifiers { get; set; }
 
+    /// <summary>
+    /// Lets one sync of this file run at a time. Otherwise a second sync would find that the first has taken the <see cref="Verifiers"/>, and
+    /// succeed before the writes were durable.
+    /// </summary>
     public ref FairQueue Syncs => ref _syncs;
 
     /// <summary>Pulsed when <see cref="Changing"/> comes back to 0.</summary>
     public Signal Quiet => field ??= new();
 
-    /// <summary>Counts the times that changes could not be written back, so that each open file can report it once.</summary>
+    /// <summary>How often held writes have been lost, and the latest cause. Each open file compares the count, to report a loss once.</summary>
     public (int Count, Errno Cause) Losses { get; set; }
 
-    /// <summary>
-    /// This client's changes that are on their way. They do not revoke its lock, so until they end it cannot tell
-    /// whether others have seen them.
-    /// </summary>
+    /// <summary>How many of this client's own changes to the inode are in flight. While there are any, <see cref="Serves"/> is false.</summary>
+    /// <remarks>
+    /// The host does not revoke a client's lock for that client's own change. So without this count:
+    /// 1. This client sends a change, and the host applies it.
+    /// 2. Another client reads the new state.
+    /// 3. A later read here, before the reply arrives, gets the old state from the cache.
+    /// </remarks>
     public int Changing { get; private set; }
 
-    /// <summary>Grows with whatever could make the reply to an earlier read out of date.</summary>
+    /// <summary>
+    /// Grows with every event that could make the reply to an earlier read out of date. A reader caches its reply only if the epoch has not
+    /// changed since it sent the read.
+    /// </summary>
+    /// <remarks>
+    /// Without that check:
+    /// 1. The client sends a read, and the host answers it.
+    /// 2. While the reply is delayed, the lock is revoked, another client writes, and the lock is granted again.
+    /// 3. The reply arrives, and its old bytes are cached under the new lock.
+    /// </remarks>
     public long Epoch { get; private set; }
 
-    /// <summary>Requests and open files. With none, and no lock, the cache forgets it.</summary>
+    /// <summary>References from running operations and open files. With no reference and no lock, the cache forgets the inode.</summary>
     public int Users { get; set; }
 
     public long GrantedAt { get; private set; }
@@ -76,7 +95,7 @@ internal sealed class CachedFile : HeldLock, IDisposable
     {
         if (grant.Attributes!.ChangeTimeNs != Stored?.ChangeTimeNs)
         {
-            // A new lock, or a stronger one that has crossed a change of this client's.
+            // What was cached is out of date. This is a new lock, or an upgrade whose grant crossed one of this client's own changes.
             DropContents();
             (ExtendedAttributes, GrantedAt) = (null, _cache.Node.Clock.GetTimestamp());
             Names = grant.Attributes.Kind == InodeKind.Directory ? new CachedNames(grant.Attributes, grant.Entries) : null;
@@ -100,13 +119,14 @@ internal sealed class CachedFile : HeldLock, IDisposable
 
     public override void OnSettled() => _cache.Inodes.Weigh(this);
 
-    /// <summary>Replies can overtake each other, and the change time says which is newer.</summary>
+    /// <summary>Takes attributes from a reply, unless the cached ones have a later change time: replies can overtake each other.</summary>
     public void Learn(InodeAttributes attributes)
     {
         Stored = attributes.ChangeTimeNs < Stored?.ChangeTimeNs ? Stored : attributes;
         Epoch++;
     }
 
+    /// <summary>Records that writes to the file have been lost, for its next sync or close to report.</summary>
     public void Lose(Errno cause)
     {
         Losses = (Losses.Count + 1, cause == Errno.ENOSPC ? cause : Errno.EIO);
@@ -135,7 +155,7 @@ internal sealed class CachedFile : HeldLock, IDisposable
         Epoch++;
     }
 
-    /// <summary>Ends one use.</summary>
+    /// <summary>Drops the reference that <see cref="CachedInodes.Use"/> took.</summary>
     public void Dispose()
     {
         Users--;

@@ -3,7 +3,9 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Client;
 
-/// <summary>The inodes that a client knows. It gives back the locks that were used longest ago, for room or for being idle.</summary>
+/// <summary>
+/// The inodes that a client caches, in LRU order. It releases the least recently used locks when memory is short, or when they are idle.
+/// </summary>
 internal sealed class CachedInodes(ClientCache cache)
 {
     private readonly Dictionary<InodeKey, CachedFile> _files = [];
@@ -15,7 +17,7 @@ internal sealed class CachedInodes(ClientCache cache)
 
     public CachedFile? Find(InodeKey key) => _files.GetValueOrDefault(key);
 
-    /// <summary>Dispose of it to end the use.</summary>
+    /// <summary>Takes a reference to the inode's entry, which is made if need be. Dispose of the result to drop the reference.</summary>
     public CachedFile Use(InodeKey key)
     {
         var file = CollectionsMarshal.GetValueRefOrAddDefault(_files, key, out _) ??= new CachedFile(cache, key);
@@ -29,14 +31,16 @@ internal sealed class CachedInodes(ClientCache cache)
         return file;
     }
 
-    /// <summary>Call when it has gained or lost anything.</summary>
+    /// <summary>
+    /// Counts the inode's memory again, and evicts if the cache is over its limit. Call it whenever the inode's cached state changes.
+    /// </summary>
     public void Weigh(CachedFile file)
     {
         Count(file);
         ForgetIfUnused(file);
         if (Bytes > cache.Options.InodeBytes)
         {
-            // Later, so that whoever waited for a lock gets to use it.
+            // Eviction is posted and not done now, so that an operation that has waited for a lock gets to use it first.
             cache.Node.Strand.Post(() => GiveBackWhile(_ => Bytes > cache.Options.InodeBytes));
         }
     }

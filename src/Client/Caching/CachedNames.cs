@@ -2,15 +2,21 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Client;
 
-/// <summary>The names of one directory that a client knows, under one grant. A name with no key is known to be absent.</summary>
+/// <summary>The names that a client caches for one directory, under one grant. A name with no key is known to be absent.</summary>
 internal sealed class CachedNames
 {
     public const int BytesPerName = 120;
 
     private readonly Dictionary<ReadOnlyMemory<byte>, ListedName> _names = new(NameComparer.Instance);
+
+    // The names that this client's own changes in flight will touch. They are not served until those changes end.
     private readonly List<ReadOnlyMemory<byte>> _changing = [];
 
-    // While own changes overlap: when each name last changed, and when the directory had before any of them.
+    // While this client's own changes overlap, their replies can arrive out of order. Without the change time of each name:
+    // 1. The host applies a create of a name, and then an unlink of it.
+    // 2. The unlink's reply arrives first.
+    // 3. The create's reply arrives, and puts the name back in the cache.
+    // _settledAtNs is the directory's change time when no change was last in flight. Changes up to then are already in the names.
     private readonly Dictionary<ReadOnlyMemory<byte>, long> _changedAtNs = new(NameComparer.Instance);
     private long _settledAtNs;
     private long _present;
@@ -22,15 +28,15 @@ internal sealed class CachedNames
         Settle(directory);
     }
 
-    /// <summary>It has every name, so any other is absent.</summary>
+    /// <summary>Every name of the directory is cached, so any other name is absent.</summary>
     public bool IsComplete { get; private set; }
 
-    /// <summary>Changes on their way that may remove the directory itself.</summary>
+    /// <summary>How many changes in flight may remove the directory itself. While there are any, none of its names is served.</summary>
     public int WholeChanges { get; set; }
 
     public long Bytes { get; private set; }
 
-    /// <summary>Null if it is not known.</summary>
+    /// <summary>Returns null if the cache does not know the name, and an entry with no key if the name is known to be absent.</summary>
     public ListedName? Find(ReadOnlyMemory<byte> name) => _names.TryGetValue(name, out var found) ? found : IsComplete ? default(ListedName) : null;
 
     public bool IsChanging(ReadOnlyMemory<byte> name) => WholeChanges > 0 || (_changing.Count > 0 && _changing.Contains(name, NameComparer.Instance));
@@ -39,7 +45,9 @@ internal sealed class CachedNames
 
     public void EndChange(ReadOnlyMemory<byte> name) => _changing.Remove(name);
 
-    /// <summary>From a read. What is known already is at least as new.</summary>
+    /// <summary>
+    /// Adds names from a lookup or a listing. A name that is already cached is left alone, since the cached entry is at least as new.
+    /// </summary>
     public void Fill(IEnumerable<ListedName> entries)
     {
         foreach (var entry in entries.Where(entry => !IsComplete && !_names.ContainsKey(entry.Name) && !IsChanging(entry.Name)))
@@ -58,7 +66,10 @@ internal sealed class CachedNames
         }
     }
 
-    /// <summary>No change is on its way, so the directory's size and the names agree.</summary>
+    /// <summary>
+    /// Call when no change is in flight. The directory's size and its cached names are then of the same moment, so the size tells whether all
+    /// names are cached.
+    /// </summary>
     public void Settle(InodeAttributes directory)
     {
         _changedAtNs.Clear();

@@ -2,10 +2,15 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Client;
 
-/// <summary>Reads under an S lock. A reply is cached only if the lock has been held, and nothing has changed, since it was asked for.</summary>
+/// <summary>
+/// Serves reads and steps of walks under S locks. A reply from the servers is cached only if, since the read was sent, the lock has been held
+/// and the inode has not changed.
+/// </summary>
 internal sealed class CachedReads(ClientCache cache)
 {
-    /// <summary>The request's walk is done. <paramref name="directory"/> is where it was found, if it was.</summary>
+    /// <summary>
+    /// Serves a read whose walk is done. <paramref name="directory"/> is where the walk found the inode, or null if there was no walk.
+    /// </summary>
     public async ValueTask<Message> RunAsync(Operation operation, CachedFile? directory)
     {
         using var file = cache.Inodes.Use(operation.Source.Start);
@@ -27,7 +32,7 @@ internal sealed class CachedReads(ClientCache cache)
         };
     }
 
-    /// <summary>Null if the walk cannot go on here.</summary>
+    /// <summary>What the walk's next step needs to know of a locked inode. Null if the cache cannot take that step.</summary>
     public async ValueTask<PathWalk.Stop?> FindStopAsync(CachedFile file, Operation operation)
     {
         if (!file.Allows(LockMode.S))
@@ -38,7 +43,7 @@ internal sealed class CachedReads(ClientCache cache)
         var (attributes, name) = (file.Stored!, PathWalk.NextName(operation, file.Names is not null));
         if (name.IsEmpty)
         {
-            // A directory that is being changed may be moving, or going.
+            // A directory that this client is changing may be moving or being removed, so its cached parent cannot be used.
             return file.Changing > 0 ? null : new(file.Names is not null, attributes.Parent, file.LinkText, default, default);
         }
 
@@ -46,7 +51,7 @@ internal sealed class CachedReads(ClientCache cache)
         return found is { } child ? new(IsDirectory: true, default, default, child.Key, child.Kind) : null;
     }
 
-    /// <summary>As that, from the servers, for an inode that has no lock.</summary>
+    /// <summary>As <see cref="FindStopAsync"/>, but asks the servers, for an inode on which the cache has no lock.</summary>
     public async Task<PathWalk.Stop?> AskForStopAsync(CachedFile file, Operation operation)
     {
         if ((await cache.CallAsync(new Stat(file.Key), at: null)).Value is not { } found)
@@ -77,7 +82,7 @@ internal sealed class CachedReads(ClientCache cache)
             return null;
         }
 
-        // These names belong to the grant that was held then, and have gone with it if it has.
+        // The reply goes into the names of the grant that was held when the lookup was sent. If that grant has ended, nobody reads them.
         var found = new ListedName(name, child?.Key ?? default, child?.Kind ?? default);
         names?.Fill([found]);
         cache.Inodes.Weigh(directory);

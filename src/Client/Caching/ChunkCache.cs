@@ -3,20 +3,20 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Client;
 
-/// <summary>Where a cache keeps contents that the servers have too: in chunks for a client, and in tiers for an edge.</summary>
+/// <summary>Where a cache keeps clean contents, which the servers have too. A client keeps them in chunks, and an edge in tiers.</summary>
 internal interface ICleanContents
 {
-    /// <summary>For a file that serves now. The reply has its pending writes in it; null if the servers must be asked.</summary>
+    /// <summary>Reads a file whose lock is usable now. The reply includes held writes. Null means that the caller must ask the servers.</summary>
     ValueTask<Message?> ReadAsync(CachedFile file, Read read);
 
-    /// <summary>A write-back has landed on the file as it was <paramref name="before"/>.</summary>
+    /// <summary>Applies a write-back that has landed. <paramref name="before"/> is the file as it was before that write-back.</summary>
     void Patch(CachedFile file, InodeAttributes before, Overlay written);
 
-    /// <summary>The lock has gone, or the contents have changed.</summary>
+    /// <summary>Forgets the file's contents, because its lock has gone or its contents have changed.</summary>
     void Drop(CachedFile file);
 }
 
-/// <summary>One LRU of chunks, which never change once they are in it. It reads ahead of a reader that goes straight on.</summary>
+/// <summary>A client's clean contents: one LRU of immutable chunks. It reads ahead of a sequential reader.</summary>
 internal sealed class ChunkCache(ClientCache cache) : ICleanContents
 {
     private const int Size = Limits.ChunkBytes;
@@ -86,7 +86,10 @@ internal sealed class ChunkCache(ClientCache cache) : ICleanContents
 
     private FileChunks Of(CachedFile file) => CollectionsMarshal.GetValueRefOrAddDefault(_files, file, out _) ??= new FileChunks();
 
-    /// <summary>Returns what the chunks from <paramref name="first"/> up to <paramref name="end"/> wait for.</summary>
+    /// <summary>
+    /// Starts to fetch the missing chunks from <paramref name="first"/> up to <paramref name="end"/>, and <paramref name="ahead"/> more.
+    /// Returns the fetches that the reader must wait for.
+    /// </summary>
     private List<Task<Message>> Fetch(CachedFile file, FileChunks chunks, long first, long end, int ahead)
     {
         List<Task<Message>> awaited = [];
@@ -179,7 +182,7 @@ internal sealed class ChunkCache(ClientCache cache) : ICleanContents
         Bytes -= BytesPerChunk + chunk.Value.Bytes.Length;
     }
 
-    /// <summary>Whatever follows its bytes is zeros.</summary>
+    /// <summary>A chunk may be short. The rest of it is zeros.</summary>
     private sealed record Chunk(FileChunks Owner, long Index, byte[] Bytes);
 
     private sealed class FileChunks

@@ -5,10 +5,16 @@ using Bwmms.Transport;
 namespace Bwmms.Client;
 
 /// <summary>
-/// Answers requests as a server would, from what it has cached under locks. It walks paths itself, with an S lock on
-/// each directory, and holds writes under X. Whatever it has no lock for goes to the servers as it came, which is always
-/// right. Everything here runs on the client's strand.
+/// A client's cache. It answers operations as a server would, from what it has cached under locks. Everything here runs on the client's strand.
 /// </summary>
+/// <remarks>
+/// 1. <see cref="WalkAsync"/> resolves the operation's paths, with an S lock on each directory.
+/// 2. <see cref="CachedReads"/> serves a read, under an S lock.
+/// 3. <see cref="Client.WriteBack"/> holds a write, under an X lock, and sends it later.
+/// 4. <see cref="OwnChanges"/> sends every other change at once, and updates the cache from the reply.
+///
+/// A lock is only an optimization. If the cache lacks one, it sends the operation to the servers unchanged, which is always correct.
+/// </remarks>
 internal sealed class ClientCache
 {
     private readonly CachedReads _reads;
@@ -59,7 +65,10 @@ internal sealed class ClientCache
 
     public CacheCounts Counts => new(_asked, _hits, _sent, Locks.Sent);
 
-    /// <summary>An <see cref="FsReply"/>, or a <see cref="Failure"/> at the deadline. What the request points to must not change.</summary>
+    /// <summary>
+    /// Returns an <see cref="FsReply"/>, or a <see cref="Failure"/> at the deadline. The cache may keep the operation's buffers, so the caller
+    /// must not change them.
+    /// </summary>
     public ValueTask<Message> RunAsync(Operation operation)
     {
         if (operation.CheckFromClient() is not Errno.Ok and var refused)
@@ -76,11 +85,13 @@ internal sealed class ClientCache
     public async ValueTask<Result<T>> AskAsync<T>(Operation<T> operation)
         where T : class => operation.ResultOf(await RunAsync(operation));
 
-    /// <summary>The caller looks at <see cref="CachedFile.Serves"/> afterwards.</summary>
+    /// <summary>Tries to get a lock. That can fail, so the caller must check <see cref="CachedFile.Serves"/> afterwards.</summary>
     public ValueTask LockAsync(CachedFile file, LockMode mode, CachedFile? near = null) =>
         file.Allows(mode) || file.Changing > 0 || !IsOn ? default : Locks.AcquireAsync(file, mode, near);
 
-    /// <summary>Straight to the host that has granted the lock on <paramref name="at"/>, if there is one.</summary>
+    /// <summary>
+    /// Sends an operation upstream, bypassing the cache. If <paramref name="at"/> has a lock, the first try goes to the lock's grantor.
+    /// </summary>
     public async Task<Message> SendAsync(Operation operation, CachedFile? at)
     {
         _sent++;
@@ -93,7 +104,7 @@ internal sealed class ClientCache
     public async Task<Result<T>> CallAsync<T>(Operation<T> operation, CachedFile? at)
         where T : class => operation.ResultOf(await SendAsync(operation, at));
 
-    /// <summary>Has the servers answer a read of an inode, once they have this client's writes to it.</summary>
+    /// <summary>Writes back this client's held writes to an inode, and then has the servers answer a read of it.</summary>
     public async ValueTask<Message> PassAsync(CachedFile file, Operation operation)
     {
         await WriteBack.SettleAsync(file);
@@ -102,7 +113,7 @@ internal sealed class ClientCache
 
     public ValueTask<Message> ChangeAsync(Operation operation) => _changes.RunAsync(operation);
 
-    /// <summary>Makes every write durable, and gives every lock back.</summary>
+    /// <summary>Makes every write durable, and releases every lock.</summary>
     public async Task CloseAsync()
     {
         await WriteBack.FlushAllAsync();
@@ -110,12 +121,13 @@ internal sealed class ClientCache
         await Locks.CloseAsync();
     }
 
-    /// <summary>Walks the request's paths with the cached names. Null if that must be left to the servers.</summary>
+    /// <summary>Walks the operation's paths through the cached names. Returns null if the walk must be left to the servers.</summary>
     public async ValueTask<Walked?> WalkAsync(Operation original)
     {
         var (walked, isPassed) = (new Walked(PathWalk.Anchor(original), Errno.Ok, Directory: null), IsPassed(original));
 
-        // The servers may know a name that this cache does not, and would change that file while the site holds writes to it.
+        // Under close-to-open, a cached "no such name" can be stale. So a change of contents that fails on it drops the directory, and looks
+        // once more. Otherwise the servers would find the file, and change it while this site holds writes to it.
         bool rechecksName = Locks.IsCloseToOpen && original.ChangesContents;
         while (walked is { Errno: Errno.Ok, Operation: var operation } && !PathWalk.IsDone(operation))
         {
@@ -125,7 +137,7 @@ internal sealed class ClientCache
                 await LockAsync(file, LockMode.S, walked.Directory);
             }
 
-            // Under close-to-open the walk must end here, since the servers would not revoke the writes that the site holds.
+            // Under close-to-open this cache must finish the walk, even with no lock: the servers cannot revoke the writes that the site holds.
             var found = isPassed && !Locks.IsCloseToOpen ? null : await _reads.FindStopAsync(file, operation);
             if ((found ?? (Locks.IsCloseToOpen ? await _reads.AskForStopAsync(file, operation) : null)) is not { } stop)
             {
@@ -147,8 +159,9 @@ internal sealed class ClientCache
     }
 
     /// <summary>
-    /// Another client's change by path. Its id stands for the whole of it, so it is not sent in two forms, and its path is
-    /// walked here only if no server would revoke what it touches.
+    /// Whether this is another client's change by path, which an edge is passing on. Its id stands for the operation as the client sent it, so
+    /// the edge must not send it in a second, shortened form. The edge walks its path only under close-to-open, where no server would revoke
+    /// what the change touches.
     /// </summary>
     private static bool IsPassed(Operation operation) => operation.Id.Client != 0 && !PathWalk.IsDone(PathWalk.Anchor(operation));
 
@@ -162,7 +175,7 @@ internal sealed class ClientCache
         Message? answer = errno == Errno.Ok ? null : new FsReply(errno);
         if (IsPassed(original))
         {
-            // If the walk has failed here, what it believed may be out of date.
+            // If the walk has failed here, the cached directory may be out of date, so its lock is released. Keeping X releases nothing.
             Locks.GiveBack(directory!, answer is null ? LockMode.X : LockMode.None);
             return answer is null ? await _changes.RunAsync(operation, original) : await SendAsync(original with { OwnLocks = [] }, at: null);
         }
@@ -180,23 +193,23 @@ internal sealed class ClientCache
         { Needs: LockMode.None } or StatFs or { IsChange: false, Version: > 0 } =>
             new(SendAsync(operation with { OwnLocks = [] }, Inodes.Find(operation.Source.Start))),
 
-        // Another client's write is not held, since its retry might go another way and be applied again.
+        // Only this client's own writes are held. If another client's were, its retry could take another route and be applied a second time.
         Write { Version: 0, Id.Client: 0 } write => WriteBack.WriteAsync(write),
         { IsChange: true } => ChangeAsync(operation),
         _ => _reads.RunAsync(operation, directory),
     };
 
-    /// <summary>Each step has a deadline of its own, and there can be many.</summary>
+    /// <summary>Puts one deadline on the whole operation. Each of its steps has a deadline too, but there can be many steps.</summary>
     private Task<Message> WithinDeadline(ValueTask<Message> answer)
     {
         var first = new TaskCompletionSource<Message>();
         var timer = Node.NewTimer(() => first.TrySetResult(new Failure(FailureCode.TimedOut, "no answer in time")));
 
-        // A little later than the dispatcher, which knows more of the cause.
+        // The timer fires a little after the dispatcher's own deadline, because the dispatcher can give a more exact cause.
         timer.Change(Options.Timeout + (Options.FailoverTimeout / 4), Timeout.InfiniteTimeSpan);
         Node.Run(async () =>
         {
-            // Which request a wait for the balancer was for is not known, so it counts against all that were open.
+            // The cache cannot tell which operation caused a wait for the balancer, so the wait counts against all that were running.
             long waits = _waits + Locks.Waits;
             var result = await answer;
             timer.Dispose();
@@ -216,6 +229,6 @@ internal sealed class ClientCache
         }
     }
 
-    /// <summary>A request at the end of its walk, or where the walk failed; and the inode of the last step, if there was one.</summary>
+    /// <summary>The operation at the end of its walk, or at the step that failed; and the inode of the last step, if any step was taken.</summary>
     internal readonly record struct Walked(Operation Operation, Errno Errno, CachedFile? Directory);
 }

@@ -2,10 +2,13 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Client;
 
-/// <summary>
-/// The files that a client has open. Servers keep no table of these. Instead, once in each lease, the client renews those
-/// that may have lost their last name or that it has advisory locks on, and the servers sweep away what nobody renews.
-/// </summary>
+/// <summary>The files that a client has open. Servers keep no table of open files, so the client keeps its own alive with claims.</summary>
+/// <remarks>
+/// 1. An open sets <see cref="InodeAttributes.MayBeOpen"/>, if it is not set yet. From then on the file outlives its last name.
+/// 2. Once a lease, the client sends <see cref="RenewClaims"/> for each open file that may have lost its last name, or on which it has set
+///    advisory locks.
+/// 3. The servers end the claims that are not renewed, and delete a file that has neither a name nor a claim.
+/// </remarks>
 internal sealed class OpenFiles(ClientCache cache)
 {
     private const int RenewedAtOnce = 256;
@@ -16,7 +19,7 @@ internal sealed class OpenFiles(ClientCache cache)
     private readonly Dictionary<InodeKey, Errno> _untoldLosses = [];
     private bool _isRenewing;
 
-    /// <summary>The attributes are a regular file's, and fresh.</summary>
+    /// <summary>Opens a regular file, whose <paramref name="attributes"/> the caller has just read.</summary>
     public async ValueTask<(OpenFile? File, Errno Errno)> OpenAsync(InodeAttributes attributes)
     {
         if ((!attributes.MayBeOpen || cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge) && attributes.Key.Version == 0)
@@ -43,12 +46,12 @@ internal sealed class OpenFiles(ClientCache cache)
         return (file, Errno.Ok);
     }
 
-    /// <summary>As on Linux, a loss that nobody has been told of waits for the file's next sync, whoever opens it.</summary>
+    /// <summary>Remembers a loss of writes until somebody is told. As on Linux, the file's next sync reports it, even through a later open.</summary>
     public void NoteLoss(CachedFile file) => _ = _untoldLosses.Count < MaxUntoldLosses && _untoldLosses.TryAdd(file.Key, file.Losses.Cause);
 
     public Errno TakeLoss(InodeKey key) => _untoldLosses.Remove(key, out var cause) ? cause : Errno.Ok;
 
-    /// <summary>It does not write back.</summary>
+    /// <summary>Closes the file without writing back.</summary>
     public void Close(OpenFile file)
     {
         if (_open.Remove(file))
@@ -61,7 +64,7 @@ internal sealed class OpenFiles(ClientCache cache)
     {
         for (long last = cache.Node.Clock.GetTimestamp(); _open.Count > 0 && !cache.Node.IsStopping;)
         {
-            // It waits in steps, since the client may learn meanwhile that the lease is shorter than it had assumed.
+            // The loop sleeps in short steps, because the client may learn meanwhile that the lease is shorter than it had assumed.
             var left = cache.Upstream.Lease - cache.Node.Clock.GetElapsedTime(last);
             if (left > TimeSpan.Zero)
             {
@@ -86,7 +89,7 @@ internal sealed class OpenFiles(ClientCache cache)
     }
 }
 
-/// <summary>One opening of a file.</summary>
+/// <summary>One open of a file, like an open file description in Linux.</summary>
 internal sealed class OpenFile(ClientCache cache, CachedFile cached)
 {
     private int _lossesSeen = cached.Losses.Count;
@@ -95,17 +98,22 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
 
     public bool HasLocked { get; private set; }
 
-    /// <summary>For a close: writes back, and says whether any write to the file has been lost since this was opened or last told.</summary>
+    /// <summary>
+    /// For a close. Writes back, and returns an error if a write to the file has been lost since this open or since its last such error. At a
+    /// close-to-open site it also waits until the writes are durable.
+    /// </summary>
     public async ValueTask<Errno> FlushAsync()
     {
         await cache.WriteBack.FlushAsync(cached);
-        return cache.Syncs.HasUnstableWrites(cached) && cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge ? await SyncAsync() : TakeNews(isSync: false);
+        return cache.Syncs.HasUnstableWrites(cached) && cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge
+            ? await SyncAsync()
+            : TakeNews(isSync: false);
     }
 
-    /// <summary>As <see cref="FlushAsync"/>; and after <see cref="Errno.Ok"/> the writes are durable.</summary>
+    /// <summary>As <see cref="FlushAsync"/>, but after <see cref="Errno.Ok"/> the writes are always durable.</summary>
     public async ValueTask<Errno> SyncAsync()
     {
-        // A loss comes first, since it is told once and trying again does not mend it.
+        // A loss takes precedence over the sync's own error, because a loss is reported only once and a retry cannot mend it.
         var errno = await cache.Syncs.SyncAsync(cached);
         return TakeNews(isSync: true) is not Errno.Ok and var lost ? lost : errno;
     }

@@ -4,12 +4,12 @@ using Bwmms.Runtime;
 
 namespace Bwmms.Client;
 
-/// <summary>Bytes that have been written over a file: for each chunk, extents in order that do not overlap.</summary>
+/// <summary>Bytes that have been written over a file's stored contents. Each chunk has a sorted list of extents that do not overlap.</summary>
 internal sealed class Overlay
 {
     private const int BytesPerExtent = 64;
 
-    // Up to this, a write that continues another is joined to it, so that tiny appends do not each cost an extent.
+    // A write that continues an extent is merged with it, up to this size, so that tiny appends do not each cost an extent.
     private const int JoinUpToBytes = 4096;
 
     private readonly Dictionary<long, List<Extent>> _chunks = [];
@@ -33,7 +33,7 @@ internal sealed class Overlay
                 (part, covered, first) = (new Extent(before.Offset, (byte[])[.. before.Bytes.Span, .. part.Bytes.Span]), [before], first - 1);
             }
 
-            // What is left of an older extent is copied, so that it does not keep all of that in memory.
+            // The remains of an overwritten extent are copied, so that they do not keep its whole buffer in memory.
             Extent[] ends = covered is [] ? [default, default] : [covered[0].Within(0, part.Offset), covered[^1].Within(part.End, long.MaxValue)];
             var fresh = ((Extent[])[Copy(ends[0]), part, Copy(ends[1])]).Where(extent => !extent.Bytes.IsEmpty).ToList();
             extents.RemoveRange(first, covered.Count);
@@ -44,7 +44,7 @@ internal sealed class Overlay
         static Extent Copy(Extent extent) => extent with { Bytes = extent.Bytes.ToArray() };
     }
 
-    /// <summary>Its chunks in order, in parts of about that many bytes. There is always one.</summary>
+    /// <summary>Splits the chunks, in order, into overlays of about that many bytes. It returns at least one, which may be empty.</summary>
     public List<Overlay> Slices(long bytes)
     {
         List<Overlay> slices = [new()];
@@ -64,7 +64,7 @@ internal sealed class Overlay
         Bytes -= slice.Bytes;
     }
 
-    /// <summary>Puts its bytes over a buffer that stands at <paramref name="offset"/> of the file.</summary>
+    /// <summary>Copies the written bytes over a buffer that holds the file from <paramref name="offset"/>.</summary>
     public void CopyTo(long offset, Span<byte> buffer)
     {
         for (long index = offset / Limits.ChunkBytes; !buffer.IsEmpty && index * Limits.ChunkBytes < offset + buffer.Length; index++)
@@ -76,7 +76,7 @@ internal sealed class Overlay
         }
     }
 
-    /// <summary>As the extents of requests that keep to the limits. There is always one.</summary>
+    /// <summary>Groups the extents so that each group fits in one write request. It returns at least one group, which may be empty.</summary>
     public List<List<Extent>> InRequests()
     {
         List<List<Extent>> requests = [[]];
@@ -104,12 +104,12 @@ internal sealed class Overlay
     private static int Weight(Extent extent) => BytesPerExtent + extent.Bytes.Length;
 }
 
-/// <summary>A file's changes that its host has not acknowledged.</summary>
+/// <summary>The writes to a file that its host has not acknowledged.</summary>
 internal sealed class PendingWrites
 {
     public Overlay Dirty { get; set; } = new();
 
-    /// <summary>Older than <see cref="Dirty"/>, and on their way.</summary>
+    /// <summary>The writes whose write-back is in flight. They are older than those in <see cref="Dirty"/>.</summary>
     public Overlay? Sent { get; set; }
 
     public Signal Landed { get; } = new();

@@ -2,14 +2,17 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Client;
 
-/// <summary>
-/// Sends a change with the locks that this client has on the inodes that it will touch. The server leaves those alone,
-/// and says in its reply what became of the inodes, so a client that works in a directory of its own keeps its cache.
-/// A lock that is not named is revoked like any other's.
-/// </summary>
+/// <summary>Sends a change to the servers without losing the cache, so that a client that works in a directory of its own keeps its locks.</summary>
+/// <remarks>
+/// 1. The cache stops serving the inodes that the change will touch (see <see cref="CachedFile.Changing"/>), and writes back their held writes.
+/// 2. It sends the change with its locks on those inodes, as <see cref="Operation.OwnLocks"/>.
+/// 3. The host does not revoke those locks, and reports the inodes' new state in <see cref="FsReply.Touched"/>. A lock of this client's that
+///    the change does not list is revoked like anybody else's.
+/// 4. The cache applies that state. If the outcome is unknown or the report is incomplete, it releases the lock instead.
+/// </remarks>
 internal sealed class OwnChanges(ClientCache cache)
 {
-    /// <summary>The inodes that a request whose walk is done will touch, as far as the cache knows.</summary>
+    /// <summary>The inodes that an operation will touch, as far as the cache knows. The operation's walk must be done.</summary>
     private List<InodeKey> KeysOf(Operation operation)
     {
         var children =
@@ -20,7 +23,7 @@ internal sealed class OwnChanges(ClientCache cache)
             .Where(key => key != default).Distinct()];
     }
 
-    /// <summary>The request's walk is done. If there is an <paramref name="original"/>, that is what is sent.</summary>
+    /// <summary>Runs a change whose walk is done. If <paramref name="original"/> is given, it is sent in place of the shortened operation.</summary>
     public async ValueTask<Message> RunAsync(Operation operation, Operation? original = null)
     {
         var files = KeysOf(operation).ConvertAll(cache.Inodes.Use);
@@ -31,7 +34,7 @@ internal sealed class OwnChanges(ClientCache cache)
             await cache.WriteBack.SettleAsync(file);
         }
 
-        // Until now the names could be served, since nothing had been sent.
+        // Nothing has been sent so far, so the directories' cached names could still be served. From here on, those that change cannot.
         var kept = files.Where(file => file.Allows(LockMode.S)).Select(file => (File: file, file.Number)).ToList();
         var places = NamesOf(operation);
         var names = places.ConvertAll(place => (cache.Inodes.Find(place.Directory)?.Names, place.Name));
@@ -64,13 +67,13 @@ internal sealed class OwnChanges(ClientCache cache)
         var change = reply.Touched.FirstOrDefault(touched => touched.Attributes.Key == file.Key);
         if (reply.Errno is Errno.ETIMEDOUT or Errno.EIO || change.Attributes is { LinkCount: 0, MayBeOpen: false })
         {
-            // It is gone; or the change may yet happen, and would not revoke this lock.
+            // Either the inode is gone, or the outcome is unknown. In that case the change may still be applied, and would not revoke this lock.
             cache.Locks.GiveBack(file, LockMode.None);
         }
         else if (reply.Errno == Errno.Ok && (change.Attributes is null || OmitsName(change, places)))
         {
-            // Under close-to-open, what is not reported may be stale. An edge on the way reports only on the inodes that it has locks on
-            // itself, and a rename of a file onto itself writes no name.
+            // The reply does not report all that changed, and under close-to-open the rest may be stale. An edge on the way reports only the
+            // inodes that it has locks on itself, and a rename of a file onto itself writes no name.
             cache.Locks.GiveBack(file, LockMode.None);
         }
         else if (change.Attributes is not null)
@@ -82,7 +85,7 @@ internal sealed class OwnChanges(ClientCache cache)
                 file.DropContents();
             }
 
-            // At a close-to-open site, new attributes may also cover another site's change of the extended ones.
+            // At a close-to-open site, the new change time may also hide another site's change to the extended attributes.
             if (operation.Changes(Effects.ExtendedAttributes | Effects.Attributes))
             {
                 file.ExtendedAttributes = null;

@@ -5,25 +5,33 @@ using Bwmms.Transport;
 namespace Bwmms.Client;
 
 /// <summary>
-/// Makes writes durable. A server acknowledges a write-back when it is. An edge only takes it over, and gives a verifier; the
-/// sync goes to that edge with the verifier, and fails if the edge has lost anything of the file since, or is itself lost.
+/// Makes writes durable. A server acknowledges a write-back only once it is durable. An edge does not, and uses a write verifier, much as NFSv3
+/// does with WRITE and COMMIT.
 /// </summary>
+/// <remarks>
+/// 1. The edge takes the write-back into memory as an unstable write, and replies with a write verifier.
+/// 2. The client keeps the oldest verifier from each edge, in <see cref="CachedFile.Verifiers"/>.
+/// 3. A sync sends each edge its verifier, and the edge makes the file's writes durable.
+/// 4. The sync fails if the edge has lost a write to the file since it gave the verifier, has restarted, or stays silent.
+/// </remarks>
 internal sealed class Syncs(ClientCache cache)
 {
-    // An edge hangs up on its clients while any server keeps it from renewing a lease, which passes within this many.
+    // How long a sync waits for a silent edge. An edge closes its clients' connections while any server keeps it from renewing a lease, and
+    // that ends within this many leases.
     private const int LeasesOfSilence = 3;
 
-    // It may take as long as the link needs for all that the edge holds.
+    // A sync can take as long as the WAN needs to carry all the writes that the edge holds.
     private static readonly TimeSpan LongestSync = TimeSpan.FromMinutes(5);
 
     private readonly HashSet<CachedFile> _unstable = [];
 
-    // By edge, so that not each of many files waits for one that is dead.
+    // When to give up on each silent edge. All files share the deadline, so that each of them does not wait in turn for a dead edge.
     private readonly Dictionary<string, Deadline> _awaited = [];
 
-    /// <summary>One for each time that an edge has stopped in good order.</summary>
+    /// <summary>The write verifiers that edges have acknowledged as durable. An edge sends one such acknowledgement when it stops cleanly.</summary>
     public HashSet<ulong> Durable { get; } = [];
 
+    /// <summary>Records an unstable write. The edge's older verifier is kept, since a sync with it also covers the later writes.</summary>
     public void Note(CachedFile file, string edge, ulong verifier)
     {
         var verifiers = file.Verifiers ??= [];
@@ -31,10 +39,10 @@ internal sealed class Syncs(ClientCache cache)
         file.Users += _unstable.Add(file) ? 1 : 0;
     }
 
-    /// <summary>An edge holds writes to it that may not be durable. That stays true until the sync that asks for them has ended.</summary>
+    /// <summary>Whether an edge holds writes to the file that may not be durable. It stays true until the sync of those writes has ended.</summary>
     public bool HasUnstableWrites(CachedFile file) => _unstable.Contains(file);
 
-    /// <summary>What has been lost shows in the file's losses, and not in the result.</summary>
+    /// <summary>Writes back and syncs a file. Lost writes show in <see cref="CachedFile.Losses"/>, and not in the result.</summary>
     public async ValueTask<Errno> SyncAsync(CachedFile file)
     {
         await cache.WriteBack.FlushAsync(file);
@@ -43,7 +51,7 @@ internal sealed class Syncs(ClientCache cache)
             return Errno.Ok;
         }
 
-        // Others' writes, or this client's own from before it last forgot the file, may be held somewhere.
+        // Some cache may hold other clients' writes, or writes that this client made before it last forgot the file.
         var errno = (await cache.CallAsync(new Fsync(file.Key) { OwnLocks = file.OwnLocks }, file)).Errno;
         return errno == Errno.ESTALE ? Errno.Ok : errno;
     }
@@ -59,7 +67,7 @@ internal sealed class Syncs(ClientCache cache)
         }
     }
 
-    /// <summary>False if it had none.</summary>
+    /// <summary>Syncs the file at each edge that holds unstable writes to it. Returns false if there was no such edge.</summary>
     private async Task<bool> SyncAtEdgesAsync(CachedFile file)
     {
         await file.Syncs.EnterAsync();

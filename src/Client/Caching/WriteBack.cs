@@ -4,17 +4,20 @@ using Bwmms.Runtime;
 
 namespace Bwmms.Client;
 
-/// <summary>
-/// Holds writes under X locks, and sends them on: for a revoke, a sync, a close, room, and every so often. A write-back
-/// that fails loses all the file's unwritten changes and its lock, as on NFS, and each open file reports that once.
-/// Trying again under the same grant could let a late copy of it overwrite what came after.
-/// </summary>
+/// <summary>Holds writes under X locks, and writes them back: on a revoke, a sync or a close, when memory is short, and periodically.</summary>
+/// <remarks>
+/// If a write-back fails, the client drops all the file's held writes and releases its lock. As on NFS, each open file reports the loss once.
+/// Going on under the same grant would not be safe:
+/// 1. A write-back times out, while a copy of it is still in the network.
+/// 2. The client writes newer bytes to the same place, and writes those back.
+/// 3. The late copy arrives. Its grant is still valid, so it overwrites the newer bytes.
+/// </remarks>
 internal sealed class WriteBack(ClientCache cache)
 {
-    // More would only make a lease's renewal wait behind it on a slow link.
+    // More bytes in flight would only delay the lease's renewals, which queue behind them on a slow link.
     private const int MaxBytesInFlight = 4 * Limits.MaxIoBytes;
 
-    // Room comes free each time that this much has landed.
+    // A large write-back is sent in slices of this size, so that memory is freed as each slice lands.
     private const int SliceBytes = 8 << 20;
 
     private readonly HashSet<CachedFile> _dirty = [];
@@ -39,7 +42,7 @@ internal sealed class WriteBack(ClientCache cache)
         return write.Reply(new Written(file.Attributes));
     }
 
-    /// <summary>The file must have a <see cref="CachedFile.Writer"/>.</summary>
+    /// <summary>Adds extents to the file's held writes. The file must have a <see cref="CachedFile.Writer"/>.</summary>
     public void Hold(CachedFile file, IEnumerable<Extent> extents, Write write)
     {
         foreach (var extent in extents.Where(extent => !extent.Bytes.IsEmpty))
@@ -69,17 +72,17 @@ internal sealed class WriteBack(ClientCache cache)
         }
     }
 
-    /// <summary>Ends when the host has all that was written to the file before, or that has been lost.</summary>
+    /// <summary>Completes when every earlier write to the file has reached the host or been lost, and any release of its lock has ended.</summary>
     public async ValueTask SettleAsync(CachedFile file)
     {
         await FlushAsync(file);
         await LockHolder.SettleAsync(file);
     }
 
-    /// <summary>With <paramref name="isLast"/> no write may follow under this grant.</summary>
+    /// <summary>Writes back the file's held writes. <paramref name="isLast"/> ends the grant: no write may follow under it.</summary>
     public async ValueTask FlushAsync(CachedFile file, bool isLast = false)
     {
-        // The first may have left before the caller's writes. One that leaves later has them.
+        // A write-back that is already in flight may have left before the caller's writes. The next one to leave includes them.
         for (int waits = 0; file.Pending is { Sent: not null } busy; waits++)
         {
             await busy.Landed.Next;
@@ -89,7 +92,8 @@ internal sealed class WriteBack(ClientCache cache)
             }
         }
 
-        // If the grantor cannot be told, the next host must be: it would else wait for this write-back.
+        // If the connection to the grantor has closed, a release cannot reach it, so a last write-back is sent even with nothing to write. That
+        // clears the grant in the inode. Otherwise the next host would wait a lease for this client to write back.
         ulong writer = file.Writer;
         file.Writer = isLast ? 0 : writer;
         if (writer != 0 && (file.Pending is not null || (isLast && file.Session!.Connection?.Closed is not null)))
@@ -125,7 +129,7 @@ internal sealed class WriteBack(ClientCache cache)
         var sent = pending.Sent = pending.Dirty;
         pending.Dirty = new Overlay();
 
-        // Without a grantor there is no grant to write under.
+        // A close-to-open edge grants itself its locks, so the servers know of no grant to write under.
         var write = new Write(file.Key, Extents: [])
         {
             Grant = cache.Locks.IsCloseToOpen ? 0 : writer,
@@ -163,7 +167,10 @@ internal sealed class WriteBack(ClientCache cache)
         pending.Landed.Pulse();
     }
 
-    /// <summary>With no grant, what is cached still holds only if each request found the file as this cache had left it.</summary>
+    /// <summary>
+    /// Applies a slice that has landed to the clean contents. Under close-to-open another site may have written meanwhile. So the contents are
+    /// kept only if each write found a change time that this cache already knew, or that another of these writes made.
+    /// </summary>
     private void Patch(CachedFile file, InodeAttributes before, Overlay slice, List<Written> landed)
     {
         var own = landed.Select(written => written.Attributes.ChangeTimeNs).Append(before.ChangeTimeNs);

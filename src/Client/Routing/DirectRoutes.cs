@@ -4,10 +4,11 @@ using Bwmms.Transport;
 
 namespace Bwmms.Client;
 
-/// <summary>
-/// Connections to the servers that <see cref="RouteHints"/> name. One is opened in the background, and used only once its server has
-/// answered. So a server that this client cannot reach delays no request: that goes to the client's own server, which forwards it.
-/// </summary>
+/// <summary>Connections to the servers that <see cref="RouteHints"/> suggest, so that an operation reaches its host in one hop.</summary>
+/// <remarks>
+/// A connection is opened in the background, and is used only once its server has answered. Until then operations go to the client's own
+/// server, which forwards them. So a server that this client cannot reach delays nothing.
+/// </remarks>
 internal sealed class DirectRoutes(Node node, TimeSpan failoverTimeout, Func<OutboundConnection> home)
 {
     private const int LongestPauseInTimeouts = 32;
@@ -19,7 +20,7 @@ internal sealed class DirectRoutes(Node node, TimeSpan failoverTimeout, Func<Out
     private Deadline _askAfter = node.In(TimeSpan.Zero);
     private Deadline _nextSweep = node.In(IdleLife);
 
-    /// <summary>Null if the request should go to the client's own server.</summary>
+    /// <summary>The connection for an operation's first try. Null means the client's own server.</summary>
     public OutboundConnection? For(Operation operation) => _routes.Count > 1 ? To(_hints.HostFor(operation)) : null;
 
     public OutboundConnection? For(InodeKey key) => _routes.Count > 1 ? To(_hints.Ranges.HostOf(key.Ino)) : null;
@@ -54,7 +55,7 @@ internal sealed class DirectRoutes(Node node, TimeSpan failoverTimeout, Func<Out
         }
     }
 
-    /// <summary>A request on it got no result, so it is not used again for a while.</summary>
+    /// <summary>Retires a connection on which a request has failed. Its server is not tried again for a while.</summary>
     public void OnFailure(OutboundConnection connection)
     {
         if (_routes.Values.FirstOrDefault(route => route.Connection == connection) is { } failed)
@@ -66,7 +67,10 @@ internal sealed class DirectRoutes(Node node, TimeSpan failoverTimeout, Func<Out
 
     public void Close(string reason) => _routes.Values.ToList().ForEach(route => route.Connection?.Close(reason));
 
-    /// <summary>A server that has joined since the members were last listed is a reason to list them now.</summary>
+    /// <summary>
+    /// Whether hints are worth keeping, because the cluster has several servers. If <paramref name="server"/> has joined since the members were
+    /// last listed, this also asks for a new list.
+    /// </summary>
     private bool IsOneOfSeveral(uint server)
     {
         if (server > _newestKnown && _askAfter.HasPassed && !node.IsStopping)
@@ -104,7 +108,7 @@ internal sealed class DirectRoutes(Node node, TimeSpan failoverTimeout, Func<Out
             return own;
         }
 
-        // Until its server has named the store, the client could not tell another file system's server from its own.
+        // The client waits until its own server has named the store. Before that, it could not detect a server of another file system.
         if (route.NextTry is not { HasPassed: false } && own.StoreId != 0)
         {
             route.Connection?.Close("no answer in time");
@@ -123,7 +127,9 @@ internal sealed class DirectRoutes(Node node, TimeSpan failoverTimeout, Func<Out
 
         public Deadline? NextTry { get; set; }
 
-        /// <summary>Connections that have been opened since one was last answered.</summary>
+        /// <summary>
+        /// How many connections have been opened since the server last answered. Each doubles the pause before the next, up to a limit.
+        /// </summary>
         public int Tries { get; set; }
 
         public bool IsUsed { get; set; }

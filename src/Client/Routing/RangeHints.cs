@@ -3,17 +3,17 @@ using Bwmms.Runtime;
 
 namespace Bwmms.Client;
 
-/// <summary>Which server each range of inode numbers was last seen on. The smallest range that has a number is the one that counts.</summary>
+/// <summary>The server that each range of inode numbers was last seen on. Where ranges overlap, the smallest one wins.</summary>
 internal sealed class RangeHints
 {
     public const int MaxRanges = 16_384;
 
     private readonly BoundedMap<InodeKey, uint> _hosts = new(MaxRanges);
 
-    // In rising order. There is one for each power of two at most, and one for a size that was chosen by hand.
+    // The range sizes that have been seen, ascending: powers of two, and at most one other size, which an operator has chosen.
     private readonly List<uint> _sizes = [];
 
-    /// <summary>An incarnation, or 0.</summary>
+    /// <summary>The hinted server's incarnation, or 0 if there is no hint.</summary>
     public uint HostOf(ulong ino) => Find(ino).Host;
 
     public void Learn(ulong ino, uint size, uint host)
@@ -24,7 +24,7 @@ internal sealed class RangeHints
             return;
         }
 
-        // A larger one stays, since it may still be right for its other numbers.
+        // Smaller ranges around this number are removed. A larger range is kept, since it may still be right for its other numbers.
         _sizes.FindAll(smaller => smaller < size).ForEach(smaller => _hosts.Remove(RangeKey.Around(ino, smaller)));
         _hosts.Set(range, host);
         if (_sizes.BinarySearch(size) is < 0 and var place)

@@ -4,27 +4,29 @@ using Bwmms.Runtime;
 
 namespace Bwmms.Client;
 
-/// <summary>
-/// Guesses which server will finish a request, from where earlier ones did. A path leads to an inode number, and that to a server by its
-/// range, so one reply corrects all the paths of a range that has moved. A new path goes by its longest known prefix.
-/// No lock is needed, and paths are kept only as hashes: a wrong guess costs one forward, and the reply corrects it.
-/// </summary>
+/// <summary>Guesses which server will finish an operation, from the replies to earlier ones.</summary>
+/// <remarks>
+/// One table maps a path to an inode number, and <see cref="RangeHints"/> maps the number to a server. So when a range moves, one reply
+/// corrects all its paths. A new path is routed by its longest known prefix.
+///
+/// Hints need no lock, and paths are kept only as hashes: a wrong guess costs one forward, and the reply corrects it.
+/// </remarks>
 internal sealed class RouteHints
 {
     public const int MaxPaths = 131_072;
 
-    // Of a deeper path only the last names count.
+    // For a deeper path, only the longest prefixes are used.
     private const int MaxPrefixes = 32;
 
     private readonly BoundedMap<ulong, Place> _paths = new(MaxPaths);
 
-    // The hashes of the current request's path and of its prefixes, each at its depth modulo the length.
+    // The hashes of the current operation's path and of its prefixes. A prefix is at its depth modulo the array's length.
     private readonly ulong[] _prefixes = new ulong[MaxPrefixes];
     private (Operation? Operation, (ulong, int, bool) Result) _hashed;
 
     public RangeHints Ranges { get; } = new();
 
-    /// <summary>An incarnation, or 0.</summary>
+    /// <summary>The hinted server's incarnation, or 0 if there is no hint.</summary>
     public uint HostFor(Operation operation)
     {
         var (start, depth, _) = Hash(operation);
@@ -53,7 +55,7 @@ internal sealed class RouteHints
             return;
         }
 
-        // With two paths, the last lookup may have been in the other.
+        // For a link or a rename, the reply's last lookup may have been in the other path, so it is not used.
         ulong directory = operation.HasTarget ? 0 : reply.LookedUpIn;
         _paths.Set(PrefixAt(depth), new Place(reply.FinishedAt, IsExact: true));
         for (int at = depth - 1; at > Math.Max(0, depth - MaxPrefixes + 1); at--)
@@ -66,7 +68,9 @@ internal sealed class RouteHints
         }
     }
 
-    /// <summary>Eight bytes at a time. It has no secret, so that a seed replays a run; a collision costs only a forward.</summary>
+    /// <summary>
+    /// Hashes a name, eight bytes at a time. The hash has no random key, so a simulator's seed replays a run. A collision costs only a forward.
+    /// </summary>
     private static ulong Mix(ulong hash, ReadOnlySpan<byte> name)
     {
         ulong tail = (ulong)name.Length;
@@ -87,7 +91,7 @@ internal sealed class RouteHints
 
     private ulong PrefixAt(int depth) => _prefixes[depth % MaxPrefixes];
 
-    /// <summary>A name has been made, or is gone.</summary>
+    /// <summary>Records a name that has been made, or forgets a name that has gone.</summary>
     private void LearnName(ulong path, InodeAttributes? made)
     {
         if (made is null)
@@ -100,12 +104,13 @@ internal sealed class RouteHints
         }
     }
 
-    /// <summary>With one call in flight, a reply is for the request that was hashed last.</summary>
+    /// <summary>Reuses the last result. With one call in flight, each reply is for the operation that was hashed last.</summary>
     private (ulong Start, int Depth, bool HasName) Hash(Operation operation) =>
         (_hashed = ReferenceEquals(operation, _hashed.Operation) ? _hashed : (operation, HashAnew(operation))).Result;
 
     /// <summary>
-    /// Fills <see cref="_prefixes"/>. The depth is that of the inode that the request runs on: for an operation on a name, its directory.
+    /// Fills <see cref="_prefixes"/>. The depth is that of the inode that the operation runs on, which for an operation on a name is the name's
+    /// directory.
     /// </summary>
     private (ulong Start, int Depth, bool HasName) HashAnew(Operation operation)
     {
@@ -125,6 +130,6 @@ internal sealed class RouteHints
         return (start, hasName ? depth - 1 : depth, hasName);
     }
 
-    /// <summary>The inode that a path leads to or, if that has not been seen, the last one that was seen below it.</summary>
+    /// <summary>If exact, the inode that a path leads to. Otherwise a stand-in: the last inode that was seen below that path.</summary>
     private readonly record struct Place(ulong Ino, bool IsExact);
 }
