@@ -9,11 +9,17 @@ internal sealed record CachedPath(
     string Path, string Edge, long Size, bool InMemory, long DiskBytes, long DirtyBytes, long Frequency, double? TtlSeconds, string? Fingerprint,
     long? Blob, string? Error);
 
-/// <summary><paramref name="Entries"/> has the first <see cref="CacheOrders.MaxListed"/> of the <paramref name="Files"/>, failures first.</summary>
+/// <summary>
+/// The totals for a path. <paramref name="Entries"/> lists at most <see cref="CacheOrders.MaxListed"/> of the <paramref name="Files"/>,
+/// failures first.
+/// </summary>
 internal sealed record CacheReport(
     string Path, long Files, long Failed, long Size, long DiskBytes, long DirtyBytes, IReadOnlyList<CachedPath> Entries);
 
-/// <summary>An operator's orders about a path. For a directory they apply to every file below it, each at the edge that has it.</summary>
+/// <summary>
+/// Carries out an operator's orders about a path. An order for a directory applies to every file below it, and each file's order goes to the
+/// edge that owns the file.
+/// </summary>
 internal sealed class CacheOrders(EdgeServer edge)
 {
     public const int MaxListed = 1000;
@@ -23,7 +29,7 @@ internal sealed class CacheOrders(EdgeServer edge)
 
     private ClientCache Cache => edge.Cache;
 
-    /// <summary>The report is null if the path cannot be walked.</summary>
+    /// <summary>Returns a null report, and the errno, if the path cannot be walked or listed.</summary>
     public async Task<(CacheReport? Report, Errno Errno)> RunAsync(CacheAction action, string path, TimeSpan? ttl, CancellationToken abandoned)
     {
         var found = await Cache.AskAsync(new Stat(path) { FollowsLink = true });
@@ -79,7 +85,7 @@ internal sealed class CacheOrders(EdgeServer edge)
         else if (order.Action == CacheAction.Sync
             || (order.Action == CacheAction.Delete && (file.Mode == LockMode.X || edge.Cache.Syncs.HasUnstableWrites(file))))
         {
-            // Dirty data is never dropped.
+            // A delete also syncs first, so that it never drops writes that are not durable.
             errno = FsReply.From(await edge.Site.SyncAsync(new Fsync(file.Key))).Errno;
         }
 
@@ -124,7 +130,7 @@ internal sealed class CacheOrders(EdgeServer edge)
 
     private async Task<Errno> AddAsync(CachedFile file, uint ttlMs)
     {
-        // The stat takes the lock, and what the site's clients hold comes in.
+        // The stat gets the edge a lock, and makes the site's clients write back what they hold.
         var found = await Cache.AskAsync(new Stat(file.Key));
         await Cache.WriteBack.SettleAsync(file);
         if (found.Errno != Errno.Ok || edge.Tiers.Disk is not { } disk || !await disk.AddAsync(file))

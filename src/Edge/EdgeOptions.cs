@@ -5,26 +5,26 @@ namespace Bwmms.Edge;
 
 internal sealed record EdgeOptions
 {
-    /// <summary>Servers, or the edges of the next tier.</summary>
+    /// <summary>The addresses of the servers, or of the edges that this edge is stacked on.</summary>
     public IReadOnlyList<string> Connect { get; init; } = [];
 
     /// <inheritdoc cref="ClientOptions.DirectRouting"/>
     public bool DirectRouting { get; init; } = true;
 
-    /// <summary>Of the disk tier.</summary>
+    /// <summary>The disk tier's directory. Null means no disk tier.</summary>
     public string? Directory { get; init; }
 
     public string Listen { get; init; } = NetworkAddress.AnyLoopbackPort;
 
     public string? Advertise { get; init; }
 
-    /// <summary>Any other edges of the site.</summary>
+    /// <summary>The addresses of any other edges of the site.</summary>
     public IReadOnlyList<string> Join { get; init; } = [];
 
-    /// <summary>Null under locks. Otherwise it takes none from the servers, and believes what it has cached for this long.</summary>
+    /// <summary>If set, the edge is close-to-open: it takes no locks from the servers, and uses what it has cached for this long.</summary>
     public TimeSpan? Ttl { get; init; }
 
-    /// <summary>For names, attributes and writes that are held.</summary>
+    /// <summary>The limits for cached names and attributes, and for held writes.</summary>
     public CacheOptions Cache { get; init; } = new(Bytes: 1, new ClientOptions().Timeout, new ClientOptions().FailOverAfter)
     {
         InodeBytes = 256 << 20,
@@ -34,22 +34,22 @@ internal sealed record EdgeOptions
 
     public long MemoryBytes { get; init; } = 256 << 20;
 
-    /// <summary>A larger file bypasses the memory tier.</summary>
+    /// <summary>A file larger than this bypasses the memory tier.</summary>
     public long MemoryThreshold { get; init; } = 1_500_000;
 
     public Eviction MemoryEviction { get; init; } = Eviction.Size;
 
-    /// <summary>Also its weight on the ring.</summary>
+    /// <summary>The disk tier's capacity, which is also this edge's weight on the ring.</summary>
     public long DiskBytes { get; init; } = 10_000_000_000;
 
-    /// <summary>Of a larger file, the disk tier has this much from the start.</summary>
+    /// <summary>Of a file larger than this, the disk tier keeps only this many bytes from the start.</summary>
     public long PrefixBytes { get; init; } = 1_000_000_000;
 
-    /// <summary>The disk tier takes a file at this request for it.</summary>
+    /// <summary>The disk tier admits a file once it has been requested this many times.</summary>
     public int AdmitAfter { get; init; } = 1;
 
     public Eviction DiskEviction { get; init; } = Eviction.Gdsf;
 
-    /// <summary>Between two pings. A dead edge is known to be so after a handful of these.</summary>
+    /// <summary>The time between two pings. A dead edge is detected after a handful of them.</summary>
     public TimeSpan GossipEvery { get; init; } = TimeSpan.FromMilliseconds(500);
 }

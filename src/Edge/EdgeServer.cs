@@ -5,11 +5,13 @@ using Bwmms.Transport;
 
 namespace Bwmms.Edge;
 
-/// <summary>
-/// A site's cache. To the servers it is one caching client, and to the site's clients it is a server: it answers their
-/// requests from that cache, and grants them locks under its own. The ring says which of a site's edges should have
-/// a file: see <see cref="OwnerRouting"/>.
-/// </summary>
+/// <summary>A site's cache. To the servers it is one caching client, and to the site's clients it is a server.</summary>
+/// <remarks>
+/// 1. <see cref="OwnerRouting"/> passes a client's operation to the edge that owns its inode, if the site has several edges.
+/// 2. That edge answers from its <see cref="ClientCache"/>, which keeps clean contents in <see cref="Edge.Tiers"/>.
+/// 3. <see cref="SiteLocks"/> grants the site's clients locks under the edge's own, and takes their write-backs.
+/// 4. The edge's own locks come from the servers or, under close-to-open, from <see cref="TimedLocks"/>.
+/// </remarks>
 internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
 {
     private readonly Dispatcher _upstream;
@@ -21,7 +23,9 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     {
         (Node, _upstream, _options) = (site, upstream, options);
         _acceptor = new Acceptor(site, options.Listen, this);
-        var timedLocks = options.Ttl is { } ttl ? new TimedLocks(far, upstream, options.Cache.FailoverTimeout, key => disk?.Find(key)?.Ttl ?? ttl) : null;
+        var timedLocks = options.Ttl is { } ttl
+            ? new TimedLocks(far, upstream, options.Cache.FailoverTimeout, key => disk?.Find(key)?.Ttl ?? ttl)
+            : null;
         Cache = new ClientCache(far, upstream, options.Cache, timedLocks);
         Cache.Contents = Tiers = new Tiers(Cache, options, disk);
         Cache.Dependents = Site = new SiteLocks(this, () => upstream.Lease);
@@ -54,8 +58,8 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
 
     public long Requests { get; private set; }
 
-    /// <param name="site">Serves the site's clients and edges.</param>
-    /// <param name="far">On the same strand, with the credentials for the servers.</param>
+    /// <param name="site">The node that serves the site's clients and the other edges.</param>
+    /// <param name="far">The node that talks to the servers, with their credentials. It shares the strand of <paramref name="site"/>.</param>
     /// <param name="options">Without a directory there is no disk tier.</param>
     /// <exception cref="IOException">No server answers, or the address or the directory cannot be used.</exception>
     public static async Task<EdgeServer> StartAsync(Node site, Node far, EdgeOptions options)
@@ -101,7 +105,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
 
     public void OnClosed(InboundConnection connection) => Site.Table.OnClosed(connection);
 
-    /// <summary>Collects what the site's clients hold, makes it all durable, and gives the locks back.</summary>
+    /// <summary>Collects the writes that the site's clients hold, makes them durable, and releases the edge's locks.</summary>
     public async ValueTask DisposeAsync()
     {
         var stopped = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -110,7 +114,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
             Peers.Leave();
             await Cache.CloseAsync();
 
-            // What the site's clients wrote back just now may have gone no further than the edge above.
+            // Closing made the site's clients write back. If this edge is stacked on another, those writes may still be unstable there.
             await Cache.Syncs.SyncUnstableAsync();
             Site.Table.TellAll(new DurableAck(Site.WriteVerifier));
             Tiers.Close();
@@ -125,7 +129,9 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     private Members ListMembers() =>
         new([.. Peers.Ring.Addresses.Select(address => new MemberAddress(0, address))], (uint)_upstream.Lease.TotalMilliseconds)
         {
-            EndpointKind = _options.Ttl is not null || _upstream.EndpointKind == EndpointKind.CloseToOpenEdge ? EndpointKind.CloseToOpenEdge : EndpointKind.Edge,
+            EndpointKind = _options.Ttl is not null || _upstream.EndpointKind == EndpointKind.CloseToOpenEdge
+                ? EndpointKind.CloseToOpenEdge
+                : EndpointKind.Edge,
             Behind = [.. _upstream.Addresses.Select(address => new MemberAddress(0, address))],
         };
 

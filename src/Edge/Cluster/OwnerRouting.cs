@@ -3,16 +3,18 @@ using Bwmms.Runtime;
 
 namespace Bwmms.Edge;
 
-/// <summary>
-/// Passes a request to the owner of its inode: the edge that the ring gives that inode to. Under locks this only keeps a file in
-/// one cache, so reads by key are enough. Under close-to-open no server knows of the writes that the owner's clients hold, so only
-/// the owner can give a file's size or order a change after those writes. There, changes and requests by path go to it too.
-/// </summary>
+/// <summary>Passes an operation to the owner of its inode, which is the edge that the ring assigns the inode to.</summary>
+/// <remarks>
+/// Under locks this only keeps each file in one cache, so it is enough to pass on reads by key.
+///
+/// Under close-to-open no server knows of the writes that the owner's clients hold. Only the owner can give the file's true size, or order a
+/// change after those writes. So changes, and operations by path, are passed on too.
+/// </remarks>
 internal sealed class OwnerRouting(EdgeServer edge, Func<Operation, ValueTask<Message>> serveHere)
 {
     public ValueTask<Message> RouteAsync(Operation operation, Deadline deadline)
     {
-        // A client that names a lock or a verifier has come to the edge that gave it.
+        // A client that names a lock or a write verifier has come to the edge that gave it, and only that edge knows it.
         if (edge.Peers.Ring.Addresses.Count == 1 || operation is { OwnLocks.Count: > 0 } or Fsync { WriteVerifier: not 0 })
         {
             return serveHere(operation);
@@ -38,7 +40,7 @@ internal sealed class OwnerRouting(EdgeServer edge, Func<Operation, ValueTask<Me
             return await serveHere(operation);
         }
 
-        // A change keeps its path, because its id stands for the request as the client sent it.
+        // A change is passed on with its path, because its id stands for the operation as the client sent it.
         var answer = await ServeAtAsync(OwnerOf(byKey), operation.IsChange ? operation : byKey, deadline);
         return !operation.IsChange && PathWalk.MetRemovedInode(PathWalk.Anchor(operation), answer) ? await serveHere(operation) : answer;
     }
@@ -50,7 +52,7 @@ internal sealed class OwnerRouting(EdgeServer edge, Func<Operation, ValueTask<Me
             return await serveHere(operation);
         }
 
-        // If the owner is silent its copy may still land, so the one that is sent from here is a retry.
+        // If the owner does not answer, it may still apply the change. So this edge then serves the operation as a retry.
         var forward = new Forward(DistrustHint: false, operation.ToRequest());
         return await edge.Peers.CallAsync(owner, forward, deadline.AtMost(deadline.Remaining / 2)) as FsReply
             ?? await serveHere(operation.AsRetry());

@@ -6,11 +6,13 @@ using Bwmms.Transport;
 
 namespace Bwmms.Edge;
 
-/// <summary>
-/// The second tier of locks. The edge grants its clients whatever its own lock covers, and that lock is busy for as long
-/// as any of them holds one. So a lock moves inside the site with no word to the servers, and a revoke from the servers
-/// comes once, and is answered when the whole site has let go.
-/// </summary>
+/// <summary>The second tier of cache locks. The edge grants its clients whatever its own lock from the servers covers.</summary>
+/// <remarks>
+/// 1. A client asks for a lock. The edge first gets a lock at least as strong for itself, and then grants from its own <see cref="LockTable"/>.
+/// 2. A lock passes between two clients of the site with no message to the servers. The first client's write-back becomes the edge's own held
+///    writes, and is answered with a <see cref="WriteVerifier"/>.
+/// 3. A revoke from the servers crosses the WAN once. The edge revokes its clients' locks, and releases when all of them have.
+/// </remarks>
 internal sealed class SiteLocks : IGrantor, IDependents
 {
     private const int MaxTries = 3;
@@ -20,19 +22,23 @@ internal sealed class SiteLocks : IGrantor, IDependents
     private readonly uint _epoch;
     private readonly WriteThroughFiles _writeThrough = new();
 
-    // What each key that the site holds rests on, and how many rest on each.
+    // For each key that the site's clients have locked, the upstream lease that covers it; and for each such lease, its number of keys. No
+    // client's lease may outlast the shortest of these leases.
     private readonly Dictionary<InodeKey, HoldLease> _leaseOf = [];
     private readonly Dictionary<HoldLease, int> _relied = [];
 
-    // As the number that a server stores: it outlasts its grant until somebody else needs the file.
+    // Each file's last X grant. Like the number that a server stores in the inode, it outlasts the lock until somebody else needs the file. So
+    // a client whose lease has expired can still write back.
     private readonly Dictionary<InodeKey, Writer> _writers = [];
     private readonly Dictionary<InodeKey, (uint Number, Errno Cause)> _lastLoss = [];
     private uint _losses;
+
+    // The loss count when _lastLoss was last cleared. A sync with an older write verifier fails, since its file's loss may be forgotten.
     private uint _lossesForgotten;
 
     public SiteLocks(EdgeServer edge, Func<TimeSpan> lease)
     {
-        // No server's incarnation has the high bit, so these grants cannot be taken for a server's.
+        // No server's incarnation has the high bit set, so this edge's grant numbers cannot be mistaken for a server's.
         (_edge, _epoch) = (edge, (uint)edge.Node.Random.Next() | 0x8000_0000);
         Table = new LockTable(edge.Node, this, lease, _epoch);
     }
@@ -41,7 +47,10 @@ internal sealed class SiteLocks : IGrantor, IDependents
 
     public TimeSpan LeaseLeft => _relied.Count == 0 ? TimeSpan.MaxValue : _relied.Keys.Min(lease => lease.LeaseLeft);
 
-    /// <summary>For each write-back that it takes: this life of the edge, and how many losses it has had.</summary>
+    /// <summary>
+    /// Returned with each write-back. The high half identifies this run of the edge, and the low half counts its losses so far. From it
+    /// <see cref="SyncAsync"/> can tell whether the edge has restarted, or has lost writes to the file since.
+    /// </summary>
     public ulong WriteVerifier => ((ulong)_epoch << 32) | _losses;
 
     private ClientCache Cache => _edge.Cache;
@@ -57,7 +66,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
         using var file = Cache.Inodes.Use(ask.Key);
         for (int tries = 0; tries < MaxTries && !IsBarred(ask); tries++)
         {
-            // Whatever crosses the WAN is waited for before the turn, which others in the site may need meanwhile.
+            // All waiting for the WAN comes before the key's turn is taken, because other clients of the site may need the turn meanwhile.
             await (file.Changing > 0 ? file.Quiet.Next : Task.CompletedTask);
             await Cache.LockAsync(file, ask.Mode, Cache.Inodes.Find(ask.Request.Near));
             if (file.Mode < ask.Mode && file.Changing == 0 || (ask.Mode == LockMode.X && file.Stored?.Kind != InodeKind.File))
@@ -88,7 +97,10 @@ internal sealed class SiteLocks : IGrantor, IDependents
         _writers.Remove(inode.Key);
     }
 
-    /// <summary>A change has stopped all grants of the inode. A read need not: what is granted after it began is concurrent with it.</summary>
+    /// <summary>
+    /// Revokes the site's locks that conflict with an operation. A change needs no turn, because <see cref="CachedFile.Changing"/> has already
+    /// stopped all grants of the inode. A read need not stop grants: a lock that is granted after the read began is concurrent with it.
+    /// </summary>
     public async Task RevokeConflictingAsync(CachedFile inode, Operation operation)
     {
         if (operation.IsChange)
@@ -107,19 +119,22 @@ internal sealed class SiteLocks : IGrantor, IDependents
         }
     }
 
-    /// <summary>Under close-to-open, a file's new attributes may also cover others' writes, of which nothing here knows.</summary>
+    /// <summary>
+    /// Under close-to-open, drops a file after a change. Its new change time may also cover other sites' writes, which this edge has not seen,
+    /// so the old contents would look current.
+    /// </summary>
     public async Task AfterChangeAsync(CachedFile inode)
     {
         await (Cache.Locks.IsCloseToOpen && inode.Names is null ? InvalidateAsync(inode) : Task.CompletedTask);
         await TellPeersAsync(inode, leavesContents: true);
     }
 
-    /// <summary>A change to the inode is passing through another edge of a close-to-open site.</summary>
+    /// <summary>Called when another edge of a close-to-open site is passing on a change to the inode.</summary>
     public Task OnPeerChangeAsync(CachedFile inode, bool leavesContents)
     {
         if (!leavesContents && _edge.Peers.Ring.OwnerOf(inode.Key) == _edge.Address)
         {
-            // The peer waits for the other edges' answers, and then sends its change until that times out.
+            // The peer's change can land until this deadline: the peer waits for the other edges' answers, and then tries until its timeout.
             _writeThrough.Add(inode.Key, _edge.Node.In(Cache.Options.FailoverTimeout + Cache.Options.Timeout));
         }
 
@@ -137,7 +152,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
         _lastLoss[inode.Key] = (++_losses, inode.Losses.Cause);
     }
 
-    /// <summary>It becomes the edge's own dirty data.</summary>
+    /// <summary>Takes a client's write-back into the edge's own held writes. It is an unstable write, so the reply has a write verifier.</summary>
     public async ValueTask<Message> TakeWriteBackAsync(Write write)
     {
         using var file = Cache.Inodes.Use(write.Source.Start);
@@ -164,7 +179,9 @@ internal sealed class SiteLocks : IGrantor, IDependents
             : errno);
     }
 
-    /// <summary>Writes back and forgets, here and at the site's clients. A grant that is being read for is void too.</summary>
+    /// <summary>
+    /// Writes back and drops the inode, here and at the site's clients. It also voids a grant for which <see cref="TimedLocks"/> is still reading.
+    /// </summary>
     private Task InvalidateAsync(CachedFile inode)
     {
         Cache.Locks.GiveBack(inode, LockMode.None);
@@ -172,7 +189,10 @@ internal sealed class SiteLocks : IGrantor, IDependents
         return LockHolder.SettleAsync(inode);
     }
 
-    /// <summary>Under close-to-open no server tells the site's other edges. One that misses this is right again after its TTL.</summary>
+    /// <summary>
+    /// Under close-to-open, tells the site's other edges of a change, since no server will. An edge that misses the message is stale for at
+    /// most its TTL.
+    /// </summary>
     private async Task TellPeersAsync(CachedFile inode, bool leavesContents)
     {
         var peers = _edge.Peers.Ring.Addresses.Where(peer => peer != _edge.Address);
@@ -205,7 +225,13 @@ internal sealed class SiteLocks : IGrantor, IDependents
         ask.Grant(file.Attributes, file.LinkText, entries);
     }
 
-    /// <summary>The holder of an X grant. A late copy of one of its write-backs must not undo the next.</summary>
+    /// <summary>The holder of an X grant, and the write-backs that the edge has taken from it.</summary>
+    /// <remarks>
+    /// The edge stores no receipts, so it detects duplicates here. Otherwise:
+    /// 1. A write-back is delayed, and the client's retry of it is taken.
+    /// 2. The client writes back newer bytes to the same place.
+    /// 3. The first copy arrives, and overwrites the newer bytes.
+    /// </remarks>
     private sealed class Writer(ulong number)
     {
         private readonly SortedSet<long> _taken = [];

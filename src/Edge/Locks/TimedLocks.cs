@@ -5,17 +5,21 @@ using Bwmms.Transport;
 
 namespace Bwmms.Edge;
 
-/// <summary>
-/// Close-to-open consistency, as locks that the edge grants itself. It reads what a grant would have brought, believes it
-/// for a time, and then revokes itself. All above this, the site's own locks included, works as it does under real ones.
-/// </summary>
+/// <summary>Close-to-open consistency, implemented as locks that the edge grants itself.</summary>
+/// <remarks>
+/// 1. In place of a lock request, the edge reads from the servers what a grant would have brought.
+/// 2. It grants itself the lock, of which no server knows.
+/// 3. When the TTL ends, it revokes the lock itself.
+///
+/// The cache and <see cref="SiteLocks"/> therefore work just as they do under real locks.
+/// </remarks>
 internal sealed class TimedLocks : LockHolder
 {
     private readonly IUpstream _upstream;
     private readonly Func<InodeKey, TimeSpan> _ttlOf;
     private readonly SelfGranted _lease = new();
 
-    // The high bit keeps it from any server's.
+    // The high bit keeps these grant numbers apart from any server's.
     private ulong _lastNumber = 1UL << 63;
 
     public TimedLocks(Node node, IUpstream upstream, TimeSpan failoverTimeout, Func<InodeKey, TimeSpan> ttlOf)
@@ -33,11 +37,12 @@ internal sealed class TimedLocks : LockHolder
         bool hasChanged = file.Stored is not null && file.Stored.ChangeTimeNs != attributes?.ChangeTimeNs;
         GiveBack(held, hasChanged ? LockMode.None : LockMode.X);
 
-        // The TTL counts from the question, since the answer may be that old. One that is only a little late still serves those who wait.
+        // The TTL counts from when the edge asked, since the answer may be that old. An answer that is later than the TTL, but within the
+        // failover timeout, still serves the operations that waited for it.
         var (ttl, age) = (_ttlOf(held.Key), Node.Clock.GetElapsedTime(asked));
         bool isFresh = age < ttl || age < FailoverTimeout;
 
-        // What was read may be older than a change that has passed through here meanwhile.
+        // No grant is made if a change has passed through this edge during the read, since the answer may be from before that change.
         bool grants = attributes is not null && isFresh && !hasChanged && file.Epoch == epoch && file.Changing == 0
             && (request.Mode < LockMode.X || attributes.Kind == InodeKind.File);
         var grant = new LockGrant(held.Key, request.Mode, ++_lastNumber) { Attributes = attributes, LinkText = linkText, Entries = entries };
@@ -49,7 +54,7 @@ internal sealed class TimedLocks : LockHolder
         }
     });
 
-    /// <summary>What a server's grant would have brought. The attributes are null if any of it could not be read.</summary>
+    /// <summary>Reads what a server's grant would have brought. The attributes are null if any part could not be read.</summary>
     private async Task<(InodeAttributes?, ReadOnlyMemory<byte> LinkText, IReadOnlyList<ListedName> Entries)> ReadAsync(InodeKey key) =>
         await CallAsync(new Stat(key)) switch
         {

@@ -3,15 +3,18 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Edge;
 
-/// <summary>
-/// Whole files on disk. What it has outlives locks and restarts, so under each new lock a file must find its blob again:
-/// by its change time if that is the same, else by a fingerprint from the servers, and else by fetching a new draft.
-/// </summary>
+/// <summary>Caches whole files on disk, as blobs in a <see cref="BlobStore"/>.</summary>
+/// <remarks>
+/// Blobs outlive locks and restarts, so under each new lock a file must be attached to its blob again:
+/// 1. If the file's change time is the one in the index, its blob is still good.
+/// 2. Otherwise the edge asks the servers for the file's fingerprint, and uses any blob that has the same one.
+/// 3. Otherwise it fetches the file into a draft, which is a blob that is not complete yet.
+/// </remarks>
 internal sealed class DiskTier
 {
     private const int MaxCounted = 262_144;
 
-    // A reader waits for the fetch of an equal file up to this size, and passes through beside a larger one.
+    // If a file with equal contents is already being fetched, a reader waits for it up to this size. Beyond it, the reader uses the WAN.
     private const int MaxAwaitedBytes = 4 << 20;
     private static readonly TimeSpan SaveEvery = TimeSpan.FromSeconds(5);
 
@@ -19,15 +22,16 @@ internal sealed class DiskTier
     private readonly EdgeOptions _options;
     private readonly Wan _wan;
 
-    // These hold under the file's present lock.
+    // These three are valid only under a file's current lock: its blob, the search for its blob, and the fetch of a large equal file that it
+    // waits for.
     private readonly Dictionary<CachedFile, Attachment> _attached = [];
     private readonly Dictionary<CachedFile, Task> _finding = [];
     private readonly Dictionary<CachedFile, Task> _following = [];
 
-    // Drafts that are being fetched, so that an equal file waits for one and does not fetch its own.
+    // The drafts that are being fetched, by fingerprint, so that a file with equal contents waits and does not fetch a second copy.
     private readonly Dictionary<string, Attachment> _fetching = [];
 
-    // Requests for files that it does not have, in two generations so that old ones are forgotten.
+    // Request counts for files that are not on disk. There are two generations, so that old counts are forgotten.
     private Dictionary<InodeKey, long> _requests = [];
     private Dictionary<InodeKey, long> _olderRequests = [];
 
@@ -53,7 +57,7 @@ internal sealed class DiskTier
 
     public long FrequencyOf(InodeKey key) => Store.Find(key)?.Frequency ?? _requests.GetValueOrDefault(key, _olderRequests.GetValueOrDefault(key));
 
-    /// <summary>A request for a file is a read of its start, or the first read that is seen of it.</summary>
+    /// <summary>Counts a request for the file if the read starts at offset 0, or is the first read of the file that the edge has seen.</summary>
     public void CountRead(CachedFile file, long offset)
     {
         if (FrequencyOf(file.Key) is var before && (offset == 0 || before == 0))
@@ -62,10 +66,10 @@ internal sealed class DiskTier
         }
     }
 
-    /// <summary>Null if it does not have these bytes, and is not going to.</summary>
+    /// <summary>Returns null if the disk tier does not have these bytes and will not fetch them.</summary>
     public async Task<ReadOnlyMemory<byte>?> ReadAsync(CachedFile file, long offset, int count)
     {
-        // A second try fetches again what the first found damaged.
+        // If the first try finds the blob damaged, the second fetches it again.
         for (var (tries, epoch) = (0, file.Epoch); tries < 2 && file.Epoch == epoch && offset < _options.PrefixBytes; tries++)
         {
             if (await AttachAsync(file, isForced: false) is not { } attached || offset + count > attached.Blob.Length)
@@ -85,7 +89,9 @@ internal sealed class DiskTier
         return null;
     }
 
-    /// <summary>Fetches the file whatever it is worth. False if it does not fit, or has changed meanwhile.</summary>
+    /// <summary>
+    /// Fetches the file, whatever the eviction policy thinks it is worth. Returns false if it does not fit, or has changed meanwhile.
+    /// </summary>
     public async Task<bool> AddAsync(CachedFile file)
     {
         SetFrequency(file.Key, Math.Max(FrequencyOf(file.Key), _options.AdmitAfter));
@@ -99,7 +105,10 @@ internal sealed class DiskTier
         return Store.Find(file.Key) is not null;
     }
 
-    /// <summary>What the site has written stays cached, unless the file shares its blob or was not cached before.</summary>
+    /// <summary>
+    /// Applies a write-back to the file's blob, so that what the site writes stays cached. The file is not cached afterwards if it shared its
+    /// blob with another file, or had contents that were not cached.
+    /// </summary>
     public void Patch(CachedFile file, InodeAttributes before, Overlay written)
     {
         var blob = _attached.GetValueOrDefault(file)?.Blob ?? FindUnchanged(before);
@@ -133,7 +142,7 @@ internal sealed class DiskTier
         }
     }
 
-    /// <summary>False if the entry had other contents than the servers do, and so has been dropped.</summary>
+    /// <summary>Compares the file's blob with the servers' fingerprint. If they differ, it drops the file and returns false.</summary>
     public bool Check(CachedFile file, InodeAttributes attributes, byte[] fingerprint)
     {
         if (Store.Find(file.Key) is not { } entry)
@@ -168,7 +177,7 @@ internal sealed class DiskTier
         IsClosed = true;
     }
 
-    /// <summary>A draft is whole, and has the contents of the file as it is now.</summary>
+    /// <summary>Turns a complete draft, which has the file's current contents, into the file's blob.</summary>
     public Blob Seal(CachedFile file, Blob draft, string fingerprint)
     {
         var blob = Store.Seal(draft, fingerprint);
@@ -181,9 +190,14 @@ internal sealed class DiskTier
         return blob;
     }
 
-    /// <summary>An edge above shows the change times of writes that it may yet lose, and a later write could get the same.</summary>
+    /// <summary>
+    /// The file's blob, if its change time has not moved. That test is not used behind another edge, which shows the change times of writes
+    /// that it may yet lose: a later write could get the same time with other contents.
+    /// </summary>
     private Blob? FindUnchanged(InodeAttributes file) =>
-        _cache.Upstream.EndpointKind == EndpointKind.Servers && Store.Find(file.Key) is { } entry && entry.ChangeTimeNs == file.ChangeTimeNs ? entry.Blob : null;
+        _cache.Upstream.EndpointKind == EndpointKind.Servers && Store.Find(file.Key) is { } entry && entry.ChangeTimeNs == file.ChangeTimeNs
+            ? entry.Blob
+            : null;
 
     private long LengthOf(CachedFile file) =>
         file.Stored!.Size <= _options.PrefixBytes ? file.Stored.Size : _options.PrefixBytes / Limits.ChunkBytes * Limits.ChunkBytes;
@@ -204,7 +218,7 @@ internal sealed class DiskTier
     private Attachment Attach(CachedFile file, Blob blob, string? fingerprint) =>
         _attached[file] = new Attachment(_cache, this, _wan, file, blob, fingerprint);
 
-    /// <summary>All who miss together share one search.</summary>
+    /// <summary>Attaches the file to its blob. Readers that miss at the same time share one search.</summary>
     private async ValueTask<Attachment?> AttachAsync(CachedFile file, bool isForced)
     {
         if (_attached.GetValueOrDefault(file) is { Blob.IsDropped: true })
@@ -231,7 +245,7 @@ internal sealed class DiskTier
             return;
         }
 
-        // While a write-back is on its way, the servers' fingerprint is of no state that is cached here.
+        // While a write-back is in flight, the servers' fingerprint may match no state that is cached here, so it is not asked for.
         if (frequency < _options.AdmitAfter || file.Pending?.Sent is not null
             || (entry is null && !isForced && !Store.WouldAdmit(LengthOf(file), frequency))
             || await _wan.AskAsync(file, new GetFingerprint(file.Key)) is not { } found)

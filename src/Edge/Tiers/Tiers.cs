@@ -4,11 +4,11 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Edge;
 
-/// <summary>
-/// An edge's clean contents: small files in memory, over whole files on disk, over the servers. A tier returns bytes as the
-/// servers have them, and they count only if nothing has happened to the file meanwhile. Dirty data is in neither tier, so
-/// no eviction can touch it.
-/// </summary>
+/// <summary>An edge's clean contents. A read tries small files in memory, then whole files on disk, then the servers.</summary>
+/// <remarks>
+/// A tier returns the bytes as the servers have them. They are used only if <see cref="CachedFile.Epoch"/> has not changed meanwhile, and held
+/// writes are then laid over them. Held writes are in neither tier, so no eviction can lose them.
+/// </remarks>
 internal sealed class Tiers : ICleanContents
 {
     private const int MaxTries = 3;
@@ -59,7 +59,7 @@ internal sealed class Tiers : ICleanContents
         Disk?.Detach(file);
     }
 
-    /// <summary>Asks the servers for the file's fingerprint, and forgets what no longer agrees with them.</summary>
+    /// <summary>Asks the servers for the file's fingerprint and attributes, and drops whatever is cached that no longer matches.</summary>
     public async Task<Message> RevalidateAsync(InodeKey key)
     {
         using var file = _cache.Inodes.Use(key);

@@ -3,19 +3,19 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Edge;
 
-/// <summary>Fetches contents from the servers, a few requests at a time, so that no lease's renewal waits long behind them.</summary>
+/// <summary>Fetches contents from the servers. Only a few fetches run at a time, so that lease renewals never queue long behind them.</summary>
 internal sealed class Wan(ClientCache cache)
 {
     private const int MaxFetches = 4;
 
     private readonly Gate _bytes = new(MaxFetches * Limits.MaxIoBytes);
 
-    // However many files are being filled, there is room for a reader who waits.
+    // Background fetches get one slot fewer than there are, so that a waiting reader has room however many files are being filled.
     private readonly Gate _ahead = new(MaxFetches - 1);
 
     public long FetchedBytes { get; private set; }
 
-    /// <summary>Exactly that many bytes, or null if it failed or anything has happened to the file since the call.</summary>
+    /// <summary>Returns exactly <paramref name="count"/> bytes, or null if the read failed or the file's epoch has changed since the call.</summary>
     public async Task<ReadOnlyMemory<byte>?> FetchAsync(CachedFile file, long offset, int count)
     {
         long epoch = file.Epoch;
@@ -24,11 +24,11 @@ internal sealed class Wan(ClientCache cache)
         FetchedBytes += read?.Bytes.Length ?? 0;
         _bytes.Leave(count);
 
-        // A write-back that has landed, and is not yet known to have, can make it longer but never shorter.
+        // A short read is a failure. A write-back that has landed without this edge knowing yet can lengthen the file, but never shorten it.
         return read?.Bytes.Length == count ? (ReadOnlyMemory<byte>?)read.Bytes : null;
     }
 
-    /// <summary>Starts a fetch that nobody has asked for yet, when it is its turn.</summary>
+    /// <summary>Waits for a background slot, and then starts a fetch that no reader has asked for yet.</summary>
     public async Task<List<Task>> AheadAsync(Func<List<Task>> start)
     {
         await _ahead.EnterAsync(1);
@@ -41,7 +41,7 @@ internal sealed class Wan(ClientCache cache)
         return started;
     }
 
-    /// <summary>Null unless the answer is about the file as it is cached.</summary>
+    /// <summary>Sends a read of the file. Returns null unless the answer describes the same state of the file as the cache does.</summary>
     public async Task<T?> AskAsync<T>(CachedFile file, Operation<T> operation)
         where T : class
     {
@@ -52,7 +52,7 @@ internal sealed class Wan(ClientCache cache)
             return null;
         }
 
-        // Only a close-to-open lock can be wrong.
+        // Only under close-to-open can the file change while the edge has its lock.
         bool hasChanged = file.Pending?.Sent is null && reply.Attributes!.ChangeTimeNs != file.Stored!.ChangeTimeNs && cache.Locks.IsCloseToOpen;
         cache.Locks.GiveBack(file, hasChanged ? LockMode.None : LockMode.X);
         return hasChanged ? null : operation.ResultOf(reply).Value;
