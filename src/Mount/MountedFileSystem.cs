@@ -5,10 +5,11 @@ using Microsoft.Extensions.Logging;
 
 namespace Bwmms.Mount;
 
-/// <summary>
-/// A client's cache as a FUSE file system. Requests run on the client's strand, on the reading thread itself if the strand
-/// is idle, and one that has to wait is answered later, so nothing blocks and one thread serves every process.
-/// </summary>
+/// <summary>Serves a client's cache as a FUSE file system.</summary>
+/// <remarks>
+/// One thread reads the kernel's requests for every process. Each request runs on the client's strand, and on that same thread if the strand is
+/// idle. A request that has to wait is answered later, so the thread never blocks.
+/// </remarks>
 internal sealed class MountedFileSystem : IAsyncDisposable
 {
     private readonly FuseSession _session;
@@ -25,7 +26,7 @@ internal sealed class MountedFileSystem : IAsyncDisposable
         _session.Start(this);
     }
 
-    /// <summary>This machine has all that a mount needs.</summary>
+    /// <summary>Whether this machine has all that a mount needs.</summary>
     public static bool IsSupported => LibFuse.Missing is null;
 
     public ClientCache Cache { get; }
@@ -42,7 +43,7 @@ internal sealed class MountedFileSystem : IAsyncDisposable
 
     public LockRequests Locks { get; }
 
-    /// <summary>Completes when it is unmounted from outside.</summary>
+    /// <summary>Completes when the file system is unmounted from outside.</summary>
     public Task Ended => _session.Ended;
 
     /// <inheritdoc cref="FuseSession.Trouble"/>
@@ -65,11 +66,11 @@ internal sealed class MountedFileSystem : IAsyncDisposable
     /// <summary>The inode that the kernel knows by this number, or a name in it.</summary>
     public WalkCursor At(ulong node, ReadOnlyMemory<byte> name = default) => new(Kernel[node].Key, name);
 
-    /// <summary>For a request that is one operation, and whose answer is only whether that succeeded.</summary>
+    /// <summary>Runs an operation, and answers the kernel with only its errno.</summary>
     public async ValueTask AnswerAsync<T>(FuseRequest request, Operation<T> operation)
         where T : class => request.Reply((await AskAsync(operation)).Errno);
 
-    /// <summary>Null if it failed, and then the kernel has been told.</summary>
+    /// <summary>Runs an operation and returns its result. On failure it answers the kernel with the errno, and returns null.</summary>
     public async ValueTask<T?> AskAsync<T>(FuseRequest request, Operation<T> operation)
         where T : class
     {
@@ -94,7 +95,7 @@ internal sealed class MountedFileSystem : IAsyncDisposable
         return operation.ResultOf(answer);
     }
 
-    /// <summary>Answers the requests that it has read, and unmounts. The cache still has to be closed.</summary>
+    /// <summary>Answers the requests that have been read from the kernel, and unmounts. The caller must still close the cache.</summary>
     public async ValueTask DisposeAsync()
     {
         var crashed = Cache.Node.Crashed;

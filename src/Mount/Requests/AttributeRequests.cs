@@ -13,7 +13,7 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
         var inode = fs.Kernel[node];
         var (errno, found) = await fs.AskAsync(new Stat(inode.Key));
 
-        // A directory or a pipe can be open after it has gone.
+        // A directory or a pipe can still be open after its inode has gone. It then shows its last attributes, with no links.
         if ((errno == Errno.ESTALE && inode.Told is { } last ? last with { LinkCount = 0 } : found) is { } attributes)
         {
             var (stat, validFor) = fs.Kernel.Tell(inode, attributes, mayCache: true);
@@ -41,7 +41,7 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
         }
     }
 
-    /// <summary>Inodes have no limit of their own, which Linux says with zeros.</summary>
+    /// <summary>There is no limit on the number of inodes, which Linux expresses as inode counts of 0.</summary>
     public async ValueTask ReadSpaceAsync(FuseRequest request)
     {
         if (await fs.AskAsync(request, new StatFs(InodeKey.Root)) is { } space)
@@ -80,7 +80,10 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
         }
     }
 
-    /// <summary>Access lists and capabilities would be stored and not obeyed. The kernel also asks for the latter before every write.</summary>
+    /// <summary>
+    /// Only these two namespaces are stored. ACLs and capabilities would be stored but not enforced. Refusing them here also saves a lookup,
+    /// since the kernel asks for a file's capabilities before every write.
+    /// </summary>
     private static bool IsStored(ReadOnlySpan<byte> name) => name.StartsWith("user."u8) || name.StartsWith("trusted."u8);
 
     private async ValueTask ChangeExtendedAsync(FuseRequest request, byte[] name, AttributesOperation change) =>

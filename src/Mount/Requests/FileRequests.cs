@@ -6,14 +6,14 @@ namespace Bwmms.Mount;
 /// <summary>Open files and their contents.</summary>
 internal sealed class FileRequests(MountedFileSystem fs)
 {
-    // The kernel does not repeat how a file was opened, so a handle's lowest bits say.
+    // The kernel does not repeat the open flags in every request, so the low bits of a handle record them.
     private const ulong IsWriter = 1;
     private const ulong IsDirect = 2;
 
     private readonly Dictionary<ulong, (OpenFile File, KernelInode Inode)> _open = [];
     private ulong _lastHandle;
 
-    /// <summary>Files that are open for writing, and so may have pages that a mapping has changed.</summary>
+    /// <summary>How many files are open for writing. The kernel may have dirty pages for them, from a memory mapping.</summary>
     public int Writers { get; private set; }
 
     public (OpenFile File, KernelInode Inode) this[FuseFile file] => _open[file.Handle];
@@ -23,7 +23,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
         using var cached = fs.Cache.Inodes.Use(fs.Kernel[node].Key);
         if (file.Flags.HasFlag(OpenFlags.WriteOnly) && !cached.Allows(LockMode.S))
         {
-            // It needs a lock for the attributes anyway, and this one does not disturb readers before the first write.
+            // The open needs a lock for the attributes anyway. SX can be upgraded to X, and disturbs no reader before the first write.
             await fs.Cache.LockAsync(cached, LockMode.SX);
         }
 
@@ -40,7 +40,8 @@ internal sealed class FileRequests(MountedFileSystem fs)
         var (errno, attributes) = await fs.AskAsync(new Create(fs.At(parent, name)) { Initial = NameRequests.Initial(request, mode), Opens = true });
         if (attributes is null)
         {
-            // Another client has made it since the lookup. This has the kernel look again, and check its permissions.
+            // EEXIST means that another client has made the file since the lookup. Without O_EXCL, ESTALE makes the kernel look the name up
+            // again, and check the file's permissions.
             request.Reply(errno == Errno.EEXIST && !file.Flags.HasFlag(OpenFlags.Exclusive) ? Errno.ESTALE : errno);
         }
         else if (await OpenAsync(request, attributes) is { } open
@@ -61,8 +62,8 @@ internal sealed class FileRequests(MountedFileSystem fs)
     }
 
     /// <summary>
-    /// For an append the kernel's offset is only where it last knew the end to be. It clears set-id bits only for writes
-    /// that go through its cache.
+    /// An append ignores the kernel's offset, which is only where the kernel last knew the file to end. The kernel clears set-id bits only for
+    /// writes through its page cache, so for direct writes this method does.
     /// </summary>
     public async ValueTask WriteAsync(FuseRequest request, ulong node, FuseFile file, long offset, byte[] bytes)
     {
@@ -80,7 +81,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
         }
     }
 
-    /// <summary>For each <c>close</c>.</summary>
+    /// <summary>Called for each <c>close</c>.</summary>
     public async ValueTask FlushAsync(FuseRequest request, FuseFile file)
     {
         var errno = Writes(file) ? await this[file].File.FlushAsync() : Errno.Ok;
@@ -90,7 +91,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
 
     public async ValueTask SyncAsync(FuseRequest request, FuseFile file) => request.Reply(await this[file].File.SyncAsync());
 
-    /// <summary>After the last descriptor and the last mapping have gone.</summary>
+    /// <summary>Called when the open file's last descriptor and last mapping have gone.</summary>
     public async ValueTask ReleaseAsync(FuseRequest request, FuseFile file)
     {
         _ = Writes(file) ? await this[file].File.FlushAsync() : Errno.Ok;
@@ -112,7 +113,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
         return open;
     }
 
-    /// <summary>Appends go past the page cache, which would split them and put them in the wrong place.</summary>
+    /// <summary>Makes a handle for an open file. Appends bypass the page cache, which would split them and put them at a stale offset.</summary>
     private FuseFile Register(FuseFile file, OpenFile open, KernelInode inode, InodeAttributes attributes)
     {
         ulong handle = (_lastHandle += 4) | (file.Flags.HasFlag(OpenFlags.Append) ? IsDirect : 0)

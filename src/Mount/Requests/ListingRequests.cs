@@ -2,7 +2,9 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Mount;
 
-/// <summary>Open directories. Each holds one page of its listing. An offset counts entries, so going back starts it again.</summary>
+/// <summary>
+/// Open directories. Each keeps one page of its listing. An offset counts entries, so a seek to before that page restarts the listing.
+/// </summary>
 internal sealed class ListingRequests(MountedFileSystem fs)
 {
     private readonly Dictionary<ulong, Page?> _open = [];

@@ -4,14 +4,15 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Mount;
 
-/// <summary><c>fcntl</c> and <c>flock</c>. Servers queue nobody for these, so a caller that waits asks again and again.</summary>
+/// <summary>The advisory locks of <c>fcntl</c> and <c>flock</c>. Servers keep no queue of waiters, so a blocking call polls.</summary>
 internal sealed class LockRequests(MountedFileSystem fs)
 {
     private const int Shared = 1;
     private const int Exclusive = 2;
     private const int NoWait = 4;
 
-    // An open file description's own locks end with it, and the kernel does not say whose they are then.
+    // The lock owners that have used each handle. An open file description's locks end when it is released, and the kernel does not name their
+    // owner then.
     private readonly Dictionary<ulong, HashSet<ulong>> _ownersByHandle = [];
 
     public async ValueTask TestAsync(FuseRequest request, FuseFile file, AdvisoryLock wanted)
@@ -23,7 +24,7 @@ internal sealed class LockRequests(MountedFileSystem fs)
             return;
         }
 
-        // A process id means nothing on another machine.
+        // The pid of another client's lock is hidden, since it means nothing on this machine.
         var found = test.Conflict ?? default;
         request.Reply(FileLock.Of(found.Client == fs.Cache.Upstream.ClientId ? found : found with { Pid = 0 }));
     }
@@ -40,7 +41,7 @@ internal sealed class LockRequests(MountedFileSystem fs)
         var errno = Errno.EAGAIN;
         for (int attempt = 0; errno == Errno.EAGAIN && (attempt == 0 || waits); attempt++)
         {
-            // As on Linux, a flock is let go before it waits to change its kind, or two readers could wait for each other.
+            // As on Linux, a flock is released before it waits to change its kind. Otherwise two readers that both upgrade would deadlock.
             await (attempt == 1 && wanted.IsFlock ? UnlockAsync(open, wanted.Owner, isFlock: true) : default);
             await (attempt == 0 ? Task.CompletedTask : fs.Cache.Node.BackOff(attempt));
             errno = attempt > 0 && (request.IsInterrupted || fs.Ended.IsCompleted)

@@ -2,7 +2,7 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Mount;
 
-/// <summary>Lookups, and the changes to names. That a name is absent is cached by the client, and not by the kernel.</summary>
+/// <summary>Lookups, and changes to names. Absent names are cached by the client, and never by the kernel.</summary>
 internal sealed class NameRequests(MountedFileSystem fs)
 {
     private const uint NoReplace = 1;
