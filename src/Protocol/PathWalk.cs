@@ -2,15 +2,19 @@ using Bwmms.MdtCache;
 
 namespace Bwmms.Protocol;
 
-/// <summary>
-/// Linux's path resolution, one inode at a time, for servers and caches alike. The source is walked first and then the target, each to the inode
-/// that it names or, where the operation is about a name, to the directory of its last component.
-/// </summary>
+/// <summary>Linux's path resolution, one inode at a time, shared by servers and caches.</summary>
+/// <remarks>
+/// 1. <see cref="NextKey"/> names the inode of the next step, and <see cref="NextName"/> the name to look up in it.
+/// 2. The caller looks that name up, and passes what it found to <c>Step</c>, which returns the operation with a shorter path.
+///
+/// The source is walked first, and then the target. Each walk ends at the inode that the path names or, for an operation on a name, at that
+/// name's directory. An operation thus carries its own progress, and another server can continue it.
+/// </remarks>
 internal static class PathWalk
 {
     /// <summary>
-    /// Starts absolute paths at the root, so that every path is relative from here on. A frozen version is served by the
-    /// host of its file, so its key becomes the file's.
+    /// Starts absolute paths at the root, so that every path is relative from here on. A frozen version is served by its file's host, so its
+    /// key is split into the file's key and <see cref="Operation.Version"/>.
     /// </summary>
     public static Operation Anchor(Operation operation) =>
         operation.HasTarget && IsAbsolute(operation.Target) ? operation with { Source = Anchor(operation.Source), Target = Anchor(operation.Target) }
@@ -19,7 +23,8 @@ internal static class PathWalk
             ? operation with { Source = operation.Source with { Start = frozen with { Version = 0 } }, Version = frozen.Version }
         : operation;
 
-    public static bool IsDone(Operation operation) => SourceIsDone(operation) && (!operation.HasTarget || IsDone(operation.Target, stopsAtParent: true));
+    public static bool IsDone(Operation operation) =>
+        SourceIsDone(operation) && (!operation.HasTarget || IsDone(operation.Target, stopsAtParent: true));
 
     /// <summary>The inode whose host must run the next step.</summary>
     public static InodeKey NextKey(Operation operation)
@@ -40,11 +45,12 @@ internal static class PathWalk
 
     /// <summary>The name that the next step must look up in its inode; empty if it needs none.</summary>
     public static ReadOnlyMemory<byte> NextName(Operation operation, bool isDirectory) =>
-        isDirectory && NextCursor(operation) is { IsAtLink: false } cursor && new Component(cursor.Path) is { IsOrdinary: true, IsTooLong: false } next
+        isDirectory && NextCursor(operation) is { IsAtLink: false } cursor
+        && new Component(cursor.Path) is { IsOrdinary: true, IsTooLong: false } next
             ? next.Name
             : default;
 
-    /// <summary>Returns the operation one step further on, or the result that ends it.</summary>
+    /// <summary>Returns the operation one step further on, or the errno that ends the walk.</summary>
     public static (Operation Operation, Errno Errno) Step(Operation operation, in Stop stop)
     {
         var (next, errno) = Step(NextCursor(operation), stop, operation.FollowsLink);
@@ -57,7 +63,10 @@ internal static class PathWalk
     public static bool IsDone(in WalkCursor cursor, bool stopsAtParent) =>
         !cursor.IsAtLink && (stopsAtParent ? new Component(cursor.Path).IsLast : cursor.Path.IsEmpty);
 
-    /// <summary>An inode that the walk itself found has gone. The client knows nothing of that key, so the walk starts again.</summary>
+    /// <summary>
+    /// Whether the answer is ESTALE for an inode that the walk found, and not for a key that the client gave. The walk has then lost a race
+    /// with a removal. The client knows nothing of that key, so the caller must walk again instead of returning the error.
+    /// </summary>
     public static bool MetRemovedInode(Operation operation, Message outcome) =>
         outcome is FsReply { Errno: Errno.ESTALE, StaleKey: var key }
         && key with { Version = 0 } != operation.Source.Start with { Version = 0 } && !(operation.HasTarget && key == operation.Target.Start);
@@ -98,6 +107,6 @@ internal static class PathWalk
         };
     }
 
-    /// <summary>What a step needs to know of its inode, and of <see cref="NextName"/> in it.</summary>
+    /// <summary>What one step needs to know about its inode, and about the child that <see cref="NextName"/> leads to.</summary>
     internal readonly record struct Stop(bool IsDirectory, InodeKey Parent, ReadOnlyMemory<byte> LinkText, InodeKey Child, InodeKind ChildKind);
 }

@@ -4,7 +4,7 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Transport;
 
-/// <summary>Each role may do all that the ones below it may.</summary>
+/// <summary>What a peer may do. Each role may also do all that the roles listed before it may.</summary>
 internal enum Role
 {
     None,
@@ -14,14 +14,14 @@ internal enum Role
 }
 
 /// <summary>
-/// The tokens of one process. A token never crosses the wire: its holder answers a challenge with an HMAC. This is no
-/// record, so that printing it shows nothing.
+/// The token that a process presents, and the tokens that it accepts. A token never crosses the wire: its holder answers a challenge with an
+/// HMAC. This is a class and not a record, so that printing it reveals no token.
 /// </summary>
 internal sealed class Access(string? presented, IReadOnlyDictionary<Role, string> accepted)
 {
     public const int MinTokenLength = 16;
 
-    /// <summary>Asks for no token, and has none.</summary>
+    /// <summary>Requires no token, and presents none.</summary>
     public static Access Open { get; } = Presenting(null);
 
     public bool IsRequired => accepted.Count > 0;
@@ -38,14 +38,14 @@ internal sealed class Access(string? presented, IReadOnlyDictionary<Role, string
 
     public static Challenge NewChallenge() => new(RandomNumberGenerator.GetBytes(32));
 
-    /// <summary>Empty without a token.</summary>
+    /// <summary>Signs the challenge. The proof is empty if this process has no token.</summary>
     public Proof Answer(Challenge challenge) => new(presented is null ? default : Sign(presented, challenge));
 
     public Role Judge(Challenge challenge, Proof proof) => accepted
         .Where(token => CryptographicOperations.FixedTimeEquals(Sign(token.Value, challenge), proof.Signature.Span))
         .Select(token => token.Key).DefaultIfEmpty().Max();
 
-    /// <summary>For a token that arrives whole, over HTTPS or loopback.</summary>
+    /// <summary>The role of a token that was sent as it is, over HTTPS or loopback.</summary>
     public Role Judge(string token) => NewChallenge() is var challenge ? Judge(challenge, Presenting(token).Answer(challenge)) : default;
 
     private static byte[] Sign(string token, Challenge challenge) =>

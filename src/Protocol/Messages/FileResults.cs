@@ -44,7 +44,7 @@ internal sealed record FileResults : IWireValue<FileResults>
     }
 }
 
-/// <summary>An inode after a change, and the names in it that changed. A name that was removed has no key.</summary>
+/// <summary>An inode's attributes after a change, and those of its names that changed. A name that was removed has no key.</summary>
 internal readonly record struct Touched(InodeAttributes Attributes, IReadOnlyList<ListedName> Names) : IWireValue<Touched>
 {
     public static Touched Read(ref WireReader reader) => new(AttributeCodec.ReadAttributes(ref reader), reader.List<ListedName>());

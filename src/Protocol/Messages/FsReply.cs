@@ -1,12 +1,12 @@
 namespace Bwmms.Protocol;
 
 /// <summary>
-/// The answer to an <see cref="Operation"/>: its errno, its result, and hints for routing. The result's fields are shared by all operations,
-/// and only their types read and fill them.
+/// The answer to an <see cref="Operation"/>: its errno, its result, and hints for routing. All operations share the fields for the result, and
+/// only the operations' own types read and fill them.
 /// </summary>
 internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
 {
-    /// <summary>Of the inode that was read, changed, made or linked.</summary>
+    /// <summary>The attributes of the inode that was read, changed, made or linked.</summary>
     public InodeAttributes? Attributes { get; init; }
 
     internal ReadOnlyMemory<byte> Data { get; init; }
@@ -21,10 +21,10 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
     /// <summary>The incarnation that ran the last step.</summary>
     public uint FinishedBy { get; init; }
 
-    /// <summary>Some step, on some server, waited for the balancer.</summary>
+    /// <summary>Whether any step, on any server, waited for the balancer.</summary>
     public bool Waited { get; init; }
 
-    /// <summary>The size of the range under whose grant the last step ran; 0 if its key has a grant of its own.</summary>
+    /// <summary>The size of the range whose grant covered the last step's key, or 0 if that key has a grant of its own.</summary>
     public uint RangeSize { get; init; }
 
     internal FileResults File { get; init; } = FileResults.None;
@@ -38,7 +38,7 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
     /// <summary>For routing: the number of the directory in which the walk last looked a name up, or 0.</summary>
     public ulong LookedUpIn { get; init; }
 
-    /// <summary>A request's answer, with a failure as its errno.</summary>
+    /// <summary>Returns the answer as a reply. A <see cref="Failure"/> becomes a reply with the failure's errno.</summary>
     public static FsReply From(Message answer) => answer as FsReply ?? new((answer as Failure)?.Errno ?? Errno.EIO);
 
     public FsReply WithTouched(IReadOnlyList<Touched> touched) => this with { File = File with { Touched = touched } };

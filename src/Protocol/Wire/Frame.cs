@@ -2,7 +2,7 @@ namespace Bwmms.Protocol;
 
 internal enum FrameKind : byte
 {
-    /// <summary>One way.</summary>
+    /// <summary>A one-way message, which gets no reply.</summary>
     Notice = 0,
     Request = 1,
     Reply = 2,

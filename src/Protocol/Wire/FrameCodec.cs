@@ -9,7 +9,7 @@ internal static class FrameCodec
     public const int MaxFrameBytes = 1 << 20;
     private const int LengthBytes = sizeof(uint);
 
-    /// <summary>Adds a frame to what the writer has, and returns its number of bytes.</summary>
+    /// <summary>Appends a frame to the writer, and returns the frame's length in bytes.</summary>
     public static int Append(in Frame frame, WireWriter writer)
     {
         int start = writer.Length;
@@ -26,7 +26,7 @@ internal static class FrameCodec
         scratch.MoveTo(output);
     }
 
-    /// <summary>Takes one frame off the front of the input, or returns false until a whole one is there.</summary>
+    /// <summary>Removes the first frame from the input. Returns false if a whole frame has not arrived yet.</summary>
     /// <exception cref="WireException">The input is not a frame.</exception>
     public static bool TryRead(ref ReadOnlySequence<byte> input, out Frame frame, int maxBytes = MaxFrameBytes)
     {
@@ -59,7 +59,7 @@ internal static class FrameCodec
         return reader.TryReadLittleEndian(out length);
     }
 
-    // Bytes after the last known field are a newer peer's, and are left unread.
+    // Any bytes after the last known field are fields that a newer peer has added, and are ignored.
     private static Frame Parse(WireReader reader) => new(
         (FrameKind)reader.Number((ulong)FrameKind.Reply),
         reader.UInt32(),

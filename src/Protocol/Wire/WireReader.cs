@@ -25,7 +25,7 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
 
     private ReadOnlySpan<byte> _rest = bytes;
 
-    /// <summary>A field that a later version appends is absent from an older peer's messages.</summary>
+    /// <summary>Whether the message has ended. An older peer's message ends before the fields that later versions have appended.</summary>
     public readonly bool IsAtEnd => _rest.IsEmpty;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -40,7 +40,7 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
         return only;
     }
 
-    /// <summary>Passes over that many fields, if all are 0, false or empty.</summary>
+    /// <summary>Skips that many fields if all of them are 0, false or empty. Otherwise it reads nothing, and returns false.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TrySkipZeros(int count)
     {
@@ -63,7 +63,7 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
 
     public bool Flag() => Number(1) == 1;
 
-    /// <summary>Null also where an older peer's message has ended.</summary>
+    /// <summary>Returns null if the value is absent, or if an older peer's message ends before this field.</summary>
     public long? OptionalSigned() => !IsAtEnd && Flag() ? Signed() : null;
 
     public InodeKey Key() => new(Number(), UInt32(), UInt32());
@@ -87,7 +87,7 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
         return items;
     }
 
-    // Apart, so that the code that formats it does not weigh on every field.
+    // A separate method, so that the code that formats the message is not inlined into every read of a field.
     private static WireException TooLarge(ulong value, ulong max) => new($"a field is {value}, and its limit is {max}");
 
     private ulong LongNumber(ulong max)
@@ -98,7 +98,7 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
         if (Bmi2.X64.IsSupported && BinaryPrimitives.TryReadUInt64LittleEndian(rest, out ulong word)
             && (word & WireWriter.MoreBits) == WireWriter.MoreBits)
         {
-            // A time has nine bytes, and attributes have three times.
+            // Decodes the first eight bytes at once. That pays because a timestamp takes nine bytes, and attributes have three timestamps.
             (value, first) = (Bmi2.X64.ParallelBitExtract(word, ~WireWriter.MoreBits), sizeof(ulong));
         }
 

@@ -9,7 +9,7 @@ namespace Bwmms.Protocol;
 /// <summary>Writes the wire's field types into a buffer that it keeps for reuse. Every number is a LEB128 varint.</summary>
 internal sealed class WireWriter
 {
-    /// <summary>In each of eight bytes, the bit that says that the number goes on.</summary>
+    /// <summary>The varint continuation bit of each of eight bytes.</summary>
     public const ulong MoreBits = 0x8080_8080_8080_8080;
 
     private const int MaxVarintBytes = 10;
@@ -23,7 +23,7 @@ internal sealed class WireWriter
 
     public void Clear() => _length = 0;
 
-    /// <summary>Hands over what it has, in one piece, and starts again.</summary>
+    /// <summary>Copies all that has been written to <paramref name="output"/>, in one piece, and empties the writer.</summary>
     public void MoveTo(IBufferWriter<byte> output)
     {
         Written.CopyTo(output.GetSpan(_length));
@@ -31,7 +31,7 @@ internal sealed class WireWriter
         _length = 0;
     }
 
-    /// <summary>That many fields that are 0, false or empty.</summary>
+    /// <summary>Writes that many fields that are 0, false or empty.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public WireWriter Zeros(int count)
     {
@@ -99,7 +99,7 @@ internal sealed class WireWriter
         return this;
     }
 
-    /// <summary>A message inside a message, as bytes, so that each can gain fields. Null is empty.</summary>
+    /// <summary>Writes a message inside a message, with its length, so that either can gain fields later. Null is written as no bytes.</summary>
     public WireWriter Nested(Message? message)
     {
         var inner = new WireWriter();
