@@ -7,8 +7,8 @@ internal sealed record FailureCount(string Operation, string Errno, long Count);
 internal sealed record FailureExample(string File, long Line, string Operation, string Path, string Errno);
 
 /// <summary>
-/// The operations that ended in an error although the trace records no result for them. They cannot show as mismatches, and one that
-/// fails early touches fewer inodes than the real one did, so many of them flatter the offload.
+/// The operations that failed although the trace records no result for them. They cannot show as mismatches. They are counted because an
+/// operation that fails early touches fewer inodes than the real one did, so many failures make the offload look better than it is.
 /// </summary>
 internal sealed class Failures
 {
@@ -33,7 +33,7 @@ internal sealed class Failures
     public List<FailureCount> ByKind() =>
         [.. CommonestFirst.Select(kind => new FailureCount(kind.Examples[0].Operation, kind.Examples[0].Errno, kind.Count))];
 
-    /// <summary>Each kind has one example before any has a second, so that a common kind does not hide the others.</summary>
+    /// <summary>Each kind of failure gets one example before any gets a second, so that a common kind does not hide the others.</summary>
     public List<FailureExample> Examples() =>
         [.. CommonestFirst.SelectMany(kind => kind.Examples.Index()).OrderBy(pair => pair.Index).Take(MaxExamples).Select(pair => pair.Item)];
 

@@ -16,7 +16,7 @@ internal interface IReplayClient : IAsyncDisposable
         where TReply : Message => BwmmsClient.Expect<TReply>(await CallAsync(request, stop));
 }
 
-/// <summary>The client that applications use.</summary>
+/// <summary>Replays through <see cref="BwmmsClient"/>, the client that applications use.</summary>
 internal sealed class SocketClient(BwmmsClient client) : IReplayClient
 {
     public Task<Message> CallAsync(IRequest request, CancellationToken stop) => client.CallAsync<Message>(request, stop);

@@ -1,15 +1,17 @@
 namespace Bwmms.Replay;
 
-/// <summary>A stretch of a trace, in which each operation waits only for the earlier ones that share a name which one of the two changes.</summary>
+/// <summary>
+/// Runs a stretch of a trace concurrently. An operation waits for an earlier one only if both use the same name, and at least one of them changes it.
+/// </summary>
 internal sealed class JobWindow
 {
-    // Earliest first, so that the run stays as near to the trace's own order as it can.
+    // The jobs that wait for nothing, earliest first, so that the run stays as close to the trace's order as it can.
     private readonly PriorityQueue<Job, long> _ready = new();
     private readonly Lock _lock = new();
     private Exception? _error;
     private int _workers;
 
-    /// <summary><paramref name="model"/> has seen every operation before these.</summary>
+    /// <paramref name="model"/> must already have been given every earlier operation of the trace.
     public JobWindow(IEnumerable<(TraceOperation Operation, long Index)> operations, NamespaceModel model)
     {
         Dictionary<Slot, Users> slots = [];
@@ -26,7 +28,7 @@ internal sealed class JobWindow
         }
     }
 
-    /// <summary>It uses no thread of its own, so it also runs on an <see cref="EventLoop"/>. After an error it starts nothing more.</summary>
+    /// <summary>Runs every job. It starts no thread, so it also works on an <see cref="EventLoop"/>. After an error it starts no more jobs.</summary>
     public Task RunAsync(int concurrency, InOrder run)
     {
         var ended = new TaskCompletionSource();
@@ -34,7 +36,7 @@ internal sealed class JobWindow
         _ = WorkAsync(_ready.Dequeue());
         return ended.Task;
 
-        // A worker goes on from job to job, and starts others while more jobs are ready and there is room.
+        // A worker runs one job after another, and starts more workers while jobs are ready and the concurrency allows.
         async Task WorkAsync(Job first)
         {
             await Task.Yield();
@@ -73,7 +75,9 @@ internal sealed class JobWindow
         }
     }
 
-    /// <summary>Returns the worker's next job. With none the worker ends, and may have been the last.</summary>
+    /// <summary>
+    /// Unblocks the job's followers, and returns the worker's next job. On null the worker ends, and <paramref name="isLast"/> says whether all have.
+    /// </summary>
     private Job? Finish(Job job, out bool isLast)
     {
         lock (_lock)

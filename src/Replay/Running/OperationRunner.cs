@@ -4,13 +4,16 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Replay;
 
-/// <summary>Runs a trace operation whose meaning may take several requests.</summary>
+/// <summary>Runs a trace operation that may take several requests, such as the removal of a tree.</summary>
 internal sealed class OperationRunner(IReplayClient client, CancellationToken cancellationToken)
 {
-    /// <summary>Any of its requests waited for the balancer.</summary>
+    /// <summary>Whether any of the requests waited for the balancer.</summary>
     public bool Waited { get; private set; }
 
-    /// <summary>Most operations are one request, and need no runner. <paramref name="keys"/> has the paths that are used by key.</summary>
+    /// <summary>
+    /// The one file system operation that most trace operations amount to, or null if a runner is needed. <paramref name="keys"/> has the key
+    /// of each path that the trace uses by key.
+    /// </summary>
     public static Operation? AsOneRequest(in TraceOperation operation, Dictionary<string, InodeKey> keys)
     {
         string path = operation.Path;
@@ -32,7 +35,7 @@ internal sealed class OperationRunner(IReplayClient client, CancellationToken ca
         };
     }
 
-    /// <summary>For the other operations. Returns the last reply.</summary>
+    /// <summary>Runs a verb for which <see cref="AsOneRequest"/> returns null. Returns the last reply.</summary>
     public Task<FsReply> RunAsync(Verb verb, string path) => verb switch
     {
         Verb.ReadDir => ListAsync(path, eachPage: null),

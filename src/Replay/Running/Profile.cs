@@ -2,7 +2,7 @@ using System.Runtime.InteropServices;
 
 namespace Bwmms.Replay;
 
-/// <summary>A stretch of a trace, or a directory: its operations, and how many of them waited for the balancer.</summary>
+/// <summary>The operations of a stretch of a trace or of a directory, and how many of them waited for the balancer.</summary>
 internal record struct Share(long Operations, long Waited)
 {
     public readonly double Offload => Operations == 0 ? 0 : 1 - ((double)Waited / Operations);
@@ -10,7 +10,7 @@ internal record struct Share(long Operations, long Waited)
     public void Add(bool waited) => (Operations, Waited) = (Operations + 1, Waited + (waited ? 1 : 0));
 }
 
-/// <summary>Where in the trace and in the tree the operations fell. Its size does not depend on the trace's.</summary>
+/// <summary>How the operations were spread over the trace and over the tree. Its memory does not grow with the trace.</summary>
 internal sealed class Profile(long operations)
 {
     private const int MaxStretches = 60;
@@ -18,15 +18,15 @@ internal sealed class Profile(long operations)
     private const int MaxDirectories = 50_000;
     private const int MaxDirectoriesOfAServer = 4096;
 
-    /// <summary>Equal numbers of operations, in the trace's order, each with the time of its first.</summary>
+    /// <summary>The trace in order, cut into stretches with equal numbers of operations. Each has the time of its first operation.</summary>
     public (Share Share, double? Time)[] Stretches { get; } = new (Share, double?)[Math.Clamp(operations / MinOperationsPerStretch, 1, MaxStretches)];
 
     public DirectoryShares Directories { get; } = new(MaxDirectories);
 
-    /// <summary>Of the second half of the trace, by the server that finished the operation.</summary>
+    /// <summary>The directories of the operations that each server finished, in the second half of the trace.</summary>
     public Dictionary<uint, DirectoryShares> DirectoriesByServer { get; } = [];
 
-    /// <summary><paramref name="server"/> is 0 for what a client's cache answered.</summary>
+    /// <paramref name="server"/> is 0 for an operation that a client's cache answered.
     public void Record(in TraceOperation operation, long index, bool waited, uint server)
     {
         ref var stretch = ref Stretches[index * Stretches.Length / operations];
@@ -44,7 +44,9 @@ internal sealed class Profile(long operations)
     }
 }
 
-/// <summary>Operations by directory. When it is full it forgets the colder half, so a directory that turns hot late may be undercounted.</summary>
+/// <summary>
+/// Counts operations by directory. When the table is full it forgets the colder half, so a directory that turns hot late may be undercounted.
+/// </summary>
 internal sealed class DirectoryShares(int capacity)
 {
     private Dictionary<string, Share> _shares = [];

@@ -26,7 +26,7 @@ internal sealed class Replayer(RunSettings settings, ProgressListener progress, 
         return await replayer.PassAsync(trace);
     }
 
-    /// <summary>Seeds what the trace needs, empties every cache, and connects the clients, to each server in turn.</summary>
+    /// <summary>Seeds what the trace needs, empties every cache, and connects the clients, which are spread over the servers in turn.</summary>
     public async Task PrepareAsync(Trace trace, IReadOnlyList<string> addresses)
     {
         _control = await ConnectAsync(addresses, settings.Client);
@@ -42,7 +42,9 @@ internal sealed class Replayer(RunSettings settings, ProgressListener progress, 
         }
     }
 
-    /// <summary>A later pass finds the servers and the clients as the one before left them. The client caches' counts are of all passes.</summary>
+    /// <summary>
+    /// Replays the trace once. A later pass starts with the caches that the pass before left. The client caches' counts cover all passes so far.
+    /// </summary>
     public async Task<RunResult> PassAsync(Trace trace)
     {
         var before = await StatusAsync(stop);
@@ -83,7 +85,9 @@ internal sealed class Replayer(RunSettings settings, ProgressListener progress, 
     private Task<ClusterStatus> StatusAsync(CancellationToken until) =>
         _control!.RequireAsync<ClusterStatus>(new StatusQuery(WholeCluster: true), until);
 
-    /// <summary>The results so far are worth a short wait, but whoever stopped the run may have done so because the cluster hangs.</summary>
+    /// <summary>
+    /// Reads the final counters. After a stop it waits only briefly, because the user may have stopped the run for a cluster that hangs.
+    /// </summary>
     private async Task<ClusterStatus> LastStatusAsync()
     {
         using var giveUp = new CancellationTokenSource();
@@ -91,7 +95,10 @@ internal sealed class Replayer(RunSettings settings, ProgressListener progress, 
         return await StatusAsync(giveUp.Token);
     }
 
-    /// <summary>Returns the counters at the middle of the trace, if it got beyond that under the memory engine, where reading them is free.</summary>
+    /// <summary>
+    /// Runs the trace, and returns the counters at its middle. Null if the run did not get past the middle, or does not use the memory engine,
+    /// the only one in which reading the counters costs nothing.
+    /// </summary>
     private async Task<Checkpoint?> ReplayAsync(Trace trace, Tally tally)
     {
         Checkpoint? middle = null;
@@ -108,7 +115,7 @@ internal sealed class Replayer(RunSettings settings, ProgressListener progress, 
         }
         catch (OperationCanceledException) when (stop.IsCancellationRequested && tally.Operations > 0)
         {
-            // The tally has what was done.
+            // The run was stopped. The tally has the partial result.
         }
 
         return middle?.Operations < tally.Operations ? middle : null;
@@ -129,7 +136,10 @@ internal sealed class Replayer(RunSettings settings, ProgressListener progress, 
         }
     }
 
-    /// <summary>Each of the trace's clients starts from one server, as a real one does. Nameless operations go round.</summary>
+    /// <summary>
+    /// Each of the trace's clients always uses the same replay client, and so starts from one server, as a real client does. Operations that
+    /// name no client are dealt out in turn.
+    /// </summary>
     private IReplayClient ClientFor(in TraceOperation operation, long index)
     {
         if (operation.Client.Length == 0)
@@ -141,7 +151,7 @@ internal sealed class Replayer(RunSettings settings, ProgressListener progress, 
         {
             if (!_serverOfClient.TryGetValue(operation.Client, out int server))
             {
-                // A long strace log has processes without end, and nearly all of them are over.
+                // A long strace log has an unbounded number of processes, and nearly all have exited, so the table can be cleared.
                 if (_serverOfClient.Count == MaxClientsRemembered)
                 {
                     _serverOfClient.Clear();

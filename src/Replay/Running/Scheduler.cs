@@ -4,8 +4,8 @@ namespace Bwmms.Replay;
 internal delegate Task InOrder(IEnumerable<(TraceOperation Operation, long Index)> operations);
 
 /// <summary>
-/// Runs a trace a part at a time: in order or, with several operations in flight, in <see cref="JobWindow"/>s, so that its memory does
-/// not grow with the trace.
+/// Runs a trace without loading all of it, so that memory does not grow with the trace. It runs the operations in order or, with a concurrency
+/// above 1, one <see cref="JobWindow"/> after another.
 /// </summary>
 internal sealed class Scheduler(Trace trace, int concurrency, InOrder run) : IDisposable
 {
@@ -15,7 +15,7 @@ internal sealed class Scheduler(Trace trace, int concurrency, InOrder run) : IDi
     private readonly NamespaceModel _model = new(trace.Seed, notesWalks: true);
     private long _next;
 
-    /// <summary>Goes on from the last call, and returns when all operations before that index have ended.</summary>
+    /// <summary>Continues from where the last call stopped, and returns when every operation before index <paramref name="end"/> has ended.</summary>
     public async Task RunUntilAsync(long end)
     {
         while (_next < end)

@@ -5,8 +5,8 @@ using Bwmms.Protocol;
 namespace Bwmms.Replay;
 
 /// <summary>
-/// Makes the seed in a cluster, depth first, so that inode numbers lie as they would after unpacking an archive. What is
-/// there already is kept. Beside each name come <paramref name="padding"/> files that the trace never uses.
+/// Creates the tree that a trace expects to find, and keeps whatever already exists. It works depth first, so that inode numbers lie as they
+/// would after unpacking an archive. Beside each name it adds <paramref name="padding"/> files that the trace never uses.
 /// </summary>
 internal sealed class Seeder(IReplayClient client, int padding, Action<long> progress, CancellationToken cancellationToken)
 {
@@ -32,7 +32,7 @@ internal sealed class Seeder(IReplayClient client, int padding, Action<long> pro
         return count;
     }
 
-    /// <summary>Without <paramref name="make"/>, it only looks up the keys.</summary>
+    /// <summary>If <paramref name="make"/> is false, nothing is created, and the keys are only looked up.</summary>
     public async Task RunAsync(SeedNode root, bool make)
     {
         var leaves = new Queue<(string? Path, Task<(InodeKey? Key, bool IsNew)> Work)>();
@@ -45,7 +45,7 @@ internal sealed class Seeder(IReplayClient client, int padding, Action<long> pro
                 continue;
             }
 
-            // Only a directory with something in it is waited for at once.
+            // Only a directory that has children is awaited here, since they need its key. Everything else stays in flight.
             var (name, node) = parent.Names.Current;
             var work = SeedAsync(new Location(parent.Key, name), node, make);
             leaves.Enqueue((node.IsUsedByKey ? $"{parent.Path}/{name}" : null, work));
@@ -95,7 +95,7 @@ internal sealed class Seeder(IReplayClient client, int padding, Action<long> pro
                 cancellationToken);
             if (made.Errno != Errno.EEXIST)
             {
-                // ENOTDIR: a cluster in use has a file where the trace has a directory. The replay will show what that costs.
+                // ENOTDIR means that a cluster in use has a file where the trace has a directory. Seeding goes on, and the replay shows the effect.
                 return made.Errno is Errno.Ok or Errno.ENOTDIR
                     ? (made.Attributes?.Key, made.Errno == Errno.Ok)
                     : throw new BwmmsException(made.Errno, $"cannot seed {at}: {made.Errno.Describe()}");

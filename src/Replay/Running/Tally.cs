@@ -6,7 +6,7 @@ namespace Bwmms.Replay;
 
 internal sealed record Mismatch(string File, long Line, string Operation, string Path, string Recorded, string Replayed);
 
-/// <summary>What the replay's own client sees of a run. Safe for concurrent callers.</summary>
+/// <summary>The results of a run, as the replay's clients see them. Safe for concurrent callers.</summary>
 internal sealed class Tally(Profile? profile)
 {
     private const int MaxExamples = 5;
@@ -26,10 +26,10 @@ internal sealed class Tally(Profile? profile)
 
     public Failures Failures { get; } = new();
 
-    /// <summary>What the client answered itself is left out.</summary>
+    /// <summary>How many operations each server finished. Operations that a client answered itself are not counted.</summary>
     public Dictionary<uint, long> FinishedBy { get; } = [];
 
-    /// <summary>Returns how many have been recorded. The memory engine has no <paramref name="latency"/>.</summary>
+    /// <summary>Returns the number of operations recorded so far. <paramref name="latency"/> is null under the memory engine.</summary>
     public long Record(in TraceOperation operation, long index, FsReply reply, bool waited, TimeSpan? latency)
     {
         lock (_lock)

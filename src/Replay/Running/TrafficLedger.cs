@@ -5,13 +5,13 @@ namespace Bwmms.Replay;
 
 internal enum Cause
 {
-    /// <summary>A question about a key that this server has not had.</summary>
+    /// <summary>A question about a key that the server has never had in its table.</summary>
     FirstTouch,
 
-    /// <summary>A question about a key that it had, and evicted.</summary>
+    /// <summary>A question about a key that the server has evicted.</summary>
     Eviction,
 
-    /// <summary>A question after its hint proved wrong.</summary>
+    /// <summary>A question after the server's hint has proved wrong.</summary>
     StaleHint,
 
     /// <summary>A request to take a key, or the release that answers a recall.</summary>
@@ -21,17 +21,20 @@ internal enum Cause
     Release,
 }
 
-/// <summary>Says why each key was sent to the balancer, from how it last left the sender's table. Safe for concurrent callers.</summary>
+/// <summary>
+/// Finds the <see cref="Cause"/> of each key that a server sends to the balancer, from how that key last left the server's table. Safe for
+/// concurrent callers.
+/// </summary>
 internal sealed class TrafficLedger
 {
     private readonly Lock _lock = new();
 
-    // By inode number, so that a trace which makes and removes files without end does not grow this.
+    // Keyed by inode number without the generation, so that a trace that keeps making and removing files does not grow this table.
     private readonly Dictionary<(uint Host, ulong Ino, uint Version), (uint Generation, Cause Cause)> _exits = [];
     private readonly HashSet<(uint Host, InodeKey Key)> _recalled = [];
     private readonly long[] _keys = new long[Enum.GetValues<Cause>().Length];
 
-    /// <summary>Returns the keys so far, by <see cref="Cause"/>, and forgets everything.</summary>
+    /// <summary>Returns the counts so far, indexed by <see cref="Cause"/>, and starts again.</summary>
     public long[] Take()
     {
         lock (_lock)
@@ -75,7 +78,7 @@ internal sealed class TrafficLedger
         }
     }
 
-    /// <summary>Where ranges size themselves, a question names only a number.</summary>
+    /// <summary>When ranges size themselves, a question names only an inode number, and the balancer chooses the range.</summary>
     private static bool IsForAnyRange(InodeKey key) => key is { Generation: 0, Version: 0 };
 
     private Cause CauseOfMiss(uint host, InodeKey asked)
