@@ -4,12 +4,18 @@ using Bwmms.Storage;
 
 namespace Bwmms.Verification;
 
-/// <summary>Plays one batch on the reference: it adds a state for each change, such that the last one equals the store.</summary>
+/// <summary>
+/// Applies one committed batch to the reference model. It adds one state for each change, and searches for a choice of outcomes whose last
+/// state equals the store.
+/// </summary>
 internal sealed class BatchPlay(List<ReferenceTree> states, MemoryStore store, ClaimAudit claims, WriteBatch batch, bool hasSweep, TimeSpan time)
 {
     private ReferenceTree Now => states[^1];
 
-    /// <summary>A path that raced a rename may have led to either directory, so the store decides between them.</summary>
+    /// <summary>
+    /// Tries each possible outcome of the first change, and backtracks. A path that raced with a rename may have led to either directory, and
+    /// only the store shows which.
+    /// </summary>
     public bool TryPlay(List<(History.Call Call, FsReply Reply)> changes)
     {
         if (changes is not [var (call, reply), .. var rest])
@@ -30,7 +36,7 @@ internal sealed class BatchPlay(List<ReferenceTree> states, MemoryStore store, C
             states.RemoveAt(count);
         }
 
-        // The batch's sweep may have come before this lock, and ended others on the same file.
+        // A sweep in the same batch may have run before this lock was set, and ended other clients' locks on the file.
         var file = hasSweep && call.Operation is SetLk ? Now.Find(call.Operation.Source.Start) : null;
         foreach (ulong client in file?.Locks.Clients.Where(client => claims.MayExpire(file.Key, client)) ?? [])
         {
@@ -47,7 +53,10 @@ internal sealed class BatchPlay(List<ReferenceTree> states, MemoryStore store, C
         return false;
     }
 
-    /// <summary>No request says which orphans and locks a batch ends. So that is read from the store, and the audit judges it.</summary>
+    /// <summary>
+    /// Compares the last state with the store. No operation says which orphans and locks a batch ends, so this reads them from the batch, and
+    /// <see cref="ClaimAudit"/> checks that each was allowed to end.
+    /// </summary>
     private bool TryFinish()
     {
         var written = batch.Inodes.Values.Select(row => (Row: row, Inode: Now.Find(row.Key))).ToList();

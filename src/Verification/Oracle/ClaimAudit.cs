@@ -3,21 +3,21 @@ using Bwmms.Protocol;
 namespace Bwmms.Verification;
 
 /// <summary>
-/// When advisory locks, and files that have no name, may end. Both last for four leases after their client last renewed them.
-/// A client that has the file open, and has had no trouble in those leases, loses neither.
+/// Checks that advisory locks and orphans (files with no name) do not end too early. Both must last for four leases after their last renewal. A
+/// client that has the file open, and has had no trouble in those leases, must lose neither.
 /// </summary>
 internal sealed class ClaimAudit(SimWorld world)
 {
-    /// <summary>Four leases, on the fastest clock.</summary>
+    /// <summary>Four leases, as the fastest clock measures them.</summary>
     public static readonly TimeSpan Grace = ClusterShape.Lease * 4 / (1 + Simulation.MaxClockError);
 
     private readonly HashSet<InodeKey> _opened = [];
     private readonly Dictionary<(InodeKey File, ulong Client), TimeSpan> _renewed = [];
 
-    // When each orphan lost its last name, or was last renewed by anybody.
+    // When each orphan lost its last name, or when any client last renewed a claim on it.
     private readonly Dictionary<InodeKey, TimeSpan> _orphans = [];
 
-    /// <summary>The files that clients have open. Whoever opens one adds it.</summary>
+    /// <summary>The files that clients have open. The workload that opens a file adds it here.</summary>
     public List<Opening> Openings { get; } = [];
 
     public long Sweeps { get; set; }
@@ -67,7 +67,9 @@ internal sealed class ClaimAudit(SimWorld world)
         }
     }
 
-    /// <summary>A lock or an orphan that no living client keeps, and that the sweeper should therefore end. Null if there is none.</summary>
+    /// <summary>
+    /// Describes a lock or an orphan that no living client has open, and that the sweeper should therefore end. Null if there is none.
+    /// </summary>
     public string? FindAbandoned(ReferenceTree tree) => (
         from inode in tree.Inodes.Values
         let keepers = Openings.Where(open => open.File == inode.Key && open.Client.Process.IsAlive).Select(open => open.Client.ClientId)
@@ -84,7 +86,7 @@ internal sealed class ClaimAudit(SimWorld world)
 
         public TimeSpan OpenedAt => openedAt;
 
-        /// <summary>When it first set a lock.</summary>
+        /// <summary>When the client first set a lock through this open.</summary>
         public TimeSpan? LockedAt { get; set; }
     }
 }

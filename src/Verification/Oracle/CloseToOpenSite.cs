@@ -5,8 +5,8 @@ using Bwmms.Protocol;
 namespace Bwmms.Verification;
 
 /// <summary>
-/// What a close-to-open site promises its clients. No answer is ever older than the TTL allows. While the site is undisturbed
-/// they also see its own changes at once, and at each open what others have made durable.
+/// What a close-to-open site promises its clients. No answer is ever older than the TTL allows. While the site is undisturbed, its clients also
+/// see the site's own changes at once, and see at each open what other sites have made durable.
 /// </summary>
 internal sealed class CloseToOpenSite
 {
@@ -25,10 +25,10 @@ internal sealed class CloseToOpenSite
             delivery.Message is FsRequest or LockRequest && delivery.Receiver != edges[0].Name && _clients.Contains(delivery.Sender);
     }
 
-    /// <summary>It has one edge, which has not been restarted, and none of its clients has gone past that edge.</summary>
+    /// <summary>True if the site has one edge, that edge has not been restarted, and no client has bypassed it.</summary>
     public bool IsUndisturbed => _edges.Count == 1 && _edges[0].Process == _firstProcess && !_hasBeenBypassed;
 
-    /// <summary>For a name in a directory or, with no name, for an inode: the state that the site's last change to it led to.</summary>
+    /// <summary>The index of the state after the site's last change to each name in a directory. An empty name stands for the inode itself.</summary>
     public ImmutableDictionary<(InodeKey Key, string Name), int> OwnChanges { get; private set; } = [];
 
     public bool Has(SimMachine edge) => _edges.Contains(edge);
@@ -39,11 +39,15 @@ internal sealed class CloseToOpenSite
         client.Site = this;
     }
 
-    /// <summary>A client with a cache may not hear the edge's revoke, and then believes its lock until its lease ends.</summary>
+    /// <summary>
+    /// How old an answer may be. A client with a cache may miss the edge's revoke, and then uses its lock for up to one more lease.
+    /// </summary>
     public TimeSpan OldestAnswer(bool isCached) =>
         ((_ttl + (isCached ? ClusterShape.Lease : default)) / (1 - Simulation.MaxClockError)) + TimeForCallbacks;
 
-    /// <summary>Where a path has several names, the edge and the servers may resolve it differently, so that is not noted.</summary>
+    /// <summary>
+    /// Records one of the site's changes. A path of several names is skipped, since the edge and the servers may resolve it differently.
+    /// </summary>
     public void NoteAcknowledged(Operation change, int state)
     {
         WalkCursor[] cursors = change.HasTarget ? [change.Source, change.Target] : [change.Source];

@@ -5,12 +5,14 @@ using Bwmms.Storage;
 
 namespace Bwmms.Verification;
 
-/// <summary>
-/// No read is stale, and no synced write is lost. A file is a few cells, and each write puts a number of its own in one.
-/// A write binds once the store has had it, or a sync has acknowledged it as durable. Whoever reads a cell after a binding write has
-/// ended must get that write or one that did not end before it began. After a sync, so must the store.
-/// A write at a close-to-open site ends for others only when it is durable, and a read there may begin in the past.
-/// </summary>
+/// <summary>Checks that no read is stale, and that no synced write is lost.</summary>
+/// <remarks>
+/// A file is a few cells, and each write puts a unique number in one cell. A held write may legally be lost, so a write "binds" only once the
+/// store has had it, or a sync has acknowledged it as durable. The rules are:
+/// 1. A read that begins after a binding write has ended must return that write, or a write that did not end before that write began.
+/// 2. After a sync, the store must hold such a write too.
+/// 3. At a close-to-open site, a write ends for other sites only when it is durable, and a read counts as beginning in the past.
+/// </remarks>
 internal sealed class ContentHistory
 {
     public const int CellBytes = sizeof(long);
@@ -39,18 +41,18 @@ internal sealed class ContentHistory
         };
     }
 
-    /// <summary>In two chunks, so that a file grows, has a hole, and is written back in parts.</summary>
+    /// <summary>The cells' offsets. They lie in two chunks, so that a file grows, has a hole, and is written back in parts.</summary>
     public static long[] Offsets { get; } = [0, CellBytes, Limits.ChunkBytes];
 
     public static long ValueOf(ReadOnlySpan<byte> bytes) => bytes.Length == CellBytes ? BinaryPrimitives.ReadInt64BigEndian(bytes) : 0;
 
     public Write BeginWrite(InodeKey file, long offset, CloseToOpenSite? site = null) => Add(file, offset, ++_lastValue, site);
 
-    /// <summary>It writes to each cell what the version has there.</summary>
+    /// <summary>A restore counts as a write to each cell, of the value that the version has there.</summary>
     public List<Write> BeginRestore(InodeKey version) =>
         [.. Offsets.Select(offset => Add(version with { Version = 0 }, offset, _frozen[(version, offset)]))];
 
-    /// <summary>Making a version reads every cell, into the store. False if the batch that made it also deleted it.</summary>
+    /// <summary>Making a version counts as a read of every cell. Returns false if the batch that made the version also deleted it.</summary>
     public bool EndFreeze(InodeKey version, TimeSpan began)
     {
         bool exists = Offsets.All(offset => _frozen.ContainsKey((version, offset)));
@@ -70,10 +72,12 @@ internal sealed class ContentHistory
         }
     }
 
-    /// <summary>It writes zero to every cell that it cuts off.</summary>
+    /// <summary>A truncation counts as a write of zero to every cell that it cuts off.</summary>
     public List<Write> BeginCut(InodeKey file, long size) => [.. Offsets.Where(offset => offset >= size).Select(offset => Add(file, offset, 0))];
 
-    /// <summary>With a <paramref name="site"/>, the read is checked against that site's own writes, which show there at once.</summary>
+    /// <summary>
+    /// Records a read. With a <paramref name="site"/>, it is checked only against that site's own writes, which must be visible there at once.
+    /// </summary>
     public void EndRead(string reader, InodeKey file, long offset, TimeSpan began, long value, CloseToOpenSite? site = null) =>
         CellAt(file, offset).Reads.Add(new Read(reader, began, value, site));
 
@@ -90,7 +94,7 @@ internal sealed class ContentHistory
         }
     }
 
-    /// <summary>At the end, since a write may come to bind long after a read has missed it.</summary>
+    /// <summary>Checks every read. It runs at the end, because a write may start to bind long after a read has missed it.</summary>
     public void Check()
     {
         foreach (var ((file, offset), cell) in _cells)
@@ -147,15 +151,15 @@ internal sealed class ContentHistory
 
         public TimeSpan Began => began;
 
-        /// <summary>Never, if its outcome is unknown.</summary>
+        /// <summary>When the write ended. It never does if its outcome is unknown.</summary>
         public TimeSpan Ended { get; set; } = TimeSpan.MaxValue;
 
         public bool Binds { get; set; }
 
-        /// <summary>The close-to-open site at which it was made.</summary>
+        /// <summary>The close-to-open site at which the write was made, if any.</summary>
         public CloseToOpenSite? Site { get; init; }
 
-        /// <summary>When it returned to its writer at that site.</summary>
+        /// <summary>When the write returned to its caller, which is when it ends for readers at the same site.</summary>
         public TimeSpan Returned { get; set; } = TimeSpan.MaxValue;
 
         public TimeSpan EndFor(CloseToOpenSite? site) => site is not null && site == Site ? Returned : Ended;

@@ -2,7 +2,7 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
 
-/// <summary>What an operation gives: an errno, the inode that it tells of, and for a change the tree after it.</summary>
+/// <summary>The reference result of an operation: an errno, the inode that the reply describes, and for a change the tree after it.</summary>
 internal readonly record struct Expected(Errno Errno, ReferenceInode? Inode = null, ReferenceTree? After = null)
 {
     public static implicit operator Expected(Errno errno) => new(errno);

@@ -4,11 +4,12 @@ using Bwmms.Storage;
 
 namespace Bwmms.Verification;
 
-/// <summary>
-/// Invariants 3 and 5. A simulator knows the order in which changes became durable, so it need not search for a
-/// linearization: it plays each commit on the reference tree, which must then equal the store, and demands that every
-/// other answer is right for a state between its request and its reply.
-/// </summary>
+/// <summary>Checks invariant 3 (changes are durable and applied once) and invariant 5 (operations are linearizable, with Linux's results).</summary>
+/// <remarks>
+/// The simulator knows the order in which changes became durable, so it need not search for a linearization:
+/// 1. Each commit is applied to the reference tree, which must then equal the store. Every state of the tree is kept.
+/// 2. Every other answer must be right for some state between the operation's start and its reply.
+/// </remarks>
 internal sealed class History
 {
     private readonly SimWorld _world;
@@ -30,13 +31,13 @@ internal sealed class History
 
     public ClaimAudit Claims { get; }
 
-    /// <summary>For a request whose answer must be up to date.</summary>
+    /// <summary>Begins an operation whose answer must be up to date.</summary>
     public Call Begin(Operation operation) => new(WithLiveKey(operation), _states.Count - 1, _space.Now);
 
-    /// <summary>For a change that is sent with this id.</summary>
+    /// <summary>Begins a change that is sent with this id, so that its commit can be recognized.</summary>
     public Call Begin(Operation operation, ulong client, long sequence) => _changes[(client, sequence)] = Begin(operation);
 
-    /// <summary>For a request that a close-to-open site may answer from what it has cached.</summary>
+    /// <summary>Begins an operation that a close-to-open site may answer from its cache, and so from an older state.</summary>
     public Call Begin(Operation operation, CloseToOpenSite site, bool isCached) => Begin(operation) with
     {
         FirstState = Math.Max(0, _states.FindLastIndex(tree => tree.Since <= _world.Now - site.OldestAnswer(isCached))),
@@ -44,7 +45,7 @@ internal sealed class History
         OwnChanges = site.OwnChanges,
     };
 
-    /// <summary>A cache is about to hold a write to the file, which will reach the store under no request that is known here.</summary>
+    /// <summary>Notes that a cache is about to hold a write to the file. Its write-back is not a call that this history knows.</summary>
     public void NoteHeldWrite(InodeKey file)
     {
         if (Now.Find(file) is { Kind: InodeKind.File, HasHeldWrites: false } inode)
@@ -59,7 +60,7 @@ internal sealed class History
         call.WasRefused = reply.Errno != Errno.Ok;
         if (call.Committed is { } committed)
         {
-            // An open has no result. An edge that answers its retry adds the attributes that it has checked.
+            // An open has no result to compare. An edge that answers its retry adds the attributes that it has revalidated.
             bool isSame = operation is Open || (reply.Attributes == committed.Attributes
                 && (operation is not CreateVersion create || create.ResultOf(reply) == create.ResultOf(committed)));
             Require(reply.Errno == Errno.Ok && isSame, 3, call, $"was applied, but gave {Words.For(reply)}");
@@ -75,7 +76,7 @@ internal sealed class History
         }
     }
 
-    /// <summary>A frozen version's key is its file's, with the version's number.</summary>
+    /// <summary>Splits a frozen version's key into the file's key and the version's number.</summary>
     private static Operation WithLiveKey(Operation operation) => operation.Source.Start is { Version: > 0 } frozen && operation.Source.Path.IsEmpty
         ? operation with { Source = operation.Source with { Start = frozen with { Version = 0 } }, Version = frozen.Version }
         : operation;
@@ -86,7 +87,10 @@ internal sealed class History
         return FsReply.Read(ref reader);
     }
 
-    /// <summary>An open, which an edge answers itself if the file is already marked as open; or a renewal with nothing to renew.</summary>
+    /// <summary>
+    /// Two changes can succeed with no commit: an open, which an edge answers itself if the file is already flagged as open, and a renewal by a
+    /// client that has no claim.
+    /// </summary>
     private bool NeedsNoCommit(Call call)
     {
         var operation = call.Operation;
@@ -116,7 +120,7 @@ internal sealed class History
             .Select(receipt => (Call: _changes.GetValueOrDefault((receipt.Client, receipt.Sequence)), Reply: Decode(receipt)))
             .Where(result => result.Reply.Errno == Errno.Ok).ToList();
 
-        // What no client has sent is a write-back, whose reply has attributes, or a sweep.
+        // A receipt that matches no known call is from a write-back, whose reply has attributes, or from a sweep, whose reply has none.
         int sweeps = results.Count(result => result is (null, { Attributes: null }));
         var changes = results.Where(result => result.Call is not null).Select(result => (Call: result.Call!, result.Reply)).ToList();
         (Commits, Claims.Sweeps) = (Commits + changes.Count, Claims.Sweeps + sweeps);
@@ -148,20 +152,20 @@ internal sealed class History
         }
     }
 
-    /// <summary>A client's request, and the oldest states of the tree and of the store's room that its answer may be from.</summary>
+    /// <summary>A client's operation, and the oldest states of the tree and of the store's used space that its answer may come from.</summary>
     internal sealed record Call(Operation Operation, int FirstState, int FirstSpace)
     {
         public CloseToOpenSite? Site { get; init; }
 
-        /// <summary>The site's, when the request was made.</summary>
+        /// <summary>The site's own changes at the moment that the operation began.</summary>
         public ImmutableDictionary<(InodeKey Key, string Name), int> OwnChanges { get; init; } = [];
 
         public FsReply? Committed { get; set; }
 
-        /// <summary>The state that its commit led to.</summary>
+        /// <summary>The index of the state after this call's commit.</summary>
         public int State { get; set; }
 
-        /// <summary>The inode that its commit changed or made.</summary>
+        /// <summary>The inode that this call's commit changed or made.</summary>
         public ReferenceInode? Inode { get; set; }
 
         public bool WasRefused { get; set; }

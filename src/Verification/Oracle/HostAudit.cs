@@ -6,8 +6,8 @@ using Bwmms.Storage;
 namespace Bwmms.Verification;
 
 /// <summary>
-/// Invariants 1 and 4 in a simulated run. It works out each lease from what the store saw, and so does not rely on what
-/// a server believes about its own.
+/// Checks invariant 1 (only the host reads or changes an inode) and invariant 4 (a server without a lease neither writes nor serves). It works
+/// out each lease from what the store saw, and so does not rely on what a server believes about its own lease.
 /// </summary>
 internal sealed class HostAudit
 {
@@ -16,7 +16,7 @@ internal sealed class HostAudit
     private readonly Dictionary<uint, Life> _lives = [];
     private readonly HashSet<InodeKey> _stored = [InodeKey.Root];
 
-    // When each read that is being served arrived, on its server's clock.
+    // When each read in progress arrived at its server, on that server's clock.
     private readonly Dictionary<(SimChannel Server, uint Request), long> _arrivals = [];
 
     public HostAudit(SimWorld world, MemoryStore store, SimNetwork network)
@@ -42,7 +42,7 @@ internal sealed class HostAudit
     /// <summary>A server that leaves gives up the rest of its lease.</summary>
     public void Leaving(uint incarnation) => _lives[incarnation] = _lives[incarnation] with { LeftAt = _lives[incarnation].Now };
 
-    /// <summary>The holder of the move token may read any directory, to check ancestry.</summary>
+    /// <summary>Checks a read of the store. Besides the host, the holder of the move token may read any directory, to check ancestry.</summary>
     public void Reading(SimProcess process, ulong ino)
     {
         if (!Monitor.Holds(IsOfProcess, ino) && !Monitor.Holds(IsOfProcess, Transaction.MoveToken.Ino))
@@ -63,7 +63,7 @@ internal sealed class HostAudit
             _world.Violate($"invariant 4: server {batch.Incarnation} wrote after it was fenced");
         }
 
-        // A new inode needs no host. What a server has sent before it ended may land, since nobody takes over before its fence.
+        // A new inode needs no host. A batch from a server that has since ended may still land, because nobody takes over before the fence.
         var life = _lives[batch.Incarnation];
         foreach (var key in batch.Inodes.Values.Select(row => row.Key).Where(key => !_stored.Add(key)))
         {

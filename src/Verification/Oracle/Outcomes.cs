@@ -3,16 +3,21 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
 
-/// <summary>The oldest state from which a close-to-open site may answer about a name in a directory or, with no name, about an inode.</summary>
+/// <summary>
+/// The index of the oldest state from which a close-to-open site may answer about a name in a directory. An empty name stands for the inode itself.
+/// </summary>
 internal delegate int OldestState(InodeKey key, string name);
 
-/// <summary>Every result that a request can have, given the states that it may have seen.</summary>
+/// <summary>Every result that an operation can have, given the states that it may have seen.</summary>
 internal sealed class Outcomes(List<ReferenceTree> states, Operation operation, FsReply reply, int firstState, OldestState? stale = null)
 {
-    /// <summary>Those that explain the reply, if the last step came in <paramref name="lastStepFrom"/> or later.</summary>
+    /// <summary>The outcomes that match the reply, and whose last step ran in state <paramref name="lastStepFrom"/> or later.</summary>
     public IEnumerable<Expected> Explaining(int lastStepFrom = 0) => All(lastStepFrom).Where(expected => expected.Explains(operation, reply));
 
-    /// <summary>A close-to-open site applies its own changes to an old listing, so there each name may be of another state.</summary>
+    /// <summary>
+    /// Whether any outcome matches the reply. A close-to-open site applies its own changes to an old listing, so there each name of a listing
+    /// may come from a different state.
+    /// </summary>
     public bool ExplainReply() => stale is not null && (operation as ReadDir)?.ResultOf(reply).Value is { } page
         ? All(0).Any(expected => expected.Inode?.Key == page.Directory.Key) && ExplainEachName(page, stale)
         : Explaining().Any();

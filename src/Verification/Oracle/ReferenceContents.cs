@@ -5,7 +5,7 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
 
-/// <summary>A file's bytes, as the writes that made them, oldest first. What none of them covers is zeros.</summary>
+/// <summary>A file's bytes, as the writes that made them, oldest first. Bytes that no write covers are zeros.</summary>
 internal sealed record ReferenceContents(long Size, ImmutableList<Extent> Writes)
 {
     public static ReferenceContents Empty { get; } = new(0, []);
@@ -38,7 +38,8 @@ internal sealed record ReferenceContents(long Size, ImmutableList<Extent> Writes
     public IEnumerable<(long Index, byte[] Bytes)> Chunks() =>
         from index in Writes.SelectMany(IndexesOf).Distinct().Order()
         let end = Writes.Where(write => IndexesOf(write).Contains(index)).Max(write => write.End)
-        let bytes = Read(index * Limits.ChunkBytes, Math.Min(Limits.ChunkBytes, end - (index * Limits.ChunkBytes))).AsSpan().TrimEnd((byte)0).ToArray()
+        let bytes = Read(index * Limits.ChunkBytes, Math.Min(Limits.ChunkBytes, end - (index * Limits.ChunkBytes)))
+            .AsSpan().TrimEnd((byte)0).ToArray()
         where bytes.Length > 0
         select (index, bytes);
 

@@ -4,7 +4,7 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
 
-/// <summary>Modes and times are left out. The owner stands for every attribute that can be set.</summary>
+/// <summary>An inode of the reference model. Modes and times are left out, and the uid stands in for every attribute that can be set.</summary>
 internal sealed record ReferenceInode(InodeKey Key, InodeKind Kind, InodeKey Parent = default, string LinkText = "")
 {
     private static readonly ImmutableSortedDictionary<string, InodeKey> NoNames =
@@ -18,7 +18,7 @@ internal sealed record ReferenceInode(InodeKey Key, InodeKind Kind, InodeKey Par
 
     public ReferenceContents Contents { get; init; } = ReferenceContents.Empty;
 
-    /// <summary>A cache has held writes to it, so contents are no longer known here, only to <see cref="ContentHistory"/>.</summary>
+    /// <summary>A cache has held writes to the file. From then on only <see cref="ContentHistory"/> checks its contents.</summary>
     public bool HasHeldWrites { get; init; }
 
     public ImmutableSortedDictionary<uint, ReferenceContents> Versions { get; init; } = ImmutableSortedDictionary<uint, ReferenceContents>.Empty;

@@ -4,8 +4,8 @@ using Bwmms.Protocol;
 namespace Bwmms.Verification;
 
 /// <summary>
-/// The advisory locks on one file, by Linux's rules: an owner holds each byte in the way that it last asked for, and a lock is
-/// a longest run of bytes that one owner holds in one way. <c>fcntl</c>'s locks and <c>flock</c>'s do not see each other.
+/// The advisory locks on one file, by Linux's rules. An owner holds each byte in the mode that it last asked for, and a lock is a maximal run
+/// of bytes that one owner holds in one mode. <c>fcntl</c> locks and <c>flock</c> locks never conflict with each other.
 /// </summary>
 internal sealed record ReferenceLocks(ImmutableList<AdvisoryLock> Held)
 {

@@ -6,13 +6,16 @@ namespace Bwmms.Verification;
 /// <summary>Linux's rules for the last, atomic step of the operations on names. This shares no code with the servers.</summary>
 internal static class ReferenceOperations
 {
-    /// <summary>Null if the walk ended at an inode that has gone since. The reply supplies only the key of a new inode.</summary>
+    /// <summary>
+    /// Runs the last step on one state. Returns null if the walk ended at an inode that this state does not have. The reply is used only for
+    /// the key of a new inode.
+    /// </summary>
     public static Expected? Run(ReferenceTree tree, Operation operation, WalkEnd source, WalkEnd target, FsReply reply)
     {
         var (first, second) = (tree.Find(source.Key), operation.HasTarget ? tree.Find(target.Key) : tree.Find(source.Key));
         if (first is null || second is null)
         {
-            // A rename looks at its source's directory first.
+            // A rename checks its source's directory first, so that error wins even if the target's directory has gone.
             return operation is Rename && first is { IsDirectory: false } ? Errno.ENOTDIR : null;
         }
 

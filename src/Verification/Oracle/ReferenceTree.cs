@@ -2,13 +2,13 @@ using System.Collections.Immutable;
 
 namespace Bwmms.Verification;
 
-/// <summary>One state of a namespace that no server has touched. It never changes, so old states cost little to keep.</summary>
+/// <summary>One state of the reference namespace, which no server code touches. It is immutable, so old states cost little to keep.</summary>
 internal sealed record ReferenceTree(ImmutableSortedDictionary<InodeKey, ReferenceInode> Inodes)
 {
     public static ReferenceTree Empty { get; } = new ReferenceTree(ImmutableSortedDictionary<InodeKey, ReferenceInode>.Empty)
         .With(new ReferenceInode(InodeKey.Root, InodeKind.Directory, InodeKey.Root) { Links = 2 });
 
-    /// <summary>When it became the current state.</summary>
+    /// <summary>When this became the current state.</summary>
     public TimeSpan Since { get; init; }
 
     public ReferenceInode? Find(InodeKey key) => Inodes.GetValueOrDefault(key);
@@ -26,7 +26,10 @@ internal sealed record ReferenceTree(ImmutableSortedDictionary<InodeKey, Referen
             .With(child.IsDirectory ? child with { Parent = directory } : child with { Links = child.Links + 1 });
     }
 
-    /// <summary>Also returns the inode as it is without that name, so that it can be linked elsewhere. A file stays, as an orphan.</summary>
+    /// <summary>
+    /// Removes a name. It also returns the inode without that name, so that a rename can link it elsewhere. A regular file that loses its last
+    /// name stays in the tree, as an orphan.
+    /// </summary>
     public (ReferenceTree Tree, ReferenceInode Child) Unlink(InodeKey directory, string name)
     {
         var parent = Inodes[directory];

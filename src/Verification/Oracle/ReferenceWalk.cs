@@ -3,13 +3,15 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
 
-/// <summary>An inode, or a name in it, or the errno that stopped a walk; and the earliest state in which it can have ended so.</summary>
+/// <summary>
+/// Where a walk ended: at an inode, at a name in it, or with an errno. <paramref name="State"/> is the earliest state in which it can have
+/// ended there.
+/// </summary>
 internal readonly record struct WalkEnd(InodeKey Key, string Name, int State, Errno Errno = Errno.Ok);
 
 /// <summary>
-/// Every way that a path can resolve while the tree changes under it. As on Linux each lookup is atomic, and a later one
-/// sees the same state or a later one. At a close-to-open site each lookup may instead see any state from the one that
-/// <paramref name="stale"/> gives.
+/// Every way that a path can resolve while the tree changes. As on Linux, each lookup is atomic, and sees the same state as the lookup before
+/// it or a later state. At a close-to-open site, each lookup may instead see any state since the one that <paramref name="stale"/> gives.
 /// </summary>
 internal sealed class ReferenceWalk(IReadOnlyList<ReferenceTree> states, bool stopsAtParent, bool followsLast, OldestState? stale)
 {

@@ -4,7 +4,7 @@ using Bwmms.Storage;
 
 namespace Bwmms.Verification;
 
-/// <summary>Invariant 1 for replicas of names: after every commit, each that its holder would use is what the store has.</summary>
+/// <summary>Checks invariant 1 for replicas of names: after every commit, each replica that its holder would use must match the store.</summary>
 internal static class ReplicaAudit
 {
     public static void Check(SimWorld world, MemoryStore store, IEnumerable<Incarnation> servers)

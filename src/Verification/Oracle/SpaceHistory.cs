@@ -2,7 +2,10 @@ using Bwmms.Storage;
 
 namespace Bwmms.Verification;
 
-/// <summary>The room that contents have taken, as the store has shown it. This read is plain, so what a failover loses counts too.</summary>
+/// <summary>
+/// Every value that the store has shown for the space that contents use. The servers read it without waiting for the standby, so values that a
+/// failover later loses count too.
+/// </summary>
 internal sealed class SpaceHistory
 {
     private readonly List<long> _usedBytes = [0];
@@ -24,6 +27,6 @@ internal sealed class SpaceHistory
 
     public bool HasBeen(long usedBytes, int since) => _usedBytes.IndexOf(usedBytes, since) >= 0;
 
-    /// <summary>Versions share their chunks.</summary>
+    /// <summary>A chunk that versions share is counted once.</summary>
     private void Note(MemoryStore store) => _usedBytes.Add(store.Chunks().DistinctBy(chunk => chunk.Blob).Sum(chunk => chunk.Data.Length));
 }

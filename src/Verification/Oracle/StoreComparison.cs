@@ -4,10 +4,10 @@ using Bwmms.Storage;
 
 namespace Bwmms.Verification;
 
-/// <summary>Whether the store holds what the reference does. Of the servers' code it uses only what decodes a row.</summary>
+/// <summary>Compares the store with the reference tree. The only server code that it uses is the code that decodes a row.</summary>
 internal static class StoreComparison
 {
-    /// <summary>Every row and name is compared, and the rest of each inode that the batch wrote to.</summary>
+    /// <summary>Compares every row and every name. Extras and contents are compared only for the inodes that the batch wrote to.</summary>
     public static bool AreEqual(ReferenceTree tree, MemoryStore store, WriteBatch batch)
     {
         var inodes = tree.Inodes.Values.ToDictionary(inode => inode.Key.Ino);

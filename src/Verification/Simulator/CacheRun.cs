@@ -4,7 +4,7 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Verification;
 
-/// <summary>What a run with client caches adds: caches of random sizes, edges, and a few files that all read and write.</summary>
+/// <summary>The parts that a run with client caches adds: caches of random sizes, edges, and a few files that all clients read and write.</summary>
 internal sealed class CacheRun
 {
     private readonly SimCluster _cluster;
@@ -12,7 +12,7 @@ internal sealed class CacheRun
     private readonly double _fileShare;
     private readonly List<CloseToOpenSite> _closeToOpen = [];
 
-    /// <summary>Makes the files, before any fault. Each keeps a name in a directory that the workload leaves alone.</summary>
+    /// <summary>Makes the shared files, before any fault. Each has a name in a directory that the namespace workload leaves alone.</summary>
     public CacheRun(SimCluster cluster, Workload workload, bool hasEdges)
     {
         (_cluster, _fileShare) = (cluster, cluster.World.Pick([0.3, 0.7, 0.95]));
@@ -39,17 +39,18 @@ internal sealed class CacheRun
 
     private List<SimClient> Living => _cluster.LivingClients;
 
-    /// <summary>Where there are edges, most clients use them, and some of those take no locks.</summary>
+    /// <summary>Adds a client. If the run has edges, most clients use one, and some of those clients have no cache.</summary>
     public void AddClient()
     {
         bool usesEdge = _cluster.Edges.Count > 0 && World.Chance(0.8);
         var endpoints = usesEdge ? [World.Pick(_cluster.Edges)] : _cluster.Servers;
         var client = _cluster.AddClient(
-            [.. endpoints.Select(endpoint => endpoint.Address).OrderBy(_ => World.Random.Next())], usesEdge && World.Chance(0.2) ? null : PickCache());
+            [.. endpoints.Select(endpoint => endpoint.Address).OrderBy(_ => World.Random.Next())],
+            usesEdge && World.Chance(0.2) ? null : PickCache());
         _closeToOpen.Find(site => site.Has(endpoints[0]))?.Add(client);
     }
 
-    /// <summary>False if the client should do something else.</summary>
+    /// <summary>Sometimes starts a file operation. Returns false if the client should run another workload's operation instead.</summary>
     public bool TrySubmit(SimClient client)
     {
         bool submits = World.Chance(_fileShare);
@@ -57,14 +58,14 @@ internal sealed class CacheRun
         return submits;
     }
 
-    /// <summary>Between two bursts of requests.</summary>
+    /// <summary>Checks the locks and leases. Call it between two bursts of operations.</summary>
     public void Step()
     {
         _files.CheckLocks();
         _files.CheckLeases();
     }
 
-    /// <summary>With no fault left nothing may fail, but for one sync that reports what was lost before.</summary>
+    /// <summary>Runs after the faults have stopped. Nothing may fail now, except a first sync, which may report an earlier loss.</summary>
     public void Finish()
     {
         World.RunFor(Lease * 2);
@@ -83,7 +84,7 @@ internal sealed class CacheRun
         _files.History.Check();
     }
 
-    /// <summary>One edge or a ring of them, in front of the servers or stacked on an earlier site that takes locks.</summary>
+    /// <summary>Adds a site of one or more edges. It connects to the servers, or is stacked on an earlier site that takes locks.</summary>
     private void AddSite()
     {
         string[] above = _cluster.Edges is [var first, ..] && _closeToOpen is [] && World.Chance(0.4) ? [first.Address] : [];

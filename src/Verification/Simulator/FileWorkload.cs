@@ -6,7 +6,7 @@ using Bwmms.Runtime;
 
 namespace Bwmms.Verification;
 
-/// <summary>Random reads, writes, cuts, syncs and versions of a few files, by clients that cache and by some that do not.</summary>
+/// <summary>Random reads, writes, truncations, syncs and versions of a few files, by clients with and without caches.</summary>
 internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> files)
 {
     private readonly Dictionary<(SimClient, InodeKey), Opened> _opened = [];
@@ -19,7 +19,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
 
     private SimWorld World => cluster.World;
 
-    /// <summary>The task says whether it succeeded.</summary>
+    /// <summary>Starts one random operation. The task's result says whether it succeeded.</summary>
     public Task<bool> Next(SimClient client)
     {
         var (file, offset) = (World.Pick(files), World.Pick(ContentHistory.Offsets));
@@ -43,7 +43,9 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         return succeeded;
     });
 
-    /// <summary>No two clients may believe that they have locks that do not go together. A close-to-open site grants its own.</summary>
+    /// <summary>
+    /// No two clients may hold conflicting locks. Clients of close-to-open sites are skipped, since those sites grant their own locks.
+    /// </summary>
     public void CheckLocks()
     {
         foreach (var key in cluster.History.Now.Inodes.Keys)
@@ -57,7 +59,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         }
     }
 
-    /// <summary>No client's lease may outlast that of the server which its lock comes from, through however many edges.</summary>
+    /// <summary>No client's lease may outlast the lease of the server that its lock comes from, through any number of edges.</summary>
     public void CheckLeases()
     {
         var held = cluster.LivingClients.Where(client => client.Site is null)
@@ -71,7 +73,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         }
     }
 
-    /// <summary>Null if it, or an edge on the way, has died.</summary>
+    /// <summary>The server that a lock comes from. Null if that server, or an edge on the way, has died.</summary>
     private Incarnation? GrantorOf(CachedFile file) =>
         cluster.Edges.Find(machine => machine.Edge?.Site.Table.Find(file.Key, file.Number) is not null)?.Edge is { } edge
             ? GrantorOf(edge.Cache.Inodes.Find(file.Key)!)
@@ -84,7 +86,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         return true;
     }
 
-    /// <summary>At a close-to-open site a read may be as old as the TTL allows, but no older than the open that it follows.</summary>
+    /// <summary>At a close-to-open site a read may be as old as the TTL allows, but no older than the open before it.</summary>
     private async Task<bool> ReadAsync(SimClient client, InodeKey file, long offset, TimeSpan? openedAt = null)
     {
         var began = World.Now;
@@ -118,7 +120,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         return succeeded;
     }
 
-    /// <summary>Makes a version, or reads or restores one. The other workload may have deleted it.</summary>
+    /// <summary>Makes a version, or reads or restores one. <see cref="Workload"/> may have deleted that version, which is no failure.</summary>
     private async Task<bool> UseVersionAsync(SimClient client, InodeKey file, long offset)
     {
         var version = _versions is [] || World.Chance(0.4) ? default : World.Pick(_versions);
@@ -153,7 +155,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         return errno;
     }
 
-    /// <summary>Between two reads, so that the client has cached what the restore replaces.</summary>
+    /// <summary>Restores between two reads, so that the client has cached the contents that the restore replaces.</summary>
     private async Task<bool> RestoreAsync(SimClient client, InodeKey version, long offset)
     {
         var file = version with { Version = 0 };
@@ -165,7 +167,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         return await ReadAsync(client, file, offset) && hasRead && errno is Errno.Ok or Errno.ENODATA;
     }
 
-    /// <summary>For changes that no cache holds, which are durable when they return.</summary>
+    /// <summary>Ends writes that no cache holds, and that are therefore durable as soon as they return.</summary>
     private void EndAtOnce(List<ContentHistory.Write> writes, Errno errno) =>
         writes.ForEach(write => (write.Ended, write.Binds) = errno == Errno.Ok ? (World.Now, true) : (write.Ended, false));
 
@@ -197,8 +199,8 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
     }
 
     /// <summary>
-    /// A sync acknowledges as durable the writes that returned before it began, unless one before it has reported a loss since they began.
-    /// At a close-to-open site, so does a close.
+    /// A successful sync acknowledges as durable the writes that returned before it began. Writes that began before an earlier sync failed are
+    /// left out, since that sync may have reported their loss. At a close-to-open site a close does the same.
     /// </summary>
     private async Task<bool> SyncAsync(SimClient client, InodeAttributes file)
     {
@@ -218,7 +220,7 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         return errno == Errno.Ok;
     }
 
-    /// <summary>Null if it fails, which only an open at a close-to-open site can.</summary>
+    /// <summary>Returns null if the open fails, which can happen only at a close-to-open site.</summary>
     private async ValueTask<Opened?> OpenAsync(SimClient client, InodeAttributes file)
     {
         if (!_opened.ContainsKey((client, file.Key)) && await client.Cache.OpenFiles.OpenAsync(file) is ({ } handle, _))

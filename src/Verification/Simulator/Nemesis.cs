@@ -12,7 +12,7 @@ internal enum Fault
     Pause,
     Break,
 
-    /// <summary>One way, between two machines or a machine and the store.</summary>
+    /// <summary>Cuts one direction of the link between two machines, or between a machine and the store.</summary>
     Partition,
 
     /// <summary>A machine reaches nothing but the store.</summary>
@@ -23,8 +23,8 @@ internal enum Fault
 }
 
 /// <summary>
-/// Strikes machines and links: at random times, and at the moment that a step of a protocol arrives, such as a recall, a split or the
-/// revoke of a name. Each run uses only some kinds of fault, since one kind can hide the bugs that another would show.
+/// Injects faults into machines and links. It strikes at random times, and also just as a protocol's message arrives, such as a recall, a split
+/// or the revoke of a name. Each run uses only some kinds of fault, since one kind can hide the bugs that another would show.
 /// </summary>
 internal sealed class Nemesis
 {
@@ -62,7 +62,9 @@ internal sealed class Nemesis
         ReshuffleLater(Lease * World.Pick([0.02, 0.2, 100]));
     }
 
-    /// <summary>Small, so that a small tree spans several ranges. Half of the runs have the default.</summary>
+    /// <summary>
+    /// The sizes are small, so that a small tree spans several ranges. Half of the runs use the default, ranges that size themselves.
+    /// </summary>
     public static int[] GrantSizes { get; } = [1, 2, 3, 4, 8, 64, .. Enumerable.Repeat(Ranges.AutoSize, 6)];
 
     public int Strikes { get; private set; }
@@ -177,7 +179,7 @@ internal sealed class Nemesis
             _cluster.BalancerOptions = _cluster.BalancerOptions with { GrantSize = World.Pick(GrantSizes) };
         }
 
-        // Clients are given the servers' addresses, so only a balancer moves.
+        // Only a balancer may come back on a new port, because clients are given the servers' addresses.
         Later(length, () => machine.Revive(onNewPort: _cluster.Balancers.Contains(machine) && World.Chance(0.5)));
     }
 

@@ -11,7 +11,7 @@ internal sealed class OpenFileWorkload(SimCluster cluster, Workload workload)
 {
     private const int MaxOpenPerClient = 2;
 
-    /// <summary>The manual's ten leases, on a slow clock, after the last renewal that a fault has delayed.</summary>
+    /// <summary>The documented ten leases, with room for a slow clock and for a last renewal that a fault has delayed.</summary>
     private const int LeasesToSweep = 13;
 
     private readonly Dictionary<ClaimAudit.Opening, OpenFile> _handles = [];
@@ -27,7 +27,10 @@ internal sealed class OpenFileWorkload(SimCluster cluster, Workload workload)
         return true;
     });
 
-    /// <summary>With no fault left, what nobody keeps must go. What living clients keep open must stay for all that time.</summary>
+    /// <summary>
+    /// Runs after the faults have stopped. Abandoned locks and orphans must be swept, and those that living clients keep open must survive for
+    /// all that time.
+    /// </summary>
     public void AwaitSweeping()
     {
         Claims.Openings.FindAll(_ => World.Chance(0.5)).ForEach(CloseSoon);
@@ -72,7 +75,7 @@ internal sealed class OpenFileWorkload(SimCluster cluster, Workload workload)
         }
         else if (World.Chance(0.15))
         {
-            // Without unlocking, so its locks are left to expire.
+            // The file is closed without unlocking, so that its locks are left to expire.
             Claims.Openings.Remove(open);
             open.Client.Cache.OpenFiles.Close(_handles[open]);
         }

@@ -5,23 +5,23 @@ using Bwmms.Transport;
 namespace Bwmms.Verification;
 
 /// <summary>
-/// The production client in a simulated process, with or without a cache. Every answer that it gets is checked: a change
-/// as it goes over the wire, and a read as the cache gives it.
+/// The production client in a simulated process, with or without a cache. Every answer is checked against the <see cref="History"/>: a change's
+/// answer as it comes from the servers, and a read's answer as the cache gives it.
 /// </summary>
 internal sealed class SimClient : IUpstream
 {
-    // Timers and callbacks take a little time of their own.
+    // Slack on each deadline, because timers and callbacks take a little time of their own.
     private static readonly TimeSpan Grace = TimeSpan.FromMilliseconds(20);
 
     private readonly SimWorld _world;
     private readonly History _history;
     private readonly Dispatcher _dispatcher;
 
-    // When each call to the servers began that has not ended, oldest first.
+    // The start times of the calls to the servers that are in flight, oldest first.
     private readonly List<TimeSpan> _calls = [];
     private TimeSpan _troubledAt;
 
-    // The dispatcher numbers changes in the order of the calls, from 1.
+    // Mirrors the dispatcher's sequence number, which counts changes from 1 in the order of the calls.
     private long _changes;
 
     public SimClient(SimWorld world, History history, SimProcess process, IReadOnlyList<string> addresses, ClientOptions options, CacheOptions? cache)
@@ -34,18 +34,20 @@ internal sealed class SimClient : IUpstream
 
     public ClientCache Cache { get; }
 
-    /// <summary>Null unless its edge is a close-to-open one.</summary>
+    /// <summary>Null unless the client's edge is close-to-open.</summary>
     public CloseToOpenSite? Site { get; set; }
 
-    /// <summary>Its edge has told it that the site is close-to-open. A real client waits for that as it connects.</summary>
+    /// <summary>Whether the edge has told this client that the site is close-to-open. A real client waits for that answer when it connects.</summary>
     public bool KnowsItsSite => field = field || EndpointKind == EndpointKind.CloseToOpenEdge;
 
-    /// <summary>When it was last dead or paused, or had a call that was slow or failed. Until then it may not have renewed its claims.</summary>
+    /// <summary>
+    /// The last time that the client was dead or paused, or had a slow or failed call. Up to then it may have missed renewals of its claims.
+    /// </summary>
     public TimeSpan TroubledAt => !Process.IsAlive || Process.IsPaused || (_calls is [var oldest, ..] && IsSlow(oldest)) ? _world.Now
         : _troubledAt > Process.ResumedAt ? _troubledAt
         : Process.ResumedAt;
 
-    /// <summary>Calls that have not ended.</summary>
+    /// <summary>How many calls have not ended.</summary>
     public int Open { get; private set; }
 
     public long Answered { get; private set; }
@@ -69,7 +71,7 @@ internal sealed class SimClient : IUpstream
     /// <summary>An <see cref="FsReply"/>, or the <see cref="Failure"/> that the call ended with.</summary>
     public Task<Message> Send(Operation request) => Do(() => RunAsync(request));
 
-    /// <summary><paramref name="then"/> runs when the call has ended, however it has.</summary>
+    /// <paramref name="then"/> runs when the call has ended, whether or not it succeeded.
     public void Send(Operation request, Action then) => Do(async () =>
     {
         var answer = await RunAsync(request);
@@ -77,7 +79,7 @@ internal sealed class SimClient : IUpstream
         return answer;
     });
 
-    /// <summary>An operator's request, which no invariant is about.</summary>
+    /// <summary>Sends an operator's request, whose answer is not checked.</summary>
     public Task<Message> Send(Message request) => Do(() => _dispatcher.CallAsync(request));
 
     /// <summary>Runs on the client's strand, and counts as an open call.</summary>
@@ -146,7 +148,7 @@ internal sealed class SimClient : IUpstream
         return answer;
     }
 
-    /// <summary>An edge answers so when it cannot reach the servers, or has lost held writes.</summary>
+    /// <summary>An edge gives these errors for a sync when it cannot reach the servers, or has lost held writes.</summary>
     private static bool IsFailedSync(Operation request, FsReply reply) =>
         request is Fsync && reply.Errno is Errno.EIO or Errno.ETIMEDOUT;
 

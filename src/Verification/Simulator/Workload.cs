@@ -32,14 +32,16 @@ internal sealed class Workload
             : 1;
     }
 
-    /// <summary>A directory whose names are left alone, so that the files in it never go. So are their contents.</summary>
+    /// <summary>
+    /// The directory of the files of <see cref="FileWorkload"/>. This workload changes neither its names nor those files' contents.
+    /// </summary>
     public InodeKey Reserved { get; set; }
 
     private ReferenceTree Tree => _history.Now;
 
     private IEnumerable<ReferenceInode> Inodes => Tree.Inodes.Values.Where(inode => inode.Key != Reserved && !inode.IsOrphan);
 
-    /// <summary>Mostly one request; now and then two moves that would form a cycle if both succeeded.</summary>
+    /// <summary>Usually one operation. Now and then two renames that would form a cycle if both succeeded.</summary>
     public Operation[] Next()
     {
         if (!_world.Chance(0.08))
@@ -103,7 +105,9 @@ internal sealed class Workload
 
     private static Rename Exchange(WalkCursor one, WalkCursor other) => new(one, other) { Exchange = true };
 
-    /// <summary>Where there are reserved files, a path could come to lead to one. So contents are then changed only by key.</summary>
+    /// <summary>
+    /// If there are reserved files, contents are changed only by key, because a concurrent change could make a path lead to one of them.
+    /// </summary>
     private Operation OnInode(Rule rule)
     {
         bool isOnContents = rule.Subject != Subject.AnyInode;
@@ -122,7 +126,7 @@ internal sealed class Workload
 
     private bool IsReserved(ReferenceInode file) => Tree.Find(Reserved)?.Names.ContainsValue(file.Key) == true;
 
-    /// <summary>Now and then it is not of the kind that was asked for, so that refusals are tried too.</summary>
+    /// <summary>Picks an inode. Now and then it is not of the wanted kind, so that errors are tested too.</summary>
     private ReferenceInode Any(Func<ReferenceInode, bool> wanted)
     {
         List<ReferenceInode> inodes = [.. Inodes.Where(wanted)];
@@ -141,7 +145,9 @@ internal sealed class Workload
 
     private WalkCursor NameOf(ReferenceInode inode) => Holder(inode) is var (directory, name) ? In(directory, name) : AnyName();
 
-    /// <summary>The same place, by a path that starts some way further up.</summary>
+    /// <summary>
+    /// A cursor for <paramref name="path"/> in the directory. It may start some levels further up, and so have a longer path to the same place.
+    /// </summary>
     private WalkCursor In(ReferenceInode directory, string path) => _world.Chance(_pathChance) && Holder(directory) is var (parent, name)
         ? In(parent, $"{name}/{path}")
         : new WalkCursor(directory.Key, Encoding.UTF8.GetBytes(path));
