@@ -8,4 +8,6 @@ internal sealed record DeleteVersion(WalkCursor Source) : AttributesOperation(So
     public override Effects Effects => Effects.Versions;
 
     public override LockMode Needs => LockMode.X;
+
+    private protected override WireArguments Arguments => WireArguments.EmptyFile;
 }

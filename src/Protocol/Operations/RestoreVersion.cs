@@ -8,4 +8,6 @@ internal sealed record RestoreVersion(WalkCursor Source) : AttributesOperation(S
     public override Effects Effects => Effects.Contents;
 
     public override LockMode Needs => LockMode.X;
+
+    private protected override WireArguments Arguments => WireArguments.EmptyFile;
 }
