@@ -89,7 +89,7 @@ internal sealed class Executor(Incarnation self)
         }
     }
 
-    private static async ValueTask<(Operation Request, FsReply? Reply)> StepAsync(Transaction transaction, HeldInode inode, Operation operation)
+    private static async ValueTask<(Operation Next, FsReply? Reply)> StepAsync(Transaction transaction, HeldInode inode, Operation operation)
     {
         var row = inode.Row;
         var found = PathWalk.NextName(operation, row.IsDirectory) is { IsEmpty: false } name ? await transaction.LookUpAsync(inode, name) : null;
