@@ -32,6 +32,18 @@ public sealed partial class MountTests : IAsyncLifetime
         """);
 
     [Fact]
+    public Task Fallocate_grows_a_file_keeps_its_size_and_punches_holes() => RunAsync("""
+        echo -n abcdef > a/f; is "$(< b/f)" abcdef
+        fallocate -l 3 a/f; is $(stat -c %s b/f) 6
+        fallocate -o 4 -l 4 a/f; is "$(tr '\0' . < b/f)" abcdef..
+        fallocate --keep-size -l 1M a/f; is "$(stat -c %s a/f b/f | xargs)" '8 8'
+        exec 3<> a/f; echo -n AB >&3
+        fallocate --punch-hole -o 1 -l 2 a/f; is "$(cat a/f b/f | tr '\0' .)" A..def..A..def..
+        fallocate --punch-hole -o 5 -l 1T b/f; is "$(tr '\0' . < a/f)" A..de...
+        fails 'not supported' fallocate --zero-range -l 1 a/f
+        """, "fallocate");
+
+    [Fact]
     public Task Concurrent_appends_lose_nothing() => RunAsync("""
         for writer in a1 a2 b1 b2; do (for i in $(seq 100); do echo $writer-$i; done >> ${writer:0:1}/log) & done; wait
         is $(wc -l < a/log) 400; is $(sort -u b/log | grep -cE '^[ab][12]-[0-9]+$') 400

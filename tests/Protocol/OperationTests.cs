@@ -48,6 +48,7 @@ public class OperationTests
         (new RenewClaims(File, Client: 9),
             "140702000000000000000000000000000000000000000000000100000000000000000900000000feffffffffffffffff0100000000"),
         (new Sweep(File, ClaimStamp: 5), "15070200000000000000000000000000000000000000000000010000000000000000000000000000000a0000"),
+        (new Fallocate(File, FallocateMode.PunchHole, 4, 5), "16070200000000000000000000000000000000000000000000000303080a"),
         (new Read(File, 3, 4), "4007020000000000000000000000000000000000000000000001060400000000000000000000000000000000"),
         (new GetXattrs(File), "4107020000000000000000000000000000000000000000000000"),
         (new ListVersions(File), "4207020000000000000000000000000000000000000000000001000000000000000000000000000000000000"),
@@ -91,6 +92,10 @@ public class OperationTests
         Assert.Equal(Errno.EOPNOTSUPP, Operation.Of(new FsRequest((OpCode)63, File)).Check());
         Assert.Equal(Errno.EINVAL, Operation.Of(new FsRequest(OpCode.Stat, File) { Flags = (RequestFlags)(1 << 30) }).Check());
     }
+
+    [Fact]
+    public void Packed_arguments_that_are_cut_short_are_refused() =>
+        Assert.Equal(Errno.EINVAL, Operation.Of(new FsRequest(OpCode.Fallocate, File) { Packed = new byte[] { 3, 8 } }).Check());
 
     private static (Operation Operation, string Bytes)[] SamplesOf(string code)
     {

@@ -8,7 +8,7 @@ namespace Bwmms.Mount;
 [SuppressMessage("Style", "IDE0060", Justification = "The parameters are libfuse's.")]
 internal static unsafe class Callbacks
 {
-    private const int Slots = 40;
+    private const int Slots = 41;
     private const uint MaxBackground = 64;
 
     [ThreadStatic]
@@ -51,6 +51,7 @@ internal static unsafe class Callbacks
         table[31] = (nint)(delegate* unmanaged<nint, ulong, FuseFile*, FileLock*, void>)&TestLock;
         table[32] = (nint)(delegate* unmanaged<nint, ulong, FuseFile*, FileLock*, int, void>)&SetLock;
         table[39] = (nint)(delegate* unmanaged<nint, ulong, FuseFile*, int, void>)&Flock;
+        table[40] = (nint)(delegate* unmanaged<nint, ulong, uint, long, long, FuseFile*, void>)&Allocate;
         return table;
     }
 
@@ -194,4 +195,8 @@ internal static unsafe class Callbacks
     [UnmanagedCallersOnly]
     private static void Flock(nint request, ulong node, FuseFile* file, int operation) =>
         Run(request, *file, (fs, r, a) => fs.Locks.FlockAsync(r, a, operation));
+
+    [UnmanagedCallersOnly]
+    private static void Allocate(nint request, ulong node, uint mode, long offset, long length, FuseFile* file) =>
+        Run(request, (fs, r) => fs.AnswerAsync(r, new Fallocate(fs.At(node), (FallocateMode)mode, offset, length)));
 }

@@ -24,6 +24,7 @@ internal enum OpCode : byte
     SetAdvisoryLock = 19,
     RenewClaims = 20,
     Sweep = 21,
+    Fallocate = 22,
 
     Read = 64,
     ReadExtendedAttributes = 65,
@@ -65,6 +66,7 @@ internal static class OpCodes
         OpCode.SetAdvisoryLock => SetLk.From(request),
         OpCode.RenewClaims => RenewClaims.From(request),
         OpCode.Sweep => Sweep.From(request),
+        OpCode.Fallocate => Fallocate.From(request),
         OpCode.Read => Read.From(request),
         OpCode.ReadExtendedAttributes => new GetXattrs(request.Source),
         OpCode.ListVersions => new ListVersions(request.Source),

@@ -18,6 +18,26 @@ internal sealed class WriteRule() : Rule<Write>(OpCode.Write, Subject.OwnFile)
     }
 }
 
+internal sealed class FallocateRule() : Rule<Fallocate>(OpCode.Fallocate, Subject.OwnFile)
+{
+    public override Operation Draw(RandomArguments any, ReferenceInode inode, WalkCursor at) => new Fallocate(
+        at, any.Of(FallocateMode.Grow, FallocateMode.KeepSize, FallocateMode.PunchHole, FallocateMode.PunchHole), any.Offset(), 1 + any.Offset());
+
+    protected override Expected Run(ReferenceInode inode, Fallocate operation)
+    {
+        var (contents, end) = (inode.Contents, operation.Offset + operation.Length);
+        return NotAFile(inode) ?? inode with
+        {
+            Contents = operation.Mode switch
+            {
+                FallocateMode.Grow => contents.Resize(Math.Max(contents.Size, end)),
+                FallocateMode.PunchHole => contents.Write(operation.Offset, new byte[operation.Length]).Resize(contents.Size),
+                _ => contents,
+            },
+        };
+    }
+}
+
 internal sealed class ReadRule() : Rule<Read>(OpCode.Read, Subject.AnyFile)
 {
     public const int BytesPerRead = 24;

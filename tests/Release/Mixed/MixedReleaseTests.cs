@@ -1,4 +1,5 @@
 using System.Text.Json;
+using Bwmms.Protocol;
 
 namespace Bwmms.Tests;
 
@@ -115,6 +116,31 @@ public sealed class MixedReleaseTests : IAsyncDisposable
             """);
         await AssertAllCountedAsync(cluster[1..], "bwmms_mds_operations_total", "bwmms_mds_lock_messages_total");
         await _deployment.FsckAsync();
+    }
+
+    [Fact]
+    public async Task Fallocate_gets_EOPNOTSUPP_from_a_server_of_the_first_release_also_through_a_forward()
+    {
+        Mounts.Require("fallocate");
+        var cluster = await _deployment.ClusterAsync(Build.Today, [await ReleasedBuild.OfAsync("0.1.0"), Build.Today], Scatter);
+        var (old, today) = (cluster[1], cluster[2]);
+        await using var mounts = new Mounts();
+        await mounts.AddAsync(Build.Today.Command, ["--connect", old.Address, .. _deployment.AsOperator]);
+        await using var client = await Deployment.ConnectAsync(today);
+        var (onOld, onToday) = (await CreateOnAsync("/old", old), await CreateOnAsync("/new", today));
+
+        await mounts.RunAsync("fails 'not supported' fallocate -l 9 a/old; echo -n x > a/old");
+        Assert.Equal(Errno.EOPNOTSUPP, (await client.CallAsync<FsReply>(new Fallocate(onOld, FallocateMode.Grow, 0, 9))).Errno);
+        await client.RunAsync(new Fallocate(onToday, FallocateMode.Grow, 0, 9));
+        await mounts.RunAsync("is \"$(stat -c %s a/old a/new | xargs)\" '1 9'");
+
+        async Task<InodeKey> CreateOnAsync(string path, Daemon host)
+        {
+            var key = (await client.CreateAsync(path)).Key;
+            (await _deployment.ToolAsync(today, "pin", path, host.Address)).Succeeded();
+            Assert.Equal(host.Address, $"{(await _deployment.ToolAsync(today, "where", path, "--json")).Json.GetProperty("address")}");
+            return key;
+        }
     }
 
     public async ValueTask DisposeAsync()
