@@ -1,4 +1,3 @@
-using Bwmms.Replay;
 using Bwmms.Storage;
 using Microsoft.Extensions.Logging;
 

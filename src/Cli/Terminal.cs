@@ -1,5 +1,4 @@
 using System.Text.Json;
-using Bwmms.Replay;
 using Spectre.Console;
 
 namespace Bwmms.Cli;

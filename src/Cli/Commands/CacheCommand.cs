@@ -5,7 +5,6 @@ using System.Text;
 using System.Text.Json;
 using Bwmms.Edge;
 using Bwmms.Protocol;
-using Bwmms.Replay;
 using Spectre.Console;
 
 namespace Bwmms.Cli;

@@ -1,7 +1,7 @@
 using System.Globalization;
 using System.Text;
 
-namespace Bwmms.Replay;
+namespace Bwmms.Values;
 
 /// <summary>Keeps users' text from acting on a terminal.</summary>
 internal static class SafeText
