@@ -70,7 +70,8 @@ internal sealed class Router(Incarnation self)
             }
 
             // A server without a lease is probably cut off. It fails the operation at once, so that the client tries another server.
-            if (!self.Lease.IsValid)
+            // And only the client can tell whether a writer that is in the way is its own.
+            if (!self.Lease.IsValid || outcome is Failure { Writer: not null })
             {
                 return outcome;
             }
@@ -111,7 +112,7 @@ internal sealed class Router(Incarnation self)
         }
         catch (Exception error) when (error is UnavailableException or StoreException)
         {
-            return Failure.Unavailable(error.Message);
+            return UnavailableException.AnswerFor(error);
         }
     }
 
@@ -163,7 +164,7 @@ internal sealed class Router(Incarnation self)
         }
         catch (Exception error) when (error is UnavailableException or StoreException)
         {
-            return Failure.Unavailable(error.Message);
+            return UnavailableException.AnswerFor(error);
         }
     }
 
@@ -196,6 +197,11 @@ internal sealed class Router(Incarnation self)
                 {
                     context.Waited |= reply.Waited;
                     return reply is { FinishedAt: > 0, LookedUpIn: 0 } && last != default ? reply with { LookedUpIn = last.Ino } : reply;
+                }
+
+                if (outcome is Failure { Writer: not null })
+                {
+                    return outcome;
                 }
 
                 self.Table.DropHint(used.Key, used.Host);
@@ -248,7 +254,7 @@ internal sealed class Router(Incarnation self)
                 : ForwardAsync(owner, new Forward(DistrustHint: false, pinned.Request, PinRule.Take), context.Deadline));
 
             // If the pin's server is down or draining, pins are ignored from now on, and the inode's present host serves the operation.
-            context.Pins = outcome is Failure or Redirect { NotHere: true } ? PinRule.Ignore : context.Pins;
+            context.Pins = outcome is Failure { Writer: null } or Redirect { NotHere: true } ? PinRule.Ignore : context.Pins;
             outcome = outcome is Redirect { NotHere: true } refused ? refused with { NotHere = false } : outcome;
         }
 

@@ -31,7 +31,7 @@ internal sealed class Access(string? presented, IReadOnlyDictionary<Role, string
     public static Role Needs(Message message) => message switch
     {
         FsRequest { Operation: OpCode.Sweep } => Role.Server,
-        FsRequest or LockRequest or LockRelease or MembersQuery or Unknown => Role.Client,
+        FsRequest or LockRequest or LockRelease or WriterQuery or MembersQuery or Unknown => Role.Client,
         StatusQuery or DropCaches or Steer or Pin => Role.Operator,
         _ => Role.Server,
     };

@@ -106,6 +106,6 @@ internal sealed class GrantSession
         IsOver = true;
         _timer.Dispose();
         Connection.Close(Failure.Unavailable("the lease of this connection's locks has run out"));
-        Granted.ToList().ForEach(granted => _table.Lower(granted, LockMode.None));
+        Granted.ToList().ForEach(granted => _table.Lower(granted, LockMode.None, isStranded: true));
     }
 }

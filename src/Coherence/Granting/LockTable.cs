@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 using Bwmms.Transport;
 
 namespace Bwmms.Coherence;
@@ -15,6 +16,11 @@ internal interface IGrantor
 
     /// <summary>Called when the last lock on a key has been released or has expired.</summary>
     void OnFree(InodeKey key);
+
+    /// <summary>Called when an X lock ends. Its holder is stranded if it may still hold writes, as it may when its lease has expired.</summary>
+    void OnWriterGone(Holding writer, bool isStranded)
+    {
+    }
 }
 
 /// <summary>
@@ -42,6 +48,9 @@ internal interface IGrantor
 /// <param name="epoch">The high 32 bits of every grant number. A later table has another epoch, so it never reuses a number.</param>
 internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> lease, uint epoch)
 {
+    private const int MaxWritingBack = 65_536;
+
+    private readonly BoundedMap<ulong, Deadline> _writingBackUntil = new(MaxWritingBack);
     private readonly Dictionary<InodeKey, KeyLocks> _keys = [];
     private readonly Dictionary<InboundConnection, GrantSession> _sessions = [];
     private readonly LinkedList<KeyLocks> _heldLongestFirst = new();
@@ -84,7 +93,7 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
         }
         else if (notice is LockRelease release && Find(release.Key, release.Number) is { } granted && granted.Session.Connection == connection)
         {
-            Lower(granted, release.Keep);
+            Lower(granted, release.Keep, isStranded: release.LeavesWriter);
         }
 
         return true;
@@ -97,6 +106,19 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
     public void OnClosed(InboundConnection connection) => _sessions.Remove(connection);
 
     public GrantedLock? Find(InodeKey key, ulong number) => _keys.GetValueOrDefault(key)?.Granted.Find(granted => granted.Number == number);
+
+    /// <summary>Records that a write-back under a grant has arrived, whether or not the lock has expired.</summary>
+    public void NoteWriteBack(InodeKey key, ulong number)
+    {
+        Find(key, number)?.Session.NoteWriteBack();
+        _writingBackUntil.Set(number, node.In(Lease));
+    }
+
+    /// <summary>
+    /// Whether a holder that has not released has written back within the last lease. Others wait for it even if its lock has expired, or
+    /// a holder that is back from an outage would have only half of a file stored.
+    /// </summary>
+    public bool IsWritingBack(ulong number) => _writingBackUntil.TryPeek(number, out var until) && !until.HasPassed;
 
     /// <summary>
     /// Whether a lock that is not in <paramref name="ownLocks"/> conflicts with <paramref name="mode"/>. If none does, an operation may go
@@ -190,9 +212,19 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
         return granted;
     }
 
-    public void Lower(GrantedLock granted, LockMode keep)
+    public void Lower(GrantedLock granted, LockMode keep, bool isStranded = false)
     {
         var locks = granted.Locks;
+        if (granted.Mode == LockMode.X && keep < LockMode.X)
+        {
+            if (!isStranded)
+            {
+                _writingBackUntil.Remove(granted.Number);
+            }
+
+            grantor.OnWriterGone(new Holding(locks.Key, granted.Number), isStranded);
+        }
+
         granted.Lower(keep);
         locks.Lowered.Pulse();
         if (keep == LockMode.None && granted.Session.Granted.Remove(granted) && locks.Granted.Remove(granted) && locks.Granted.Count == 0)

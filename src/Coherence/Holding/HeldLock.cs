@@ -28,6 +28,9 @@ internal abstract class HeldLock(InodeKey key)
 
     public TaskCompletionSource? GivingBack { get; set; }
 
+    /// <inheritdoc cref="LockRelease.LeavesWriter"/>
+    public virtual bool LeavesWriter => false;
+
     public bool IsIdle => Mode == LockMode.None && Asking is null && GivingBack is null;
 
     /// <summary>Whether the lock may be used in that mode now. The answer is valid only until the caller next awaits.</summary>

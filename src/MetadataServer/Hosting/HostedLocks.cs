@@ -21,6 +21,9 @@ internal sealed class HostedLocks : IGrantor
     // One reference to the MDT entry of each locked inode, which keeps the inode here.
     private readonly Dictionary<InodeKey, EntryHandle> _references = [];
 
+    // The highest number of an X grant of this server's whose holder was stranded. A writer with a higher number has released its lock.
+    private ulong _lastStranded;
+
     public HostedLocks(Incarnation self, TimeSpan lease) => (_self, Table) = (self, new LockTable(self.Node, this, () => lease, self.Id));
 
     public LockTable Table { get; }
@@ -69,6 +72,9 @@ internal sealed class HostedLocks : IGrantor
         }
     }
 
+    public void OnWriterGone(Holding writer, bool isStranded) =>
+        _lastStranded = isStranded ? Math.Max(_lastStranded, writer.Grant) : _lastStranded;
+
     public bool IsLocked(InodeKey key) => _references.ContainsKey(key);
 
     /// <summary>Returns a handle for a write-back to a locked inode, bypassing the MDT's queue. Null for any other operation.</summary>
@@ -86,7 +92,7 @@ internal sealed class HostedLocks : IGrantor
             return null;
         }
 
-        Table.Find(write.Source.Start, write.Grant)?.Session.NoteWriteBack();
+        Table.NoteWriteBack(write.Source.Start, write.Grant);
         return reference.Share();
     }
 
@@ -103,21 +109,28 @@ internal sealed class HostedLocks : IGrantor
         }
     }
 
-    /// <summary>
-    /// Whether the writer that is stored in the row has lost its X lock. If the server that granted the lock has just died, this throws for one
-    /// lease, which gives the writer time to write back here.
-    /// </summary>
-    public async ValueTask<bool> IsAbandonedAsync(InodeRow row)
+    /// <summary>Whether the writer that is stored in the row has lost its X lock, so that its grant may be ended.</summary>
+    /// <exception cref="UnavailableException">
+    /// It has lost the lock, but is given time to write back: it is doing so now, or the server that granted the lock died less than a lease
+    /// ago, or the request spares it.
+    /// </exception>
+    public async ValueTask<bool> IsAbandonedAsync(InodeRow row, Sparing? sparing)
     {
-        uint grantor = (uint)(row.Writer >> 32);
-        if (grantor == _self.Id)
+        var (writer, grantor) = (new Holding(row.Key, row.Writer), (uint)(row.Writer >> 32));
+        if (Table.Find(row.Key, row.Writer) is { Mode: LockMode.X })
         {
-            return Table.Find(row.Key, row.Writer) is not { Mode: LockMode.X };
+            return false;
         }
 
-        bool isGone = _self.Peers.IsGone(grantor) || (await _self.Peers.RefreshAsync()).IsGone(grantor);
-        return isGone && _self.Peers.SinceDeparture < Table.Lease
-            ? throw new UnavailableException($"inode {row.Key} waits for a client to write back its changes")
+        bool hasDied = grantor != _self.Id && (_self.Peers.IsGone(grantor) || (await _self.Peers.RefreshAsync()).IsGone(grantor));
+        if (Table.IsWritingBack(row.Writer) || (hasDied && _self.Peers.SinceDeparture < Table.Lease))
+        {
+            throw new UnavailableException(Failure.InTheWay(writer).Reason);
+        }
+
+        bool mayBeStranded = grantor != _self.Id || row.Writer <= _lastStranded;
+        return mayBeStranded && sparing is not null && sparing.MayEnd != row.Writer
+            ? throw new UnavailableException(Failure.InTheWay(writer))
             : true;
     }
 
@@ -131,7 +144,10 @@ internal sealed class HostedLocks : IGrantor
     {
         // No try block guards the handle: Transaction.EnterAsync takes it over, and nothing before that call throws.
         using var turn = await Table.TakeTurnAsync(ask);
-        using var transaction = new Transaction(_self, RequestKind.Lookup, _self.Node.In(Table.Lease));
+        using var transaction = new Transaction(_self, RequestKind.Lookup, _self.Node.In(Table.Lease))
+        {
+            Sparing = ask.Request.SparesWriter ? Sparing.All : null,
+        };
         var inode = await transaction.EnterAsync(handle);
         if (!inode.Exists || (ask.Mode == LockMode.X && inode.Row.Kind != InodeKind.File) || Table.HasConflict(ask.Key, LockMode.S, []))
         {

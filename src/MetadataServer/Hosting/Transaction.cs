@@ -30,6 +30,9 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
 
     public bool Waited { get; private set; }
 
+    /// <inheritdoc cref="Operation.Sparing"/>
+    public Sparing? Sparing { get; init; } = operation?.Sparing;
+
     public StoreReader Store => self.Reader;
 
     /// <summary>
@@ -66,6 +69,11 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
 
         // The lease is checked before the lock as well as after it. Otherwise, while the store hangs, the lock's queue would keep growing.
         self.Lease.Require();
+        if (operation is Write { IsUnderGrant: true } writeBack)
+        {
+            self.Locks.Table.NoteWriteBack(inode.Key, writeBack.Grant);
+        }
+
         await LockAsync(inode);
         if (operation is not null && inode.Exists)
         {
@@ -92,7 +100,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
             await LockAsync(inode);
         }
 
-        if (mode != LockMode.None && inode is { Exists: true, Row.Writer: not 0 } && await self.Locks.IsAbandonedAsync(inode.Row))
+        if (mode != LockMode.None && inode is { Exists: true, Row.Writer: not 0 } && await self.Locks.IsAbandonedAsync(inode.Row, Sparing))
         {
             // The stored writer has lost its X lock. Its grant is cleared durably before anybody sees the file. Otherwise:
             // 1. This operation shows another client the file without the writer's held changes.

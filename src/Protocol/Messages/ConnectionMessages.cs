@@ -81,6 +81,9 @@ internal enum FailureCode : uint
 /// <summary>The reply to a request that has no result. As a notice, it says why a connection is being closed.</summary>
 internal sealed record Failure(FailureCode Code, string Reason) : Message(MessageType.Failure)
 {
+    /// <summary>The grant of the stranded writer that is in the request's way, if that is the cause. See <see cref="Sparing"/>.</summary>
+    public Holding? Writer { get; init; }
+
     /// <summary>Every server would give the same answer, so a retry is useless.</summary>
     public bool IsFinal => Code is FailureCode.Unsupported or FailureCode.Denied or FailureCode.Invalid;
 
@@ -95,15 +98,22 @@ internal sealed record Failure(FailureCode Code, string Reason) : Message(Messag
 
     public static Failure Unavailable(string reason) => new(FailureCode.Unavailable, reason);
 
+    public static Failure InTheWay(Holding writer) => Unavailable($"inode {writer.Key} waits for a client's write-back") with { Writer = writer };
+
     public static Failure Unsupported(Message message) =>
         new(FailureCode.Unsupported, $"this server does not take messages of type {message.Type}");
 
-    public static Failure Read(ref WireReader reader) => new((FailureCode)reader.UInt32(), reader.Text());
+    public static Failure Read(ref WireReader reader) =>
+        new((FailureCode)reader.UInt32(), reader.Text()) { Writer = reader.IsAtEnd ? null : Holding.Read(ref reader) };
 
     /// <summary>An error message for a reply that is a failure, or has an unexpected type.</summary>
     public static string Describe(Message reply) => (reply as Failure)?.Reason ?? $"unexpected reply of type {reply.Type}";
 
-    public override void Write(WireWriter writer) => writer.Number((uint)Code).Text(Reason);
+    public override void Write(WireWriter writer)
+    {
+        writer.Number((uint)Code).Text(Reason);
+        Writer?.Write(writer);
+    }
 }
 
 /// <summary>The reply that says only that a request succeeded.</summary>

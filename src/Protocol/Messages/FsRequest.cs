@@ -38,10 +38,10 @@ internal sealed record FsRequest(OpCode Operation, WalkCursor Source) : Message(
         Flags = own.Flags | WireArguments.FlagIf(operation.FollowsLink, RequestFlags.Follow)
             | WireArguments.FlagIf(operation.IsRetry, RequestFlags.Retry);
         bool isBare = ReferenceEquals(own, WireArguments.None) && operation is { OwnLocks.Count: 0, Version: 0, HasTarget: false };
-        if (!isBare || operation.Id != default)
+        if (!isBare || operation.Id != default || operation.Sparing is not null)
         {
             var file = operation.Version == 0 ? own.File : own.File with { Version = operation.Version };
-            _details = new(operation.Target, own.Data, own.Limit, own.Changes, operation.Id, operation.OwnLocks, file, own.Packed);
+            _details = new(operation.Target, own.Data, own.Limit, own.Changes, operation.Id, operation.OwnLocks, file, own.Packed, operation.Sparing);
         }
     }
 
@@ -67,6 +67,9 @@ internal sealed record FsRequest(OpCode Operation, WalkCursor Source) : Message(
     /// <summary>Release 0.1.0 does not have this field, and it is left out when it is empty.</summary>
     internal ReadOnlyMemory<byte> Packed { get => _details.Packed; init => _details = _details with { Packed = value }; }
 
+    /// <summary>Release 0.1.0 does not have this field either, and so spares no writer.</summary>
+    internal Sparing? Sparing { get => _details.Sparing; init => _details = _details with { Sparing = value }; }
+
     public bool Has(RequestFlags flag) => (Flags & flag) != 0;
 
     public static FsRequest Read(ref WireReader reader) =>
@@ -77,7 +80,7 @@ internal sealed record FsRequest(OpCode Operation, WalkCursor Source) : Message(
     /// <summary>The fields that a stat does not have. They are apart because they are two thirds of a request's size.</summary>
     private sealed record Details(
         WalkCursor Target, ReadOnlyMemory<byte> Data, uint Limit, AttributeChanges Changes, ChangeId Id, IReadOnlyList<Holding> Keeps,
-        FileArguments File, ReadOnlyMemory<byte> Packed = default)
+        FileArguments File, ReadOnlyMemory<byte> Packed = default, Sparing? Sparing = null)
     {
         public static readonly Details None = new(default, default, 0, default, default, [], FileArguments.None);
 
@@ -89,7 +92,7 @@ internal sealed record FsRequest(OpCode Operation, WalkCursor Source) : Message(
             var details = reader.TrySkipZeros(Zeros) ? None : new(
                 WalkCursor.Read(ref reader), reader.Bytes(), reader.UInt32(), AttributeCodec.ReadChanges(ref reader), ChangeId.Read(ref reader),
                 reader.List<Holding>(), FileArguments.Read(ref reader));
-            return reader.IsAtEnd ? details : details with { Packed = reader.Bytes() };
+            return reader.IsAtEnd ? details : details with { Packed = reader.Bytes(), Sparing = reader.IsAtEnd ? null : new(reader.Number()) };
         }
 
         public void Write(WireWriter writer)
@@ -101,9 +104,14 @@ internal sealed record FsRequest(OpCode Operation, WalkCursor Source) : Message(
             }
 
             writer.Value(Target).Bytes(Data.Span).Number(Limit).Changes(Changes).Value(Id).List(Keeps).Value(File);
-            if (!Packed.IsEmpty)
+            if (!Packed.IsEmpty || Sparing is not null)
             {
                 writer.Bytes(Packed.Span);
+            }
+
+            if (Sparing is not null)
+            {
+                writer.Number(Sparing.MayEnd);
             }
         }
     }

@@ -30,9 +30,16 @@ internal enum LockMode : byte
 internal sealed record LockRequest(InodeKey Key, LockMode Mode, long StampTicks, InodeKey Near = default, uint Hops = 0)
     : Message(MessageType.LockRequest)
 {
-    public static LockRequest Read(ref WireReader reader) => new(reader.Key(), reader.Mode(), reader.Signed(), reader.Key(), reader.UInt32());
+    /// <summary>The sender would rather have no lock than end the grant of a stranded writer. See <see cref="Sparing"/>.</summary>
+    public bool SparesWriter { get; init; }
 
-    public override void Write(WireWriter writer) => writer.Key(Key).Number((ulong)Mode).Signed(StampTicks).Key(Near).Number(Hops);
+    public static LockRequest Read(ref WireReader reader) => new(reader.Key(), reader.Mode(), reader.Signed(), reader.Key(), reader.UInt32())
+    {
+        SparesWriter = !reader.IsAtEnd && reader.Flag(),
+    };
+
+    public override void Write(WireWriter writer) =>
+        writer.Key(Key).Number((ulong)Mode).Signed(StampTicks).Key(Near).Number(Hops).Flag(SparesWriter);
 }
 
 /// <summary>
@@ -67,6 +74,9 @@ internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Me
     /// <summary>The incarnation of the server that granted the lock, which is the high half of the grant number.</summary>
     public uint Grantor => (uint)(Number >> 32);
 
+    /// <summary>No server's incarnation has the high bit set, and the grant numbers of every edge do.</summary>
+    public static bool IsFromEdge(ulong number) => number >> 63 == 1;
+
     public static LockGrant Read(ref WireReader reader) => new(reader.Key(), reader.Mode(), reader.Number())
     {
         UntilTicks = reader.Signed(),
@@ -94,9 +104,19 @@ internal sealed record LockRevoke(InodeKey Key, ulong Number, LockMode Keep) : M
 /// <summary>Says that the holder has written back its changes and downgraded to <paramref name="Keep"/>, after a revoke or unasked.</summary>
 internal sealed record LockRelease(InodeKey Key, ulong Number, LockMode Keep) : Message(MessageType.LockRelease)
 {
-    public static LockRelease Read(ref WireReader reader) => new(reader.Key(), reader.Number(), reader.Mode());
+    /// <summary>From an edge: one of its clients may still hold writes under this X grant, so it counts as expired, and not as ended.</summary>
+    public bool LeavesWriter { get; init; }
 
-    public override void Write(WireWriter writer) => writer.Key(Key).Number(Number).Number((ulong)Keep);
+    public static LockRelease Read(ref WireReader reader) =>
+        new(reader.Key(), reader.Number(), reader.Mode()) { LeavesWriter = !reader.IsAtEnd && reader.Flag() };
+
+    public override void Write(WireWriter writer) => writer.Key(Key).Number(Number).Number((ulong)Keep).Flag(LeavesWriter);
+}
+
+/// <summary>Asks an edge whether it is still writing back under a grant. The answer is <see cref="Done"/> if so, and otherwise a failure.</summary>
+internal sealed record WriterQuery(Holding Writer) : Message(MessageType.WriterQuery)
+{
+    public override void Write(WireWriter writer) => writer.Value(Writer);
 }
 
 internal static class LockModes

@@ -39,6 +39,7 @@ internal enum MessageType : uint
     LockGrant = 65,
     LockRevoke = 66,
     LockRelease = 67,
+    WriterQuery = 68,
 
     Gossip = 80,
     CacheOrder = 81,
@@ -88,6 +89,7 @@ internal abstract record Message(MessageType Type) : IRequest
         MessageType.LockGrant => LockGrant.Read(ref reader),
         MessageType.LockRevoke => LockRevoke.Read(ref reader),
         MessageType.LockRelease => LockRelease.Read(ref reader),
+        MessageType.WriterQuery => new WriterQuery(Holding.Read(ref reader)),
         MessageType.Gossip => Gossip.Read(ref reader),
         MessageType.CacheOrder => CacheOrder.Read(ref reader),
         MessageType.CacheEntry => CacheEntry.Read(ref reader),

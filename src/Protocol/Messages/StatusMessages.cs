@@ -60,13 +60,17 @@ internal sealed record Members(IReadOnlyList<MemberAddress> Servers, uint LeaseM
     /// <summary>The addresses that the edges themselves connect to. A client goes there when no edge answers.</summary>
     public IReadOnlyList<MemberAddress> Behind { get; init; } = [];
 
+    /// <summary>The edge that answers cannot reach the servers.</summary>
+    public bool IsCutOff { get; init; }
+
     public static Members Read(ref WireReader reader) => new(reader.List<MemberAddress>(), reader.UInt32())
     {
         EndpointKind = (EndpointKind)reader.Number(byte.MaxValue),
         Behind = reader.List<MemberAddress>(),
+        IsCutOff = !reader.IsAtEnd && reader.Flag(),
     };
 
-    public override void Write(WireWriter writer) => writer.List(Servers).Number(LeaseMs).Number((ulong)EndpointKind).List(Behind);
+    public override void Write(WireWriter writer) => writer.List(Servers).Number(LeaseMs).Number((ulong)EndpointKind).List(Behind).Flag(IsCutOff);
 }
 
 internal readonly record struct MemberAddress(uint Incarnation, string Address) : IWireValue<MemberAddress>

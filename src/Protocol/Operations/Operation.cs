@@ -18,6 +18,7 @@ internal abstract record Operation(WalkCursor Source) : IRequest
     private uint _version;
     private ChangeId _id;
     private IReadOnlyList<Holding> _ownLocks = [];
+    private Sparing? _sparing;
 
     public abstract OpCode Code { get; }
 
@@ -49,6 +50,11 @@ internal abstract record Operation(WalkCursor Source) : IRequest
     /// <summary>The sender's own cache locks. The operation does not revoke them, and its reply brings what they cover up to date.</summary>
     public IReadOnlyList<Holding> OwnLocks { get => _ownLocks; init => _ownLocks = value; }
 
+    /// <summary>Null if the operation may end the grant of any stranded writer that is in its way.</summary>
+    public Sparing? Sparing { get => _sparing; init => _sparing = value; }
+
+    public RetryPolicy Retries { get; init; } = RetryPolicy.Usual;
+
     public bool IsChange => Effects != Effects.None;
 
     public bool ChangesContents => Changes(Effects.Contents);
@@ -69,6 +75,7 @@ internal abstract record Operation(WalkCursor Source) : IRequest
             var operation = OpCodes.Decode(request);
             (operation._followsLink, operation._isRetry) = (request.Has(RequestFlags.Follow), request.Has(RequestFlags.Retry));
             (operation._version, operation._id, operation._ownLocks) = (request.File.Version, request.Id, request.Keeps);
+            operation._sparing = request.Sparing;
             return operation;
         }
         catch (WireException)
