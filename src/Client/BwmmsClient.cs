@@ -15,8 +15,11 @@ public sealed class BwmmsClient : IAsyncDisposable
     private readonly Dispatcher _dispatcher;
     private readonly CompletionDispatcher _completions;
 
-    private BwmmsClient(Node node, Dispatcher dispatcher, ClientOptions options) =>
+    private BwmmsClient(Node node, Dispatcher dispatcher, ClientOptions options)
+    {
         (_dispatcher, _completions, Cache) = (dispatcher, new CompletionDispatcher(node), new ClientCache(node, dispatcher, options.Cache));
+        _ = options.Log is null ? null : new ServerWatch(node, dispatcher);
+    }
 
     /// <summary>Use the cache only on its node's strand.</summary>
     internal ClientCache Cache { get; }
@@ -155,7 +158,7 @@ public sealed class BwmmsClient : IAsyncDisposable
 
     /// <summary>
     /// Writes back what is cached, and closes the connections. Operations that have not ended throw
-    /// <see cref="ObjectDisposedException"/>.
+    /// <see cref="ObjectDisposedException"/>. Held writes are dropped if the servers take none for <see cref="ClientOptions.Timeout"/>.
     /// </summary>
     public async ValueTask DisposeAsync() => await OnStrandAsync(async () =>
     {

@@ -69,8 +69,12 @@ public sealed class BwmmsFileStream : Stream
         CallAsync(new SetAttr(Key, new AttributeChanges { Size = length }), cancellationToken);
 
     /// <summary>As <c>fsync</c>: the writes so far are durable, or it throws.</summary>
-    public override async Task FlushAsync(CancellationToken cancellationToken) =>
-        Require(await _client.OnStrandAsync(Open.SyncAsync).WaitAsync(cancellationToken).ConfigureAwait(false));
+    public override async Task FlushAsync(CancellationToken cancellationToken)
+    {
+        // The token is cancelled off the strand, so it ends only this wait.
+        var open = Open;
+        Require(await _client.OnStrandAsync(() => open.SyncAsync(CancellationToken.None)).WaitAsync(cancellationToken).ConfigureAwait(false));
+    }
 
     /// <inheritdoc/>
     public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default)

@@ -36,7 +36,10 @@ public sealed record ClientOptions
 
     internal ILogger? Log { get; init; }
 
-    internal CacheOptions Cache => new(CacheBytes, Timeout, FailOverAfter);
+    /// <inheritdoc cref="CacheOptions.IsHard"/>
+    internal bool IsHard { get; init; }
+
+    internal CacheOptions Cache => new(CacheBytes, Timeout, FailOverAfter) { IsHard = IsHard, KnowsPaths = Log is not null };
 
     internal Tls? Tls => UseTls || TlsRoots is not null ? new Tls(Certificate: null, TlsRoots) : null;
 

@@ -1,26 +1,8 @@
-using Bwmms.Coherence;
 using Bwmms.Protocol;
 using Bwmms.Runtime;
 using Bwmms.Transport;
 
 namespace Bwmms.Client;
-
-/// <summary>The cluster, as a cache sees it.</summary>
-internal interface IUpstream : IHome
-{
-    ulong ClientId { get; }
-
-    /// <summary>The servers' lease.</summary>
-    TimeSpan Lease { get; }
-
-    EndpointKind EndpointKind { get; }
-
-    /// <summary>
-    /// Returns the reply, or the last <see cref="Failure"/> once the deadline has passed. If <paramref name="via"/> is given, the first try
-    /// uses that connection.
-    /// </summary>
-    Task<Message> CallAsync(IRequest request, OutboundConnection? via = null);
-}
 
 /// <summary>Gets each request answered, by retrying and failing over between servers.</summary>
 /// <remarks>
@@ -28,12 +10,18 @@ internal interface IUpstream : IHome
 /// 2. Every other try goes to the client's own server. The client stays with that server until it fails.
 /// 3. The client then tries the other addresses in turn, including those that it has learnt from the cluster.
 ///
-/// Every try of a change carries the same <see cref="ChangeId"/>, so the servers apply the change once.
+/// Every try of a change carries the same <see cref="ChangeId"/>, so the servers apply the change once. The id also numbers the change:
+/// once the client has sent a later one with a higher floor, a late copy is refused. So a change is safe to retry for any length of time.
 /// </remarks>
 internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientOptions options) : IUpstream
 {
     // The least time that a connection is kept. Otherwise, when many calls are refused together, each would open a new connection.
     private static readonly TimeSpan ShortestStay = TimeSpan.FromMilliseconds(100);
+
+    // The servers cut a request's budget to this.
+    private static readonly TimeSpan LongestTry = TimeSpan.FromMinutes(5);
+
+    private readonly Dictionary<string, EdgeLink> _links = [];
 
     // The sequence numbers of the changes that have not ended, oldest first. The oldest is sent as the floor of each new change's id, which
     // tells the servers that they may trim the receipts below it.
@@ -67,6 +55,14 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     public bool IsConnected => Connection() == _answered;
 
     public ulong StoreId => _connection?.StoreId ?? 0;
+
+    public bool IsPastEdges => _edges.Count > 0 && !_edges.Contains(_connection!.Address);
+
+    /// <summary>How many requests have been answered with a result.</summary>
+    public long Results { get; private set; }
+
+    /// <summary>Whether the edge that answered last has said that it cannot reach the servers.</summary>
+    public bool IsEdgeCutOff { get; private set; }
 
     private TimeSpan FailoverTimeout => options.FailOverAfter < options.Timeout ? options.FailOverAfter : options.Timeout;
 
@@ -103,6 +99,29 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         return call.Task;
     }
 
+    /// <summary>Asks the known addresses in turn for the members, until one answers. Returns null then, and otherwise the last failure.</summary>
+    public async Task<Failure?> ProbeAsync()
+    {
+        var failure = Disposed;
+        for (int tried = 0; tried < _addresses.Count && !node.IsStopping; tried++)
+        {
+            var connection = Connection();
+            var reply = await connection.CallAsync(new MembersQuery(), node.In(options.FailOverAfter * 2));
+            if (reply is Members members)
+            {
+                IsEdgeCutOff = members.IsCutOff;
+                return null;
+            }
+
+            failure = reply as Failure ?? Failure.Unavailable(Failure.Describe(reply));
+            connection.Retire();
+        }
+
+        return failure;
+    }
+
+    public EdgeState StateOf(string edge) => _links.GetValueOrDefault(edge)?.State ?? EdgeState.Expected;
+
     public string? HintFor(InodeKey key) => _routes?.For(key)?.Address;
 
     public void Learn(LockGrant grant) => _routes?.Learn(grant);
@@ -112,6 +131,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         await node.Strand.Enter();
         _routes?.Close(Disposed.Reason);
         _connection?.Close(Disposed.Reason);
+        _links.Values.ToList().ForEach(link => link.Close(Disposed.Reason));
         node.Stop();
     }
 
@@ -131,11 +151,19 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
             call.Request = change with { Id = new ChangeId(ClientId, _lastSequence, _openChanges.First!.Value) };
         }
 
+        // Behind an edge even a client that holds no writes spares writers, since its edges may be among them.
+        if (call.Request is Operation { Sparing: null } unsparing && (unsparing.Retries.JudgeWriter is not null || _edges.Count > 0))
+        {
+            call.Request = unsparing with { Sparing = Sparing.All };
+        }
+
         // A connection that the caller names carries locks, and is closed as soon as its lease fails. So while it is open a slow answer does
         // not mean a dead server, and the first try waits longer.
         call.FirstWait = call.Connection is not null && options.Timeout / 2 > FailoverTimeout ? options.Timeout / 2 : FailoverTimeout;
         call.FirstTry = node.CoarselyIn(call.FirstWait);
-        call.Connection ??= (call.Request is Operation operation ? _routes?.For(operation) : null) ?? Connection();
+        call.Connection ??= call.Request is not Operation operation ? Connection()
+            : operation.Retries.OnlyAt is { } edge ? LinkTo(edge).Connection
+            : _routes?.For(operation) ?? Connection();
         call.Connection.Start(call.Request.ToMessage(), call.FirstTry, call);
     }
 
@@ -143,7 +171,11 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     {
         if (reply is Failure { IsFinal: false } failure)
         {
-            _routes?.OnFailure(call.Connection!);
+            if (failure.Writer is null)
+            {
+                _routes?.OnFailure(call.Connection!);
+            }
+
             RetryLater(call, failure);
         }
         else
@@ -163,6 +195,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
 
         if (call.Request is Operation operation && reply is FsReply result)
         {
+            Results++;
             _routes?.Learn(operation, result);
         }
 
@@ -172,25 +205,51 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     private async Task<Message> RetryAsync(Call call, Failure failure)
     {
         var deadline = node.In(call.FirstTry.Remaining + options.Timeout - call.FirstWait);
-        var (request, connection, cause) = (((call.Request as Operation)?.AsRetry() ?? call.Request).ToMessage(), call.Connection!, failure);
+        var operation = (call.Request as Operation)?.AsRetry();
+        var (policy, connection, cause) = (operation?.Retries ?? RetryPolicy.Usual, call.Connection!, failure);
+        if (policy.OnlyAt is { } edge)
+        {
+            return await LinkTo(edge).RetryAsync(operation!, failure, deadline, LongestTry);
+        }
+
         for (int attempt = 0, timeouts = 0; ; attempt++)
         {
             // A reason that a server gave says more than a timeout does, so a timeout never replaces it as the cause.
             bool silent = failure.Code == FailureCode.TimedOut;
             (cause, timeouts) = (silent ? cause : failure, timeouts + (silent ? 1 : 0));
-            if (connection == _connection && _keepUntil.HasPassed)
+            if (failure.Writer is { } writer && operation is not null)
+            {
+                var verdict = await JudgeAsync(policy, writer, deadline);
+                if (verdict == WriterVerdict.Report)
+                {
+                    return failure;
+                }
+
+                operation = operation with { Sparing = verdict == WriterVerdict.End ? new Sparing(writer.Grant) : Sparing.All };
+                cause = Failure.Unavailable(failure.Reason);
+            }
+            else if (connection == _connection && _keepUntil.HasPassed)
             {
                 connection.Retire();
             }
 
-            await node.BackOff(attempt, deadline);
-            if (deadline.HasPassed || node.IsStopping || call.IsAbandoned)
+            await node.BackOff(attempt, policy.KeepsTrying is null ? deadline : null);
+
+            // In a long outage only probes are sent. A try waits longer each time, and would be slow to notice that the servers are back.
+            while (deadline.HasPassed && MayGoOn() && await ProbeAsync() is not null)
+            {
+                await node.BackOff(attempt);
+            }
+
+            if (!MayGoOn())
             {
                 return node.IsStopping ? Disposed : cause;
             }
 
             connection = Connection();
-            var reply = await connection.CallAsync(request, deadline.AtMost(options.FailOverAfter * (1 + (timeouts / 2))));
+            var limit = policy.KeepsTrying is null ? deadline : node.In(LongestTry);
+            var request = (operation ?? call.Request).ToMessage();
+            var reply = await connection.CallAsync(request, limit.AtMost(options.FailOverAfter * (1 + (timeouts / 2))));
             if (reply is not Failure { IsFinal: false } next)
             {
                 // Whether the failed tries waited for the balancer is not known, so the request counts as having waited.
@@ -199,7 +258,26 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
 
             failure = next;
         }
+
+        bool MayGoOn() => !node.IsStopping && !call.IsAbandoned && policy.AllowsAnotherTry(deadline.HasPassed);
     }
+
+    /// <summary>A client that has gone past its edges asks them too, since the writer that the servers name may be one of them.</summary>
+    private async ValueTask<WriterVerdict> JudgeAsync(RetryPolicy policy, Holding writer, Deadline deadline)
+    {
+        var verdict = await (policy.JudgeWriter?.Invoke(writer) ?? new(WriterVerdict.End));
+        var limit = policy.KeepsTrying is null ? deadline.AtMost(FailoverTimeout) : node.In(FailoverTimeout);
+        foreach (var answer in verdict == WriterVerdict.End && !LockGrant.IsFromEdge(writer.Grant) && !node.IsStopping
+            ? _edges.ConvertAll(edge => LinkTo(edge).Connection.CallAsync(new WriterQuery(writer), limit))
+            : [])
+        {
+            verdict = await answer is Done ? WriterVerdict.Wait : verdict;
+        }
+
+        return verdict;
+    }
+
+    private EdgeLink LinkTo(string edge) => _links.GetValueOrDefault(edge) ?? (_links[edge] = new EdgeLink(node, this, edge, options));
 
     private OutboundConnection Connection()
     {
@@ -219,7 +297,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         var reply = await connection.CallAsync(new MembersQuery(), deadline);
         if (reply is Members members)
         {
-            _answered = connection;
+            (_answered, IsEdgeCutOff) = (connection, members.IsCutOff);
 
             // Behind an edge, all the site's edges are tried before any server.
             var named = members.Servers.Select(server => server.Address).ToList();

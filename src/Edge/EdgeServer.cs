@@ -29,6 +29,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         Cache = new ClientCache(far, upstream, options.Cache, timedLocks);
         Cache.Contents = Tiers = new Tiers(Cache, options, disk);
         Cache.Dependents = Site = new SiteLocks(this, () => upstream.Lease);
+        Cache.WriteBack.Keeper = Site;
         Peers = new Membership(site, StoreId, Address, options, () => (disk?.UsedBytes ?? 0, Requests));
         Orders = new CacheOrders(this);
         _routing = new OwnerRouting(this, ServeAsync);

@@ -36,10 +36,10 @@ internal sealed class KernelCache : IDependents
     private readonly Dictionary<InodeKey, KernelInode> _byKey = [];
     private ulong _lastId = RootId;
 
-    public KernelCache(ClientCache cache, Notifier notifier)
+    public KernelCache(ClientCache cache, Notifier notifier, InodeKey root)
     {
         (_cache, _notifier) = (cache, notifier);
-        _byId[RootId] = _byKey[InodeKey.Root] = new KernelInode(RootId, InodeKey.Root) { Lookups = 1 };
+        _byId[RootId] = _byKey[root] = new KernelInode(RootId, root) { Lookups = 1 };
     }
 
     public KernelInode this[ulong id] => _byId[id];

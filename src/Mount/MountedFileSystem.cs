@@ -1,6 +1,5 @@
 using Bwmms.Client;
 using Bwmms.Protocol;
-using Bwmms.Runtime;
 using Microsoft.Extensions.Logging;
 
 namespace Bwmms.Mount;
@@ -12,15 +11,17 @@ namespace Bwmms.Mount;
 /// </remarks>
 internal sealed class MountedFileSystem : IAsyncDisposable
 {
+    private static readonly TimeSpan StalledAfter = TimeSpan.FromMilliseconds(500);
+
     private readonly FuseSession _session;
-    private readonly Signal _idle = new();
-    private int _open;
+    private readonly WaitingRequests _waiting;
 
     /// <exception cref="IOException">It cannot be mounted.</exception>
-    public MountedFileSystem(ClientCache cache, string directory, bool allowOthers)
+    public MountedFileSystem(ClientCache cache, string directory, MountOptions options)
     {
-        (Cache, _session) = (cache, new FuseSession(directory, allowOthers));
-        Kernel = new KernelCache(cache, new Notifier(cache.Node, _session.Handle));
+        (Cache, _session) = (cache, new FuseSession(directory, options));
+        _waiting = new WaitingRequests(cache.Node, isStalled: () => cache.WriteBack.Sender.SinceLanding > StalledAfter);
+        Kernel = new KernelCache(cache, new Notifier(cache.Node, _session.Handle), options.Root);
         (Names, Attributes, Files, Listings, Locks) = (new(this), new(this), new(this), new(this), new(this));
         cache.Node.Strand.Post(() => cache.Dependents = Kernel);
         _session.Start(this);
@@ -52,12 +53,14 @@ internal sealed class MountedFileSystem : IAsyncDisposable
     public void Run(FuseRequest request, Func<MountedFileSystem, FuseRequest, ValueTask> work) => Cache.Node.Strand.RunOrPost(
         _ => Cache.Node.Run(async () =>
         {
-            _open++;
-            await work(this, request);
-            if (--_open == 0)
+            var answering = work(this, request);
+            if (!answering.IsCompleted)
             {
-                _idle.Pulse();
+                _waiting.Add(request);
             }
+
+            await answering;
+            _waiting.Remove(request);
         }),
         state: null);
 
@@ -68,13 +71,13 @@ internal sealed class MountedFileSystem : IAsyncDisposable
 
     /// <summary>Runs an operation, and answers the kernel with only its errno.</summary>
     public async ValueTask AnswerAsync<T>(FuseRequest request, Operation<T> operation)
-        where T : class => request.Reply((await AskAsync(operation)).Errno);
+        where T : class => request.Reply((await TryAsync(request, operation)).Errno);
 
     /// <summary>Runs an operation and returns its result. On failure it answers the kernel with the errno, and returns null.</summary>
     public async ValueTask<T?> AskAsync<T>(FuseRequest request, Operation<T> operation)
         where T : class
     {
-        var (errno, result) = await AskAsync(operation);
+        var (errno, result) = await TryAsync(request, operation);
         if (errno != Errno.Ok)
         {
             request.Reply(errno);
@@ -83,39 +86,65 @@ internal sealed class MountedFileSystem : IAsyncDisposable
         return result;
     }
 
-    public async ValueTask<Result<T>> AskAsync<T>(Operation<T> operation)
+    /// <summary>Runs an operation, and leaves the answer to the caller.</summary>
+    public async ValueTask<Result<T>> TryAsync<T>(FuseRequest request, Operation<T> operation)
         where T : class
     {
-        var answer = await Cache.RunAsync(operation);
-        if (answer is Failure failure)
+        var answer = await Cache.RunAsync(operation, request.Abandoned);
+        if (answer is Failure failure && !request.IsAnswered)
         {
             Cache.Node.Log.NoResult(operation.Code, failure.Reason);
         }
 
-        return operation.ResultOf(answer);
+        // Once the request has been answered, the kernel may forget its nodes and close its handles, so its work must go no further.
+        return request.IsAnswered ? new(Errno.EINTR, null) : operation.ResultOf(answer);
+    }
+
+    /// <summary>
+    /// Completes when the file system has been unmounted from outside, and then all its held writes have been written back, however long
+    /// the servers are away.
+    /// </summary>
+    public async Task FinishAsync()
+    {
+        await Ended;
+        await OnStrandAsync(async () =>
+        {
+            if (Cache.WriteBack.Files.Count > 0)
+            {
+                Cache.Node.Log.StaysToWriteBack(Cache.WriteBack.Files.Count);
+                await Cache.WriteBack.FlushAllAsync();
+            }
+        });
     }
 
     /// <summary>Answers the requests that have been read from the kernel, and unmounts. The caller must still close the cache.</summary>
     public async ValueTask DisposeAsync()
     {
-        var crashed = Cache.Node.Crashed;
-        await Task.WhenAny(Files.Writers > 0 ? Task.Run(_session.Sync) : Task.CompletedTask, crashed);
+        var givenUp = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        var sender = Cache.WriteBack.Sender;
+        using var registration = sender.GivenUp.Register(givenUp.SetResult);
+        Cache.Node.Strand.Post(sender.BeginClosing);
+        await Task.WhenAny(Files.Writers > 0 ? Task.Run(_session.Sync) : Task.CompletedTask, givenUp.Task, Cache.Node.Crashed);
         _session.Stop();
         await _session.Ended;
-        var quiet = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
-        Cache.Node.Spawn(async () =>
+        await OnStrandAsync(async () =>
         {
-            while (_open > 0)
-            {
-                await _idle.Next;
-            }
-
+            await _waiting.DrainAsync(sender.GivenUp);
             Cache.Dependents = null;
             Kernel.Close();
-            quiet.SetResult();
         });
-        await Task.WhenAny(quiet.Task, crashed);
         _session.Unmount();
+    }
+
+    private async Task OnStrandAsync(Func<Task> work)
+    {
+        var done = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        Cache.Node.Spawn(async () =>
+        {
+            await work();
+            done.SetResult();
+        });
+        await Task.WhenAny(done.Task, Cache.Node.Crashed);
     }
 }
 
@@ -123,4 +152,7 @@ internal static partial class MountLog
 {
     [LoggerMessage(LogLevel.Warning, "{Operation} got no result, and fails with EIO: {Reason}")]
     public static partial void NoResult(this ILogger log, OpCode operation, string reason);
+
+    [LoggerMessage(LogLevel.Warning, "unmounted, but the process stays until it has written back {Files} files")]
+    public static partial void StaysToWriteBack(this ILogger log, int files);
 }

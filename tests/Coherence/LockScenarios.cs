@@ -138,11 +138,12 @@ public class LockScenarios
         var (file, client) = (s.Make(1, "/f"), s.Caching());
         var open = s.Open(client, file);
         s.Write(client, file, "lost");
+        client.Process.Pause();
+        s.Do(0, Stat(file));
+        client.Process.Resume();
+        s.Cluster.Await(() => open.Cached.Losses.Count > 0, "the write-back to be refused");
         s.Cluster.Servers.ForEach(server => s.Network.Cut(client.Process.Machine, server.Name));
-        s.World.RunFor(Lease * 10);
-        var cause = open.Cached.Losses.Cause;
-        Assert.NotEqual(Errno.Ok, cause);
-        Assert.Equal(cause, s.On(client, open.SyncAsync));
+        Assert.Equal((Errno.EIO, Errno.ETIMEDOUT), (s.On(client, open.SyncAsync), s.On(client, open.SyncAsync)));
 
         s.Network.MendAll();
         Assert.Equal(Errno.Ok, s.On(client, open.SyncAsync));

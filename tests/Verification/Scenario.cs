@@ -113,6 +113,9 @@ internal sealed class Scenario
         return call.Result;
     }
 
+    /// <summary>For a call that could be abandoned, and is not.</summary>
+    public T On<T>(SimClient client, Func<CancellationToken, ValueTask<T>> work) => On(client, () => work(default));
+
     public OpenFile Open(SimClient client, InodeKey file)
     {
         var attributes = Do(client, Stat(file)).Attributes!;

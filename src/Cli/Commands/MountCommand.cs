@@ -14,7 +14,11 @@ internal static class MountCommand
         var directory = new Argument<string>("DIR") { Description = "An existing directory" };
         var memory = Flags.Size("--cache-size", "Memory for this mount's cache", CacheOptions.UsualBytes, LeastCacheBytes);
         var others = new Option<bool>("--allow-other") { Description = "Let other users of this machine in, under the files' permissions" };
-        var command = new Command("mount", "Mount the file system with FUSE, until it is unmounted or told to stop") { directory, memory, others };
+        var hard = new Option<bool>("--hard") { Description = "Let calls wait through an outage, and never fail them for it" };
+        var command = new Command("mount", "Mount the file system with FUSE, until it is unmounted or told to stop")
+        {
+            directory, memory, others, hard,
+        };
         var (access, log) = (new ClientFlags(command, terminal, choosesRouting: true), new LogFlags(command));
         command.SetAction(async (parsed, stop) =>
         {
@@ -28,6 +32,7 @@ internal static class MountCommand
             var options = access.Options(parsed) with
             {
                 CacheBytes = parsed.ValueOr(memory, CacheOptions.UsualBytes),
+                IsHard = parsed.GetValue(hard),
                 Log = logs.CreateLogger("mount"),
             };
             await using var client = await BwmmsClient.ConnectAsync(access.Addresses(parsed), options, stop);
@@ -37,9 +42,15 @@ internal static class MountCommand
                 terminal.Complain($"the root directory belongs to user {root.Uid}; to write there, run: bwmms fs chown {me.Uid}:{me.Gid} /");
             }
 
-            await using var mount = new MountedFileSystem(client.Cache, path, parsed.GetValue(others));
-            terminal.Print($"mounted on {path}");
-            await Supervision.GuardAsync(Task.WhenAny(mount.Ended, Task.Delay(Timeout.Infinite, stop)), [client.Cache.Node]);
+            var mounting = new MountOptions { KernelOptions = parsed.GetValue(others) ? ["allow_other"] : [] };
+            await using (var mount = new MountedFileSystem(client.Cache, path, mounting))
+            {
+                terminal.Print($"mounted on {path}");
+                await Supervision.GuardAsync(Task.WhenAny(mount.FinishAsync(), Task.Delay(Timeout.Infinite, stop)), [client.Cache.Node]);
+            }
+
+            await await client.Cache.Node.ReadAsync(client.Cache.CloseAsync);
+            return client.Cache.WriteBack.DroppedAtClose == 0 ? ExitCode.Done : ExitCode.Failed;
         });
         return command;
     }

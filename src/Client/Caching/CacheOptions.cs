@@ -1,5 +1,3 @@
-using Bwmms.Protocol;
-
 namespace Bwmms.Client;
 
 internal sealed record CacheOptions(long Bytes, TimeSpan Timeout, TimeSpan FailoverTimeout)
@@ -18,6 +16,12 @@ internal sealed record CacheOptions(long Bytes, TimeSpan Timeout, TimeSpan Failo
 
     /// <summary>A lock that has not been used for this long is released.</summary>
     public TimeSpan IdleAfter { get; init; } = TimeSpan.FromMinutes(5);
+
+    /// <summary>Calls wait for the servers without a timeout, as on a hard NFS mount.</summary>
+    public bool IsHard { get; init; }
+
+    /// <summary>Whether to keep <see cref="KnownPaths"/>, for a cache that logs its losses.</summary>
+    public bool KnowsPaths { get; init; }
 }
 
 /// <summary>A cache's counters. The properties are fields of <c>replay --json</c>.</summary>
@@ -32,27 +36,4 @@ internal sealed record CacheCounts(long Requests, long Hits, long RequestsSent, 
 
     public static CacheCounts operator +(CacheCounts a, CacheCounts b) =>
         new(a.Requests + b.Requests, a.Hits + b.Hits, a.RequestsSent + b.RequestsSent, a.LockMessagesSent + b.LockMessagesSent);
-}
-
-/// <summary>
-/// Caches that depend on this client's locks: the kernel's under a mount, or those of an edge's own clients. The client releases a lock only
-/// after they have stopped using it.
-/// </summary>
-internal interface IDependents
-{
-    /// <summary>
-    /// Completes when the dependents rely on no more than <paramref name="keep"/>. It must not wait for an operation that needs this inode.
-    /// </summary>
-    Task RevokeAsync(CachedFile inode, LockMode keep);
-
-    /// <summary>Revokes what conflicts with an operation that is passing through this cache and needs the inode.</summary>
-    Task RevokeConflictingAsync(CachedFile inode, Operation operation) => Task.CompletedTask;
-
-    /// <summary>Called when a change to the inode has ended upstream, before the change's sender gets the answer.</summary>
-    Task AfterChangeAsync(CachedFile inode) => Task.CompletedTask;
-
-    /// <summary>Called when held writes to the inode have been lost.</summary>
-    void OnLoss(CachedFile inode)
-    {
-    }
 }

@@ -32,8 +32,8 @@ internal sealed class CachedFile : HeldLock, IDisposable
 
     public PendingWrites? Pending { get; set; }
 
-    /// <summary>The number of the X grant under which held writes can be written back, or 0.</summary>
-    public ulong Writer { get; set; }
+    /// <summary>The X grant under which writes can be held and written back. Null once its last write-back has begun.</summary>
+    public WriteGrant? Writer { get; set; }
 
     /// <summary>The edges that hold unstable writes to this file, by address, each with the oldest write verifier that it gave for them.</summary>
     public Dictionary<string, ulong>? Verifiers { get; set; }
@@ -87,6 +87,11 @@ internal sealed class CachedFile : HeldLock, IDisposable
 
     public IReadOnlyList<Holding> OwnLocks => Allows(LockMode.S) ? [new Holding(Key, Number)] : [];
 
+    public override bool LeavesWriter => _cache.Dependents?.MayHoldWrites(Key) == true;
+
+    /// <summary>A path for messages to people.</summary>
+    public string Path => _cache.Paths?.Of(Key) is ['/', ..] known ? known : Pending?.Path ?? _cache.Paths?.Of(Key) ?? "a file";
+
     public bool Serves(LockMode mode) => Changing == 0 && Allows(mode);
 
     public bool ServesName(ReadOnlyMemory<byte> name) => Allows(LockMode.S) && Names?.IsChanging(name) == false;
@@ -98,11 +103,12 @@ internal sealed class CachedFile : HeldLock, IDisposable
             // What was cached is out of date. This is a new lock, or an upgrade whose grant crossed one of this client's own changes.
             DropContents();
             (ExtendedAttributes, GrantedAt) = (null, _cache.Node.Clock.GetTimestamp());
-            Names = grant.Attributes.Kind == InodeKind.Directory ? new CachedNames(grant.Attributes, grant.Entries) : null;
+            Names = grant.Attributes.Kind == InodeKind.Directory ? new CachedNames(grant.Attributes, grant.Entries, _cache.Paths) : null;
         }
 
         Learn(grant.Attributes);
-        (LinkText, Writer) = (grant.LinkText, grant.Mode == LockMode.X ? grant.Number : 0);
+        LinkText = grant.LinkText;
+        Writer = grant.Mode == LockMode.X ? WriteGrant.Of(grant, Session!) : null;
         _cache.Inodes.Weigh(this);
     }
 
@@ -130,9 +136,9 @@ internal sealed class CachedFile : HeldLock, IDisposable
     public void Lose(Errno cause)
     {
         Losses = (Losses.Count + 1, cause == Errno.ENOSPC ? cause : Errno.EIO);
-        _cache.Node.Log.LostWrites(Key, Losses.Cause);
+        _cache.Node.Log.LostWrites(SafeText.Escape(Path), Key, WriteBack.Explain(cause), Losses.Cause);
         _cache.OpenFiles.NoteLoss(this);
-        _cache.Dependents?.OnLoss(this);
+        _cache.WriteBack.Keeper?.OnLoss(this);
     }
 
     public void BeginChange() => (Changing, Epoch) = (Changing + 1, Epoch + 1);

@@ -18,12 +18,15 @@ internal sealed class CachedNames
     // 3. The create's reply arrives, and puts the name back in the cache.
     // _settledAtNs is the directory's change time when no change was last in flight. Changes up to then are already in the names.
     private readonly Dictionary<ReadOnlyMemory<byte>, long> _changedAtNs = new(NameComparer.Instance);
+    private readonly KnownPaths? _paths;
+    private readonly InodeKey _directory;
     private long _settledAtNs;
     private long _present;
     private ListedName[]? _sorted;
 
-    public CachedNames(InodeAttributes directory, IReadOnlyList<ListedName> entries)
+    public CachedNames(InodeAttributes directory, IReadOnlyList<ListedName> entries, KnownPaths? paths)
     {
+        (_paths, _directory) = (paths, directory.Key);
         Fill(entries);
         Settle(directory);
     }
@@ -87,6 +90,7 @@ internal sealed class CachedNames
     private void Set(ListedName entry)
     {
         _sorted = null;
+        _paths?.Note(_directory, entry);
         if (_names.Remove(entry.Name, out var old))
         {
             Count(old, -1);

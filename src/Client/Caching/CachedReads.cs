@@ -14,8 +14,12 @@ internal sealed class CachedReads(ClientCache cache)
     public async ValueTask<Message> RunAsync(Operation operation, CachedFile? directory)
     {
         using var file = cache.Inodes.Use(operation.Source.Start);
-        await (cache.Dependents?.RevokeConflictingAsync(file, operation) ?? Task.CompletedTask);
-        await cache.LockAsync(file, LockMode.S, directory);
+        if (await (cache.Dependents?.RevokeConflictingAsync(file, operation) ?? default) is { } inTheWay)
+        {
+            return inTheWay;
+        }
+
+        await cache.LockAsync(file, LockMode.S, directory, operation.Retries.Abandoned);
         if (!file.Serves(LockMode.S))
         {
             return await cache.PassAsync(file, operation);
@@ -47,7 +51,7 @@ internal sealed class CachedReads(ClientCache cache)
             return file.Changing > 0 ? null : new(file.Names is not null, attributes.Parent, file.LinkText, default, default);
         }
 
-        var found = (file.ServesName(name) ? file.Names!.Find(name) : null) ?? await LookUpAsync(file, name);
+        var found = (file.ServesName(name) ? file.Names!.Find(name) : null) ?? await LookUpAsync(file, name, operation.Retries);
         return found is { } child ? new(IsDirectory: true, default, default, child.Key, child.Kind) : null;
     }
 
@@ -68,15 +72,15 @@ internal sealed class CachedReads(ClientCache cache)
         }
 
         var (name, isDirectory) = (PathWalk.NextName(operation, found.Kind == InodeKind.Directory), found.Kind == InodeKind.Directory);
-        return (name.IsEmpty ? default(ListedName) : await LookUpAsync(file, name)) is { } child
+        return (name.IsEmpty ? default(ListedName) : await LookUpAsync(file, name, operation.Retries)) is { } child
             ? new(isDirectory, found.Parent, default, child.Key, child.Kind)
             : null;
     }
 
-    private async Task<ListedName?> LookUpAsync(CachedFile directory, ReadOnlyMemory<byte> name)
+    private async Task<ListedName?> LookUpAsync(CachedFile directory, ReadOnlyMemory<byte> name, RetryPolicy retries)
     {
         var names = directory.Names;
-        var (errno, child) = await cache.CallAsync(new Stat(new WalkCursor(directory.Key, name)), directory);
+        var (errno, child) = await cache.CallAsync(new Stat(new WalkCursor(directory.Key, name)) { Retries = retries }, directory);
         if (errno is not (Errno.Ok or Errno.ENOENT))
         {
             return null;

@@ -19,6 +19,9 @@ internal sealed class ClientCache
 {
     private readonly CachedReads _reads;
     private readonly OwnChanges _changes;
+
+    // For the next operation. One that is answered at once leaves them unused, so a cache hit allocates neither.
+    private (CancellationTokenSource Source, RetryPolicy Policy)? _spare;
     private long _asked;
     private long _hits;
     private long _sent;
@@ -28,6 +31,8 @@ internal sealed class ClientCache
     {
         (Node, Upstream, Options) = (node, upstream, options);
         Locks = locks ?? new LockHolder(node, upstream, options.FailoverTimeout);
+        Paths = options.KnowsPaths ? new KnownPaths() : null;
+        Retries = IsOn ? new RetryPolicy { JudgeWriter = JudgeWriterAsync, KeepsTrying = options.IsHard ? () => true : null } : RetryPolicy.Usual;
         Inodes = new CachedInodes(this);
         Contents = new ChunkCache(this);
         WriteBack = new WriteBack(this);
@@ -41,7 +46,14 @@ internal sealed class ClientCache
         }
     }
 
+    public static Failure NoAnswer { get; } = new(FailureCode.TimedOut, "no answer in time");
+
     public Node Node { get; }
+
+    /// <summary>How the cache's requests are retried, unless they have a policy of their own.</summary>
+    public RetryPolicy Retries { get; }
+
+    public KnownPaths? Paths { get; }
 
     public IUpstream Upstream { get; }
 
@@ -67,18 +79,31 @@ internal sealed class ClientCache
 
     /// <summary>
     /// Returns an <see cref="FsReply"/>, or a <see cref="Failure"/> at the deadline. The cache may keep the operation's buffers, so the caller
-    /// must not change them.
+    /// must not change them. Once the call is <paramref name="abandoned"/>, which must happen on the strand, no more of it is sent.
     /// </summary>
-    public ValueTask<Message> RunAsync(Operation operation)
+    public ValueTask<Message> RunAsync(Operation operation, CancellationToken abandoned = default)
     {
         if (operation.CheckFromClient() is not Errno.Ok and var refused)
         {
             return new(new FsReply(refused));
         }
 
-        var answer = IsOn ? ResolveAsync(operation) : new(SendAsync(operation, at: null));
-        (_asked, _hits) = (_asked + 1, _hits + (answer.IsCompleted ? 1 : 0));
-        return answer.IsCompleted || !IsOn ? answer : new(WithinDeadline(answer));
+        _asked++;
+        if (!IsOn)
+        {
+            return new(SendAsync(operation, at: null));
+        }
+
+        var (source, policy) = _spare ?? NewSpare();
+        _spare = null;
+        var answer = ResolveAsync(operation with { Retries = policy });
+        if (!answer.IsCompleted)
+        {
+            return new(WithinDeadline(answer, source, abandoned));
+        }
+
+        (_hits, _spare) = (_hits + 1, (source, policy));
+        return answer;
     }
 
     /// <summary>As <see cref="RunAsync"/>, for a caller that wants the result.</summary>
@@ -86,16 +111,36 @@ internal sealed class ClientCache
         where T : class => operation.ResultOf(await RunAsync(operation));
 
     /// <summary>Tries to get a lock. That can fail, so the caller must check <see cref="CachedFile.Serves"/> afterwards.</summary>
-    public ValueTask LockAsync(CachedFile file, LockMode mode, CachedFile? near = null) =>
-        file.Allows(mode) || file.Changing > 0 || !IsOn ? default : Locks.AcquireAsync(file, mode, near);
+    public ValueTask LockAsync(CachedFile file, LockMode mode, CachedFile? near = null, CancellationToken abandoned = default)
+    {
+        // A lock request would end the grant that a dependent still needs.
+        if (file.Allows(mode) || file.Changing > 0 || !IsOn || (file.LeavesWriter && !Locks.IsCloseToOpen))
+        {
+            return default;
+        }
+
+        file.Pending?.IsAwaited = true;
+        return Locks.AcquireAsync(file, mode, near, abandoned);
+    }
 
     /// <summary>
     /// Sends an operation upstream, bypassing the cache. If <paramref name="at"/> has a lock, the first try goes to the lock's grantor.
     /// </summary>
     public async Task<Message> SendAsync(Operation operation, CachedFile? at)
     {
+        if (operation.Retries.Abandoned.IsCancellationRequested)
+        {
+            return NoAnswer;
+        }
+
         _sent++;
+        operation = IsOn && ReferenceEquals(operation.Retries, RetryPolicy.Usual) ? operation with { Retries = Retries } : operation;
         var answer = await Upstream.CallAsync(operation, at?.Session?.Connection);
+        if (answer is FsReply reply)
+        {
+            Paths?.Note(operation, reply);
+        }
+
         _waits += answer is FsReply { Waited: true } ? 1 : 0;
         return answer;
     }
@@ -105,17 +150,33 @@ internal sealed class ClientCache
         where T : class => operation.ResultOf(await SendAsync(operation, at));
 
     /// <summary>Writes back this client's held writes to an inode, and then has the servers answer a read of it.</summary>
-    public async ValueTask<Message> PassAsync(CachedFile file, Operation operation)
+    public async ValueTask<Message> PassAsync(CachedFile file, Operation operation) => await WriteBack.SettleAsync(file, operation.Retries.Abandoned)
+        ? await SendAsync(operation with { OwnLocks = file.OwnLocks }, file)
+        : NoAnswer;
+
+    /// <summary>
+    /// For a close or a sync: waits until the file's held writes have been written back or lost. That may take long on a slow link, so it
+    /// returns false only if no write-back at all has landed for the timeout, or the wait is abandoned. The writes are then still held.
+    /// </summary>
+    public async ValueTask<bool> AwaitWriteBackAsync(CachedFile file, CancellationToken abandoned)
     {
-        await WriteBack.SettleAsync(file);
-        return await SendAsync(operation with { OwnLocks = file.OwnLocks }, file);
+        if (file.Pending is null)
+        {
+            return true;
+        }
+
+        var source = new CancellationTokenSource();
+        using var registration = abandoned.Register(source.Cancel);
+        using var watch = Options.IsHard ? null : WriteBack.Sender.OnStall(source.Cancel);
+        return await WriteBack.AwaitFlushAsync(file, source.Token);
     }
 
     public ValueTask<Message> ChangeAsync(Operation operation) => _changes.RunAsync(operation);
 
-    /// <summary>Makes every write durable, and releases every lock.</summary>
+    /// <summary>Makes every write durable, and releases every lock. It gives up on the writes if the servers take none for the timeout.</summary>
     public async Task CloseAsync()
     {
+        WriteBack.Sender.BeginClosing();
         await WriteBack.FlushAllAsync();
         await Syncs.SyncUnstableAsync();
         await Locks.CloseAsync();
@@ -134,7 +195,7 @@ internal sealed class ClientCache
             using var file = Inodes.Use(PathWalk.NextKey(operation));
             if (!file.Allows(LockMode.S) && file.Key is { Generation: > 0, Version: 0 })
             {
-                await LockAsync(file, LockMode.S, walked.Directory);
+                await LockAsync(file, LockMode.S, walked.Directory, original.Retries.Abandoned);
             }
 
             // Under close-to-open this cache must finish the walk, even with no lock: the servers cannot revoke the writes that the site holds.
@@ -199,23 +260,48 @@ internal sealed class ClientCache
         _ => _reads.RunAsync(operation, directory),
     };
 
+    private (CancellationTokenSource, RetryPolicy) NewSpare()
+    {
+        var source = new CancellationTokenSource();
+        return (source, Retries with { Abandoned = source.Token });
+    }
+
+    /// <summary>If the writer in a request's way may be this cache, the request waits for the write-back.</summary>
+    private ValueTask<WriterVerdict> JudgeWriterAsync(Holding writer)
+    {
+        if (Inodes.Find(writer.Key) is { } file && (file.Mode == LockMode.X || file.Pending is not null))
+        {
+            file.Pending?.IsAwaited = true;
+            return new(WriterVerdict.Wait);
+        }
+
+        return Dependents?.JudgeWriterAsync(writer) ?? new(WriterVerdict.End);
+    }
+
     /// <summary>Puts one deadline on the whole operation. Each of its steps has a deadline too, but there can be many steps.</summary>
-    private Task<Message> WithinDeadline(ValueTask<Message> answer)
+    private Task<Message> WithinDeadline(ValueTask<Message> answer, CancellationTokenSource source, CancellationToken abandoned)
     {
         var first = new TaskCompletionSource<Message>();
-        var timer = Node.NewTimer(() => first.TrySetResult(new Failure(FailureCode.TimedOut, "no answer in time")));
+        var (timer, registration) = (Node.NewTimer(GiveUp), abandoned.Register(GiveUp));
 
         // The timer fires a little after the dispatcher's own deadline, because the dispatcher can give a more exact cause.
-        timer.Change(Options.Timeout + (Options.FailoverTimeout / 4), Timeout.InfiniteTimeSpan);
+        timer.Change(Options.IsHard ? Timeout.InfiniteTimeSpan : Options.Timeout + (Options.FailoverTimeout / 4), Timeout.InfiniteTimeSpan);
         Node.Run(async () =>
         {
             // The cache cannot tell which operation caused a wait for the balancer, so the wait counts against all that were running.
             long waits = _waits + Locks.Waits;
             var result = await answer;
             timer.Dispose();
+            registration.Unregister();
             first.TrySetResult(result is FsReply reply && waits != _waits + Locks.Waits ? reply with { Waited = true } : result);
         });
         return first.Task;
+
+        void GiveUp()
+        {
+            source.Cancel();
+            first.TrySetResult(NoAnswer);
+        }
     }
 
     private async Task KeepHouseAsync()
@@ -225,7 +311,7 @@ internal sealed class ClientCache
             await Node.Delay(Options.WriteBackEvery);
             WriteBack.FlushAllSoon();
             Inodes.GiveBackIdle();
-            await Syncs.SyncUnstableAsync();
+            Syncs.SyncUnstableSoon();
         }
     }
 

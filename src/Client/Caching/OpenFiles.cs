@@ -20,11 +20,11 @@ internal sealed class OpenFiles(ClientCache cache)
     private bool _isRenewing;
 
     /// <summary>Opens a regular file, whose <paramref name="attributes"/> the caller has just read.</summary>
-    public async ValueTask<(OpenFile? File, Errno Errno)> OpenAsync(InodeAttributes attributes)
+    public async ValueTask<(OpenFile? File, Errno Errno)> OpenAsync(InodeAttributes attributes, CancellationToken abandoned = default)
     {
         if ((!attributes.MayBeOpen || cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge) && attributes.Key.Version == 0)
         {
-            if ((await cache.AskAsync(new Open(attributes.Key))).Errno is not Errno.Ok and var refused)
+            if (FsReply.From(await cache.RunAsync(new Open(attributes.Key), abandoned)).Errno is not Errno.Ok and var refused)
             {
                 return (null, refused);
             }
@@ -100,33 +100,34 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
 
     /// <summary>
     /// For a close. Writes back, and returns an error if a write to the file has been lost since this open or since its last such error. At a
-    /// close-to-open site it also waits until the writes are durable.
+    /// close-to-open site it also waits until the writes are durable. After ETIMEDOUT the writes are still held.
     /// </summary>
-    public async ValueTask<Errno> FlushAsync()
-    {
-        await cache.WriteBack.FlushAsync(cached);
-        return cache.Syncs.HasUnstableWrites(cached) && cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge
-            ? await SyncAsync()
-            : TakeNews(isSync: false);
-    }
+    public async ValueTask<Errno> FlushAsync(CancellationToken abandoned = default) =>
+        !await cache.AwaitWriteBackAsync(cached, abandoned) ? Errno.ETIMEDOUT
+        : cache.Syncs.HasUnstableWrites(cached) && cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge ? await SyncAsync(abandoned)
+        : TakeNews(isSync: false);
 
     /// <summary>As <see cref="FlushAsync"/>, but after <see cref="Errno.Ok"/> the writes are always durable.</summary>
-    public async ValueTask<Errno> SyncAsync()
+    public async ValueTask<Errno> SyncAsync(CancellationToken abandoned = default)
     {
-        // A loss takes precedence over the sync's own error, because a loss is reported only once and a retry cannot mend it.
-        var errno = await cache.Syncs.SyncAsync(cached);
-        return TakeNews(isSync: true) is not Errno.Ok and var lost ? lost : errno;
+        // A loss takes precedence over the sync's own error, because a retry cannot mend it. It is reported only once, so it is saved for
+        // the next sync if this one's caller has gone.
+        var errno = await cache.Syncs.SyncAsync(cached, abandoned);
+        return !abandoned.IsCancellationRequested && TakeNews(isSync: true) is not Errno.Ok and var lost ? lost : errno;
     }
 
     /// <summary>Sets or releases an advisory lock, without waiting for it. The client's id is filled in here.</summary>
-    public async ValueTask<Errno> SetLockAsync(AdvisoryLock wanted)
+    public async ValueTask<Errno> SetLockAsync(AdvisoryLock wanted, CancellationToken abandoned = default)
     {
         HasLocked = true;
-        return (await cache.AskAsync(new SetLk(cached.Key, wanted with { Client = cache.Upstream.ClientId }))).Errno;
+        return FsReply.From(await cache.RunAsync(new SetLk(cached.Key, wanted with { Client = cache.Upstream.ClientId }), abandoned)).Errno;
     }
 
-    public ValueTask<Result<LockTest>> TestLockAsync(AdvisoryLock wanted) =>
-        cache.AskAsync(new GetLk(cached.Key, wanted with { Client = cache.Upstream.ClientId }));
+    public async ValueTask<Result<LockTest>> TestLockAsync(AdvisoryLock wanted, CancellationToken abandoned = default)
+    {
+        var test = new GetLk(cached.Key, wanted with { Client = cache.Upstream.ClientId });
+        return test.ResultOf(await cache.RunAsync(test, abandoned));
+    }
 
     private Errno TakeNews(bool isSync)
     {

@@ -112,6 +112,14 @@ internal sealed class PendingWrites
     /// <summary>The writes whose write-back is in flight. They are older than those in <see cref="Dirty"/>.</summary>
     public Overlay? Sent { get; set; }
 
+    /// <summary>The file's path when the first of these writes was held, if the cache keeps paths.</summary>
+    public string? Path { get; init; }
+
+    /// <summary>A call has had to wait for these writes to be written back.</summary>
+    public bool IsAwaited { get; set; }
+
+    public long Bytes => Dirty.Bytes + (Sent?.Bytes ?? 0);
+
     public Signal Landed { get; } = new();
 
     public long ModifyTimeNs { get; set; }

@@ -30,8 +30,12 @@ internal sealed class OwnChanges(ClientCache cache)
         files.ForEach(file => file.BeginChange());
         foreach (var file in files)
         {
-            await (cache.Dependents?.RevokeConflictingAsync(file, operation) ?? Task.CompletedTask);
-            await cache.WriteBack.SettleAsync(file);
+            if ((await (cache.Dependents?.RevokeConflictingAsync(file, operation) ?? default)
+                ?? (await cache.WriteBack.SettleAsync(file, operation.Retries.Abandoned) ? null : ClientCache.NoAnswer)) is { } failure)
+            {
+                Finish(files);
+                return failure;
+            }
         }
 
         // Nothing has been sent so far, so the directories' cached names could still be served. From here on, those that change cannot.
@@ -57,9 +61,14 @@ internal sealed class OwnChanges(ClientCache cache)
 
         names.ForEach(place => place.Names?.EndChange(place.Name));
         children.ForEach(child => child?.WholeChanges -= 1);
+        Finish(files);
+        return answer;
+    }
+
+    private static void Finish(List<CachedFile> files)
+    {
         files.ForEach(file => file.EndChange());
         files.ForEach(file => file.Dispose());
-        return answer;
     }
 
     private void Apply(CachedFile file, Operation operation, List<Place> places, FsReply reply)

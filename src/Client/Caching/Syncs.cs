@@ -12,21 +12,13 @@ namespace Bwmms.Client;
 /// 1. The edge takes the write-back into memory as an unstable write, and replies with a write verifier.
 /// 2. The client keeps the oldest verifier from each edge, in <see cref="CachedFile.Verifiers"/>.
 /// 3. A sync sends each edge its verifier, and the edge makes the file's writes durable.
-/// 4. The sync fails if the edge has lost a write to the file since it gave the verifier, has restarted, or stays silent.
+/// 4. The sync reports a loss if the edge has lost a write to the file since it gave the verifier, or has gone. If the edge only cannot reach
+///    the servers, the sync times out, and the client keeps the verifier for the next one.
 /// </remarks>
 internal sealed class Syncs(ClientCache cache)
 {
-    // How long a sync waits for a silent edge. An edge closes its clients' connections while any server keeps it from renewing a lease, and
-    // that ends within this many leases.
-    private const int LeasesOfSilence = 3;
-
-    // A sync can take as long as the WAN needs to carry all the writes that the edge holds.
-    private static readonly TimeSpan LongestSync = TimeSpan.FromMinutes(5);
-
     private readonly HashSet<CachedFile> _unstable = [];
-
-    // When to give up on each silent edge. All files share the deadline, so that each of them does not wait in turn for a dead edge.
-    private readonly Dictionary<string, Deadline> _awaited = [];
+    private bool _isSyncingInBackground;
 
     /// <summary>The write verifiers that edges have acknowledged as durable. An edge sends one such acknowledgement when it stops cleanly.</summary>
     public HashSet<ulong> Durable { get; } = [];
@@ -42,42 +34,83 @@ internal sealed class Syncs(ClientCache cache)
     /// <summary>Whether an edge holds writes to the file that may not be durable. It stays true until the sync of those writes has ended.</summary>
     public bool HasUnstableWrites(CachedFile file) => _unstable.Contains(file);
 
-    /// <summary>Writes back and syncs a file. Lost writes show in <see cref="CachedFile.Losses"/>, and not in the result.</summary>
-    public async ValueTask<Errno> SyncAsync(CachedFile file)
+    /// <summary>
+    /// Writes back and syncs a file. Lost writes show in <see cref="CachedFile.Losses"/>, and not in the result. After ETIMEDOUT the writes
+    /// are still on their way.
+    /// </summary>
+    public async ValueTask<Errno> SyncAsync(CachedFile file, CancellationToken abandoned = default)
     {
-        await cache.WriteBack.FlushAsync(file);
-        if (await SyncAtEdgesAsync(file) || (file.Allows(LockMode.S) && cache.Upstream.EndpointKind == EndpointKind.Servers))
+        if (!await cache.AwaitWriteBackAsync(file, abandoned))
+        {
+            return Errno.ETIMEDOUT;
+        }
+
+        var atEdges = SyncAtEdgesAsync(file, isAwaited: true, abandoned);
+        if ((await atEdges.UnlessAbandoned(abandoned) ? atEdges.Result : Errno.ETIMEDOUT) is { } errno)
+        {
+            return errno;
+        }
+
+        if (file.Allows(LockMode.S) && cache.Upstream.EndpointKind == EndpointKind.Servers)
         {
             return Errno.Ok;
         }
 
         // Some cache may hold other clients' writes, or writes that this client made before it last forgot the file.
-        var errno = (await cache.CallAsync(new Fsync(file.Key) { OwnLocks = file.OwnLocks }, file)).Errno;
+        var sync = new Fsync(file.Key) { OwnLocks = file.OwnLocks, Retries = cache.Retries with { Abandoned = abandoned } };
+        do
+        {
+            errno = (await cache.CallAsync(sync, file)).Errno;
+        }
+        while (errno == Errno.ETIMEDOUT && cache.Options.IsHard && !abandoned.IsCancellationRequested && !cache.Node.IsStopping);
         return errno == Errno.ESTALE ? Errno.Ok : errno;
     }
 
-    public async Task SyncUnstableAsync()
+    /// <summary>Syncs every file that has unstable writes, as a cache does before it closes.</summary>
+    public async Task SyncUnstableAsync() => await SyncUnstableAsync(isAwaited: true).UnlessAbandoned(cache.WriteBack.Sender.GivenUp);
+
+    /// <summary>Nobody waits for this sync, so it goes on expecting an edge that has gone, which may yet come back with its log.</summary>
+    public void SyncUnstableSoon()
+    {
+        if (!_isSyncingInBackground && _unstable.Count > 0)
+        {
+            _isSyncingInBackground = true;
+            cache.Node.Spawn(async () =>
+            {
+                await SyncUnstableAsync(isAwaited: false);
+                _isSyncingInBackground = false;
+            });
+        }
+    }
+
+    private async Task SyncUnstableAsync(bool isAwaited)
     {
         foreach (var files in _unstable.ToList().Chunk((int)InboundConnection.Window / 4))
         {
-            foreach (var sync in Array.ConvertAll(files, SyncAtEdgesAsync))
+            foreach (var sync in Array.ConvertAll(files, file => SyncAtEdgesAsync(file, isAwaited, cache.WriteBack.Sender.GivenUp)))
             {
                 await sync;
             }
         }
     }
 
-    /// <summary>Syncs the file at each edge that holds unstable writes to it. Returns false if there was no such edge.</summary>
-    private async Task<bool> SyncAtEdgesAsync(CachedFile file)
+    /// <summary>Syncs the file at each edge that holds unstable writes to it. Returns null if there is no such edge.</summary>
+    private async Task<Errno?> SyncAtEdgesAsync(CachedFile file, bool isAwaited, CancellationToken abandoned)
     {
         await file.Syncs.EnterAsync();
         (var verifiers, file.Verifiers) = (file.Verifiers, null);
+        Errno? result = verifiers is null ? null : Errno.Ok;
         foreach (var (edge, verifier) in verifiers ?? [])
         {
-            var answer = await AskAsync(edge, new Fsync(file.Key) { WriteVerifier = verifier });
-            if (answer is not FsReply { Errno: Errno.Ok } && !Durable.Contains(verifier))
+            var errno = await AskAsync(edge, new Fsync(file.Key) { WriteVerifier = verifier }, isAwaited && cache.Options.IsHard, abandoned);
+            if (errno == Errno.ETIMEDOUT || (errno == Errno.EHOSTUNREACH && !isAwaited))
             {
-                file.Lose((answer as FsReply)?.Errno ?? Errno.EIO);
+                // This verifier is older than any that was noted meanwhile.
+                ((file.Verifiers ??= [])[edge], result) = (verifier, Errno.ETIMEDOUT);
+            }
+            else if (errno != Errno.Ok)
+            {
+                file.Lose(errno);
             }
         }
 
@@ -87,29 +120,31 @@ internal sealed class Syncs(ClientCache cache)
             file.Dispose();
         }
 
-        return verifiers is not null;
+        return result;
     }
 
-    private async Task<Message?> AskAsync(string edge, Fsync sync)
+    /// <summary>Returns EHOSTUNREACH if the edge has gone, and ETIMEDOUT if the outcome is still open.</summary>
+    private async Task<Errno> AskAsync(string edge, Fsync sync, bool isHard, CancellationToken abandoned)
     {
-        for (var (attempt, silence) = (0, cache.Upstream.Lease * LeasesOfSilence);
-            !Durable.Contains(sync.WriteVerifier) && !cache.Node.IsStopping; attempt++)
+        var policy = new RetryPolicy
         {
-            var deadline = cache.Node.In(LongestSync);
-            if (await cache.Locks.ConnectionTo(edge).CallAsync(sync.ToRequest(), deadline) is var answer && (answer is FsReply || deadline.HasPassed))
-            {
-                _awaited.Remove(edge);
-                return answer;
-            }
-
-            if ((_awaited[edge] = _awaited.TryGetValue(edge, out var until) && until.Remaining > -silence ? until : cache.Node.In(silence)).HasPassed)
+            Abandoned = abandoned,
+            OnlyAt = edge,
+            KeepsTrying = () => !Durable.Contains(sync.WriteVerifier) && (isHard || cache.Upstream.StateOf(edge) == EdgeState.Expected),
+        };
+        Message answer = ClientCache.NoAnswer;
+        while (!Durable.Contains(sync.WriteVerifier) && !abandoned.IsCancellationRequested && !cache.Node.IsStopping)
+        {
+            // The first try opens a lock session, since that is where an edge that stops acknowledges its writes as durable.
+            answer = await cache.Upstream.CallAsync(sync with { Retries = policy }, cache.Locks.ConnectionTo(edge));
+            if (!isHard || answer is not FsReply { Errno: Errno.ETIMEDOUT })
             {
                 break;
             }
-
-            await cache.Node.BackOff(attempt);
         }
 
-        return null;
+        return Durable.Contains(sync.WriteVerifier) ? Errno.Ok
+            : answer is Failure && !isHard && cache.Upstream.StateOf(edge) == EdgeState.Gone ? Errno.EHOSTUNREACH
+            : FsReply.From(answer).Errno;
     }
 }

@@ -6,32 +6,53 @@ namespace Bwmms.Client;
 
 /// <summary>Holds writes under X locks, and writes them back: on a revoke, a sync or a close, when memory is short, and periodically.</summary>
 /// <remarks>
-/// If a write-back fails, the client drops all the file's held writes and releases its lock. As on NFS, each open file reports the loss once.
-/// Going on under the same grant would not be safe:
-/// 1. A write-back times out, while a copy of it is still in the network.
-/// 2. The client writes newer bytes to the same place, and writes those back.
-/// 3. The late copy arrives. Its grant is still valid, so it overwrites the newer bytes.
+/// A file has one write-back in flight at a time, which <see cref="WriteBackSender"/> retries through any outage. If it is refused, the client
+/// drops all the file's held writes and releases its lock. As on NFS, each open file reports that loss once.
 /// </remarks>
 internal sealed class WriteBack(ClientCache cache)
 {
-    // More bytes in flight would only delay the lease's renewals, which queue behind them on a slow link.
-    private const int MaxBytesInFlight = 4 * Limits.MaxIoBytes;
-
     // A large write-back is sent in slices of this size, so that memory is freed as each slice lands.
     private const int SliceBytes = 8 << 20;
 
     private readonly HashSet<CachedFile> _dirty = [];
     private readonly Signal _room = new();
-    private long _bytesInFlight;
-    private bool _isFlushingAll;
+    private bool _isFlushDue;
+
+    public WriteBackSender Sender { get; } = new(cache);
+
+    public IWriteKeeper? Keeper { get; set; }
 
     public long Bytes { get; private set; }
+
+    /// <summary>The files that have held writes.</summary>
+    public IReadOnlyCollection<CachedFile> Files => _dirty;
+
+    /// <summary>How many files have had their held writes dropped because the cache closed while the servers were away.</summary>
+    public int DroppedAtClose { get; private set; }
+
+    /// <summary>Why held writes are lost, from the errno that their write-back or their sync has ended with.</summary>
+    public static string Explain(Errno cause) => cause switch
+    {
+        Errno.ENOLCK => "another client needed the file while this one was cut off",
+        Errno.ESTALE => "the file has been deleted",
+        Errno.ENOSPC => "the store is full",
+        Errno.ETIMEDOUT => "the servers did not answer before this process had to stop",
+        Errno.EHOSTUNREACH => "the edge that had them or was to take them has gone",
+        Errno.EIO => "an edge has lost them",
+        _ => $"they were refused: {cause.Describe()}",
+    };
 
     public async ValueTask<Message> WriteAsync(Write write)
     {
         using var file = cache.Inodes.Use(write.Source.Start);
-        await MakeRoomAsync();
-        await cache.LockAsync(file, LockMode.X);
+        var abandoned = write.Retries.Abandoned;
+        await MakeRoomAsync(abandoned);
+        await cache.LockAsync(file, LockMode.X, near: null, abandoned);
+        if (abandoned.IsCancellationRequested)
+        {
+            return ClientCache.NoAnswer;
+        }
+
         long from = write.Appends && file.Serves(LockMode.X) ? file.Attributes.Size : 0;
         if (!file.Serves(LockMode.X) || write.Extents.Any(extent => from + extent.End > Limits.MaxFileBytes))
         {
@@ -49,12 +70,8 @@ internal sealed class WriteBack(ClientCache cache)
         {
             long now = cache.Node.Clock.UnixTimeNs();
             long changedNs = write.NextChangeTimeNs(file.Attributes.ChangeTimeNs, now);
-            var pending = file.Pending ??= new PendingWrites();
-            Bytes -= pending.Dirty.Bytes;
-            pending.Dirty.Write(extent);
-            Bytes += pending.Dirty.Bytes;
-            (pending.ModifyTimeNs, pending.ChangeTimeNs) = (write.ModifyTimeNs ?? now, changedNs);
-            _dirty.Add(file);
+            Add(file, file.Pending ??= new PendingWrites { Path = cache.Paths?.Of(file.Key) }, extent);
+            (file.Pending.ModifyTimeNs, file.Pending.ChangeTimeNs) = (write.ModifyTimeNs ?? now, changedNs);
         }
 
         if (Bytes > cache.Options.DirtyBytes / 4)
@@ -63,24 +80,57 @@ internal sealed class WriteBack(ClientCache cache)
         }
     }
 
-    public async ValueTask MakeRoomAsync()
+    /// <summary>
+    /// Takes up the writes that an earlier process held, and writes them back once <paramref name="mayApply"/> has succeeded. Until that has
+    /// ended the file counts as being released, so nothing else uses it.
+    /// </summary>
+    public async Task ResumeAsync(InodeKey key, WriteGrant grant, string path, IEnumerable<Write> writes, Func<CachedFile, Task<Errno>> mayApply)
     {
-        while (Bytes > cache.Options.DirtyBytes)
+        using var file = cache.Inodes.Use(key);
+        var pending = file.Pending = new PendingWrites { Path = path, Sent = new Overlay() };
+        (file.Writer, file.GivingBack) = (grant, new(TaskCreationOptions.RunContinuationsAsynchronously));
+        foreach (var write in writes)
+        {
+            write.Extents.ToList().ForEach(extent => Add(file, pending, extent));
+            (pending.ModifyTimeNs, pending.ChangeTimeNs) = (write.ModifyTimeNs!.Value, write.ChangeTimeNs);
+        }
+
+        if (await mayApply(file) is not Errno.Ok and var refusal)
+        {
+            await DropAsync(file, pending, refusal);
+        }
+
+        End(file, pending);
+        await FlushAsync(file, isLast: true);
+        file.GivingBack.SetResult();
+        file.GivingBack = null;
+    }
+
+    /// <summary>Waits while held writes fill their share of the memory, or until the wait is abandoned.</summary>
+    public async ValueTask MakeRoomAsync(CancellationToken abandoned)
+    {
+        while (Bytes > cache.Options.DirtyBytes && !abandoned.IsCancellationRequested)
         {
             FlushAllSoon();
-            await _room.Next;
+            Sender.RoomWaiters++;
+            await _room.Next.UnlessAbandoned(abandoned);
+            Sender.RoomWaiters--;
         }
     }
 
-    /// <summary>Completes when every earlier write to the file has reached the host or been lost, and any release of its lock has ended.</summary>
-    public async ValueTask SettleAsync(CachedFile file)
+    /// <summary>Waits until every earlier write to the file has reached the host or been lost. Returns false if the wait is abandoned.</summary>
+    public async ValueTask<bool> AwaitFlushAsync(CachedFile file, CancellationToken abandoned)
     {
-        await FlushAsync(file);
-        await LockHolder.SettleAsync(file);
+        file.Pending?.IsAwaited = true;
+        return file.Pending is null || await FlushAsync(file).UnlessAbandoned(abandoned);
     }
 
-    /// <summary>Writes back the file's held writes. <paramref name="isLast"/> ends the grant: no write may follow under it.</summary>
-    public async ValueTask FlushAsync(CachedFile file, bool isLast = false)
+    /// <summary>As <see cref="AwaitFlushAsync"/>, and waits for any release of the file's lock too.</summary>
+    public async ValueTask<bool> SettleAsync(CachedFile file, CancellationToken abandoned = default) =>
+        await AwaitFlushAsync(file, abandoned) && await LockHolder.SettleAsync(file).UnlessAbandoned(abandoned);
+
+    /// <summary>Writes back the file's held writes. <paramref name="isLast"/> means that no write may follow under this lock.</summary>
+    public async Task FlushAsync(CachedFile file, bool isLast = false)
     {
         // A write-back that is already in flight may have left before the caller's writes. The next one to leave includes them.
         for (int waits = 0; file.Pending is { Sent: not null } busy; waits++)
@@ -94,69 +144,78 @@ internal sealed class WriteBack(ClientCache cache)
 
         // If the connection to the grantor has closed, a release cannot reach it, so a last write-back is sent even with nothing to write. That
         // clears the grant in the inode. Otherwise the next host would wait a lease for this client to write back.
-        ulong writer = file.Writer;
-        file.Writer = isLast ? 0 : writer;
-        if (writer != 0 && (file.Pending is not null || (isLast && file.Session!.Connection?.Closed is not null)))
+        var (writer, endsGrant) = (file.Writer, isLast && !file.LeavesWriter);
+        file.Writer = isLast ? null : writer;
+        if (writer is not null && (file.Pending is not null || (endsGrant && file.Session?.Connection?.Closed is not null)))
         {
-            await SendAsync(file, file.Pending ??= new PendingWrites { ModifyTimeNs = file.Stored!.ModifyTimeNs }, writer, isLast);
+            await SendAsync(file, file.Pending ??= new PendingWrites { ModifyTimeNs = file.Stored!.ModifyTimeNs }, writer, endsGrant);
         }
     }
 
     public async Task FlushAllAsync()
     {
-        foreach (var flush in _dirty.ToList().ConvertAll(file => FlushAsync(file).AsTask()))
+        foreach (var flush in _dirty.ToList().ConvertAll(file => FlushAsync(file)))
         {
             await flush;
         }
     }
 
+    /// <summary>Starts a write-back of each file that has none in flight. A file that is waiting out an outage delays no other.</summary>
     public void FlushAllSoon()
     {
-        if (!_isFlushingAll && _dirty.Count > 0)
+        if (!_isFlushDue && _dirty.Count > 0)
         {
-            _isFlushingAll = true;
-            cache.Node.Spawn(async () =>
+            _isFlushDue = true;
+            cache.Node.Strand.Post(() =>
             {
-                await FlushAllAsync();
-                _isFlushingAll = false;
-                _room.Pulse();
+                _isFlushDue = false;
+                _dirty.Where(file => file.Pending!.Sent is null).ToList().ForEach(file => cache.Node.Run(() => FlushAsync(file)));
             });
         }
     }
 
-    private async Task SendAsync(CachedFile file, PendingWrites pending, ulong writer, bool isLast)
+    private void Add(CachedFile file, PendingWrites pending, Extent extent)
+    {
+        Bytes -= pending.Dirty.Bytes;
+        pending.Dirty.Write(extent);
+        Bytes += pending.Dirty.Bytes;
+        _dirty.Add(file);
+    }
+
+    private async Task SendAsync(CachedFile file, PendingWrites pending, WriteGrant writer, bool endsGrant)
     {
         var sent = pending.Sent = pending.Dirty;
         pending.Dirty = new Overlay();
-
-        // A close-to-open edge grants itself its locks, so the servers know of no grant to write under.
-        var write = new Write(file.Key, Extents: [])
-        {
-            Grant = cache.Locks.IsCloseToOpen ? 0 : writer,
-            ModifyTimeNs = pending.ModifyTimeNs,
-            ChangeTimeNs = pending.ChangeTimeNs,
-        };
-        var slices = sent.Slices(SliceBytes);
+        Keeper?.OnWriteBack(file);
+        var write = new Write(file.Key, Extents: []) { ModifyTimeNs = pending.ModifyTimeNs, ChangeTimeNs = pending.ChangeTimeNs };
+        var (slices, refusal) = (sent.Slices(SliceBytes), Errno.Ok);
         foreach (var slice in slices)
         {
-            var before = file.Stored!;
-            var results = await SendSliceAsync(file, write, slice, isLast && slice == slices[^1]);
-            if (results.Find(result => result.Errno != Errno.Ok) is { Errno: not Errno.Ok } failed)
+            var before = file.Stored;
+            var results = await Sender.SendAsync(file, writer, write, slice, endsGrant && slice == slices[^1]);
+            if ((refusal = results.Find(result => result.Errno != Errno.Ok).Errno) != Errno.Ok)
             {
-                Lose(file, pending, failed.Errno);
                 break;
             }
 
             var landed = results.ConvertAll(result => result.Value!);
-            landed.ForEach(written => file.Learn(written.Attributes));
-            landed.FindAll(written => written.WriteVerifier != 0)
-                .ForEach(written => cache.Syncs.Note(file, file.Session!.Address!, written.WriteVerifier));
+            landed.FindAll(written => written.WriteVerifier != 0).ForEach(written => cache.Syncs.Note(file, writer.Edge!, written.WriteVerifier));
             sent.Remove(slice);
             Bytes -= slice.Bytes;
-            Patch(file, before, slice, landed);
+            if (before is not null)
+            {
+                Patch(file, before, slice, landed);
+            }
+
             _room.Pulse();
         }
 
+        await (refusal == Errno.Ok ? Keeper?.OnStoredAsync(file) ?? Task.CompletedTask : DropAsync(file, pending, refusal));
+        End(file, pending);
+    }
+
+    private void End(CachedFile file, PendingWrites pending)
+    {
         pending.Sent = null;
         if (pending.Dirty.Bytes == 0)
         {
@@ -165,14 +224,16 @@ internal sealed class WriteBack(ClientCache cache)
         }
 
         pending.Landed.Pulse();
+        _room.Pulse();
     }
 
     /// <summary>
-    /// Applies a slice that has landed to the clean contents. Under close-to-open another site may have written meanwhile. So the contents are
+    /// Applies a slice that has landed to the cached file. Under close-to-open another site may have written meanwhile. So the contents are
     /// kept only if each write found a change time that this cache already knew, or that another of these writes made.
     /// </summary>
     private void Patch(CachedFile file, InodeAttributes before, Overlay slice, List<Written> landed)
     {
+        landed.ForEach(written => file.Learn(written.Attributes));
         var own = landed.Select(written => written.Attributes.ChangeTimeNs).Append(before.ChangeTimeNs);
         if (!cache.Locks.IsCloseToOpen || landed.TrueForAll(written => own.Contains(written.ChangeTimeBeforeNs)))
         {
@@ -184,54 +245,16 @@ internal sealed class WriteBack(ClientCache cache)
         cache.Locks.GiveBack(file, LockMode.None);
     }
 
-    private async Task<List<Result<Written>>> SendSliceAsync(CachedFile file, Write write, Overlay slice, bool isLast)
+    private async Task DropAsync(CachedFile file, PendingWrites pending, Errno cause)
     {
-        var parts = slice.InRequests().ConvertAll(extents => write with { Extents = extents });
-        List<Task<Result<Written>>> calls = [];
-        foreach (var part in parts.SkipLast(isLast ? 1 : 0).TakeWhile(_ => !calls.Exists(HasFailed)))
-        {
-            while (_bytesInFlight >= MaxBytesInFlight)
-            {
-                await _room.Next;
-            }
-
-            calls.Add(CallAsync(file, part));
-        }
-
-        foreach (var call in calls)
-        {
-            await call;
-        }
-
-        if (isLast && !calls.Exists(HasFailed))
-        {
-            calls.Add(CallAsync(file, parts[^1] with { IsLast = true }));
-            await calls[^1];
-        }
-
-        return calls.ConvertAll(call => call.Result);
-
-        static bool HasFailed(Task<Result<Written>> call) => call.IsCompleted && call.Result.Errno != Errno.Ok;
-    }
-
-    private async Task<Result<Written>> CallAsync(CachedFile file, Write part)
-    {
-        int bytes = part.Extents.Sum(extent => extent.Bytes.Length);
-        _bytesInFlight += bytes;
-        var result = await cache.CallAsync(part, file);
-        _bytesInFlight -= bytes;
-        _room.Pulse();
-        return result;
-    }
-
-    private void Lose(CachedFile file, PendingWrites pending, Errno cause)
-    {
-        long lost = pending.Sent!.Bytes + pending.Dirty.Bytes;
-        (Bytes, pending.Dirty, file.Writer) = (Bytes - lost, new Overlay(), 0);
+        var writes = pending.Sent!.Chunks.Concat(pending.Dirty.Chunks).SelectMany(chunk => chunk.Extents).ToList();
+        file.Writer = null;
         cache.Locks.GiveBack(file, LockMode.None);
-        _room.Pulse();
-        if (lost > 0)
+        bool isKept = Keeper is not null && await Keeper.OnUnstoredAsync(file, writes, cause);
+        (Bytes, pending.Dirty) = (Bytes - pending.Bytes, new Overlay());
+        if (writes.Count > 0 && !isKept)
         {
+            DroppedAtClose += cause == Errno.ETIMEDOUT ? 1 : 0;
             file.Lose(cause);
         }
     }

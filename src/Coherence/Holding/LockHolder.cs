@@ -11,6 +11,9 @@ internal interface IHome
 
     ulong StoreId { get; }
 
+    /// <summary>True while a client of a site goes straight to the servers, where it could end the grants of its own edges.</summary>
+    bool IsPastEdges => false;
+
     /// <summary>The server that probably hosts a key. Null if none is known, or if that server cannot be reached.</summary>
     string? HintFor(InodeKey key) => null;
 
@@ -82,9 +85,14 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
     /// Tries to get a lock. It can fail silently, so the caller must check <see cref="HeldLock.Allows"/> afterwards. A revoke that
     /// arrives together with the grant is not handled until the caller has had that chance.
     /// </summary>
-    public async ValueTask AcquireAsync(HeldLock held, LockMode mode, HeldLock? near)
+    public async ValueTask AcquireAsync(HeldLock held, LockMode mode, HeldLock? near, CancellationToken abandoned = default)
     {
-        await SettleAsync(held);
+        // A release lasts as long as its write-back, and so through any outage.
+        if (!await SettleAsync(held).UnlessAbandoned(abandoned))
+        {
+            return;
+        }
+
         if (held.Asking is { } earlier)
         {
             await earlier.Task;
@@ -97,7 +105,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
             {
                 held.Asking = asking;
                 string address = held.LastHost ?? home.HintFor(held.Key) ?? near?.Session?.Address ?? home.Address;
-                Ask(held, new LockRequest(held.Key, mode, 0, near?.Key ?? default), address);
+                Ask(held, new LockRequest(held.Key, mode, 0, near?.Key ?? default) { SparesWriter = home.IsPastEdges }, address);
             }
 
             await asking.Task;
@@ -247,7 +255,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
             held.Mode = keep;
             if (keep == held.Ceiling)
             {
-                session.Release(new LockRelease(held.Key, held.Number, keep));
+                session.Release(new LockRelease(held.Key, held.Number, keep) { LeavesWriter = held.LeavesWriter });
             }
         }
 

@@ -13,7 +13,7 @@ namespace Bwmms.Edge;
 ///    writes, and is answered with a <see cref="WriteVerifier"/>.
 /// 3. A revoke from the servers crosses the WAN once. The edge revokes its clients' locks, and releases when all of them have.
 /// </remarks>
-internal sealed class SiteLocks : IGrantor, IDependents
+internal sealed class SiteLocks : IGrantor, IDependents, IWriteKeeper
 {
     private const int MaxTries = 3;
     private const int MaxLossesKept = 65_536;
@@ -101,7 +101,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
     /// Revokes the site's locks that conflict with an operation. A change needs no turn, because <see cref="CachedFile.Changing"/> has already
     /// stopped all grants of the inode. A read need not stop grants: a lock that is granted after the read began is concurrent with it.
     /// </summary>
-    public async Task RevokeConflictingAsync(CachedFile inode, Operation operation)
+    public async ValueTask<Failure?> RevokeConflictingAsync(CachedFile inode, Operation operation)
     {
         if (operation.IsChange)
         {
@@ -117,6 +117,8 @@ internal sealed class SiteLocks : IGrantor, IDependents
         {
             _writers.Remove(inode.Key);
         }
+
+        return null;
     }
 
     /// <summary>
@@ -141,7 +143,15 @@ internal sealed class SiteLocks : IGrantor, IDependents
         return InvalidateAsync(inode);
     }
 
-    public void OnLoss(CachedFile inode)
+    public void OnWriteBack(CachedFile file)
+    {
+    }
+
+    public Task OnStoredAsync(CachedFile file) => Task.CompletedTask;
+
+    public ValueTask<bool> OnUnstoredAsync(CachedFile file, IReadOnlyList<Extent> writes, Errno cause) => default;
+
+    public void OnLoss(CachedFile file)
     {
         if (_lastLoss.Count == MaxLossesKept)
         {
@@ -149,7 +159,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
             _lossesForgotten = _losses;
         }
 
-        _lastLoss[inode.Key] = (++_losses, inode.Losses.Cause);
+        _lastLoss[file.Key] = (++_losses, file.Losses.Cause);
     }
 
     /// <summary>Takes a client's write-back into the edge's own held writes. It is an unstable write, so the reply has a write verifier.</summary>
@@ -157,8 +167,8 @@ internal sealed class SiteLocks : IGrantor, IDependents
     {
         using var file = Cache.Inodes.Use(write.Source.Start);
         Table.Find(file.Key, write.Grant)?.Session.NoteWriteBack();
-        await Cache.WriteBack.MakeRoomAsync();
-        if (file.Writer == 0 || _writers.GetValueOrDefault(file.Key) is not { } writer || writer.Number != write.Grant)
+        await Cache.WriteBack.MakeRoomAsync(default);
+        if (file.Writer is null || _writers.GetValueOrDefault(file.Key) is not { } writer || writer.Number != write.Grant)
         {
             return new FsReply(Errno.ENOLCK);
         }
@@ -171,7 +181,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
     {
         using var file = Cache.Inodes.Use(sync.Source.Start);
         var (verifier, since) = (sync.WriteVerifier, sync.WriteVerifier == 0 ? _losses : (uint)sync.WriteVerifier);
-        await (verifier == 0 ? RevokeConflictingAsync(file, sync) : Task.CompletedTask);
+        await (verifier == 0 ? RevokeConflictingAsync(file, sync) : default);
         var errno = await Cache.Syncs.SyncAsync(file);
         return new FsReply(
             (verifier != 0 && verifier >> 32 != _epoch) || since < _lossesForgotten ? Errno.EIO

@@ -18,7 +18,7 @@ internal sealed class FuseSession
     private volatile bool _isStopping;
 
     /// <exception cref="IOException">It cannot be mounted.</exception>
-    public unsafe FuseSession(string directory, bool allowOthers)
+    public unsafe FuseSession(string directory, MountOptions options)
     {
         _directory = directory;
         if (Trouble(directory) is { } trouble)
@@ -27,7 +27,8 @@ internal sealed class FuseSession
         }
 
         // The kernel checks permissions, from the attributes that it is given.
-        string[] words = ["bwmms", "-o", "default_permissions,fsname=bwmms,subtype=bwmms" + (allowOthers ? ",allow_other" : "")];
+        string source = options.Source.Replace("\\", "\\\\", StringComparison.Ordinal).Replace(",", "\\,", StringComparison.Ordinal);
+        string[] words = ["bwmms", "-o", string.Join(',', ["default_permissions", $"fsname={source}", "subtype=bwmms", .. options.KernelOptions])];
         var arguments = default(FuseArguments);
         foreach (string word in words)
         {

@@ -11,7 +11,7 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
     public async ValueTask GetAsync(FuseRequest request, ulong node)
     {
         var inode = fs.Kernel[node];
-        var (errno, found) = await fs.AskAsync(new Stat(inode.Key));
+        var (errno, found) = await fs.TryAsync(request, new Stat(inode.Key));
 
         // A directory or a pipe can still be open after its inode has gone. It then shows its last attributes, with no links.
         if ((errno == Errno.ESTALE && inode.Told is { } last ? last with { LinkCount = 0 } : found) is { } attributes)
@@ -59,7 +59,7 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
 
     public async ValueTask GetExtendedAsync(FuseRequest request, ulong node, byte[] name, int room)
     {
-        var (errno, all) = IsStored(name) ? await fs.AskAsync(new GetXattrs(fs.At(node))) : new(Errno.EOPNOTSUPP, null);
+        var (errno, all) = IsStored(name) ? await fs.TryAsync(request, new GetXattrs(fs.At(node))) : new(Errno.EOPNOTSUPP, null);
         if (all?.FirstOrDefault(attribute => attribute.Name.Span.SequenceEqual(name)) is { Name.IsEmpty: false } found)
         {
             request.ReplyWithin(room, found.Value.Span);
@@ -87,5 +87,5 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
     private static bool IsStored(ReadOnlySpan<byte> name) => name.StartsWith("user."u8) || name.StartsWith("trusted."u8);
 
     private async ValueTask ChangeExtendedAsync(FuseRequest request, byte[] name, AttributesOperation change) =>
-        request.Reply(IsStored(name) ? (await fs.AskAsync(change)).Errno : Errno.EOPNOTSUPP);
+        request.Reply(IsStored(name) ? (await fs.TryAsync(request, change)).Errno : Errno.EOPNOTSUPP);
 }

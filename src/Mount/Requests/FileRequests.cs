@@ -20,16 +20,17 @@ internal sealed class FileRequests(MountedFileSystem fs)
 
     public async ValueTask OpenAsync(FuseRequest request, ulong node, FuseFile file)
     {
-        using var cached = fs.Cache.Inodes.Use(fs.Kernel[node].Key);
-        if (file.Flags.HasFlag(OpenFlags.WriteOnly) && !cached.Allows(LockMode.S))
+        var inode = fs.Kernel[node];
+        using var cached = fs.Cache.Inodes.Use(inode.Key);
+        if (file.Flags.HasFlag(OpenFlags.WriteOnly) && cached is { Mode: LockMode.None, Pending: null })
         {
             // The open needs a lock for the attributes anyway. SX can be upgraded to X, and disturbs no reader before the first write.
             await fs.Cache.LockAsync(cached, LockMode.SX);
         }
 
-        if (await fs.AskAsync(request, new Stat(fs.At(node))) is { } attributes
+        if (await fs.AskAsync(request, new Stat(inode.Key)) is { } attributes
             && await OpenAsync(request, attributes) is { } open
-            && !request.Reply(file = Register(file, open, fs.Kernel[node], attributes)))
+            && !request.Reply(file = Register(file, open, inode, attributes)))
         {
             Close(file);
         }
@@ -37,7 +38,8 @@ internal sealed class FileRequests(MountedFileSystem fs)
 
     public async ValueTask CreateAsync(FuseRequest request, ulong parent, byte[] name, uint mode, FuseFile file)
     {
-        var (errno, attributes) = await fs.AskAsync(new Create(fs.At(parent, name)) { Initial = NameRequests.Initial(request, mode), Opens = true });
+        var create = new Create(fs.At(parent, name)) { Initial = NameRequests.Initial(request, mode), Opens = true };
+        var (errno, attributes) = await fs.TryAsync(request, create);
         if (attributes is null)
         {
             // EEXIST means that another client has made the file since the lookup. Without O_EXCL, ESTALE makes the kernel look the name up
@@ -69,7 +71,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
     {
         bool appends = file.Flags.HasFlag(OpenFlags.Append) && !file.Bits.HasFlag(FileBits.IsPageWriteBack);
         if ((file.Handle & IsDirect) != 0 && request.Caller.Uid != 0
-            && (await fs.AskAsync(new Stat(fs.At(node)))).Value is { } found && found.Mode != found.ModeWithoutSetId
+            && (await fs.TryAsync(request, new Stat(fs.At(node)))).Value is { } found && found.Mode != found.ModeWithoutSetId
             && await fs.AskAsync(request, new SetAttr(fs.At(node), new() { Mode = found.ModeWithoutSetId })) is null)
         {
             return;
@@ -84,12 +86,13 @@ internal sealed class FileRequests(MountedFileSystem fs)
     /// <summary>Called for each <c>close</c>.</summary>
     public async ValueTask FlushAsync(FuseRequest request, FuseFile file)
     {
-        var errno = Writes(file) ? await this[file].File.FlushAsync() : Errno.Ok;
-        await fs.Locks.OnCloseAsync(file);
+        var (open, inode) = this[file];
+        var errno = Writes(file) ? await open.FlushAsync(request.Abandoned) : Errno.Ok;
+        await fs.Locks.OnCloseAsync(file, open, inode);
         request.Reply(errno);
     }
 
-    public async ValueTask SyncAsync(FuseRequest request, FuseFile file) => request.Reply(await this[file].File.SyncAsync());
+    public async ValueTask SyncAsync(FuseRequest request, FuseFile file) => request.Reply(await this[file].File.SyncAsync(request.Abandoned));
 
     /// <summary>Called when the open file's last descriptor and last mapping have gone.</summary>
     public async ValueTask ReleaseAsync(FuseRequest request, FuseFile file)
@@ -104,13 +107,17 @@ internal sealed class FileRequests(MountedFileSystem fs)
 
     private async ValueTask<OpenFile?> OpenAsync(FuseRequest request, InodeAttributes attributes)
     {
-        var (open, errno) = await fs.Cache.OpenFiles.OpenAsync(attributes);
-        if (open is null)
+        var (open, errno) = await fs.Cache.OpenFiles.OpenAsync(attributes, request.Abandoned);
+        if (open is not null && request.IsAnswered)
+        {
+            fs.Cache.OpenFiles.Close(open);
+        }
+        else if (open is null)
         {
             request.Reply(errno);
         }
 
-        return open;
+        return request.IsAnswered ? null : open;
     }
 
     /// <summary>Makes a handle for an open file. Appends bypass the page cache, which would split them and put them at a stale offset.</summary>

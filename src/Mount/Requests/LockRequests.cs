@@ -17,7 +17,7 @@ internal sealed class LockRequests(MountedFileSystem fs)
 
     public async ValueTask TestAsync(FuseRequest request, FuseFile file, AdvisoryLock wanted)
     {
-        var (errno, test) = await fs.Files[file].File.TestLockAsync(wanted);
+        var (errno, test) = await fs.Files[file].File.TestLockAsync(wanted, request.Abandoned);
         if (test is null)
         {
             request.Reply(errno);
@@ -44,9 +44,9 @@ internal sealed class LockRequests(MountedFileSystem fs)
             // As on Linux, a flock is released before it waits to change its kind. Otherwise two readers that both upgrade would deadlock.
             await (attempt == 1 && wanted.IsFlock ? UnlockAsync(open, wanted.Owner, isFlock: true) : default);
             await (attempt == 0 ? Task.CompletedTask : fs.Cache.Node.BackOff(attempt));
-            errno = attempt > 0 && (request.IsInterrupted || fs.Ended.IsCompleted)
+            errno = attempt > 0 && (request.IsInterrupted || request.IsAnswered || fs.Ended.IsCompleted)
                 ? Errno.EINTR
-                : await open.SetLockAsync(wanted);
+                : await open.SetLockAsync(wanted, request.Abandoned);
         }
 
         if (!wanted.IsFlock && wanted.Kind != AdvisoryKind.Unlock)
@@ -58,25 +58,26 @@ internal sealed class LockRequests(MountedFileSystem fs)
         request.Reply(errno);
     }
 
-    public async ValueTask OnCloseAsync(FuseFile file)
+    public async ValueTask OnCloseAsync(FuseFile file, OpenFile open, KernelInode inode)
     {
         _ownersByHandle.GetValueOrDefault(file.Handle)?.Remove(file.LockOwner);
-        await EndAsync(file, file.LockOwner);
+        await EndAsync(open, inode, file.LockOwner);
     }
 
     public async ValueTask OnReleaseAsync(FuseFile file)
     {
+        var (open, inode) = fs.Files[file];
         foreach (ulong owner in _ownersByHandle.Remove(file.Handle, out var owners) ? owners : [])
         {
-            await EndAsync(file, owner);
+            await EndAsync(open, inode, owner);
         }
 
-        await (file.Bits.HasFlag(FileBits.ReleasesFlock) ? UnlockAsync(fs.Files[file].File, file.LockOwner, isFlock: true) : default);
+        await (file.Bits.HasFlag(FileBits.ReleasesFlock) ? UnlockAsync(open, file.LockOwner, isFlock: true) : default);
     }
 
     private static async ValueTask UnlockAsync(OpenFile open, ulong owner, bool isFlock) =>
         await open.SetLockAsync(new AdvisoryLock(Client: 0, owner, isFlock));
 
-    private ValueTask EndAsync(FuseFile file, ulong owner) =>
-        fs.Files[file] is var (open, inode) && inode.LockOwners?.Remove(owner) == true ? UnlockAsync(open, owner, isFlock: false) : default;
+    private static ValueTask EndAsync(OpenFile open, KernelInode inode, ulong owner) =>
+        inode.LockOwners?.Remove(owner) == true ? UnlockAsync(open, owner, isFlock: false) : default;
 }

@@ -33,7 +33,7 @@ internal sealed class NameRequests(MountedFileSystem fs)
     public async ValueTask RenameAsync(FuseRequest request, ulong parent, byte[] name, ulong newParent, byte[] newName, uint flags)
     {
         var rename = new Rename(fs.At(parent, name), fs.At(newParent, newName)) { NoReplace = flags == NoReplace, Exchange = flags == Exchange };
-        var errno = flags is 0 or NoReplace or Exchange ? (await fs.AskAsync(rename)).Errno : Errno.EINVAL;
+        var errno = flags is 0 or NoReplace or Exchange ? (await fs.TryAsync(request, rename)).Errno : Errno.EINVAL;
         if (errno == Errno.Ok)
         {
             fs.Kernel.Move(fs.Kernel[parent], name, fs.Kernel[newParent], newName, flags == Exchange);

@@ -64,6 +64,10 @@ internal sealed class SimClient : IUpstream
 
     public ulong StoreId => _dispatcher.StoreId;
 
+    public bool IsPastEdges => _dispatcher.IsPastEdges;
+
+    public EdgeState StateOf(string edge) => _dispatcher.StateOf(edge);
+
     public string? HintFor(InodeKey key) => _dispatcher.HintFor(key);
 
     public void Learn(LockGrant grant) => _dispatcher.Learn(grant);
