@@ -4,26 +4,12 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Edge;
 
-/// <summary>One file's part of the answer to an operator. Its properties are fields of the REST routes' JSON.</summary>
-internal sealed record CachedPath(
-    string Path, string Edge, long Size, bool InMemory, long DiskBytes, long DirtyBytes, long Frequency, double? TtlSeconds, string? Fingerprint,
-    long? Blob, string? Error);
-
-/// <summary>
-/// The totals for a path. <paramref name="Entries"/> lists at most <see cref="CacheOrders.MaxListed"/> of the <paramref name="Files"/>,
-/// failures first.
-/// </summary>
-internal sealed record CacheReport(
-    string Path, long Files, long Failed, long Size, long DiskBytes, long DirtyBytes, IReadOnlyList<CachedPath> Entries);
-
 /// <summary>
 /// Carries out an operator's orders about a path. An order for a directory applies to every file below it, and each file's order goes to the
 /// edge that owns the file.
 /// </summary>
 internal sealed class CacheOrders(EdgeServer edge)
 {
-    public const int MaxListed = 1000;
-
     private const int FilesAtOnce = 8;
     private static readonly TimeSpan LongestOrder = TimeSpan.FromMinutes(5);
 
@@ -38,36 +24,22 @@ internal sealed class CacheOrders(EdgeServer edge)
             return (null, found.Errno);
         }
 
-        var (report, listed) = (new CacheReport(path, 0, 0, 0, 0, 0, []), new List<CachedPath>());
-        var order = new CacheOrder(action, default, (uint)(ttl?.TotalMilliseconds ?? 0));
-        for (Stack<(string Path, InodeKey Key)> directories = new([(path, top.Key)]);
-            directories.TryPop(out var at) && !abandoned.IsCancellationRequested;)
+        var (order, totals) = (new CacheOrder(action, default, (uint)(ttl?.TotalMilliseconds ?? 0)), new CacheTotals(path));
+        if (action != CacheAction.Add || top.Kind != InodeKind.Directory)
         {
-            for (var readDir = new ReadDir(at.Key) { FollowsLink = true }; readDir is not null;)
-            {
-                var (errno, page) = top.Kind == InodeKind.Directory ? await Cache.AskAsync(readDir) : default;
-                if (errno is not (Errno.Ok or Errno.ESTALE))
-                {
-                    return (null, errno);
-                }
-
-                var children = page?.Entries.Select(
-                    entry => (Path: $"{at.Path.TrimEnd('/')}/{Encoding.UTF8.GetString(entry.Name.Span)}", entry.Key, entry.Kind))
-                    .ToList() ?? (errno == Errno.ESTALE ? [] : [(path, top.Key, top.Kind)]);
-                children.FindAll(child => child.Kind == InodeKind.Directory).ForEach(child => directories.Push((child.Path, child.Key)));
-                foreach (var files in children.Where(child => child.Kind == InodeKind.File && !abandoned.IsCancellationRequested).Chunk(FilesAtOnce))
-                {
-                    foreach (var call in Array.ConvertAll(files, file => SendAsync(file.Path, order with { Key = file.Key })))
-                    {
-                        report = Add(report, listed, await call);
-                    }
-                }
-
-                readDir = page is { HasMore: true } ? readDir.Following(page) : null;
-            }
+            return Report(await SendBelowAsync(path, top, order, totals.Add, abandoned));
         }
 
-        return (report with { Entries = listed }, Errno.Ok);
+        // A file that is added can evict an earlier one. So the report is of a second walk, with the errors of the first.
+        Dictionary<InodeKey, string> errors = [];
+        var errno = await SendBelowAsync(path, top, order, KeepError, abandoned);
+        return Report(errno == Errno.Ok ? await SendBelowAsync(path, top, new(CacheAction.Query, default), AddWithError, abandoned) : errno);
+
+        void KeepError(InodeKey key, CachedPath file) => _ = file.Error is not null && errors.TryAdd(key, file.Error);
+
+        void AddWithError(InodeKey key, CachedPath file) => totals.Add(key, file with { Error = errors.GetValueOrDefault(key) ?? file.Error });
+
+        (CacheReport?, Errno) Report(Errno outcome) => (outcome == Errno.Ok ? totals.Report : null, outcome);
     }
 
     public async ValueTask<Message> ObeyAsync(CacheOrder order)
@@ -100,10 +72,13 @@ internal sealed class CacheOrders(EdgeServer edge)
             disk?.Remove(file);
         }
 
-        var entry = disk?.Store.Find(file.Key);
+        // Only a stat gives the size of a file that the edge has no lock on, or that a client of the site holds writes to.
+        var found = order.Action is CacheAction.Query or CacheAction.Delete ? await Cache.AskAsync(new Stat(file.Key)) : default;
+        errno = order.Action == CacheAction.Query && found.Errno != Errno.ESTALE ? found.Errno : errno;
+        var entry = order.Action == CacheAction.Invalidate ? disk?.Store.Find(file.Key) : disk?.Store.FindOnDisk(file.Key);
         return new CacheEntry(errno)
         {
-            Size = file.Stored is null ? entry?.Size ?? 0 : file.Attributes.Size,
+            Size = found.Value?.Size ?? (file.Stored is null ? entry?.Size ?? 0 : file.Attributes.Size),
             InMemory = edge.Tiers.Memory.Has(file),
             DiskBytes = entry?.Blob.Length ?? 0,
             DirtyBytes = file.Pending is { } pending ? pending.Dirty.Bytes + (pending.Sent?.Bytes ?? 0) : 0,
@@ -114,18 +89,46 @@ internal sealed class CacheOrders(EdgeServer edge)
         };
     }
 
-    private static CacheReport Add(CacheReport report, List<CachedPath> listed, CachedPath file)
+    private static string Explain(CacheAction action, Errno errno) => (action, errno) switch
     {
-        listed.Insert(file.Error is null ? listed.Count : 0, file);
-        listed.RemoveRange(Math.Min(listed.Count, MaxListed), Math.Max(listed.Count - MaxListed, 0));
-        return report with
+        (CacheAction.Add, Errno.EFBIG) => "It is larger than the edge's --disk-size",
+        (CacheAction.Add, Errno.ENOSPC) => "The edge's disk has no room for it",
+        (CacheAction.Add, Errno.EROFS) => "The edge's disk is failing, and its log says why",
+        _ => errno.Describe(),
+    };
+
+    /// <summary>Sends the order for <paramref name="top"/>, or for each file below it, and gives each answer to <paramref name="take"/>.</summary>
+    private async Task<Errno> SendBelowAsync(
+        string path, InodeAttributes top, CacheOrder order, Action<InodeKey, CachedPath> take, CancellationToken abandoned)
+    {
+        for (Stack<(string Path, InodeKey Key)> directories = new([(path, top.Key)]);
+            directories.TryPop(out var at) && !abandoned.IsCancellationRequested;)
         {
-            Files = report.Files + 1,
-            Failed = report.Failed + (file.Error is null ? 0 : 1),
-            Size = report.Size + file.Size,
-            DiskBytes = report.DiskBytes + file.DiskBytes,
-            DirtyBytes = report.DirtyBytes + file.DirtyBytes,
-        };
+            for (var readDir = new ReadDir(at.Key) { FollowsLink = true }; readDir is not null;)
+            {
+                var (errno, page) = top.Kind == InodeKind.Directory ? await Cache.AskAsync(readDir) : default;
+                if (errno is not (Errno.Ok or Errno.ESTALE))
+                {
+                    return errno;
+                }
+
+                var children = page?.Entries.Select(
+                    entry => (Path: $"{at.Path.TrimEnd('/')}/{Encoding.UTF8.GetString(entry.Name.Span)}", entry.Key, entry.Kind))
+                    .ToList() ?? (errno == Errno.ESTALE ? [] : [(path, top.Key, top.Kind)]);
+                children.FindAll(child => child.Kind == InodeKind.Directory).ForEach(child => directories.Push((child.Path, child.Key)));
+                foreach (var files in children.Where(child => child.Kind == InodeKind.File && !abandoned.IsCancellationRequested).Chunk(FilesAtOnce))
+                {
+                    foreach (var (key, call) in Array.ConvertAll(files, file => (file.Key, SendAsync(file.Path, order with { Key = file.Key }))))
+                    {
+                        take(key, await call);
+                    }
+                }
+
+                readDir = page is { HasMore: true } ? readDir.Following(page) : null;
+            }
+        }
+
+        return Errno.Ok;
     }
 
     private async Task<Errno> AddAsync(CachedFile file, uint ttlMs)
@@ -133,16 +136,19 @@ internal sealed class CacheOrders(EdgeServer edge)
         // The stat gets the edge a lock, and makes the site's clients write back what they hold.
         var found = await Cache.AskAsync(new Stat(file.Key));
         await Cache.WriteBack.SettleAsync(file);
-        if (found.Errno != Errno.Ok || edge.Tiers.Disk is not { } disk || !await disk.AddAsync(file))
+        if (found.Errno != Errno.Ok || edge.Tiers.Disk is not { } disk)
         {
-            return found.Errno != Errno.Ok ? found.Errno : file.Serves(LockMode.S) ? Errno.ENOSPC : Errno.EAGAIN;
+            return found.Errno != Errno.Ok ? found.Errno : Errno.ENOSPC;
         }
 
-        var entry = disk.Store.Find(file.Key)!;
-        entry.Ttl = ttlMs > 0 ? TimeSpan.FromMilliseconds(ttlMs) : entry.Ttl;
-        disk.Store.Touch(entry);
-        disk.Store.Save();
-        return Errno.Ok;
+        var errno = await disk.AddAsync(file);
+        if (errno == Errno.Ok && ttlMs > 0 && disk.Store.Find(file.Key) is { } entry)
+        {
+            entry.Ttl = TimeSpan.FromMilliseconds(ttlMs);
+            disk.Store.Save(entry);
+        }
+
+        return errno;
     }
 
     private async Task<CachedPath> SendAsync(string path, CacheOrder order)
@@ -154,6 +160,6 @@ internal sealed class CacheOrders(EdgeServer edge)
             path, owner, entry.Size, entry.InMemory, entry.DiskBytes, entry.DirtyBytes, entry.Frequency,
             entry.TtlMs == 0 ? null : entry.TtlMs / 1000.0,
             entry.Blob == 0 ? null : Convert.ToHexStringLower(entry.Fingerprint.Span), entry.Blob == 0 ? null : entry.Blob,
-            answer is Failure failure ? failure.Reason : entry.Errno == Errno.Ok ? null : $"{entry.Errno.Describe()} ({entry.Errno})");
+            answer is Failure failure ? failure.Reason : entry.Errno == Errno.Ok ? null : $"{Explain(order.Action, entry.Errno)} ({entry.Errno})");
     }
 }

@@ -40,9 +40,27 @@ internal sealed record MemoryStatus(long CapacityBytes, long UsedBytes, int File
 /// <inheritdoc cref="MemoryStatus"/>
 internal sealed record DiskStatus(long CapacityBytes, long UsedBytes, int Files, int Blobs, long Hits, long Misses, long Evictions, long Damaged)
 {
+    /// <summary>The capacity, or less if the disk has no room for that.</summary>
+    public long LimitBytes { get; init; }
+
+    public bool Full { get; init; }
+
+    public bool Failing { get; init; }
+
+    public long Errors { get; init; }
+
+    public long Rebuilds { get; init; }
+
     internal static DiskStatus Of(DiskTier tier, EdgeOptions options) => new(
         options.DiskBytes, tier.Store.UsedBytes, tier.Store.Files, tier.Store.Blobs, tier.Hits, tier.Misses, tier.Store.Evictions,
-        tier.Store.Damaged);
+        tier.Store.Damaged)
+    {
+        LimitBytes = tier.Store.Room.LimitBytes,
+        Full = tier.Store.Room.IsFull,
+        Failing = tier.Store.Health.IsFailing,
+        Errors = tier.Store.Health.Errors + tier.Store.Index.Errors,
+        Rebuilds = tier.Repair.Rebuilds,
+    };
 }
 
 /// <summary>The answer to <c>GET /cluster</c>.</summary>

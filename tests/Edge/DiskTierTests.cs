@@ -35,7 +35,7 @@ public class DiskTierTests
         await using var site = await StartAsync();
         await Task.WhenAll("abc".Select(name => PutAsync(site.Cluster.Client, $"/{name}", 5 * Size)));
         var report = await site.OrderAsync(CacheAction.Add, "/");
-        Assert.Equal((0, 15 * Size, 5 * Size), (report.Failed, report.DiskBytes, site.Fetched));
+        Assert.Equal((0, 15 * Size, 5 * Size, 5 * Size), (report.Failed, report.Size, report.DiskBytes, site.Fetched));
     }
 
     [Fact]

@@ -59,7 +59,7 @@ internal sealed class HeldSite(EndpointKind kind) : IUpstream
     {
         using var file = Cache.Inodes.Use(key);
         await Cache.RunAsync(new Stat(key));
-        return await _tiers.Disk!.AddAsync(file);
+        return await _tiers.Disk!.AddAsync(file) == Errno.Ok;
     }
 
     public async Task<Message> CallAsync(IRequest request, OutboundConnection? via = null)

@@ -13,6 +13,7 @@ internal sealed class TestSite(TestCluster cluster) : IAsyncDisposable
 
     private readonly Scratch _scratch = new();
     private readonly List<BwmmsClient> _clients = [];
+    private SmallDisk? _disk;
 
     public TestCluster Cluster => cluster;
 
@@ -20,6 +21,8 @@ internal sealed class TestSite(TestCluster cluster) : IAsyncDisposable
 
     /// <summary>It caches nothing, so each of its reads reaches the edge.</summary>
     public BwmmsClient Client => _clients[0];
+
+    public LoggedEvents Log { get; } = new();
 
     public string Directory => _scratch.Root;
 
@@ -32,6 +35,16 @@ internal sealed class TestSite(TestCluster cluster) : IAsyncDisposable
     public static async Task<TestSite> StartAsync(EdgeOptions? options = null)
     {
         var site = new TestSite(await TestCluster.StartAsync(servers: 2));
+        await site.RestartAsync(options);
+        return site;
+    }
+
+    /// <summary>The edge's directory is a <see cref="SmallDisk"/>.</summary>
+    public static async Task<TestSite> StartOnSmallDiskAsync(EdgeOptions? options = null)
+    {
+        Programs.RequireRoot("to mount a small disk");
+        var site = new TestSite(await TestCluster.StartAsync(servers: 2));
+        site._disk = await SmallDisk.MountAsync(site.Directory);
         await site.RestartAsync(options);
         return site;
     }
@@ -56,7 +69,7 @@ internal sealed class TestSite(TestCluster cluster) : IAsyncDisposable
     public async Task RestartAsync(EdgeOptions? options = null)
     {
         await StopAsync();
-        var node = Node.Real();
+        var node = Node.Real(Log);
         Edge = await EdgeServer.StartAsync(
             node, node.Beside(node.Network, Access.Open), (options ?? DiskOnly) with { Connect = [cluster.Address], Directory = Directory });
         await ConnectAsync(cacheBytes: 0);
@@ -70,6 +83,8 @@ internal sealed class TestSite(TestCluster cluster) : IAsyncDisposable
 
     public async Task<CacheReport> OrderAsync(CacheAction action, string path) =>
         (await await Edge.Node.ReadAsync(() => Edge.Orders.RunAsync(action, path, ttl: null, default))).Report!;
+
+    public async Task<long> MetricAsync(string name) => (await Vitals.OfAsync(Edge)).Figures.Single(figure => figure.Name == name).Value;
 
     public Task UntilAsync(Func<bool> condition) => Eventually.HoldsAsync(() => Edge.Node.ReadAsync(condition));
 
@@ -89,6 +104,7 @@ internal sealed class TestSite(TestCluster cluster) : IAsyncDisposable
     {
         await StopAsync();
         await cluster.DisposeAsync();
+        await (_disk?.DisposeAsync() ?? default);
         _scratch.Dispose();
     }
 }

@@ -71,6 +71,8 @@ internal sealed record Vitals(string? Unready, IReadOnlyList<Figure> Figures)
     {
         var status = new EdgeStatus(edge);
         var (memory, disk) = (status.Memory, status.Disk!);
+
+        // Trouble with the disk leaves an edge ready: it still answers correctly, and its site would be worse off without it.
         return new Vitals(status.IsStopping ? "stopping" : status.HasUpstream ? null : "no servers",
         [
             new("edge_peers", "Edges on its ring, with itself", status.Peers),
@@ -88,7 +90,12 @@ internal sealed record Vitals(string? Unready, IReadOnlyList<Figure> Figures)
             new("edge_disk_hits", "Reads that the disk tier had", disk.Hits, IsCounter: true),
             new("edge_disk_misses", "Reads that it did not", disk.Misses, IsCounter: true),
             new("edge_disk_evictions", "Blobs evicted", disk.Evictions, IsCounter: true),
-            new("edge_disk_damaged", "Blobs dropped because they were damaged, or the disk failed", disk.Damaged, IsCounter: true),
+            new("edge_disk_damaged", "Blobs dropped because they were damaged or missing", disk.Damaged, IsCounter: true),
+            new("edge_disk_limit_bytes", "What the disk tier may hold, given the room on its disk", disk.LimitBytes),
+            new("edge_disk_full", "1 while the disk keeps the tier below its size", disk.Full ? 1 : 0),
+            new("edge_disk_failing", "1 while the disk is failing, and nothing is added to the tier", disk.Failing ? 1 : 0),
+            new("edge_disk_errors", "Operations on the disk or the index that failed", disk.Errors, IsCounter: true),
+            new("edge_disk_rebuilds", "Repairs after blobs or the index were lost", disk.Rebuilds, IsCounter: true),
         ]);
     });
 

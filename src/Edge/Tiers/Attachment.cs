@@ -10,6 +10,8 @@ namespace Bwmms.Edge;
 ///    fetch in progress, so no chunk is fetched twice.
 /// 2. The site's own writes are patched into the draft as their write-backs succeed.
 /// 3. When the draft is complete and matches the stored file, it is sealed with its fingerprint.
+///
+/// If the disk refuses a fetched chunk, the draft stalls: it goes on serving the chunks that it has, and fetches no more.
 /// </remarks>
 /// <param name="cache">The edge's cache.</param>
 /// <param name="tier">The disk tier, which seals the draft.</param>
@@ -26,16 +28,27 @@ internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, Cach
     // Sealing waits this long after the last patch, so that a file that is still being written is not hashed after every write-back.
     private static readonly TimeSpan SealAfter = TimeSpan.FromSeconds(1);
 
+    // A reader that has paused for longer is taken to have gone.
+    private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(10);
+
     private readonly Dictionary<long, Task> _fetching = [];
     private string? _expected = fingerprint;
     private Task? _completing;
     private long _patches;
     private int _patchesOpen;
+    private long _awaitedBytes;
+    private bool _isStalled;
     private bool _isOver;
 
     public Blob Blob { get; private set; } = blob;
 
-    private bool IsDraft => !_isOver && Blob is { IsDropped: false, Fingerprint: null };
+    /// <summary>Whether the blob has gone, or will never be complete.</summary>
+    public bool IsBroken => Blob.IsDropped || _isStalled;
+
+    /// <summary>Whether a reader caused the blob's fetch, and has not yet read as much as the blob's length.</summary>
+    public bool IsAwaited => _awaitedBytes > 0;
+
+    private bool IsDraft => !_isOver && !IsBroken && Blob.Fingerprint is null;
 
     /// <summary>
     /// Whether the draft can be trusted to match the stored file. While a write-back is in flight it cannot: a fetch may have seen those
@@ -44,6 +57,16 @@ internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, Cach
     private bool IsAsStored => file.Serves(LockMode.S) && file.Pending?.Sent is null;
 
     public bool Has(long offset, int count) => ChunksOf(offset, count).All(Blob.Has);
+
+    /// <summary>Notes that the blob is being fetched for a reader.</summary>
+    public void ExpectReader() => (_awaitedBytes, Blob.AwaitedUntil) = (Blob.Length, cache.Node.In(LongestPause));
+
+    /// <summary>Notes a read that has ended, whether or not the blob could serve it.</summary>
+    public void CountRead(int count)
+    {
+        _awaitedBytes -= count;
+        Blob.AwaitedUntil = IsAwaited ? cache.Node.In(LongestPause) : null;
+    }
 
     /// <summary>Reads from the blob, and first fetches any missing chunks. Returns null if a fetch or the disk failed.</summary>
     public async Task<ReadOnlyMemory<byte>?> ReadAsync(long offset, int count)
@@ -93,7 +116,7 @@ internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, Cach
 
     public void End()
     {
-        if (IsDraft)
+        if (!_isOver && Blob.Fingerprint is null)
         {
             tier.Store.Drop(Blob);
         }
@@ -146,12 +169,18 @@ internal sealed class Attachment(ClientCache cache, DiskTier tier, Wan wan, Cach
     private async Task FetchAsync(long first, int count)
     {
         using var inUse = cache.Inodes.Use(file.Key);
+
+        // Wait until the draft has its space on the disk. If it gets none, it is dropped and nothing is fetched.
+        (await Blob.Lock.TakeAsync(LockMode.S)).Dispose();
         var (target, patches) = (Blob, _patches);
         if (IsDraft && await wan.FetchAsync(file, first * Size, (int)Math.Min(count * Size, target.Length - (first * Size))) is { } bytes)
         {
             using var adding = await target.Lock.TakeAsync(LockMode.SX);
             // Discard the bytes if a patch was made during the fetch. They may be older than the patch, and would overwrite it.
-            await (IsDraft && patches == _patches ? tier.Store.TryAsync(target, () => target.WriteAsync(first, bytes)) : Task.CompletedTask);
+            if (IsDraft && patches == _patches && !await tier.Store.TryAsync(target, () => target.WriteAsync(first, bytes), onlyAdds: true))
+            {
+                _isStalled = true;
+            }
         }
     }
 

@@ -1,6 +1,7 @@
 using System.IO.Hashing;
 using System.Runtime.InteropServices;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Edge;
 
@@ -35,27 +36,48 @@ internal sealed class Blob(long id, string path)
 
     public bool IsDropped { get; set; }
 
+    public bool IsIndexed { get; set; }
+
+    /// <summary>Until this passes, a reader is taken to be on its first way through the blob, which a full disk therefore keeps.</summary>
+    public Deadline? AwaitedUntil { get; set; }
+
+    /// <summary>Whether its file has gone. An empty blob has none.</summary>
+    public bool IsLost => Length > 0 && !File.Exists(path);
+
     public int Chunks => (int)((Length + Size - 1) / Size);
 
     public bool Has(long index) => index < Checks!.Count && Checks[(int)index] != 0;
 
+    /// <summary>Makes the file and reserves its space, so that a disk that cannot take the blob says so before anything is fetched.</summary>
+    /// <exception cref="IOException">It cannot be made.</exception>
+    public Task AllocateAsync()
+    {
+        long length = Length;
+        return Task.Run(() =>
+        {
+            try
+            {
+                File.OpenHandle(path, FileMode.Create, FileAccess.Write, FileShare.ReadWrite | FileShare.Delete, preallocationSize: length).Dispose();
+            }
+            catch (IOException error) when (error.HResult == new IOException().HResult)
+            {
+                // .NET gives no errno when it is the reservation that fails.
+                throw new IOException(error.Message, DiskErrors.NoSpace);
+            }
+        });
+    }
+
     /// <summary>Reads whole chunks and verifies their checksums. Bytes beyond the end of the file are zeros.</summary>
-    /// <exception cref="IOException">It cannot be read, or is damaged.</exception>
+    /// <exception cref="IOException">It is missing or damaged.</exception>
     public Task<byte[]> ReadAsync(long first, int count)
     {
         ulong[] checks = [.. Checks!.Slice((int)first, count)];
         return Task.Run(() =>
         {
-            using var file = File.OpenHandle(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete);
-            byte[] bytes = new byte[count * Size];
-            for (int done = 0, read = 1; done < bytes.Length && read > 0; done += read)
-            {
-                read = RandomAccess.Read(file, bytes.AsSpan(done), (first * Size) + done);
-            }
-
+            byte[] bytes = ReadFile(first * Size, count * Size);
             return checks.Index().All(check => check.Item == CheckOf(first + check.Index, bytes.AsSpan(check.Index * Size, Size)))
                 ? bytes
-                : throw new IOException("its contents have changed on disk");
+                : throw new DamagedBlobException("its contents have changed on disk");
         });
     }
 
@@ -68,7 +90,7 @@ internal sealed class Blob(long id, string path)
     {
         var checks = await Task.Run(() =>
         {
-            using var file = File.OpenHandle(path, FileMode.OpenOrCreate, FileAccess.Write, FileShare.ReadWrite | FileShare.Delete);
+            using var file = File.OpenHandle(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite | FileShare.Delete);
             RandomAccess.Write(file, bytes.Span, first * Size);
             return new Extent(first * Size, bytes).ByChunk().Select(chunk => CheckOf(chunk.Index, chunk.Part.Bytes.Span)).ToList();
         });
@@ -76,7 +98,38 @@ internal sealed class Blob(long id, string path)
         checks.CopyTo(CollectionsMarshal.AsSpan(Checks)[(int)first..]);
     }
 
-    public void Delete() => File.Delete(path);
+    /// <summary>Returns false if the file may still be there.</summary>
+    public bool TryDelete()
+    {
+        try
+        {
+            File.Delete(path);
+            return true;
+        }
+        catch (Exception error) when (error.IsDiskError())
+        {
+            return error.IsMissingFile();
+        }
+    }
+
+    private byte[] ReadFile(long offset, int count)
+    {
+        try
+        {
+            using var file = File.OpenHandle(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete);
+            byte[] bytes = new byte[count];
+            for (int done = 0, read = 1; done < bytes.Length && read > 0; done += read)
+            {
+                read = RandomAccess.Read(file, bytes.AsSpan(done), offset + done);
+            }
+
+            return bytes;
+        }
+        catch (Exception error) when (error.IsDiskError() && !error.IsMissingFile())
+        {
+            throw new DamagedBlobException(error.Message);
+        }
+    }
 
     /// <summary>
     /// A chunk's checksum, which is never 0. It is seeded with the blob's id and the chunk's index, so misplaced data fails it.

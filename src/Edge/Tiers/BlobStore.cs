@@ -9,39 +9,54 @@ namespace Bwmms.Edge;
 /// </summary>
 internal sealed class BlobStore : IDisposable
 {
-    private const string Extension = ".blob";
-
     // Overheads charged for each blob, and for each further file that shares it. They limit the number of tiny files and of identical
     // files.
     private const int BytesPerBlob = 4096;
     private const int BytesPerSharer = 512;
 
     private readonly Node _node;
-    private readonly string _directory;
-    private readonly DiskIndex _index;
+    private readonly long _capacityBytes;
     private readonly EvictionOrder<Blob> _order;
     private readonly Dictionary<InodeKey, DiskEntry> _entries = [];
     private readonly Dictionary<string, Blob> _sealed = [];
     private readonly HashSet<DiskEntry> _unsaved = [];
+    private readonly long _lastRestoredId;
     private long _lastId;
+    private long _sealedBytes;
 
     /// <exception cref="IOException">The directory cannot be used.</exception>
     public BlobStore(Node node, string directory, ulong storeId, EdgeOptions options)
     {
-        (_node, _order) = (node, new(options.DiskBytes, options.DiskEviction));
-        _index = new DiskIndex(Path.Join(directory, "index.db"), storeId, node.Log);
-        _directory = Path.Join(directory, "blobs");
+        (_node, _capacityBytes, _order) = (node, options.DiskBytes, new(options.DiskBytes, options.DiskEviction));
+        (Folder, BlobFiles, Health) = (new CacheFolder(directory), new BlobFiles(node), new DiskHealth(node));
+        Room = new DiskRoom(node, Folder.Disk, options);
+        Index = new DiskIndex(Folder.IndexPath, storeId, node.Log);
+        bool hadNoBlobs = Folder.MakeIfMissing();
+        _order.Floor = Index.Load(Make, Restore);
+        (_lastRestoredId, HasLostBlobs) = (_lastId, hadNoBlobs && Blobs > 0);
 
-        // Only the edge's user may read the blobs, since they are copies of all users' files.
-        _ = OperatingSystem.IsWindows() ? Directory.CreateDirectory(_directory)
-            : Directory.CreateDirectory(_directory, UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.UserExecute);
-        _order.Floor = _index.Load(Make, Restore);
-
-        // Delete the drafts that a crash left behind, and the blobs that no longer fit or have no file.
-        var kept = _sealed.Values.Select(blob => blob.Id + Extension).ToHashSet();
-        Directory.GetFiles(_directory, "*" + Extension).Where(path => !kept.Contains(Path.GetFileName(path))).ToList().ForEach(File.Delete);
-        _order.MakeFit().Concat(_sealed.Values.Where(blob => blob.Entries.Count == 0)).ToList().ForEach(blob => Drop(blob));
+        // Delete the drafts that a crash left behind, and the blobs that have no file or no longer fit.
+        Folder.DeleteBlobsExcept(Sealed.Select(blob => blob.Id));
+        Sealed.Where(blob => blob.Entries.Count == 0).ToList().ForEach(Drop);
+        Trim();
     }
+
+    public CacheFolder Folder { get; }
+
+    public DiskIndex Index { get; }
+
+    public BlobFiles BlobFiles { get; }
+
+    public DiskRoom Room { get; }
+
+    public DiskHealth Health { get; }
+
+    /// <summary>Set when a blob's file or their folder is found missing. <see cref="DiskRepair"/> then looks for the others.</summary>
+    public bool HasLostBlobs { get; set; }
+
+    public bool IsClosed { get; private set; }
+
+    public IEnumerable<Blob> Sealed => _sealed.Values;
 
     public long UsedBytes => _order.Used;
 
@@ -51,9 +66,24 @@ internal sealed class BlobStore : IDisposable
 
     public long Evictions { get; private set; }
 
-    public long Damaged { get; private set; }
+    public long Damaged => Health.Damaged;
+
+    /// <summary>The room that a blob of this length takes.</summary>
+    public static long WeightOf(long length) => length + BytesPerBlob;
 
     public DiskEntry? Find(InodeKey key) => _entries.GetValueOrDefault(key);
+
+    /// <summary>As <see cref="Find(InodeKey)"/>, but first makes sure that the blob's file has not been deleted.</summary>
+    public DiskEntry? FindOnDisk(InodeKey key)
+    {
+        if (Find(key) is { Blob.IsLost: true } entry)
+        {
+            HasLostBlobs = true;
+            DropLost(entry.Blob);
+        }
+
+        return Find(key);
+    }
 
     public Blob? Find(string fingerprint) => _sealed.GetValueOrDefault(fingerprint);
 
@@ -64,13 +94,15 @@ internal sealed class BlobStore : IDisposable
         return draft;
     }
 
-    public bool WouldAdmit(long length, long frequency) => _order.WouldAdmit(length + BytesPerBlob, frequency);
+    public bool WouldAdmit(long length, long frequency) =>
+        CanTake(WeightOf(length), heldBytes: 0) && _order.WouldAdmit(WeightOf(length), frequency, IsSpared);
 
     /// <summary>Makes room for a draft of this length. If the draft is not admitted, it is dropped and this returns false.</summary>
     public bool TryFit(Blob draft, long length, long frequency, bool isForced = false)
     {
-        var victims = _order.Admit(draft, length + BytesPerBlob, frequency, isForced);
-        draft.Length = length;
+        var victims = CanTake(WeightOf(length), _order.SizeOf(draft))
+            ? _order.Admit(draft, WeightOf(length), frequency, isForced, blob => IsSpared(blob) || (isForced && blob.Fingerprint is null))
+            : null;
         if (victims is null)
         {
             Drop(draft);
@@ -78,14 +110,32 @@ internal sealed class BlobStore : IDisposable
         }
 
         Evict(victims);
+        bool needsFile = draft.Length == 0 && length > 0;
+        draft.Length = length;
+        var evicted = needsFile || victims.Count > 0 ? BlobFiles.AfterDeletionsAsync() : Task.CompletedTask;
+        _node.Run(async () =>
+        {
+            // Fetches and patches wait for this lock, so none starts before the draft has its space.
+            using var alone = await draft.Lock.TakeAsync(LockMode.X);
+            await evicted;
+            await (needsFile ? TryAsync(draft, () => BlobFiles.MakeAsync(draft)) : Task.CompletedTask);
+        });
         return true;
+    }
+
+    /// <summary>Evicts what the disk no longer has room for.</summary>
+    public void Trim()
+    {
+        Measure();
+        Room.Want(UsedBytes);
+        Evict(_order.MakeFit(IsSpared));
     }
 
     public void LoadChecks(Blob blob)
     {
-        if ((blob.Checks ??= _index.ReadChecks(blob)).Count < blob.Chunks && blob.Fingerprint is not null)
+        if ((blob.Checks ??= Index.ReadChecks(blob)).Count < blob.Chunks && blob.Fingerprint is not null)
         {
-            Drop(blob, "its checks are missing");
+            DropDamaged(blob, "its checks are missing");
         }
     }
 
@@ -101,7 +151,7 @@ internal sealed class BlobStore : IDisposable
         }
 
         _sealed.Add(draft.Fingerprint = fingerprint, draft);
-        _index.Add(draft, _order.ValueOf(draft));
+        _sealedBytes += WeightOf(draft.Length);
         return draft;
     }
 
@@ -112,7 +162,8 @@ internal sealed class BlobStore : IDisposable
     {
         if (blob.Fingerprint is not null && _sealed.Remove(blob.Fingerprint))
         {
-            _index.Remove(blob);
+            _sealedBytes -= WeightOf(blob.Length);
+            Index.Remove(blob);
             blob.Entries.ToList().ForEach(Forget);
             blob.Fingerprint = null;
         }
@@ -127,8 +178,11 @@ internal sealed class BlobStore : IDisposable
         _entries.Add(file.Key, entry);
         Touch(entry);
         Weigh(blob, _order.ValueOf(blob));
-        Evict(_order.MakeFit());
-        Save();
+        Evict(_order.MakeFit(IsSpared));
+        if (!Index.IsFailing)
+        {
+            Save();
+        }
     }
 
     public void Unlink(InodeKey key)
@@ -136,7 +190,7 @@ internal sealed class BlobStore : IDisposable
         if (Find(key) is { } entry)
         {
             Forget(entry);
-            _index.Remove(entry);
+            Index.Remove(entry);
             if (entry.Blob.Entries.Count == 0)
             {
                 Drop(entry.Blob);
@@ -155,63 +209,139 @@ internal sealed class BlobStore : IDisposable
         _unsaved.Add(entry);
     }
 
-    public void Save()
+    /// <summary>Writes the entries that have changed to the index, and any that are given.</summary>
+    public void Save(params IEnumerable<DiskEntry> entries)
     {
-        if (_unsaved.Count > 0)
+        _unsaved.UnionWith(entries);
+        if (Index.Save(_unsaved, _order))
         {
-            _index.Save(_unsaved.Select(entry => (entry, _order.ValueOf(entry.Blob))), _order.Floor);
             _unsaved.Clear();
         }
     }
 
     /// <summary>Removes a blob from the maps at once, and deletes its file once its readers have finished.</summary>
-    public void Drop(Blob blob, string? damage = null)
+    public void Drop(Blob blob)
     {
-        if (blob.IsDropped)
+        if (!blob.IsDropped)
         {
-            return;
+            blob.IsDropped = true;
+            Unseal(blob);
+            _order.Remove(blob);
+            BlobFiles.Delete(blob);
         }
+    }
 
-        if (damage is not null)
-        {
-            Damaged++;
-            _node.Log.Damaged(blob.Id, damage);
-        }
-
-        blob.IsDropped = true;
-        Unseal(blob);
-        _order.Remove(blob);
-        _node.Spawn(async () =>
-        {
-            using var alone = await blob.Lock.TakeAsync(LockMode.X);
-            await TryAsync(blob, () => Task.Run(blob.Delete));
-        });
+    public void DropLost(Blob blob)
+    {
+        Health.Damaged += blob.IsDropped ? 0 : 1;
+        Drop(blob);
     }
 
     /// <summary>
-    /// Runs disk I/O for a blob. On a failure it drops the blob and returns false, so a disk error never fails more than that blob.
+    /// Runs disk I/O for a blob. On a failure it drops the blob and returns false, so a disk error never fails a client's operation. With
+    /// <paramref name="onlyAdds"/> a write that fails leaves the blob, since the chunks that it had are still good.
     /// </summary>
-    public async Task<bool> TryAsync(Blob blob, Func<Task> work)
+    public async Task<bool> TryAsync(Blob blob, Func<Task> work, bool onlyAdds = false)
     {
         try
         {
             await work();
             return true;
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        catch (Exception error) when (error.IsDiskError())
         {
-            Drop(blob, error.Message);
+            Health.Errors++;
+            if (!blob.IsDropped && !IsClosed)
+            {
+                OnError(blob, error, onlyAdds);
+            }
+
             return false;
         }
     }
 
-    public void Dispose() => _index.Dispose();
+    public void Dispose()
+    {
+        IsClosed = true;
+        Index.Dispose();
+    }
 
-    private Blob Make(long id) => new(id, Path.Join(_directory, id + Extension));
+    private void OnError(Blob blob, Exception error, bool onlyAdds)
+    {
+        if (error.IsMissingFile())
+        {
+            HasLostBlobs = true;
+            DropLost(blob);
+        }
+        else if (error is DamagedBlobException)
+        {
+            DropDamaged(blob, error.Message);
+        }
+        else if (error.IsNoSpace())
+        {
+            Measure();
+            Room.NoteRefusal(UsedBytes, WeightOf(blob.Length));
+        }
+        else
+        {
+            Health.Fail(error.Message);
+        }
+
+        if (!onlyAdds)
+        {
+            Drop(blob);
+        }
+    }
+
+    private void DropDamaged(Blob blob, string reason)
+    {
+        Health.NoteDamage(blob.Id, reason, isOfThisRun: blob.Id > _lastRestoredId);
+        Drop(blob);
+    }
+
+    /// <summary>Whether the disk could take a blob of this weight, of which it has <paramref name="heldBytes"/> already.</summary>
+    private bool CanTake(long weight, long heldBytes)
+    {
+        if (IsClosed || Health.IsFailing || weight > _capacityBytes)
+        {
+            return false;
+        }
+
+        Measure();
+        Room.Want(UsedBytes - heldBytes + weight);
+        return !Health.IsFailing;
+    }
+
+    private void Measure()
+    {
+        try
+        {
+            // One blob is enough to show that the folder has been emptied.
+            HasLostBlobs |= Folder.MakeIfMissing() || Sealed.FirstOrDefault(blob => blob.Length > 0) is { IsLost: true };
+            Room.Measure(heldAtLeast: HasLostBlobs ? 0 : _sealedBytes, heldAtMost: UsedBytes + BlobFiles.DeletingBytes);
+            _order.Capacity = Room.LimitBytes;
+        }
+        catch (Exception error) when (error.IsDiskError())
+        {
+            Health.Errors++;
+            Health.Fail(error.Message);
+        }
+    }
+
+    private bool IsSpared(Blob blob) => Room.IsFull && blob.AwaitedUntil is { HasPassed: false };
+
+    private Blob Make(long id) => new(id, Folder.PathOf(id));
 
     private void Restore(Blob blob, double value)
     {
+        // An index that once failed to remove a blob can have two with one fingerprint. The later one is the one that is on disk.
+        if (Find(blob.Fingerprint!) is { } stale)
+        {
+            Drop(stale);
+        }
+
         (_sealed[blob.Fingerprint!], _lastId) = (blob, Math.Max(_lastId, blob.Id));
+        _sealedBytes += WeightOf(blob.Length);
         Weigh(blob, value);
         blob.Entries.ToList().ForEach(entry => _entries[entry.Key] = entry);
     }
@@ -219,11 +349,11 @@ internal sealed class BlobStore : IDisposable
     private void Evict(List<Blob> victims)
     {
         Evictions += victims.Count;
-        victims.ForEach(victim => Drop(victim));
+        victims.ForEach(Drop);
     }
 
     private void Weigh(Blob blob, double value) =>
-        _order.Restore(blob, blob.Length + BytesPerBlob + (Math.Max(blob.Entries.Count - 1L, 0) * BytesPerSharer), value);
+        _order.Restore(blob, WeightOf(blob.Length) + (Math.Max(blob.Entries.Count - 1L, 0) * BytesPerSharer), value);
 
     private void Forget(DiskEntry entry)
     {

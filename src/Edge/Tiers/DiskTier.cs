@@ -1,5 +1,6 @@
 using Bwmms.Client;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Edge;
 
@@ -13,6 +14,7 @@ namespace Bwmms.Edge;
 internal sealed class DiskTier
 {
     private const int MaxCounted = 262_144;
+    private const int MaxAddTries = 3;
 
     // If a file with equal contents is already being fetched, a reader waits for it up to this size. Beyond it, the reader uses the WAN.
     private const int MaxAwaitedBytes = 4 << 20;
@@ -28,6 +30,10 @@ internal sealed class DiskTier
     private readonly Dictionary<CachedFile, Task> _finding = [];
     private readonly Dictionary<CachedFile, Task> _following = [];
 
+    // Files that a full or failing disk has turned away, with the bytes that their reader has still to read. They stay out until then, or until
+    // the next request, because a fetch would bring again what the reader has had.
+    private readonly Dictionary<CachedFile, long> _passing = [];
+
     // The drafts that are being fetched, by fingerprint, so that a file with equal contents waits and does not fetch a second copy.
     private readonly Dictionary<string, Attachment> _fetching = [];
 
@@ -35,9 +41,15 @@ internal sealed class DiskTier
     private Dictionary<InodeKey, long> _requests = [];
     private Dictionary<InodeKey, long> _olderRequests = [];
 
+    // The room that the operator's adds in progress need. An add waits until it fits beside them, or they would evict each other.
+    private readonly Signal _addEnded = new();
+    private long _addingBytes;
+
     public DiskTier(ClientCache cache, EdgeOptions options, BlobStore store, Wan wan)
     {
         (_cache, _options, Store, _wan) = (cache, options, store, wan);
+        Repair = new DiskRepair(cache.Node, store);
+        cache.Node.Spawn(Repair.RunAsync);
         cache.Node.Spawn(async () =>
         {
             for (; !IsClosed; await cache.Node.Delay(SaveEvery))
@@ -49,11 +61,13 @@ internal sealed class DiskTier
 
     public BlobStore Store { get; }
 
+    public DiskRepair Repair { get; }
+
     public long Hits { get; private set; }
 
     public long Misses { get; private set; }
 
-    public bool IsClosed { get; private set; }
+    public bool IsClosed => Store.IsClosed;
 
     public long FrequencyOf(InodeKey key) => Store.Find(key)?.Frequency ?? _requests.GetValueOrDefault(key, _olderRequests.GetValueOrDefault(key));
 
@@ -64,45 +78,57 @@ internal sealed class DiskTier
         {
             SetFrequency(file.Key, before + 1);
         }
+
+        // A new request gets a new chance of a blob.
+        if (offset == 0)
+        {
+            _passing.Remove(file);
+            DetachIfBroken(file);
+        }
     }
 
     /// <summary>Returns null if the disk tier does not have these bytes and will not fetch them.</summary>
     public async Task<ReadOnlyMemory<byte>?> ReadAsync(CachedFile file, long offset, int count)
     {
-        // If the first try finds the blob damaged, the second fetches it again.
-        for (var (tries, epoch) = (0, file.Epoch); tries < 2 && file.Epoch == epoch && offset < _options.PrefixBytes; tries++)
+        var bytes = await ReadBlobAsync(file, offset, count);
+        if (_attached.GetValueOrDefault(file) is { } attached)
         {
-            if (await AttachAsync(file, isForced: false) is not { } attached || offset + count > attached.Blob.Length)
-            {
-                break;
-            }
-
-            bool isHit = attached.Has(offset, count);
-            if (await attached.ReadAsync(offset, count) is { } bytes)
-            {
-                (Hits, Misses) = isHit ? (Hits + 1, Misses) : (Hits, Misses + 1);
-                return bytes;
-            }
+            attached.CountRead(count);
+        }
+        else if (file.Serves(LockMode.S) && (Store.Room.IsFull || Store.Health.IsFailing || IsPassing(file)))
+        {
+            _passing[file] = (IsPassing(file) ? _passing[file] : file.Stored!.Size) - count;
         }
 
-        Misses++;
-        return null;
+        return bytes;
     }
 
     /// <summary>
-    /// Fetches the file, whatever the eviction policy thinks it is worth. Returns false if it does not fit, or has changed meanwhile.
+    /// Fetches the file, whatever the eviction policy thinks it is worth. It fails with EFBIG if the file is larger than the tier, ENOSPC if the
+    /// disk has no room for it, EROFS if the disk is failing, and EAGAIN if the file keeps changing.
     /// </summary>
-    public async Task<bool> AddAsync(CachedFile file)
+    public async Task<Errno> AddAsync(CachedFile file)
     {
-        SetFrequency(file.Key, Math.Max(FrequencyOf(file.Key), _options.AdmitAfter));
-        for (int tries = 0; tries < 2 && !_attached.ContainsKey(file); tries++)
+        long weight = file.Stored is null ? 0 : BlobStore.WeightOf(LengthOf(file));
+        while (_addingBytes > 0 && _addingBytes + weight > Store.Room.LimitBytes)
         {
-            await AttachAsync(file, isForced: true);
-            await _following.GetValueOrDefault(file, Task.CompletedTask);
+            await _addEnded.Next;
         }
 
-        await (_attached.GetValueOrDefault(file)?.CompleteAsync() ?? Task.CompletedTask);
-        return Store.Find(file.Key) is not null;
+        _addingBytes += weight;
+        bool isAdded = false;
+        for (int tries = 0; tries < MaxAddTries && !isAdded; tries++)
+        {
+            isAdded = await TryAddAsync(file);
+        }
+
+        _addingBytes -= weight;
+        _addEnded.Pulse();
+        return isAdded ? Errno.Ok
+            : weight > _options.DiskBytes ? Errno.EFBIG
+            : Store.Health.IsFailing ? Errno.EROFS
+            : weight > Store.Room.LimitBytes ? Errno.ENOSPC
+            : Errno.EAGAIN;
     }
 
     /// <summary>
@@ -111,6 +137,7 @@ internal sealed class DiskTier
     /// </summary>
     public void Patch(CachedFile file, InodeAttributes before, Overlay written)
     {
+        DetachIfBroken(file);
         var blob = _attached.GetValueOrDefault(file)?.Blob ?? FindUnchanged(before);
         SetFrequency(file.Key, Math.Max(FrequencyOf(file.Key), 1));
         long frequency = FrequencyOf(file.Key);
@@ -136,6 +163,7 @@ internal sealed class DiskTier
     public void Detach(CachedFile file)
     {
         _following.Remove(file);
+        _passing.Remove(file);
         if (_attached.Remove(file, out var attached))
         {
             attached.End();
@@ -174,7 +202,6 @@ internal sealed class DiskTier
         _attached.Keys.ToList().ForEach(Detach);
         Store.Save();
         Store.Dispose();
-        IsClosed = true;
     }
 
     /// <summary>Turns a complete draft, which has the file's current contents, into the file's blob.</summary>
@@ -199,6 +226,16 @@ internal sealed class DiskTier
             ? entry.Blob
             : null;
 
+    private bool IsPassing(CachedFile file) => _passing.GetValueOrDefault(file) > 0;
+
+    private void DetachIfBroken(CachedFile file)
+    {
+        if (_attached.GetValueOrDefault(file) is { IsBroken: true })
+        {
+            Detach(file);
+        }
+    }
+
     private long LengthOf(CachedFile file) =>
         file.Stored!.Size <= _options.PrefixBytes ? file.Stored.Size : _options.PrefixBytes / Limits.ChunkBytes * Limits.ChunkBytes;
 
@@ -218,10 +255,51 @@ internal sealed class DiskTier
     private Attachment Attach(CachedFile file, Blob blob, string? fingerprint) =>
         _attached[file] = new Attachment(_cache, this, _wan, file, blob, fingerprint);
 
+    private async Task<ReadOnlyMemory<byte>?> ReadBlobAsync(CachedFile file, long offset, int count)
+    {
+        // If the first try finds the blob damaged, the second fetches it again.
+        long frequency = FrequencyOf(file.Key);
+        for (var (tries, epoch) = (0, file.Epoch); tries < 2 && file.Epoch == epoch && offset < _options.PrefixBytes; tries++)
+        {
+            if (await AttachAsync(file, isForced: false) is not { } attached || offset + count > attached.Blob.Length)
+            {
+                break;
+            }
+
+            bool isHit = attached.Has(offset, count);
+            if (await attached.ReadAsync(offset, count) is { } bytes)
+            {
+                (Hits, Misses) = isHit ? (Hits + 1, Misses) : (Hits, Misses + 1);
+                return bytes;
+            }
+
+            // The count of requests has gone with the blob, and the file would not be admitted without it.
+            SetFrequency(file.Key, Math.Max(FrequencyOf(file.Key), frequency));
+        }
+
+        Misses++;
+        return null;
+    }
+
+    private async Task<bool> TryAddAsync(CachedFile file)
+    {
+        SetFrequency(file.Key, Math.Max(FrequencyOf(file.Key), _options.AdmitAfter));
+        if (await AttachAsync(file, isForced: true) is not { } attached)
+        {
+            await _following.GetValueOrDefault(file, Task.CompletedTask);
+            return false;
+        }
+
+        await attached.CompleteAsync();
+        return Store.FindOnDisk(file.Key)?.Blob == attached.Blob;
+    }
+
     /// <summary>Attaches the file to its blob. Readers that miss at the same time share one search.</summary>
     private async ValueTask<Attachment?> AttachAsync(CachedFile file, bool isForced)
     {
-        if (_attached.GetValueOrDefault(file) is { Blob.IsDropped: true })
+        // A reader that loses the blob that was being fetched for it reads the rest over the WAN. Otherwise each of its reads could start the
+        // whole fetch again.
+        if (_attached.GetValueOrDefault(file) is { IsBroken: true } broken && (isForced || !broken.IsAwaited))
         {
             Detach(file);
         }
@@ -246,7 +324,7 @@ internal sealed class DiskTier
         }
 
         // While a write-back is in flight, the servers' fingerprint may match no state that is cached here, so it is not asked for.
-        if (frequency < _options.AdmitAfter || file.Pending?.Sent is not null
+        if (frequency < _options.AdmitAfter || file.Pending?.Sent is not null || (!isForced && IsPassing(file))
             || (entry is null && !isForced && !Store.WouldAdmit(LengthOf(file), frequency))
             || await _wan.AskAsync(file, new GetFingerprint(file.Key)) is not { } found)
         {
@@ -282,6 +360,11 @@ internal sealed class DiskTier
         if (Store.NewDraft() is var draft && Store.TryFit(draft, LengthOf(file), frequency, isForced))
         {
             var fill = _fetching[fingerprint] = Attach(file, draft, fingerprint);
+            if (!isForced)
+            {
+                fill.ExpectReader();
+            }
+
             _cache.Node.Spawn(async () =>
             {
                 await fill.CompleteAsync();

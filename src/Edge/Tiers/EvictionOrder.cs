@@ -22,6 +22,8 @@ internal sealed class EvictionOrder<T>(long capacity, Eviction policy)
     private readonly SortedSet<Rank> _leastFirst = new(Comparer<Rank>.Create((a, b) => (a.Value, a.Use).CompareTo((b.Value, b.Use))));
     private long _uses;
 
+    public long Capacity { get; set; } = capacity;
+
     public long Used { get; private set; }
 
     public int Count => _ranks.Count;
@@ -31,15 +33,21 @@ internal sealed class EvictionOrder<T>(long capacity, Eviction policy)
 
     public double ValueOf(T item) => _ranks[item].Value;
 
-    public bool WouldAdmit(long size, long frequency) => Victims(size, Value(size, frequency)) is not null;
+    public long SizeOf(T item) => _ranks.GetValueOrDefault(item)?.Size ?? 0;
+
+    public bool WouldAdmit(long size, long frequency, Predicate<T>? isSpared = null) => Victims(size, Value(size, frequency), isSpared) is not null;
 
     /// <summary>
-    /// Admits an item, or changes its size. Returns the items that were removed to make room, or null if the item is not admitted.
+    /// Admits an item, or changes its size. Returns the items that were removed to make room, or null if the item is not admitted. Spared
+    /// items go only for a forced one, and only if the others are not enough.
     /// </summary>
-    public List<T>? Admit(T item, long size, long frequency, bool isForced = false)
+    public List<T>? Admit(T item, long size, long frequency, bool isForced = false, Predicate<T>? isSpared = null)
     {
         Remove(item);
-        if (Victims(size, isForced ? double.MaxValue : Value(size, frequency)) is not { } victims)
+        var victims = isForced
+            ? Victims(size, double.MaxValue, isSpared) ?? Victims(size, double.MaxValue, isSpared: null)
+            : Victims(size, Value(size, frequency), isSpared);
+        if (victims is null)
         {
             return null;
         }
@@ -50,8 +58,8 @@ internal sealed class EvictionOrder<T>(long capacity, Eviction policy)
         return victims.ConvertAll(victim => victim.Item);
     }
 
-    /// <summary>The items that the caller must remove after <see cref="Restore"/> has exceeded the capacity.</summary>
-    public List<T> MakeFit() => Victims(size: 0, double.MaxValue)!.ConvertAll(victim => victim.Item);
+    /// <summary>The items that the caller must remove when the capacity is exceeded. It stays exceeded if too many are spared.</summary>
+    public List<T> MakeFit(Predicate<T> isSpared) => Least(Used - Capacity, double.MaxValue, isSpared).ConvertAll(victim => victim.Item);
 
     public void Touch(T item, long frequency)
     {
@@ -78,16 +86,24 @@ internal sealed class EvictionOrder<T>(long capacity, Eviction policy)
         }
     }
 
-    private List<Rank>? Victims(long size, double value)
+    private List<Rank>? Victims(long size, double value, Predicate<T>? isSpared)
     {
-        var (victims, room) = (new List<Rank>(), capacity - Used);
-        foreach (var rank in _leastFirst.TakeWhile(rank => room < size && size <= capacity && rank.Value <= value))
+        long lacking = Used + size - Capacity;
+        var victims = size <= Capacity ? Least(lacking, value, isSpared) : [];
+        return victims.Sum(victim => victim.Size) < lacking ? null : victims;
+    }
+
+    /// <summary>The least valuable items, up to that value, until they have that size together.</summary>
+    private List<Rank> Least(long size, double value, Predicate<T>? isSpared)
+    {
+        List<Rank> least = [];
+        foreach (var rank in _leastFirst.TakeWhile(rank => size > 0 && rank.Value <= value).Where(rank => isSpared?.Invoke(rank.Item) != true))
         {
-            victims.Add(rank);
-            room += rank.Size;
+            least.Add(rank);
+            size -= rank.Size;
         }
 
-        return room < size ? null : victims;
+        return least;
     }
 
     private double Value(long size, long frequency) => policy switch
