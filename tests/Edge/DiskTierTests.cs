@@ -167,6 +167,7 @@ public class DiskTierTests
             await (random.Next(40) switch
             {
                 0 => RestartAsync(),
+                1 => Task.Run(() => Array.ForEach(Pick(site.Blobs, [Path.Join(site.Directory, "index.db")]), File.Delete)),
                 < 5 => site.OrderAsync(Pick(CacheAction.Add, CacheAction.Add, CacheAction.Sync, CacheAction.Delete), "/"),
                 < 20 => ChangeAsync(client, path),
                 _ => Task.WhenAll(CheckAsync(site.Client, path), CheckAsync(client, path)),

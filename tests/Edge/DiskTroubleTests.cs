@@ -181,6 +181,46 @@ public class DiskTroubleTests
     }
 
     [Fact]
+    public Task A_write_that_fails_wastes_only_the_fetch_in_flight() => HeldSite.RunAsync(EndpointKind.Servers, async site =>
+    {
+        var key = new InodeKey(10, 1);
+        site.Files[key] = ("text"u8.ToArray(), 1);
+        var read = site.ReadAsync(key);
+        await Eventually.HoldsAsync(() => site.Reads == 1);
+        File.Delete(site.Store.Folder.PathOf(1));
+        Directory.CreateDirectory(site.Store.Folder.PathOf(1));
+        site.ReadsArrive.SetResult();
+        Assert.Equal(("text", 2), (await read, site.Reads));
+
+        await Eventually.HoldsAsync(() => !site.Store.Health.IsFailing);
+        Assert.Equal("text", await site.ReadAsync(key));
+        await Eventually.HoldsAsync(() => site.Store.Files == 1);
+    });
+
+    [Fact]
+    public async Task A_corrupt_index_is_written_again()
+    {
+        await using var site = await StartAsync();
+        byte[] bytes = await PutAsync(site.Cluster.Client, "/f", MiB);
+        await site.OrderAsync(CacheAction.Add, "/f");
+        await site.StopAsync();
+
+        // The last page is the files' index by blob, which only a change uses.
+        using (var index = File.OpenHandle(Path.Join(site.Directory, "index.db"), FileMode.Open, FileAccess.Write))
+        {
+            RandomAccess.Write(index, new byte[4096], RandomAccess.GetLength(index) - 4096);
+        }
+
+        await site.RestartAsync();
+        await PutAsync(site.Cluster.Client, "/g", MiB, seed: 1);
+        await site.OrderAsync(CacheAction.Add, "/g");
+        await UntilMetricAsync(site, "edge_disk_rebuilds", 1);
+        await site.RestartAsync();
+        await AssertReadCostsAsync(site, "/f", bytes, 0);
+        Assert.Equal((2, 1, 1), (site.Store.Files, site.Log.Count("IndexFailed"), site.Log.Count("IndexWorks")));
+    }
+
+    [Fact]
     public async Task A_disk_that_keeps_damaging_blobs_counts_as_failing()
     {
         await using var site = await StartAsync();

@@ -14,6 +14,8 @@ internal sealed class HeldSite(EndpointKind kind) : IUpstream
 
     public ClientCache Cache { get; private set; }
 
+    public BlobStore Store => _tiers.Disk!.Store;
+
     public Dictionary<InodeKey, (byte[] Bytes, long ChangeTimeNs)> Files { get; } = [];
 
     public List<InodeKey> Fetching { get; } = [];
