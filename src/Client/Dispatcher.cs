@@ -209,7 +209,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         var (policy, connection, cause) = (operation?.Retries ?? RetryPolicy.Usual, call.Connection!, failure);
         if (policy.OnlyAt is { } edge)
         {
-            return await LinkTo(edge).RetryAsync(operation!, failure, deadline, LongestTry);
+            return await LinkTo(edge).RetryAsync(operation!, failure, LongestTry);
         }
 
         for (int attempt = 0, timeouts = 0; ; attempt++)

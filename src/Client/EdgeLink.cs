@@ -35,7 +35,7 @@ internal sealed class EdgeLink(Node node, Dispatcher others, string address, Cli
         _connection = _connection is { Closed: null } ? _connection : new OutboundConnection(node, address, others.StoreId);
 
     /// <summary>Goes on after an operation's first try has ended in <paramref name="failure"/>.</summary>
-    public async Task<Message> RetryAsync(Operation operation, Failure failure, Deadline deadline, TimeSpan longestTry)
+    public async Task<Message> RetryAsync(Operation operation, Failure failure, TimeSpan longestTry)
     {
         _operations++;
         if (!_isPinging)
@@ -48,12 +48,14 @@ internal sealed class EdgeLink(Node node, Dispatcher others, string address, Cli
         for (int attempt = 0; reply is Failure { IsFinal: false }; attempt++)
         {
             await node.BackOff(attempt);
-            if (node.IsStopping || !operation.Retries.AllowsAnotherTry(deadline.HasPassed))
+
+            // The link's state may be older than the operation, so one retry is made whatever it says.
+            if (node.IsStopping || operation.Retries.Abandoned.IsCancellationRequested || (attempt > 0 && !operation.Retries.KeepsTrying!()))
             {
                 break;
             }
 
-            reply = await Connection.CallAsync(operation.ToRequest(), operation.Retries.KeepsTrying is null ? deadline : node.In(longestTry));
+            reply = await Connection.CallAsync(operation.ToRequest(), node.In(longestTry));
         }
 
         _operations--;
@@ -65,31 +67,28 @@ internal sealed class EdgeLink(Node node, Dispatcher others, string address, Cli
     /// <summary>It goes on for a lease after the last operation, so that a series of files does not wait in turn for a dead edge.</summary>
     private async Task PingAsync()
     {
-        long heardAt = node.Clock.GetTimestamp();
+        // When the edge last answered, and when it last could not be blamed for its silence, since nothing else answered either.
+        long heardAt = node.Clock.GetTimestamp(), excusedAt = heardAt;
         for (var linger = node.In(others.Lease); !node.IsStopping && (_operations > 0 || !linger.HasPassed);)
         {
             linger = _operations > 0 ? node.In(others.Lease) : linger;
-            var connection = Connection;
+            var (connection, pingedAt) = (Connection, node.Clock.GetTimestamp());
             if (await connection.CallAsync(new MembersQuery(), node.In(options.FailOverAfter * 2)) is Members)
             {
-                (heardAt, State) = (node.Clock.GetTimestamp(), EdgeState.Expected);
+                heardAt = excusedAt = node.Clock.GetTimestamp();
             }
             else
             {
                 connection.Close("it does not answer");
-                State = await JudgeAsync(node.Clock.GetElapsedTime(heardAt));
+                excusedAt = await others.ProbeAsync() is null && others.Address != address ? excusedAt : node.Clock.GetTimestamp();
             }
 
+            State = node.Clock.GetElapsedTime(excusedAt, pingedAt) >= others.Lease * LeasesOfSilence ? EdgeState.Gone
+                : node.Clock.GetElapsedTime(heardAt, excusedAt) >= options.Timeout ? EdgeState.Unreachable
+                : EdgeState.Expected;
             await node.Delay(LeaseRules.RenewEvery(others.Lease));
         }
 
         (_isPinging, State) = (false, EdgeState.Expected);
     }
-
-    /// <summary>The edge gets one more ping after another has answered, since an outage of both may have ended in between.</summary>
-    private async Task<EdgeState> JudgeAsync(TimeSpan silence) =>
-        silence >= others.Lease * LeasesOfSilence && await others.ProbeAsync() is null && others.Address != address
-            && await Connection.CallAsync(new MembersQuery(), node.In(options.FailOverAfter * 2)) is not Members ? EdgeState.Gone
-        : silence >= options.Timeout ? EdgeState.Unreachable
-        : EdgeState.Expected;
 }

@@ -14,6 +14,9 @@ internal sealed record EdgeOptions
     /// <summary>The disk tier's directory. Null means no disk tier.</summary>
     public string? Directory { get; init; }
 
+    /// <summary>Where the log of held writes and the recovery folder are. Null means <see cref="Directory"/>.</summary>
+    public string? StateDirectory { get; init; }
+
     public string Listen { get; init; } = NetworkAddress.AnyLoopbackPort;
 
     public string? Advertise { get; init; }

@@ -24,6 +24,12 @@ internal sealed class EdgeStatus(EdgeServer edge)
 
     public long DirtyBytes { get; } = edge.Cache.WriteBack.Bytes;
 
+    public long LogBytes { get; } = edge.Held.Log.Bytes;
+
+    public bool IsLogFailing { get; } = edge.Held.Log.Trouble is not null;
+
+    public int UnreportedLosses { get; } = edge.Held.Losses.Unreported.Count;
+
     public MemoryStatus Memory { get; } = MemoryStatus.Of(edge.Tiers.Memory, edge.Options);
 
     /// <summary>Null without a disk tier.</summary>

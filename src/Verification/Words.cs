@@ -9,6 +9,7 @@ internal static class Words
     public static string For(Operation operation) =>
         $"{operation.Code} {For(operation.Source)}{(operation.HasTarget ? " " + For(operation.Target) : "")}"
         + (operation is Write { IsUnderGrant: true } write ? $" back under #{write.Grant:x}" : "")
+        + (operation.Sparing is { MayEnd: not 0 and var grant } ? $" ending #{grant:x}" : "")
         + (operation.Version == 0 ? "" : $" version {operation.Version}")
         + (((operation as SetLk)?.Lock ?? (operation as GetLk)?.Lock) is { } wanted ? " " + For(wanted) : "")
         + (operation.ToRequest().Flags is not RequestFlags.None and var flags ? $" ({flags})" : "");
@@ -22,7 +23,7 @@ internal static class Words
         LockRequest request => request.Key == default ? "Renew" : $"Request {request.Mode} {request.Key}",
         LockGrant grant => grant.Key == default ? "Renewed" : $"Grant {grant.Mode} {grant.Key} #{grant.Number:x} {grant.Host}",
         LockRevoke revoke => $"Revoke {revoke.Key} #{revoke.Number:x} to {revoke.Keep}",
-        LockRelease release => $"Release {release.Key} #{release.Number:x} to {release.Keep}",
+        LockRelease release => $"Release {release.Key} #{release.Number:x} to {release.Keep}{(release.LeavesWriter ? ", leaving a writer" : "")}",
         NameGrants grants => "Names " + string.Join(", ", grants.Items.Select(
             name => $"{name.Inode}:{Encoding.UTF8.GetString(name.Entry.Name.Span)} as {name.LockKey} #{name.Number:x}")),
         LentKey lent => $"Lent {lent.Key}",

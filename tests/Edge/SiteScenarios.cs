@@ -125,7 +125,7 @@ public class SiteScenarios
     }, seeds: 3);
 
     [Fact]
-    public void A_sync_fails_if_the_edge_has_died_with_the_write() => Run(Shape(), s =>
+    public void A_sync_fails_if_the_edge_has_died_and_lost_its_log() => Run(Shape(), s =>
     {
         var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
         var client = s.Caching(address: edge.Address);
@@ -133,6 +133,7 @@ public class SiteScenarios
         s.Write(client, file, "text");
         s.On(client, open.FlushAsync);
         edge.Kill();
+        edge.Disk!.Files.Clear();
         edge.Revive();
         s.World.RunFor(s.World.UpTo(Lease * 3));
         Assert.Equal((Errno.EIO, ""), (s.On(client, open.SyncAsync), s.Stored(file)));

@@ -12,6 +12,7 @@ internal sealed class TestSite(TestCluster cluster) : IAsyncDisposable
     public static readonly EdgeOptions DiskOnly = new() { MemoryBytes = 0 };
 
     private readonly Scratch _scratch = new();
+    private readonly Scratch _state = new();
     private readonly List<BwmmsClient> _clients = [];
     private SmallDisk? _disk;
 
@@ -70,8 +71,8 @@ internal sealed class TestSite(TestCluster cluster) : IAsyncDisposable
     {
         await StopAsync();
         var node = Node.Real(Log);
-        Edge = await EdgeServer.StartAsync(
-            node, node.Beside(node.Network, Access.Open), (options ?? DiskOnly) with { Connect = [cluster.Address], Directory = Directory });
+        options = (options ?? DiskOnly) with { Connect = [cluster.Address], Directory = Directory, StateDirectory = _state.Root };
+        Edge = await EdgeServer.StartAsync(node, node.Beside(node.Network, Access.Open), options);
         await ConnectAsync(cacheBytes: 0);
     }
 
@@ -106,5 +107,6 @@ internal sealed class TestSite(TestCluster cluster) : IAsyncDisposable
         await cluster.DisposeAsync();
         await (_disk?.DisposeAsync() ?? default);
         _scratch.Dispose();
+        _state.Dispose();
     }
 }

@@ -14,12 +14,17 @@ internal static class EdgeCommand
         var (connect, tls) = (Flags.Connect(), new Option<bool>("--tls") { Description = "Use TLS towards the servers, even without --tls-cert" });
         var token = Secrets.FileOption("--token-file", "Holds the token for the servers, unless BWMMS_TOKEN or a role's token does");
         var directory = new Option<string>("--cache-dir") { Description = "Where the disk tier is kept", HelpName = "DIR", Required = true };
+        var state = new Option<string>("--state-dir")
+        {
+            Description = "Where held writes are logged, and lost ones are kept [default: the --cache-dir]",
+            HelpName = "DIR",
+        };
         var join = Flags.Parsed("--join", "ADDR[,ADDR...]", "Any other edges of this site", "HOST:PORT", Flags.ListOf(Flags.ParseAddress));
         var routing = Flags.Routing();
         connect.Required = true;
         var command = new Command("edge", "Cache for a remote site, whose clients connect here as they would to a server")
         {
-            connect, directory, join, routing,
+            connect, directory, state, join, routing,
         };
         var readOptions = AddCacheFlags(command);
         var (listen, log) = (new ListenFlags(command, terminal) { AllowsRootsAlone = true }, new LogFlags(command));
@@ -35,6 +40,7 @@ internal static class EdgeCommand
                 Advertise = listening.Advertise,
                 Join = parsed.GetValue(join) ?? [],
                 Directory = Flags.MakeDirectory(directory, parsed),
+                StateDirectory = parsed.IsGiven(state) ? Flags.MakeDirectory(state, parsed) : null,
             };
             string? presented = Secrets.Token(parsed, token, terminal, "BWMMS_TOKEN")
                 ?? listen.Token(parsed, Role.Operator) ?? listen.Token(parsed, Role.Client) ?? listen.Token(parsed, Role.Server);

@@ -133,12 +133,12 @@ internal sealed class CachedFile : HeldLock, IDisposable
     }
 
     /// <summary>Records that writes to the file have been lost, for its next sync or close to report.</summary>
-    public void Lose(Errno cause)
+    public void Lose(Errno cause, bool wasAtEdge = false)
     {
         Losses = (Losses.Count + 1, cause == Errno.ENOSPC ? cause : Errno.EIO);
         _cache.Node.Log.LostWrites(SafeText.Escape(Path), Key, WriteBack.Explain(cause), Losses.Cause);
         _cache.OpenFiles.NoteLoss(this);
-        _cache.WriteBack.Keeper?.OnLoss(this);
+        _cache.WriteBack.Keeper?.OnLoss(this, cause, wasAtEdge);
     }
 
     public void BeginChange() => (Changing, Epoch) = (Changing + 1, Epoch + 1);

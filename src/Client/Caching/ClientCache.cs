@@ -113,8 +113,7 @@ internal sealed class ClientCache
     /// <summary>Tries to get a lock. That can fail, so the caller must check <see cref="CachedFile.Serves"/> afterwards.</summary>
     public ValueTask LockAsync(CachedFile file, LockMode mode, CachedFile? near = null, CancellationToken abandoned = default)
     {
-        // A lock request would end the grant that a dependent still needs.
-        if (file.Allows(mode) || file.Changing > 0 || !IsOn || (file.LeavesWriter && !Locks.IsCloseToOpen))
+        if (file.Allows(mode) || file.Changing > 0 || !IsOn)
         {
             return default;
         }
@@ -128,7 +127,7 @@ internal sealed class ClientCache
     /// </summary>
     public async Task<Message> SendAsync(Operation operation, CachedFile? at)
     {
-        if (operation.Retries.Abandoned.IsCancellationRequested)
+        if (operation.Retries.Abandoned.IsCancellationRequested || WriteBack.Sender.GivenUp.IsCancellationRequested)
         {
             return NoAnswer;
         }

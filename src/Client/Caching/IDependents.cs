@@ -38,9 +38,12 @@ internal interface IWriteKeeper
     /// <summary>That write-back has landed. No other change to the file is sent until this completes.</summary>
     Task OnStoredAsync(CachedFile file);
 
-    /// <summary>The held writes have been refused, or the cache is closing and cannot send them. Returns true if they will be sent later.</summary>
-    ValueTask<bool> OnUnstoredAsync(CachedFile file, IReadOnlyList<Extent> writes, Errno cause);
+    /// <summary>
+    /// The writes under a grant have been refused. Returns false if they turn out not to be lost. If the cache only gives up sending them, as
+    /// it closes, this is not called.
+    /// </summary>
+    Task<bool> OnRefusedAsync(CachedFile file, WriteGrant grant, IReadOnlyList<Extent> writes, Errno cause);
 
-    /// <summary>Writes to the file have been lost, here or at an edge upstream.</summary>
-    void OnLoss(CachedFile file);
+    /// <summary>Writes to the file have been lost: those that were just refused, or some that an edge upstream had taken.</summary>
+    void OnLoss(CachedFile file, Errno cause, bool wasAtEdge);
 }

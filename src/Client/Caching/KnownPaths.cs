@@ -35,6 +35,9 @@ internal sealed class KnownPaths
         }
     }
 
+    /// <summary>The directory in which a file was last seen.</summary>
+    public InodeKey? DirectoryOf(InodeKey file) => _files.TryGet(file, out var known) ? known.Directory : null;
+
     /// <summary>A path from the root or, if a name on the way has been forgotten, from the last inode that is known.</summary>
     public string Of(InodeKey file)
     {

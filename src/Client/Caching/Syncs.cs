@@ -23,6 +23,9 @@ internal sealed class Syncs(ClientCache cache)
     /// <summary>The write verifiers that edges have acknowledged as durable. An edge sends one such acknowledgement when it stops cleanly.</summary>
     public HashSet<ulong> Durable { get; } = [];
 
+    /// <summary>Whether every write that has been written back is known to be durable.</summary>
+    public bool AreAllDurable => _unstable.Count == 0;
+
     /// <summary>Records an unstable write. The edge's older verifier is kept, since a sync with it also covers the later writes.</summary>
     public void Note(CachedFile file, string edge, ulong verifier)
     {
@@ -110,7 +113,7 @@ internal sealed class Syncs(ClientCache cache)
             }
             else if (errno != Errno.Ok)
             {
-                file.Lose(errno);
+                file.Lose(errno, wasAtEdge: true);
             }
         }
 

@@ -68,10 +68,13 @@ internal sealed class WriteBack(ClientCache cache)
     {
         foreach (var extent in extents.Where(extent => !extent.Bytes.IsEmpty))
         {
-            long now = cache.Node.Clock.UnixTimeNs();
-            long changedNs = write.NextChangeTimeNs(file.Attributes.ChangeTimeNs, now);
-            Add(file, file.Pending ??= new PendingWrites { Path = cache.Paths?.Of(file.Key) }, extent);
-            (file.Pending.ModifyTimeNs, file.Pending.ChangeTimeNs) = (write.ModifyTimeNs ?? now, changedNs);
+            var (now, pending) = (cache.Node.Clock.UnixTimeNs(), file.Pending ??= new PendingWrites { Path = cache.Paths?.Of(file.Key) });
+            Bytes -= pending.Dirty.Bytes;
+            pending.Dirty.Write(extent);
+            Bytes += pending.Dirty.Bytes;
+            pending.ChangeTimeNs = write.NextChangeTimeNs(Math.Max(file.Stored?.ChangeTimeNs ?? 0, pending.ChangeTimeNs), now);
+            pending.ModifyTimeNs = write.ModifyTimeNs ?? now;
+            _dirty.Add(file);
         }
 
         if (Bytes > cache.Options.DirtyBytes / 4)
@@ -81,23 +84,17 @@ internal sealed class WriteBack(ClientCache cache)
     }
 
     /// <summary>
-    /// Takes up the writes that an earlier process held, and writes them back once <paramref name="mayApply"/> has succeeded. Until that has
-    /// ended the file counts as being released, so nothing else uses it.
+    /// Holds writes under a grant whose lock has gone, and writes them back. <paramref name="hold"/> adds them, and returns an error if they
+    /// must not be applied. Until the write-back has ended the file counts as being released, so nothing else uses it.
     /// </summary>
-    public async Task ResumeAsync(InodeKey key, WriteGrant grant, string path, IEnumerable<Write> writes, Func<CachedFile, Task<Errno>> mayApply)
+    public async Task ResumeAsync(InodeKey key, WriteGrant grant, string path, Func<CachedFile, Task<Errno>> hold)
     {
         using var file = cache.Inodes.Use(key);
         var pending = file.Pending = new PendingWrites { Path = path, Sent = new Overlay() };
         (file.Writer, file.GivingBack) = (grant, new(TaskCreationOptions.RunContinuationsAsynchronously));
-        foreach (var write in writes)
+        if (await hold(file) is not Errno.Ok and var refusal)
         {
-            write.Extents.ToList().ForEach(extent => Add(file, pending, extent));
-            (pending.ModifyTimeNs, pending.ChangeTimeNs) = (write.ModifyTimeNs!.Value, write.ChangeTimeNs);
-        }
-
-        if (await mayApply(file) is not Errno.Ok and var refusal)
-        {
-            await DropAsync(file, pending, refusal);
+            await DropAsync(file, pending, grant, refusal);
         }
 
         End(file, pending);
@@ -146,9 +143,10 @@ internal sealed class WriteBack(ClientCache cache)
         // clears the grant in the inode. Otherwise the next host would wait a lease for this client to write back.
         var (writer, endsGrant) = (file.Writer, isLast && !file.LeavesWriter);
         file.Writer = isLast ? null : writer;
-        if (writer is not null && (file.Pending is not null || (endsGrant && file.Session?.Connection?.Closed is not null)))
+        bool canRelease = file.Session is { } session && session.Connection?.Closed is null;
+        if (writer is not null && (file.Pending is not null || (endsGrant && !canRelease && writer.Number != 0)))
         {
-            await SendAsync(file, file.Pending ??= new PendingWrites { ModifyTimeNs = file.Stored!.ModifyTimeNs }, writer, endsGrant);
+            await SendAsync(file, file.Pending ??= new PendingWrites(), writer, endsGrant);
         }
     }
 
@@ -172,14 +170,6 @@ internal sealed class WriteBack(ClientCache cache)
                 _dirty.Where(file => file.Pending!.Sent is null).ToList().ForEach(file => cache.Node.Run(() => FlushAsync(file)));
             });
         }
-    }
-
-    private void Add(CachedFile file, PendingWrites pending, Extent extent)
-    {
-        Bytes -= pending.Dirty.Bytes;
-        pending.Dirty.Write(extent);
-        Bytes += pending.Dirty.Bytes;
-        _dirty.Add(file);
     }
 
     private async Task SendAsync(CachedFile file, PendingWrites pending, WriteGrant writer, bool endsGrant)
@@ -210,7 +200,7 @@ internal sealed class WriteBack(ClientCache cache)
             _room.Pulse();
         }
 
-        await (refusal == Errno.Ok ? Keeper?.OnStoredAsync(file) ?? Task.CompletedTask : DropAsync(file, pending, refusal));
+        await (refusal == Errno.Ok ? Keeper?.OnStoredAsync(file) ?? Task.CompletedTask : DropAsync(file, pending, writer, refusal));
         End(file, pending);
     }
 
@@ -245,16 +235,18 @@ internal sealed class WriteBack(ClientCache cache)
         cache.Locks.GiveBack(file, LockMode.None);
     }
 
-    private async Task DropAsync(CachedFile file, PendingWrites pending, Errno cause)
+    private async Task DropAsync(CachedFile file, PendingWrites pending, WriteGrant writer, Errno cause)
     {
+        // Writes that were never refused are not lost if they have a keeper, which sends them in its next run.
         var writes = pending.Sent!.Chunks.Concat(pending.Dirty.Chunks).SelectMany(chunk => chunk.Extents).ToList();
-        file.Writer = null;
+        bool isGivenUp = cause == Errno.ETIMEDOUT && Sender.GivenUp.IsCancellationRequested, isKept = isGivenUp && Keeper is not null;
+        file.Writer = isKept ? file.Writer : null;
         cache.Locks.GiveBack(file, LockMode.None);
-        bool isKept = Keeper is not null && await Keeper.OnUnstoredAsync(file, writes, cause);
+        bool isLost = !isKept && (Keeper is null || await Keeper.OnRefusedAsync(file, writer, writes, cause));
         (Bytes, pending.Dirty) = (Bytes - pending.Bytes, new Overlay());
-        if (writes.Count > 0 && !isKept)
+        if (writes.Count > 0 && isLost)
         {
-            DroppedAtClose += cause == Errno.ETIMEDOUT ? 1 : 0;
+            DroppedAtClose += isGivenUp ? 1 : 0;
             file.Lose(cause);
         }
     }

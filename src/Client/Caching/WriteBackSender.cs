@@ -36,7 +36,14 @@ internal sealed class WriteBackSender(ClientCache cache)
     public TimeSpan SinceLanding => cache.Node.Clock.GetElapsedTime(_landedAt);
 
     /// <summary>From now on the sender gives up once no write-back has landed for the cache's timeout.</summary>
-    public void BeginClosing() => _closing ??= OnStall(_givenUp.Cancel);
+    public void BeginClosing() => _closing ??= OnStall(GiveUp);
+
+    /// <summary>Ends every write-back, and all use of the servers: a request or a lock could pass writes that have not been sent.</summary>
+    public void GiveUp()
+    {
+        _givenUp.Cancel();
+        cache.Node.Run(cache.Locks.CloseAsync);
+    }
 
     /// <summary>Calls back once no write-back has landed for the cache's timeout, counted from now at the earliest, unless disposed of first.</summary>
     public IDisposable OnStall(Action stalled)
@@ -91,8 +98,8 @@ internal sealed class WriteBackSender(ClientCache cache)
         int bytes = part.Extents.Sum(extent => extent.Bytes.Length);
         BytesInFlight(writer) += bytes;
         var policy = new RetryPolicy { Abandoned = GivenUp, OnlyAt = writer.Edge, KeepsTrying = () => !IsHopeless(file, writer) };
-        var call = GivenUp.IsCancellationRequested ? null : cache.SendAsync(part with { Grant = writer.Number, Retries = policy }, file);
-        var answer = call is not null && await call.UnlessAbandoned(GivenUp) ? call.Result : ClientCache.NoAnswer;
+        var call = cache.SendAsync(part with { Grant = writer.Number, Id = writer.Numbering?.Next() ?? default, Retries = policy }, file);
+        var answer = await call.UnlessAbandoned(GivenUp) ? call.Result : ClientCache.NoAnswer;
         BytesInFlight(writer) -= bytes;
         _landedAt = answer is FsReply ? cache.Node.Clock.GetTimestamp() : _landedAt;
         _landed.Pulse();

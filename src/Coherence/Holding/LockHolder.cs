@@ -98,7 +98,8 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
             await earlier.Task;
         }
 
-        if (!held.Allows(mode) && held.GivingBack is null && !IsClosed)
+        // A request would end the old grant, under which a stranded writer can still write back.
+        if (!held.Allows(mode) && held.GivingBack is null && !IsClosed && !held.LeavesWriter)
         {
             var asking = held.Asking ?? new(TaskCreationOptions.RunContinuationsAsynchronously);
             if (held.Asking is null)

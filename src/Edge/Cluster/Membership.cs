@@ -51,6 +51,9 @@ internal sealed class Membership
     /// <summary>The ring of the edges that are alive or only suspected.</summary>
     public Ring Ring { get; private set; }
 
+    /// <summary>Called with the address of each edge that joins, or comes back.</summary>
+    public Action<string>? OnAlive { get; set; }
+
     public IReadOnlyList<Rumour> Known => [_self, .. _others.Values.Select(other => other.Rumour)];
 
     private TimeSpan Period => _options.GossipEvery;
@@ -75,6 +78,10 @@ internal sealed class Membership
 
         return connection.CallAsync(request, deadline);
     }
+
+    /// <summary>Sends a request to every other edge on the ring.</summary>
+    public List<Task<Message>> CallAll(Message request, Deadline deadline) =>
+        [.. Ring.Addresses.Where(address => address != _self.Address).Select(address => CallAsync(address, request, deadline))];
 
     /// <summary>Tells the other edges that this one is leaving, so that they need not detect it by failed pings.</summary>
     public void Leave()
@@ -211,6 +218,11 @@ internal sealed class Membership
         if (!isKnown || rumour.State != old.State)
         {
             _node.Log.PeerIs(rumour.Address, rumour.State);
+        }
+
+        if (isNews && rumour.State != PeerState.Dead)
+        {
+            OnAlive?.Invoke(rumour.Address);
         }
 
         if (!isKnown || (rumour.State == PeerState.Dead, rumour.CapacityBytes) != (old.State == PeerState.Dead, old.CapacityBytes))

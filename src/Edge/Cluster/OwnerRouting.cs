@@ -14,8 +14,9 @@ internal sealed class OwnerRouting(EdgeServer edge, Func<Operation, ValueTask<Me
 {
     public ValueTask<Message> RouteAsync(Operation operation, Deadline deadline)
     {
-        // A client that names a lock or a write verifier has come to the edge that gave it, and only that edge knows it.
-        if (edge.Peers.Ring.Addresses.Count == 1 || operation is { OwnLocks.Count: > 0 } or Fsync { WriteVerifier: not 0 })
+        // A client that names a lock, a grant or a write verifier has come to the edge that gave it, and only that edge knows it.
+        if (edge.Peers.Ring.Addresses.Count == 1 || operation is { OwnLocks.Count: > 0 } or Fsync { WriteVerifier: not 0 }
+            || (operation is Write write && edge.Site.Writers.Has(write)))
         {
             return serveHere(operation);
         }
@@ -54,7 +55,7 @@ internal sealed class OwnerRouting(EdgeServer edge, Func<Operation, ValueTask<Me
 
         // If the owner does not answer, it may still apply the change. So this edge then serves the operation as a retry.
         var forward = new Forward(DistrustHint: false, operation.ToRequest());
-        return await edge.Peers.CallAsync(owner, forward, deadline.AtMost(deadline.Remaining / 2)) as FsReply
-            ?? await serveHere(operation.AsRetry());
+        var answer = await edge.Peers.CallAsync(owner, forward, deadline.AtMost(deadline.Remaining / 2));
+        return answer is FsReply or Failure { Writer: not null } ? answer : await serveHere(operation.AsRetry());
     }
 }

@@ -2,24 +2,21 @@ using System.Runtime.InteropServices;
 using Bwmms.Client;
 using Bwmms.Coherence;
 using Bwmms.Protocol;
-using Bwmms.Transport;
 
 namespace Bwmms.Edge;
 
 /// <summary>The second tier of cache locks. The edge grants its clients whatever its own lock from the servers covers.</summary>
 /// <remarks>
 /// 1. A client asks for a lock. The edge first gets a lock at least as strong for itself, and then grants from its own <see cref="LockTable"/>.
-/// 2. A lock passes between two clients of the site with no message to the servers. The first client's write-back becomes the edge's own held
-///    writes, and is answered with a <see cref="WriteVerifier"/>.
+/// 2. A lock passes between two clients of the site with no message to the servers. <see cref="SiteWriters"/> takes the first client's
+///    write-back into the edge's own held writes.
 /// 3. A revoke from the servers crosses the WAN once. The edge revokes its clients' locks, and releases when all of them have.
 /// </remarks>
-internal sealed class SiteLocks : IGrantor, IDependents, IWriteKeeper
+internal sealed class SiteLocks : IGrantor, IDependents
 {
     private const int MaxTries = 3;
-    private const int MaxLossesKept = 65_536;
 
     private readonly EdgeServer _edge;
-    private readonly uint _epoch;
     private readonly WriteThroughFiles _writeThrough = new();
 
     // For each key that the site's clients have locked, the upstream lease that covers it; and for each such lease, its number of keys. No
@@ -27,31 +24,17 @@ internal sealed class SiteLocks : IGrantor, IDependents, IWriteKeeper
     private readonly Dictionary<InodeKey, HoldLease> _leaseOf = [];
     private readonly Dictionary<HoldLease, int> _relied = [];
 
-    // Each file's last X grant. Like the number that a server stores in the inode, it outlasts the lock until somebody else needs the file. So
-    // a client whose lease has expired can still write back.
-    private readonly Dictionary<InodeKey, Writer> _writers = [];
-    private readonly Dictionary<InodeKey, (uint Number, Errno Cause)> _lastLoss = [];
-    private uint _losses;
-
-    // The loss count when _lastLoss was last cleared. A sync with an older write verifier fails, since its file's loss may be forgotten.
-    private uint _lossesForgotten;
-
-    public SiteLocks(EdgeServer edge, Func<TimeSpan> lease)
+    public SiteLocks(EdgeServer edge, Func<TimeSpan> lease, uint epoch, GrantLog grants)
     {
-        // No server's incarnation has the high bit set, so this edge's grant numbers cannot be mistaken for a server's.
-        (_edge, _epoch) = (edge, (uint)edge.Node.Random.Next() | 0x8000_0000);
-        Table = new LockTable(edge.Node, this, lease, _epoch);
+        (_edge, Table) = (edge, new LockTable(edge.Node, this, lease, epoch));
+        Writers = new SiteWriters(edge, Table, grants);
     }
+
+    public SiteWriters Writers { get; }
 
     public LockTable Table { get; }
 
     public TimeSpan LeaseLeft => _relied.Count == 0 ? TimeSpan.MaxValue : _relied.Keys.Min(lease => lease.LeaseLeft);
-
-    /// <summary>
-    /// Returned with each write-back. The high half identifies this run of the edge, and the low half counts its losses so far. From it
-    /// <see cref="SyncAsync"/> can tell whether the edge has restarted, or has lost writes to the file since.
-    /// </summary>
-    public ulong WriteVerifier => ((ulong)_epoch << 32) | _losses;
 
     private ClientCache Cache => _edge.Cache;
 
@@ -77,7 +60,7 @@ internal sealed class SiteLocks : IGrantor, IDependents, IWriteKeeper
             using var turn = await Table.TakeTurnAsync(ask);
             if (file.Serves(ask.Mode) && !Table.HasConflict(ask.Key, LockMode.S, []) && !IsBarred(ask))
             {
-                Grant(ask, turn, file);
+                await GrantAsync(ask, turn, file);
                 return;
             }
         }
@@ -91,11 +74,31 @@ internal sealed class SiteLocks : IGrantor, IDependents, IWriteKeeper
         }
     }
 
-    public async Task RevokeAsync(CachedFile inode, LockMode keep)
+    public void OnWriterGone(Holding writer, bool isStranded) => Writers.OnLockGone(writer, isStranded);
+
+    public Task RevokeAsync(CachedFile inode, LockMode keep) => Table.RevokeAsync(inode.Key, keep);
+
+    public bool MayHoldWrites(InodeKey file) => Writers.FindStranded(file) is not null;
+
+    /// <summary>
+    /// If a client of this edge is the stranded writer, the operation goes back to <see cref="EdgeServer.RunAsync"/>, which knows who sent it.
+    /// If the writer is another edge of the site, the operation waits.
+    /// </summary>
+    public async ValueTask<WriterVerdict> JudgeWriterAsync(Holding writer)
     {
-        await Table.RevokeAsync(inode.Key, keep);
-        _writers.Remove(inode.Key);
+        var verdict = MayHoldWrites(writer.Key) ? WriterVerdict.Report : WriterVerdict.End;
+        foreach (var answer in verdict == WriterVerdict.End ? CallPeers(new WriterQuery(writer)) : [])
+        {
+            verdict = await answer is Done ? WriterVerdict.Wait : verdict;
+        }
+
+        return verdict;
     }
+
+    /// <summary>Whether this edge, or one of its clients, is writing back to the file, or will as soon as it can.</summary>
+    public bool IsWritingBack(InodeKey file) =>
+        Cache.Inodes.Find(file) is { Pending: not null } or { Mode: LockMode.X }
+        || (Writers.FindStranded(file) is { } writer && Writers.IsWritingBack(writer));
 
     /// <summary>
     /// Revokes the site's locks that conflict with an operation. A change needs no turn, because <see cref="CachedFile.Changing"/> has already
@@ -113,12 +116,7 @@ internal sealed class SiteLocks : IGrantor, IDependents, IWriteKeeper
             (await Table.TakeTurnAsync(inode.Key, LockMode.S, operation.OwnLocks)).Dispose();
         }
 
-        if (_writers.TryGetValue(inode.Key, out var writer) && Table.Find(inode.Key, writer.Number) is not { Mode: LockMode.X })
-        {
-            _writers.Remove(inode.Key);
-        }
-
-        return null;
+        return Writers.FindStranded(inode.Key) is { } writer ? Failure.InTheWay(new Holding(inode.Key, writer.Number)) : null;
     }
 
     /// <summary>
@@ -132,7 +130,7 @@ internal sealed class SiteLocks : IGrantor, IDependents, IWriteKeeper
     }
 
     /// <summary>Called when another edge of a close-to-open site is passing on a change to the inode.</summary>
-    public Task OnPeerChangeAsync(CachedFile inode, bool leavesContents)
+    public async Task OnPeerChangeAsync(CachedFile inode, bool leavesContents)
     {
         if (!leavesContents && _edge.Peers.Ring.OwnerOf(inode.Key) == _edge.Address)
         {
@@ -140,53 +138,33 @@ internal sealed class SiteLocks : IGrantor, IDependents, IWriteKeeper
             _writeThrough.Add(inode.Key, _edge.Node.In(Cache.Options.FailoverTimeout + Cache.Options.Timeout));
         }
 
-        return InvalidateAsync(inode);
+        await InvalidateAsync(inode);
+        await (leavesContents || !MayHoldWrites(inode.Key) ? Task.CompletedTask : Writers.EndAsync(inode.Key));
     }
 
-    public void OnWriteBack(CachedFile file)
+    /// <summary>
+    /// Under close-to-open, an open has found that the file has no name any more. This drops its directory, in the whole site, so that the
+    /// client's next lookup finds whatever has replaced the file.
+    /// </summary>
+    public async Task OnNamelessAsync(InodeKey file, bool tellsPeers)
     {
-    }
-
-    public Task OnStoredAsync(CachedFile file) => Task.CompletedTask;
-
-    public ValueTask<bool> OnUnstoredAsync(CachedFile file, IReadOnlyList<Extent> writes, Errno cause) => default;
-
-    public void OnLoss(CachedFile file)
-    {
-        if (_lastLoss.Count == MaxLossesKept)
+        var calls = tellsPeers ? CallPeers(new Nameless(file)) : [];
+        if (Cache.Paths!.DirectoryOf(file) is { } key && Cache.Inodes.Find(key) is { } directory)
         {
-            _lastLoss.Clear();
-            _lossesForgotten = _losses;
+            await InvalidateAsync(directory);
         }
 
-        _lastLoss[file.Key] = (++_losses, file.Losses.Cause);
-    }
-
-    /// <summary>Takes a client's write-back into the edge's own held writes. It is an unstable write, so the reply has a write verifier.</summary>
-    public async ValueTask<Message> TakeWriteBackAsync(Write write)
-    {
-        using var file = Cache.Inodes.Use(write.Source.Start);
-        Table.Find(file.Key, write.Grant)?.Session.NoteWriteBack();
-        await Cache.WriteBack.MakeRoomAsync(default);
-        if (file.Writer is null || _writers.GetValueOrDefault(file.Key) is not { } writer || writer.Number != write.Grant)
+        foreach (var call in calls)
         {
-            return new FsReply(Errno.ENOLCK);
+            await call;
         }
-
-        Cache.WriteBack.Hold(file, writer.IsNew(write.Id) ? write.Extents : [], write);
-        return write.Reply(new Written(file.Attributes, WriteVerifier));
     }
 
     public async ValueTask<Message> SyncAsync(Fsync sync)
     {
         using var file = Cache.Inodes.Use(sync.Source.Start);
-        var (verifier, since) = (sync.WriteVerifier, sync.WriteVerifier == 0 ? _losses : (uint)sync.WriteVerifier);
-        await (verifier == 0 ? RevokeConflictingAsync(file, sync) : default);
-        var errno = await Cache.Syncs.SyncAsync(file);
-        return new FsReply(
-            (verifier != 0 && verifier >> 32 != _epoch) || since < _lossesForgotten ? Errno.EIO
-            : _lastLoss.TryGetValue(file.Key, out var loss) && loss.Number > since ? loss.Cause
-            : errno);
+        return (sync.WriteVerifier == 0 ? await RevokeConflictingAsync(file, sync) : null)
+            ?? (Message)new FsReply(await _edge.Held.SyncAsync(file, sync.WriteVerifier));
     }
 
     /// <summary>
@@ -205,59 +183,28 @@ internal sealed class SiteLocks : IGrantor, IDependents, IWriteKeeper
     /// </summary>
     private async Task TellPeersAsync(CachedFile inode, bool leavesContents)
     {
-        var peers = _edge.Peers.Ring.Addresses.Where(peer => peer != _edge.Address);
         var order = new CacheOrder(CacheAction.Invalidate, inode.Key) { LeavesContents = leavesContents };
-        foreach (var call in Cache.Locks.IsCloseToOpen
-            ? peers.Select(peer => _edge.Peers.CallAsync(peer, order, _edge.Node.In(Cache.Options.FailoverTimeout))).ToList()
-            : [])
+        foreach (var call in Cache.Locks.IsCloseToOpen ? CallPeers(order) : [])
         {
             await call;
         }
     }
 
-    private bool IsBarred(LockAsk ask) => ask.Mode == LockMode.X && _writeThrough.Contains(ask.Key);
+    private List<Task<Message>> CallPeers(Message request) => _edge.Peers.CallAll(request, _edge.Node.In(Cache.Options.FailoverTimeout));
 
-    private void Grant(LockAsk ask, Turn turn, CachedFile file)
+    /// <summary>A client that is refused sends its operation uncached, and that decides what becomes of a stranded writer.</summary>
+    private bool IsBarred(LockAsk ask) => MayHoldWrites(ask.Key) || (ask.Mode == LockMode.X && _writeThrough.Contains(ask.Key));
+
+    private async Task GrantAsync(LockAsk ask, Turn turn, CachedFile file)
     {
         if (_leaseOf.TryAdd(file.Key, file.Session!))
         {
             CollectionsMarshal.GetValueRefOrAddDefault(_relied, file.Session!, out _)++;
         }
 
-        ulong number = ask.Reserve(turn);
-        _writers.Remove(file.Key);
-        if (ask.Mode == LockMode.X)
-        {
-            _writers.Add(file.Key, new Writer(number));
-        }
-
+        var (number, attributes, linkText) = (ask.Reserve(turn), file.Attributes, file.LinkText);
         var entries = file is { Names.IsComplete: true, Stored.Size: <= LockGrant.MaxEntries } ? file.Names.After(default) : [];
-        ask.Grant(file.Attributes, file.LinkText, entries);
-    }
-
-    /// <summary>The holder of an X grant, and the write-backs that the edge has taken from it.</summary>
-    /// <remarks>
-    /// The edge stores no receipts, so it detects duplicates here. Otherwise:
-    /// 1. A write-back is delayed, and the client's retry of it is taken.
-    /// 2. The client writes back newer bytes to the same place.
-    /// 3. The first copy arrives, and overwrites the newer bytes.
-    /// </remarks>
-    private sealed class Writer(ulong number)
-    {
-        private readonly SortedSet<long> _taken = [];
-        private long _floor;
-
-        public ulong Number => number;
-
-        public bool IsNew(ChangeId id)
-        {
-            _floor = Math.Max(_floor, id.Floor);
-            while (_taken.Count > 0 && (_taken.Min < _floor || _taken.Count > OutboundConnection.MaxCalls))
-            {
-                _taken.Remove(_taken.Min);
-            }
-
-            return id.Sequence >= _floor && _taken.Add(id.Sequence);
-        }
+        await (ask.Mode == LockMode.X ? Writers.OnGrantAsync(file, number) : Task.CompletedTask);
+        ask.Grant(attributes, linkText, entries);
     }
 }

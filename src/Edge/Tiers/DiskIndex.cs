@@ -179,7 +179,7 @@ internal sealed class DiskIndex : IDisposable
             string? trouble = Number("PRAGMA application_id") != ApplicationId ? "it is not an edge's index"
                 : Number("PRAGMA user_version") is > Format and var format
                     ? $"it has format {format}, and this release reads format {Format}: upgrade bwmms"
-                : Number("SELECT store FROM tier") != (long)_storeId ? "it caches another file system: empty the directory, or name another"
+                : Number("SELECT store FROM tier") != (long)_storeId ? "it caches another file system: delete it, or name another directory"
                 : null;
             Execute(trouble is null ? "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL" : throw new IOException(trouble));
             LockOutOthers();
@@ -231,7 +231,7 @@ internal sealed class DiskIndex : IDisposable
         $"{_path}: " + error switch
         {
             SqliteException { SqliteErrorCode: Busy } => "another edge is using it",
-            SqliteException => $"{error.Message} It holds only copies, so its directory can be emptied.",
+            SqliteException => $"{error.Message} It describes only copies, so it can be deleted.",
             _ => error.Message,
         },
         error);

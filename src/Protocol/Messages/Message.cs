@@ -45,6 +45,10 @@ internal enum MessageType : uint
     CacheOrder = 81,
     CacheEntry = 82,
     DurableAck = 83,
+    WritesQuery = 84,
+    WritesReport = 85,
+    Farewell = 86,
+    Nameless = 87,
 }
 
 /// <summary>What a client can send and have answered: an <see cref="Operation"/>, or a message that is sent as it is.</summary>
@@ -94,6 +98,10 @@ internal abstract record Message(MessageType Type) : IRequest
         MessageType.CacheOrder => CacheOrder.Read(ref reader),
         MessageType.CacheEntry => CacheEntry.Read(ref reader),
         MessageType.DurableAck => new DurableAck(reader.Number()),
+        MessageType.WritesQuery => WritesQuery.Read(ref reader),
+        MessageType.WritesReport => WritesReport.Read(ref reader),
+        MessageType.Farewell => new Farewell(reader.Text()),
+        MessageType.Nameless => new Nameless(reader.Key()),
         _ => new Unknown(type),
     };
 

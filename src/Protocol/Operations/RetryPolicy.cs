@@ -24,7 +24,10 @@ internal sealed record RetryPolicy
     /// <summary>If set, it replaces the timeout: the operation is tried for as long as this returns true.</summary>
     public Func<bool>? KeepsTrying { get; init; }
 
-    /// <summary>The address of the one edge that can serve the operation, because it names a grant or a write verifier of that edge's.</summary>
+    /// <summary>
+    /// The address of the one edge that can serve the operation, because it names a grant or a write verifier of that edge's. It goes with
+    /// <see cref="KeepsTrying"/>.
+    /// </summary>
     public string? OnlyAt { get; init; }
 
     /// <summary>If set, the operation is sent as <see cref="Sparing"/>, and this decides about each stranded writer that is in its way.</summary>

@@ -16,6 +16,9 @@ internal enum LockEventKind
     WriteBackSent,
     LastWriteBackSent,
 
+    /// <summary>The holder was an edge that has died, and its next run has found the grant in the log.</summary>
+    LastWriteBackSentByNextRun,
+
     // At the host.
     GrantSent,
     RefusalSent,

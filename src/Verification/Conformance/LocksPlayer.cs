@@ -31,6 +31,7 @@ internal sealed class LocksPlayer(FiringSequence net) : IPlayer<LockEvent>
                 }
 
                 break;
+            case LastWriteBackSentByNextRun:
             case LastWriteBackSent when net.Has($"{party}.lease.expired"):
                 net.FireIfEnabled($"{party}.send_last_write_back");
                 break;

@@ -12,6 +12,9 @@ internal sealed class WriterRecorder(RunLog<LockEvent> log)
     private readonly Dictionary<InodeKey, ulong> _stored = [];
     private readonly Dictionary<(ulong Client, long Sequence), (ulong Grant, bool IsLast)> _writeBacks = [];
 
+    // Grants that an edge has released for now, and under which it may still write back what a stranded client sends it.
+    private readonly HashSet<ulong> _outlivingTheirLocks = [];
+
     public void OnGrant(HolderSession holder, LockGrant grant)
     {
         _grants[grant.Number] = (holder, grant.Key);
@@ -23,14 +26,24 @@ internal sealed class WriterRecorder(RunLog<LockEvent> log)
 
     public void OnSending(Delivery delivery)
     {
+        if (delivery.Message is LockRelease { LeavesWriter: true } release)
+        {
+            _outlivingTheirLocks.Add(release.Number);
+        }
+
         if (delivery is { Message: FsRequest, Operation: Write { Grant: not 0 and var grant, Id: var id, IsLast: var isLast } })
         {
             _writeBacks[(id.Client, id.Sequence)] = (grant, isLast);
 
             // An edge that passes it on may do so much later.
-            if (_grants.GetValueOrDefault(grant).Holder?.Process == delivery.To.Peer.Process)
+            var holder = _grants.GetValueOrDefault(grant).Holder?.Process;
+            if (holder == delivery.To.Peer.Process && !_outlivingTheirLocks.Contains(grant))
             {
                 Add(grant, isLast ? LastWriteBackSent : WriteBackSent);
+            }
+            else if (isLast && holder is { IsAlive: false } && holder.Machine == delivery.Sender)
+            {
+                Add(grant, LastWriteBackSentByNextRun);
             }
         }
     }

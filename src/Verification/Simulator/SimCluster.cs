@@ -134,7 +134,11 @@ internal sealed class SimCluster
             Cache = options.Cache with { Timeout = _shape.Client.Timeout, FailoverTimeout = _shape.Client.FailOverAfter },
             GossipEvery = ClusterShape.Lease / 4,
         };
-        var edge = new SimMachine(this, $"e{Edges.Count}", (process, address) => new SimEdge(process, options with { Listen = address }));
+        var disk = new SimDisk(World, Network);
+        var edge = new SimMachine(this, $"e{Edges.Count}", (process, address) => new SimEdge(process, options with { Listen = address }, disk))
+        {
+            Disk = disk,
+        };
         Edges.Add(edge);
         Await(() => edge.Edge is not null, "an edge to start");
         return edge;
@@ -165,6 +169,7 @@ internal sealed class SimCluster
         Network.Weather = new Weather();
         Network.MendAll();
         Replication.EndStall(writesKept: Replication.Lag);
+        Edges.ForEach(edge => edge.Disk!.IsFull = false);
         Machines.ForEach(machine => machine.Revive());
         Clients.ForEach(client => client.Process.Resume());
         Await(() => IsWhole && Clients.TrueForAll(client => client.Open == 0 || !client.Process.IsAlive), "the cluster to be whole");

@@ -3,23 +3,11 @@ using Bwmms.Transport;
 
 namespace Bwmms.Verification;
 
-/// <summary>The production edge in a simulated process, without its disk tier. As under a service manager, it starts until it has.</summary>
+/// <summary>The production edge in a simulated process, with its log of held writes but without its disk tier.</summary>
 internal sealed class SimEdge : IAsyncDisposable
 {
-    public SimEdge(SimProcess process, EdgeOptions options) => process.Node.Spawn(async () =>
-    {
-        for (var node = process.Node; Server is null;)
-        {
-            try
-            {
-                Server = await EdgeServer.StartAsync(node, node.Beside(node.Network, Access.Open), options);
-            }
-            catch (IOException)
-            {
-                await node.Delay(options.Cache.FailoverTimeout);
-            }
-        }
-    });
+    public SimEdge(SimProcess process, EdgeOptions options, SimDisk disk) => process.Node.Spawn(async () =>
+        Server = await EdgeServer.StartAsync(process.Node, process.Node.Beside(process.Node.Network, Access.Open), options, disk.OpenFor(process)));
 
     public EdgeServer? Server { get; private set; }
 

@@ -25,6 +25,9 @@ internal sealed class SimMachine
 
     public SimProcess Process { get; private set; }
 
+    /// <summary>Null unless the machine runs an edge.</summary>
+    public SimDisk? Disk { get; init; }
+
     public Server? Server => _service as Server;
 
     public Balancer? Balancer => _service as Balancer;

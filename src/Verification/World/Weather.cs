@@ -7,6 +7,9 @@ internal sealed record Weather
 
     public TimeSpan StoreLatency { get; init; } = TimeSpan.FromMicroseconds(500);
 
+    /// <summary>The longest that an edge's disk takes for a change.</summary>
+    public TimeSpan DiskLatency { get; init; } = TimeSpan.FromMicroseconds(500);
+
     /// <summary>Reads return at once, as SQLite's do.</summary>
     public bool ReadsAreLocal { get; init; }
 
