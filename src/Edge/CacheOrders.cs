@@ -15,31 +15,22 @@ internal sealed class CacheOrders(EdgeServer edge)
 
     private ClientCache Cache => edge.Cache;
 
-    /// <summary>Returns a null report, and the errno, if the path cannot be walked or listed.</summary>
+    /// <summary>
+    /// Returns a null report, and the errno, if the path cannot be walked or listed. A sync reports lost and held writes even then, and also
+    /// each edge that may hold writes and is silent.
+    /// </summary>
     public async Task<(CacheReport? Report, Errno Errno)> RunAsync(CacheAction action, string path, TimeSpan? ttl, CancellationToken abandoned)
     {
-        var found = await Cache.AskAsync(new Stat(path) { FollowsLink = true });
-        if (found.Value is not { } top)
+        var totals = new CacheTotals(path);
+        var walk = new Walk(new CacheOrder(action, default, (uint)(ttl?.TotalMilliseconds ?? 0)), (await edge.Writes.SurveyAsync(path)).Silent);
+        var errno = action == CacheAction.Sync && await StaysCutOffAsync() ? Errno.ETIMEDOUT : await WalkAsync(path, walk, totals, abandoned);
+        if (action == CacheAction.Sync && !abandoned.IsCancellationRequested)
         {
-            return (null, found.Errno);
+            await AddUnstoredAsync(path, totals, isWalked: errno == Errno.Ok);
         }
 
-        var (order, totals) = (new CacheOrder(action, default, (uint)(ttl?.TotalMilliseconds ?? 0)), new CacheTotals(path));
-        if (action != CacheAction.Add || top.Kind != InodeKind.Directory)
-        {
-            return Report(await SendBelowAsync(path, top, order, totals.Add, abandoned));
-        }
-
-        // A file that is added can evict an earlier one. So the report is of a second walk, with the errors of the first.
-        Dictionary<InodeKey, string> errors = [];
-        var errno = await SendBelowAsync(path, top, order, KeepError, abandoned);
-        return Report(errno == Errno.Ok ? await SendBelowAsync(path, top, new(CacheAction.Query, default), AddWithError, abandoned) : errno);
-
-        void KeepError(InodeKey key, CachedPath file) => _ = file.Error is not null && errors.TryAdd(key, file.Error);
-
-        void AddWithError(InodeKey key, CachedPath file) => totals.Add(key, file with { Error = errors.GetValueOrDefault(key) ?? file.Error });
-
-        (CacheReport?, Errno) Report(Errno outcome) => (outcome == Errno.Ok ? totals.Report : null, outcome);
+        // That the path has gone may be the very cause of a loss.
+        return errno == Errno.Ok || (action == CacheAction.Sync && totals.Report.Failed > 0) ? (totals.Report, Errno.Ok) : (null, errno);
     }
 
     public async ValueTask<Message> ObeyAsync(CacheOrder order)
@@ -58,7 +49,7 @@ internal sealed class CacheOrders(EdgeServer edge)
             || (order.Action == CacheAction.Delete && (file.Mode == LockMode.X || edge.Cache.Syncs.HasUnstableWrites(file))))
         {
             // A delete also syncs first, so that it never drops writes that are not durable.
-            errno = FsReply.From(await edge.Site.SyncAsync(new Fsync(file.Key))).Errno;
+            errno = FsReply.From(await edge.RunAsync(new Fsync(file.Key))).Errno;
         }
 
         if (order.Action == CacheAction.Sync && errno == Errno.Ok && edge.Options.Ttl is not null
@@ -73,7 +64,8 @@ internal sealed class CacheOrders(EdgeServer edge)
         }
 
         // Only a stat gives the size of a file that the edge has no lock on, or that a client of the site holds writes to.
-        var found = order.Action is CacheAction.Query or CacheAction.Delete ? await Cache.AskAsync(new Stat(file.Key)) : default;
+        bool needsSize = order.Action is CacheAction.Query or CacheAction.Delete or CacheAction.Sync && errno == Errno.Ok;
+        var found = needsSize ? await StatAsync(file.Key) : default;
         errno = order.Action == CacheAction.Query && found.Errno != Errno.ESTALE ? found.Errno : errno;
         var entry = order.Action == CacheAction.Invalidate ? disk?.Store.Find(file.Key) : disk?.Store.FindOnDisk(file.Key);
         return new CacheEntry(errno)
@@ -81,7 +73,7 @@ internal sealed class CacheOrders(EdgeServer edge)
             Size = found.Value?.Size ?? (file.Stored is null ? entry?.Size ?? 0 : file.Attributes.Size),
             InMemory = edge.Tiers.Memory.Has(file),
             DiskBytes = entry?.Blob.Length ?? 0,
-            DirtyBytes = file.Pending is { } pending ? pending.Dirty.Bytes + (pending.Sent?.Bytes ?? 0) : 0,
+            DirtyBytes = file.Pending?.Bytes ?? 0,
             Frequency = disk?.FrequencyOf(file.Key) ?? 0,
             TtlMs = edge.Options.Ttl is { } usual ? (uint)(entry?.Ttl ?? usual).TotalMilliseconds : 0,
             Blob = entry?.Blob.Id ?? 0,
@@ -97,9 +89,88 @@ internal sealed class CacheOrders(EdgeServer edge)
         _ => errno.Describe(),
     };
 
+    /// <summary>In an outage a walk would wait out the timeout for each file. But the edge may not have noticed yet that the outage is over.</summary>
+    private async Task<bool> StaysCutOffAsync()
+    {
+        for (var deadline = edge.Node.In(Cache.Upstream.Lease * 2); edge.IsCutOff && !deadline.HasPassed && !edge.Node.IsStopping;)
+        {
+            await edge.Node.Delay(Cache.Upstream.Lease / 10);
+        }
+
+        return edge.IsCutOff;
+    }
+
+    private async ValueTask<Result<InodeAttributes>> StatAsync(WalkCursor at)
+    {
+        var stat = new Stat(at) { FollowsLink = true };
+        return stat.ResultOf(await edge.RunAsync(stat));
+    }
+
+    private async Task<Errno> WalkAsync(string path, Walk walk, CacheTotals totals, CancellationToken abandoned)
+    {
+        if (await FindSilentWriterAsync(path, path, walk) is { } held)
+        {
+            totals.Add(default, held);
+            return Errno.Ok;
+        }
+
+        var found = await StatAsync(path);
+        if (found.Value is not { } top)
+        {
+            return found.Errno;
+        }
+
+        if (walk.Order.Action != CacheAction.Add || top.Kind != InodeKind.Directory)
+        {
+            return await SendBelowAsync(path, top, walk, totals.Add, abandoned);
+        }
+
+        // A file that is added can evict an earlier one. So the report is of a second walk, with the errors of the first.
+        Dictionary<InodeKey, string> errors = [];
+        var errno = await SendBelowAsync(path, top, walk, KeepError, abandoned);
+        return errno != Errno.Ok ? errno
+            : await SendBelowAsync(path, top, walk with { Order = new(CacheAction.Query, default) }, AddWithError, abandoned);
+
+        void KeepError(InodeKey key, CachedPath file) => _ = file.Error is not null && errors.TryAdd(key, file.Error);
+
+        void AddWithError(InodeKey key, CachedPath file) => totals.Add(key, file with { Error = errors.GetValueOrDefault(key) ?? file.Error });
+    }
+
+    /// <summary>
+    /// While an edge is silent, a file with a stranded writer is left alone, and reported. Any use of it would end that edge's grant, and so
+    /// lose the writes in its log.
+    /// </summary>
+    private async Task<CachedPath?> FindSilentWriterAsync(string path, WalkCursor file, Walk walk)
+    {
+        var stat = new Stat(file) { FollowsLink = true, Retries = new() { JudgeWriter = _ => new(WriterVerdict.Report) } };
+        return walk.Silent is not [] && await Cache.SendAsync(stat, at: null) is Failure { Writer: not null }
+            ? CachedPath.Failed(path, string.Join(", ", walk.Silent), "its writes may be held by an edge that has not answered")
+            : null;
+    }
+
+    /// <summary>A loss counts as reported only if it is among the files that the report lists.</summary>
+    private async Task AddUnstoredAsync(string path, CacheTotals totals, bool isWalked)
+    {
+        var survey = await edge.Writes.SurveyAsync(path);
+        var losses = survey.Files.FindAll(found => found.File.Loss.Length > 0).Take(CacheTotals.MaxListed - survey.Silent.Count).ToList();
+
+        // After a whole walk, writes that are held now were made after the sync began.
+        foreach (var (holder, file) in survey.Files.Where(found => found.File.Loss.Length == 0 && !isWalked).Concat(losses))
+        {
+            totals.Fail(CachedPath.Failed(file.Path, holder, file.Detail));
+        }
+
+        foreach (string silent in survey.Silent)
+        {
+            totals.Fail(CachedPath.Failed(path, silent, $"the edge {silent} may hold writes, and has not answered"));
+        }
+
+        await edge.Writes.MarkReportedAsync(path, losses);
+    }
+
     /// <summary>Sends the order for <paramref name="top"/>, or for each file below it, and gives each answer to <paramref name="take"/>.</summary>
     private async Task<Errno> SendBelowAsync(
-        string path, InodeAttributes top, CacheOrder order, Action<InodeKey, CachedPath> take, CancellationToken abandoned)
+        string path, InodeAttributes top, Walk walk, Action<InodeKey, CachedPath> take, CancellationToken abandoned)
     {
         for (Stack<(string Path, InodeKey Key)> directories = new([(path, top.Key)]);
             directories.TryPop(out var at) && !abandoned.IsCancellationRequested;)
@@ -118,7 +189,7 @@ internal sealed class CacheOrders(EdgeServer edge)
                 children.FindAll(child => child.Kind == InodeKind.Directory).ForEach(child => directories.Push((child.Path, child.Key)));
                 foreach (var files in children.Where(child => child.Kind == InodeKind.File && !abandoned.IsCancellationRequested).Chunk(FilesAtOnce))
                 {
-                    foreach (var (key, call) in Array.ConvertAll(files, file => (file.Key, SendAsync(file.Path, order with { Key = file.Key }))))
+                    foreach (var (key, call) in Array.ConvertAll(files, file => (file.Key, SendAsync(file.Path, file.Key, walk))))
                     {
                         take(key, await call);
                     }
@@ -134,7 +205,7 @@ internal sealed class CacheOrders(EdgeServer edge)
     private async Task<Errno> AddAsync(CachedFile file, uint ttlMs)
     {
         // The stat gets the edge a lock, and makes the site's clients write back what they hold.
-        var found = await Cache.AskAsync(new Stat(file.Key));
+        var found = await StatAsync(file.Key);
         await Cache.WriteBack.SettleAsync(file);
         if (found.Errno != Errno.Ok || edge.Tiers.Disk is not { } disk)
         {
@@ -151,9 +222,14 @@ internal sealed class CacheOrders(EdgeServer edge)
         return errno;
     }
 
-    private async Task<CachedPath> SendAsync(string path, CacheOrder order)
+    private async Task<CachedPath> SendAsync(string path, InodeKey key, Walk walk)
     {
-        string owner = edge.Peers.Ring.OwnerOf(order.Key);
+        if (await FindSilentWriterAsync(path, key, walk) is { } held)
+        {
+            return held;
+        }
+
+        var (order, owner) = (walk.Order with { Key = key }, edge.Peers.Ring.OwnerOf(key));
         var answer = owner == edge.Address ? await ObeyAsync(order) : await edge.Peers.CallAsync(owner, order, edge.Node.In(LongestOrder));
         var entry = answer as CacheEntry ?? new CacheEntry(Errno.EIO);
         return new CachedPath(
@@ -162,4 +238,7 @@ internal sealed class CacheOrders(EdgeServer edge)
             entry.Blob == 0 ? null : Convert.ToHexStringLower(entry.Fingerprint.Span), entry.Blob == 0 ? null : entry.Blob,
             answer is Failure failure ? failure.Reason : entry.Errno == Errno.Ok ? null : $"{Explain(order.Action, entry.Errno)} ({entry.Errno})");
     }
+
+    /// <summary>The order for each file, and the edges that may hold writes and are silent.</summary>
+    private sealed record Walk(CacheOrder Order, List<string> Silent);
 }

@@ -37,6 +37,12 @@ internal sealed class CacheCommand
         var cluster = new Command("cluster", "Show the site's edges");
         cluster.SetAction(async (parsed, stop) => Print(parsed, await CallAsync<SiteView>(parsed, HttpMethod.Get, "/cluster", stop)));
         _command.Add(cluster);
+
+        var address = new Argument<string>("EDGE") { Description = "Its address, as cache sync gives it" };
+        var forget = new Command("forget", "Stop waiting for an edge that will never come back; the writes in its log are given up") { address };
+        forget.SetAction(async (parsed, stop) => Print(
+            parsed, await CallAsync<SiteView>(parsed, HttpMethod.Delete, $"/cluster/{Uri.EscapeDataString(parsed.GetValue(address)!)}", stop)));
+        _command.Add(forget);
     }
 
     public static Command Define(Terminal terminal) => new CacheCommand(terminal)._command;

@@ -30,6 +30,7 @@ internal sealed class EdgeRoutes(EdgeServer edge)
         }
 
         routes.MapGet("/cluster", async () => Results.Json(await edge.Node.ReadAsync(() => SiteView.Of(edge))));
+        routes.MapDelete("/cluster/{address}", (string address) => ForgetAsync(address));
         routes.MapGet("/storage", async () => Results.Json(await edge.Node.ReadAsync(ViewStorage)));
     }
 
@@ -57,6 +58,10 @@ internal sealed class EdgeRoutes(EdgeServer edge)
         };
         return report is null ? Problem(status, $"{path}: {errno.Describe()} ({errno})") : Results.Json(report, statusCode: status);
     }
+
+    private async Task<IResult> ForgetAsync(string address) => await await edge.Node.ReadAsync(() => edge.Writes.ForgetAsync(address))
+        ? Results.Json(await edge.Node.ReadAsync(() => SiteView.Of(edge)))
+        : Problem(StatusCodes.Status404NotFound, $"{address} is not an edge of this site that has stopped answering");
 
     private object ViewStorage()
     {
