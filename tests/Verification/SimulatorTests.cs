@@ -21,13 +21,14 @@ public class SimulatorTests
         // Only a cache sends a last write-back, and only an edge can be close-to-open.
         Assert.Empty(Never("operations", [.. Enum.GetValues<OpCode>().Select(code => code.Label())]));
         Assert.Equal(lockTiers == 0 ? ["None", "Last"] : ["None"], Never("requestFlags", Enum.GetNames<RequestFlags>()));
-        string[] atEdges = ["CloseToOpenAnswer", "ChangeForwardedToOwner", "ChangeMadePastOwner"];
+        string[] atEdges = ["CloseToOpenAnswer", "ChangeForwardedToOwner", "ChangeMadePastOwner", "WriteBackResumedFromLog"];
+        string[] withCaches = ["WriteBackRetried", "StrandedWriterSpared"];
         string[] events =
         [
-            "WriteLostAtFailover", "LocksExpired", "OrphanSwept", .. atEdges,
+            "WriteLostAtFailover", "LocksExpired", "OrphanSwept", .. withCaches, .. atEdges,
             "NameGranted", "NameRevoked", "KeyLent", "RangeSplit", "RangesMerged", "SplitOrMergeLost", "OrdersBesideOldServer",
         ];
-        Assert.Equal(lockTiers < 2 ? atEdges : [], Never("events", events));
+        Assert.Equal([.. lockTiers < 1 ? withCaches : [], .. lockTiers < 2 ? atEdges : []], Never("events", events));
         AssertNetsWerePlayed(totals.GetProperty("nets"), lockTiers);
         if (lockTiers == 0)
         {

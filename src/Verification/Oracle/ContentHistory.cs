@@ -46,6 +46,17 @@ internal sealed class ContentHistory
 
     public static long ValueOf(ReadOnlySpan<byte> bytes) => bytes.Length == CellBytes ? BinaryPrimitives.ReadInt64BigEndian(bytes) : 0;
 
+    public static long Stored(MemoryStore store, InodeKey file, long offset)
+    {
+        Span<byte> bytes = stackalloc byte[CellBytes];
+        foreach (var chunk in store.Chunks().Where(chunk => (chunk.Ino, chunk.Version) == (file.Ino, file.Version)))
+        {
+            new Extent(chunk.Index * Limits.ChunkBytes, chunk.Data).CopyTo(offset, bytes);
+        }
+
+        return ValueOf(bytes);
+    }
+
     public Write BeginWrite(InodeKey file, long offset, CloseToOpenSite? site = null) => Add(file, offset, ++_lastValue, site);
 
     /// <summary>A restore counts as a write to each cell, of the value that the version has there.</summary>
@@ -130,16 +141,7 @@ internal sealed class ContentHistory
     private Cell CellAt(InodeKey file, long offset) => CollectionsMarshal.GetValueRefOrAddDefault(_cells, (file, offset), out _) ??=
         new Cell([new Write(file, offset, 0, TimeSpan.MinValue) { Ended = TimeSpan.MinValue, Binds = true }], []);
 
-    private long Stored(InodeKey file, long offset)
-    {
-        Span<byte> bytes = stackalloc byte[CellBytes];
-        foreach (var chunk in _store.Chunks().Where(chunk => (chunk.Ino, chunk.Version) == (file.Ino, file.Version)))
-        {
-            new Extent(chunk.Index * Limits.ChunkBytes, chunk.Data).CopyTo(offset, bytes);
-        }
-
-        return ValueOf(bytes);
-    }
+    private long Stored(InodeKey file, long offset) => Stored(_store, file, offset);
 
     internal sealed class Write(InodeKey file, long offset, long value, TimeSpan began)
     {

@@ -9,6 +9,8 @@ internal sealed class CacheRun
 {
     private readonly SimCluster _cluster;
     private readonly FileWorkload _files;
+    private readonly PrivateFileWorkload _privateFiles;
+    private readonly double _privateShare;
     private readonly double _fileShare;
     private readonly List<CloseToOpenSite> _closeToOpen = [];
 
@@ -24,6 +26,10 @@ internal sealed class CacheRun
         {
             AddSite();
         }
+
+        var names = Enumerable.Range(0, 3).Select(i => $"private{i}");
+        _privateFiles = new(cluster, workload.Reserved, [.. names.Select(name => (name, Make(new Create($"z/{name}") { Opens = true })))]);
+        _privateShare = World.Pick([0, 0.2, 0.6]);
 
         InodeAttributes Make(Operation operation)
         {
@@ -46,13 +52,21 @@ internal sealed class CacheRun
         var endpoints = usesEdge ? [World.Pick(_cluster.Edges)] : _cluster.Servers;
         var client = _cluster.AddClient(
             [.. endpoints.Select(endpoint => endpoint.Address).OrderBy(_ => World.Random.Next())],
-            usesEdge && World.Chance(0.2) ? null : PickCache());
+            usesEdge && World.Chance(0.2) ? null : PickCache() with { IsHard = World.Chance(0.15) });
         _closeToOpen.Find(site => site.Has(endpoints[0]))?.Add(client);
     }
+
+    /// <summary>Whether another workload's operation must be left out, because its file is one client's alone.</summary>
+    public bool IsPrivate(Operation operation) => _privateFiles.Touches(operation);
 
     /// <summary>Sometimes starts a file operation. Returns false if the client should run another workload's operation instead.</summary>
     public bool TrySubmit(SimClient client)
     {
+        if (World.Chance(_privateShare) && _privateFiles.TrySubmit(client))
+        {
+            return true;
+        }
+
         bool submits = World.Chance(_fileShare);
         _ = submits ? _files.Next(client) : null;
         return submits;
@@ -82,6 +96,7 @@ internal sealed class CacheRun
         })));
         _cluster.RetireEdges();
         _files.History.Check();
+        _privateFiles.Check();
     }
 
     /// <summary>Adds a site of one or more edges. It connects to the servers, or is stacked on an earlier site that takes locks.</summary>

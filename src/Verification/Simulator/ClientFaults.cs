@@ -12,7 +12,7 @@ internal sealed class ClientFaults(SimCluster cluster, Action addClient)
     {
         if (World.Chance(_chance))
         {
-            Strike(World.Pick(cluster.LivingClients), World.UpTo(ClusterShape.Lease * World.Pick([0.3, 1.5, 4])));
+            Strike(World.Pick(cluster.LivingClients), World.UpTo(ClusterShape.Lease * World.Pick([0.3, 1.5, 4, 12])));
         }
     }
 

@@ -18,6 +18,9 @@ internal sealed class Coverage
     private long _ordersBesideOldServers;
     private long _changesAtOwners;
     private long _changesPastOwners;
+    private long _writeBacksRetried;
+    private long _writeBacksResumed;
+    private long _writersSpared;
 
     public Coverage(SimCluster cluster)
     {
@@ -31,6 +34,9 @@ internal sealed class Coverage
 
             _namesGranted += (delivery.Message as NameGrants)?.Items.Count ?? 0;
             _namesRevoked += delivery.Message is LockRevoke && cluster.IsBetweenServers(delivery) ? 1 : 0;
+            _writeBacksRetried += delivery.Operation is Write { ChangeTimeNs: > 0, IsRetry: true } ? 1 : 0;
+            _writeBacksResumed += delivery.Operation is Write { Id.Floor: > uint.MaxValue } ? 1 : 0;
+            _writersSpared += delivery.Message is Failure { Writer: not null } ? 1 : 0;
             _keysLent += delivery.Message is LentKey ? 1 : 0;
             _changesAtOwners += delivery is { Message: Forward, Operation.ChangesContents: true } && cluster.IsBetweenEdges(delivery) ? 1 : 0;
             _changesPastOwners += delivery.Message is CacheOrder { Action: CacheAction.Invalidate, LeavesContents: false } order
@@ -58,6 +64,9 @@ internal sealed class Coverage
         ["CloseToOpenAnswer"] = _cluster.Clients.Where(client => client.Site is not null).Sum(client => client.Answered),
         ["ChangeForwardedToOwner"] = _changesAtOwners,
         ["ChangeMadePastOwner"] = _changesPastOwners,
+        ["WriteBackRetried"] = _writeBacksRetried,
+        ["WriteBackResumedFromLog"] = _writeBacksResumed,
+        ["StrandedWriterSpared"] = _writersSpared,
         ["NameGranted"] = _namesGranted,
         ["NameRevoked"] = _namesRevoked,
         ["KeyLent"] = _keysLent,

@@ -20,11 +20,17 @@ internal enum Fault
 
     /// <summary>A machine reaches everything but the store.</summary>
     StoreOutage,
+
+    /// <summary>A machine reaches no server, for up to twice the clients' timeout. An edge still reaches its site.</summary>
+    WanOutage,
+
+    /// <summary>An edge's disk has no room.</summary>
+    FullDisk,
 }
 
 /// <summary>
-/// Injects faults into machines and links. It strikes at random times, and also just as a protocol's message arrives, such as a recall, a split
-/// or the revoke of a name. Each run uses only some kinds of fault, since one kind can hide the bugs that another would show.
+/// Injects faults into machines and links. It strikes at random times, and also just as a protocol's message arrives, such as a recall, a split,
+/// a write-back or the revoke of a name. Each run uses only some kinds of fault, since one kind can hide the bugs that another would show.
 /// </summary>
 internal sealed class Nemesis
 {
@@ -45,6 +51,7 @@ internal sealed class Nemesis
         {
             NetworkLatency = TimeSpan.FromMilliseconds(World.Pick([0.1, 1, 10])),
             StoreLatency = TimeSpan.FromMilliseconds(World.Pick([0.1, 2, 20])),
+            DiskLatency = TimeSpan.FromMilliseconds(World.Pick([0.1, 5, 50])),
             ReadsAreLocal = World.Chance(0.3),
             DelayChance = World.Pick([0, 0.002, 0.01]),
             LongDelay = Lease * World.Pick([0.05, 0.4, 1.5]),
@@ -123,13 +130,17 @@ internal sealed class Nemesis
         }
 
         string victim = World.Pick([delivery.Sender, delivery.Receiver]);
-        Later(World.UpTo(_cluster.Network.Weather.StoreLatency), () => Strike(_cluster.Machines.Find(machine => machine.Name == victim)!));
+        if (_cluster.Machines.Find(machine => machine.Name == victim) is { } struck)
+        {
+            Later(World.UpTo(_cluster.Network.Weather.StoreLatency), () => Strike(struck));
+        }
     }
 
     private bool IsStep(Delivery delivery) => delivery.Message switch
     {
         Orders { Items.Count: > 0 } or Asks { Releases.Count: > 0 } or Report or NameGrants or BorrowKey or LentKey => true,
         LockRevoke or LockRelease => _cluster.IsBetweenServers(delivery),
+        FsRequest => delivery.Operation is Write { ChangeTimeNs: > 0 } && _cluster.Edges.Count > 0,
         Forward => delivery.Operation!.IsChange && _cluster.IsBetweenEdges(delivery),
         CacheOrder { Action: CacheAction.Invalidate } => _cluster.IsBetweenEdges(delivery),
         _ => false,
@@ -153,6 +164,13 @@ internal sealed class Nemesis
                 break;
             case Fault.Partition:
                 Cut(machine, [World.Pick([.. others, SimStore.Machine])], length, bothWays: false);
+                break;
+            case Fault.WanOutage:
+                Cut(machine, [.. _cluster.Servers.Where(server => server != machine).Select(server => server.Name)], length * 2.5, bothWays: true);
+                break;
+            case Fault.FullDisk:
+                machine.Disk?.IsFull = true;
+                Later(length, () => machine.Disk?.IsFull = false);
                 break;
             case Fault.Isolation or Fault.StoreOutage:
                 Cut(machine, fault == Fault.Isolation ? others : [SimStore.Machine], length, bothWays: true);

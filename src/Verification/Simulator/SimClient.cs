@@ -66,7 +66,14 @@ internal sealed class SimClient : IUpstream
 
     public bool IsPastEdges => _dispatcher.IsPastEdges;
 
-    public EdgeState StateOf(string edge) => _dispatcher.StateOf(edge);
+    /// <summary>Whether the cache has been told that an edge has gone, after which it may drop the writes that it holds for that edge.</summary>
+    public bool HasSeenEdgeGone { get; private set; }
+
+    public EdgeState StateOf(string edge)
+    {
+        HasSeenEdgeGone |= _dispatcher.StateOf(edge) == EdgeState.Gone;
+        return _dispatcher.StateOf(edge);
+    }
 
     public string? HintFor(InodeKey key) => _dispatcher.HintFor(key);
 
@@ -113,7 +120,7 @@ internal sealed class SimClient : IUpstream
         var (call, pauses) = (Site is null ? _history.Begin(request) : _history.Begin(request, Site, Cache.IsOn), Process.Pauses);
         using var watchdog = Process.Node.NewTimer(() =>
         {
-            if (Process.Pauses == pauses)
+            if (Process.Pauses == pauses && !Cache.Options.IsHard)
             {
                 _world.Violate($"invariant 6: {Words.For(request)} has outlived its deadline");
             }

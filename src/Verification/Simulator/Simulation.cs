@@ -114,7 +114,7 @@ internal sealed class Simulation
         {
             for (int burst = _world.Random.Next(1, 6); burst > 0; burst--)
             {
-                Array.ForEach(_workload.Next(), Submit);
+                NextOperations().ForEach(Submit);
             }
 
             _world.RunFor(_world.UpTo(longestGap));
@@ -124,6 +124,8 @@ internal sealed class Simulation
 
         _nemesis.Stop();
     }
+
+    private List<Operation> NextOperations() => [.. _workload.Next().Where(operation => _caches?.IsPrivate(operation) != true)];
 
     private void AddClient()
     {
@@ -174,7 +176,7 @@ internal sealed class Simulation
     private void Calm()
     {
         _cluster.Heal();
-        var calls = Enumerable.Range(0, RequestsAfterHealing).SelectMany(_ => _workload.Next())
+        var calls = Enumerable.Range(0, RequestsAfterHealing).SelectMany(_ => NextOperations())
             .Select(operation => (Operation: operation, Answer: _world.Pick(_cluster.LivingClients).Send(operation)))
             .ToList();
         _cluster.Await(() => calls.TrueForAll(call => call.Answer.IsCompleted), "requests to end");
