@@ -8,12 +8,16 @@ internal sealed class ServerProcess : IDisposable
     private const string Banner = "listening on ";
 
     private readonly Process _process;
+    private readonly System.Collections.Concurrent.ConcurrentQueue<string> _logged = new();
 
     private ServerProcess(Process process) => _process = process;
 
     public string Address { get; private set; } = "";
 
     public Task<string> Log { get; private set; }
+
+    /// <summary>The whole lines that the process has logged until now.</summary>
+    public string LogSoFar => string.Concat(_logged);
 
     public static string[] Command(params string[] args) => ["dotnet", Path.Join(AppContext.BaseDirectory, "bwmms.dll"), .. args];
 
@@ -24,7 +28,7 @@ internal sealed class ServerProcess : IDisposable
         var server = new ServerProcess(Launch(command));
         try
         {
-            var log = server.Log = server._process.StandardError.ReadToEndAsync();
+            var log = server.Log = server.ReadLogAsync();
             string? line = await server._process.StandardOutput.ReadLineAsync().WaitAsync(Eventually.Timeout);
             Assert.StartsWith(banner, line ?? await log);
             server.Address = line[banner.Length..];
@@ -77,4 +81,14 @@ internal sealed class ServerProcess : IDisposable
             RedirectStandardOutput = true,
             RedirectStandardError = true,
         })!;
+
+    private async Task<string> ReadLogAsync()
+    {
+        for (var log = _process.StandardError; await log.ReadLineAsync() is { } line;)
+        {
+            _logged.Enqueue(line + "\n");
+        }
+
+        return LogSoFar;
+    }
 }

@@ -20,7 +20,9 @@ internal sealed class TcpProxy : IDisposable
 
     public int Port => ((IPEndPoint)_listener.LocalEndpoint).Port;
 
-    /// <summary>Breaks every connection, and sends new ones to this port.</summary>
+    public int Accepted { get; private set; }
+
+    /// <summary>Breaks every connection, and sends new ones to this port. With 0 they are closed at once.</summary>
     public void MoveTo(int target)
     {
         _target = target;
@@ -41,12 +43,18 @@ internal sealed class TcpProxy : IDisposable
         while (true)
         {
             _ = RelayAsync(await _listener.AcceptTcpClientAsync());
+            Accepted++;
         }
     }
 
     private async Task RelayAsync(TcpClient accepted)
     {
         using TcpClient client = accepted, server = new() { NoDelay = true };
+        if (_target == 0)
+        {
+            return;
+        }
+
         client.NoDelay = true;
         _open.Enqueue(client);
         await server.ConnectAsync(IPAddress.Loopback, _target);

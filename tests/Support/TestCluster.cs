@@ -32,7 +32,7 @@ internal sealed class TestCluster : IAsyncDisposable
         var cluster = new TestCluster();
         cluster.Local = await LocalCluster.StartAsync(
             cluster.Store, servers, options ?? new(), new() { Placement = placement, GrantSize = grantSize }, NullLoggerFactory.Instance, default);
-        foreach (string address in cluster.Local.Addresses)
+        foreach (string address in cluster.Local.Servers.Select(server => server.Listening))
         {
             cluster.Clients.Add(await BwmmsClient.ConnectAsync([address]));
         }

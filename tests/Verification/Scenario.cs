@@ -129,6 +129,24 @@ internal sealed class Scenario
     public string Stored(InodeKey file) =>
         string.Concat(Cluster.Store.Chunks().Where(chunk => chunk.Ino == file.Ino).Select(chunk => Encoding.UTF8.GetString(chunk.Data)));
 
+    /// <summary>Holds up all frames between a machine and the servers, until the network is mended.</summary>
+    public void CutFromServers(string machine) => Cluster.Servers.ForEach(server =>
+    {
+        Network.Cut(machine, server.Name);
+        Network.Cut(server.Name, machine);
+    });
+
+    /// <summary>
+    /// Holds up the machine's next few frames of a kilobyte or more. The task says that one of them has arrived. The first try of a write-back
+    /// is lost with its lock's connection, so it takes two for a late copy to arrive.
+    /// </summary>
+    public Task DelayLargeFrames(string machine, int count, TimeSpan delay)
+    {
+        var due = World.Now + delay;
+        Network.Link = (from, _, bytes) => from == machine && bytes >= 1000 && count-- > 0 ? delay : default;
+        return On(delivery => delivery.Sender == machine && delivery.Operation is Protocol.Write && World.Now >= due, _ => { });
+    }
+
     public void Kill(SimClient client)
     {
         client.Process.Kill();

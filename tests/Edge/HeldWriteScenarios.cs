@@ -1,0 +1,261 @@
+using System.Text;
+using Bwmms.Client;
+using Bwmms.Edge;
+using Bwmms.Protocol;
+using Bwmms.Verification;
+using static Bwmms.Tests.Scenario;
+
+namespace Bwmms.Tests;
+
+/// <summary>What becomes of the writes that an edge has acknowledged, or that its clients hold, when the WAN or the edge fails.</summary>
+public class HeldWriteScenarios
+{
+    private static readonly TimeSpan Outage = Lease * 30;
+
+    [Theory]
+    [InlineData("runs on", 1)]
+    [InlineData("is killed", 1)]
+    [InlineData("is stopped", 1)]
+    [InlineData("runs on", 2)]
+    [InlineData("is killed", 2)]
+    public void A_closed_file_arrives_after_a_long_cut_in_which_the_edge(string does, int stacked) => Run(Shape(), s =>
+    {
+        var (file, top) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        var edge = stacked == 1 ? top : s.Cluster.AddEdge(new() { Connect = [top.Address] });
+        var (client, open) = WriteAndClose(s, edge, file, "closed");
+        Array.ForEach([top.Name, edge.Name, client.Process.Machine], s.CutFromServers);
+        s.World.RunFor(s.World.UpTo(Lease * 3));
+        (does switch { "is killed" => () => edge.Kill(), "is stopped" => edge.Stop, _ => (Action)(() => { }) })();
+        s.World.RunFor(Outage / 2);
+        Assert.Equal(does == "runs on", edge.Process.IsAlive);
+        edge.Revive();
+        s.World.RunFor(Outage / 2);
+        Assert.Equal("", s.Stored(file));
+
+        s.Cluster.Heal();
+        var synced = s.On(client, open.SyncAsync);
+        Assert.Equal((0, "closed"), (Sync(s, edge).Failed, s.Stored(file)));
+
+        // A stacked edge that has restarted cannot tell what became of the writes that it had passed on.
+        Assert.True(synced == Errno.Ok || (stacked == 2 && does == "is killed"), $"The sync gave {synced}.");
+        Assert.DoesNotContain(edge.Disk!.Files.Keys, name => name.EndsWith(".writes", StringComparison.Ordinal));
+    }, seeds: 5);
+
+    [Fact]
+    public void A_client_keeps_the_writes_of_an_open_file_for_an_edge_that_is_away() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        var (client, open) = WriteAndClose(s, edge, file, "closed");
+        s.Write(client, file, "OPEN");
+        edge.Kill();
+        s.World.RunFor(Outage);
+        edge.Revive();
+        s.World.RunFor(Lease * 3);
+        Assert.Equal((Errno.Ok, "OPENed"), (s.On(client, open.SyncAsync), s.Stored(file)));
+    }, seeds: 5);
+
+    [Fact]
+    public void Writes_for_an_edge_that_has_gone_are_dropped_once_they_are_in_a_calls_way() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        var client = s.Caching(address: edge.Address);
+        var open = s.Open(client, file);
+        s.Write(client, file, "lost");
+        edge.Kill();
+        s.World.RunFor(Outage);
+        Assert.Equal(("", Errno.EIO), (s.Read(client, file), s.On(client, open.SyncAsync)));
+    }, seeds: 5);
+
+    [Fact]
+    public void A_client_whose_write_back_finds_the_edge_full_loses_nothing_to_its_own_lookups() => Run(Shape(), s =>
+    {
+        var (first, second) = (s.Make(1, "/f"), s.Make(2, "/g"));
+        var edge = s.Cluster.AddEdge(new() { Cache = Cache with { DirtyBytes = 0 } });
+        var client = s.Caching(address: edge.Address);
+        s.Write(client, first, "one");
+        s.Write(client, second, "two");
+        Array.ForEach([edge.Name, client.Process.Machine], s.CutFromServers);
+        s.World.RunFor(Outage);
+        Assert.Single(client.Cache.WriteBack.Files);
+
+        var lookups = Array.ConvertAll(["/f", "/g"], path => client.Do(() => client.Cache.SendAsync(Stat(path), at: null)));
+        s.World.RunFor(s.World.UpTo(Lease * 2));
+        s.Network.MendAll();
+        Array.ForEach(lookups, lookup => s.End(lookup));
+        Assert.Equal(("one", "two"), (s.Read(client, first), s.Read(client, second)));
+    });
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void Writes_that_another_site_has_overtaken_are_kept_and_reported_once_by_path(bool isKilled) => Run(Shape(), s =>
+    {
+        var (_, file, edge) = (s.Make(0, "/d/"), s.Make(1, "/d/f"), s.Cluster.AddEdge(new()));
+        var (client, open) = WriteAndClose(s, edge, file, "ours", path: "/d/f");
+        s.CutFromServers(edge.Name);
+        (isKilled ? () => edge.Kill() : (Action)(() => { }))();
+        s.Write(s.Clients[0], file, "theirs");
+        s.Cluster.Heal();
+        Assert.Equal((Errno.EIO, "theirs"), (s.On(client, open.SyncAsync), s.Stored(file)));
+
+        // The report outlives a restart, and is not given to a sync of another directory.
+        edge.Kill();
+        s.Cluster.Heal();
+        s.Make(0, "/other/");
+        Assert.Equal(0, Sync(s, edge, "/other").Failed);
+        var (name, bytes) = Assert.Single(edge.Disk!.Files, kept => kept.Key.EndsWith(".data", StringComparison.Ordinal));
+        var failure = Assert.Single(Sync(s, edge).Entries, entry => entry.Error is not null);
+        Assert.Equal(("/d/f", "ours"), (failure.Path, Encoding.UTF8.GetString(bytes)));
+        Assert.Contains(name, failure.Error);
+        Assert.Equal(0, Sync(s, edge).Failed);
+    }, seeds: 5);
+
+    [Fact]
+    public void A_sync_in_a_cut_names_the_files_that_are_held() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        WriteAndClose(s, edge, file, "held", path: "/f");
+        s.CutFromServers(edge.Name);
+        s.World.RunFor(Outage);
+        Assert.Equal("/f", Assert.Single(Sync(s, edge).Entries, entry => entry.Error is not null).Path);
+    }, seeds: 2);
+
+    [Fact]
+    public void A_sync_fails_while_an_edge_is_silent_and_leaves_that_edges_files_alone() => Run(Shape(), s =>
+    {
+        var (file, owner, other) = StartTwoEdges(s);
+        WriteAndClose(s, owner, file, "held");
+        owner.Kill();
+        s.World.RunFor(Lease * 200);
+        other.Kill();
+        other.Revive();
+        s.World.RunFor(Lease);
+        var failures = Sync(s, other).Entries.Where(entry => entry.Error is not null);
+        Assert.Equal([("/", owner.Address), ("/f", owner.Address)], failures.Select(entry => (entry.Path, entry.Edge)).Order());
+
+        // It comes back at another address, and answers for the old one.
+        owner.Revive(onNewPort: true);
+        On(s, owner, () => owner.Edge!.Peers.CallAsync(other.Address, new Gossip(owner.Edge.Peers.Known), owner.Edge.Node.In(Lease)));
+        Assert.Equal((0, "held"), (Sync(s, other).Failed, s.Stored(file)));
+    }, seeds: 2);
+
+    [Fact]
+    public void A_sync_does_not_wait_for_an_edge_that_has_stopped_cleanly_or_has_been_forgotten() => Run(Shape(), s =>
+    {
+        var (_, stopped, asked) = StartTwoEdges(s);
+        var dead = s.Cluster.AddEdge(new() { Join = [asked.Address] });
+        s.World.RunFor(Lease * 2);
+        stopped.Stop();
+        dead.Kill();
+        s.World.RunFor(Lease * 5);
+        Assert.Equal(dead.Address, Assert.Single(Sync(s, asked).Entries, entry => entry.Error is not null).Edge);
+
+        Assert.Equal((false, true), (Forget(stopped), Forget(dead)));
+        Assert.Equal(0, Sync(s, asked).Failed);
+
+        bool Forget(SimMachine edge) => On(s, asked, () => asked.Edge!.Writes.ForgetAsync(edge.Address));
+    }, seeds: 2);
+
+    [Fact]
+    public void With_a_full_disk_a_close_waits_until_the_write_is_in_the_store() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        edge.Disk!.IsFull = true;
+        WriteAndClose(s, edge, file, "through");
+        Assert.Equal("through", s.Stored(file));
+    }, seeds: 3);
+
+    [Fact]
+    public void A_write_that_has_been_stored_is_not_sent_again_over_a_later_truncation() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        s.Network.Weather = new() { DiskLatency = Lease / 10 };
+        var (client, _) = WriteAndClose(s, edge, file, "stale");
+        s.Do(client, new SetAttr(file, new() { Size = 0 }));
+        edge.Kill();
+        s.Cluster.Heal();
+        s.World.RunFor(Lease * 3);
+        Assert.Equal("", s.Stored(file));
+    });
+
+    [Fact]
+    public void A_late_write_back_of_a_dead_edge_does_not_overwrite_what_its_next_run_has_stored() => Run(Shape(servers: 2), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        var (client, open) = WriteAndClose(s, edge, file, new string('o', 1000));
+        var late = s.DelayLargeFrames(edge.Name, count: 2, Lease * 8);
+        edge.Process.Node.Strand.Post(edge.Edge!.Cache.WriteBack.FlushAllSoon);
+        s.Write(client, file, "new");
+        Assert.Equal(Errno.Ok, s.On(client, open.FlushAsync));
+
+        // The client is stranded, so the edge's grant stays good, and only its number can stop the late copy.
+        client.Process.Pause();
+        s.World.RunFor(Lease * 1.3);
+        edge.Kill();
+        edge.Revive();
+        s.Cluster.Await(() => s.Stored(file).StartsWith("new", StringComparison.Ordinal), "the next run to write back");
+        Assert.False(late.IsCompleted);
+
+        s.Await(late);
+        s.World.RunFor(Lease * 2);
+        Assert.StartsWith("newooo", s.Stored(file));
+    });
+
+    [Fact]
+    public void A_damaged_log_is_reported_and_fails_the_sync() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        var (client, open) = WriteAndClose(s, edge, file, "text");
+        edge.Kill();
+        edge.Disk!.Files.Single(kept => kept.Key.EndsWith(".writes", StringComparison.Ordinal)).Value[^1] ^= 1;
+        s.Cluster.Heal();
+        Assert.Equal((Errno.EIO, ""), (s.On(client, open.SyncAsync), s.Stored(file)));
+        Assert.Contains("damaged", Assert.Single(Sync(s, edge).Entries, entry => entry.Error is not null).Error);
+    }, seeds: 2);
+
+    [Theory]
+    [InlineData(false, "held")]
+    [InlineData(true, "theirs")]
+    public void A_close_to_open_edge_applies_its_log_only_to_a_file_that_has_not_changed(bool changes, string stored) => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new() { Ttl = Lease * 100 }));
+        var client = s.CloseToOpenClient(edge);
+        s.Write(client, file, "held");
+        s.Await(client.Do(() => client.Cache.WriteBack.SettleAsync(client.Cache.Inodes.Find(file)!).AsTask()));
+        edge.Kill();
+        s.Kill(client);
+        Array.ForEach(changes ? ["theirs"] : (string[])[], text => s.Write(s.Clients[0], file, text));
+        s.Cluster.Heal();
+        Assert.Equal((changes ? 1 : 0, stored), (Sync(s, edge).Failed, s.Stored(file)));
+    }, seeds: 3);
+
+    private static (SimClient, OpenFile) WriteAndClose(Scenario s, SimMachine edge, InodeKey file, string text, string? path = null)
+    {
+        var client = s.Caching(address: edge.Address);
+        s.Do(client, path is null ? Stat(file) : Stat(path));
+        var open = s.Open(client, file);
+        s.Write(client, file, text);
+        Assert.Equal(Errno.Ok, s.On(client, open.FlushAsync));
+        return (client, open);
+    }
+
+    private static (InodeKey File, SimMachine Owner, SimMachine Other) StartTwoEdges(Scenario s)
+    {
+        var (file, first) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        var second = s.Cluster.AddEdge(new() { Join = [first.Address] });
+        s.World.RunFor(Lease * 2);
+        return first.Edge!.Peers.Ring.OwnerOf(file) == first.Address ? (file, first, second) : (file, second, first);
+    }
+
+    private static CacheReport Sync(Scenario s, SimMachine edge, string path = "/") =>
+        On(s, edge, () => edge.Edge!.Orders.RunAsync(CacheAction.Sync, path, ttl: null, default)).Report!;
+
+    private static T On<T>(Scenario s, SimMachine edge, Func<Task<T>> work)
+    {
+        var done = new TaskCompletionSource<T>();
+        s.Cluster.Await(() => edge.Edge is not null, "the edge to start");
+        edge.Process.Node.Spawn(async () => done.SetResult(await work()));
+        s.Await(done.Task);
+        return done.Task.Result;
+    }
+}
