@@ -30,13 +30,33 @@ internal static class Settings
             var (source, value) = terminal.Environment(variable) is { Length: > 0 } set ? (variable, set) : lines.GetValueOrDefault(option.Name);
             if (value is not null)
             {
-                added.AddRange(Check(parsed.CommandResult.Command, option, source, value));
+                added.AddRange(Check(option, source, value));
             }
         }
 
         int end = words.TakeWhile(word => word != CommandLine.EndOfOptions).Count();
         return [.. words[..end], .. added, .. words[end..]];
     }
+
+    /// <summary>The words that give a flag this value. If it cannot have it, the error names <paramref name="source"/>.</summary>
+    public static string[] Check(Option option, string source, string value)
+    {
+        if (option is Option<bool>)
+        {
+            return IsOn(source, value) ? [option.Name] : [];
+        }
+
+        string[] words = CommandLine.Join(option, value);
+        var tried = CommandLine.Parse(new Command("setting") { option }, words);
+        return tried.Errors is [var error, ..] ? throw new UsageException($"{source}: {error.Message}") : words;
+    }
+
+    public static bool IsOn(string source, string value) => value.ToLowerInvariant() switch
+    {
+        "true" or "yes" or "on" or "1" => true,
+        "false" or "no" or "off" or "0" => false,
+        _ => throw new UsageException($"{source}: expected true or false, not '{value}'"),
+    };
 
     /// <summary>The commands from below the root down to this one.</summary>
     private static IEnumerable<Command> PathTo(Command command) =>
@@ -50,23 +70,6 @@ internal static class Settings
         Serving.Contains(command) || ForAccess.Contains(flag) || (flag is "--connect" or "--store" or "--http" && command != "replay");
 
     private static string Variable(string flag) => "BWMMS_" + flag[2..].Replace('-', '_').ToUpperInvariant();
-
-    private static string[] Check(Command command, Option option, string source, string value)
-    {
-        if (option is Option<bool>)
-        {
-            return value.ToLowerInvariant() switch
-            {
-                "true" or "yes" or "on" or "1" => [option.Name],
-                "false" or "no" or "off" or "0" => [],
-                _ => throw new UsageException($"{source}: expected true or false, not '{value}'"),
-            };
-        }
-
-        string[] words = CommandLine.Join(option, value);
-        var tried = CommandLine.Parse(new Command(command.Name) { option }, words);
-        return tried.Errors is [var error, ..] ? throw new UsageException($"{source}: {error.Message}") : words;
-    }
 
     private static Dictionary<string, (string Source, string Value)> ReadFile(string path, Command root)
     {
