@@ -25,6 +25,7 @@ internal sealed class HelpWithExamples : SynchronousCommandLineAction
         "bwmms fs get /home/docs/report.pdf old.pdf --version 1 --connect 7401",
         "bwmms fs version create /home/docs/report.pdf --connect 7401",
         "bwmms mount /mnt/bwmms --connect 7401,7402",
+        "bwmms mount /mnt/docs --subdir /home/docs --read-only --background --connect 7401",
         "bwmms edge --connect mds1:7401 --cache-dir /var/cache/bwmms --listen 7501 --http 9501",
         "bwmms cache add /home/docs --http 9501",
         "bwmms cache cluster --http 9501",

@@ -21,14 +21,25 @@ internal sealed class LogFlags
         command.Add(_level.Default(level));
     }
 
-    public static ILoggerFactory Open(LogLevel level, bool json = false) => LoggerFactory.Create(logs =>
+    public static ILoggerFactory Open(LogLevel level, bool json = false, LogStamp stamp = LogStamp.Time) => LoggerFactory.Create(logs =>
     {
         logs.SetMinimumLevel(level).AddConsole(console => console.LogToStandardErrorThreshold = LogLevel.Trace);
-        _ = json
-            ? logs.AddJsonConsole(line => (line.TimestampFormat, line.UseUtcTimestamp) = ("O", true))
-            : logs.AddSimpleConsole(line =>
-                (line.SingleLine, line.TimestampFormat, line.ColorBehavior) = (true, "HH:mm:ss.fff ", LoggerColorBehavior.Disabled));
+        string time = stamp == LogStamp.DateAndTime ? "yyyy-MM-dd HH:mm:ss.fff " : "HH:mm:ss.fff ";
+        _ = json ? logs.AddJsonConsole(line => (line.TimestampFormat, line.UseUtcTimestamp) = ("O", true))
+            : stamp == LogStamp.Priority ? logs.AddSystemdConsole()
+            : logs.AddSimpleConsole(line => (line.SingleLine, line.TimestampFormat, line.ColorBehavior) = (true, time, LoggerColorBehavior.Disabled));
     });
 
-    public ILoggerFactory Open(ParseResult parsed) => Open(Levels[parsed.GetValue(_level)!], parsed.GetValue(_format) == "json");
+    public ILoggerFactory Open(ParseResult parsed, LogStamp stamp = LogStamp.Time) =>
+        Open(Levels[parsed.GetValue(_level)!], parsed.GetValue(_format) == "json", stamp);
+}
+
+/// <summary>What a line of a text log begins with.</summary>
+internal enum LogStamp
+{
+    Time,
+    DateAndTime,
+
+    /// <summary>As <c>&lt;4&gt;</c>, for syslog, which adds the time itself.</summary>
+    Priority,
 }
