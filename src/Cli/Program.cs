@@ -12,7 +12,8 @@ internal static class Program
     public static Task<int> Main(string[] args)
     {
         CompleteSocketsInline();
-        return RunAsync(args, new Terminal(Console.Out, Console.Error, !Console.IsOutputRedirected, !Console.IsErrorRedirected));
+        var terminal = new Terminal(Console.Out, Console.Error, !Console.IsOutputRedirected, !Console.IsErrorRedirected);
+        return MountHelper.IsThisProcess ? MountHelper.RunAsync(args, terminal) : RunAsync(args, terminal);
     }
 
     /// <summary>
