@@ -42,6 +42,7 @@ internal sealed class HelpWithExamples : SynchronousCommandLineAction
         "bwmms petri draw petri/entry.pnml --format dot",
         "bwmms simulate --runs 100",
         "bwmms completion bash",
+        "bwmms manual",
     ];
 
     public override bool ClearsParseErrors => true;
@@ -50,7 +51,7 @@ internal sealed class HelpWithExamples : SynchronousCommandLineAction
     {
         int exit = new HelpAction().Invoke(parseResult);
         string prefix = Usage.CommandPath(parseResult.CommandResult) + " ";
-        string[] shown = [.. Examples.Where(example => example.StartsWith(prefix, StringComparison.Ordinal))];
+        string[] shown = [.. Examples.Where(example => $"{example} ".StartsWith(prefix, StringComparison.Ordinal))];
         if (shown.Length > 0)
         {
             shown = parseResult.CommandResult.Command is RootCommand ? shown[..ShownForTheTool] : shown;

@@ -47,6 +47,7 @@ internal static class Program
             PetriCommand.Define(terminal),
             SimulateCommand.Define(terminal),
             CompletionCommand.Define(terminal),
+            ManualCommand.Define(terminal),
             Settings.NewOption(),
         };
         var help = root.Options.OfType<System.CommandLine.Help.HelpOption>().Single();

@@ -48,8 +48,17 @@ public class SettingsTests
         Assert.All(HelpWithExamples.Examples, example => Assert.Empty(root.Parse(example.Split(' ')[1..]).Errors));
         foreach (var command in root.Subcommands)
         {
-            Assert.Contains($"Examples:\n  bwmms {command.Name} ", (await Tool.RunAsync(command.Name, "--help")).Succeeded().Out);
+            Assert.Matches($@"Examples:\n  bwmms {command.Name}\s", (await Tool.RunAsync(command.Name, "--help")).Succeeded().Out);
         }
+    }
+
+    [Fact]
+    public async Task The_manual_page_has_each_command_with_its_operands_and_flags()
+    {
+        string page = (await Tool.RunAsync("manual")).Succeeded().Out.Replace(@"\&", "").Replace(@"\-", "-");
+
+        Assert.Contains(".SS \"bwmms fs version restore PATH N\"\n", page);
+        Assert.Contains(".TP\n\\fB--log-format\\fR \\fIFORMAT\\fR\ntext or json [default: text]\n", page);
     }
 
     [Fact]
