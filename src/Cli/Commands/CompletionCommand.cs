@@ -16,11 +16,13 @@ internal static class CompletionCommand
             complete -o default -F _bwmms bwmms
             """,
         ["zsh"] = """
+            #compdef bwmms
             _bwmms() {
               local line="${words[2,CURRENT]}"
               compadd -- ${(f)"$(bwmms "[suggest:${#line}]" "$line" 2>/dev/null)"} || _files
             }
-            compdef _bwmms bwmms
+            # Loaded from $fpath, this file is the body of the first call.
+            if [[ $funcstack[1] == _bwmms ]]; then _bwmms "$@"; else compdef _bwmms bwmms; fi
             """,
         ["fish"] = """
             function __bwmms_complete
