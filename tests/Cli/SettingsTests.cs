@@ -62,6 +62,19 @@ public class SettingsTests
     }
 
     [Fact]
+    public async Task The_packaged_settings_set_nothing_and_each_example_in_them_is_a_flag()
+    {
+        using var scratch = new Scratch();
+        string[] lines = File.ReadAllLines(Repository.File("deploy/bwmms.conf"));
+
+        Assert.All(lines, line => Assert.True(line is "" or ['#', ..], line));
+        foreach (string example in lines.Where(line => line is ['#', not ' ', ..]))
+        {
+            (await Tool.RunAsync("manual", "--config", scratch.Write("conf", example[1..]))).Succeeded();
+        }
+    }
+
+    [Fact]
     public async Task Bash_completes_a_flag()
     {
         string script = (await Tool.RunAsync("completion", "bash")).Succeeded().Out + $$"""
