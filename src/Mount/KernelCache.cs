@@ -50,7 +50,7 @@ internal sealed class KernelCache : IDependents
     /// Builds an entry reply, and adds one to the inode's lookup count. The attributes get a timeout only in the reply to a LOOKUP,
     /// because the kernel accepts those of other replies even when they arrive late.
     /// </summary>
-    public FuseEntry Enter(ulong parent, ReadOnlyMemory<byte> name, InodeAttributes attributes, bool isLookup)
+    public EntryOut Enter(ulong parent, ReadOnlyMemory<byte> name, InodeAttributes attributes, bool isLookup)
     {
         if (!_byKey.TryGetValue(attributes.Key, out var inode))
         {
@@ -58,14 +58,14 @@ internal sealed class KernelCache : IDependents
         }
 
         inode.Lookups++;
-        var (stat, validFor) = Tell(inode, attributes, mayCache: isLookup);
-        return new FuseEntry(inode.Id, attributes.Key.Generation, stat, validFor.TotalSeconds, Promise(this[parent], name, inode.Key).TotalSeconds);
+        var told = Tell(inode, attributes, mayCache: isLookup);
+        return KernelAttributes.Entry(inode.Id, attributes.Key.Generation, Promise(this[parent], name, inode.Key), told);
     }
 
     /// <summary>
     /// The attributes to give the kernel, and their timeout. Send the reply before the next await, so that no revoke comes in between.
     /// </summary>
-    public (StatBuffer Attributes, TimeSpan ValidFor) Tell(KernelInode inode, InodeAttributes attributes, bool mayCache)
+    public AttrOut Tell(KernelInode inode, InodeAttributes attributes, bool mayCache)
     {
         var file = _cache.Inodes.Find(inode.Key) is { } found && found.Serves(LockMode.S) ? found : null;
 
@@ -73,7 +73,7 @@ internal sealed class KernelCache : IDependents
         var validFor = mayCache && file is { Pending: null } ? Timeout(file) : TimeSpan.Zero;
         inode.Told = file?.Attributes ?? attributes;
         inode.AttributesUntil = validFor > TimeSpan.Zero ? Now + validFor + Slack : inode.AttributesUntil;
-        return (StatBuffer.Of(inode.Told), validFor);
+        return KernelAttributes.Of(inode.Told, validFor);
     }
 
     /// <summary>

@@ -15,16 +15,17 @@ internal sealed class MountedFileSystem : IAsyncDisposable
 
     private readonly FuseSession _session;
     private readonly WaitingRequests _waiting;
+    private readonly Dictionary<ulong, FuseRequest> _unanswered = [];
 
     /// <exception cref="IOException">It cannot be mounted.</exception>
     public MountedFileSystem(ClientCache cache, string directory, MountOptions options)
     {
         (Cache, _session) = (cache, new FuseSession(directory, options));
         _waiting = new WaitingRequests(cache.Node, isStalled: () => cache.WriteBack.Sender.SinceLanding > StalledAfter);
-        Kernel = new KernelCache(cache, new Notifier(cache.Node, _session.Handle), options.Root);
-        (Names, Attributes, Files, Listings, Locks) = (new(this), new(this), new(this), new(this), new(this));
+        Kernel = new KernelCache(cache, new Notifier(cache.Node, _session.Device, Handshake), options.Root);
+        (Names, Attributes, Xattrs, Files, Contents, Listings, Locks) = (new(this), new(this), new(this), new(this), new(this), new(this), new(this));
         cache.Node.Strand.Post(() => cache.Dependents = Kernel);
-        _session.Start(this);
+        _session.Start(request => cache.Node.Strand.RunOrPost(_ => cache.Node.Run(() => ServeAsync(request)), state: null));
     }
 
     /// <summary>Whether this machine has all that a mount needs.</summary>
@@ -32,13 +33,19 @@ internal sealed class MountedFileSystem : IAsyncDisposable
 
     public ClientCache Cache { get; }
 
+    public Handshake Handshake { get; } = new();
+
     public KernelCache Kernel { get; }
 
     public NameRequests Names { get; }
 
     public AttributeRequests Attributes { get; }
 
+    public XattrRequests Xattrs { get; }
+
     public FileRequests Files { get; }
+
+    public ContentRequests Contents { get; }
 
     public ListingRequests Listings { get; }
 
@@ -50,21 +57,12 @@ internal sealed class MountedFileSystem : IAsyncDisposable
     /// <inheritdoc cref="FuseSession.Trouble"/>
     public static string? Trouble(string directory) => FuseSession.Trouble(directory);
 
-    public void Run(FuseRequest request, Func<MountedFileSystem, FuseRequest, ValueTask> work) => Cache.Node.Strand.RunOrPost(
-        _ => Cache.Node.Run(async () =>
-        {
-            var answering = work(this, request);
-            if (!answering.IsCompleted)
-            {
-                _waiting.Add(request);
-            }
-
-            await answering;
-            _waiting.Remove(request);
-        }),
-        state: null);
-
-    public void Forget(ulong node, ulong lookups) => Cache.Node.Strand.RunOrPost(_ => Kernel.Forget(node, lookups), state: null);
+    /// <summary>Notes that the caller of a request has got a signal. The kernel expects no answer.</summary>
+    public ValueTask InterruptAsync(ulong unique)
+    {
+        _unanswered.GetValueOrDefault(unique)?.IsInterrupted = true;
+        return default;
+    }
 
     /// <summary>The inode that the kernel knows by this number, or a name in it.</summary>
     public WalkCursor At(ulong node, ReadOnlyMemory<byte> name = default) => new(Kernel[node].Key, name);
@@ -134,6 +132,22 @@ internal sealed class MountedFileSystem : IAsyncDisposable
             Kernel.Close();
         });
         _session.Unmount();
+    }
+
+    private async Task ServeAsync(FuseRequest request)
+    {
+        var answering = RequestSwitch.ServeAsync(this, request);
+        if (answering.IsCompleted)
+        {
+            await answering;
+            return;
+        }
+
+        _unanswered[request.Unique] = request;
+        _waiting.Add(request);
+        await answering;
+        _waiting.Remove(request);
+        _unanswered.Remove(request.Unique);
     }
 
     private async Task OnStrandAsync(Func<Task> work)

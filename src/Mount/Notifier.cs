@@ -9,10 +9,8 @@ namespace Bwmms.Mount;
 /// notifications run on threads that no request waits for. Each kind has its own threads, so that a blocked kind does not hold up the
 /// others.
 /// </summary>
-internal sealed class Notifier(Node node, nint session)
+internal sealed class Notifier(Node node, FuseDevice device, Handshake handshake)
 {
-    private const int ExpireOnly = 1;
-
     private readonly Lane _attributes = new(node, "fuse attributes", threads: 1);
     private readonly Lane _names = new(node, "fuse names", threads: 4);
     private readonly Lane _pages = new(node, "fuse pages", threads: 4);
@@ -21,26 +19,29 @@ internal sealed class Notifier(Node node, nint session)
     /// Expires an inode's attributes. If the kernel does not have the inode, that is not a success: the kernel may be about to create it
     /// from an earlier reply, with that reply's timeout.
     /// </summary>
-    public void ExpireAttributes(ulong id, Action onSuccess) => _attributes.Add(() => LibFuse.InvalidateInode(session, id, -1, 0) == 0, onSuccess);
+    public void ExpireAttributes(ulong id, Action onSuccess) => _attributes.Add(() => Invalidate(id, pagesFrom: -1) == Errno.Ok, onSuccess);
 
     /// <summary>
-    /// Expires names without dropping them. An older libfuse can only drop a name, which detaches any mount on it and breaks
-    /// <c>getcwd</c> below it. With such a libfuse nothing is sent, and the revoke waits for the timeouts.
+    /// Expires names without dropping them. An older kernel can only drop a name, which detaches any mount on it and breaks
+    /// <c>getcwd</c> below it. With such a kernel nothing is sent, and the revoke waits for the timeouts.
     /// </summary>
     public void ExpireNames(ulong directory, List<ReadOnlyMemory<byte>> names, Action onSuccess) => _names.Add(
-        () => LibFuse.CanExpireEntries && names.TrueForAll(name =>
-            LibFuse.ExpireEntry(session, directory, [.. name.Span, 0], (nuint)name.Length, ExpireOnly) is 0 or -(int)Errno.ENOENT),
+        () => handshake.CanExpireNames && names.TrueForAll(name =>
+            device.Notify(Notification.InvalEntry, new InvalidateEntryOut(directory, name.Length, InvalidateEntryFlags.ExpireOnly), [.. name.Span, 0])
+                is Errno.Ok or Errno.ENOENT),
         onSuccess);
 
     public void DropPages(ulong id, Action onStart) => _pages.Add(
         () =>
         {
             onStart();
-            return LibFuse.InvalidateInode(session, id, 0, 0) == 0;
+            return Invalidate(id, pagesFrom: 0) == Errno.Ok;
         },
         onSuccess: null);
 
     public void Close() => Array.ForEach([_attributes, _names, _pages], lane => lane.Close());
+
+    private Errno Invalidate(ulong id, long pagesFrom) => device.Notify(Notification.InvalInode, new InvalidateInodeOut(id, pagesFrom, Len: 0));
 
     [SuppressMessage("Design", "CA1001", Justification = "Its threads use the queue until they end, which nobody waits for.")]
     private sealed class Lane

@@ -1,27 +1,56 @@
 using System.Diagnostics.CodeAnalysis;
-using Bwmms.Protocol;
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 
 namespace Bwmms.Mount;
 
 /// <summary>
-/// One request of the kernel's. libfuse frees it with its first reply, so any later reply is dropped here. That happens when a signal has
+/// One request of the kernel's, whose arguments are read in order. Only its first reply is sent. There is a later one when a signal has
 /// ended the request while its work was still waiting.
 /// </summary>
 [SuppressMessage("Design", "CA1001", Justification = "The source has no timer and no wait handle, so there is nothing to dispose of.")]
-internal sealed unsafe class FuseRequest(nint handle)
+internal sealed class FuseRequest(FuseDevice device, byte[] message)
 {
+    private readonly InHeader _header = MemoryMarshal.Read<InHeader>(message);
     private readonly CancellationTokenSource _abandoned = new();
-    private nint _handle = handle;
 
-    public Caller Caller { get; } = *LibFuse.CallerOf(handle);
+    public FuseOpcode Opcode => _header.Opcode;
 
-    public bool IsAnswered => _handle == 0;
+    public ulong Unique => _header.Unique;
+
+    /// <summary>The inode that it is about or, for a request on a name, that name's directory.</summary>
+    public ulong Node => _header.NodeId;
+
+    public Caller Caller => new(_header.Uid, _header.Gid, _header.Pid);
+
+    /// <summary>The arguments that have not been read yet.</summary>
+    public ReadOnlyMemory<byte> Rest { get; private set; } = message.AsMemory(Unsafe.SizeOf<InHeader>());
+
+    public bool IsAnswered { get; private set; }
 
     /// <summary>Whether the kernel has said that the caller got a signal.</summary>
-    public bool IsInterrupted => !IsAnswered && LibFuse.IsInterrupted(_handle) != 0;
+    public bool IsInterrupted { get => field && !IsAnswered; set; }
 
     /// <summary>Cancelled when the request has been answered in place of its work.</summary>
     public CancellationToken Abandoned => _abandoned.Token;
+
+    /// <summary>An older kernel may send a shorter structure, whose other fields then read as 0.</summary>
+    public T Read<T>(int atMostBytes = int.MaxValue)
+        where T : unmanaged
+    {
+        var value = default(T);
+        int length = Math.Min(Math.Min(Unsafe.SizeOf<T>(), atMostBytes), Rest.Length);
+        Rest.Span[..length].CopyTo(MemoryMarshal.AsBytes(new Span<T>(ref value)));
+        Rest = Rest[length..];
+        return value;
+    }
+
+    public ReadOnlyMemory<byte> ReadName()
+    {
+        var name = Rest[..Rest.Span.IndexOf((byte)0)];
+        Rest = Rest[(name.Length + 1)..];
+        return name;
+    }
 
     public void Abandon(Errno errno)
     {
@@ -29,41 +58,31 @@ internal sealed unsafe class FuseRequest(nint handle)
         _abandoned.Cancel();
     }
 
-    public void Reply(Errno errno) =>
-        _ = Take(out nint request) ? LibFuse.ReplyError(request, (int)(errno == Errno.ETIMEDOUT ? Errno.EIO : errno)) : 0;
+    public void Reply(Errno errno) => Send(errno == Errno.ETIMEDOUT ? Errno.EIO : errno);
 
-    /// <summary>False if the kernel no longer waits, and so has not counted the lookup.</summary>
-    public bool Reply(in FuseEntry entry) => Take(out nint request) && LibFuse.ReplyEntry(request, entry) == 0;
+    public void Reply(MountErrno errno) => Send((Errno)errno);
 
-    public bool Reply(in FuseEntry entry, in FuseFile file) => Take(out nint request) && LibFuse.ReplyCreate(request, entry, file) == 0;
+    /// <summary>False if the kernel no longer waits, and so has not counted a lookup or opened a file.</summary>
+    public bool Reply<T>(in T result)
+        where T : unmanaged => Send(Errno.Ok, BytesOf(in result));
 
-    public bool Reply(in FuseFile file) => Take(out nint request) && LibFuse.ReplyOpen(request, file) == 0;
+    /// <inheritdoc cref="Reply{T}(in T)"/>
+    public bool Reply(in EntryOut entry, in OpenOut file) => Send(Errno.Ok, BytesOf(in entry), BytesOf(in file));
 
-    public void Reply(in StatBuffer attributes, TimeSpan validFor) =>
-        _ = Take(out nint request) ? LibFuse.ReplyAttributes(request, attributes, validFor.TotalSeconds) : 0;
-
-    public void Reply(ReadOnlySpan<byte> bytes) => _ = Take(out nint request) ? LibFuse.ReplyBytes(request, bytes, (nuint)bytes.Length) : 0;
-
-    public void Reply(in StatVfs space) => _ = Take(out nint request) ? LibFuse.ReplySpace(request, space) : 0;
-
-    public void Reply(in FileLock found) => _ = Take(out nint request) ? LibFuse.ReplyLock(request, found) : 0;
-
-    public void ReplyWritten(int count) => _ = Take(out nint request) ? LibFuse.ReplyWrite(request, (nuint)count) : 0;
+    public void ReplyBytes(ReadOnlySpan<byte> bytes) => Send(Errno.Ok, bytes);
 
     /// <summary>As <c>getxattr</c> does: the size alone if there is no room at all, and an error if there is too little.</summary>
-    public void ReplyWithin(int room, ReadOnlySpan<byte> bytes) => _ = !Take(out nint request) ? 0
-        : room == 0 ? LibFuse.ReplySize(request, (nuint)bytes.Length)
-        : room < bytes.Length ? LibFuse.ReplyError(request, (int)Errno.ERANGE)
-        : LibFuse.ReplyBytes(request, bytes, (nuint)bytes.Length);
+    public void ReplyWithin(int room, ReadOnlySpan<byte> bytes) =>
+        _ = room == 0 ? Reply(new GetXattrOut(bytes.Length)) : room < bytes.Length ? Send(Errno.ERANGE) : Send(Errno.Ok, bytes);
 
-    /// <summary>Returns the room that the entry takes, and has written it only if it has that much.</summary>
-    public int AddEntry(Span<byte> buffer, ListedName entry, long next) => (int)LibFuse.AddEntry(
-        _handle, buffer, (nuint)buffer.Length, [.. entry.Name.Span, 0],
-        new StatBuffer { Ino = entry.Key.Ino, Mode = (uint)entry.Kind << StatBuffer.KindShift }, next);
+    private static ReadOnlySpan<byte> BytesOf<T>(ref readonly T value)
+        where T : unmanaged => MemoryMarshal.AsBytes(new ReadOnlySpan<T>(in value));
 
-    private bool Take(out nint request)
+    private bool Send(Errno errno, ReadOnlySpan<byte> first = default, ReadOnlySpan<byte> second = default)
     {
-        (request, _handle) = (_handle, 0);
-        return request != 0;
+        (bool isFirst, IsAnswered) = (!IsAnswered, true);
+        return isFirst && device.Reply(Unique, errno, first, second) == Errno.Ok;
     }
 }
+
+internal readonly record struct Caller(uint Uid, uint Gid, uint Pid);

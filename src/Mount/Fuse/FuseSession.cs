@@ -5,15 +5,10 @@ namespace Bwmms.Mount;
 /// <summary>A mount in the kernel, and the one thread that reads its requests.</summary>
 internal sealed class FuseSession
 {
-    private const int GetFlags = 3;
-    private const int SetFlags = 4;
-    private const int NonBlocking = 0x800;
-    private const int CloseOnExec = 0x80000;
-    private const int NotConnected = 107;
-    private const short Readable = 1;
     private const int StopCheckMs = 100;
 
     private readonly string _directory;
+    private readonly nint _handle;
     private readonly TaskCompletionSource _ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private volatile bool _isStopping;
 
@@ -35,21 +30,18 @@ internal sealed class FuseSession
             _ = LibFuse.AddArgument(&arguments, word);
         }
 
-        nint[] table = Callbacks.Table();
-        fixed (nint* operations = table)
-        {
-            Handle = LibFuse.NewSession(&arguments, operations, (nuint)(table.Length * sizeof(nint)), userData: 0);
-        }
-
+        nint noOperations = 0;
+        _handle = LibFuse.NewSession(&arguments, &noOperations, (nuint)sizeof(nint), userData: 0);
         LibFuse.FreeArguments(&arguments);
-        if (Handle == 0 || LibFuse.Mount(Handle, directory) != 0)
+        if (_handle == 0 || LibFuse.Mount(_handle, directory) != 0)
         {
             throw new IOException($"cannot mount on {directory}: a user needs fusermount3, from the package fuse3, and the right to write there");
         }
+
+        Device = new FuseDevice(LibFuse.DescriptorOf(_handle));
     }
 
-    /// <summary>It is never freed, since a notification may be stuck in the kernel until the very end.</summary>
-    public nint Handle { get; }
+    public FuseDevice Device { get; }
 
     /// <summary>No more requests are read: it has been stopped, or unmounted from outside.</summary>
     public Task Ended => _ended.Task;
@@ -62,18 +54,18 @@ internal sealed class FuseSession
             return missing;
         }
 
-        int descriptor = LibC.Open(directory + "/", CloseOnExec), errno = Marshal.GetLastPInvokeError();
+        int descriptor = LibC.Open(directory + "/", OpenFlags.CloExec), errno = Marshal.GetLastPInvokeError();
         return descriptor >= 0 && LibC.Close(descriptor) == 0 ? null
-            : errno == NotConnected ? $"{directory} is a mount whose process has died: run 'fusermount3 -u' on it first"
+            : errno == (int)MountErrno.ENOTCONN ? $"{directory} is a mount whose process has died: run 'fusermount3 -u' on it first"
             : $"cannot mount on {directory}: {Marshal.GetPInvokeErrorMessage(errno)}";
     }
 
-    public void Start(MountedFileSystem fs) => new Thread(() => Serve(fs)) { IsBackground = true, Name = "fuse requests" }.Start();
+    public void Start(Action<FuseRequest> serve) => new Thread(() => Serve(serve)) { IsBackground = true, Name = "fuse requests" }.Start();
 
     /// <summary>Has the kernel write out pages that were changed through a mapping. It blocks, and needs the requests to be served.</summary>
     public void Sync()
     {
-        if (!Ended.IsCompleted && LibC.Open(_directory, CloseOnExec) is >= 0 and var descriptor)
+        if (!Ended.IsCompleted && LibC.Open(_directory, OpenFlags.CloExec) is >= 0 and var descriptor)
         {
             _ = LibC.SyncFileSystem(descriptor);
             _ = LibC.Close(descriptor);
@@ -83,28 +75,19 @@ internal sealed class FuseSession
     public void Stop() => _isStopping = true;
 
     /// <summary>Once it has ended. Whoever still has a file open gets ENOTCONN.</summary>
-    public void Unmount() => LibFuse.Unmount(Handle);
-
-    /// <summary>libfuse's own loop can be ended only by a signal to its thread.</summary>
-    private unsafe void Serve(MountedFileSystem fs)
+    public void Unmount()
     {
-        Callbacks.ServeOnThisThread(fs);
-        var (buffer, device) = (default(FuseBuffer), new LibC.PollDescriptor(LibFuse.DescriptorOf(Handle), Readable));
-        _ = LibC.Control(device.Descriptor, SetFlags, LibC.Control(device.Descriptor, GetFlags, 0) | NonBlocking);
-        while (!_isStopping)
+        Device.Detach();
+        LibFuse.Unmount(_handle);
+    }
+
+    private void Serve(Action<FuseRequest> serve)
+    {
+        while (!_isStopping && Device.Receive(StopCheckMs) is { } message)
         {
-            int received = LibFuse.Receive(Handle, &buffer);
-            if (received > 0)
+            if (message.Length > 0)
             {
-                LibFuse.Process(Handle, &buffer);
-            }
-            else if ((Errno)(-received) is Errno.EAGAIN or Errno.EINTR)
-            {
-                _ = LibC.Poll(ref device, 1, StopCheckMs);
-            }
-            else
-            {
-                break;
+                serve(new FuseRequest(Device, message));
             }
         }
 

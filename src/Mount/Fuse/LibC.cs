@@ -13,13 +13,19 @@ internal static partial class LibC
     public static partial uint GroupId();
 
     [LibraryImport(Library, EntryPoint = "fcntl")]
-    public static partial int Control(int descriptor, int command, int argument);
+    public static partial int Control(int descriptor, ControlCommand command, int argument);
 
     [LibraryImport(Library, EntryPoint = "poll")]
     public static partial int Poll(ref PollDescriptor descriptor, nuint count, int timeoutMs);
 
     [LibraryImport(Library, EntryPoint = "open", StringMarshalling = StringMarshalling.Utf8, SetLastError = true)]
-    public static partial int Open(string path, int flags);
+    public static partial int Open(string path, OpenFlags flags);
+
+    [LibraryImport(Library, EntryPoint = "read", SetLastError = true)]
+    public static partial nint Read(int descriptor, Span<byte> buffer, nuint count);
+
+    [LibraryImport(Library, EntryPoint = "writev", SetLastError = true)]
+    public static partial nint Write(int descriptor, ReadOnlySpan<IoVector> parts, int count);
 
     [LibraryImport(Library, EntryPoint = "syncfs")]
     public static partial int SyncFileSystem(int descriptor);
@@ -27,5 +33,9 @@ internal static partial class LibC
     [LibraryImport(Library, EntryPoint = "close")]
     public static partial int Close(int descriptor);
 
-    internal record struct PollDescriptor(int Descriptor, short Events, short Happened = 0);
+    [CName("pollfd")]
+    internal record struct PollDescriptor(int Fd, PollEvents Events, PollEvents REvents = 0);
+
+    [CName("iovec")]
+    internal readonly record struct IoVector(nint IovBase, nint IovLen);
 }

@@ -1,4 +1,3 @@
-using System.Runtime.InteropServices;
 using Bwmms.Client;
 using Bwmms.Protocol;
 
@@ -7,17 +6,10 @@ namespace Bwmms.Mount;
 /// <summary>The advisory locks of <c>fcntl</c> and <c>flock</c>. Servers keep no queue of waiters, so a blocking call polls.</summary>
 internal sealed class LockRequests(MountedFileSystem fs)
 {
-    private const int Shared = 1;
-    private const int Exclusive = 2;
-    private const int NoWait = 4;
-
-    // The lock owners that have used each handle. An open file description's locks end when it is released, and the kernel does not name their
-    // owner then.
-    private readonly Dictionary<ulong, HashSet<ulong>> _ownersByHandle = [];
-
-    public async ValueTask TestAsync(FuseRequest request, FuseFile file, AdvisoryLock wanted)
+    public async ValueTask TestAsync(FuseRequest request)
     {
-        var (errno, test) = await fs.Files[file].File.TestLockAsync(wanted, request.Abandoned);
+        var (file, wanted) = ReadLock(request);
+        var (errno, test) = await file.Open.TestLockAsync(wanted, request.Abandoned);
         if (test is null)
         {
             request.Reply(errno);
@@ -26,58 +18,59 @@ internal sealed class LockRequests(MountedFileSystem fs)
 
         // The pid of another client's lock is hidden, since it means nothing on this machine.
         var found = test.Conflict ?? default;
-        request.Reply(FileLock.Of(found.Client == fs.Cache.Upstream.ClientId ? found : found with { Pid = 0 }));
+        var type = found.Kind switch { AdvisoryKind.Shared => LockType.RdLck, AdvisoryKind.Exclusive => LockType.WrLck, _ => LockType.UnLck };
+        request.Reply(new FileLock(found.First, found.Last, type, found.Client == fs.Cache.Upstream.ClientId ? found.Pid : 0));
     }
 
-    public ValueTask FlockAsync(FuseRequest request, FuseFile file, int operation)
+    public async ValueTask SetAsync(FuseRequest request)
     {
-        var kind = (operation & Shared) != 0 ? AdvisoryKind.Shared : (operation & Exclusive) != 0 ? AdvisoryKind.Exclusive : AdvisoryKind.Unlock;
-        return SetAsync(request, file, new AdvisoryLock(Client: 0, file.LockOwner, IsFlock: true, kind), waits: (operation & NoWait) == 0);
-    }
-
-    public async ValueTask SetAsync(FuseRequest request, FuseFile file, AdvisoryLock wanted, bool waits)
-    {
-        var (open, inode) = fs.Files[file];
+        var (file, wanted) = ReadLock(request);
         var errno = Errno.EAGAIN;
-        for (int attempt = 0; errno == Errno.EAGAIN && (attempt == 0 || waits); attempt++)
+        for (int attempt = 0; errno == Errno.EAGAIN && (attempt == 0 || request.Opcode == FuseOpcode.SetLkW); attempt++)
         {
             // As on Linux, a flock is released before it waits to change its kind. Otherwise two readers that both upgrade would deadlock.
-            await (attempt == 1 && wanted.IsFlock ? UnlockAsync(open, wanted.Owner, isFlock: true) : default);
+            await (attempt == 1 && wanted.IsFlock ? UnlockAsync(file.Open, wanted.Owner, isFlock: true) : default);
             await (attempt == 0 ? Task.CompletedTask : fs.Cache.Node.BackOff(attempt));
             errno = attempt > 0 && (request.IsInterrupted || request.IsAnswered || fs.Ended.IsCompleted)
                 ? Errno.EINTR
-                : await open.SetLockAsync(wanted, request.Abandoned);
+                : await file.Open.SetLockAsync(wanted, request.Abandoned);
         }
 
         if (!wanted.IsFlock && wanted.Kind != AdvisoryKind.Unlock)
         {
-            (inode.LockOwners ??= []).Add(wanted.Owner);
-            (CollectionsMarshal.GetValueRefOrAddDefault(_ownersByHandle, file.Handle, out _) ??= []).Add(wanted.Owner);
+            (file.Inode.LockOwners ??= []).Add(wanted.Owner);
+            (file.LockOwners ??= []).Add(wanted.Owner);
         }
 
         request.Reply(errno);
     }
 
-    public async ValueTask OnCloseAsync(FuseFile file, OpenFile open, KernelInode inode)
+    public static async ValueTask OnCloseAsync(KernelFile file, ulong owner)
     {
-        _ownersByHandle.GetValueOrDefault(file.Handle)?.Remove(file.LockOwner);
-        await EndAsync(open, inode, file.LockOwner);
+        file.LockOwners?.Remove(owner);
+        await EndAsync(file, owner);
     }
 
-    public async ValueTask OnReleaseAsync(FuseFile file)
+    public static async ValueTask OnReleaseAsync(KernelFile file, ReleaseIn release)
     {
-        var (open, inode) = fs.Files[file];
-        foreach (ulong owner in _ownersByHandle.Remove(file.Handle, out var owners) ? owners : [])
+        foreach (ulong owner in file.LockOwners?.ToList() ?? [])
         {
-            await EndAsync(open, inode, owner);
+            await EndAsync(file, owner);
         }
 
-        await (file.Bits.HasFlag(FileBits.ReleasesFlock) ? UnlockAsync(open, file.LockOwner, isFlock: true) : default);
+        await (release.ReleaseFlags.HasFlag(ReleaseFlags.FlockUnlock) ? UnlockAsync(file.Open, release.LockOwner, isFlock: true) : default);
+    }
+
+    private (KernelFile File, AdvisoryLock Wanted) ReadLock(FuseRequest request)
+    {
+        var (handle, owner, (first, last, type, pid), flags, _) = request.Read<LockIn>();
+        var kind = type switch { LockType.RdLck => AdvisoryKind.Shared, LockType.WrLck => AdvisoryKind.Exclusive, _ => AdvisoryKind.Unlock };
+        return (fs.Files[handle], new AdvisoryLock(Client: 0, owner, flags.HasFlag(LockFlags.Flock), kind, first, last, pid));
     }
 
     private static async ValueTask UnlockAsync(OpenFile open, ulong owner, bool isFlock) =>
         await open.SetLockAsync(new AdvisoryLock(Client: 0, owner, isFlock));
 
-    private static ValueTask EndAsync(OpenFile open, KernelInode inode, ulong owner) =>
-        inode.LockOwners?.Remove(owner) == true ? UnlockAsync(open, owner, isFlock: false) : default;
+    private static ValueTask EndAsync(KernelFile file, ulong owner) =>
+        file.Inode.LockOwners?.Remove(owner) == true ? UnlockAsync(file.Open, owner, isFlock: false) : default;
 }

@@ -5,50 +5,80 @@ namespace Bwmms.Mount;
 /// <summary>Lookups, and changes to names. Absent names are cached by the client, and never by the kernel.</summary>
 internal sealed class NameRequests(MountedFileSystem fs)
 {
-    private const uint NoReplace = 1;
-    private const uint Exchange = 2;
-
     /// <summary>The attributes of a new inode. The kernel has applied the umask.</summary>
     public static AttributeChanges Initial(FuseRequest request, uint? mode) =>
-        new() { Mode = mode & StatBuffer.PermissionBits, Uid = request.Caller.Uid, Gid = request.Caller.Gid };
+        new() { Mode = mode & KernelAttributes.PermissionBits, Uid = request.Caller.Uid, Gid = request.Caller.Gid };
 
-    public ValueTask LookUpAsync(FuseRequest request, ulong parent, byte[] name) =>
-        EnterAsync(request, parent, name, new Stat(fs.At(parent, name)));
-
-    public ValueTask MakeNodeAsync(FuseRequest request, ulong parent, byte[] name, uint mode, ulong device)
+    public ValueTask LookUpAsync(FuseRequest request)
     {
-        var (create, kind) = (new Create(fs.At(parent, name)) { Initial = Initial(request, mode) }, (InodeKind)(mode >> StatBuffer.KindShift));
-        return EnterAsync(request, parent, name, kind == InodeKind.File ? create : create with { SpecialKind = kind, Device = device });
+        var name = request.ReadName();
+        return EnterAsync(request, name, new Stat(fs.At(request.Node, name)));
     }
 
-    public ValueTask MakeDirectoryAsync(FuseRequest request, ulong parent, byte[] name, uint mode) =>
-        EnterAsync(request, parent, name, new MkDir(fs.At(parent, name)) { Initial = Initial(request, mode) });
-
-    public ValueTask SymlinkAsync(FuseRequest request, ulong parent, byte[] name, byte[] text) =>
-        EnterAsync(request, parent, name, new Symlink(fs.At(parent, name), text) { Initial = Initial(request, mode: null) });
-
-    public ValueTask LinkAsync(FuseRequest request, ulong node, ulong parent, byte[] name) =>
-        EnterAsync(request, parent, name, new Link(fs.At(node), fs.At(parent, name)));
-
-    public async ValueTask RenameAsync(FuseRequest request, ulong parent, byte[] name, ulong newParent, byte[] newName, uint flags)
+    /// <summary>The kernel expects no answer.</summary>
+    public ValueTask ForgetAsync(FuseRequest request)
     {
-        var rename = new Rename(fs.At(parent, name), fs.At(newParent, newName)) { NoReplace = flags == NoReplace, Exchange = flags == Exchange };
-        var errno = flags is 0 or NoReplace or Exchange ? (await fs.TryAsync(request, rename)).Errno : Errno.EINVAL;
+        bool isBatch = request.Opcode == FuseOpcode.BatchForget;
+        for (uint left = isBatch ? request.Read<BatchForgetIn>().Count : 1; left > 0; left--)
+        {
+            var (node, lookups) = isBatch ? request.Read<ForgetOne>() : new(request.Node, request.Read<ForgetIn>().NLookup);
+            fs.Kernel.Forget(node, lookups);
+        }
+
+        return default;
+    }
+
+    public ValueTask MakeNodeAsync(FuseRequest request)
+    {
+        var (wanted, name) = (request.Read<MkNodIn>(), request.ReadName());
+        var kind = (InodeKind)(wanted.Mode >> KernelAttributes.KindShift);
+        var create = new Create(fs.At(request.Node, name)) { Initial = Initial(request, wanted.Mode) };
+        return EnterAsync(request, name, kind == InodeKind.File ? create : create with { SpecialKind = kind, Device = wanted.RDev });
+    }
+
+    public ValueTask MakeDirectoryAsync(FuseRequest request)
+    {
+        var (wanted, name) = (request.Read<MkDirIn>(), request.ReadName());
+        return EnterAsync(request, name, new MkDir(fs.At(request.Node, name)) { Initial = Initial(request, wanted.Mode) });
+    }
+
+    public ValueTask SymlinkAsync(FuseRequest request)
+    {
+        var (name, text) = (request.ReadName(), request.ReadName());
+        return EnterAsync(request, name, new Symlink(fs.At(request.Node, name), text) { Initial = Initial(request, mode: null) });
+    }
+
+    public ValueTask LinkAsync(FuseRequest request)
+    {
+        var (file, name) = (request.Read<LinkIn>().OldNodeId, request.ReadName());
+        return EnterAsync(request, name, new Link(fs.At(file), fs.At(request.Node, name)));
+    }
+
+    public async ValueTask RenameAsync(FuseRequest request, Rename2In wanted)
+    {
+        var (name, newName) = (request.ReadName(), request.ReadName());
+        var rename = new Rename(fs.At(request.Node, name), fs.At(wanted.NewDir, newName))
+        {
+            NoReplace = wanted.Flags.HasFlag(RenameFlags.NoReplace),
+            Exchange = wanted.Flags.HasFlag(RenameFlags.Exchange),
+        };
+        bool isKnown = (wanted.Flags & ~(RenameFlags.NoReplace | RenameFlags.Exchange)) == 0;
+        var errno = isKnown ? (await fs.TryAsync(request, rename)).Errno : Errno.EINVAL;
         if (errno == Errno.Ok)
         {
-            fs.Kernel.Move(fs.Kernel[parent], name, fs.Kernel[newParent], newName, flags == Exchange);
+            fs.Kernel.Move(fs.Kernel[request.Node], name, fs.Kernel[wanted.NewDir], newName, rename.Exchange);
         }
 
         request.Reply(errno);
     }
 
-    private async ValueTask EnterAsync(FuseRequest request, ulong parent, byte[] name, AttributesOperation operation)
+    private async ValueTask EnterAsync(FuseRequest request, ReadOnlyMemory<byte> name, AttributesOperation operation)
     {
         if (await fs.AskAsync(request, operation) is { } attributes
-            && fs.Kernel.Enter(parent, name, attributes, isLookup: !operation.IsChange) is var entry
+            && fs.Kernel.Enter(request.Node, name, attributes, isLookup: !operation.IsChange) is var entry
             && !request.Reply(entry))
         {
-            fs.Kernel.Forget(entry.Node, lookups: 1);
+            fs.Kernel.Forget(entry.NodeId, lookups: 1);
         }
     }
 }

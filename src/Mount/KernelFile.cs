@@ -1,0 +1,22 @@
+using Bwmms.Client;
+
+namespace Bwmms.Mount;
+
+/// <summary>A file that the kernel has open: one open file description, with any number of descriptors and mappings.</summary>
+internal sealed class KernelFile(OpenFile open, KernelInode inode, OpenFlags flags)
+{
+    public OpenFile Open => open;
+
+    public KernelInode Inode => inode;
+
+    public bool Writes => (flags & (OpenFlags.WrOnly | OpenFlags.RdWr)) != 0;
+
+    /// <summary>Appends bypass the page cache, which would split them and put them at a stale offset.</summary>
+    public bool IsDirect => flags.HasFlag(OpenFlags.Append);
+
+    /// <summary>
+    /// The owners that have set <c>fcntl</c> locks through it. An open file description's locks end when it is released, and the kernel does
+    /// not name their owner then.
+    /// </summary>
+    public HashSet<ulong>? LockOwners { get; set; }
+}
