@@ -3,19 +3,8 @@ using System.Runtime.InteropServices;
 namespace Bwmms.Tests;
 
 [System.Runtime.Versioning.SupportedOSPlatform("linux")]
-public sealed partial class MountTests : IAsyncLifetime
+public sealed partial class MountTests : OnTwoMounts
 {
-    private readonly Mounts _mounts = new();
-    private TestCluster? _cluster;
-
-    public ValueTask InitializeAsync() => default;
-
-    public async ValueTask DisposeAsync()
-    {
-        await _mounts.DisposeAsync();
-        await (_cluster?.DisposeAsync() ?? default);
-    }
-
     [Fact]
     public Task A_change_on_one_mount_is_seen_at_once_on_the_other() => RunAsync("""
         mkdir a/d; echo 0 > a/d/f; exec 3< b/d/f
@@ -70,15 +59,15 @@ public sealed partial class MountTests : IAsyncLifetime
         """, "setfattr");
 
     [Fact]
-    public async Task Flock_and_fcntl_hold_across_mounts_and_end_with_the_file()
+    public async Task Flock_and_fcntl_hold_acrossMounts_and_end_with_the_file()
     {
         await RunAsync("""
             exec 3> a/f; flock 3; is $(flock -n b/f true || echo held) held; is $(flock -w 0.1 b/f true || echo held) held
             flock -s 3; flock -sn b/f true
             flock b/f touch waited 3>&- & exec 3>&-; wait; [ -e waited ]
             """);
-        await using var second = new FileStream(_mounts["b/f"], FileMode.Open, FileAccess.ReadWrite, FileShare.ReadWrite);
-        await using (var first = new FileStream(_mounts["a/f"], FileMode.Open, FileAccess.ReadWrite, FileShare.ReadWrite))
+        await using var second = new FileStream(Mounts["b/f"], FileMode.Open, FileAccess.ReadWrite, FileShare.ReadWrite);
+        await using (var first = new FileStream(Mounts["a/f"], FileMode.Open, FileAccess.ReadWrite, FileShare.ReadWrite))
         {
             first.Lock(10, 10);
             second.Lock(20, 10);
@@ -93,16 +82,16 @@ public sealed partial class MountTests : IAsyncLifetime
     {
         const int Here = -100, NoReplace = 1, Exchange = 2;
         await RunAsync("mkdir -p a/x/d; echo file > a/f");
-        Assert.Equal(-1, Rename(Here, _mounts["b/f"], Here, _mounts["b/x/d"], NoReplace));
-        Assert.Equal(0, Rename(Here, _mounts["b/f"], Here, _mounts["b/x/d"], Exchange));
-        using (var mapping = System.IO.MemoryMappedFiles.MemoryMappedFile.CreateFromFile(_mounts["a/x/d"]))
+        Assert.Equal(-1, Rename(Here, Mounts["b/f"], Here, Mounts["b/x/d"], NoReplace));
+        Assert.Equal(0, Rename(Here, Mounts["b/f"], Here, Mounts["b/x/d"], Exchange));
+        using (var mapping = System.IO.MemoryMappedFiles.MemoryMappedFile.CreateFromFile(Mounts["a/x/d"]))
         using (var view = mapping.CreateViewAccessor())
         {
             // The page comes from servers in this process. A fault in managed code would hold up a collection, and so them.
             Fill(view.SafeMemoryMappedViewHandle, 'm', 1);
         }
 
-        await _mounts.RunAsync("is $(cat b/x/d) mile; is \"$(stat -c %F:%h a/f a/x | xargs)\" 'directory:2 directory:2'");
+        await Mounts.RunAsync("is $(cat b/x/d) mile; is \"$(stat -c %F:%h a/f a/x | xargs)\" 'directory:2 directory:2'");
     }
 
     [Fact]
@@ -110,14 +99,14 @@ public sealed partial class MountTests : IAsyncLifetime
     {
         await RunAsync("fails 'No such file' dotnet " + ServerProcess.Command("mount", "absent", "--connect", "1")[1..]
             .Aggregate((a, b) => $"{a} {b}"));
-        var file = File.OpenHandle(_mounts["a/f"], FileMode.Create, FileAccess.Write);
+        var file = File.OpenHandle(Mounts["a/f"], FileMode.Create, FileAccess.Write);
         RandomAccess.Write(file, "dirty"u8, 0);
-        _mounts.Processes[0].Signal("TERM");
+        Mounts.Processes[0].Signal("TERM");
 
-        Assert.Equal(0, await _mounts.Processes[0].ExitAsync());
+        Assert.Equal(0, await Mounts.Processes[0].ExitAsync());
         file.Dispose();
-        await _mounts.RunAsync("is \"$(ls a)\" ''; is $(cat b/f) dirty; umount b");
-        Assert.Equal(0, await _mounts.Processes[1].ExitAsync());
+        await Mounts.RunAsync("is \"$(ls a)\" ''; is $(cat b/f) dirty; umount b");
+        Assert.Equal(0, await Mounts.Processes[1].ExitAsync());
     }
 
     [LibraryImport("libc", EntryPoint = "memset")]
@@ -125,13 +114,4 @@ public sealed partial class MountTests : IAsyncLifetime
 
     [LibraryImport("libc", EntryPoint = "renameat2", StringMarshalling = StringMarshalling.Utf8)]
     private static partial int Rename(int fromDirectory, string from, int toDirectory, string to, int flags);
-
-    private async Task RunAsync(string script, params string[] programs)
-    {
-        Mounts.Require(programs);
-        _cluster = await TestCluster.StartAsync();
-        await _mounts.AddAsync(_cluster.Local.Addresses[0]);
-        await _mounts.AddAsync(_cluster.Local.Addresses[1]);
-        await _mounts.RunAsync(script);
-    }
 }

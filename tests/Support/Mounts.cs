@@ -36,6 +36,37 @@ internal sealed class Mounts : IAsyncDisposable
 
         """ + script)).Succeeded().Out;
 
+    /// <summary>For the system calls that no shell has. The script has the functions that are defined here.</summary>
+    public async Task PythonAsync(string script) => (await Programs.RunAsync(_scratch.Root, Programs.Require("python3"), "-c", """
+        import ctypes, errno, fcntl, mmap, os, subprocess
+        libc = ctypes.CDLL(None, use_errno=True)
+        def same(actual, expected): assert actual == expected, f'got {actual!r:.200}, not {expected!r:.200}'
+        def fails(expected, function, *arguments, **named):
+            try: function(*arguments, **named)
+            except OSError as error: same(errno.errorcode[error.errno], errno.errorcode[getattr(errno, expected)])
+            else: same('success', expected)
+        def checked(result):
+            if result < 0: raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+            return result
+        def put(path, data=b''):
+            with open(path, 'wb') as file: file.write(data)
+        def get(path):
+            with open(path, 'rb') as file: return file.read()
+        os.umask(0o022)
+
+        """ + script)).Succeeded();
+
+    /// <summary>Unmounts the mount with that index, and mounts there again in a new process.</summary>
+    public async Task RestartAsync(int index, string address)
+    {
+        var old = Processes[index];
+        await RunAsync($"umount {old.Address}");
+        Assert.Equal(0, await old.ExitAsync());
+        old.Dispose();
+        Processes[index] = await ServerProcess.RunAsync(
+            ServerProcess.Command("mount", old.Address, "--allow-other", "--connect", address), banner: "mounted on ");
+    }
+
     public async ValueTask DisposeAsync()
     {
         foreach (var mount in Processes)
