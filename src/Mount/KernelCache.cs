@@ -17,7 +17,7 @@ namespace Bwmms.Mount;
 /// </remarks>
 internal sealed class KernelCache : IDependents
 {
-    private const ulong RootId = 1;
+    public const ulong RootId = 1;
     private const int LeastPruned = 1024;
     private static readonly TimeSpan LongestTimeout = TimeSpan.FromSeconds(1);
 

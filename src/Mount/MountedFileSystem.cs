@@ -67,6 +67,10 @@ internal sealed class MountedFileSystem : IAsyncDisposable
     /// <summary>The inode that the kernel knows by this number, or a name in it.</summary>
     public WalkCursor At(ulong node, ReadOnlyMemory<byte> name = default) => new(Kernel[node].Key, name);
 
+    /// <summary>Where the cache says that a name leads: to no key if the name is absent. Null if the cache does not know.</summary>
+    public InodeKey? FindCached(InodeKey directory, ReadOnlyMemory<byte> name) =>
+        Cache.Inodes.Find(directory) is { } file && file.ServesName(name) ? file.Names!.Find(name)?.Key : null;
+
     /// <summary>Runs an operation, and answers the kernel with only its errno.</summary>
     public async ValueTask AnswerAsync<T>(FuseRequest request, Operation<T> operation)
         where T : class => request.Reply((await TryAsync(request, operation)).Errno);

@@ -42,7 +42,7 @@ internal static class RequestSwitch
         FuseOpcode.Fallocate => fs.Contents.AllocateAsync(request),
 
         FuseOpcode.OpenDir => fs.Listings.OpenAsync(request),
-        FuseOpcode.ReadDir => fs.Listings.ReadAsync(request),
+        FuseOpcode.ReadDir => fs.Listings.ReadAsync(request, request.Read<ReadIn>()),
         FuseOpcode.ReleaseDir => fs.Listings.ReleaseAsync(request),
 
         FuseOpcode.GetLk => fs.Locks.TestAsync(request),
