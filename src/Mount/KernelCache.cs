@@ -17,7 +17,6 @@ namespace Bwmms.Mount;
 /// </remarks>
 internal sealed class KernelCache : IDependents
 {
-    public const ulong RootId = 1;
     private const int LeastPruned = 1024;
     private static readonly TimeSpan LongestTimeout = TimeSpan.FromSeconds(1);
 
@@ -34,32 +33,45 @@ internal sealed class KernelCache : IDependents
     private readonly Notifier _notifier;
     private readonly Dictionary<ulong, KernelInode> _byId = [];
     private readonly Dictionary<InodeKey, KernelInode> _byKey = [];
-    private ulong _lastId = RootId;
+
+    // The kernel puts this in each file handle, and refuses a handle that has another. The node id has the inode's own generation, so this
+    // one tells file systems apart, and mounts of different directories.
+    private readonly uint _generation;
+
+    // It starts at random, so that an earlier process's handle does not lead to another file.
+    private ulong _lastTemporaryId;
 
     public KernelCache(ClientCache cache, Notifier notifier, InodeKey root)
     {
         (_cache, _notifier) = (cache, notifier);
-        _byId[RootId] = _byKey[root] = new KernelInode(RootId, root) { Lookups = 1 };
+        _byId[NodeIds.Root] = _byKey[root] = new KernelInode(NodeIds.Root, root) { Lookups = 1 };
+        _generation = (uint)(cache.Upstream.StoreId ^ root.Ino ^ (root.Generation * 0x9E3779B9));
+        _lastTemporaryId = NodeIds.FirstTemporary + (ulong)Random.Shared.NextInt64(1L << 62);
     }
 
     public KernelInode this[ulong id] => _byId[id];
 
     private TimeSpan Now => _cache.Node.Clock.GetElapsedTime(0);
 
+    /// <summary>The key for an id from a file handle, which the kernel may have forgotten.</summary>
+    public InodeKey? KeyOf(ulong id) => _byId.GetValueOrDefault(id)?.Key ?? NodeIds.KeyOf(id);
+
     /// <summary>
     /// Builds an entry reply, and adds one to the inode's lookup count. The attributes get a timeout only in the reply to a LOOKUP,
-    /// because the kernel accepts those of other replies even when they arrive late.
+    /// because the kernel accepts those of other replies even when they arrive late. The name is empty if the kernel did not ask by one.
     /// </summary>
     public EntryOut Enter(ulong parent, ReadOnlyMemory<byte> name, InodeAttributes attributes, bool isLookup)
     {
         if (!_byKey.TryGetValue(attributes.Key, out var inode))
         {
-            inode = _byKey[attributes.Key] = _byId[++_lastId] = new KernelInode(_lastId, attributes.Key);
+            ulong id = NodeIds.Of(attributes.Key) ?? ++_lastTemporaryId;
+            inode = _byKey[attributes.Key] = _byId[id] = new KernelInode(id, attributes.Key);
         }
 
         inode.Lookups++;
         var told = Tell(inode, attributes, mayCache: isLookup);
-        return KernelAttributes.Entry(inode.Id, attributes.Key.Generation, Promise(this[parent], name, inode.Key), told);
+        var nameValidFor = name.IsEmpty ? TimeSpan.Zero : Promise(this[parent], name, inode.Key);
+        return KernelAttributes.Entry(inode.Id, inode.Id == NodeIds.Root ? 0 : _generation, nameValidFor, told);
     }
 
     /// <summary>
@@ -101,7 +113,7 @@ internal sealed class KernelCache : IDependents
 
     public void Forget(ulong id, ulong lookups)
     {
-        if (id != RootId && (_byId[id].Lookups -= lookups) == 0 && _byId.Remove(id, out var inode))
+        if (id != NodeIds.Root && (_byId[id].Lookups -= lookups) == 0 && _byId.Remove(id, out var inode))
         {
             _byKey.Remove(inode.Key);
         }

@@ -23,7 +23,8 @@ internal sealed class MountedFileSystem : IAsyncDisposable
         (Cache, _session) = (cache, new FuseSession(directory, options));
         _waiting = new WaitingRequests(cache.Node, isStalled: () => cache.WriteBack.Sender.SinceLanding > StalledAfter);
         Kernel = new KernelCache(cache, new Notifier(cache.Node, _session.Device, Handshake), options.Root);
-        (Names, Attributes, Xattrs, Files, Contents, Listings, Locks) = (new(this), new(this), new(this), new(this), new(this), new(this), new(this));
+        (Names, Handles, Attributes, Xattrs) = (new(this), new(this), new(this), new(this));
+        (Files, Contents, Listings, Locks) = (new(this), new(this), new(this), new(this));
         cache.Node.Strand.Post(() => cache.Dependents = Kernel);
         _session.Start(request => cache.Node.Strand.RunOrPost(_ => cache.Node.Run(() => ServeAsync(request)), state: null));
     }
@@ -38,6 +39,8 @@ internal sealed class MountedFileSystem : IAsyncDisposable
     public KernelCache Kernel { get; }
 
     public NameRequests Names { get; }
+
+    public HandleRequests Handles { get; }
 
     public AttributeRequests Attributes { get; }
 

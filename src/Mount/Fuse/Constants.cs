@@ -55,6 +55,7 @@ internal enum InitFlags : ulong
 {
     AsyncRead = 1 << 0,
     PosixLocks = 1 << 1,
+    ExportSupport = 1 << 4,
     BigWrites = 1 << 5,
     FlockLocks = 1 << 10,
     AutoInvalData = 1 << 12,

@@ -97,7 +97,7 @@ internal sealed class ListingRequests(MountedFileSystem fs)
             window.Add(page.Entries);
             if (!page.HasMore)
             {
-                var parent = request.Node == KernelCache.RootId ? directory : page.Directory.Parent;
+                var parent = request.Node == NodeIds.Root ? directory : page.Directory.Parent;
                 window.Add([new("."u8.ToArray(), directory, InodeKind.Directory), new(".."u8.ToArray(), parent, InodeKind.Directory)]);
                 window.Finish();
                 Share(directory, window, offset);

@@ -12,7 +12,9 @@ internal sealed class NameRequests(MountedFileSystem fs)
     public ValueTask LookUpAsync(FuseRequest request)
     {
         var name = request.ReadName();
-        return EnterAsync(request, name, new Stat(fs.At(request.Node, name)));
+        return name.Span is [(byte)'.'] or [(byte)'.', (byte)'.']
+            ? fs.Handles.LookUpAsync(request, wantsParent: name.Length == 2)
+            : EnterAsync(request, name, new Stat(fs.At(request.Node, name)));
     }
 
     /// <summary>The kernel expects no answer.</summary>
@@ -72,13 +74,20 @@ internal sealed class NameRequests(MountedFileSystem fs)
         request.Reply(errno);
     }
 
-    private async ValueTask EnterAsync(FuseRequest request, ReadOnlyMemory<byte> name, AttributesOperation operation)
+    public void Reply(FuseRequest request, ReadOnlyMemory<byte> name, InodeAttributes attributes, bool isLookup)
     {
-        if (await fs.AskAsync(request, operation) is { } attributes
-            && fs.Kernel.Enter(request.Node, name, attributes, isLookup: !operation.IsChange) is var entry
-            && !request.Reply(entry))
+        var entry = fs.Kernel.Enter(request.Node, name, attributes, isLookup);
+        if (!request.Reply(entry))
         {
             fs.Kernel.Forget(entry.NodeId, lookups: 1);
+        }
+    }
+
+    private async ValueTask EnterAsync(FuseRequest request, ReadOnlyMemory<byte> name, AttributesOperation operation)
+    {
+        if (await fs.AskAsync(request, operation) is { } attributes)
+        {
+            Reply(request, name, attributes, isLookup: !operation.IsChange);
         }
     }
 }
