@@ -41,6 +41,9 @@ internal interface IStore : IMembershipStore
     /// <summary>The hashes of the chunks from <paramref name="first"/> on, in order.</summary>
     ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit);
 
+    /// <summary>Where the chunks from <paramref name="first"/> to <paramref name="last"/> lie in the file, in order. It reads no data.</summary>
+    ValueTask<IReadOnlyList<ChunkSpan>> ReadSpansAsync(ulong ino, uint version, long first, long last, int limit);
+
     /// <summary>The inodes that have claims (see <see cref="InodeRow.ClaimStamp"/>), in the order of their numbers.</summary>
     ValueTask<IReadOnlyList<ClaimedInode>> ReadClaimedAsync(ulong afterIno, int limit);
 

@@ -72,6 +72,9 @@ internal sealed record EntryRow(ulong Directory, ReadOnlyMemory<byte> Name, Inod
 /// <summary>A piece of a file, or of a frozen version of it. What no chunk covers reads as zeros.</summary>
 internal readonly record struct Chunk(long Index, ReadOnlyMemory<byte> Bytes);
 
+/// <summary>Which chunk of a file it is, and how many bytes it stores.</summary>
+internal readonly record struct ChunkSpan(long Index, long Length);
+
 /// <summary>A chunk with its SHA-256. Versions share a chunk's data by naming the same <paramref name="Blob"/>.</summary>
 internal sealed record ChunkRow(ulong Ino, uint Version, long Index, long Blob, byte[] Hash, byte[] Data);
 

@@ -37,6 +37,9 @@ internal static class SqlStore
     public static Chunk ToChunk<TRow>(TRow row)
         where TRow : ISqlRow => new(row.GetInt64(0), row.GetBytes(1));
 
+    public static ChunkSpan ToSpan<TRow>(TRow row)
+        where TRow : ISqlRow => new(row.GetInt64(0), row.GetInt64(1));
+
     public static ClaimedInode ToClaimed<TRow>(TRow row)
         where TRow : ISqlRow => new(ToKey(row, 0), row.GetInt64(2));
 

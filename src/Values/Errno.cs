@@ -18,6 +18,9 @@ public enum Errno
     /// <summary>The server or its store failed.</summary>
     EIO = 5,
 
+    /// <summary>There is no data at or after the offset.</summary>
+    ENXIO = 6,
+
     /// <summary>An advisory lock is in the way.</summary>
     EAGAIN = 11,
 

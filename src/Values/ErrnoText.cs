@@ -9,6 +9,7 @@ internal static class ErrnoText
         Errno.ENOENT => "No such file or directory",
         Errno.EINTR => "Interrupted system call",
         Errno.EIO => "Input/output error",
+        Errno.ENXIO => "No such device or address",
         Errno.EACCES => "Permission denied",
         Errno.EBUSY => "Device or resource busy",
         Errno.EEXIST => "File exists",

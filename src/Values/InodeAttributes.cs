@@ -72,6 +72,12 @@ public sealed record InodeAttributes
 
     /// <summary>Without this it surely has no extended attributes.</summary>
     internal bool HasExtras { get; init; }
+
+    /// <summary>For a sparse file, the room that its data takes, in whole blocks. It may be too high. Null for any other inode.</summary>
+    internal long? SparseBytes { get; init; }
+
+    /// <summary>What <c>st_blocks</c> reports.</summary>
+    internal long AllocatedBytes => SparseBytes ?? Limits.InWholeBlocks(Size);
 }
 
 /// <summary>Attributes to set. One that is null stays as it is or, on a new inode, has its default.</summary>

@@ -16,4 +16,9 @@ internal static class Limits
 
     /// <summary>Bounds one write's transaction, since each chunk that it touches is written whole.</summary>
     public const int MaxChunksPerWrite = 32;
+
+    /// <summary>The unit in which room is counted, and in which a file has holes.</summary>
+    public const int BlockBytes = 4096;
+
+    public static long InWholeBlocks(long bytes) => (bytes + BlockBytes - 1) / BlockBytes * BlockBytes;
 }

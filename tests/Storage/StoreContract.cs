@@ -179,6 +179,9 @@ public abstract class StoreContract
         Assert.Equal([(0, 5), (1, 4)], Firsts(await Store.ReadChunksAsync(9, 0, 0, 9)));
         Assert.Equal([(0, 1), (1, 2), (5, 3)], Firsts(await Store.ReadChunksAsync(9, 1, 0, 9)));
         Assert.Equal([(1, 2)], Firsts(await Store.ReadHashesAsync(9, 1, first: 1, limit: 1)));
+        Assert.Equal([new(1, 2), new(5, 2)], await Store.ReadSpansAsync(9, 1, first: 1, last: long.MaxValue, limit: 9));
+        Assert.Equal([new(1, 2)], await Store.ReadSpansAsync(9, 1, first: 1, last: 4, limit: 9));
+        Assert.Equal([new(0, 2)], await Store.ReadSpansAsync(9, 0, first: 0, last: 9, limit: 1));
 
         await Store.CommitAsync(new WriteBatch(id, 3) { Contents = { new DropChunks(9, Version: null) } });
         using var snapshot = Store.OpenSnapshot();

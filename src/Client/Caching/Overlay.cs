@@ -18,6 +18,9 @@ internal sealed class Overlay
 
     public long End { get; private set; }
 
+    /// <summary>The most that these writes can add to the room that the file takes. A chunk is stored from its start.</summary>
+    public long AllocatedBytes { get; private set; }
+
     public IEnumerable<(long Index, List<Extent> Extents)> Chunks => _chunks.OrderBy(chunk => chunk.Key).Select(chunk => (chunk.Key, chunk.Value));
 
     public void Write(Extent written)
@@ -36,8 +39,10 @@ internal sealed class Overlay
             // The remains of an overwritten extent are copied, so that they do not keep its whole buffer in memory.
             Extent[] ends = covered is [] ? [default, default] : [covered[0].Within(0, part.Offset), covered[^1].Within(part.End, long.MaxValue)];
             var fresh = ((Extent[])[Copy(ends[0]), part, Copy(ends[1])]).Where(extent => !extent.Bytes.IsEmpty).ToList();
+            AllocatedBytes -= Allocated(extents);
             extents.RemoveRange(first, covered.Count);
             extents.InsertRange(first, fresh);
+            AllocatedBytes += Allocated(extents);
             (Bytes, End) = (Bytes + fresh.Sum(Weight) - covered.Sum(Weight), Math.Max(End, part.End));
         }
 
@@ -53,6 +58,7 @@ internal sealed class Overlay
             slices.AddRange(slices[^1].Bytes >= bytes ? [new Overlay()] : []);
             slices[^1]._chunks.Add(index, extents);
             (slices[^1].Bytes, slices[^1].End) = (slices[^1].Bytes + extents.Sum(Weight), extents[^1].End);
+            slices[^1].AllocatedBytes += Allocated(extents);
         }
 
         return slices;
@@ -61,7 +67,7 @@ internal sealed class Overlay
     public void Remove(Overlay slice)
     {
         slice._chunks.Keys.ToList().ForEach(index => _chunks.Remove(index));
-        Bytes -= slice.Bytes;
+        (Bytes, AllocatedBytes) = (Bytes - slice.Bytes, AllocatedBytes - slice.AllocatedBytes);
     }
 
     /// <summary>Copies the written bytes over a buffer that holds the file from <paramref name="offset"/>.</summary>
@@ -102,6 +108,9 @@ internal sealed class Overlay
     }
 
     private static int Weight(Extent extent) => BytesPerExtent + extent.Bytes.Length;
+
+    private static long Allocated(List<Extent> chunk) =>
+        chunk is [.., var last] ? Limits.InWholeBlocks((last.Offset % Limits.ChunkBytes) + last.Bytes.Length) : 0;
 }
 
 /// <summary>The writes to a file that its host has not acknowledged.</summary>
@@ -126,12 +135,18 @@ internal sealed class PendingWrites
 
     public long ChangeTimeNs { get; set; }
 
-    public InodeAttributes ApplyTo(InodeAttributes stored) => stored with
+    public InodeAttributes ApplyTo(InodeAttributes stored)
     {
-        Size = Math.Max(stored.Size, Math.Max(Dirty.End, Sent?.End ?? 0)),
-        ModifyTimeNs = ModifyTimeNs,
-        ChangeTimeNs = Math.Max(stored.ChangeTimeNs, ChangeTimeNs),
-    };
+        long size = Math.Max(stored.Size, Math.Max(Dirty.End, Sent?.End ?? 0));
+        long allocated = stored.AllocatedBytes + Dirty.AllocatedBytes + (Sent?.AllocatedBytes ?? 0);
+        return stored with
+        {
+            Size = size,
+            SparseBytes = allocated < Limits.InWholeBlocks(size) ? allocated : null,
+            ModifyTimeNs = ModifyTimeNs,
+            ChangeTimeNs = Math.Max(stored.ChangeTimeNs, ChangeTimeNs),
+        };
+    }
 
     public void CopyTo(long offset, Span<byte> buffer)
     {

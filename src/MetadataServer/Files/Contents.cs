@@ -10,6 +10,8 @@ namespace Bwmms.MetadataServer;
 /// </summary>
 internal static class Contents
 {
+    private const int MostSpansAtOnce = 4096;
+
     public static FsReply? CheckFile(InodeRow row) => row.Kind == InodeKind.File ? null : new FsReply(row.IsDirectory ? Errno.EISDIR : Errno.EINVAL);
 
     /// <summary>The store writes that put these extents in the file. Where extents overlap, the later one wins.</summary>
@@ -31,6 +33,25 @@ internal static class Contents
         var last = kept == 0 ? default : await ReadChunkAsync(transaction, inode, index);
         var rest = new DropChunks(inode.Key.Ino, Version: 0, First: kept == 0 ? index : index + 1);
         return last.Length > kept ? [rest, Put(inode.Row, index, last[..(int)kept])] : [rest];
+    }
+
+    /// <summary>The blocks that each of these chunks stores, in order. All else is a hole.</summary>
+    public static async IAsyncEnumerable<(long Start, long End)> DataAsync(
+        Transaction transaction, HeldInode inode, uint version, long first, long last)
+    {
+        await Transaction.FlushedAsync(inode);
+
+        // Pages grow, since a seek often needs only the first chunks.
+        for (int limit = Limits.MaxChunksPerWrite; first <= last; limit = Math.Min(4 * limit, MostSpansAtOnce))
+        {
+            var spans = await transaction.Store.ReadSpansAsync(inode.Key.Ino, version, first, last, limit);
+            foreach (var (index, length) in spans)
+            {
+                yield return (index * Limits.ChunkBytes, (index * Limits.ChunkBytes) + Limits.InWholeBlocks(length));
+            }
+
+            first = spans.Count < limit ? last + 1 : spans[^1].Index + 1;
+        }
     }
 
     private static async ValueTask<ReadOnlyMemory<byte>> MergeAsync(Transaction transaction, HeldInode inode, long index, Extent[] parts)

@@ -21,6 +21,9 @@ internal sealed record Extras(ExtendedAttribute[] Attributes, FrozenVersion[] Ve
 
     private const uint Format = 1;
 
+    /// <summary>It comes last, where release 0.1.0 passes over it, and drops it if it rewrites the extras.</summary>
+    public Allocation? Allocation { get; init; }
+
     public static Extras Of(InodeRow row)
     {
         var reader = new WireReader(row.Extras.Span);
@@ -30,7 +33,8 @@ internal sealed record Extras(ExtendedAttribute[] Attributes, FrozenVersion[] Ve
                 : reader.UInt32() is not Format and var format
                     ? throw new WireException($"they have format {format}, and this version reads {Format}")
                 : new(reader.List<ExtendedAttribute>(), reader.List<FrozenVersion>(), reader.UInt32(), reader.List<AdvisoryLock>(),
-                    reader.List<Claim>());
+                    reader.List<Claim>())
+                { Allocation = reader.IsAtEnd ? null : Allocation.Read(ref reader) };
         }
         catch (WireException error)
         {
@@ -38,9 +42,15 @@ internal sealed record Extras(ExtendedAttribute[] Attributes, FrozenVersion[] Ve
         }
     }
 
-    public InodeRow Into(InodeRow row) => row with
+    public InodeRow Into(InodeRow row)
     {
-        Extras = this is { Attributes: [], LastVersion: 0, Locks: [], Claims: [] } ? default
-            : new WireWriter().Number(Format).List(Attributes).List(Versions).Number(LastVersion).List(Locks).List(Claims).Written.ToArray(),
-    };
+        if (this is { Attributes: [], LastVersion: 0, Locks: [], Claims: [], Allocation: null })
+        {
+            return row with { Extras = default };
+        }
+
+        var writer = new WireWriter().Number(Format).List(Attributes).List(Versions).Number(LastVersion).List(Locks).List(Claims);
+        Allocation?.Write(writer);
+        return row with { Extras = writer.Written.ToArray() };
+    }
 }

@@ -21,6 +21,7 @@ internal static class InodeRows
         Parent = row.Parent,
         MayBeOpen = row.MayBeOpen,
         HasExtras = !row.Extras.IsEmpty,
+        SparseBytes = Allocation.Of(row)?.Bytes,
     };
 
     public static InodeRow With(this InodeRow row, AttributeChanges changes, long nowNs) => row with

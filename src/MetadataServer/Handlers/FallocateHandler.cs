@@ -19,7 +19,11 @@ internal sealed class FallocateHandler : Handler<Fallocate>
             ? await PunchAsync(transaction, inode, operation.Offset, Math.Min(end, row.Size))
             : [];
         var size = new AttributeChanges { Size = operation.Mode == FallocateMode.Grow ? Math.Max(row.Size, end) : row.Size };
-        return transaction.Commit(operation, row.With(size, transaction.NowNs), hole);
+
+        // As on ext4, what it adds to a file with no holes counts as allocated. So the writes that fill it pay for no counting.
+        bool makesHole = hole is not [] || (operation.Mode == FallocateMode.Grow && Allocation.LeavesHole(row.Size, operation.Offset));
+        var after = await Allocation.UpdateAsync(transaction, inode, row.With(size, transaction.NowNs), hole, makesHole);
+        return transaction.Commit(operation, after, hole);
     }
 
     /// <summary>Drops the chunks that lie wholly in the hole, however many they are, and writes zeros into at most one at each end.</summary>

@@ -23,6 +23,8 @@ internal sealed class SetAttrHandler : Handler<SetAttr>
         }
 
         var cut = changes.Size < row.Size ? await Contents.CutAsync(transaction, inode, changes.Size.Value) : [];
-        return transaction.Commit(operation, row.With(changes, transaction.NowNs), cut);
+        bool makesHole = changes.Size is { } size && Allocation.LeavesHole(row.Size, size);
+        var after = await Allocation.UpdateAsync(transaction, inode, row.With(changes, transaction.NowNs), cut, makesHole);
+        return transaction.Commit(operation, after, cut);
     }
 }

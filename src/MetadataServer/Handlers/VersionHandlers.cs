@@ -38,7 +38,7 @@ internal sealed class RestoreVersionHandler : VersionsHandler<RestoreVersion>
 
         long now = transaction.NowNs;
         return transaction.Commit(
-            operation, row with { Size = version.Size, ModifyTimeNs = now, ChangeTimeNs = now, MayBeOpen = true },
+            operation, Allocation.Remove(row) with { Size = version.Size, ModifyTimeNs = now, ChangeTimeNs = now, MayBeOpen = true },
             new DropChunks(row.Key.Ino, Version: 0), new ShareChunks(row.Key.Ino, version.Number, To: 0));
     }
 }

@@ -24,6 +24,7 @@ internal sealed class WriteHandler : Handler<Write>
         long now = operation.NextChangeTimeNs(row.ChangeTimeNs, transaction.NowNs);
         var after = row with { Writer = operation is { IsUnderGrant: true, IsLast: true } ? 0 : row.Writer, MayBeOpen = true };
         after = extents.Count == 0 ? after : after with { Size = size, ModifyTimeNs = operation.ModifyTimeNs ?? now, ChangeTimeNs = now };
+        after = await Allocation.UpdateAsync(transaction, inode, after, chunks, LeavesHole(row.Size, extents));
 
         transaction.Begin();
         chunks.ForEach(transaction.Write);
@@ -35,5 +36,20 @@ internal sealed class WriteHandler : Handler<Write>
         return operation is { IsUnderGrant: false, ChangeTimeNs: > 0 }
             ? operation.Reply(written with { ChangeTimeBeforeNs = row.ChangeTimeNs }).WithTouched(reply.Touched)
             : reply;
+    }
+
+    private static bool LeavesHole(long end, List<Extent> extents)
+    {
+        foreach (var extent in extents.OrderBy(extent => extent.Offset))
+        {
+            if (Allocation.LeavesHole(end, extent.Offset))
+            {
+                return true;
+            }
+
+            end = Math.Max(end, extent.End);
+        }
+
+        return false;
     }
 }

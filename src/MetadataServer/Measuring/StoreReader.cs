@@ -22,6 +22,9 @@ internal sealed class StoreReader(IStore store)
     public ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit) =>
         Counted().ReadHashesAsync(ino, version, first, limit);
 
+    public ValueTask<IReadOnlyList<ChunkSpan>> ReadSpansAsync(ulong ino, uint version, long first, long last, int limit) =>
+        Counted().ReadSpansAsync(ino, version, first, last, limit);
+
     public ValueTask<Space> ReadSpaceAsync() => Counted().ReadSpaceAsync();
 
     public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) => Counted().ReadReceiptAsync(client, sequence);

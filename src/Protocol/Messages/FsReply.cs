@@ -43,7 +43,38 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
 
     public FsReply WithTouched(IReadOnlyList<Touched> touched) => this with { File = File with { Touched = touched } };
 
-    public static FsReply Read(ref WireReader reader) => new((Errno)reader.Number(int.MaxValue))
+    public static FsReply Read(ref WireReader reader)
+    {
+        var reply = ReadCommonFields(ref reader);
+        if (reader.IsAtEnd)
+        {
+            return reply;
+        }
+
+        var (attributes, touched) = (AttributeCodec.ReadSparseBytes(ref reader, reply.Attributes), reply.Touched.ToArray());
+        foreach (ref var one in touched.AsSpan())
+        {
+            one = one with { Attributes = AttributeCodec.ReadSparseBytes(ref reader, one.Attributes)! };
+        }
+
+        return (touched is [] ? reply : reply.WithTouched(touched)) with { Attributes = attributes };
+    }
+
+    public override void Write(WireWriter writer)
+    {
+        writer.Number((ulong)Errno).OptionalAttributes(Attributes).Bytes(Data.Span).List(Entries).Flag(HasMore).Key(StaleKey).Number(FinishedBy)
+            .Flag(Waited).Number(RangeSize).Value(File).Number(FinishedAt).Number(LookedUpIn);
+        if (Attributes?.SparseBytes is not null || (Touched.Count > 0 && Touched.Any(one => one.Attributes.SparseBytes is not null)))
+        {
+            writer.SparseBytes(Attributes);
+            foreach (var one in Touched)
+            {
+                writer.SparseBytes(one.Attributes);
+            }
+        }
+    }
+
+    private static FsReply ReadCommonFields(ref WireReader reader) => new((Errno)reader.Number(int.MaxValue))
     {
         Attributes = reader.Flag() ? AttributeCodec.ReadAttributes(ref reader) : null,
         Data = reader.Bytes(),
@@ -57,10 +88,6 @@ internal sealed record FsReply(Errno Errno) : Message(MessageType.FsReply)
         FinishedAt = reader.IsAtEnd ? 0 : reader.Number(),
         LookedUpIn = reader.IsAtEnd ? 0 : reader.Number(),
     };
-
-    public override void Write(WireWriter writer) => writer
-        .Number((ulong)Errno).OptionalAttributes(Attributes).Bytes(Data.Span).List(Entries).Flag(HasMore).Key(StaleKey).Number(FinishedBy)
-        .Flag(Waited).Number(RangeSize).Value(File).Number(FinishedAt).Number(LookedUpIn);
 }
 
 internal readonly record struct ListedName(ReadOnlyMemory<byte> Name, InodeKey Key, InodeKind Kind) : IWireValue<ListedName>

@@ -77,20 +77,25 @@ internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Me
     /// <summary>No server's incarnation has the high bit set, and the grant numbers of every edge do.</summary>
     public static bool IsFromEdge(ulong number) => number >> 63 == 1;
 
-    public static LockGrant Read(ref WireReader reader) => new(reader.Key(), reader.Mode(), reader.Number())
+    public static LockGrant Read(ref WireReader reader)
     {
-        UntilTicks = reader.Signed(),
-        Host = reader.Text(),
-        Attributes = reader.Flag() ? AttributeCodec.ReadAttributes(ref reader) : null,
-        LinkText = reader.Bytes(),
-        Entries = reader.List<ListedName>(),
-        Waited = reader.Flag(),
-        RangeSize = reader.IsAtEnd ? 0 : reader.UInt32(),
-    };
+        var (key, mode, number, untilTicks, host) = (reader.Key(), reader.Mode(), reader.Number(), reader.Signed(), reader.Text());
+        var attributes = reader.Flag() ? AttributeCodec.ReadAttributes(ref reader) : null;
+        return new(key, mode, number)
+        {
+            UntilTicks = untilTicks,
+            Host = host,
+            LinkText = reader.Bytes(),
+            Entries = reader.List<ListedName>(),
+            Waited = reader.Flag(),
+            RangeSize = reader.IsAtEnd ? 0 : reader.UInt32(),
+            Attributes = AttributeCodec.ReadSparseBytes(ref reader, attributes),
+        };
+    }
 
     public override void Write(WireWriter writer) =>
         writer.Key(Key).Number((ulong)Mode).Number(Number).Signed(UntilTicks).Text(Host).OptionalAttributes(Attributes)
-            .Bytes(LinkText.Span).List(Entries).Flag(Waited).Number(RangeSize);
+            .Bytes(LinkText.Span).List(Entries).Flag(Waited).Number(RangeSize).SparseBytes(Attributes);
 }
 
 /// <summary>Asks the holder of a grant to downgrade it to <paramref name="Keep"/>.</summary>

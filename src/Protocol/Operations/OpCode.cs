@@ -33,6 +33,7 @@ internal enum OpCode : byte
     ReadSpace = 68,
     Fingerprint = 69,
     Sync = 70,
+    Seek = 71,
 }
 
 internal static class OpCodes
@@ -74,6 +75,7 @@ internal static class OpCodes
         OpCode.ReadSpace => new StatFs(request.Source),
         OpCode.Fingerprint => new GetFingerprint(request.Source),
         OpCode.Sync => Fsync.From(request),
+        OpCode.Seek => Seek.From(request),
     };
 #pragma warning restore CS8524
 }

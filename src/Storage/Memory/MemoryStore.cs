@@ -74,6 +74,9 @@ internal sealed class MemoryStore(Func<TimeSpan> now) : IOpenStore, IStoreSnapsh
     public ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit) =>
         new([.. ChunksOf(ino, version, first, long.MaxValue).Take(limit).Select(chunk => new Chunk(chunk.Index, chunk.Hash))]);
 
+    public ValueTask<IReadOnlyList<ChunkSpan>> ReadSpansAsync(ulong ino, uint version, long first, long last, int limit) =>
+        new([.. ChunksOf(ino, version, first, last).Take(limit).Select(chunk => new ChunkSpan(chunk.Index, chunk.Data.Length))]);
+
     public ValueTask<IReadOnlyList<ClaimedInode>> ReadClaimedAsync(ulong afterIno, int limit) => new(
     [
         .. _claimed.Where(ino => ino > afterIno).Take(limit).Select(ino => new ClaimedInode(_inodes[ino].Key, _inodes[ino].ClaimStamp)),

@@ -62,6 +62,11 @@ internal sealed class PostgresStore : IOpenStore
         "SELECT idx, hash FROM chunks WHERE ino = $1 AND version = $2 AND idx >= $3 ORDER BY idx LIMIT $4",
         SqlStore.ToChunk, (long)ino, (long)version, first, limit);
 
+    public ValueTask<IReadOnlyList<ChunkSpan>> ReadSpansAsync(ulong ino, uint version, long first, long last, int limit) => _reads.AllAsync(
+        "SELECT idx, (SELECT length(data)::bigint FROM blobs WHERE id = blob) FROM chunks "
+            + "WHERE ino = $1 AND version = $2 AND idx BETWEEN $3 AND $4 ORDER BY idx LIMIT $5",
+        SqlStore.ToSpan, (long)ino, (long)version, first, last, limit);
+
     public ValueTask<IReadOnlyList<ClaimedInode>> ReadClaimedAsync(ulong afterIno, int limit) => _confirmedReads.AllAsync(
         "SELECT ino, generation, beat FROM inodes WHERE beat > 0 AND ino > $1 ORDER BY ino LIMIT $2", SqlStore.ToClaimed, (long)afterIno, limit);
 

@@ -20,6 +20,14 @@ internal static class SqliteContents
             SqlStore.ToChunk, (long)ino, version, first, limit),
     ];
 
+    public static IReadOnlyList<ChunkSpan> ReadSpans(SqliteSession session, ulong ino, uint version, long first, long last, int limit) =>
+    [
+        .. session.All(
+            "SELECT idx, length(data) FROM chunks JOIN blobs ON id = blob "
+                + "WHERE ino = ?1 AND version = ?2 AND idx BETWEEN ?3 AND ?4 ORDER BY idx LIMIT ?5",
+            SqlStore.ToSpan, (long)ino, version, first, last, limit),
+    ];
+
     public static void Write(SqliteSession session, List<ContentWrite> writes)
     {
         foreach (var write in writes)

@@ -49,6 +49,9 @@ internal sealed class SqliteStore : IOpenStore
     public ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit) =>
         Read(session => SqliteContents.ReadHashes(session, ino, version, first, limit));
 
+    public ValueTask<IReadOnlyList<ChunkSpan>> ReadSpansAsync(ulong ino, uint version, long first, long last, int limit) =>
+        Read(session => SqliteContents.ReadSpans(session, ino, version, first, last, limit));
+
     public ValueTask<IReadOnlyList<ClaimedInode>> ReadClaimedAsync(ulong afterIno, int limit) => ConfirmedRead<IReadOnlyList<ClaimedInode>>(session =>
     [
         .. session.All(

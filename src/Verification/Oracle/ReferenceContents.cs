@@ -43,6 +43,12 @@ internal sealed record ReferenceContents(long Size, ImmutableList<Extent> Writes
         where bytes.Length > 0
         select (index, bytes);
 
+    /// <summary>The numbers of the blocks that are not holes: in each chunk, those up to its last byte that is not zero.</summary>
+    public IEnumerable<long> Blocks() =>
+        from chunk in Chunks()
+        from block in Enumerable.Range(0, ((chunk.Bytes.Length - 1) / Limits.BlockBytes) + 1)
+        select (chunk.Index * (Limits.ChunkBytes / Limits.BlockBytes)) + block;
+
     /// <summary>The SHA-256 of the size, and of each stored chunk's index and SHA-256.</summary>
     public byte[] Fingerprint() =>
         SHA256.HashData([.. BytesOf(Size), .. Chunks().SelectMany(chunk => BytesOf(chunk.Index).Concat(SHA256.HashData(chunk.Bytes)))]);

@@ -14,7 +14,7 @@ internal static class StoreComparison
         return store.Inodes().Count() == inodes.Count
             && store.Inodes().All(row => inodes.GetValueOrDefault(row.Key.Ino) is { } inode
                 && inode.Fits(row.ToAttributes()) && inode.Parent == row.Parent
-                && (!batch.Inodes.ContainsKey(row.Key.Ino) || HasExtras(inode, Extras.Of(row))))
+                && (!batch.Inodes.ContainsKey(row.Key.Ino) || (HasExtras(inode, Extras.Of(row)) && CountsItsChunks(row, store))))
             && store.Entries().Count() == inodes.Values.Sum(inode => inode.Names.Count)
             && store.Entries().All(entry =>
                 inodes.GetValueOrDefault(entry.Directory)?.Names.GetValueOrDefault(Encoding.UTF8.GetString(entry.Name.Span)) == entry.Child)
@@ -24,6 +24,11 @@ internal static class StoreComparison
 
     private static bool HasExtras(ReferenceInode inode, Extras extras) => inode.Fits(extras.Attributes) && inode.Fits(extras.Versions)
         && extras.Locks.Length == inode.Locks.Held.Count && inode.Locks.Held.TrueForAll(extras.Locks.Contains);
+
+    /// <summary>A count that is too low could make a program that copies the file skip data.</summary>
+    private static bool CountsItsChunks(InodeRow row, MemoryStore store) => row.ToAttributes().SparseBytes is not { } bytes
+        || bytes >= store.Chunks().Where(chunk => chunk.Ino == row.Key.Ino && chunk.Version == 0)
+            .Sum(chunk => Limits.InWholeBlocks(chunk.Data.Length));
 
     private static bool HasChunks(ReferenceInode? inode, List<ChunkRow> stored)
     {

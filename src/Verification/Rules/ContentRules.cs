@@ -62,6 +62,32 @@ internal sealed class GetFingerprintRule() : Rule<GetFingerprint>(OpCode.Fingerp
         && (inode.HasHeldWrites || operation.ResultOf(reply).Value!.Hash.Span.SequenceEqual(inode.Contents.Fingerprint()));
 }
 
+internal sealed class SeekRule() : Rule<Seek>(OpCode.Seek, Subject.AnyFile)
+{
+    public override Operation Draw(RandomArguments any, ReferenceInode inode, WalkCursor at) =>
+        any.NowAndThenFrozen(new Seek(at, any.Offset() + any.Of(0, 0, Limits.BlockBytes - 6), FindsHole: any.Chance(0.5)), inode);
+
+    protected override Expected Run(ReferenceInode inode, Seek operation) =>
+        NotAFile(inode) ?? (inode.HasHeldWrites || Find(inode.Contents, operation) is not null ? inode : Errno.ENXIO);
+
+    protected override bool Fits(ReferenceInode inode, Seek operation, FsReply reply) =>
+        inode.HasHeldWrites || operation.ResultOf(reply).Value!.Offset == Find(inode.Contents, operation);
+
+    private static long? Find(ReferenceContents contents, Seek operation)
+    {
+        var blocks = contents.Blocks().ToHashSet();
+        for (long at = operation.Offset; at < contents.Size; at = ((at / Limits.BlockBytes) + 1) * Limits.BlockBytes)
+        {
+            if (blocks.Contains(at / Limits.BlockBytes) != operation.FindsHole)
+            {
+                return at;
+            }
+        }
+
+        return operation.FindsHole && operation.Offset < contents.Size ? contents.Size : null;
+    }
+}
+
 /// <summary>What a sync promises of held writes is checked by <see cref="ContentHistory"/>.</summary>
 internal sealed class FsyncRule() : Rule<Fsync>(OpCode.Sync, Subject.OwnFile)
 {

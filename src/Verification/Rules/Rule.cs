@@ -66,7 +66,7 @@ internal abstract class Rule<TOperation>(OpCode code, Subject subject = Subject.
         {
             return !inode.Versions.TryGetValue(operation.Version, out var frozen) ? Errno.ESTALE
                 : operation.IsChange ? Errno.EROFS
-                : new Expected(Errno.Ok, inode with { Key = inode.Key with { Version = operation.Version }, Contents = frozen });
+                : Run(inode with { Key = inode.Key with { Version = operation.Version }, Contents = frozen }, (TOperation)operation);
         }
 
         var expected = Run(inode, (TOperation)operation);

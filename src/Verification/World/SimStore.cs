@@ -43,6 +43,9 @@ internal sealed class SimStore(Replication replication, SimNetwork network, SimP
     public ValueTask<IReadOnlyList<Chunk>> ReadHashesAsync(ulong ino, uint version, long first, int limit) =>
         ReadHosted(ino, store => store.ReadHashesAsync(ino, version, first, limit));
 
+    public ValueTask<IReadOnlyList<ChunkSpan>> ReadSpansAsync(ulong ino, uint version, long first, long last, int limit) =>
+        ReadHosted(ino, store => store.ReadSpansAsync(ino, version, first, last, limit));
+
     public ValueTask<Space> ReadSpaceAsync() => ReadPlain(store => store.ReadSpaceAsync());
 
     public ValueTask<IReadOnlyList<ClaimedInode>> ReadClaimedAsync(ulong afterIno, int limit) =>
