@@ -12,8 +12,7 @@ namespace Bwmms.Mount;
 /// Waiting only for the notification could deadlock. It can block on a kernel lock that a request holds, that request can be waiting for
 /// another client, and that client can be waiting for this revoke.
 ///
-/// A revoke does not wait for pages to be dropped. The kernel checks a file's attributes before each read, and drops its pages if the
-/// file has changed.
+/// A revoke does not wait for pages to be dropped: see <see cref="KernelPages"/>.
 /// </remarks>
 internal sealed class KernelCache : IDependents
 {
@@ -44,7 +43,7 @@ internal sealed class KernelCache : IDependents
     public KernelCache(ClientCache cache, Notifier notifier, InodeKey root)
     {
         (_cache, _notifier) = (cache, notifier);
-        _byId[NodeIds.Root] = _byKey[root] = new KernelInode(NodeIds.Root, root) { Lookups = 1 };
+        _byId[NodeIds.Root] = _byKey[root] = new KernelInode(NodeIds.Root, root, notifier) { Lookups = 1 };
         _generation = (uint)(cache.Upstream.StoreId ^ root.Ino ^ (root.Generation * 0x9E3779B9));
         _lastTemporaryId = NodeIds.FirstTemporary + (ulong)Random.Shared.NextInt64(1L << 62);
     }
@@ -65,7 +64,7 @@ internal sealed class KernelCache : IDependents
         if (!_byKey.TryGetValue(attributes.Key, out var inode))
         {
             ulong id = NodeIds.Of(attributes.Key) ?? ++_lastTemporaryId;
-            inode = _byKey[attributes.Key] = _byId[id] = new KernelInode(id, attributes.Key);
+            inode = _byKey[attributes.Key] = _byId[id] = new KernelInode(id, attributes.Key, _notifier);
         }
 
         inode.Lookups++;
@@ -82,8 +81,8 @@ internal sealed class KernelCache : IDependents
         var file = _cache.Inodes.Find(inode.Key) is { } found && found.Serves(LockMode.S) ? found : null;
 
         // No timeout while writes are held: their write-back will advance the change time without the kernel's knowledge.
-        var validFor = mayCache && file is { Pending: null } ? Timeout(file) : TimeSpan.Zero;
         inode.Told = file?.Attributes ?? attributes;
+        var validFor = mayCache && file is { Pending: null } && !inode.MustAskAgain ? Timeout(file) : TimeSpan.Zero;
         inode.AttributesUntil = validFor > TimeSpan.Zero ? Now + validFor + Slack : inode.AttributesUntil;
         return KernelAttributes.Of(inode.Told, validFor);
     }
@@ -126,12 +125,7 @@ internal sealed class KernelCache : IDependents
             return;
         }
 
-        if (inode is { PagesOfNs: not 0, IsDroppingPages: false })
-        {
-            inode.IsDroppingPages = true;
-            _notifier.DropPages(inode.Id, onStart: () => inode.IsDroppingPages = false);
-        }
-
+        inode.Pages.Drop();
         var attributes = UntilToldOr(inode.AttributesUntil, done => _notifier.ExpireAttributes(inode.Id, done));
         if (inode.NamesUntil?.Values.DefaultIfEmpty().Max() is { } until && until > Now)
         {

@@ -1,10 +1,8 @@
 namespace Bwmms.Mount;
 
 /// <summary>An inode that the kernel holds a reference to, and the times until which the kernel may cache its attributes and names.</summary>
-internal sealed class KernelInode(ulong id, InodeKey key)
+internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
 {
-    private volatile bool _isDroppingPages;
-
     public ulong Id => id;
 
     public InodeKey Key => key;
@@ -12,6 +10,9 @@ internal sealed class KernelInode(ulong id, InodeKey key)
     public ulong Lookups { get; set; }
 
     public InodeAttributes? Told { get; set; }
+
+    /// <summary>The kernel may not cache what it was last told, because <see cref="AttributeRequests.GetAsync"/> has more to do first.</summary>
+    public bool MustAskAgain => !Pages.Dropped.IsCompleted;
 
     public TimeSpan AttributesUntil { get; set; }
 
@@ -23,17 +24,7 @@ internal sealed class KernelInode(ulong id, InodeKey key)
     /// <summary>The size of <see cref="NamesUntil"/> above which expired names are next removed from it.</summary>
     public int PruneAt { get; set; }
 
-    /// <summary>
-    /// The file's change time when it was last opened, or 0 if the kernel has no pages of it. An open keeps the kernel's pages only if
-    /// the change time is still this.
-    /// </summary>
-    public long PagesOfNs { get; set; }
-
-    public bool IsDroppingPages
-    {
-        get => _isDroppingPages;
-        set => _isDroppingPages = value;
-    }
+    public KernelPages Pages => field ??= new(id, notifier);
 
     /// <summary>The owners of <c>fcntl</c> locks on this file. Such a lock ends when its owner closes any descriptor of the file.</summary>
     public HashSet<ulong>? LockOwners { get; set; }

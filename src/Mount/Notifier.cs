@@ -31,13 +31,16 @@ internal sealed class Notifier(Node node, FuseDevice device, Handshake handshake
                 is Errno.Ok or Errno.ENOENT),
         onSuccess);
 
-    public void DropPages(ulong id, Action onStart) => _pages.Add(
+    public void DropPages(ulong id, Action onStart, Action onEnd) => _pages.Add(
         () =>
         {
             onStart();
-            return Invalidate(id, pagesFrom: 0) == Errno.Ok;
+
+            // It fails only if the kernel does not have the inode, and then it has no pages either.
+            _ = Invalidate(id, pagesFrom: 0);
+            return true;
         },
-        onSuccess: null);
+        onEnd);
 
     public void Close() => Array.ForEach([_attributes, _names, _pages], lane => lane.Close());
 
@@ -46,7 +49,7 @@ internal sealed class Notifier(Node node, FuseDevice device, Handshake handshake
     [SuppressMessage("Design", "CA1001", Justification = "Its threads use the queue until they end, which nobody waits for.")]
     private sealed class Lane
     {
-        private readonly BlockingCollection<(Func<bool> Send, Action? OnSuccess)> _queue = [];
+        private readonly BlockingCollection<(Func<bool> Send, Action OnSuccess)> _queue = [];
 
         public Lane(Node node, string name, int threads)
         {
@@ -56,7 +59,7 @@ internal sealed class Notifier(Node node, FuseDevice device, Handshake handshake
             }
         }
 
-        public void Add(Func<bool> send, Action? onSuccess) => _ = !_queue.IsAddingCompleted && _queue.TryAdd((send, onSuccess));
+        public void Add(Func<bool> send, Action onSuccess) => _ = !_queue.IsAddingCompleted && _queue.TryAdd((send, onSuccess));
 
         public void Close() => _queue.CompleteAdding();
 
@@ -64,7 +67,7 @@ internal sealed class Notifier(Node node, FuseDevice device, Handshake handshake
         {
             foreach (var (send, onSuccess) in _queue.GetConsumingEnumerable().TakeWhile(_ => !_queue.IsAddingCompleted))
             {
-                if (send() && onSuccess is not null)
+                if (send())
                 {
                     node.Strand.Post(onSuccess);
                 }

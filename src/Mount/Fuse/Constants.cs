@@ -67,6 +67,14 @@ internal enum InitFlags : ulong
 }
 
 [Flags]
+[CName("FUSE_GETATTR_")]
+internal enum GetAttrFlags : uint
+{
+    /// <summary>The kernel asks on behalf of an open file, before it reads, writes or seeks.</summary>
+    Fh = 1,
+}
+
+[Flags]
 [CName("FATTR_")]
 internal enum SetAttrFields : uint
 {

@@ -44,6 +44,9 @@ internal readonly record struct EntryOut(
 [CName("fuse_attr_out")]
 internal readonly record struct AttrOut(long AttrValid, uint AttrValidNsec, uint Dummy, FuseAttr Attr);
 
+[CName("fuse_getattr_in")]
+internal readonly record struct GetAttrIn(GetAttrFlags GetAttrFlags, uint Dummy, ulong Fh);
+
 [CName("fuse_setattr_in")]
 internal readonly record struct SetAttrIn(
     SetAttrFields Valid, uint Padding, ulong Fh, long Size, ulong LockOwner, long ATime, long MTime, long CTime, uint ATimeNsec, uint MTimeNsec,

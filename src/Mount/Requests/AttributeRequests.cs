@@ -1,4 +1,5 @@
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Mount;
 
@@ -8,8 +9,14 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
 
     public async ValueTask GetAsync(FuseRequest request)
     {
-        var inode = fs.Kernel[request.Node];
+        var (inode, isForContents) = (fs.Kernel[request.Node], request.Read<GetAttrIn>().GetAttrFlags.HasFlag(GetAttrFlags.Fh));
         var (errno, found) = await fs.TryAsync(request, new Stat(inode.Key));
+
+        // The kernel ignores an answer that a drop has overtaken, so a new size must not wait.
+        if (isForContents && found?.Size == inode.Told?.Size)
+        {
+            await inode.Pages.Dropped.UnlessAbandoned(request.Abandoned);
+        }
 
         // A directory or a pipe can still be open after its inode has gone. It then shows its last attributes, with no links.
         if ((errno == Errno.ESTALE && inode.Told is { } last ? last with { LinkCount = 0 } : found) is { } attributes)

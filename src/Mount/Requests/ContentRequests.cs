@@ -11,6 +11,7 @@ internal sealed class ContentRequests(MountedFileSystem fs)
         if (await fs.AskAsync(request, new Read(fs.At(request.Node), wanted.Offset, wanted.Size)) is { } read)
         {
             request.ReplyBytes(read.Bytes.Span);
+            DropIfUnlocked(wanted.Fh);
         }
     }
 
@@ -32,6 +33,7 @@ internal sealed class ContentRequests(MountedFileSystem fs)
         if (await fs.AskAsync(request, Write.At(file, appends ? null : write.Offset, request.Rest)) is not null)
         {
             request.Reply(new WriteOut(write.Size));
+            DropIfUnlocked(write.Fh);
         }
     }
 
@@ -39,5 +41,14 @@ internal sealed class ContentRequests(MountedFileSystem fs)
     {
         var range = request.Read<FallocateIn>();
         return fs.AnswerAsync(request, new Fallocate(fs.At(request.Node), (FallocateMode)range.Mode, range.Offset, range.Length));
+    }
+
+    /// <summary>On a contended file a request can be served with no lock, and then no revoke would come to drop its pages.</summary>
+    private void DropIfUnlocked(ulong handle)
+    {
+        if (fs.Cache.IsOn && fs.Files[handle] is { IsDirect: false } file && !file.Open.Cached.Allows(LockMode.S))
+        {
+            file.Inode.Pages.Drop();
+        }
     }
 }

@@ -94,11 +94,10 @@ internal sealed class FileRequests(MountedFileSystem fs)
 
     private OpenOut Register(KernelFile file, InodeAttributes attributes)
     {
-        var inode = file.Inode;
-        var flags = file.IsDirect ? OpenReplyFlags.DirectIo : inode.PagesOfNs == attributes.ChangeTimeNs ? OpenReplyFlags.KeepCache : default;
+        bool keepsPages = file.Inode.Pages.Open(attributes.ChangeTimeNs, file.IsDirect);
+        var flags = file.IsDirect ? OpenReplyFlags.DirectIo : keepsPages ? OpenReplyFlags.KeepCache : default;
         _open.Add(++_lastHandle, file);
         Writers += file.Writes ? 1 : 0;
-        inode.PagesOfNs = file.IsDirect && inode.PagesOfNs != 0 ? inode.PagesOfNs : attributes.ChangeTimeNs;
         return new OpenOut(_lastHandle, flags);
     }
 
