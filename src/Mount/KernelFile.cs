@@ -11,6 +11,9 @@ internal sealed class KernelFile(OpenFile open, KernelInode inode, OpenFlags fla
 
     public bool Writes => (flags & (OpenFlags.WrOnly | OpenFlags.RdWr)) != 0;
 
+    /// <summary>Only such a descriptor can be mapped so that changes reach the file.</summary>
+    public bool ReadsAndWrites => flags.HasFlag(OpenFlags.RdWr);
+
     /// <summary>Appends bypass the page cache, which would split them and put them at a stale offset.</summary>
     public bool IsDirect => flags.HasFlag(OpenFlags.Append);
 

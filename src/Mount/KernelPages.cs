@@ -17,6 +17,9 @@ internal sealed class KernelPages(ulong node, Notifier notifier)
     /// <summary>Completes when every drop that has been started has ended.</summary>
     public Task Dropped { get; private set; } = Task.CompletedTask;
 
+    /// <summary>How many open files could have a writable mapping. While there are any, pages may hold data that the mount has not seen.</summary>
+    public int Mappable { get; set; }
+
     /// <summary>Notes an open, and returns whether the kernel may keep its pages. A direct open leaves them as they are.</summary>
     public bool Open(long changeTimeNs, bool isDirect)
     {

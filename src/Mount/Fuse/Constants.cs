@@ -39,6 +39,7 @@ internal enum FuseOpcode : uint
     BatchForget = 42,
     Fallocate = 43,
     Rename2 = 45,
+    Lseek = 46,
 }
 
 [CName("FUSE_NOTIFY_")]
@@ -136,6 +137,14 @@ internal enum XattrFlags : uint
 {
     Create = 1,
     Replace = 2,
+}
+
+/// <summary>The kernel does the other kinds of seek by itself.</summary>
+[CName("SEEK_")]
+internal enum Whence : uint
+{
+    Data = 3,
+    Hole = 4,
 }
 
 [CName("F_")]

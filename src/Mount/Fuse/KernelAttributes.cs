@@ -19,7 +19,7 @@ internal static class KernelAttributes
     {
         var (valid, access, modify, change) = (Split(validFor), Split(inode.AccessTimeNs), Split(inode.ModifyTimeNs), Split(inode.ChangeTimeNs));
         return new(valid.Seconds, valid.Ns, Dummy: 0, new FuseAttr(
-            inode.Key.Ino, inode.Size, Blocks: (inode.Size + 511) / 512,
+            inode.Key.Ino, inode.Size, Blocks: inode.AllocatedBytes / 512,
             access.Seconds, modify.Seconds, change.Seconds, access.Ns, modify.Ns, change.Ns,
             ((uint)inode.Kind << KindShift) | inode.Mode, inode.LinkCount, inode.Uid, inode.Gid, (uint)inode.Device, BlkSize: 2 * Limits.ChunkBytes));
     }

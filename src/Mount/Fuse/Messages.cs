@@ -100,6 +100,12 @@ internal readonly record struct FsyncIn(ulong Fh);
 [CName("fuse_fallocate_in")]
 internal readonly record struct FallocateIn(ulong Fh, long Offset, long Length, uint Mode, uint Padding);
 
+[CName("fuse_lseek_in")]
+internal readonly record struct SeekIn(ulong Fh, long Offset, Whence Whence, uint Padding);
+
+[CName("fuse_lseek_out")]
+internal readonly record struct SeekOut(long Offset);
+
 /// <summary>The start of an entry of a listing. Its name follows, padded to a multiple of 8 bytes.</summary>
 [CName("fuse_dirent")]
 internal readonly record struct Dirent(ulong Ino, long Off, int NameLen, uint Type);

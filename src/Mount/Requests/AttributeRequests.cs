@@ -5,17 +5,23 @@ namespace Bwmms.Mount;
 
 internal sealed class AttributeRequests(MountedFileSystem fs)
 {
-    private const int BlockBytes = 4096;
+    private const int BlockBytes = Limits.BlockBytes;
 
     public async ValueTask GetAsync(FuseRequest request)
     {
         var (inode, isForContents) = (fs.Kernel[request.Node], request.Read<GetAttrIn>().GetAttrFlags.HasFlag(GetAttrFlags.Fh));
         var (errno, found) = await fs.TryAsync(request, new Stat(inode.Key));
 
-        // The kernel ignores an answer that a drop has overtaken, so a new size must not wait.
+        // The kernel ignores an answer that a drop has overtaken, so what the kernel needs to know must not wait.
         if (isForContents && found?.Size == inode.Told?.Size)
         {
             await inode.Pages.Dropped.UnlessAbandoned(request.Abandoned);
+        }
+        else if (inode.MayHideData && found?.ChangeTimeNs == inode.Told!.ChangeTimeNs)
+        {
+            inode.Pages.Drop();
+            await inode.Pages.Dropped.UnlessAbandoned(request.Abandoned);
+            (errno, found) = await fs.TryAsync(request, new Stat(inode.Key));
         }
 
         // A directory or a pipe can still be open after its inode has gone. It then shows its last attributes, with no links.

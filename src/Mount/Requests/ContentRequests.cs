@@ -1,4 +1,5 @@
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Mount;
 
@@ -42,6 +43,38 @@ internal sealed class ContentRequests(MountedFileSystem fs)
         var range = request.Read<FallocateIn>();
         return fs.AnswerAsync(request, new Fallocate(fs.At(request.Node), (FallocateMode)range.Mode, range.Offset, range.Length));
     }
+
+    /// <summary>Many programs look for holes in every file, so the servers are asked only about a sparse one.</summary>
+    public async ValueTask SeekAsync(FuseRequest request)
+    {
+        var (wanted, inode) = (request.Read<SeekIn>(), fs.Kernel[request.Node]);
+        var seek = new Seek(inode.Key, wanted.Offset, FindsHole: wanted.Whence == Whence.Hole);
+        if (await fs.AskAsync(request, new Stat(inode.Key)) is not { } file)
+        {
+            return;
+        }
+
+        if (file.SparseBytes is not null && inode.Pages.Mappable > 0)
+        {
+            // A change that is still in a mapping must not be taken for a hole.
+            inode.Pages.Drop();
+            await inode.Pages.Dropped.UnlessAbandoned(request.Abandoned);
+        }
+
+        var (errno, found) = file.SparseBytes is null ? SeekWithoutHoles(seek, file.Size) : await fs.TryAsync(request, seek);
+        (errno, found) = errno == Errno.EOPNOTSUPP ? SeekWithoutHoles(seek, file.Size) : new(errno, found);
+        if (found is null)
+        {
+            request.Reply(errno);
+            return;
+        }
+
+        request.Reply(new SeekOut(found.Offset));
+    }
+
+    /// <summary>It is always allowed to report no holes. That is also the answer when a server of release 0.1.0 hosts the file.</summary>
+    private static Result<Position> SeekWithoutHoles(Seek seek, long size) =>
+        seek.Offset < 0 || seek.Offset >= size ? new(Errno.ENXIO, null) : new(Errno.Ok, new Position(seek.FindsHole ? size : seek.Offset));
 
     /// <summary>On a contended file a request can be served with no lock, and then no revoke would come to drop its pages.</summary>
     private void DropIfUnlocked(ulong handle)

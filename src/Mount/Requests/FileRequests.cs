@@ -98,6 +98,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
         var flags = file.IsDirect ? OpenReplyFlags.DirectIo : keepsPages ? OpenReplyFlags.KeepCache : default;
         _open.Add(++_lastHandle, file);
         Writers += file.Writes ? 1 : 0;
+        file.Inode.Pages.Mappable += file.ReadsAndWrites ? 1 : 0;
         return new OpenOut(_lastHandle, flags);
     }
 
@@ -106,5 +107,6 @@ internal sealed class FileRequests(MountedFileSystem fs)
         _open.Remove(handle, out var file);
         fs.Cache.OpenFiles.Close(file!.Open);
         Writers -= file.Writes ? 1 : 0;
+        file.Inode.Pages.Mappable -= file.ReadsAndWrites ? 1 : 0;
     }
 }

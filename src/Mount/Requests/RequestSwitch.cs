@@ -40,6 +40,7 @@ internal static class RequestSwitch
         FuseOpcode.Read => fs.Contents.ReadAsync(request),
         FuseOpcode.Write => fs.Contents.WriteAsync(request),
         FuseOpcode.Fallocate => fs.Contents.AllocateAsync(request),
+        FuseOpcode.Lseek => fs.Contents.SeekAsync(request),
 
         FuseOpcode.OpenDir => fs.Listings.OpenAsync(request),
         FuseOpcode.ReadDir => fs.Listings.ReadAsync(request, request.Read<ReadIn>()),
