@@ -26,7 +26,7 @@ public partial class KernelLayoutTests
         """;
 
     /// <summary>Debian 12's headers do not have these yet. They are checked wherever the headers do.</summary>
-    private static readonly string[] Newer = ["FUSE_ExpireOnly", "InvalidateEntryOut.Flags"];
+    private static readonly string[] Newer = ["FUSE_DirectIoAllowMmap", "FUSE_ExpireOnly", "InvalidateEntryOut.Flags"];
 
     private static readonly Type[] Copied = [.. typeof(CNameAttribute).Assembly.GetTypes().Where(type => type.IsDefined(typeof(CNameAttribute)))];
 

@@ -65,6 +65,7 @@ internal enum InitFlags : ulong
     MaxPages = 1 << 22,
     SetXattrExt = 1 << 29,
     InitExt = 1 << 30,
+    DirectIoAllowMmap = 1UL << 36,
 }
 
 [Flags]
