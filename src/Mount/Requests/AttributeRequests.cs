@@ -37,10 +37,24 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
 
     public async ValueTask SetAsync(FuseRequest request)
     {
-        if (await fs.AskAsync(request, request.Read<SetAttrIn>().ToOperation(fs.At(request.Node))) is { } attributes)
+        var (inode, change) = (fs.Kernel[request.Node], request.Read<SetAttrIn>().ToOperation(fs.At(request.Node)));
+        var (errno, changed) = await fs.TryAsync(request, change);
+
+        // Nobody else can see a directory or a pipe that has gone, so the change is made here. At a close-to-open site the kernel may have
+        // come by an old name, and ESTALE makes it look again.
+        if (errno == Errno.ESTALE && inode.Told is { Kind: not InodeKind.File } last
+            && (last.LinkCount == 0 || fs.Cache.Upstream.EndpointKind != EndpointKind.CloseToOpenEdge))
         {
-            request.Reply(fs.Kernel.Tell(fs.Kernel[request.Node], attributes, mayCache: false));
+            changed = Change(last, change.Attributes);
         }
+
+        if (changed is null)
+        {
+            request.Reply(errno);
+            return;
+        }
+
+        request.Reply(fs.Kernel.Tell(inode, changed, mayCache: false));
     }
 
     public async ValueTask ReadLinkAsync(FuseRequest request)
@@ -60,4 +74,15 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
             request.Reply(new StatFsOut(used + free, free, free, Files: 0, FFree: 0, BlockBytes, Limits.MaxNameBytes, BlockBytes));
         }
     }
+
+    private InodeAttributes Change(InodeAttributes removed, AttributeChanges changes) => removed with
+    {
+        LinkCount = 0,
+        Mode = changes.Mode ?? removed.Mode,
+        Uid = changes.Uid ?? removed.Uid,
+        Gid = changes.Gid ?? removed.Gid,
+        AccessTimeNs = changes.AccessTimeNs ?? removed.AccessTimeNs,
+        ModifyTimeNs = changes.ModifyTimeNs ?? removed.ModifyTimeNs,
+        ChangeTimeNs = Math.Max(removed.ChangeTimeNs + 1, fs.Cache.Node.Clock.UnixTimeNs()),
+    };
 }
