@@ -12,7 +12,7 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
     public InodeAttributes? Told { get; set; }
 
     /// <summary>The kernel may not cache what it was last told, because <see cref="AttributeRequests.GetAsync"/> has more to do first.</summary>
-    public bool MustAskAgain => !Pages.Dropped.IsCompleted || MayHideData;
+    public bool MustAskAgain => !Pages.Dropped.IsCompleted || MayHideData || FarTimes.AreIn(Told!);
 
     /// <summary>The file seems to be all one hole, which <c>tar</c> would not even read, but may have been changed through a mapping.</summary>
     public bool MayHideData => Told is { SparseBytes: 0 } && Pages.Mappable > 0;

@@ -24,10 +24,16 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
             (errno, found) = await fs.TryAsync(request, new Stat(inode.Key));
         }
 
+        IReadOnlyList<ExtendedAttribute>? extended = [];
+        if (found is not null && FarTimes.AreIn(found) && (extended = await fs.AskAsync(request, new GetXattrs(inode.Key))) is null)
+        {
+            return;
+        }
+
         // A directory or a pipe can still be open after its inode has gone. It then shows its last attributes, with no links.
         if ((errno == Errno.ESTALE && inode.Told is { } last ? last with { LinkCount = 0 } : found) is { } attributes)
         {
-            request.Reply(fs.Kernel.Tell(inode, attributes, mayCache: true));
+            request.Reply(FarTimes.Restore(fs.Kernel.Tell(inode, attributes, mayCache: true), inode.Told!, extended));
         }
         else
         {
@@ -37,7 +43,16 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
 
     public async ValueTask SetAsync(FuseRequest request)
     {
-        var (inode, change) = (fs.Kernel[request.Node], request.Read<SetAttrIn>().ToOperation(fs.At(request.Node)));
+        var (inode, set) = (fs.Kernel[request.Node], request.Read<SetAttrIn>());
+        var change = set.ToOperation(inode.Key);
+        foreach (var farTime in FarTimes.Before(change, set))
+        {
+            if (await fs.AskAsync(request, farTime) is null)
+            {
+                return;
+            }
+        }
+
         var (errno, changed) = await fs.TryAsync(request, change);
 
         // Nobody else can see a directory or a pipe that has gone, so the change is made here. At a close-to-open site the kernel may have

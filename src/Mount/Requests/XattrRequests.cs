@@ -28,9 +28,9 @@ internal sealed class XattrRequests(MountedFileSystem fs)
     {
         var (room, name) = (request.Read<GetXattrIn>().Size, request.ReadName());
         var (errno, all) = IsStored(name.Span) ? await fs.TryAsync(request, new GetXattrs(fs.At(request.Node))) : new(Errno.EOPNOTSUPP, null);
-        if (all?.FirstOrDefault(attribute => attribute.Name.Span.SequenceEqual(name.Span)) is { Name.IsEmpty: false } found)
+        if (all?.Find(name.Span) is { } value)
         {
-            request.ReplyWithin(room, found.Value.Span);
+            request.ReplyWithin(room, value.Span);
         }
         else
         {
@@ -43,7 +43,7 @@ internal sealed class XattrRequests(MountedFileSystem fs)
         bool isRoot = request.Caller.Uid == 0;
         if (await fs.AskAsync(request, new GetXattrs(fs.At(request.Node))) is { } all)
         {
-            var shown = all.Where(attribute => isRoot || attribute.Name.Span.StartsWith("user."u8));
+            var shown = all.Where(attribute => IsStored(attribute.Name.Span) && (isRoot || !attribute.Name.Span.StartsWith("trusted."u8)));
             request.ReplyWithin(request.Read<GetXattrIn>().Size, [.. shown.SelectMany(attribute => attribute.Name.ToArray().Append((byte)0))]);
         }
     }

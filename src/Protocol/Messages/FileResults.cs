@@ -59,6 +59,23 @@ internal readonly record struct ExtendedAttribute(ReadOnlyMemory<byte> Name, Rea
     public void Write(WireWriter writer) => writer.Bytes(Name.Span).Bytes(Value.Span);
 }
 
+internal static class ExtendedAttributes
+{
+    /// <summary>The value of the attribute with that name, or null.</summary>
+    public static ReadOnlyMemory<byte>? Find(this IReadOnlyList<ExtendedAttribute> all, ReadOnlySpan<byte> name)
+    {
+        foreach (var attribute in all)
+        {
+            if (attribute.Name.Span.SequenceEqual(name))
+            {
+                return attribute.Value;
+            }
+        }
+
+        return null;
+    }
+}
+
 internal readonly record struct FrozenVersion(uint Number, long Size, long ModifyTimeNs, long FrozenAtNs) : IWireValue<FrozenVersion>
 {
     public static FrozenVersion Read(ref WireReader reader) => new(reader.UInt32(), reader.Signed(), reader.Signed(), reader.Signed());
