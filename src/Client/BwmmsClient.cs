@@ -132,7 +132,7 @@ public sealed class BwmmsClient : IAsyncDisposable
     /// <param name="cancellationToken">Stops the wait.</param>
     public Task<BwmmsFileStream> OpenAsync(
         Location at, FileMode mode = FileMode.Open, AttributeChanges initial = default, CancellationToken cancellationToken = default) =>
-        BwmmsFileStream.OpenAsync(this, at, mode, initial, cancellationToken);
+        BwmmsFileStream.OpenAsync(this, at, mode, initial, isFirstTry: true, cancellationToken);
 
     /// <summary>Freezes a file's contents as its next version. No contents are copied.</summary>
     public async Task<FileVersion> CreateVersionAsync(Location at, CancellationToken cancellationToken = default)

@@ -123,8 +123,9 @@ public sealed class BwmmsFileStream : Stream
     }
 
     internal static async Task<BwmmsFileStream> OpenAsync(
-        BwmmsClient client, Location at, FileMode mode, AttributeChanges initial, CancellationToken cancellationToken)
+        BwmmsClient client, Location at, FileMode mode, AttributeChanges initial, bool isFirstTry, CancellationToken cancellationToken)
     {
+        bool mayLookAgain = isFirstTry && !at.Cursor.Path.IsEmpty;
         var create = new Create(at.Cursor) { Initial = initial, Opens = true };
         var stat = new Stat(at.Cursor) { FollowsLink = true };
         bool makes = mode is not (FileMode.Open or FileMode.Truncate);
@@ -135,7 +136,12 @@ public sealed class BwmmsFileStream : Stream
         var found = existing ?? made ?? (await TryAsync(stat, null).ConfigureAwait(false))!;
         var (open, errno) = found.Kind != InodeKind.File
             ? (null, found.Kind == InodeKind.Directory ? Errno.EISDIR : Errno.EINVAL)
-            : await client.OnStrandAsync(() => client.Cache.OpenFiles.OpenAsync(found)).ConfigureAwait(false);
+            : await client.OnStrandAsync(() => client.Cache.OpenFiles.OpenAsync(found, mayLookAgain)).ConfigureAwait(false);
+        if (errno == Errno.ESTALE && mayLookAgain)
+        {
+            return await OpenAsync(client, at, mode, initial, isFirstTry: false, cancellationToken).ConfigureAwait(false);
+        }
+
         var file = new BwmmsFileStream(client, at, found.Key, open ?? throw BwmmsClient.Refusal(errno, at, null), mode == FileMode.Append);
         try
         {

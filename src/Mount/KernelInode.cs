@@ -29,6 +29,9 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
 
     public KernelPages Pages => field ??= new(id, notifier);
 
+    /// <summary>The threads whose last open of this file got ESTALE.</summary>
+    public HashSet<uint>? ToldStale { get; set; }
+
     /// <summary>The owners of <c>fcntl</c> locks on this file. Such a lock ends when its owner closes any descriptor of the file.</summary>
     public HashSet<ulong>? LockOwners { get; set; }
 }

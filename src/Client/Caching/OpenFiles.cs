@@ -20,13 +20,21 @@ internal sealed class OpenFiles(ClientCache cache)
     private bool _isRenewing;
 
     /// <summary>Opens a regular file, whose <paramref name="attributes"/> the caller has just read.</summary>
-    public async ValueTask<(OpenFile? File, Errno Errno)> OpenAsync(InodeAttributes attributes, CancellationToken abandoned = default)
+    /// <param name="attributes">The file's.</param>
+    /// <param name="wasLookedUp">
+    /// The caller came by a name, and will look it up again after ESTALE. At a close-to-open site the name may be a TTL old, and the open is
+    /// where the edge finds out that another site has replaced the file.
+    /// </param>
+    /// <param name="abandoned">Ends the wait.</param>
+    public async ValueTask<(OpenFile? File, Errno Errno)> OpenAsync(
+        InodeAttributes attributes, bool wasLookedUp = false, CancellationToken abandoned = default)
     {
         if ((!attributes.MayBeOpen || cache.Upstream.EndpointKind == EndpointKind.CloseToOpenEdge) && attributes.Key.Version == 0)
         {
-            if (FsReply.From(await cache.RunAsync(new Open(attributes.Key), abandoned)).Errno is not Errno.Ok and var refused)
+            var reply = FsReply.From(await cache.RunAsync(new Open(attributes.Key), abandoned));
+            if (reply.Errno != Errno.Ok || (wasLookedUp && reply.Attributes is { LinkCount: 0 }))
             {
-                return (null, refused);
+                return (null, reply.Errno == Errno.Ok ? Errno.ESTALE : reply.Errno);
             }
 
             if (cache.Inodes.Find(attributes.Key) is { Stored: { } stored } cached)

@@ -25,7 +25,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
         }
 
         if (await fs.AskAsync(request, new Stat(inode.Key)) is { } attributes
-            && await OpenAsync(request, attributes) is { } open
+            && await OpenAsync(request, attributes, inode) is { } open
             && Register(new KernelFile(open, inode, flags), attributes) is var opened
             && !request.Reply(opened))
         {
@@ -44,7 +44,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
             // again, and check the file's permissions.
             request.Reply(errno == Errno.EEXIST && !wanted.Flags.HasFlag(OpenFlags.Excl) ? Errno.ESTALE : errno);
         }
-        else if (await OpenAsync(request, attributes) is { } open
+        else if (await OpenAsync(request, attributes, lookedUp: null) is { } open
             && fs.Kernel.Enter(request.Node, name, attributes, isLookup: false) is var entry
             && Register(new KernelFile(open, fs.Kernel[entry.NodeId], wanted.Flags), attributes) is var opened
             && !request.Reply(entry, opened))
@@ -77,9 +77,19 @@ internal sealed class FileRequests(MountedFileSystem fs)
         request.Reply(Errno.Ok);
     }
 
-    private async ValueTask<OpenFile?> OpenAsync(FuseRequest request, InodeAttributes attributes)
+    /// <summary>
+    /// After ESTALE the kernel looks the path up again, and tries once more. If that leads the caller to the same inode, it did not come by a
+    /// name but through <c>/proc/self/fd</c>, and the file is opened although it has no name.
+    /// </summary>
+    private async ValueTask<OpenFile?> OpenAsync(FuseRequest request, InodeAttributes attributes, KernelInode? lookedUp)
     {
-        var (open, errno) = await fs.Cache.OpenFiles.OpenAsync(attributes, request.Abandoned);
+        bool isFirstTry = lookedUp is not null && lookedUp.ToldStale?.Remove(request.Caller.Pid) != true;
+        var (open, errno) = await fs.Cache.OpenFiles.OpenAsync(attributes, wasLookedUp: isFirstTry, request.Abandoned);
+        if (errno == Errno.ESTALE && isFirstTry)
+        {
+            (lookedUp!.ToldStale ??= []).Add(request.Caller.Pid);
+        }
+
         if (open is not null && request.IsAnswered)
         {
             fs.Cache.OpenFiles.Close(open);
