@@ -12,10 +12,17 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
     public InodeAttributes? Told { get; set; }
 
     /// <summary>The kernel may not cache what it was last told, because <see cref="AttributeRequests.GetAsync"/> has more to do first.</summary>
-    public bool MustAskAgain => !Pages.Dropped.IsCompleted || MayHideData || FarTimes.AreIn(Told!);
+    public bool MustAskAgain =>
+        !Pages.Dropped.IsCompleted || MayHideData || FarTimes.AreIn(Told!) || (AclsOfNs is { } ofNs && ofNs != Told!.ChangeTimeNs);
 
     /// <summary>The file seems to be all one hole, which <c>tar</c> would not even read, but may have been changed through a mapping.</summary>
     public bool MayHideData => Told is { SparseBytes: 0 } && Pages.Mappable > 0;
+
+    /// <summary>
+    /// The change time at which the kernel read the ACLs, if it may have cached them. It drops them before it asks for attributes, but not when
+    /// a lookup brings new ones.
+    /// </summary>
+    public long? AclsOfNs { get; set; }
 
     public TimeSpan AttributesUntil { get; set; }
 

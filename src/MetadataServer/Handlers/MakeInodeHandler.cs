@@ -10,8 +10,6 @@ namespace Bwmms.MetadataServer;
 internal abstract class MakeInodeHandler<TOperation> : Handler<TOperation>
     where TOperation : MakeInode
 {
-    private const uint SetGid = 0x400;
-
     protected virtual bool MakesDirectory => false;
 
     /// <summary>The new inode with its default mode, before the caller's attributes are applied.</summary>
@@ -30,13 +28,7 @@ internal abstract class MakeInodeHandler<TOperation> : Handler<TOperation>
             return new FsReply(Errno.ENOSPC);
         }
 
-        long now = transaction.NowNs;
-        var child = (NewRow(key, directory.Key, operation) with { AccessTimeNs = now, ModifyTimeNs = now }).With(operation.Initial, now);
-        if ((directory.Row.Mode & SetGid) != 0)
-        {
-            child = child with { Gid = directory.Row.Gid, Mode = child.Mode | (child.IsDirectory ? SetGid : 0) };
-        }
-
+        var child = NewRow(key, directory.Key, operation).MadeIn(directory.Row, operation.Initial, operation.MaskedBits, transaction.NowNs);
         return Directories.CommitNewName(transaction, operation, directory, last, child);
     }
 }

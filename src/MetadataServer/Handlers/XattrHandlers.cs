@@ -21,6 +21,27 @@ internal sealed class RemoveXattrHandler : Handler<RemoveXattr>
         new(Xattrs.Replace(transaction, operation, inode.Row, operation.Name, value: null, mustBeNew: false, mustExist: true));
 }
 
+internal sealed class SetAclHandler : Handler<SetAcl>
+{
+    protected override ValueTask<FsReply> RunAsync(Transaction transaction, HeldInode inode, SetAcl operation)
+    {
+        var (row, acl) = (inode.Row, PosixAcl.Parse(operation.Value));
+        if (row.Kind == InodeKind.Symlink || (operation.IsDefault && acl is not null && !row.IsDirectory))
+        {
+            return new(new FsReply(row.Kind == InodeKind.Symlink ? Errno.EOPNOTSUPP : Errno.EACCES));
+        }
+
+        if (!operation.IsDefault && acl is { } access)
+        {
+            row = row with { Mode = (row.Mode & ~PosixAcl.ModeBits & ~(operation.ClearsSetGid ? NewInodes.SetGid : 0)) | access.Mode };
+            acl = access.IsMinimal ? null : acl;
+        }
+
+        var name = operation.IsDefault ? PosixAcl.DefaultName : PosixAcl.AccessName;
+        return new(Xattrs.Replace(transaction, operation, row, name, acl?.Bytes, mustBeNew: false, mustExist: false));
+    }
+}
+
 file static class Xattrs
 {
     /// <summary>For the names and values of one inode together, since they are written with every change to that inode.</summary>

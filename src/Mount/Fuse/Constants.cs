@@ -58,10 +58,12 @@ internal enum InitFlags : ulong
     PosixLocks = 1 << 1,
     ExportSupport = 1 << 4,
     BigWrites = 1 << 5,
+    DontMask = 1 << 6,
     FlockLocks = 1 << 10,
     AutoInvalData = 1 << 12,
     AsyncDio = 1 << 15,
     ParallelDirOps = 1 << 18,
+    PosixAcl = 1 << 20,
     MaxPages = 1 << 22,
     SetXattrExt = 1 << 29,
     InitExt = 1 << 30,
@@ -138,6 +140,13 @@ internal enum XattrFlags : uint
 {
     Create = 1,
     Replace = 2,
+}
+
+[Flags]
+[CName("FUSE_SETXATTR_")]
+internal enum SetXattrFlags : uint
+{
+    AclKillSgid = 1,
 }
 
 /// <summary>The kernel does the other kinds of seek by itself.</summary>

@@ -116,7 +116,7 @@ internal readonly record struct StatFsOut(long Blocks, long BFree, long BAvail, 
 
 /// <summary>Without <see cref="InitFlags.SetXattrExt"/>, the kernel sends only the first two fields.</summary>
 [CName("fuse_setxattr_in")]
-internal readonly record struct SetXattrIn(int Size, XattrFlags Flags, uint SetXattrFlags, uint Padding);
+internal readonly record struct SetXattrIn(int Size, XattrFlags Flags, SetXattrFlags SetXattrFlags, uint Padding);
 
 [CName("fuse_getxattr_in")]
 internal readonly record struct GetXattrIn(int Size, uint Padding);

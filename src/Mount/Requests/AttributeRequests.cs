@@ -10,6 +10,7 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
     public async ValueTask GetAsync(FuseRequest request)
     {
         var (inode, isForContents) = (fs.Kernel[request.Node], request.Read<GetAttrIn>().GetAttrFlags.HasFlag(GetAttrFlags.Fh));
+        inode.AclsOfNs = null;
         var (errno, found) = await fs.TryAsync(request, new Stat(inode.Key));
 
         // The kernel ignores an answer that a drop has overtaken, so what the kernel needs to know must not wait.

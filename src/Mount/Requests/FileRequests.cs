@@ -36,7 +36,12 @@ internal sealed class FileRequests(MountedFileSystem fs)
     public async ValueTask CreateAsync(FuseRequest request)
     {
         var (wanted, name) = (request.Read<CreateIn>(), request.ReadName());
-        var create = new Create(fs.At(request.Node, name)) { Initial = NameRequests.Initial(request, wanted.Mode), Opens = true };
+        var create = new Create(fs.At(request.Node, name))
+        {
+            Initial = NameRequests.Initial(request, wanted.Mode, wanted.Umask),
+            MaskedBits = wanted.Mode & wanted.Umask,
+            Opens = true,
+        };
         var (errno, attributes) = await fs.TryAsync(request, create);
         if (attributes is null)
         {

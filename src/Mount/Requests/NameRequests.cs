@@ -5,9 +5,9 @@ namespace Bwmms.Mount;
 /// <summary>Lookups, and changes to names. Absent names are cached by the client, and never by the kernel.</summary>
 internal sealed class NameRequests(MountedFileSystem fs)
 {
-    /// <summary>The attributes of a new inode. The kernel has applied the umask.</summary>
-    public static AttributeChanges Initial(FuseRequest request, uint? mode) =>
-        new() { Mode = mode & KernelAttributes.PermissionBits, Uid = request.Caller.Uid, Gid = request.Caller.Gid };
+    /// <summary>The attributes of a new inode. The kernel leaves the umask to the mount, since a default ACL overrules it.</summary>
+    public static AttributeChanges Initial(FuseRequest request, uint? mode, uint umask = 0) =>
+        new() { Mode = mode & ~umask & KernelAttributes.PermissionBits, Uid = request.Caller.Uid, Gid = request.Caller.Gid };
 
     public ValueTask LookUpAsync(FuseRequest request)
     {
@@ -34,14 +34,22 @@ internal sealed class NameRequests(MountedFileSystem fs)
     {
         var (wanted, name) = (request.Read<MkNodIn>(), request.ReadName());
         var kind = (InodeKind)(wanted.Mode >> KernelAttributes.KindShift);
-        var create = new Create(fs.At(request.Node, name)) { Initial = Initial(request, wanted.Mode) };
+        var create = new Create(fs.At(request.Node, name))
+        {
+            Initial = Initial(request, wanted.Mode, wanted.Umask),
+            MaskedBits = wanted.Mode & wanted.Umask,
+        };
         return EnterAsync(request, name, kind == InodeKind.File ? create : create with { SpecialKind = kind, Device = wanted.RDev });
     }
 
     public ValueTask MakeDirectoryAsync(FuseRequest request)
     {
         var (wanted, name) = (request.Read<MkDirIn>(), request.ReadName());
-        return EnterAsync(request, name, new MkDir(fs.At(request.Node, name)) { Initial = Initial(request, wanted.Mode) });
+        return EnterAsync(request, name, new MkDir(fs.At(request.Node, name))
+        {
+            Initial = Initial(request, wanted.Mode, wanted.Umask),
+            MaskedBits = wanted.Mode & wanted.Umask,
+        });
     }
 
     public ValueTask SymlinkAsync(FuseRequest request)

@@ -18,12 +18,14 @@ internal sealed record Create(WalkCursor Source) : MakeInode(Source)
     {
         Flags = WireArguments.FlagIf(Opens, RequestFlags.Open),
         Changes = Initial,
+        Packed = WireArguments.Pack(MaskedBits),
         File = SpecialKind is null && Device == 0 ? FileArguments.None : new() { Kind = SpecialKind ?? 0, Device = Device },
     };
 
     internal static Create From(FsRequest request) => new(request.Source)
     {
         Initial = request.Changes,
+        MaskedBits = WireArguments.Unpack(request),
         SpecialKind = request.File.Kind == 0 ? null : request.File.Kind,
         Device = request.File.Device,
         Opens = request.Has(RequestFlags.Open),

@@ -25,6 +25,7 @@ internal enum OpCode : byte
     RenewClaims = 20,
     Sweep = 21,
     Fallocate = 22,
+    SetAcl = 23,
 
     Read = 64,
     ReadExtendedAttributes = 65,
@@ -68,6 +69,7 @@ internal static class OpCodes
         OpCode.RenewClaims => RenewClaims.From(request),
         OpCode.Sweep => Sweep.From(request),
         OpCode.Fallocate => Fallocate.From(request),
+        OpCode.SetAcl => SetAcl.From(request),
         OpCode.Read => Read.From(request),
         OpCode.ReadExtendedAttributes => new GetXattrs(request.Source),
         OpCode.ListVersions => new ListVersions(request.Source),

@@ -25,4 +25,10 @@ internal sealed record WireArguments
     internal ReadOnlyMemory<byte> Packed { get; init; }
 
     internal static RequestFlags FlagIf(bool isSet, RequestFlags flag) => isSet ? flag : RequestFlags.None;
+
+    /// <summary>A number as the only packed argument, where 0 is sent as nothing.</summary>
+    internal static ReadOnlyMemory<byte> Pack(uint number) => number == 0 ? default : new WireWriter().Number(number).Written.ToArray();
+
+    /// <inheritdoc cref="Pack"/>
+    internal static uint Unpack(FsRequest request) => request.Packed.IsEmpty ? 0 : new WireReader(request.Packed.Span).UInt32();
 }

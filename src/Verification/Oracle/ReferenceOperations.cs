@@ -41,7 +41,7 @@ internal static class ReferenceOperations
             : isLink && child.IsDirectory ? Errno.EPERM
             : isLink && child.IsOrphan ? Errno.ENOENT
             : Errno.Ok;
-        var after = refusal == Errno.Ok ? tree.Link(directory.Key, name, child) : null;
+        var after = refusal == Errno.Ok ? tree.Link(directory.Key, name, isLink ? child : SetAclRule.Inherit(directory, child)) : null;
         return new Expected(refusal, after?.Find(child.Key), after);
     }
 

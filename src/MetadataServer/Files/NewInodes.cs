@@ -1,0 +1,30 @@
+using Bwmms.Protocol;
+using Bwmms.Storage;
+
+namespace Bwmms.MetadataServer;
+
+/// <summary>Gives a new inode its times, its maker's attributes, and what it inherits from its directory.</summary>
+internal static class NewInodes
+{
+    public const uint SetGid = 0x400;
+
+    public static InodeRow MadeIn(this InodeRow child, InodeRow directory, AttributeChanges initial, uint maskedBits, long nowNs)
+    {
+        child = (child with { AccessTimeNs = nowNs, ModifyTimeNs = nowNs }).With(initial, nowNs);
+        if ((directory.Mode & SetGid) != 0)
+        {
+            child = child with { Gid = directory.Gid, Mode = child.Mode | (child.IsDirectory ? SetGid : 0) };
+        }
+
+        return !directory.Extras.IsEmpty && child.Kind != InodeKind.Symlink
+            && PosixAcl.Parse(Extras.Of(directory).Attributes.Find(PosixAcl.DefaultName.Span)) is { } acl ? Inherit(child, acl, maskedBits) : child;
+    }
+
+    /// <summary>A default ACL limits the mode in place of the umask, and becomes the child's access ACL. A directory also hands it on.</summary>
+    private static InodeRow Inherit(InodeRow child, PosixAcl acl, uint maskedBits)
+    {
+        ExtendedAttribute[] access = acl.IsMinimal ? [] : [new(PosixAcl.AccessName, acl.Bytes)];
+        var extras = Extras.Of(child) with { Attributes = child.IsDirectory ? [.. access, new(PosixAcl.DefaultName, acl.Bytes)] : access };
+        return extras.Into(child) with { Mode = (child.Mode & ~PosixAcl.ModeBits) | ((child.Mode | maskedBits) & acl.Mode) };
+    }
+}
