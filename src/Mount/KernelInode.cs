@@ -36,6 +36,9 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
 
     public KernelPages Pages => field ??= new(id, notifier);
 
+    /// <summary>It was made with <c>O_TMPFILE</c>, and has never had a name.</summary>
+    public bool AwaitsName { get; set; }
+
     /// <summary>The threads whose last open of this file got ESTALE.</summary>
     public HashSet<uint>? ToldStale { get; set; }
 

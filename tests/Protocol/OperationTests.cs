@@ -60,6 +60,8 @@ public class OperationTests
         (new SetAcl(File, IsDefault: true, Value: default) { ClearsSetGid = true }, "170702000000000000000000000000000000000000000000000003010001"),
         (new MkDir("/a") { MaskedBits = 2 }, "06010100022f610000000000000000000000000000000000000000000102"),
         (new Create("/a") { MaskedBits = 2 }, "05010100022f610000000000000000000000000000000000000000000102"),
+        (new CreateUnnamed(File) { Initial = Attributes, MaskedBits = 2 }, "180702000000000000000000000000000000000003c8060600000000000102"),
+        (new Link(File, "/b") { MayBeUnnamed = true }, "0807020000000000008004010100022f62000000000000000000000000"),
     ];
 
     public static TheoryData<string> Codes => [.. Enum.GetNames<OpCode>()];
@@ -85,8 +87,8 @@ public class OperationTests
         var operation = SamplesOf(code)[0].Operation;
         Assert.True(Record.Exception(() => Handler.For(operation)) is null, $"{code} has no handler in src/MetadataServer/Handlers");
 
-        // The reference has the operations on names by itself, and sees a sweep only by what it ends.
-        bool needsRule = !operation.Changes(Effects.AddsName | Effects.RemovesName) && operation is not Sweep;
+        // The reference has the operations that make inodes or change names by itself, and sees a sweep only by what it ends.
+        bool needsRule = !operation.Changes(Effects.AddsName | Effects.RemovesName) && operation is not (Sweep or CreateUnnamed);
         Assert.True(!needsRule || Rule.Find(operation.Code) is not null, $"{code} has no rule in src/Verification/Rules");
     }
 

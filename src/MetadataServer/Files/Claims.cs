@@ -35,6 +35,20 @@ internal static class Claims
         return Commit(transaction, operation, extras.Into(row) with { ClaimStamp = stamp, MayBeOpen = row.Kind == InodeKind.File });
     }
 
+    /// <summary>The row with one more name. Once a file has a name, only its advisory locks need claims.</summary>
+    public static InodeRow Linked(InodeRow row)
+    {
+        var named = row with { LinkCount = row.LinkCount + 1 };
+        if (row.LinkCount > 0)
+        {
+            return named;
+        }
+
+        var extras = Extras.Of(row);
+        var claims = Array.FindAll(extras.Claims, claim => HasClaim(named, extras, claim.Client));
+        return (extras with { Claims = claims }).Into(named) with { ClaimStamp = claims is [] ? 0 : row.ClaimStamp };
+    }
+
     /// <summary>The row after a sweep: fresh claims lose their fresh flag, and the other claims end, with their locks.</summary>
     public static InodeRow Swept(Transaction transaction, InodeRow row)
     {

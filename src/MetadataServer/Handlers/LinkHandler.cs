@@ -13,8 +13,7 @@ internal sealed class LinkHandler : Handler<Link>
         return !source.Exists ? source.Stale
             : await Directories.CheckFreeAsync(transaction, directory, last, forDirectory: false) is { } refusal ? refusal
             : source.Row.IsDirectory ? new FsReply(Errno.EPERM)
-            : source.Row.LinkCount == 0 ? new FsReply(Errno.ENOENT)
-            : Directories.CommitNewName(
-                transaction, operation, directory, last, source.Row with { LinkCount = source.Row.LinkCount + 1, ChangeTimeNs = transaction.NowNs });
+            : source.Row.LinkCount == 0 && !operation.MayBeUnnamed ? new FsReply(Errno.ENOENT)
+            : Directories.CommitNewName(transaction, operation, directory, last, Claims.Linked(source.Row) with { ChangeTimeNs = transaction.NowNs });
     }
 }

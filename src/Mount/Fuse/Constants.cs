@@ -40,6 +40,7 @@ internal enum FuseOpcode : uint
     Fallocate = 43,
     Rename2 = 45,
     Lseek = 46,
+    TmpFile = 51,
 }
 
 [CName("FUSE_NOTIFY_")]

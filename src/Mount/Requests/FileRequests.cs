@@ -49,13 +49,23 @@ internal sealed class FileRequests(MountedFileSystem fs)
             // again, and check the file's permissions.
             request.Reply(errno == Errno.EEXIST && !wanted.Flags.HasFlag(OpenFlags.Excl) ? Errno.ESTALE : errno);
         }
-        else if (await OpenAsync(request, attributes, lookedUp: null) is { } open
-            && fs.Kernel.Enter(request.Node, name, attributes, isLookup: false) is var entry
-            && Register(new KernelFile(open, fs.Kernel[entry.NodeId], wanted.Flags), attributes) is var opened
-            && !request.Reply(entry, opened))
+        else
         {
-            Close(opened.Fh);
-            fs.Kernel.Forget(entry.NodeId, lookups: 1);
+            await OpenNewAsync(request, name, attributes, wanted.Flags);
+        }
+    }
+
+    public async ValueTask CreateUnnamedAsync(FuseRequest request)
+    {
+        var wanted = request.Read<CreateIn>();
+        var create = new CreateUnnamed(fs.At(request.Node))
+        {
+            Initial = NameRequests.Initial(request, wanted.Mode, wanted.Umask),
+            MaskedBits = wanted.Mode & wanted.Umask,
+        };
+        if (await fs.AskAsync(request, create) is { } attributes)
+        {
+            await OpenNewAsync(request, name: default, attributes, wanted.Flags);
         }
     }
 
@@ -80,6 +90,23 @@ internal sealed class FileRequests(MountedFileSystem fs)
         await LockRequests.OnReleaseAsync(file, release);
         Close(release.Fh);
         request.Reply(Errno.Ok);
+    }
+
+    private async ValueTask OpenNewAsync(FuseRequest request, ReadOnlyMemory<byte> name, InodeAttributes attributes, OpenFlags flags)
+    {
+        if (await OpenAsync(request, attributes, lookedUp: null) is not { } open)
+        {
+            return;
+        }
+
+        var entry = fs.Kernel.Enter(request.Node, name, attributes, isLookup: false);
+        var inode = fs.Kernel[entry.NodeId];
+        inode.AwaitsName = name.IsEmpty;
+        if (Register(new KernelFile(open, inode, flags), attributes) is var opened && !request.Reply(entry, opened))
+        {
+            Close(opened.Fh);
+            fs.Kernel.Forget(entry.NodeId, lookups: 1);
+        }
     }
 
     /// <summary>

@@ -58,10 +58,14 @@ internal sealed class NameRequests(MountedFileSystem fs)
         return EnterAsync(request, name, new Symlink(fs.At(request.Node, name), text) { Initial = Initial(request, mode: null) });
     }
 
-    public ValueTask LinkAsync(FuseRequest request)
+    public async ValueTask LinkAsync(FuseRequest request)
     {
-        var (file, name) = (request.Read<LinkIn>().OldNodeId, request.ReadName());
-        return EnterAsync(request, name, new Link(fs.At(file), fs.At(request.Node, name)));
+        var (file, name) = (fs.Kernel[request.Read<LinkIn>().OldNodeId], request.ReadName());
+        if (await fs.AskAsync(request, new Link(file.Key, fs.At(request.Node, name)) { MayBeUnnamed = file.AwaitsName }) is { } attributes)
+        {
+            file.AwaitsName = false;
+            Reply(request, name, attributes, isLookup: false);
+        }
     }
 
     public async ValueTask RenameAsync(FuseRequest request, Rename2In wanted)

@@ -33,6 +33,7 @@ internal static class RequestSwitch
 
         FuseOpcode.Open => fs.Files.OpenAsync(request),
         FuseOpcode.Create => fs.Files.CreateAsync(request),
+        FuseOpcode.TmpFile => fs.Files.CreateUnnamedAsync(request),
         FuseOpcode.Flush => fs.Files.FlushAsync(request),
         FuseOpcode.Fsync => fs.Files.SyncAsync(request),
         FuseOpcode.Release => fs.Files.ReleaseAsync(request),

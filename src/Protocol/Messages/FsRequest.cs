@@ -14,6 +14,7 @@ internal enum RequestFlags : uint
     Last = 64,
     Open = 128,
     FromHost = 256,
+    Unnamed = 512,
 }
 
 /// <summary>Makes a change happen once. The client will not send again any change numbered below <paramref name="Floor"/>.</summary>

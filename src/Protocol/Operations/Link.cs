@@ -5,6 +5,9 @@ internal sealed record Link(WalkCursor Source, WalkCursor Target) : AttributesOp
 {
     public override WalkCursor Target { get; init; } = Target;
 
+    /// <summary>The file may have no name yet, since the caller has made it with <see cref="CreateUnnamed"/>.</summary>
+    public bool MayBeUnnamed { get; init; }
+
     public override OpCode Code => OpCode.Link;
 
     public override Effects Effects => Effects.AddsName;
@@ -13,5 +16,7 @@ internal sealed record Link(WalkCursor Source, WalkCursor Target) : AttributesOp
 
     public override bool HasTarget => true;
 
-    internal static Link From(FsRequest request) => new(request.Source, request.Target);
+    private protected override WireArguments Arguments => MayBeUnnamed ? new() { Flags = RequestFlags.Unnamed } : WireArguments.None;
+
+    internal static Link From(FsRequest request) => new(request.Source, request.Target) { MayBeUnnamed = request.Has(RequestFlags.Unnamed) };
 }

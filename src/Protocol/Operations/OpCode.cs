@@ -26,6 +26,7 @@ internal enum OpCode : byte
     Sweep = 21,
     Fallocate = 22,
     SetAcl = 23,
+    CreateUnnamed = 24,
 
     Read = 64,
     ReadExtendedAttributes = 65,
@@ -70,6 +71,7 @@ internal static class OpCodes
         OpCode.Sweep => Sweep.From(request),
         OpCode.Fallocate => Fallocate.From(request),
         OpCode.SetAcl => SetAcl.From(request),
+        OpCode.CreateUnnamed => CreateUnnamed.From(request),
         OpCode.Read => Read.From(request),
         OpCode.ReadExtendedAttributes => new GetXattrs(request.Source),
         OpCode.ListVersions => new ListVersions(request.Source),

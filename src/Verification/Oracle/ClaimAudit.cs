@@ -28,9 +28,13 @@ internal sealed class ClaimAudit(SimWorld world)
 
     public void NoteCommit(Operation operation, ReferenceInode inode)
     {
-        if (operation is Open or Create { Opens: true })
+        if (operation is Open or Create { Opens: true } or CreateUnnamed)
         {
             _opened.Add(inode.Key);
+        }
+        else if (operation is Link)
+        {
+            _orphans.Remove(inode.Key);
         }
         else if (((operation as RenewClaims)?.Client ?? (operation as SetLk)?.Lock.Client) is { } client)
         {

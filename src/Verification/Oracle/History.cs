@@ -129,7 +129,8 @@ internal sealed class History
             Require(call.Committed is null, 3, call, "was applied twice");
             Require(!call.WasRefused, 3, call, "was applied after it had been refused");
 
-            Require(call.Operation is not MakeInode || _keysUsed.Add(reply.Attributes!.Key), 5, call, "made a key that has been used before");
+            bool makesInode = call.Operation is MakeInode or CreateUnnamed;
+            Require(!makesInode || _keysUsed.Add(reply.Attributes!.Key), 5, call, "made a key that has been used before");
             call.Committed = reply;
         }
 

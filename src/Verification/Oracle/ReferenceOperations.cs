@@ -24,9 +24,10 @@ internal static class ReferenceOperations
         {
             Create create => Add(tree, first, source.Name, fresh with { Kind = create.SpecialKind ?? InodeKind.File }),
             MkDir => Add(tree, first, source.Name, fresh with { Kind = InodeKind.Directory, Links = 2 }),
-            Symlink link =>
-                Add(tree, first, source.Name, fresh with { Kind = InodeKind.Symlink, LinkText = Encoding.UTF8.GetString(link.Text.Span) }),
-            Link => Add(tree, second, target.Name, first, isLink: true),
+            Symlink symlink =>
+                Add(tree, first, source.Name, fresh with { Kind = InodeKind.Symlink, LinkText = Encoding.UTF8.GetString(symlink.Text.Span) }),
+            CreateUnnamed => AddUnnamed(tree, first, SetAclRule.Inherit(first, fresh)),
+            Link link => Add(tree, second, target.Name, first, link),
             Rename { Exchange: true } => Exchange(tree, first, source.Name, second, target.Name),
             Rename rename => Move(tree, first, source.Name, second, target.Name, rename.NoReplace),
             Unlink or RmDir => Remove(tree, first, source.Name, isRmdir: operation is RmDir),
@@ -34,16 +35,20 @@ internal static class ReferenceOperations
         };
     }
 
-    private static Expected Add(ReferenceTree tree, ReferenceInode directory, string name, ReferenceInode child, bool isLink = false)
+    private static Expected Add(ReferenceTree tree, ReferenceInode directory, string name, ReferenceInode child, Link? link = null)
     {
+        bool isLink = link is not null;
         Errno refusal = !directory.IsDirectory ? Errno.ENOTDIR
             : directory.Names.ContainsKey(name) ? Errno.EEXIST
             : isLink && child.IsDirectory ? Errno.EPERM
-            : isLink && child.IsOrphan ? Errno.ENOENT
+            : link is { MayBeUnnamed: false } && child.IsOrphan ? Errno.ENOENT
             : Errno.Ok;
         var after = refusal == Errno.Ok ? tree.Link(directory.Key, name, isLink ? child : SetAclRule.Inherit(directory, child)) : null;
         return new Expected(refusal, after?.Find(child.Key), after);
     }
+
+    private static Expected AddUnnamed(ReferenceTree tree, ReferenceInode directory, ReferenceInode file) =>
+        directory.IsDirectory ? new Expected(Errno.Ok, file, tree.With(file)) : Errno.ENOTDIR;
 
     private static Expected Remove(ReferenceTree tree, ReferenceInode directory, string name, bool isRmdir) =>
         !directory.IsDirectory ? Errno.ENOTDIR
