@@ -113,6 +113,17 @@ internal sealed class RenameHandler : Handler<Rename>
     private static async ValueTask<FsReply> CommitAsync(Transaction transaction, Rename operation, Move move)
     {
         var (from, oldName, source, to, newName, target) = move;
+        InodeRow? whiteout = null;
+        if (operation.Whiteout is { } initial && target != source)
+        {
+            if (await transaction.NewKeyAsync(from.Row, isDirectory: false) is not { } key)
+            {
+                return new FsReply(Errno.ENOSPC);
+            }
+
+            whiteout = new InodeRow(key, InodeKind.CharacterDevice) { LinkCount = 1 }.MadeIn(from.Row, initial, maskedBits: 0, transaction.NowNs);
+        }
+
         await transaction.RevokeReplicasAsync(source);
         await transaction.RevokeReplicasAsync(target ?? source);
         long now = transaction.NowNs;
@@ -139,7 +150,14 @@ internal sealed class RenameHandler : Handler<Rename>
             Enter(to, newName, source);
         }
 
-        return transaction.Commit(operation.Reply(Success.Instance));
+        if (whiteout is not null)
+        {
+            transaction.Write(whiteout);
+            transaction.Write(Directories.Count(from.Row, whiteout, +1, now));
+            transaction.WriteName(from, oldName.Name, whiteout);
+        }
+
+        return transaction.Commit(operation.Reply(Success.Instance) with { Attributes = whiteout?.ToAttributes() });
 
         void Enter(HeldInode directory, Component name, HeldInode child)
         {

@@ -133,6 +133,7 @@ internal enum RenameFlags : uint
 {
     NoReplace = 1,
     Exchange = 2,
+    Whiteout = 4,
 }
 
 [Flags]

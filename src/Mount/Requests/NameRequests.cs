@@ -75,8 +75,9 @@ internal sealed class NameRequests(MountedFileSystem fs)
         {
             NoReplace = wanted.Flags.HasFlag(RenameFlags.NoReplace),
             Exchange = wanted.Flags.HasFlag(RenameFlags.Exchange),
+            Whiteout = wanted.Flags.HasFlag(RenameFlags.Whiteout) ? Initial(request, mode: 0) : null,
         };
-        bool isKnown = (wanted.Flags & ~(RenameFlags.NoReplace | RenameFlags.Exchange)) == 0;
+        bool isKnown = (wanted.Flags & ~(RenameFlags.NoReplace | RenameFlags.Exchange | RenameFlags.Whiteout)) == 0;
         var errno = isKnown ? (await fs.TryAsync(request, rename)).Errno : Errno.EINVAL;
         if (errno == Errno.Ok)
         {

@@ -15,6 +15,7 @@ internal enum RequestFlags : uint
     Open = 128,
     FromHost = 256,
     Unnamed = 512,
+    Whiteout = 1024,
 }
 
 /// <summary>Makes a change happen once. The client will not send again any change numbered below <paramref name="Floor"/>.</summary>

@@ -29,7 +29,8 @@ internal static class ReferenceOperations
             CreateUnnamed => AddUnnamed(tree, first, SetAclRule.Inherit(first, fresh)),
             Link link => Add(tree, second, target.Name, first, link),
             Rename { Exchange: true } => Exchange(tree, first, source.Name, second, target.Name),
-            Rename rename => Move(tree, first, source.Name, second, target.Name, rename.NoReplace),
+            Rename rename => Move(tree, first, source.Name, second, target.Name, rename.NoReplace,
+                whiteout: rename.Whiteout is null ? null : SetAclRule.Inherit(first, fresh with { Kind = InodeKind.CharacterDevice })),
             Unlink or RmDir => Remove(tree, first, source.Name, isRmdir: operation is RmDir),
             _ => Rule.For(operation.Code).Run(tree, first, operation),
         };
@@ -74,7 +75,8 @@ internal static class ReferenceOperations
         return new Expected(Errno.Ok, After: tree.Link(from.Key, oldName, target).Link(to.Key, newName, source));
     }
 
-    private static Expected Move(ReferenceTree tree, ReferenceInode from, string oldName, ReferenceInode to, string newName, bool noReplace)
+    private static Expected Move(
+        ReferenceTree tree, ReferenceInode from, string oldName, ReferenceInode to, string newName, bool noReplace, ReferenceInode? whiteout)
     {
         var (source, target) = (tree.Find(from, oldName), tree.Find(to, newName));
         Errno refusal = !from.IsDirectory || !to.IsDirectory ? Errno.ENOTDIR
@@ -92,6 +94,7 @@ internal static class ReferenceOperations
         }
 
         var (without, moved) = (target is null ? tree : tree.Unlink(to.Key, newName).Tree).Unlink(from.Key, oldName);
-        return new Expected(Errno.Ok, After: without.Link(to.Key, newName, moved));
+        var after = without.Link(to.Key, newName, moved);
+        return new Expected(Errno.Ok, After: whiteout is null ? after : after.Link(from.Key, oldName, whiteout));
     }
 }

@@ -95,6 +95,8 @@ internal sealed class Workload
                 new Link(_world.Pick(orphans).Key, AnyName()) { MayBeUnnamed = _world.Chance(0.9) },
             OpCode.Link => new Link(Inode(inode => !inode.IsDirectory), AnyName()),
             OpCode.Rename when _world.Chance(0.2) => Exchange(NameOf(Any(_ => true)), _world.Chance(0.9) ? NameOf(Any(_ => true)) : AnyName()),
+            OpCode.Rename when count <= _inodesWanted && _world.Chance(0.1) =>
+                new Rename(NameOf(Any(_ => true)), AnyName()) { Whiteout = default(AttributeChanges) },
             OpCode.Rename => new Rename(NameOf(Any(_ => true)), AnyName()) { NoReplace = !_world.Chance(0.8) },
             OpCode.Unlink => new Unlink(NameOf(Any(inode => !inode.IsDirectory))),
             OpCode.RemoveDirectory => new RmDir(NameOf(Any(inode => inode.IsDirectory && inode.Names.Count == 0))),
