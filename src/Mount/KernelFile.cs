@@ -22,4 +22,7 @@ internal sealed class KernelFile(OpenFile open, KernelInode inode, OpenFlags fla
     /// not name their owner then.
     /// </summary>
     public HashSet<ulong>? LockOwners { get; set; }
+
+    /// <summary>The kernel's name for it as the owner of a <c>flock</c>, while it may hold one.</summary>
+    public ulong? FlockOwner { get; set; }
 }

@@ -44,4 +44,10 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
 
     /// <summary>The owners of <c>fcntl</c> locks on this file. Such a lock ends when its owner closes any descriptor of the file.</summary>
     public HashSet<ulong>? LockOwners { get; set; }
+
+    /// <summary>
+    /// Completes when the open files that the kernel has released have given up their locks. A later lock waits for this, since the kernel may
+    /// give a new open file the owner's name of an old one.
+    /// </summary>
+    public Task Unlocked { get; set; } = Task.CompletedTask;
 }

@@ -63,6 +63,7 @@ public class OperationTests
         (new CreateUnnamed(File) { Initial = Attributes, MaskedBits = 2 }, "180702000000000000000000000000000000000003c8060600000000000102"),
         (new Link(File, "/b") { MayBeUnnamed = true }, "0807020000000000008004010100022f62000000000000000000000000"),
         (new Rename("/a", "/b") { Whiteout = Attributes }, "0b010100022f61000000008008010100022f6200000000000003c806060000000000"),
+        (new NoteClose(File, Lock), "48070200000000000000000000000000000000000000000000000709080002020a06"),
     ];
 
     public static TheoryData<string> Codes => [.. Enum.GetNames<OpCode>()];

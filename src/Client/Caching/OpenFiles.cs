@@ -128,13 +128,30 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
     public async ValueTask<Errno> SetLockAsync(AdvisoryLock wanted, CancellationToken abandoned = default)
     {
         HasLocked = true;
-        return FsReply.From(await cache.RunAsync(new SetLk(cached.Key, wanted with { Client = cache.Upstream.ClientId }), abandoned)).Errno;
+        return FsReply.From(await RunPastClosesAsync(new SetLk(cached.Key, wanted with { Client = cache.Upstream.ClientId }), abandoned)).Errno;
     }
 
     public async ValueTask<Result<LockTest>> TestLockAsync(AdvisoryLock wanted, CancellationToken abandoned = default)
     {
         var test = new GetLk(cached.Key, wanted with { Client = cache.Upstream.ClientId });
-        return test.ResultOf(await cache.RunAsync(test, abandoned));
+        return test.ResultOf(await RunPastClosesAsync(test, abandoned));
+    }
+
+    /// <summary>Sends a <see cref="NoteClose"/>. A failure does no harm, and is not reported.</summary>
+    public async ValueTask NoteCloseAsync(ulong owner, bool isFlock, CancellationToken abandoned = default) =>
+        await cache.RunAsync(new NoteClose(cached.Key, new AdvisoryLock(cache.Upstream.ClientId, owner, isFlock)), abandoned);
+
+    private async ValueTask<Message> RunPastClosesAsync(Operation operation, CancellationToken abandoned)
+    {
+        var answer = await cache.RunAsync(operation, abandoned);
+        var until = cache.Node.In(NoteClose.Lasts);
+        for (int attempt = 0; NoteClose.IsMarked(answer) && !until.HasPassed && !abandoned.IsCancellationRequested; attempt++)
+        {
+            await cache.Node.BackOff(attempt, until);
+            answer = await cache.RunAsync(operation, abandoned);
+        }
+
+        return answer;
     }
 
     private Errno TakeNews(bool isSync)

@@ -121,13 +121,6 @@ internal enum WriteFlags : uint
 }
 
 [Flags]
-[CName("FUSE_RELEASE_")]
-internal enum ReleaseFlags : uint
-{
-    FlockUnlock = 2,
-}
-
-[Flags]
 [CName("RENAME_")]
 internal enum RenameFlags : uint
 {

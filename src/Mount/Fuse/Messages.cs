@@ -91,7 +91,7 @@ internal readonly record struct WriteOut(int Size, uint Padding = 0);
 internal readonly record struct FlushIn(ulong Fh, uint Unused, uint Padding, ulong LockOwner);
 
 [CName("fuse_release_in")]
-internal readonly record struct ReleaseIn(ulong Fh, OpenFlags Flags, ReleaseFlags ReleaseFlags, ulong LockOwner);
+internal readonly record struct ReleaseIn(ulong Fh, OpenFlags Flags, uint ReleaseFlags, ulong LockOwner);
 
 [CName("fuse_fsync_in")]
 [StructLayout(LayoutKind.Sequential, Size = 16)]

@@ -75,7 +75,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
         var flush = request.Read<FlushIn>();
         var file = this[flush.Fh];
         var errno = file.Writes ? await file.Open.FlushAsync(request.Abandoned) : Errno.Ok;
-        await LockRequests.OnCloseAsync(file, flush.LockOwner);
+        await LockRequests.OnCloseAsync(file, flush.LockOwner, request.Abandoned);
         request.Reply(errno);
     }
 
@@ -86,8 +86,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
     {
         var release = request.Read<ReleaseIn>();
         var file = this[release.Fh];
-        _ = file.Writes ? await file.Open.FlushAsync() : Errno.Ok;
-        await LockRequests.OnReleaseAsync(file, release);
+        await LockRequests.OnReleaseAsync(file, writtenBack: file.Writes ? file.Open.FlushAsync().AsTask() : Task.CompletedTask);
         Close(release.Fh);
         request.Reply(Errno.Ok);
     }

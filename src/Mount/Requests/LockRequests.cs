@@ -1,5 +1,6 @@
 using Bwmms.Client;
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Mount;
 
@@ -9,6 +10,7 @@ internal sealed class LockRequests(MountedFileSystem fs)
     public async ValueTask TestAsync(FuseRequest request)
     {
         var (file, wanted) = ReadLock(request);
+        await file.Inode.Unlocked.UnlessAbandoned(request.Abandoned);
         var (errno, test) = await file.Open.TestLockAsync(wanted, request.Abandoned);
         if (test is null)
         {
@@ -25,6 +27,7 @@ internal sealed class LockRequests(MountedFileSystem fs)
     public async ValueTask SetAsync(FuseRequest request)
     {
         var (file, wanted) = ReadLock(request);
+        await file.Inode.Unlocked.UnlessAbandoned(request.Abandoned);
         var errno = Errno.EAGAIN;
         for (int attempt = 0; errno == Errno.EAGAIN && (attempt == 0 || request.Opcode == FuseOpcode.SetLkW); attempt++)
         {
@@ -36,7 +39,11 @@ internal sealed class LockRequests(MountedFileSystem fs)
                 : await file.Open.SetLockAsync(wanted, request.Abandoned);
         }
 
-        if (!wanted.IsFlock && wanted.Kind != AdvisoryKind.Unlock)
+        if (wanted.IsFlock)
+        {
+            file.FlockOwner = wanted.Kind == AdvisoryKind.Unlock && errno == Errno.Ok ? null : wanted.Owner;
+        }
+        else if (wanted.Kind != AdvisoryKind.Unlock)
         {
             (file.Inode.LockOwners ??= []).Add(wanted.Owner);
             (file.LockOwners ??= []).Add(wanted.Owner);
@@ -45,20 +52,35 @@ internal sealed class LockRequests(MountedFileSystem fs)
         request.Reply(errno);
     }
 
-    public static async ValueTask OnCloseAsync(KernelFile file, ulong owner)
+    /// <summary>Ends the closing process's locks. The open file's own will end only if this was its last descriptor.</summary>
+    public static async ValueTask OnCloseAsync(KernelFile file, ulong process, CancellationToken abandoned)
     {
-        file.LockOwners?.Remove(owner);
-        await EndAsync(file, owner);
-    }
-
-    public static async ValueTask OnReleaseAsync(KernelFile file, ReleaseIn release)
-    {
+        file.LockOwners?.Remove(process);
+        await EndAsync(file, process);
         foreach (ulong owner in file.LockOwners?.ToList() ?? [])
         {
-            await EndAsync(file, owner);
+            await file.Open.NoteCloseAsync(owner, isFlock: false, abandoned);
         }
 
-        await (release.ReleaseFlags.HasFlag(ReleaseFlags.FlockUnlock) ? UnlockAsync(file.Open, release.LockOwner, isFlock: true) : default);
+        await (file.FlockOwner is { } flockOwner ? file.Open.NoteCloseAsync(flockOwner, isFlock: true, abandoned) : default);
+    }
+
+    /// <summary>Ends the open file's own locks, once its writes have been written back.</summary>
+    public static Task OnReleaseAsync(KernelFile file, Task writtenBack)
+    {
+        return file is { FlockOwner: null, LockOwners: null or { Count: 0 } } ? writtenBack : file.Inode.Unlocked = EndAllAsync(file.Inode.Unlocked);
+
+        async Task EndAllAsync(Task earlier)
+        {
+            await writtenBack;
+            foreach (ulong owner in file.LockOwners?.ToList() ?? [])
+            {
+                await EndAsync(file, owner);
+            }
+
+            await (file.FlockOwner is { } flockOwner ? UnlockAsync(file.Open, flockOwner, isFlock: true) : default);
+            await earlier;
+        }
     }
 
     private (KernelFile File, AdvisoryLock Wanted) ReadLock(FuseRequest request)

@@ -36,6 +36,7 @@ internal enum OpCode : byte
     Fingerprint = 69,
     Sync = 70,
     Seek = 71,
+    NoteClose = 72,
 }
 
 internal static class OpCodes
@@ -80,6 +81,7 @@ internal static class OpCodes
         OpCode.Fingerprint => new GetFingerprint(request.Source),
         OpCode.Sync => Fsync.From(request),
         OpCode.Seek => Seek.From(request),
+        OpCode.NoteClose => NoteClose.From(request),
     };
 #pragma warning restore CS8524
 }

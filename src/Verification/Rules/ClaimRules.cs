@@ -7,6 +7,8 @@ internal sealed class OpenRule() : Rule<Open>(OpCode.Open);
 
 internal sealed class RenewClaimsRule() : Rule<RenewClaims>(OpCode.RenewClaims);
 
+internal sealed class NoteCloseRule() : Rule<NoteClose>(OpCode.NoteClose);
+
 internal sealed class SetLkRule() : Rule<SetLk>(OpCode.SetAdvisoryLock)
 {
     protected override Expected Run(ReferenceInode inode, SetLk operation) =>

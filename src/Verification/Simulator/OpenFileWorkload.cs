@@ -64,7 +64,12 @@ internal sealed class OpenFileWorkload(SimCluster cluster, Workload workload)
     {
         if (World.Chance(0.6))
         {
-            if (!World.Chance(0.7))
+            if (World.Chance(0.1))
+            {
+                var closing = AnyLock(mayUnlock: false);
+                await _handles[open].NoteCloseAsync(closing.Owner, closing.IsFlock);
+            }
+            else if (!World.Chance(0.7))
             {
                 await _handles[open].TestLockAsync(AnyLock(mayUnlock: false));
             }
