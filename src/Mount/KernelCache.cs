@@ -68,6 +68,7 @@ internal sealed class KernelCache : IDependents
         }
 
         inode.Lookups++;
+        inode.IsWalIndex |= WalGuard.IsIndexName(name.Span);
         var told = Tell(inode, attributes, mayCache: isLookup);
         var nameValidFor = name.IsEmpty ? TimeSpan.Zero : Promise(this[parent], name, inode.Key);
         return KernelAttributes.Entry(inode.Id, inode.Id == NodeIds.Root ? 0 : _generation, nameValidFor, told);

@@ -25,4 +25,10 @@ internal sealed class KernelFile(OpenFile open, KernelInode inode, OpenFlags fla
 
     /// <summary>The kernel's name for it as the owner of a <c>flock</c>, while it may hold one.</summary>
     public ulong? FlockOwner { get; set; }
+
+    public void NoteLockOwner(ulong owner)
+    {
+        (inode.LockOwners ??= []).Add(owner);
+        (LockOwners ??= []).Add(owner);
+    }
 }

@@ -36,6 +36,9 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
 
     public KernelPages Pages => field ??= new(id, notifier);
 
+    /// <summary>The kernel has found it under a name for which <see cref="WalGuard.IsIndexName"/> holds.</summary>
+    public bool IsWalIndex { get; set; }
+
     /// <summary>It was made with <c>O_TMPFILE</c>, and has never had a name.</summary>
     public bool AwaitsName { get; set; }
 

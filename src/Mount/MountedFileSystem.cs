@@ -174,6 +174,9 @@ internal static partial class MountLog
     [LoggerMessage(LogLevel.Warning, "{Operation} got no result, and fails with EIO: {Reason}")]
     public static partial void NoResult(this ILogger log, OpCode operation, string reason);
 
+    [LoggerMessage(LogLevel.Warning, "refused {Path} to SQLite: another mount is using that database, and WAL mode works on only one at a time")]
+    public static partial void WalInUse(this ILogger log, string path);
+
     [LoggerMessage(LogLevel.Warning, "unmounted, but the process stays until it has written back {Files} files")]
     public static partial void StaysToWriteBack(this ILogger log, int files);
 }

@@ -11,6 +11,18 @@ internal sealed class LockRequests(MountedFileSystem fs)
     {
         var (file, wanted) = ReadLock(request);
         await file.Inode.Unlocked.UnlessAbandoned(request.Abandoned);
+        if (WalGuard.Applies(file, wanted)
+            && await WalGuard.EnterAsync(file, wanted, fs.Cache.Upstream.ClientId, request.Abandoned) is not Errno.Ok and var refused)
+        {
+            if (refused == Errno.EBUSY)
+            {
+                fs.Cache.Node.Log.WalInUse(SafeText.Escape(file.Open.Cached.Path));
+            }
+
+            request.Reply(refused);
+            return;
+        }
+
         var (errno, test) = await file.Open.TestLockAsync(wanted, request.Abandoned);
         if (test is null)
         {
@@ -45,8 +57,7 @@ internal sealed class LockRequests(MountedFileSystem fs)
         }
         else if (wanted.Kind != AdvisoryKind.Unlock)
         {
-            (file.Inode.LockOwners ??= []).Add(wanted.Owner);
-            (file.LockOwners ??= []).Add(wanted.Owner);
+            file.NoteLockOwner(wanted.Owner);
         }
 
         request.Reply(errno);
