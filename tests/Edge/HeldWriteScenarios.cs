@@ -229,6 +229,18 @@ public class HeldWriteScenarios
         Assert.Equal((changes ? 1 : 0, stored), (Sync(s, edge).Failed, s.Stored(file)));
     }, seeds: 3);
 
+    [Fact]
+    public void A_record_whose_length_is_damaged_does_not_pass_for_one_that_was_cut_short() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        var (client, open) = WriteAndClose(s, edge, file, "text");
+        edge.Kill();
+        edge.Disk!.Files.Single(kept => kept.Key.EndsWith(".writes", StringComparison.Ordinal)).Value[1] ^= 1;
+        s.Cluster.Heal();
+        Assert.Equal((Errno.EIO, ""), (s.On(client, open.SyncAsync), s.Stored(file)));
+        Assert.Contains("damaged", Assert.Single(Sync(s, edge).Entries, entry => entry.Error is not null).Error);
+    }, seeds: 2);
+
     private static (SimClient, OpenFile) WriteAndClose(Scenario s, SimMachine edge, InodeKey file, string text, string? path = null)
     {
         var client = s.Caching(address: edge.Address);

@@ -47,7 +47,7 @@ internal sealed class HeldFiles(IStateFolder folder)
             uint length = BinaryPrimitives.ReadUInt32LittleEndian(rest);
             if (length > rest.Length - HeaderBytes)
             {
-                return (records, IsDamaged: length > 2 * FrameCodec.MaxFrameBytes);
+                return (records, IsDamaged: length > 2 * FrameCodec.MaxFrameBytes || HasAllFields<T>(rest[HeaderBytes..]));
             }
 
             var fields = rest.Slice(HeaderBytes, (int)length);
@@ -77,5 +77,21 @@ internal sealed class HeldFiles(IStateFolder folder)
         string? failure = await folder.ApplyAsync(new ReplaceFile(name, Encode(records)));
         _ = failure is null ? null : await folder.ApplyAsync(new DeleteFile(name));
         return failure;
+    }
+
+    /// <summary>The checksum does not cover a record's length. But one that was really cut short ends inside a field.</summary>
+    private static bool HasAllFields<T>(ReadOnlySpan<byte> fields)
+        where T : IWireValue<T>
+    {
+        try
+        {
+            var reader = new WireReader(fields);
+            _ = (reader.UInt32(), T.Read(ref reader));
+            return true;
+        }
+        catch (WireException)
+        {
+            return false;
+        }
     }
 }
