@@ -241,6 +241,17 @@ public class HeldWriteScenarios
         Assert.Contains("damaged", Assert.Single(Sync(s, edge).Entries, entry => entry.Error is not null).Error);
     }, seeds: 2);
 
+    [Fact]
+    public void A_loss_whose_record_is_damaged_is_still_reported_once() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        LoseWrites(s, edge, file, "/f");
+        edge.Kill();
+        edge.Disk!.Files.Single(kept => kept.Key.EndsWith(".loss", StringComparison.Ordinal)).Value[^1] ^= 1;
+        s.Cluster.Heal();
+        Assert.Equal((1, 0), (Sync(s, edge).Failed, Sync(s, edge).Failed));
+    }, seeds: 2);
+
     private static (SimClient, OpenFile) WriteAndClose(Scenario s, SimMachine edge, InodeKey file, string text, string? path = null)
     {
         var client = s.Caching(address: edge.Address);
@@ -249,6 +260,15 @@ public class HeldWriteScenarios
         s.Write(client, file, text);
         Assert.Equal(Errno.Ok, s.On(client, open.FlushAsync));
         return (client, open);
+    }
+
+    private static void LoseWrites(Scenario s, SimMachine edge, InodeKey file, string path)
+    {
+        var (client, open) = WriteAndClose(s, edge, file, "ours", path);
+        s.CutFromServers(edge.Name);
+        s.Write(s.Clients[0], file, "theirs");
+        s.Cluster.Heal();
+        Assert.Equal(Errno.EIO, s.On(client, open.SyncAsync));
     }
 
     private static (InodeKey File, SimMachine Owner, SimMachine Other) StartTwoEdges(Scenario s)

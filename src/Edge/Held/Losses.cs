@@ -19,8 +19,8 @@ internal sealed class Losses
     private readonly Dictionary<string, UnstoredFile> _unreported;
 
     /// <exception cref="IOException">The folder cannot be read.</exception>
-    public Losses(Node node, HeldFiles files) => (_node, _files, _unreported) =
-        (node, files, files.Named(Ending).SelectMany(name => files.Read<UnstoredFile>(name).Records).ToDictionary(loss => loss.Loss));
+    public Losses(Node node, HeldFiles files) =>
+        (_node, _files, _unreported) = (node, files, files.Named(Ending).Select(name => Load(files, name)).ToDictionary(loss => loss.Loss));
 
     public IReadOnlyCollection<UnstoredFile> Unreported => _unreported.Values;
 
@@ -51,6 +51,14 @@ internal sealed class Losses
     }
 
     private static string NameOf(string loss) => $"{HeldFiles.Folder}/{loss}{Ending}";
+
+    /// <summary>The file's name is enough to say that there has been a loss, and where its bytes would be.</summary>
+    private static UnstoredFile Load(HeldFiles files, string name)
+    {
+        string loss = Path.GetFileNameWithoutExtension(name), about = files.State.PathOf($"{Recovered}/{loss}.json");
+        return files.Read<UnstoredFile>(name).Records is [var whole] ? whole with { Loss = loss }
+            : new UnstoredFile(loss, default, "<an unknown file>", $"writes were lost, and the record of that is damaged; see {about}");
+    }
 
     private static List<(long Offset, long Length)> RangesOf(IEnumerable<Extent> writes)
     {
