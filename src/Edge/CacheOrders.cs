@@ -152,7 +152,11 @@ internal sealed class CacheOrders(EdgeServer edge)
     private async Task AddUnstoredAsync(string path, CacheTotals totals, bool isWalked)
     {
         var survey = await edge.Writes.SurveyAsync(path);
-        var losses = survey.Files.FindAll(found => found.File.Loss.Length > 0).Take(CacheTotals.MaxListed - survey.Silent.Count).ToList();
+
+        // A loss is recorded under one path. The walk may have reached the file by another, through a link or after a rename.
+        var reached = path == "/" ? [] : (await edge.Writes.SurveyAsync("/")).Files.FindAll(found => totals.Has(found.File.Key));
+        var losses = survey.Files.Union(reached).Where(found => found.File.Loss.Length > 0)
+            .Take(CacheTotals.MaxListed - survey.Silent.Count).ToList();
 
         // After a whole walk, writes that are held now were made after the sync began.
         foreach (var (holder, file) in survey.Files.Where(found => found.File.Loss.Length == 0 && !isWalked).Concat(losses))

@@ -34,6 +34,8 @@ internal sealed class CacheTotals(string path)
 
     public CacheReport Report => new(path, _files, _failed, _size, _diskBytes, _dirtyBytes, _listed);
 
+    public bool Has(InodeKey key) => _inodes.Contains(key);
+
     public void Add(InodeKey key, CachedPath file)
     {
         List(file);

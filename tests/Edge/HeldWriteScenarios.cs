@@ -252,6 +252,17 @@ public class HeldWriteScenarios
         Assert.Equal((1, 0), (Sync(s, edge).Failed, Sync(s, edge).Failed));
     }, seeds: 2);
 
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void A_sync_reports_a_loss_of_a_file_that_it_reaches_by_another_path(bool isRenamed) => Run(Shape(), s =>
+    {
+        var (_, file, edge) = (s.Make(0, "/d/"), s.Make(1, "/d/f"), s.Cluster.AddEdge(new()));
+        LoseWrites(s, edge, file, "/d/f");
+        s.Do(0, isRenamed ? Rename("/d", "/e") : new Symlink("/e", "d"u8.ToArray()));
+        Assert.Equal((1, 0), (Sync(s, edge, "/e").Failed, Sync(s, edge).Failed));
+    }, seeds: 2);
+
     private static (SimClient, OpenFile) WriteAndClose(Scenario s, SimMachine edge, InodeKey file, string text, string? path = null)
     {
         var client = s.Caching(address: edge.Address);
