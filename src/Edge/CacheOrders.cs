@@ -153,13 +153,19 @@ internal sealed class CacheOrders(EdgeServer edge)
     {
         var survey = await edge.Writes.SurveyAsync(path);
 
+        // The walk misses the writes to a file that has lost its name and, under close-to-open, those at an edge that is not the file's owner.
+        var held = survey.Files.FindAll(found => found.File.Loss.Length == 0 && isWalked);
+        var unsynced = await SyncAtHoldersAsync(held);
+        survey = held is [] ? survey : await edge.Writes.SurveyAsync(path);
+
         // A loss is recorded under one path. The walk may have reached the file by another, through a link or after a rename.
         var reached = path == "/" ? [] : (await edge.Writes.SurveyAsync("/")).Files.FindAll(found => totals.Has(found.File.Key));
         var losses = survey.Files.Union(reached).Where(found => found.File.Loss.Length > 0)
             .Take(CacheTotals.MaxListed - survey.Silent.Count).ToList();
 
-        // After a whole walk, writes that are held now were made after the sync began.
-        foreach (var (holder, file) in survey.Files.Where(found => found.File.Loss.Length == 0 && !isWalked).Concat(losses))
+        // Any other writes that are held now were made after the sync began.
+        var stuck = survey.Files.Where(found => found.File.Loss.Length == 0 && (!isWalked || unsynced.Contains(found.File.Key)));
+        foreach (var (holder, file) in stuck.Concat(losses))
         {
             totals.Fail(CachedPath.Failed(file.Path, holder, file.Detail));
         }
@@ -171,6 +177,24 @@ internal sealed class CacheOrders(EdgeServer edge)
 
         await edge.Writes.MarkReportedAsync(path, losses);
     }
+
+    /// <summary>Returns the files whose sync has failed.</summary>
+    private async Task<HashSet<InodeKey>> SyncAtHoldersAsync(List<(string Edge, UnstoredFile File)> held)
+    {
+        HashSet<InodeKey> failed = [];
+        foreach (var some in held.Chunk(FilesAtOnce))
+        {
+            foreach (var (key, call) in Array.ConvertAll(some, one => (one.File.Key, OrderAsync(one.Edge, new(CacheAction.Sync, one.File.Key)))))
+            {
+                _ = await call is not CacheEntry { Errno: Errno.Ok } && failed.Add(key);
+            }
+        }
+
+        return failed;
+    }
+
+    private Task<Message> OrderAsync(string address, CacheOrder order) =>
+        address == edge.Address ? ObeyAsync(order).AsTask() : edge.Peers.CallAsync(address, order, edge.Node.In(LongestOrder));
 
     /// <summary>Sends the order for <paramref name="top"/>, or for each file below it, and gives each answer to <paramref name="take"/>.</summary>
     private async Task<Errno> SendBelowAsync(
@@ -234,7 +258,7 @@ internal sealed class CacheOrders(EdgeServer edge)
         }
 
         var (order, owner) = (walk.Order with { Key = key }, edge.Peers.Ring.OwnerOf(key));
-        var answer = owner == edge.Address ? await ObeyAsync(order) : await edge.Peers.CallAsync(owner, order, edge.Node.In(LongestOrder));
+        var answer = await OrderAsync(owner, order);
         var entry = answer as CacheEntry ?? new CacheEntry(Errno.EIO);
         return new CachedPath(
             path, owner, entry.Size, entry.InMemory, entry.DiskBytes, entry.DirtyBytes, entry.Frequency,

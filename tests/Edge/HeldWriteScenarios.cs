@@ -263,6 +263,33 @@ public class HeldWriteScenarios
         Assert.Equal((1, 0), (Sync(s, edge, "/e").Failed, Sync(s, edge).Failed));
     }, seeds: 2);
 
+    [Fact]
+    public void A_sync_waits_for_held_writes_to_a_file_that_has_been_deleted() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        WriteAndClose(s, edge, file, new string('o', 1000), path: "/f");
+        edge.Kill();
+        s.Do(0, new Unlink("/f"));
+        s.World.RunFor(Outage);
+        _ = s.DelayLargeFrames(edge.Name, count: 1, Lease / 3);
+        edge.Revive();
+        Assert.Equal((1, 0), (Sync(s, edge).Failed, Sync(s, edge).Failed));
+    }, seeds: 3);
+
+    [Fact]
+    public void A_sync_of_a_close_to_open_site_reaches_writes_at_an_edge_that_no_longer_owns_the_file() => Run(Shape(), s =>
+    {
+        var files = Enumerable.Range(0, 8).Select(i => s.Make(1, $"/f{i}")).ToList();
+        var first = s.Cluster.AddEdge(new() { Ttl = Lease * 100 });
+        var client = s.CloseToOpenClient(first);
+        files.ForEach(file => s.Write(client, file, "held"));
+        files.ForEach(file => s.Await(client.Do(() => client.Cache.WriteBack.SettleAsync(client.Cache.Inodes.Find(file)!).AsTask())));
+        s.Cluster.AddEdge(new() { Ttl = Lease * 100, Join = [first.Address] });
+        s.World.RunFor(Lease * 2);
+        Assert.Equal(0, Sync(s, first).Failed);
+        Assert.All(files, file => Assert.Equal("held", s.Stored(file)));
+    }, seeds: 2);
+
     private static (SimClient, OpenFile) WriteAndClose(Scenario s, SimMachine edge, InodeKey file, string text, string? path = null)
     {
         var client = s.Caching(address: edge.Address);
