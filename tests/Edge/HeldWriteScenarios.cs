@@ -290,6 +290,23 @@ public class HeldWriteScenarios
         Assert.All(files, file => Assert.Equal("held", s.Stored(file)));
     }, seeds: 2);
 
+    [Fact]
+    public void With_a_full_disk_a_close_fails_if_the_servers_refuse_the_write() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        var client = s.Caching(Cache with { IsHard = true }, edge.Address);
+        var open = s.Open(client, file);
+        s.Write(client, file, "ours");
+        edge.Disk!.IsFull = true;
+        s.CutFromServers(edge.Name);
+        var close = client.Do(() => open.FlushAsync().AsTask());
+        s.Write(s.Clients[0], file, "theirs");
+        s.World.RunFor(s.World.UpTo(Outage));
+        s.Network.MendAll();
+        s.Await(close);
+        Assert.Equal((Errno.EIO, "theirs"), (close.Result, s.Stored(file)));
+    }, seeds: 5);
+
     private static (SimClient, OpenFile) WriteAndClose(Scenario s, SimMachine edge, InodeKey file, string text, string? path = null)
     {
         var client = s.Caching(address: edge.Address);

@@ -82,10 +82,14 @@ internal sealed class HeldWrites : IWriteKeeper
         var (epoch, since) = verifier == 0 ? (_epoch, _losses) : ((uint)(verifier >> 32), verifier >> 32 == _epoch ? (uint)verifier : 0);
         var errno = await Cache.Syncs.SyncAsync(file);
         return !_intactEpochs.Contains(epoch) || since < _lossesForgotten ? Errno.EIO
-            : _lastLoss.TryGetValue(file.Key, out var loss) && loss.Number > since ? loss.Cause
+            : LossSince(file.Key, since) is { } cause ? cause
             : Cache.WriteBack.Sender.GivenUp.IsCancellationRequested ? Errno.ETIMEDOUT
             : errno;
     }
+
+    /// <summary>Why writes to the file have been lost since this run gave the verifier. Null if none has.</summary>
+    public Errno? LossSince(InodeKey file, ulong verifier) =>
+        _lastLoss.TryGetValue(file, out var loss) && loss.Number > (uint)verifier ? loss.Cause : null;
 
     public void OnWriteBack(CachedFile file) => Log.Seal(file.Key);
 

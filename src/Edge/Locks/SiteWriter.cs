@@ -31,6 +31,9 @@ internal sealed class SiteWriter(ulong number, HeldFile target)
     /// <summary>The verifier for a retry of a write-back that has been taken. It is the oldest, so that it covers them all.</summary>
     public ulong FirstVerifier { get; set; }
 
+    /// <summary>Whether the log has failed to take one of its write-backs.</summary>
+    public bool HasUnlogged { get; set; }
+
     public bool HasTaken(ChangeId id) => id.Sequence < _floor || _taken.Contains(id.Sequence);
 
     public void NoteTaken(ChangeId id)

@@ -152,9 +152,18 @@ internal sealed class SiteWriters(EdgeServer edge, LockTable table, GrantLog gra
 
         // If the disk has failed, the write is acknowledged only once it has been written back.
         var attributes = file.Stored is null ? file.Pending?.ApplyTo(writer.Target.File) ?? writer.Target.File : file.Attributes;
-        return await Log.IsLoggedAsync(file.Key) || (await Cache.WriteBack.AwaitFlushAsync(file, stalled) && !HasGivenUp)
-            ? write.Reply(new Written(attributes, verifier))
-            : Failure.Unavailable("the edge can neither log the write nor reach the servers");
+        if (!await Log.IsLoggedAsync(file.Key))
+        {
+            writer.HasUnlogged = true;
+            if (!await Cache.WriteBack.AwaitFlushAsync(file, stalled) || HasGivenUp)
+            {
+                return Failure.Unavailable("the edge can neither log the write nor reach the servers");
+            }
+        }
+
+        return writer.HasUnlogged && edge.Held.LossSince(file.Key, verifier) is { } cause
+            ? new FsReply(cause)
+            : write.Reply(new Written(attributes, verifier));
     }
 
     /// <summary>Waits until there is room, and until the edge has either its lock on the file or nothing of the file at all.</summary>
