@@ -12,7 +12,7 @@ internal enum EdgeState
     /// <summary>It has been silent for the client's timeout, and so has everything else. The fault is probably at the client's end.</summary>
     Unreachable,
 
-    /// <summary>It has been silent for some leases, while another edge or a server answers.</summary>
+    /// <summary>It has been silent for some leases, while a server answers, or another edge that has the servers.</summary>
     Gone,
 }
 
@@ -80,7 +80,10 @@ internal sealed class EdgeLink(Node node, Dispatcher others, string address, Cli
             else
             {
                 connection.Close("it does not answer");
-                excusedAt = await others.ProbeAsync() is null && others.Address != address ? excusedAt : node.Clock.GetTimestamp();
+
+                // An edge that has restarted does not listen while the servers are away, so another edge that is cut off proves nothing.
+                bool isToBlame = await others.ProbeAsync() is null && others.Address != address && !others.IsEdgeCutOff;
+                excusedAt = isToBlame ? excusedAt : node.Clock.GetTimestamp();
             }
 
             State = node.Clock.GetElapsedTime(excusedAt, pingedAt) >= others.Lease * LeasesOfSilence ? EdgeState.Gone

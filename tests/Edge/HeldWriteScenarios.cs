@@ -307,6 +307,23 @@ public class HeldWriteScenarios
         Assert.Equal((Errno.EIO, "theirs"), (close.Result, s.Stored(file)));
     }, seeds: 5);
 
+    [Fact]
+    public void An_edge_that_waits_for_the_servers_has_not_gone_just_because_another_edge_answers() => Run(Shape(), s =>
+    {
+        var (file, owner, other) = StartTwoEdges(s);
+        var client = s.Caching(address: owner.Address);
+        var open = s.Open(client, file);
+        s.Write(client, file, "held");
+        Array.ForEach([owner.Name, other.Name, client.Process.Machine], s.CutFromServers);
+        owner.Kill();
+        owner.Revive();
+        s.World.RunFor(Outage);
+        Assert.Equal(Errno.ETIMEDOUT, s.On(client, open.FlushAsync));
+
+        s.Cluster.Heal();
+        Assert.Equal((Errno.Ok, "held"), (s.On(client, open.SyncAsync), s.Stored(file)));
+    }, seeds: 5);
+
     private static (SimClient, OpenFile) WriteAndClose(Scenario s, SimMachine edge, InodeKey file, string text, string? path = null)
     {
         var client = s.Caching(address: edge.Address);
