@@ -147,8 +147,10 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         // A change that already has an id is another client's, which an edge is passing on. It keeps that id.
         if (call.Request is Operation { IsChange: true, Id.Client: 0 } change)
         {
-            call.Open = _openChanges.AddLast(++_lastSequence);
-            call.Request = change with { Id = new ChangeId(ClientId, _lastSequence, _openChanges.First!.Value) };
+            var open = change.Retries.OnlyAt is { } only ? LinkTo(only).OpenChanges : _openChanges;
+            call.Open = open.AddLast(++_lastSequence);
+            long floor = Math.Min(open.First!.Value, _openChanges.First?.Value ?? long.MaxValue);
+            call.Request = change with { Id = new ChangeId(ClientId, _lastSequence, floor) };
         }
 
         // Behind an edge even a client that holds no writes spares writers, since its edges may be among them.
@@ -190,7 +192,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     {
         if (call.Open is { } open)
         {
-            _openChanges.Remove(open);
+            open.List!.Remove(open);
         }
 
         if (call.Request is Operation operation && reply is FsReply result)

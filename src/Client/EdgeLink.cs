@@ -31,6 +31,12 @@ internal sealed class EdgeLink(Node node, Dispatcher others, string address, Cli
 
     public EdgeState State { get; private set; }
 
+    /// <summary>
+    /// The sequence numbers of the write-backs to this edge that have not ended. No server sees those, and one may wait for ever, so they must
+    /// not hold down the floor of other changes: the store would keep all the client's later receipts.
+    /// </summary>
+    public LinkedList<long> OpenChanges { get; } = new();
+
     public OutboundConnection Connection =>
         _connection = _connection is { Closed: null } ? _connection : new OutboundConnection(node, address, others.StoreId);
 

@@ -324,6 +324,24 @@ public class HeldWriteScenarios
         Assert.Equal((Errno.Ok, "held"), (s.On(client, open.SyncAsync), s.Stored(file)));
     }, seeds: 5);
 
+    [Fact]
+    public void Writes_that_are_kept_for_a_dead_edge_do_not_keep_the_clients_receipts_in_the_store() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        var client = s.Caching(address: edge.Address);
+        s.Write(client, file, "held");
+        edge.Kill();
+        s.World.RunFor(Outage);
+        ChangeId last = default;
+        s.Network.Arriving += delivery => last = delivery.Operation is MkDir made ? made.Id : last;
+        Array.ForEach(["/a", "/b", "/c"], path => s.Do(client, new MkDir(path)));
+        Assert.Equal(last.Sequence, last.Floor);
+
+        s.Cluster.Heal();
+        s.World.RunFor(Lease * 3);
+        Assert.Equal("held", s.Read(client, file));
+    }, seeds: 3);
+
     private static (SimClient, OpenFile) WriteAndClose(Scenario s, SimMachine edge, InodeKey file, string text, string? path = null)
     {
         var client = s.Caching(address: edge.Address);
