@@ -342,6 +342,21 @@ public class HeldWriteScenarios
         Assert.Equal("held", s.Read(client, file));
     }, seeds: 3);
 
+    [Fact]
+    public void A_sync_of_stored_writes_does_not_wait_for_another_client_that_has_died() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        var (client, open) = WriteAndClose(s, edge, file, "closed");
+        var dead = s.Caching(address: edge.Address);
+        s.Write(dead, file, "lost");
+        s.Kill(dead);
+        s.CutFromServers(edge.Name);
+        s.World.RunFor(Lease * 5);
+        s.Cluster.Heal();
+        s.World.RunFor(Lease * 5);
+        Assert.Equal((Errno.Ok, "closed"), (s.On(client, open.SyncAsync), s.Stored(file)));
+    }, seeds: 3);
+
     private static (SimClient, OpenFile) WriteAndClose(Scenario s, SimMachine edge, InodeKey file, string text, string? path = null)
     {
         var client = s.Caching(address: edge.Address);

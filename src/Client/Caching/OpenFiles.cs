@@ -120,7 +120,7 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
     {
         // A loss takes precedence over the sync's own error, because a retry cannot mend it. It is reported only once, so it is saved for
         // the next sync if this one's caller has gone.
-        var errno = await cache.Syncs.SyncAsync(cached, abandoned);
+        var errno = await cache.Syncs.SyncAsync(cached, abandoned: abandoned);
         return !abandoned.IsCancellationRequested && TakeNews(isSync: true) is not Errno.Ok and var lost ? lost : errno;
     }
 

@@ -39,9 +39,9 @@ internal sealed class Syncs(ClientCache cache)
 
     /// <summary>
     /// Writes back and syncs a file. Lost writes show in <see cref="CachedFile.Losses"/>, and not in the result. After ETIMEDOUT the writes
-    /// are still on their way.
+    /// are still on their way. With <paramref name="sparesDependent"/> it leaves out whatever a stranded dependent may hold.
     /// </summary>
-    public async ValueTask<Errno> SyncAsync(CachedFile file, CancellationToken abandoned = default)
+    public async ValueTask<Errno> SyncAsync(CachedFile file, bool sparesDependent = false, CancellationToken abandoned = default)
     {
         if (!await cache.AwaitWriteBackAsync(file, abandoned))
         {
@@ -54,7 +54,8 @@ internal sealed class Syncs(ClientCache cache)
             return errno;
         }
 
-        if (file.Allows(LockMode.S) && cache.Upstream.EndpointKind == EndpointKind.Servers)
+        // The servers would only name the grant that this cache keeps for the dependent, for as long as it keeps it.
+        if ((sparesDependent && file.LeavesWriter) || (file.Allows(LockMode.S) && cache.Upstream.EndpointKind == EndpointKind.Servers))
         {
             return Errno.Ok;
         }

@@ -80,7 +80,7 @@ internal sealed class HeldWrites : IWriteKeeper
     public async ValueTask<Errno> SyncAsync(CachedFile file, ulong verifier)
     {
         var (epoch, since) = verifier == 0 ? (_epoch, _losses) : ((uint)(verifier >> 32), verifier >> 32 == _epoch ? (uint)verifier : 0);
-        var errno = await Cache.Syncs.SyncAsync(file);
+        var errno = await Cache.Syncs.SyncAsync(file, sparesDependent: verifier != 0);
         return !_intactEpochs.Contains(epoch) || since < _lossesForgotten ? Errno.EIO
             : LossSince(file.Key, since) is { } cause ? cause
             : Cache.WriteBack.Sender.GivenUp.IsCancellationRequested ? Errno.ETIMEDOUT
