@@ -20,7 +20,6 @@ namespace Bwmms.BalancerServer;
 internal sealed class Balancer : IRequestHandler, IAsyncDisposable
 {
     private const int ClientsForgottenAtOnce = 256;
-    private static readonly TimeSpan ReceiptLifetime = TimeSpan.FromDays(1);
     private static readonly TimeSpan ForgetClientsEvery = TimeSpan.FromMinutes(1);
 
     private readonly Node _node;
@@ -213,7 +212,7 @@ internal sealed class Balancer : IRequestHandler, IAsyncDisposable
             await _store.RenewTermAsync(leadership.Term);
         }
 
-        if (_nextForgetting.HasPassed && await _store.ForgetClientsAsync(ReceiptLifetime, ClientsForgottenAtOnce) < ClientsForgottenAtOnce)
+        if (_nextForgetting.HasPassed && await _store.ForgetClientsAsync(Limits.ReceiptLifetime, ClientsForgottenAtOnce) < ClientsForgottenAtOnce)
         {
             _nextForgetting = _node.In(ForgetClientsEvery);
         }

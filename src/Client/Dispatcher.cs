@@ -149,6 +149,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         {
             var open = change.Retries.OnlyAt is { } only ? LinkTo(only).OpenChanges : _openChanges;
             call.Open = open.AddLast(++_lastSequence);
+            call.StartedAt = node.Clock.GetUtcNow();
             long floor = Math.Min(open.First!.Value, _openChanges.First?.Value ?? long.MaxValue);
             call.Request = change with { Id = new ChangeId(ClientId, _lastSequence, floor) };
         }
@@ -214,8 +215,11 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
             return await LinkTo(edge).RetryAsync(operation!, failure, LongestTry);
         }
 
-        for (int attempt = 0, timeouts = 0; ; attempt++)
+        DateTimeOffset? sentAt = null;
+        for (var (attempt, timeouts, triedAt) = (0, 0, call.StartedAt); ; attempt++)
         {
+            sentAt ??= connection.WasEstablished ? triedAt : null;
+
             // A reason that a server gave says more than a timeout does, so a timeout never replaces it as the cause.
             bool silent = failure.Code == FailureCode.TimedOut;
             (cause, timeouts) = (silent ? cause : failure, timeouts + (silent ? 1 : 0));
@@ -246,6 +250,13 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
             if (!MayGoOn())
             {
                 return node.IsStopping ? Disposed : cause;
+            }
+
+            // A try may have been applied, and its receipt may expire. A write-back can do without one: sent again, it writes the same bytes.
+            triedAt = triedAt is null ? null : node.Clock.GetUtcNow();
+            if (triedAt - sentAt > Limits.ReceiptLifetime * 0.9 && operation is not Write { ChangeTimeNs: > 0 })
+            {
+                return new Failure(FailureCode.TimedOut, "the change was sent too long ago to be sent again safely");
             }
 
             connection = Connection();
@@ -382,6 +393,9 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         public Deadline FirstTry { get; set; }
 
         public TimeSpan FirstWait { get; set; }
+
+        /// <summary>For this client's own change. It is by the calendar, which goes on while the machine is suspended.</summary>
+        public DateTimeOffset? StartedAt { get; set; }
 
         /// <summary>True if the caller has stopped waiting, so that the request is not retried.</summary>
         public virtual bool IsAbandoned => false;

@@ -46,7 +46,10 @@ internal sealed class OutboundConnection : IFrameSink
     public Failure? Closed { get; private set; }
 
     /// <summary>The server has answered the greeting, and the connection has not ended since.</summary>
-    public bool IsEstablished => _window > 0 && Closed is null;
+    public bool IsEstablished => WasEstablished && Closed is null;
+
+    /// <summary>Until then no request has left.</summary>
+    public bool WasEstablished => _window > 0;
 
     /// <summary>The features that were asked for and that the server supports. None until the server has answered the greeting.</summary>
     public Features Features { get; private set; }

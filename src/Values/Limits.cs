@@ -20,5 +20,8 @@ internal static class Limits
     /// <summary>The unit in which room is counted, and in which a file has holes.</summary>
     public const int BlockBytes = 4096;
 
+    /// <summary>A client's receipts are kept for this long after its last change.</summary>
+    public static readonly TimeSpan ReceiptLifetime = TimeSpan.FromDays(1);
+
     public static long InWholeBlocks(long bytes) => (bytes + BlockBytes - 1) / BlockBytes * BlockBytes;
 }

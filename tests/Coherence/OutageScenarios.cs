@@ -123,4 +123,31 @@ public class OutageScenarios
         Assert.Equal(1, client.Cache.WriteBack.DroppedAtClose);
         s.Kill(client);
     }, seeds: 2);
+
+    [Theory]
+    [InlineData(true, Errno.ETIMEDOUT)]
+    [InlineData(false, Errno.Ok)]
+    public void After_a_day_a_hard_mount_sends_a_change_only_if_it_has_never_left(bool hasLeft, Errno expected) => Run(Shape(servers: 1), s =>
+    {
+        var (_, client) = (s.Make(0, "/f"), s.Caching(Cache with { IsHard = true }));
+        s.Cluster.Store.Applied += CutAtCommit;
+        if (!hasLeft)
+        {
+            s.CutFromServers(client.Process.Machine);
+            s.World.RunFor(Outage);
+        }
+
+        var unlink = client.Send(new Unlink("/f"));
+        s.World.RunFor(Outage);
+        s.Cluster.Store.Applied -= CutAtCommit;
+        _ = hasLeft ? s.Create("/f") : default;
+
+        ((SimClock)client.Process.Node.Clock).Suspended = Limits.ReceiptLifetime;
+        Assert.True(s.Cluster.Store.ForgetClientsAsync(Lease * 10, 100).AsTask().Result > 0);
+        s.Cluster.Heal();
+        Assert.Equal(expected, FsReply.From(s.End(unlink)).Errno);
+        s.Do(0, Stat("/f"), hasLeft ? Errno.Ok : Errno.ENOENT);
+
+        void CutAtCommit(Storage.WriteBatch batch) => batch.Receipts.ForEach(_ => s.CutFromServers(client.Process.Machine));
+    }, seeds: 2);
 }

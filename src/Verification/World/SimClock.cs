@@ -5,11 +5,14 @@ internal sealed class SimClock(SimWorld world, double rate) : TimeProvider
 {
     private readonly long _origin = world.Random.NextInt64(1L << 40);
 
+    /// <summary>How long the machine has been suspended. As on Linux, only the calendar counts that time.</summary>
+    public TimeSpan Suspended { get; set; }
+
     public override long TimestampFrequency => TimeSpan.TicksPerSecond;
 
     public override long GetTimestamp() => _origin + (long)(world.Now.Ticks * rate);
 
-    public override DateTimeOffset GetUtcNow() => DateTimeOffset.UnixEpoch.AddTicks(GetTimestamp());
+    public override DateTimeOffset GetUtcNow() => DateTimeOffset.UnixEpoch.AddTicks(GetTimestamp()) + Suspended;
 
     public override ITimer CreateTimer(TimerCallback callback, object? state, TimeSpan dueTime, TimeSpan period)
     {
