@@ -259,4 +259,22 @@ public class HeldWriteScenarios
         s.World.RunFor(Lease * 5);
         Assert.Equal((Errno.Ok, "closed"), (s.On(client, open.SyncAsync), s.Stored(file)));
     }, seeds: 3);
+
+    [Fact]
+    public void Writes_are_not_dropped_for_a_call_that_has_stopped_waiting() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new()));
+        var client = s.Caching(address: edge.Address);
+        var open = s.Open(client, file);
+        s.Write(client, file, "held");
+        s.CutFromServers(client.Process.Machine);
+        edge.Kill();
+        Assert.Equal(Errno.ETIMEDOUT, s.On(client, open.FlushAsync));
+        s.Network.MendAll();
+        s.World.RunFor(Outage);
+
+        s.Cluster.Heal();
+        s.World.RunFor(Lease * 3);
+        Assert.Equal((Errno.Ok, "held"), (s.On(client, open.SyncAsync), s.Stored(file)));
+    }, seeds: 3);
 }

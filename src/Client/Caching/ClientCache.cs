@@ -118,8 +118,15 @@ internal sealed class ClientCache
             return default;
         }
 
-        file.Pending?.IsAwaited = true;
-        return Locks.AcquireAsync(file, mode, near, abandoned);
+        return file.Pending is { } pending ? WaitBehindAsync(pending, Locks.AcquireAsync(file, mode, near, abandoned))
+            : Locks.AcquireAsync(file, mode, near, abandoned);
+
+        static async ValueTask WaitBehindAsync(PendingWrites writes, ValueTask acquired)
+        {
+            writes.Waiters++;
+            await acquired;
+            writes.Waiters--;
+        }
     }
 
     /// <summary>
@@ -270,7 +277,7 @@ internal sealed class ClientCache
     {
         if (Inodes.Find(writer.Key) is { } file && (file.Mode == LockMode.X || file.Pending is not null))
         {
-            file.Pending?.IsAwaited = true;
+            file.Pending?.InTheWayUntil = Node.In(Upstream.Lease + Options.FailoverTimeout);
             return new(WriterVerdict.Wait);
         }
 

@@ -124,8 +124,13 @@ internal sealed class PendingWrites
     /// <summary>The file's path when the first of these writes was held, if the cache keeps paths.</summary>
     public string? Path { get; init; }
 
-    /// <summary>A call has had to wait for these writes to be written back.</summary>
-    public bool IsAwaited { get; set; }
+    /// <summary>How many calls are waiting for these writes to be written back.</summary>
+    public int Waiters { get; set; }
+
+    /// <summary>A call that the servers have turned back because of these writes counts as waiting until then. It will try again sooner.</summary>
+    public Deadline? InTheWayUntil { get; set; }
+
+    public bool IsAwaited => Waiters > 0 || InTheWayUntil is { HasPassed: false };
 
     public long Bytes => Dirty.Bytes + (Sent?.Bytes ?? 0);
 

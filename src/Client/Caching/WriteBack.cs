@@ -118,8 +118,15 @@ internal sealed class WriteBack(ClientCache cache)
     /// <summary>Waits until every earlier write to the file has reached the host or been lost. Returns false if the wait is abandoned.</summary>
     public async ValueTask<bool> AwaitFlushAsync(CachedFile file, CancellationToken abandoned)
     {
-        file.Pending?.IsAwaited = true;
-        return file.Pending is null || await FlushAsync(file).UnlessAbandoned(abandoned);
+        if (file.Pending is not { } pending)
+        {
+            return true;
+        }
+
+        pending.Waiters++;
+        bool hasEnded = await FlushAsync(file).UnlessAbandoned(abandoned);
+        pending.Waiters--;
+        return hasEnded;
     }
 
     /// <summary>As <see cref="AwaitFlushAsync"/>, and waits for any release of the file's lock too.</summary>
