@@ -277,4 +277,26 @@ public class HeldWriteScenarios
         s.World.RunFor(Lease * 3);
         Assert.Equal((Errno.Ok, "held"), (s.On(client, open.SyncAsync), s.Stored(file)));
     }, seeds: 3);
+
+    [Fact]
+    public void A_close_to_open_edge_does_not_take_its_own_write_back_for_a_change_by_others() => Run(Shape(), s =>
+    {
+        var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new() { Ttl = Lease * 100 }));
+        var client = s.CloseToOpenClient(edge);
+        WriteBack(new string('o', 1000));
+        _ = s.DelayLargeFrames(edge.Name, count: 1, Lease / 3);
+        edge.Process.Node.Strand.Post(edge.Edge!.Cache.WriteBack.FlushAllSoon);
+        WriteBack("new");
+        s.World.RunFor(Lease);
+        edge.Kill();
+        s.Kill(client);
+        s.Cluster.Heal();
+        Assert.Equal((0, "newooo"), (Sync(s, edge).Failed, s.Stored(file)[..6]));
+
+        void WriteBack(string text)
+        {
+            s.Write(client, file, text);
+            s.Await(client.Do(() => client.Cache.WriteBack.SettleAsync(client.Cache.Inodes.Find(file)!).AsTask()));
+        }
+    }, seeds: 3);
 }

@@ -140,6 +140,9 @@ internal sealed class PendingWrites
 
     public long ChangeTimeNs { get; set; }
 
+    /// <summary>The modification time that the latest write-back gives the file.</summary>
+    public long SentModifyTimeNs { get; set; }
+
     public InodeAttributes ApplyTo(InodeAttributes stored)
     {
         long size = Math.Max(stored.Size, Math.Max(Dirty.End, Sent?.End ?? 0));

@@ -182,7 +182,7 @@ internal sealed class WriteBack(ClientCache cache)
     private async Task SendAsync(CachedFile file, PendingWrites pending, WriteGrant writer, bool endsGrant)
     {
         var sent = pending.Sent = pending.Dirty;
-        pending.Dirty = new Overlay();
+        (pending.Dirty, pending.SentModifyTimeNs) = (new Overlay(), pending.ModifyTimeNs);
         Keeper?.OnWriteBack(file);
         var write = new Write(file.Key, Extents: []) { ModifyTimeNs = pending.ModifyTimeNs, ChangeTimeNs = pending.ChangeTimeNs };
         var (slices, refusal) = (sent.Slices(SliceBytes), Errno.Ok);

@@ -22,11 +22,18 @@ internal sealed record HeldFile(InodeAttributes File, string Path, WriteGrant Gr
 }
 
 /// <summary>One write-back request that the edge has taken from a client.</summary>
-internal sealed record LoggedWrite(HeldFile Target, IReadOnlyList<Extent> Extents, long ModifyTimeNs, long ChangeTimeNs) : IWireValue<LoggedWrite>
+/// <param name="Target">The file.</param>
+/// <param name="Extents">The bytes.</param>
+/// <param name="ModifyTimeNs">The file's, after this write.</param>
+/// <param name="ChangeTimeNs">The same.</param>
+/// <param name="SentModifyTimeNs">That of the edge's own write-back which was on its way then, if any was.</param>
+internal sealed record LoggedWrite(HeldFile Target, IReadOnlyList<Extent> Extents, long ModifyTimeNs, long ChangeTimeNs, long SentModifyTimeNs)
+    : IWireValue<LoggedWrite>
 {
-    public static LoggedWrite Read(ref WireReader reader) => new(HeldFile.Read(ref reader), reader.List<Extent>(), reader.Signed(), reader.Signed());
+    public static LoggedWrite Read(ref WireReader reader) =>
+        new(HeldFile.Read(ref reader), reader.List<Extent>(), reader.Signed(), reader.Signed(), reader.Signed());
 
-    public void Write(WireWriter writer) => writer.Value(Target).List(Extents).Signed(ModifyTimeNs).Signed(ChangeTimeNs);
+    public void Write(WireWriter writer) => writer.Value(Target).List(Extents).Signed(ModifyTimeNs).Signed(ChangeTimeNs).Signed(SentModifyTimeNs);
 }
 
 /// <summary>An X grant that the edge has made to a client or, with no <paramref name="Target"/>, the end of that grant.</summary>

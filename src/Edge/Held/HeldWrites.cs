@@ -140,15 +140,16 @@ internal sealed class HeldWrites : IWriteKeeper
         var current = segments.FindAll(segment => segment.Writes[0].Target.Grant == last.Grant);
         current.ForEach(segment => Log.Adopt(key, segment.Name));
         var held = Runs.TakeOver(current[0].Writes[0].Target);
+        var all = current.SelectMany(segment => segment.Writes).ToList();
         var resumed = Cache.WriteBack.ResumeAsync(key, held.Grant, last.Path, file =>
         {
-            foreach (var logged in current.SelectMany(segment => segment.Writes))
+            foreach (var logged in all)
             {
                 var times = new Write(key, []) { ModifyTimeNs = logged.ModifyTimeNs, ChangeTimeNs = logged.ChangeTimeNs };
                 Cache.WriteBack.Hold(file, logged.Extents, times);
             }
 
-            return held.Grant.Number == 0 ? CheckUnchangedAsync(file, held) : Task.FromResult(Errno.Ok);
+            return held.Grant.Number == 0 ? CheckUnchangedAsync(file, held, all) : Task.FromResult(Errno.Ok);
         });
         foreach (var (name, writes) in segments.Except(current))
         {
@@ -161,12 +162,16 @@ internal sealed class HeldWrites : IWriteKeeper
 
     /// <summary>
     /// Under close-to-open no grant guards the writes, and they may have landed just before the crash. Sent again, they would undo whatever
-    /// has been written since. So they are applied only if the file has not changed at all.
+    /// has been written since. So they are applied only if the file has not changed, or has a modification time that this edge
+    /// gave it, and so was last written from here.
     /// </summary>
-    private async Task<Errno> CheckUnchangedAsync(CachedFile file, HeldFile held) =>
+    private async Task<Errno> CheckUnchangedAsync(CachedFile file, HeldFile held, List<LoggedWrite> writes) =>
         await Cache.WriteBack.Sender.CallAsync(file, held.Grant, new Write(file.Key, [])) switch
         {
-            { Value: { } found } => found.Attributes.ChangeTimeNs == held.File.ChangeTimeNs ? Errno.Ok : Errno.ENOLCK,
+            { Value.Attributes: { } found } => found.ChangeTimeNs == held.File.ChangeTimeNs
+                || writes.Exists(write => found.ModifyTimeNs is not 0 and var time && (time == write.ModifyTimeNs || time == write.SentModifyTimeNs))
+                    ? Errno.Ok
+                    : Errno.ENOLCK,
             var refused => refused.Errno,
         };
 

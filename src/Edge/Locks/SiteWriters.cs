@@ -205,7 +205,8 @@ internal sealed class SiteWriters(EdgeServer edge, LockTable table, GrantLog gra
         Cache.WriteBack.Hold(file, write.Extents, write);
         if (write.Extents.Any(extent => !extent.Bytes.IsEmpty))
         {
-            Log.Append(new LoggedWrite(writer.Target, write.Extents, file.Pending!.ModifyTimeNs, file.Pending.ChangeTimeNs));
+            var held = file.Pending!;
+            Log.Append(new LoggedWrite(writer.Target, write.Extents, held.ModifyTimeNs, held.ChangeTimeNs, held.SentModifyTimeNs));
         }
 
         if (write.IsLast)
