@@ -299,4 +299,22 @@ public class HeldWriteScenarios
             s.Await(client.Do(() => client.Cache.WriteBack.SettleAsync(client.Cache.Inodes.Find(file)!).AsTask()));
         }
     }, seeds: 3);
+
+    [Fact]
+    public void A_large_file_is_logged_in_several_segments_which_are_read_back_in_order() => Run(Shape(servers: 1), s =>
+    {
+        var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(new()));
+        var log = new WriteLog(new HeldFiles(edge.Disk!.OpenFor(edge.Process)), Microsoft.Extensions.Logging.Abstractions.NullLogger.Instance);
+        var target = new HeldFile(new() { Key = file }, "/f", new WriteGrant(1, null), Client: 1);
+        byte[] bytes = new byte[Limits.MaxIoBytes];
+        Assert.True(On(s, edge, () =>
+        {
+            Enumerable.Range(0, 70).ToList().ForEach(i => log.Append(new LoggedWrite(target, [new Extent(i, bytes)], 0, 0, 0)));
+            return log.IsLoggedAsync(file);
+        }));
+
+        var segments = log.Load();
+        Assert.Equal(2, segments.Count);
+        Assert.Equal(Enumerable.Range(0, 70), segments.SelectMany(segment => segment.Writes).Select(write => (int)write.Extents[0].Offset));
+    }, seeds: 1);
 }

@@ -7,15 +7,18 @@ namespace Bwmms.Edge;
 
 /// <summary>The edge's held writes on its disk, so that they outlive its process.</summary>
 /// <remarks>
-/// Each file's writes are in segments of their own, one for each write-back. So a segment is never trimmed or compacted: it is deleted whole
-/// when its write-back has landed, which works even on a full disk.
+/// Each file's writes are in segments of their own, which no two write-backs share. So a segment is never trimmed or compacted: it is deleted
+/// whole when its write-back has landed, which works even on a full disk.
 /// </remarks>
 internal sealed class WriteLog(HeldFiles files, ILogger log)
 {
     private const string Ending = ".writes";
     private const int BytesPerSegment = 4096;
 
-    // Oldest first. A file has at most the segment that is being written back and the one that is open, except just after a restart.
+    // A segment is read into one array when the edge starts.
+    private const int MaxSegmentBytes = 32 << 20;
+
+    // Oldest first: those that are being written back, which are sealed, and then those of the next write-back.
     private readonly Dictionary<InodeKey, List<Segment>> _segments = [];
     private long _lastNumber;
 
@@ -54,7 +57,7 @@ internal sealed class WriteLog(HeldFiles files, ILogger log)
 
     public void Append(LoggedWrite write)
     {
-        var segment = _segments.GetValueOrDefault(write.Target.Key) is [.., { IsSealed: false } open] ? open
+        var segment = _segments.GetValueOrDefault(write.Target.Key) is [.., { IsSealed: false, Bytes: < MaxSegmentBytes } open] ? open
             : Add(write.Target.Key, $"{HeldFiles.Folder}/{++_lastNumber:D16}{Ending}");
         byte[] record = HeldFiles.Encode(write);
         (segment.Bytes, Bytes) = (segment.Bytes + record.Length, Bytes + record.Length);
@@ -73,7 +76,7 @@ internal sealed class WriteLog(HeldFiles files, ILogger log)
         return isLogged;
     }
 
-    /// <summary>Ends the file's open segment, because a write-back has taken its writes.</summary>
+    /// <summary>Ends the file's open segments, because a write-back has taken its writes.</summary>
     public void Seal(InodeKey file) => _segments.GetValueOrDefault(file)?.ForEach(segment => segment.IsSealed = true);
 
     /// <summary>Deletes the file's sealed segments. Returns false if one stays on the disk.</summary>
