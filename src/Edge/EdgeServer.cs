@@ -50,7 +50,11 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         _ = Held.Runs.SaveAsync();
         Held.Resume();
         _watch = new ServerWatch(far, upstream);
-        Peers = new Membership(site, StoreId, Address, options, () => (disk?.UsedBytes ?? 0, Requests)) { OnAlive = Writes.OnAlive };
+        Peers = new Membership(site, StoreId, Address, options, () => (disk?.UsedBytes ?? 0, Requests))
+        {
+            OnAlive = Writes.OnAlive,
+            OnAnswer = Writes.OnAnswer,
+        };
         Orders = new CacheOrders(this);
         _routing = new OwnerRouting(this, ServeAsync);
     }

@@ -103,4 +103,35 @@ public class CacheSyncScenarios
         Assert.Equal(0, Sync(s, first).Failed);
         Assert.All(files, file => Assert.Equal("held", s.Stored(file)));
     }, seeds: 2);
+
+    [Fact]
+    public void A_sync_fails_after_the_list_of_edges_was_damaged_until_an_operator_has_said_that_none_is_missing() => Run(Shape(), s =>
+    {
+        var (_, gone, other) = StartTwoEdges(s);
+        gone.Kill();
+        other.Kill();
+        other.Disk!.Files["held/peers"][^1] ^= 1;
+        other.Revive();
+        s.World.RunFor(Lease * 5);
+
+        Assert.Contains(Sync(s, other).Entries, entry => entry is { Edge: "unknown", Error: not null });
+        Assert.True(On(s, other, () => other.Edge!.Writes.ForgetAsync("unknown")));
+        Assert.DoesNotContain(Sync(s, other).Entries, entry => entry.Edge == "unknown");
+    }, seeds: 2);
+
+    [Fact]
+    public void An_edge_does_not_answer_for_a_dead_edge_that_had_taken_over_its_old_address() => Run(Shape(), s =>
+    {
+        var (file, owner, other) = StartTwoEdges(s);
+        var (disk, earlier) = (other.Disk!.Files, new LoggedRun(other.Edge!.StoreId, 1, owner.Address, 0));
+        other.Kill();
+        disk["held/runs"] = [.. HeldFiles.Encode(earlier), .. disk["held/runs"]];
+        other.Revive();
+        s.World.RunFor(Lease * 5);
+
+        WriteAndClose(s, owner, file, "held");
+        owner.Kill();
+        s.World.RunFor(Lease * 5);
+        Assert.NotEqual(0, Sync(s, other).Failed);
+    }, seeds: 2);
 }

@@ -54,6 +54,9 @@ internal sealed class Membership
     /// <summary>Called with the address of each edge that joins, or comes back.</summary>
     public Action<string>? OnAlive { get; set; }
 
+    /// <summary>Called with the address of each edge that answers a ping itself. Unlike a rumour, that cannot be about an earlier process.</summary>
+    public Action<string>? OnAnswer { get; set; }
+
     public IReadOnlyList<Rumour> Known => [_self, .. _others.Values.Select(other => other.Rumour)];
 
     private TimeSpan Period => _options.GossipEvery;
@@ -161,6 +164,11 @@ internal sealed class Membership
     {
         var answer = await CallAsync(address, new Gossip(Known, target), _node.In(within));
         Hear(answer as Gossip ?? new Gossip([]));
+        if (answer is Gossip { Rumours: [var sender, ..] })
+        {
+            OnAnswer?.Invoke(sender.Address);
+        }
+
         return answer;
     }
 

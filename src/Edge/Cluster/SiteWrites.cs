@@ -19,6 +19,9 @@ internal sealed class SiteWrites
     private const string Name = $"{HeldFiles.Folder}/peers";
     private const int MaxPeers = 4 * Membership.MaxEdges;
 
+    /// <summary>Stands for the edges that a damaged list has lost. It is silent until an operator forgets it.</summary>
+    private const string Unknown = "unknown";
+
     private readonly EdgeServer _edge;
     private readonly HeldFiles _files;
     private readonly SortedSet<string> _peers;
@@ -27,10 +30,20 @@ internal sealed class SiteWrites
     public SiteWrites(EdgeServer edge, HeldFiles files)
     {
         (_edge, _files) = (edge, files);
-        _peers = new(files.ReadIfWhole<WireText>(Name).Select(peer => peer.Text).Except(edge.Held.Runs.Addresses), StringComparer.Ordinal);
+        var (saved, isDamaged) = files.Named(Name).Any() ? files.Read<WireText>(Name) : ([], false);
+        _peers = new(saved.Select(peer => peer.Text).Except(edge.Held.Runs.Addresses).Concat(isDamaged ? [Unknown] : []), StringComparer.Ordinal);
     }
 
     public void OnAlive(string address) => _ = _peers.Count < MaxPeers && _peers.Add(address) ? SaveAsync() : null;
+
+    /// <summary>Another edge has answered at this address. If this edge once had the address, it can no longer answer for it.</summary>
+    public void OnAnswer(string address)
+    {
+        if (_edge.Held.Runs.Disown(address))
+        {
+            OnAlive(address);
+        }
+    }
 
     public async ValueTask<Message> HearAsync(Farewell farewell)
     {
@@ -111,6 +124,7 @@ internal sealed class SiteWrites
 
     private Task<Message> AskAsync(string address, WritesQuery query) => address == _edge.Address
         ? AnswerAsync(query).AsTask()
+        : address == Unknown ? Task.FromResult<Message>(Failure.Unavailable("the list of edges is damaged"))
         : _edge.Peers.CallAsync(address, query, _edge.Node.In(_edge.Options.Cache.FailoverTimeout * 2));
 
     private Task<string?> SaveAsync() => _files.State.ApplyAsync(new ReplaceFile(Name, HeldFiles.Encode(Texts(_peers))));

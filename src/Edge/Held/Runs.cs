@@ -35,12 +35,25 @@ internal sealed class Runs
     }
 
     /// <summary>The addresses at which this edge has run. It answers for the writes that were taken at any of them.</summary>
-    public IEnumerable<string> Addresses => _runs.Select(run => run.Address).Distinct();
+    public IEnumerable<string> Addresses => _runs.Select(run => run.Address).Where(address => address.Length > 0).Distinct();
 
     /// <summary>The epochs of the runs that have lost no write.</summary>
     public IEnumerable<uint> IntactEpochs => _runs.Select(run => run.Epoch).Where(epoch => epoch != 0);
 
     public Task SaveAsync() => _files.RewriteAsync(Name, _runs);
+
+    /// <summary>Takes an earlier run's address from <see cref="Addresses"/>. Returns whether it was there.</summary>
+    public bool Disown(string address)
+    {
+        bool wasOwn = address != _runs[^1].Address && _runs.Exists(run => run.Address == address);
+        if (wasOwn)
+        {
+            _runs = _runs.ConvertAll(run => run.Address == address ? run with { Address = "" } : run);
+            _ = SaveAsync();
+        }
+
+        return wasOwn;
+    }
 
     /// <summary>Makes sure that later runs fail every sync with an earlier write verifier, since they will not know what has been lost.</summary>
     public Task NoteLossAsync()
