@@ -143,6 +143,49 @@ public sealed class MixedReleaseTests : IAsyncDisposable
         }
     }
 
+    [Fact]
+    public async Task A_mount_does_without_the_newer_operations_on_servers_of_the_first_release()
+    {
+        Mounts.Require("setfacl", "flock", "python3");
+        var old = await ReleasedBuild.OfAsync("0.1.0");
+        var cluster = await _deployment.ClusterAsync(old, [old], Scatter);
+        await using var mounts = new Mounts();
+        await mounts.AddAsync(Build.Today.Command, ["--connect", cluster[1].Address, .. _deployment.AsOperator]);
+
+        await mounts.RunAsync("""
+            umask 027; mkdir a/d; echo x > a/d/f; is "$(stat -c %a a/d a/d/f | xargs)" '750 640'; fails 'not supported' setfacl -m u:7:r a/d/f
+            flock a/d/f true; touch -d 2300-01-01 a/d/f; cp -a a/d a/e; is $(date -r a/e/f +%Y) 2300
+            """);
+        await mounts.PythonAsync("""
+            fails('EOPNOTSUPP', os.open, 'a', os.O_TMPFILE | os.O_RDWR)
+            file = os.open('a/sparse', os.O_CREAT | os.O_RDWR); os.pwrite(file, b'x', 1 << 20)
+            same((os.lseek(file, 0, os.SEEK_DATA), os.lseek(file, 0, os.SEEK_HOLE)), (0, (1 << 20) + 1))
+            """);
+    }
+
+    [Fact]
+    public async Task A_server_of_the_first_release_takes_over_a_sparse_file_and_its_writes_are_not_taken_for_holes()
+    {
+        var cluster = await _deployment.ClusterAsync(Build.Today, [await ReleasedBuild.OfAsync("0.1.0"), Build.Today], Scatter);
+        var (old, today) = (cluster[1], cluster[2]);
+        await using var client = await Deployment.ConnectAsync(today);
+        var file = (await client.CreateAsync("/f")).Key;
+
+        await MoveToAsync(today);
+        Assert.Equal(0, (await client.SetAttributesAsync(file, new() { Size = 1 << 20 })).AllocatedBytes);
+        await MoveToAsync(old);
+        await client.RunAsync(Write.At(file, 0, new byte[] { 1 }));
+        await MoveToAsync(today);
+        Assert.Equal(1 << 20, (await client.StatAsync(file)).AllocatedBytes);
+
+        async Task MoveToAsync(Daemon host)
+        {
+            (await _deployment.ToolAsync(today, "pin", "/f", host.Address)).Succeeded();
+            await Eventually.HoldsAsync(async () =>
+                $"{(await _deployment.ToolAsync(today, "where", "/f", "--json")).Json.GetProperty("address")}" == host.Address);
+        }
+    }
+
     public async ValueTask DisposeAsync()
     {
         using (_deployment)
