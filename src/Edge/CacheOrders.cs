@@ -89,7 +89,9 @@ internal sealed class CacheOrders(EdgeServer edge)
         _ => errno.Describe(),
     };
 
-    /// <summary>In an outage a walk would wait out the timeout for each file. But the edge may not have noticed yet that the outage is over.</summary>
+    /// <summary>
+    /// In an outage a walk would wait out the timeout for each file. But the edge may not have noticed yet that the outage is over.
+    /// </summary>
     private async Task<bool> StaysCutOffAsync()
     {
         for (var deadline = edge.Node.In(Cache.Upstream.Lease * 2); edge.IsCutOff && !deadline.HasPassed && !edge.Node.IsStopping;)

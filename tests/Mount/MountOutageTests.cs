@@ -39,7 +39,8 @@ public sealed class MountOutageTests : IAsyncLifetime
         await MountAsync("--hard");
         _wan.Cut();
         var waiting = _mounts.RunAsync("""
-            perl -e '$SIG{WINCH} = sub {}; mkdir "a/d" or die "$!\n"' & for i in $(seq 15); do kill -WINCH $!; sleep 0.1; done; touch signalled; wait $!
+            perl -e '$SIG{WINCH} = sub {}; mkdir "a/d" or die "$!\n"' &
+            for i in $(seq 15); do kill -WINCH $!; sleep 0.1; done; touch signalled; wait $!
             """);
         await Eventually.HoldsAsync(() => File.Exists(_mounts["signalled"]) || waiting.IsCompleted);
         _wan.Mend();

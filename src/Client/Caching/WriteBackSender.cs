@@ -45,7 +45,9 @@ internal sealed class WriteBackSender(ClientCache cache)
         cache.Node.Run(cache.Locks.CloseAsync);
     }
 
-    /// <summary>Calls back once no write-back has landed for the cache's timeout, counted from now at the earliest, unless disposed of first.</summary>
+    /// <summary>
+    /// Calls back once no write-back has landed for the cache's timeout, counted from now at the earliest, unless disposed of first.
+    /// </summary>
     public IDisposable OnStall(Action stalled)
     {
         ITimer timer = null!;
@@ -92,7 +94,9 @@ internal sealed class WriteBackSender(ClientCache cache)
         static bool HasFailed(Task<Result<Written>> call) => call.IsCompleted && call.Result.Errno != Errno.Ok;
     }
 
-    /// <summary>Sends one request under the grant. If the sender gives up, the errno is ETIMEDOUT for closing, and EHOSTUNREACH for a dead edge.</summary>
+    /// <summary>
+    /// Sends one request under the grant. If the sender gives up, the errno is ETIMEDOUT for closing, and EHOSTUNREACH for a dead edge.
+    /// </summary>
     public async Task<Result<Written>> CallAsync(CachedFile file, WriteGrant writer, Write part)
     {
         int bytes = part.Extents.Sum(extent => extent.Bytes.Length);

@@ -133,7 +133,9 @@ internal sealed class HeldWrites : IWriteKeeper
         }
     }
 
-    /// <summary>Applies the writes under the file's last grant. Any under an earlier grant were refused before, and could not be saved then.</summary>
+    /// <summary>
+    /// Applies the writes under the file's last grant. Any under an earlier grant were refused before, and could not be saved then.
+    /// </summary>
     private async Task ResumeAsync(InodeKey key, List<(string Name, List<LoggedWrite> Writes)> segments)
     {
         var last = segments[^1].Writes[0].Target;

@@ -2,7 +2,9 @@ using Bwmms.Edge;
 
 namespace Bwmms.Verification;
 
-/// <summary>An edge's disk, which outlives its processes. A change takes time and can fail, and a process can die in the middle of an append.</summary>
+/// <summary>
+/// An edge's disk, which outlives its processes. A change takes time and can fail, and a process can die in the middle of an append.
+/// </summary>
 internal sealed class SimDisk(SimWorld world, SimNetwork network)
 {
     public SortedDictionary<string, byte[]> Files { get; } = new(StringComparer.Ordinal);
