@@ -4,7 +4,6 @@ namespace Bwmms.Protocol;
 internal static class AttributeCodec
 {
     private const int ChangeFields = 6;
-    private const long NotSparse = -1;
 
     public static WireWriter Attributes(this WireWriter writer, InodeAttributes value) => writer
         .Key(value.Key).Number((ulong)value.Kind).Number(value.Mode).Number(value.Uid).Number(value.Gid).Number(value.LinkCount)
@@ -33,11 +32,11 @@ internal static class AttributeCodec
     };
 
     /// <summary>Attributes stand in the middle of messages, so a field that release 0.1.0 does not have follows at the message's end.</summary>
-    public static WireWriter SparseBytes(this WireWriter writer, InodeAttributes? of) => writer.Signed(of?.SparseBytes ?? NotSparse);
+    public static WireWriter SparseBytes(this WireWriter writer, InodeAttributes? of) => writer.OptionalSigned(of?.SparseBytes);
 
     /// <inheritdoc cref="SparseBytes"/>
     public static InodeAttributes? ReadSparseBytes(ref WireReader reader, InodeAttributes? of) =>
-        !reader.IsAtEnd && reader.Signed() is not NotSparse and var bytes && of is not null ? of with { SparseBytes = bytes } : of;
+        reader.OptionalSigned() is { } bytes && of is not null ? of with { SparseBytes = bytes } : of;
 
     /// <summary>A bit for each field that is set, then those fields.</summary>
     public static WireWriter Changes(this WireWriter writer, AttributeChanges value)
