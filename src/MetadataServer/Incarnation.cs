@@ -84,6 +84,8 @@ internal sealed class Incarnation
 
     public NameCache Names { get; }
 
+    public ClosingOwners Closing => field ??= new(Node);
+
     public GroupCommit GroupCommit { get; }
 
     /// <summary>Numbers new inodes. The scheme depends on the balancer's kind of ranges, so the allocator is replaced when that changes.</summary>

@@ -36,7 +36,7 @@ internal static class AdvisoryLocks
         return wanted.Kind == AdvisoryKind.Unlock ? [.. after] : [.. after, joined];
     }
 
-    public static bool IsSameOwner(AdvisoryLock a, AdvisoryLock b) => (a.Client, a.Owner, a.IsFlock) == (b.Client, b.Owner, b.IsFlock);
+    private static bool IsSameOwner(AdvisoryLock a, AdvisoryLock b) => (a.Client, a.Owner, a.IsFlock) == (b.Client, b.Owner, b.IsFlock);
 
     private static bool Conflicts(AdvisoryLock held, AdvisoryLock wanted) =>
         held.IsFlock == wanted.IsFlock && !IsSameOwner(held, wanted) && held.First <= wanted.Last && wanted.First <= held.Last

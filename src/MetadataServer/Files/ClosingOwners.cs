@@ -1,21 +1,21 @@
 using Bwmms.Protocol;
 using Bwmms.Runtime;
+using Bwmms.Transport;
 
 namespace Bwmms.MetadataServer;
 
-/// <summary>The owners of one file's advisory locks that have sent <see cref="NoteClose"/> lately.</summary>
-internal sealed class ClosingOwners
+/// <summary>The owners of advisory locks that have sent this server a <see cref="NoteClose"/> lately.</summary>
+internal sealed class ClosingOwners(Node node)
 {
-    private readonly List<(AdvisoryLock Owner, Deadline Until)> _noted = [];
+    private const int Capacity = 16_384;
 
-    public void Add(AdvisoryLock owner, Deadline until)
-    {
-        Remove(owner);
-        _noted.Add((owner, until));
-    }
+    private readonly BoundedMap<(InodeKey File, ulong Client, ulong Owner, bool IsFlock), Deadline> _until = new(Capacity);
 
-    public void Remove(AdvisoryLock owner) => _noted.RemoveAll(noted => noted.Until.HasPassed || AdvisoryLocks.IsSameOwner(noted.Owner, owner));
+    public void Add(InodeKey file, AdvisoryLock owner) => _until.Set(KeyOf(file, owner), node.In(NoteClose.Lasts));
 
-    public bool Hold(AdvisoryLock? held) =>
-        held is { } found && _noted.Exists(noted => !noted.Until.HasPassed && AdvisoryLocks.IsSameOwner(noted.Owner, found));
+    public void Remove(InodeKey file, AdvisoryLock owner) => _until.Remove(KeyOf(file, owner));
+
+    public bool Hold(InodeKey file, AdvisoryLock? held) => held is { } found && _until.TryPeek(KeyOf(file, found), out var until) && !until.HasPassed;
+
+    private static (InodeKey, ulong, ulong, bool) KeyOf(InodeKey file, AdvisoryLock held) => (file, held.Client, held.Owner, held.IsFlock);
 }

@@ -14,7 +14,7 @@ internal sealed class GetLkHandler : Handler<GetLk>
     protected override ValueTask<FsReply> RunAsync(Transaction transaction, HeldInode inode, GetLk operation)
     {
         var conflict = AdvisoryLocks.FindConflict(Extras.Of(inode.Row).Locks, operation.Lock);
-        return new(NoteClose.Mark(operation.Reply(new LockTest(conflict)), inode.Cached.Closing?.Hold(conflict) == true));
+        return new(NoteClose.Mark(operation.Reply(new LockTest(conflict)), transaction.Closing.Hold(inode.Key, conflict)));
     }
 }
 
@@ -23,25 +23,20 @@ internal sealed class SetLkHandler : Handler<SetLk>
     protected override ValueTask<FsReply> RunAsync(Transaction transaction, HeldInode inode, SetLk operation)
     {
         var (extras, wanted) = (Extras.Of(inode.Row), operation.Lock);
-        inode.Cached.Closing?.Remove(wanted);
+        transaction.Closing.Remove(inode.Key, wanted);
         return new(
             wanted.Client == 0 ? new FsReply(Errno.EINVAL)
             : AdvisoryLocks.FindConflict(extras.Locks, wanted) is { } conflict
-                ? NoteClose.Mark(new FsReply(Errno.EAGAIN), inode.Cached.Closing?.Hold(conflict) == true)
+                ? NoteClose.Mark(new FsReply(Errno.EAGAIN), transaction.Closing.Hold(inode.Key, conflict))
             : Claims.Renew(transaction, operation, inode.Row, extras with { Locks = AdvisoryLocks.Set(extras.Locks, wanted) }, wanted.Client));
     }
 }
 
-/// <summary>Only an owner that holds a lock is remembered, so the limit on locks bounds these too.</summary>
 internal sealed class NoteCloseHandler : Handler<NoteClose>
 {
     protected override ValueTask<FsReply> RunAsync(Transaction transaction, HeldInode inode, NoteClose operation)
     {
-        if (Array.Exists(Extras.Of(inode.Row).Locks, held => AdvisoryLocks.IsSameOwner(held, operation.Owner)))
-        {
-            (inode.Cached.Closing ??= new()).Add(operation.Owner, transaction.In(NoteClose.Lasts));
-        }
-
+        transaction.Closing.Add(inode.Key, operation.Owner);
         return new(operation.Reply(Success.Instance));
     }
 }

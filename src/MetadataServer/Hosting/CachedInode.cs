@@ -14,8 +14,6 @@ internal sealed class CachedInode
     /// <summary>Identifies a directory's names in the <see cref="NameCache"/>.</summary>
     public NameSet? Names { get; set; }
 
-    public ClosingOwners? Closing { get; set; }
-
     /// <summary>
     /// The commit of the inode's latest change. A reply that is based on this inode must wait for it, or a client could see a change that
     /// is then lost.

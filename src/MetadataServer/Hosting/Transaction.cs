@@ -43,7 +43,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
 
     public HeldInode this[InodeKey key] => Find(key) ?? throw new InvalidOperationException($"Inode {key} is not held.");
 
-    public Deadline In(TimeSpan time) => self.Node.In(time);
+    public ClosingOwners Closing => self.Closing;
 
     /// <inheritdoc cref="Incarnation.NewClaimStamp"/>
     public long NewClaimStamp() => self.NewClaimStamp();
