@@ -141,7 +141,7 @@ public class DiskTierTests
         (await site.Cluster.ToolAsync("edge", "--cache-dir", site.Directory)).FailedWith(1, "it has format 2");
         Assert.Equal(before, File.ReadAllBytes(index));
         File.WriteAllText(index, "This is no database, and it is long enough to be taken for one.");
-        (await site.Cluster.ToolAsync("edge", "--cache-dir", site.Directory)).FailedWith(1, "its directory can be emptied");
+        (await site.Cluster.ToolAsync("edge", "--cache-dir", site.Directory)).FailedWith(1, "so it can be deleted");
     }
 
     /// <summary>The simulator has no disk, so this is what tries the tiers against every order of things.</summary>
