@@ -23,12 +23,12 @@ internal sealed class KernelFile(OpenFile open, KernelInode inode, OpenFlags fla
     /// </summary>
     public HashSet<ulong>? LockOwners { get; set; }
 
-    /// <summary>The kernel's name for it as the owner of a <c>flock</c>, while it may hold one.</summary>
+    /// <summary>Its name as the owner of a <c>flock</c>, while it may hold one.</summary>
     public ulong? FlockOwner { get; set; }
 
     public void NoteLockOwner(ulong owner)
     {
-        (inode.LockOwners ??= []).Add(owner);
+        (inode.LockOwners ??= [])[owner] = this;
         (LockOwners ??= []).Add(owner);
     }
 }

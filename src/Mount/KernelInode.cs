@@ -45,8 +45,11 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
     /// <summary>The threads whose last open of this file got ESTALE.</summary>
     public HashSet<uint>? ToldStale { get; set; }
 
-    /// <summary>The owners of <c>fcntl</c> locks on this file. Such a lock ends when its owner closes any descriptor of the file.</summary>
-    public HashSet<ulong>? LockOwners { get; set; }
+    /// <summary>
+    /// The owners of <c>fcntl</c> locks on this file, each with the open file that it last locked through. Such a lock ends when its owner closes
+    /// any descriptor of the file.
+    /// </summary>
+    public Dictionary<ulong, KernelFile>? LockOwners { get; set; }
 
     /// <summary>
     /// Completes when the open files that the kernel has released have given up their locks. A later lock waits for this, since the kernel may

@@ -17,4 +17,33 @@ public sealed class ClosingLockTests : OnTwoMounts
         flock(first); ofd(first); os.close(os.dup(first))
         for lock in flock, ofd: fails('EAGAIN', lock, second)
         """);
+
+    /// <summary>
+    /// The kernel names an open file's locks by its address, and gives that to the next open file. A release waits in line behind read-ahead,
+    /// which here waits for a mount that has been stopped.
+    /// </summary>
+    [Theory]
+    [InlineData("fcntl.flock(file, fcntl.LOCK_EX | (0 if waits else fcntl.LOCK_NB))")]
+    [InlineData("fcntl.fcntl(file, fcntl.F_OFD_SETLKW if waits else fcntl.F_OFD_SETLK, struct.pack('hhqqq', fcntl.F_WRLCK, 0, 0, 0, 0))")]
+    public async Task A_late_release_does_not_end_the_lock_of_the_next_open_file(string locks)
+    {
+        await PythonAsync("put('a/f'); put('b/large'); os.truncate('b/large', 64 << 20)");
+        await PythonAsync($"""
+            import contextlib, signal, struct, time
+            def lock(file, waits=False): {locks}
+            os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+            writer, reader, file = os.open('b/large', os.O_RDWR), os.open('a/large', os.O_RDONLY), os.open('a/f', os.O_RDWR)
+            lock(file); os.write(writer, b'x'); os.kill({Mounts.Processes[1].Id}, signal.SIGSTOP)
+            is_held = False
+            try:
+                for at in range(64): os.posix_fadvise(reader, at << 20, 4096, os.POSIX_FADV_WILLNEED)
+                os.close(file); file = os.open('a/f', os.O_RDWR)
+                with contextlib.suppress(BlockingIOError): lock(file); is_held = True
+            finally: os.kill({Mounts.Processes[1].Id}, signal.SIGCONT)
+            if not is_held: lock(file, waits=True)
+            os.pread(reader, 1, 63 << 20); time.sleep(0.5)
+            rival = os.open('b/f', os.O_RDWR); fails('EAGAIN', lock, rival)
+            os.close(file); lock(rival)
+            """);
+    }
 }

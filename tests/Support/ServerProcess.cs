@@ -14,6 +14,8 @@ internal sealed class ServerProcess : IDisposable
 
     public string Address { get; private set; } = "";
 
+    public int Id => _process.Id;
+
     public Task<string> Log { get; private set; }
 
     /// <summary>The whole lines that the process has logged until now.</summary>

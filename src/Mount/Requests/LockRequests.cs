@@ -10,7 +10,7 @@ internal sealed class LockRequests(MountedFileSystem fs)
     public async ValueTask TestAsync(FuseRequest request)
     {
         var (file, wanted) = ReadLock(request);
-        await file.Inode.Unlocked.UnlessAbandoned(request.Abandoned);
+        await AwaitReleasesAsync(file.Inode, request);
         if (WalGuard.Applies(file, wanted)
             && await WalGuard.EnterAsync(file, wanted, fs.Cache.Upstream.ClientId, request.Abandoned) is not Errno.Ok and var refused)
         {
@@ -39,7 +39,13 @@ internal sealed class LockRequests(MountedFileSystem fs)
     public async ValueTask SetAsync(FuseRequest request)
     {
         var (file, wanted) = ReadLock(request);
-        await file.Inode.Unlocked.UnlessAbandoned(request.Abandoned);
+        await AwaitReleasesAsync(file.Inode, request);
+        if (wanted is { IsFlock: false, Kind: not AdvisoryKind.Unlock })
+        {
+            // It is noted now, for a release that comes meanwhile, and again below, for a close that does.
+            file.NoteLockOwner(wanted.Owner);
+        }
+
         var errno = Errno.EAGAIN;
         for (int attempt = 0; errno == Errno.EAGAIN && (attempt == 0 || request.Opcode == FuseOpcode.SetLkW); attempt++)
         {
@@ -77,6 +83,12 @@ internal sealed class LockRequests(MountedFileSystem fs)
     }
 
     /// <summary>Ends the open file's own locks, once its writes have been written back.</summary>
+    /// <remarks>
+    /// The kernel names their owner by the open file's address, and a release can wait in line behind read-ahead. So:
+    /// 1. The file is closed, and a new open file gets its address.
+    /// 2. The new file sets a lock, under the same name.
+    /// 3. The release arrives. It must leave that owner's locks to the new file.
+    /// </remarks>
     public static Task OnReleaseAsync(KernelFile file, Task writtenBack)
     {
         return file is { FlockOwner: null, LockOwners: null or { Count: 0 } } ? writtenBack : file.Inode.Unlocked = EndAllAsync(file.Inode.Unlocked);
@@ -86,7 +98,7 @@ internal sealed class LockRequests(MountedFileSystem fs)
             await writtenBack;
             foreach (ulong owner in file.LockOwners?.ToList() ?? [])
             {
-                await EndAsync(file, owner);
+                await (file.Inode.LockOwners!.GetValueOrDefault(owner) == file ? EndAsync(file, owner) : default);
             }
 
             await (file.FlockOwner is { } flockOwner ? UnlockAsync(file.Open, flockOwner, isFlock: true) : default);
@@ -94,11 +106,21 @@ internal sealed class LockRequests(MountedFileSystem fs)
         }
     }
 
+    private static async ValueTask AwaitReleasesAsync(KernelInode inode, FuseRequest request)
+    {
+        while (!inode.Unlocked.IsCompleted && !request.IsAnswered)
+        {
+            await inode.Unlocked.UnlessAbandoned(request.Abandoned);
+        }
+    }
+
+    /// <summary>The owner of a <c>flock</c> is always the open file, so its handle names it. No later open file gets the same handle.</summary>
     private (KernelFile File, AdvisoryLock Wanted) ReadLock(FuseRequest request)
     {
         var (handle, owner, (first, last, type, pid), flags, _) = request.Read<LockIn>();
         var kind = type switch { LockType.RdLck => AdvisoryKind.Shared, LockType.WrLck => AdvisoryKind.Exclusive, _ => AdvisoryKind.Unlock };
-        return (fs.Files[handle], new AdvisoryLock(Client: 0, owner, flags.HasFlag(LockFlags.Flock), kind, first, last, pid));
+        bool isFlock = flags.HasFlag(LockFlags.Flock);
+        return (fs.Files[handle], new AdvisoryLock(Client: 0, isFlock ? handle : owner, isFlock, kind, first, last, pid));
     }
 
     private static async ValueTask UnlockAsync(OpenFile open, ulong owner, bool isFlock) =>
