@@ -46,4 +46,17 @@ public sealed class SparseFileTests : OnTwoMounts
         cp b/f b/copy; tar cSf f.tar -C a f; tar xf f.tar; cmp f a/copy; cmp f b/f
         [ $(stat -c %s f.tar) -lt 200000 ]; is $(stat -c %b a/copy) $(stat -c %b a/f)
         """, "tar");
+
+    /// <summary>The script maps the file itself, since Python's <c>mmap</c> would stat it first.</summary>
+    [Fact]
+    public Task A_mapped_change_counts_as_data_in_the_first_stat_after_another_change() => PythonAsync(Map + """
+        long = ctypes.c_long; libc.mmap.restype = ctypes.c_void_p
+        def punch(file): os.write(file, b'x' * M); os.fstat(file); checked(libc.fallocate(file, 3, long(0), long(M)))
+        def grow(file): checked(libc.fallocate(file, 0, long(M), long(M)))
+        def mark(file): os.setxattr(file, 'user.k', b'v')
+        for change in punch, grow, mark:
+            file = os.open('a/' + change.__name__, os.O_CREAT | os.O_RDWR); os.ftruncate(file, M); change(file)
+            ctypes.memset(libc.mmap(None, long(M), mmap.PROT_READ | mmap.PROT_WRITE, mmap.MAP_SHARED, file, long(0)), 1, 1)
+            assert os.fstat(file).st_blocks > 0, change.__name__
+        """);
 }

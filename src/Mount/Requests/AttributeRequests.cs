@@ -12,6 +12,7 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
         var (inode, isForContents) = (fs.Kernel[request.Node], request.Read<GetAttrIn>().GetAttrFlags.HasFlag(GetAttrFlags.Fh));
         inode.AclsOfNs = null;
         var (errno, found) = await fs.TryAsync(request, new Stat(inode.Key));
+        bool sawMappings = false;
 
         // The kernel ignores an answer that a drop has overtaken, so what the kernel needs to know must not wait.
         if (isForContents && found?.Size == inode.Told?.Size)
@@ -23,6 +24,7 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
             inode.Pages.Drop();
             await inode.Pages.Dropped.UnlessAbandoned(request.Abandoned);
             (errno, found) = await fs.TryAsync(request, new Stat(inode.Key));
+            sawMappings = true;
         }
 
         IReadOnlyList<ExtendedAttribute>? extended = [];
@@ -34,7 +36,10 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
         // A directory or a pipe can still be open after its inode has gone. It then shows its last attributes, with no links.
         if ((errno == Errno.ESTALE && inode.Told is { } last ? last with { LinkCount = 0 } : found) is { } attributes)
         {
-            request.Reply(FarTimes.Restore(fs.Kernel.Tell(inode, attributes, mayCache: true), inode.Told!, extended));
+            var told = FarTimes.Restore(fs.Kernel.Tell(inode, attributes, mayCache: true), inode.Told!, extended);
+
+            // An answer that could not wait for the mappings' pages counts a block for them.
+            request.Reply(inode.MayHideData && !sawMappings ? told with { Attr = told.Attr with { Blocks = BlockBytes / 512 } } : told);
         }
         else
         {
