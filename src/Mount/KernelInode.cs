@@ -56,4 +56,7 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
     /// give a new open file the owner's name of an old one.
     /// </summary>
     public Task Unlocked { get; set; } = Task.CompletedTask;
+
+    /// <summary>The kernel grows its own copy of the size after a write or an allocation, without being told.</summary>
+    public void NoteGrowth(long end) => Told = end > Told?.Size ? Told with { Size = end } : Told;
 }

@@ -33,15 +33,21 @@ internal sealed class ContentRequests(MountedFileSystem fs)
 
         if (await fs.AskAsync(request, Write.At(file, appends ? null : write.Offset, request.Rest)) is not null)
         {
+            fs.Kernel[request.Node].NoteGrowth(write.Offset + write.Size);
             request.Reply(new WriteOut(write.Size));
             DropIfUnlocked(write.Fh);
         }
     }
 
-    public ValueTask AllocateAsync(FuseRequest request)
+    public async ValueTask AllocateAsync(FuseRequest request)
     {
         var range = request.Read<FallocateIn>();
-        return fs.AnswerAsync(request, new Fallocate(fs.At(request.Node), (FallocateMode)range.Mode, range.Offset, range.Length));
+        var allocate = new Fallocate(fs.At(request.Node), (FallocateMode)range.Mode, range.Offset, range.Length);
+        if (await fs.AskAsync(request, allocate) is not null)
+        {
+            fs.Kernel[request.Node].NoteGrowth(allocate.Mode == FallocateMode.Grow ? range.Offset + range.Length : 0);
+            request.Reply(Errno.Ok);
+        }
     }
 
     /// <summary>Many programs look for holes in every file, so the servers are asked only about a sparse one.</summary>
