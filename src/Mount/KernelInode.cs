@@ -42,7 +42,7 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
     /// <summary>It was made with <c>O_TMPFILE</c>, and has never had a name.</summary>
     public bool AwaitsName { get; set; }
 
-    /// <summary>The threads whose last open of this file got ESTALE.</summary>
+    /// <summary>The threads whose next open of this file is their second try, after ESTALE.</summary>
     public HashSet<uint>? ToldStale { get; set; }
 
     /// <summary>

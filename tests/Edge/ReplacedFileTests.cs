@@ -40,4 +40,28 @@ public sealed class ReplacedFileTests
             os.unlink('b/f'); fails('ENOENT', get, 'a/f')
             """);
     }
+
+    /// <summary>The kernel looks a name up again only once, and then gives ESTALE to the program.</summary>
+    [Fact]
+    public async Task An_open_succeeds_although_the_file_is_replaced_again_during_the_second_lookup()
+    {
+        Mounts.Require("python3");
+        await using var site = await TestSite.StartAsync(new() { Ttl = TimeSpan.FromHours(1) });
+        await using var mounts = new Mounts();
+        await mounts.AddAsync(site.Edge.Address);
+        await mounts.AddAsync(site.Cluster.Address);
+        await mounts.PythonAsync("""
+            def replace(text): put('b/f.new', text); os.rename('b/f.new', 'b/f')
+            replace(b'text'); put('b/g', b'old')
+            if not os.fork():
+                for turn in range(200): replace(b'text')
+                os._exit(0)
+            while not os.waitpid(-1, os.WNOHANG)[0]: same(get('a/f'), b'text')
+
+            # A second try that finds no file must not count for the next open.
+            same(get('a/g'), b'old'); replace(b'last'); same(get('a/f'), b'last')
+            os.unlink('b/f'); fails('ENOENT', get, 'a/f')
+            put('b/g.new', b'new'); os.rename('b/g.new', 'b/g'); same(get('a/g'), b'new')
+            """);
+    }
 }

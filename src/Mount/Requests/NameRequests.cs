@@ -90,6 +90,7 @@ internal sealed class NameRequests(MountedFileSystem fs)
     public void Reply(FuseRequest request, ReadOnlyMemory<byte> name, InodeAttributes attributes, bool isLookup)
     {
         var entry = fs.Kernel.Enter(request.Node, name, attributes, isLookup);
+        fs.Files.NoteLookup(request.Caller.Pid, fs.Kernel[entry.NodeId]);
         if (!request.Reply(entry))
         {
             fs.Kernel.Forget(entry.NodeId, lookups: 1);
@@ -101,6 +102,10 @@ internal sealed class NameRequests(MountedFileSystem fs)
         if (await fs.AskAsync(request, operation) is { } attributes)
         {
             Reply(request, name, attributes, isLookup: !operation.IsChange);
+        }
+        else
+        {
+            fs.Files.NoteLookup(request.Caller.Pid, found: null);
         }
     }
 }
