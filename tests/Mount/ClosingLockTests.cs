@@ -46,4 +46,17 @@ public sealed class ClosingLockTests : OnTwoMounts
             os.close(file); lock(rival)
             """);
     }
+
+    /// <summary>The signal ends the call while it pauses between two tries for the lock of a file that has just had a close.</summary>
+    [Fact]
+    public Task A_wait_that_a_signal_has_ended_does_not_take_the_lock_afterwards() => PythonAsync("""
+        import signal, time
+        def ring(*_): raise TimeoutError(errno.ETIMEDOUT, 'alarm')
+        signal.signal(signal.SIGALRM, ring)
+        for turn in range(4):
+            put(f'a/{turn}'); holder = os.open(f'a/{turn}', os.O_RDWR); fcntl.flock(holder, fcntl.LOCK_EX)
+            waiter = os.open(f'b/{turn}', os.O_RDWR); time.sleep(0.15); os.close(os.dup(holder))
+            signal.setitimer(signal.ITIMER_REAL, 0.05); fails('ETIMEDOUT', fcntl.flock, waiter, fcntl.LOCK_EX); os.close(waiter)
+            fcntl.flock(holder, fcntl.LOCK_UN); time.sleep(0.5); fcntl.flock(holder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        """);
 }

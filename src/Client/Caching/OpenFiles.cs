@@ -147,8 +147,9 @@ internal sealed class OpenFile(ClientCache cache, CachedFile cached)
         var until = cache.Node.In(NoteClose.Lasts);
         for (int attempt = 0; NoteClose.IsMarked(answer) && !until.HasPassed && !abandoned.IsCancellationRequested; attempt++)
         {
+            // A caller that has gone may have closed the file, and then nothing would release a lock that it got now.
             await cache.Node.BackOff(attempt, until);
-            answer = await cache.RunAsync(operation, abandoned);
+            answer = abandoned.IsCancellationRequested ? answer : await cache.RunAsync(operation, abandoned);
         }
 
         return answer;
