@@ -106,7 +106,7 @@ internal sealed class KeptWrites
     {
         bool asks = delivery.Message is LockRequest request ? request.Key == File && !request.SparesWriter
             : delivery.Operation is { Needs: > LockMode.None, Sparing: not { MayEnd: 0 } } operation
-                && (operation.Source.Start == File || Encoding.UTF8.GetString(operation.Source.Path.Span) == Name);
+                && (operation.Source.Start == File || operation.Target.Start == File || Encoding.UTF8.GetString(operation.Source.Path.Span) == Name);
         _wasNeeded |= asks && !_cluster.IsBetweenServers(delivery) && delivery.Message is FsRequest or LockRequest
             && _holders.TryGetValue(TierOf(delivery.Receiver), out string? holder) && holder != delivery.Sender;
     }
