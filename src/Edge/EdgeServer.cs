@@ -258,6 +258,9 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         {
             _ when operation.CheckFromClient() is not Errno.Ok and var refused => new(new FsReply(refused)),
             { IsChange: true, Id.Client: 0 } => new(new FsReply(Errno.EINVAL)),
+
+            // A client that had gone past this edge has come back with writes that it holds under a server's grant.
+            Write { IsUnderGrant: true } write when !LockGrant.IsFromEdge(write.Grant) => new(_upstream.CallAsync(write)),
             Write { IsUnderGrant: true } write => isByKey ? Site.Writers.TakeAsync(write) : new(new FsReply(Errno.EINVAL)),
             Open open when isByKey && _options.Ttl is not null => OpenAsync(open),
             _ => RunAsync(operation),

@@ -317,4 +317,21 @@ public class HeldWriteScenarios
         Assert.Equal(2, segments.Count);
         Assert.Equal(Enumerable.Range(0, 70), segments.SelectMany(segment => segment.Writes).Select(write => (int)write.Extents[0].Offset));
     }, seeds: 1);
+
+    [Fact]
+    public void A_client_that_comes_back_to_its_edge_loses_no_write_that_it_holds_under_a_servers_grant() => Run(Shape(servers: 1), s =>
+    {
+        var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(new()));
+        var client = s.Caching(address: edge.Address);
+        s.Do(client, Stat("/"));
+        edge.Kill();
+        var open = s.Open(client, file);
+        s.Write(client, file, "one");
+        s.Write(client, file, "two");
+        s.CutFromServers(client.Process.Machine);
+        edge.Revive();
+        s.World.RunFor(Outage);
+
+        Assert.Equal((Errno.Ok, "two"), (s.On(client, open.SyncAsync), s.Stored(file)));
+    }, seeds: 3);
 }
