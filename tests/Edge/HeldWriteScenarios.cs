@@ -334,4 +334,26 @@ public class HeldWriteScenarios
 
         Assert.Equal((Errno.Ok, "two"), (s.On(client, open.SyncAsync), s.Stored(file)));
     }, seeds: 3);
+
+    [Fact]
+    public void A_close_to_open_edge_does_not_send_a_logged_write_again_that_has_landed() => Run(Shape(servers: 1), s =>
+    {
+        var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(new() { Ttl = Lease * 100 }));
+        var (client, commits) = (s.CloseToOpenClient(edge), 0);
+        s.Write(client, file, "ours");
+        s.Cluster.Store.Applied += batch => _ = batch.Contents.Count > 0 && ++commits == 1 && Cut();
+        s.Await(client.Do(() => client.Cache.WriteBack.SettleAsync(client.Cache.Inodes.Find(file)!).AsTask()));
+        edge.Process.Node.Strand.Post(edge.Edge!.Cache.WriteBack.FlushAllSoon);
+        s.World.RunFor(Lease);
+        edge.Kill();
+        s.Kill(client);
+        s.Cluster.Heal();
+        Assert.Equal((0, "ours", 1), (Sync(s, edge).Failed, s.Stored(file), commits));
+
+        bool Cut()
+        {
+            s.CutFromServers(edge.Name);
+            return true;
+        }
+    }, seeds: 3);
 }

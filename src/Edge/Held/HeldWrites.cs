@@ -151,7 +151,7 @@ internal sealed class HeldWrites : IWriteKeeper
                 Cache.WriteBack.Hold(file, logged.Extents, times);
             }
 
-            return held.Grant.Number == 0 ? CheckUnchangedAsync(file, held, all) : Task.FromResult(Errno.Ok);
+            return held.Grant.Number == 0 ? CheckUnchangedAsync(file, held, all[0].SentModifyTimeNs) : Task.FromResult(Errno.Ok);
         });
         foreach (var (name, writes) in segments.Except(current))
         {
@@ -164,16 +164,14 @@ internal sealed class HeldWrites : IWriteKeeper
 
     /// <summary>
     /// Under close-to-open no grant guards the writes, and they may have landed just before the crash. Sent again, they would undo whatever
-    /// has been written since. So they are applied only if the file has not changed, or has a modification time that this edge
-    /// gave it, and so was last written from here.
+    /// has been written since. So they are applied only if the file has not changed, or was last written by this edge's write-back
+    /// from just before these writes, which gave it the modification time <paramref name="earlierNs"/>.
     /// </summary>
-    private async Task<Errno> CheckUnchangedAsync(CachedFile file, HeldFile held, List<LoggedWrite> writes) =>
+    private async Task<Errno> CheckUnchangedAsync(CachedFile file, HeldFile held, long earlierNs) =>
         await Cache.WriteBack.Sender.CallAsync(file, held.Grant, new Write(file.Key, [])) switch
         {
-            { Value.Attributes: { } found } => found.ChangeTimeNs == held.File.ChangeTimeNs
-                || writes.Exists(write => found.ModifyTimeNs is not 0 and var time && (time == write.ModifyTimeNs || time == write.SentModifyTimeNs))
-                    ? Errno.Ok
-                    : Errno.ENOLCK,
+            { Value.Attributes: { } found } =>
+                found.ChangeTimeNs == held.File.ChangeTimeNs || (earlierNs != 0 && found.ModifyTimeNs == earlierNs) ? Errno.Ok : Errno.ENOLCK,
             var refused => refused.Errno,
         };
 
