@@ -129,7 +129,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         MembersQuery => new(ListMembers()),
         Gossip gossip => Peers.AnswerAsync(gossip),
         CacheOrder order => Orders.ObeyAsync(order),
-        WriterQuery query => new(Site.IsWritingBack(query.Writer.Key) ? new Done() : Failure.Unavailable("this edge holds no such writes")),
+        WriterQuery query => new(Site.IsWritingBack(query.Writer) ? new Done() : Failure.Unavailable("this edge holds no such writes")),
         WritesQuery query => Writes.AnswerAsync(query),
         Farewell farewell => Writes.HearAsync(farewell),
         Nameless nameless => DropNameAsync(nameless),

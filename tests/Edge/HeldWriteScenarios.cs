@@ -336,6 +336,26 @@ public class HeldWriteScenarios
     }, seeds: 3);
 
     [Fact]
+    public void A_client_with_a_new_lock_from_the_servers_does_not_wait_for_its_old_grant_at_the_edge() => Run(Shape(servers: 1), s =>
+    {
+        var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(new()));
+        var client = s.Caching(address: edge.Address);
+        s.Write(client, file, "one");
+        s.Await(client.Do(() => client.Cache.WriteBack.SettleAsync(client.Cache.Inodes.Find(file)!).AsTask()));
+        s.Network.Cut(client.Process.Machine, edge.Name);
+        s.Network.Cut(edge.Name, client.Process.Machine);
+        s.World.RunFor(Lease * 3);
+        s.Write(client, file, "two");
+        s.Write(client, file, "new");
+        s.Cluster.Heal();
+        s.World.RunFor(Lease * 3);
+        Assert.True(edge.Edge!.Site.MayHoldWrites(file) && client.Cache.Inodes.Find(file)!.Allows(LockMode.X));
+
+        var answer = s.Reply(client.Do(() => client.Cache.SendAsync(Stat("/f"), at: null)));
+        Assert.Equal((Errno.Ok, "new"), (answer.Errno, s.Stored(file)));
+    }, seeds: 3);
+
+    [Fact]
     public void A_close_to_open_edge_does_not_send_a_logged_write_again_that_has_landed() => Run(Shape(servers: 1), s =>
     {
         var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(new() { Ttl = Lease * 100 }));

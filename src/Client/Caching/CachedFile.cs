@@ -96,6 +96,12 @@ internal sealed class CachedFile : HeldLock, IDisposable
 
     public bool ServesName(ReadOnlyMemory<byte> name) => Allows(LockMode.S) && Names?.IsChanging(name) == false;
 
+    /// <summary>
+    /// Whether this cache may yet write back under the grant of a stranded writer, or under one that depends on it. A lock that is in force
+    /// under another number cannot depend on it, since no lock outlasts its grantor's.
+    /// </summary>
+    public bool MayBeWriter(Holding writer) => Allows(LockMode.X) ? Number == writer.Grant : Mode == LockMode.X || Pending is not null;
+
     public override void OnGrant(LockGrant grant)
     {
         if (grant.Attributes!.ChangeTimeNs != Stored?.ChangeTimeNs)

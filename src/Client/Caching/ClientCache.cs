@@ -275,7 +275,7 @@ internal sealed class ClientCache
     /// <summary>If the writer in a request's way may be this cache, the request waits for the write-back.</summary>
     private ValueTask<WriterVerdict> JudgeWriterAsync(Holding writer)
     {
-        if (Inodes.Find(writer.Key) is { } file && (file.Mode == LockMode.X || file.Pending is not null))
+        if (Inodes.Find(writer.Key) is { } file && file.MayBeWriter(writer))
         {
             file.Pending?.InTheWayUntil = Node.In(Upstream.Lease + Options.FailoverTimeout);
             return new(WriterVerdict.Wait);

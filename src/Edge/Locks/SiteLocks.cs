@@ -95,10 +95,10 @@ internal sealed class SiteLocks : IGrantor, IDependents
         return verdict;
     }
 
-    /// <summary>Whether this edge, or one of its clients, is writing back to the file, or will as soon as it can.</summary>
-    public bool IsWritingBack(InodeKey file) =>
-        Cache.Inodes.Find(file) is { Pending: not null } or { Mode: LockMode.X }
-        || (Writers.FindStranded(file) is { } writer && Writers.IsWritingBack(writer));
+    /// <summary>Whether this edge, or one of its clients, is writing back as that writer, or will as soon as it can.</summary>
+    public bool IsWritingBack(Holding writer) =>
+        Cache.Inodes.Find(writer.Key)?.MayBeWriter(writer) == true
+        || (Writers.FindStranded(writer.Key) is { } client && Writers.IsWritingBack(client));
 
     /// <summary>
     /// Revokes the site's locks that conflict with an operation. A change needs no turn, because <see cref="CachedFile.Changing"/> has already
