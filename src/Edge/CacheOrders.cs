@@ -22,7 +22,8 @@ internal sealed class CacheOrders(EdgeServer edge)
     public async Task<(CacheReport? Report, Errno Errno)> RunAsync(CacheAction action, string path, TimeSpan? ttl, CancellationToken abandoned)
     {
         var totals = new CacheTotals(path);
-        var walk = new Walk(new CacheOrder(action, default, (uint)(ttl?.TotalMilliseconds ?? 0)), (await edge.Writes.SurveyAsync(path)).Silent);
+        var order = new CacheOrder(action, default, (uint)(ttl?.TotalMilliseconds ?? 0));
+        var walk = new Walk(order, (await edge.Writes.SurveyAsync(path)).SilentAddresses);
         var errno = action == CacheAction.Sync && await StaysCutOffAsync() ? Errno.ETIMEDOUT : await WalkAsync(path, walk, totals, abandoned);
         if (action == CacheAction.Sync && !abandoned.IsCancellationRequested)
         {
@@ -172,9 +173,9 @@ internal sealed class CacheOrders(EdgeServer edge)
             totals.Fail(CachedPath.Failed(file.Path, holder, file.Detail));
         }
 
-        foreach (string silent in survey.Silent)
+        foreach (string silent in survey.SilentAddresses)
         {
-            totals.Fail(CachedPath.Failed(path, silent, $"the edge {silent} may hold writes, and has not answered"));
+            totals.Fail(CachedPath.Failed(path, silent, survey.ExplainSilence(silent)));
         }
 
         await edge.Writes.MarkReportedAsync(path, losses);

@@ -34,10 +34,11 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         // No server's incarnation has the high bit set, so this edge's grant numbers cannot be mistaken for a server's.
         var (files, epoch) = (new HeldFiles(state), (uint)site.Random.Next() | 0x8000_0000);
         Cache.Dependents = Site = new SiteLocks(this, () => upstream.Lease, epoch, new GrantLog(files));
+        KnownEdges known;
         try
         {
             Cache.WriteBack.Keeper = Held = new HeldWrites(this, files, epoch);
-            Writes = new SiteWrites(this, files);
+            known = new KnownEdges(files, Address, site.Random);
             Site.Writers.Resume();
         }
         catch
@@ -50,11 +51,8 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         _ = Held.Runs.SaveAsync();
         Held.Resume();
         _watch = new ServerWatch(far, upstream);
-        Peers = new Membership(site, StoreId, Address, options, () => (disk?.UsedBytes ?? 0, Requests))
-        {
-            OnAlive = Writes.OnAlive,
-            OnAnswer = Writes.OnAnswer,
-        };
+        Peers = new Membership(site, StoreId, known.Self, options, () => (disk?.UsedBytes ?? 0, Requests)) { OnAlive = known.OnAlive };
+        Writes = new SiteWrites(this, known);
         Orders = new CacheOrders(this);
         _routing = new OwnerRouting(this, ServeAsync);
     }
@@ -207,7 +205,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
 
             Tiers.Close();
             _acceptor.Dispose();
-            await (isEmpty && Held.Losses.Unreported.Count == 0 ? Writes.BidFarewellAsync(Address) : Task.CompletedTask);
+            await (isEmpty && Held.Losses.Unreported.Count == 0 ? Writes.BidFarewellAsync() : Task.CompletedTask);
             _state.Dispose();
             Node.Stop();
             await _upstream.CloseAsync();

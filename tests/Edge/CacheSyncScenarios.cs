@@ -1,4 +1,3 @@
-using Bwmms.Edge;
 using Bwmms.Protocol;
 using Bwmms.Verification;
 using static Bwmms.Tests.HeldWriteSteps;
@@ -32,7 +31,7 @@ public class CacheSyncScenarios
         var failures = Sync(s, other).Entries.Where(entry => entry.Error is not null);
         Assert.Equal([("/", owner.Address), ("/f", owner.Address)], failures.Select(entry => (entry.Path, entry.Edge)).Order());
 
-        // It comes back at another address, and answers for the old one.
+        // It comes back at another address, and is known by its id.
         owner.Revive(onNewPort: true);
         On(s, owner, () => owner.Edge!.Peers.CallAsync(other.Address, new Gossip(owner.Edge.Peers.Known), owner.Edge.Node.In(Lease)));
         Assert.Equal((0, "held"), (Sync(s, other).Failed, s.Stored(file)));
@@ -120,18 +119,21 @@ public class CacheSyncScenarios
     }, seeds: 2);
 
     [Fact]
-    public void An_edge_does_not_answer_for_a_dead_edge_that_had_taken_over_its_old_address() => Run(Shape(), s =>
+    public void An_edge_with_a_new_state_folder_does_not_answer_for_the_dead_edge_whose_address_it_has() => Run(Shape(), s =>
     {
         var (file, owner, other) = StartTwoEdges(s);
-        var (disk, earlier) = (other.Disk!.Files, new LoggedRun(other.Edge!.StoreId, 1, owner.Address, 0));
-        other.Kill();
-        disk["held/runs"] = [.. HeldFiles.Encode(earlier), .. disk["held/runs"]];
-        other.Revive();
-        s.World.RunFor(Lease * 5);
-
         WriteAndClose(s, owner, file, "held");
         owner.Kill();
+        owner.Disk!.Files.Clear();
+        owner.Revive();
         s.World.RunFor(Lease * 5);
+        Assert.All([owner, other], asked => Assert.Contains(Sync(s, asked).Entries, entry => entry is { Path: "/", Error: not null }));
+
+        Assert.True(On(s, other, () => other.Edge!.Writes.ForgetAsync(owner.Address)));
+        Assert.Equal(0, Sync(s, other).Failed);
+
+        // Only the dead one has been forgotten.
+        owner.Kill();
         Assert.NotEqual(0, Sync(s, other).Failed);
     }, seeds: 2);
 }

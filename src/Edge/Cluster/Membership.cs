@@ -37,25 +37,22 @@ internal sealed class Membership
 
     /// <param name="node">The node that serves the site.</param>
     /// <param name="storeId">Identifies the file system. Edges of another one are refused.</param>
-    /// <param name="address">This edge's address.</param>
+    /// <param name="self">This edge.</param>
     /// <param name="options">The edges to join, and how often to ping.</param>
     /// <param name="measure">Returns the bytes in the disk tier, and the number of requests so far.</param>
-    public Membership(Node node, ulong storeId, string address, EdgeOptions options, Func<(long UsedBytes, long Requests)> measure)
+    public Membership(Node node, ulong storeId, EdgeIdentity self, EdgeOptions options, Func<(long UsedBytes, long Requests)> measure)
     {
         (_node, _storeId, _options) = (node, storeId, options);
-        _self = new Rumour(address, Incarnation: 0, PeerState.Alive, options.DiskBytes, Heartbeat: 0, UsedBytes: 0, Load: 0);
-        Ring = new Ring([(address, options.DiskBytes)]);
+        _self = new Rumour(self.Address, Incarnation: 0, PeerState.Alive, options.DiskBytes, Heartbeat: 0, UsedBytes: 0, Load: 0) { Id = self.Id };
+        Ring = new Ring([(self.Address, options.DiskBytes)]);
         node.Spawn(() => RunAsync(measure));
     }
 
     /// <summary>The ring of the edges that are alive or only suspected.</summary>
     public Ring Ring { get; private set; }
 
-    /// <summary>Called with the address of each edge that joins, or comes back.</summary>
-    public Action<string>? OnAlive { get; set; }
-
-    /// <summary>Called with the address of each edge that answers a ping itself. Unlike a rumour, that cannot be about an earlier process.</summary>
-    public Action<string>? OnAnswer { get; set; }
+    /// <summary>Called for each edge that joins, or comes back.</summary>
+    public Action<EdgeIdentity>? OnAlive { get; set; }
 
     public IReadOnlyList<Rumour> Known => [_self, .. _others.Values.Select(other => other.Rumour)];
 
@@ -164,11 +161,6 @@ internal sealed class Membership
     {
         var answer = await CallAsync(address, new Gossip(Known, target), _node.In(within));
         Hear(answer as Gossip ?? new Gossip([]));
-        if (answer is Gossip { Rumours: [var sender, ..] })
-        {
-            OnAnswer?.Invoke(sender.Address);
-        }
-
         return answer;
     }
 
@@ -228,9 +220,9 @@ internal sealed class Membership
             _node.Log.PeerIs(rumour.Address, rumour.State);
         }
 
-        if (isNews && rumour.State != PeerState.Dead)
+        if ((isNews || rumour.Id != old.Id) && rumour.State != PeerState.Dead)
         {
-            OnAlive?.Invoke(rumour.Address);
+            OnAlive?.Invoke(new(rumour.Id, rumour.Address));
         }
 
         if (!isKnown || (rumour.State == PeerState.Dead, rumour.CapacityBytes) != (old.State == PeerState.Dead, old.CapacityBytes))

@@ -66,9 +66,13 @@ internal sealed class HeldFiles(IStateFolder folder)
         return (records, IsDamaged: false);
     }
 
+    /// <summary>As <see cref="Read"/>, for a file that need not exist.</summary>
+    public (List<T> Records, bool IsDamaged) ReadIfAny<T>(string name)
+        where T : IWireValue<T> => Named(name).Any() ? Read<T>(name) : ([], false);
+
     /// <summary>The records of a file that need not exist. A damaged file counts as empty.</summary>
     public List<T> ReadIfWhole<T>(string name)
-        where T : IWireValue<T> => Named(name).Any() && Read<T>(name) is (var records, IsDamaged: false) ? records : [];
+        where T : IWireValue<T> => ReadIfAny<T>(name) is (var records, IsDamaged: false) ? records : [];
 
     /// <summary>Replaces a file or, if there is no room for that, deletes it. Either way its old records are gone. Returns any failure.</summary>
     public async Task<string?> RewriteAsync<T>(string name, IEnumerable<T> records)

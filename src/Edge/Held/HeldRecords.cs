@@ -51,11 +51,10 @@ internal sealed record LoggedGrant(ulong Number, HeldFile? Target) : IWireValue<
 /// <summary>One run of the edge's process.</summary>
 /// <param name="StoreId">The file system.</param>
 /// <param name="Number">Grows from run to run.</param>
-/// <param name="Address">The edge's.</param>
 /// <param name="Epoch">The high half of the run's write verifiers, or 0 once a write that it acknowledged may have been lost.</param>
-internal sealed record LoggedRun(ulong StoreId, long Number, string Address, uint Epoch) : IWireValue<LoggedRun>
+internal sealed record LoggedRun(ulong StoreId, long Number, uint Epoch) : IWireValue<LoggedRun>
 {
-    public static LoggedRun Read(ref WireReader reader) => new(reader.Number(), reader.Signed(), reader.Text(), reader.UInt32());
+    public static LoggedRun Read(ref WireReader reader) => new(reader.Number(), reader.Signed(), reader.UInt32());
 
-    public void Write(WireWriter writer) => writer.Number(StoreId).Signed(Number).Text(Address).Number(Epoch);
+    public void Write(WireWriter writer) => writer.Number(StoreId).Signed(Number).Number(Epoch);
 }

@@ -34,7 +34,7 @@ internal sealed class HeldWrites : IWriteKeeper
     {
         (_edge, _files, _epoch, Log, Losses) = (edge, files, epoch, new WriteLog(files, edge.Node.Log), new Losses(edge.Node, files));
         _left = Log.Load();
-        Runs = new Runs(files, edge.Node, edge.StoreId, edge.Address, epoch, hasWrites: _left.Count > 0);
+        Runs = new Runs(files, edge.Node, edge.StoreId, epoch, hasWrites: _left.Count > 0);
         _intactEpochs.UnionWith(_left.Exists(segment => segment.IsDamaged) ? [epoch] : Runs.IntactEpochs);
     }
 

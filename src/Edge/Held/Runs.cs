@@ -20,7 +20,7 @@ internal sealed class Runs
     private Task _saving = Task.CompletedTask;
 
     /// <exception cref="IOException">The folder cannot be read, or holds writes to another file system.</exception>
-    public Runs(HeldFiles files, Node node, ulong storeId, string address, uint epoch, bool hasWrites)
+    public Runs(HeldFiles files, Node node, ulong storeId, uint epoch, bool hasWrites)
     {
         (_files, _runs) = (files, files.ReadIfWhole<LoggedRun>(Name));
         if (hasWrites && _runs.Exists(run => run.StoreId != storeId))
@@ -30,30 +30,14 @@ internal sealed class Runs
 
         // The clock keeps the numbers growing even if this file has been lost.
         long number = Math.Max(_runs.Select(run => run.Number + 1).DefaultIfEmpty(1).Max(), node.Clock.GetUtcNow().ToUnixTimeSeconds());
-        _runs = [.. _runs.Where(run => run.StoreId == storeId).TakeLast(MaxKept - 1), new LoggedRun(storeId, number, address, epoch)];
+        _runs = [.. _runs.Where(run => run.StoreId == storeId).TakeLast(MaxKept - 1), new LoggedRun(storeId, number, epoch)];
         _lastSequence = _floor = number << SequenceBits;
     }
-
-    /// <summary>The addresses at which this edge has run. It answers for the writes that were taken at any of them.</summary>
-    public IEnumerable<string> Addresses => _runs.Select(run => run.Address).Where(address => address.Length > 0).Distinct();
 
     /// <summary>The epochs of the runs that have lost no write.</summary>
     public IEnumerable<uint> IntactEpochs => _runs.Select(run => run.Epoch).Where(epoch => epoch != 0);
 
     public Task SaveAsync() => _files.RewriteAsync(Name, _runs);
-
-    /// <summary>Takes an earlier run's address from <see cref="Addresses"/>. Returns whether it was there.</summary>
-    public bool Disown(string address)
-    {
-        bool wasOwn = address != _runs[^1].Address && _runs.Exists(run => run.Address == address);
-        if (wasOwn)
-        {
-            _runs = _runs.ConvertAll(run => run.Address == address ? run with { Address = "" } : run);
-            _ = SaveAsync();
-        }
-
-        return wasOwn;
-    }
 
     /// <summary>Makes sure that later runs fail every sync with an earlier write verifier, since they will not know what has been lost.</summary>
     public Task NoteLossAsync()

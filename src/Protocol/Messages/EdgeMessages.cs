@@ -20,6 +20,9 @@ internal readonly record struct Rumour(
     string Address, ulong Incarnation, PeerState State, long CapacityBytes, long Heartbeat, long UsedBytes, long Load)
     : IWireValue<Rumour>
 {
+    /// <summary>The edge's <see cref="EdgeIdentity.Id"/>. <see cref="Gossip"/> carries it last, where 0.1.0 passes over it.</summary>
+    public ulong Id { get; init; }
+
     public static Rumour Read(ref WireReader reader) => new(
         reader.Text(), reader.Number(), (PeerState)reader.Number((ulong)PeerState.Dead), reader.Signed(), reader.Signed(), reader.Signed(),
         reader.Signed());
@@ -31,9 +34,25 @@ internal readonly record struct Rumour(
 /// <summary>A ping between edges, and its answer. With <paramref name="For"/> it asks the receiver to ping that edge instead.</summary>
 internal sealed record Gossip(IReadOnlyList<Rumour> Rumours, string For = "") : Message(MessageType.Gossip)
 {
-    public static Gossip Read(ref WireReader reader) => new(reader.List<Rumour>(), reader.Text());
+    public static Gossip Read(ref WireReader reader)
+    {
+        var (rumours, target) = (reader.List<Rumour>(), reader.Text());
+        for (int i = 0; i < rumours.Length && !reader.IsAtEnd; i++)
+        {
+            rumours[i] = rumours[i] with { Id = reader.Number() };
+        }
 
-    public override void Write(WireWriter writer) => writer.List(Rumours).Text(For);
+        return new(rumours, target);
+    }
+
+    public override void Write(WireWriter writer)
+    {
+        writer.List(Rumours).Text(For);
+        foreach (var rumour in Rumours.Any(rumour => rumour.Id != 0) ? Rumours : [])
+        {
+            writer.Number(rumour.Id);
+        }
+    }
 }
 
 internal enum CacheAction : byte

@@ -100,7 +100,7 @@ internal abstract record Message(MessageType Type) : IRequest
         MessageType.DurableAck => new DurableAck(reader.Number()),
         MessageType.WritesQuery => WritesQuery.Read(ref reader),
         MessageType.WritesReport => WritesReport.Read(ref reader),
-        MessageType.Farewell => new Farewell(reader.Text()),
+        MessageType.Farewell => new Farewell(EdgeIdentity.Read(ref reader)),
         MessageType.Nameless => new Nameless(reader.Key()),
         _ => new Unknown(type),
     };

@@ -12,6 +12,19 @@ internal sealed record UnstoredFile(string Loss, InodeKey Key, string Path, stri
     public void Write(WireWriter writer) => writer.Text(Loss).Key(Key).Text(Path).Text(Detail);
 }
 
+/// <summary>Names an edge as a holder of writes. Its address alone would not do, since an edge with another log may take that over.</summary>
+/// <param name="Id">Stays with the edge's state folder. It is 0 for an edge of 0.1.0, and in a rumour that one has passed on.</param>
+/// <param name="Address">Where it was last seen.</param>
+internal readonly record struct EdgeIdentity(ulong Id, string Address) : IWireValue<EdgeIdentity>
+{
+    public static EdgeIdentity Read(ref WireReader reader) => new(reader.Number(), reader.Text());
+
+    /// <summary>Whether <paramref name="edge"/> is the one that this names. Without an id, any edge at the address is.</summary>
+    public bool Names(EdgeIdentity edge) => Id == 0 ? Address == edge.Address : Id == edge.Id;
+
+    public void Write(WireWriter writer) => writer.Number(Id).Text(Address);
+}
+
 /// <summary>A piece of text in a list.</summary>
 internal readonly record struct WireText(string Text) : IWireValue<WireText>
 {
@@ -33,13 +46,13 @@ internal sealed record WritesQuery(string Path, IReadOnlyList<WireText> Reported
 
 /// <param name="Files">Losses that no operator has been told of, and then held writes, as many as fit.</param>
 /// <param name="Peers">The other edges that may hold writes, as far as the sender knows.</param>
-/// <param name="Own">The addresses at which the sender has run, and for which it therefore answers.</param>
-internal sealed record WritesReport(IReadOnlyList<UnstoredFile> Files, IReadOnlyList<WireText> Peers, IReadOnlyList<WireText> Own)
+/// <param name="Id">The sender's <see cref="EdgeIdentity.Id"/>.</param>
+internal sealed record WritesReport(IReadOnlyList<UnstoredFile> Files, IReadOnlyList<EdgeIdentity> Peers, ulong Id)
     : Message(MessageType.WritesReport)
 {
-    public static WritesReport Read(ref WireReader reader) => new(reader.List<UnstoredFile>(), reader.List<WireText>(), reader.List<WireText>());
+    public static WritesReport Read(ref WireReader reader) => new(reader.List<UnstoredFile>(), reader.List<EdgeIdentity>(), reader.Number());
 
-    public override void Write(WireWriter writer) => writer.List(Files).List(Peers).List(Own);
+    public override void Write(WireWriter writer) => writer.List(Files).List(Peers).Number(Id);
 }
 
 /// <summary>Between close-to-open edges: the file has lost its last name, so a cached name that leads to it is stale.</summary>
@@ -49,7 +62,7 @@ internal sealed record Nameless(InodeKey File) : Message(MessageType.Nameless)
 }
 
 /// <summary>Says that an edge has left the site, and holds no writes that anybody should wait for. The answer is <see cref="Done"/>.</summary>
-internal sealed record Farewell(string Address) : Message(MessageType.Farewell)
+internal sealed record Farewell(EdgeIdentity Edge) : Message(MessageType.Farewell)
 {
-    public override void Write(WireWriter writer) => writer.Text(Address);
+    public override void Write(WireWriter writer) => writer.Value(Edge);
 }
