@@ -48,7 +48,7 @@ public sealed class BwmmsClient : IAsyncDisposable
         var dispatcher = new Dispatcher(node, given, options);
         try
         {
-            return await dispatcher.ConnectAsync().WaitAsync(cancellationToken).ConfigureAwait(false) is { } failure
+            return await dispatcher.Endpoints.ConnectAsync().WaitAsync(cancellationToken).ConfigureAwait(false) is { } failure
                 ? throw new BwmmsException(
                     failure.Code == FailureCode.Denied ? Errno.EACCES : Errno.EHOSTUNREACH, $"cannot connect to {failure.Reason}")
                 : new BwmmsClient(node, dispatcher, options);

@@ -6,18 +6,14 @@ namespace Bwmms.Client;
 
 /// <summary>Gets each request answered, by retrying and failing over between servers.</summary>
 /// <remarks>
-/// 1. The first try goes to the connection that the caller names, or else to the server that <see cref="DirectRoutes"/> suggests.
-/// 2. Every other try goes to the client's own server. The client stays with that server until it fails.
-/// 3. The client then tries the other addresses in turn, including those that it has learnt from the cluster.
+/// The first try goes to the connection that the caller names, or else to the server that <see cref="DirectRoutes"/> suggests. Every other try
+/// goes to the client's own server, which <see cref="Client.Endpoints"/> chooses.
 ///
 /// Every try of a change carries the same <see cref="ChangeId"/>, so the servers apply the change once. The id also numbers the change:
 /// once the client has sent a later one with a higher floor, a late copy is refused. So a change is safe to retry for any length of time.
 /// </remarks>
 internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientOptions options) : IUpstream
 {
-    // The least time that a connection is kept. Otherwise, when many calls are refused together, each would open a new connection.
-    private static readonly TimeSpan ShortestStay = TimeSpan.FromMilliseconds(100);
-
     // The servers cut a request's budget to this.
     private static readonly TimeSpan LongestTry = TimeSpan.FromMinutes(5);
 
@@ -26,71 +22,29 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
     // The sequence numbers of the changes that have not ended, oldest first. The oldest is sent as the floor of each new change's id, which
     // tells the servers that they may trim the receipts below it.
     private readonly LinkedList<long> _openChanges = new();
-    private List<string> _addresses = [.. given];
-    private OutboundConnection? _connection;
-    private OutboundConnection? _answered;
-    private Deadline _keepUntil = node.In(TimeSpan.Zero);
     private long _lastSequence;
-    private List<string> _edges = [];
-    private bool _seeksEdge;
-
-    // Null until a server has answered. Also null behind an edge, which does its own routing.
-    private DirectRoutes? _routes;
 
     /// <summary>The failure that ends every call once the client has been closed.</summary>
     public static Failure Disposed { get; } = Failure.Unavailable("the client has been disposed");
 
     public ulong ClientId { get; } = (ulong)node.Random.NextInt64();
 
-    public TimeSpan Lease { get; private set; } = LeaseRules.Default;
+    public Endpoints Endpoints { get; } = new(node, given, options);
 
-    public EndpointKind EndpointKind { get; private set; }
+    public TimeSpan Lease => Endpoints.Lease;
 
-    /// <summary>The known addresses, in the order in which they are tried.</summary>
-    public IReadOnlyList<string> Addresses => _addresses;
+    public EndpointKind EndpointKind => Endpoints.EndpointKind;
 
-    public string Address => Connection().Address;
+    public string Address => Endpoints.Address;
 
-    /// <summary>Whether the current connection has been answered. If it has closed, reading this property connects to the next address.</summary>
-    public bool IsConnected => Connection() == _answered;
+    public ulong StoreId => Endpoints.StoreId;
 
-    public ulong StoreId => _connection?.StoreId ?? 0;
-
-    public bool IsPastEdges => _edges.Count > 0 && !_edges.Contains(_connection!.Address);
+    public bool IsPastEdges => Endpoints.IsPastEdges;
 
     /// <summary>How many requests have been answered with a result.</summary>
     public long Results { get; private set; }
 
-    /// <summary>Whether the edge that answered last has said that it cannot reach the servers.</summary>
-    public bool IsEdgeCutOff { get; private set; }
-
-    private TimeSpan FailoverTimeout => options.FailOverAfter < options.Timeout ? options.FailOverAfter : options.Timeout;
-
-    /// <summary>Tries each given address. Returns null as soon as one answers, and otherwise the reasons why none did.</summary>
-    public async Task<Failure?> ConnectAsync()
-    {
-        await node.Strand.Enter();
-        List<string> reasons = [];
-        var code = FailureCode.Unavailable;
-        foreach (string address in given)
-        {
-            var connection = _connection = new OutboundConnection(node, address);
-            var reply = await LearnMembersAsync(connection, node.In(options.Timeout).AtMost(options.FailOverAfter * 2));
-
-            // A server that is still joining, or has lost its store for a moment, counts as reachable.
-            if (reply is Members || (reply is Failure { Code: FailureCode.Unavailable } && connection.Closed is null))
-            {
-                return null;
-            }
-
-            code = reply is Failure { Code: FailureCode.Denied } ? FailureCode.Denied : code;
-            string reason = Failure.Describe(reply);
-            reasons.Add(reason.StartsWith(address, StringComparison.Ordinal) ? reason : $"{address}: {reason}");
-            connection.Close(reason);
-        }
-
-        return new Failure(code, string.Join("; ", reasons));
-    }
+    private TimeSpan FailoverTimeout => Endpoints.FailoverTimeout;
 
     public Task<Message> CallAsync(IRequest request, OutboundConnection? via = null)
     {
@@ -99,38 +53,16 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         return call.Task;
     }
 
-    /// <summary>Asks the known addresses in turn for the members, until one answers. Returns null then, and otherwise the last failure.</summary>
-    public async Task<Failure?> ProbeAsync()
-    {
-        var failure = Disposed;
-        for (int tried = 0; tried < _addresses.Count && !node.IsStopping; tried++)
-        {
-            var connection = Connection();
-            var reply = await connection.CallAsync(new MembersQuery(), node.In(options.FailOverAfter * 2));
-            if (reply is Members members)
-            {
-                IsEdgeCutOff = members.IsCutOff;
-                return null;
-            }
-
-            failure = reply as Failure ?? Failure.Unavailable(Failure.Describe(reply));
-            connection.Retire();
-        }
-
-        return failure;
-    }
-
     public EdgeState StateOf(string edge) => _links.GetValueOrDefault(edge)?.State ?? EdgeState.Expected;
 
-    public string? HintFor(InodeKey key) => _routes?.For(key)?.Address;
+    public string? HintFor(InodeKey key) => Endpoints.Routes?.For(key)?.Address;
 
-    public void Learn(LockGrant grant) => _routes?.Learn(grant);
+    public void Learn(LockGrant grant) => Endpoints.Routes?.Learn(grant);
 
     public async Task CloseAsync()
     {
         await node.Strand.Enter();
-        _routes?.Close(Disposed.Reason);
-        _connection?.Close(Disposed.Reason);
+        Endpoints.Close(Disposed.Reason);
         _links.Values.ToList().ForEach(link => link.Close(Disposed.Reason));
         node.Stop();
     }
@@ -155,7 +87,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         }
 
         // Behind an edge even a client that holds no writes spares writers, since its edges may be among them.
-        if (call.Request is Operation { Sparing: null } unsparing && (unsparing.Retries.JudgeWriter is not null || _edges.Count > 0))
+        if (call.Request is Operation { Sparing: null } unsparing && (unsparing.Retries.JudgeWriter is not null || Endpoints.Edges.Count > 0))
         {
             call.Request = unsparing with { Sparing = Sparing.All };
         }
@@ -164,9 +96,9 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         // not mean a dead server, and the first try waits longer.
         call.FirstWait = call.Connection is not null && options.Timeout / 2 > FailoverTimeout ? options.Timeout / 2 : FailoverTimeout;
         call.FirstTry = node.CoarselyIn(call.FirstWait);
-        call.Connection ??= call.Request is not Operation operation ? Connection()
+        call.Connection ??= call.Request is not Operation operation ? Endpoints.Connection()
             : operation.Retries.OnlyAt is { } edge ? LinkTo(edge).Connection
-            : _routes?.For(operation) ?? Connection();
+            : Endpoints.Routes?.For(operation) ?? Endpoints.Connection();
         call.Connection.Start(call.Request.ToMessage(), call.FirstTry, call);
     }
 
@@ -176,7 +108,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         {
             if (failure.Writer is null)
             {
-                _routes?.OnFailure(call.Connection!);
+                Endpoints.Routes?.OnFailure(call.Connection!);
             }
 
             RetryLater(call, failure);
@@ -199,7 +131,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         if (call.Request is Operation operation && reply is FsReply result)
         {
             Results++;
-            _routes?.Learn(operation, result);
+            Endpoints.Routes?.Learn(operation, result);
         }
 
         call.End(reply);
@@ -234,15 +166,15 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
                 operation = operation with { Sparing = verdict == WriterVerdict.End ? new Sparing(writer.Grant) : Sparing.All };
                 cause = Failure.Unavailable(failure.Reason);
             }
-            else if (connection == _connection && _keepUntil.HasPassed)
+            else
             {
-                connection.Retire();
+                Endpoints.OnFailure(connection);
             }
 
             await node.BackOff(attempt, policy.KeepsTrying is null ? deadline : null);
 
             // In a long outage only probes are sent. A try waits longer each time, and would be slow to notice that the servers are back.
-            while (deadline.HasPassed && MayGoOn() && await ProbeAsync() is not null)
+            while (deadline.HasPassed && MayGoOn() && await Endpoints.ProbeAsync() is not null)
             {
                 await node.BackOff(attempt);
             }
@@ -259,7 +191,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
                 return new Failure(FailureCode.TimedOut, "the change was sent too long ago to be sent again safely");
             }
 
-            connection = Connection();
+            connection = Endpoints.Connection();
             var limit = policy.KeepsTrying is null ? deadline : node.In(LongestTry);
             var request = (operation ?? call.Request).ToMessage();
             var reply = await connection.CallAsync(request, limit.AtMost(options.FailOverAfter * (1 + (timeouts / 2))));
@@ -281,7 +213,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         var verdict = await (policy.JudgeWriter?.Invoke(writer) ?? new(WriterVerdict.End));
         var limit = policy.KeepsTrying is null ? deadline.AtMost(FailoverTimeout) : node.In(FailoverTimeout);
         foreach (var answer in verdict == WriterVerdict.End && !LockGrant.IsFromEdge(writer.Grant) && !node.IsStopping
-            ? _edges.ConvertAll(edge => LinkTo(edge).Connection.CallAsync(new WriterQuery(writer), limit))
+            ? Endpoints.Edges.ConvertAll(edge => LinkTo(edge).Connection.CallAsync(new WriterQuery(writer), limit))
             : [])
         {
             verdict = await answer is Done ? WriterVerdict.Wait : verdict;
@@ -290,96 +222,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         return verdict;
     }
 
-    private EdgeLink LinkTo(string edge) => _links.GetValueOrDefault(edge) ?? (_links[edge] = new EdgeLink(node, this, edge, options));
-
-    private OutboundConnection Connection()
-    {
-        if (_connection is not { Closed: null, IsRetired: false })
-        {
-            int next = (_addresses.IndexOf(_connection?.Address ?? "") + 1) % _addresses.Count;
-            var connection = _connection = new OutboundConnection(node, _addresses[next], _connection?.StoreId ?? 0);
-            _keepUntil = node.In(ShortestStay);
-            node.Spawn(() => LearnMembersAsync(connection, node.In(options.FailOverAfter)));
-        }
-
-        return _connection;
-    }
-
-    private async Task<Message> LearnMembersAsync(OutboundConnection connection, Deadline deadline)
-    {
-        var reply = await connection.CallAsync(new MembersQuery(), deadline);
-        if (reply is Members members)
-        {
-            (_answered, IsEdgeCutOff) = (connection, members.IsCutOff);
-
-            // Behind an edge, all the site's edges are tried before any server.
-            var named = members.Servers.Select(server => server.Address).ToList();
-            bool isPastEdges = _edges.Count > 0 && !_edges.Contains(connection.Address);
-            _edges = members.EndpointKind == EndpointKind.Servers || isPastEdges ? _edges : [.. named.Prepend(connection.Address).Distinct()];
-            _addresses = [.. _edges.Union(given).Union(named).Union(members.Behind.Select(server => server.Address))];
-            Lease = members.LeaseMs > 0 ? TimeSpan.FromMilliseconds(members.LeaseMs) : Lease;
-
-            // A client that has failed over past its edges may still have locks and held writes at them, so it keeps their endpoint kind.
-            EndpointKind = isPastEdges && EndpointKind > members.EndpointKind ? EndpointKind : members.EndpointKind;
-            UpdateRoutes(members);
-            if (isPastEdges && !_seeksEdge)
-            {
-                _seeksEdge = true;
-                node.Spawn(SeekEdgeAsync);
-            }
-
-            // The list is refreshed while a server still answers. Servers may restart at other addresses, and once all the known addresses are
-            // dead there is nobody left to ask.
-            node.Spawn(() => AskAgainAsync(connection, Lease * 2));
-        }
-        else if (connection == _connection)
-        {
-            // The client asks again soon. If it never learnt the lease, it could renew the claims on its open files too seldom.
-            node.Spawn(() => AskAgainAsync(connection, options.FailOverAfter / 4));
-        }
-
-        return reply;
-    }
-
-    private void UpdateRoutes(Members members)
-    {
-        if (options.DirectRouting && _edges.Count == 0 && !node.IsStopping)
-        {
-            (_routes ??= new DirectRoutes(node, FailoverTimeout, Connection)).Learn(members);
-        }
-        else
-        {
-            _routes?.Close("the client has found an edge");
-            _routes = null;
-        }
-    }
-
-    private async Task AskAgainAsync(OutboundConnection connection, TimeSpan after)
-    {
-        await node.Delay(after);
-        if (!node.IsStopping && connection is { Closed: null, IsRetired: false })
-        {
-            await LearnMembersAsync(connection, node.In(options.FailOverAfter));
-        }
-    }
-
-    /// <summary>Once a lease, a client that has failed over past its edges tries one of them, and returns to it if it answers.</summary>
-    private async Task SeekEdgeAsync()
-    {
-        for (int tried = 0; !node.IsStopping && !_edges.Contains(_connection!.Address); tried++)
-        {
-            await node.Delay(Lease);
-            var edge = new OutboundConnection(node, _edges[tried % _edges.Count], StoreId);
-            if (!node.IsStopping && await LearnMembersAsync(edge, node.In(options.FailOverAfter)) is Members && !node.IsStopping)
-            {
-                (edge, _connection) = (_connection, edge);
-            }
-
-            edge.Retire();
-        }
-
-        _seeksEdge = false;
-    }
+    private EdgeLink LinkTo(string edge) => _links.GetValueOrDefault(edge) ?? (_links[edge] = new EdgeLink(node, Endpoints, edge, options));
 
     /// <summary>One request, through all its tries.</summary>
     internal abstract class Call(Dispatcher dispatcher, IRequest request) : ICaller

@@ -21,7 +21,7 @@ internal enum EdgeState
 /// Such an operation may wait at the edge for as long as the WAN needs, so a slow answer is no sign of trouble. Instead the link pings the
 /// edge while it has operations, and fails their tries when a ping goes unanswered.
 /// </remarks>
-internal sealed class EdgeLink(Node node, Dispatcher others, string address, ClientOptions options)
+internal sealed class EdgeLink(Node node, Endpoints others, string address, ClientOptions options)
 {
     private const int LeasesOfSilence = 3;
 

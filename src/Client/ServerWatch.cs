@@ -19,13 +19,13 @@ internal sealed class ServerWatch
             await node.Delay(IsCutOff ? upstream.Lease / 5 : upstream.Lease);
 
             // An edge that is cut off still answers some requests, so those prove nothing.
-            var failure = upstream.Results > results && !IsCutOff ? null : await upstream.ProbeAsync();
+            var failure = upstream.Results > results && !IsCutOff ? null : await upstream.Endpoints.ProbeAsync();
             if (node.IsStopping)
             {
                 return;
             }
 
-            failure ??= upstream.IsEdgeCutOff ? Failure.Unavailable("its edge cannot reach them") : null;
+            failure ??= upstream.Endpoints.IsEdgeCutOff ? Failure.Unavailable("its edge cannot reach them") : null;
             if (failure is not null && !IsCutOff)
             {
                 _lostAt = node.Clock.GetTimestamp();

@@ -83,7 +83,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
 
     public bool IsCutOff => _watch.IsCutOff;
 
-    public bool HasUpstream => _upstream.IsConnected && !IsCutOff;
+    public bool HasUpstream => _upstream.Endpoints.IsConnected && !IsCutOff;
 
     public long Requests { get; private set; }
 
@@ -219,7 +219,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     /// <summary>A refusal is not waited out, since it takes an operator to mend a token.</summary>
     private static async Task WaitForServersAsync(Node node, Dispatcher upstream)
     {
-        for (string? said = null; await upstream.ConnectAsync() is { } failure; said = failure.Reason)
+        for (string? said = null; await upstream.Endpoints.ConnectAsync() is { } failure; said = failure.Reason)
         {
             if (failure.IsFinal)
             {
@@ -242,7 +242,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
                 ? EndpointKind.CloseToOpenEdge
                 : EndpointKind.Edge,
             IsCutOff = _watch.IsCutOff,
-            Behind = [.. _upstream.Addresses.Select(address => new MemberAddress(0, address))],
+            Behind = [.. _upstream.Endpoints.Addresses.Select(address => new MemberAddress(0, address))],
         };
 
     private ValueTask<Message> RouteAsync(Operation operation, Deadline deadline) =>

@@ -21,8 +21,8 @@ public class OperationsTests
             await cluster.RestartAsync(index);
 
             // Each comes back on another port, so in the end no address that the client began with is left.
-            var dispatcher = (Dispatcher)client.Cache.Upstream;
-            await Eventually.HoldsAsync(() => client.OnStrandAsync(() => ValueTask.FromResult(cluster.Addresses.All(dispatcher.Addresses.Contains))));
+            var known = ((Dispatcher)client.Cache.Upstream).Endpoints;
+            await Eventually.HoldsAsync(() => client.OnStrandAsync(() => ValueTask.FromResult(cluster.Addresses.All(known.Addresses.Contains))));
         }
 
         await load.GoesOnAsync();

@@ -36,6 +36,8 @@ internal sealed class HeldSite(EndpointKind kind) : IUpstream
 
     public string Address => "";
 
+    public bool IsPastEdges => false;
+
     public ulong StoreId => 1;
 
     /// <summary>The test runs on the edge's strand.</summary>

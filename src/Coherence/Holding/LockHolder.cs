@@ -12,7 +12,7 @@ internal interface IHome
     ulong StoreId { get; }
 
     /// <summary>True while a client of a site goes straight to the servers, where it could end the grants of its own edges.</summary>
-    bool IsPastEdges => false;
+    bool IsPastEdges { get; }
 
     /// <summary>The server that probably hosts a key. Null if none is known, or if that server cannot be reached.</summary>
     string? HintFor(InodeKey key) => null;

@@ -113,6 +113,8 @@ internal sealed class NameReplicas(Incarnation self, ServerOptions options) : Lo
 
     private sealed record Home(ulong StoreId) : IHome
     {
+        public bool IsPastEdges => false;
+
         public string Address => throw new InvalidOperationException("Replicas are never asked for.");
     }
 

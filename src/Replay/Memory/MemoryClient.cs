@@ -11,7 +11,7 @@ internal sealed class MemoryClient(Dispatcher dispatcher, ClientCache cache) : I
     {
         var node = loop.NewNode(NullLogger.Instance);
         var dispatcher = new Dispatcher(node, [.. addresses.Distinct()], options);
-        return await dispatcher.ConnectAsync() is { } failure
+        return await dispatcher.Endpoints.ConnectAsync() is { } failure
             ? throw new InvalidOperationException(failure.Reason)
             : new MemoryClient(dispatcher, new ClientCache(node, dispatcher, options.Cache));
     }
