@@ -42,9 +42,6 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
     /// <summary>It was made with <c>O_TMPFILE</c>, and has never had a name.</summary>
     public bool AwaitsName { get; set; }
 
-    /// <summary>The threads whose next open of this file is their second try, after ESTALE.</summary>
-    public HashSet<uint>? ToldStale { get; set; }
-
     /// <summary>
     /// The owners of <c>fcntl</c> locks on this file, each with the open file that it last locked through. Such a lock ends when its owner closes
     /// any descriptor of the file.

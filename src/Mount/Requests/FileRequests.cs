@@ -1,25 +1,18 @@
 using Bwmms.Client;
 using Bwmms.Protocol;
-using Bwmms.Runtime;
 
 namespace Bwmms.Mount;
 
 /// <summary>Opens, syncs and closes files.</summary>
 internal sealed class FileRequests(MountedFileSystem fs)
 {
-    private const int MaxRetrying = 4096;
-
-    // One finds that the kernel's name is out of date, and one replaces it.
-    private const int LookupsPerRetry = 2;
-
     private readonly Dictionary<ulong, KernelFile> _open = [];
-
-    // The threads whose open has got ESTALE, each with the number of lookups that its second try may still make.
-    private readonly BoundedMap<uint, int> _retrying = new(MaxRetrying);
     private ulong _lastHandle;
 
     /// <summary>How many files are open for writing. The kernel may have dirty pages for them, from a memory mapping.</summary>
     public int Writers { get; private set; }
+
+    public OpenRetries Retries { get; } = new();
 
     public KernelFile this[ulong handle] => _open[handle];
 
@@ -39,19 +32,6 @@ internal sealed class FileRequests(MountedFileSystem fs)
             && !request.Reply(opened))
         {
             Close(opened.Fh);
-        }
-    }
-
-    /// <summary>
-    /// Notes where a thread's lookup has ended, if not at a directory or a link. A file that it finds after ESTALE had the name during the open. So
-    /// it is opened even if it has been replaced in its turn, for the kernel would not try a third time.
-    /// </summary>
-    public void NoteLookup(uint thread, KernelInode? found)
-    {
-        if (found?.Told?.Kind is not (InodeKind.Directory or InodeKind.Symlink) && _retrying.TryPeek(thread, out int left) && left > 0)
-        {
-            _retrying.Set(thread, found is null ? 0 : left - 1);
-            _ = found is not null && (found.ToldStale ??= []).Add(thread);
         }
     }
 
@@ -130,19 +110,13 @@ internal sealed class FileRequests(MountedFileSystem fs)
         }
     }
 
-    /// <summary>
-    /// After ESTALE the kernel looks the path up again, and tries once more. If that leads the caller to the same inode, it did not come by a
-    /// name but through <c>/proc/self/fd</c>, and the file is opened although it has no name.
-    /// </summary>
     private async ValueTask<OpenFile?> OpenAsync(FuseRequest request, InodeAttributes attributes, KernelInode? lookedUp)
     {
-        bool isFirstTry = lookedUp is not null && lookedUp.ToldStale?.Remove(request.Caller.Pid) != true;
-        _retrying.Remove(request.Caller.Pid);
+        bool isFirstTry = !Retries.NoteOpen(request.Caller.Pid, lookedUp) && lookedUp is not null;
         var (open, errno) = await fs.Cache.OpenFiles.OpenAsync(attributes, wasLookedUp: isFirstTry, request.Abandoned);
         if (errno == Errno.ESTALE && isFirstTry)
         {
-            (lookedUp!.ToldStale ??= []).Add(request.Caller.Pid);
-            _retrying.Set(request.Caller.Pid, LookupsPerRetry);
+            Retries.NoteStale(request.Caller.Pid, lookedUp!);
         }
 
         if (open is not null && request.IsAnswered)

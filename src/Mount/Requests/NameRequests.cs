@@ -90,7 +90,7 @@ internal sealed class NameRequests(MountedFileSystem fs)
     public void Reply(FuseRequest request, ReadOnlyMemory<byte> name, InodeAttributes attributes, bool isLookup)
     {
         var entry = fs.Kernel.Enter(request.Node, name, attributes, isLookup);
-        fs.Files.NoteLookup(request.Caller.Pid, fs.Kernel[entry.NodeId]);
+        fs.Files.Retries.NoteLookup(request.Caller.Pid, fs.Kernel[entry.NodeId]);
         if (!request.Reply(entry))
         {
             fs.Kernel.Forget(entry.NodeId, lookups: 1);
@@ -105,7 +105,7 @@ internal sealed class NameRequests(MountedFileSystem fs)
         }
         else
         {
-            fs.Files.NoteLookup(request.Caller.Pid, found: null);
+            fs.Files.Retries.NoteLookup(request.Caller.Pid, found: null);
         }
     }
 }
