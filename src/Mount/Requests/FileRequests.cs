@@ -38,12 +38,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
     public async ValueTask CreateAsync(FuseRequest request)
     {
         var (wanted, name) = (request.Read<CreateIn>(), request.ReadName());
-        var create = new Create(fs.At(request.Node, name))
-        {
-            Initial = NameRequests.Initial(request, wanted.Mode, wanted.Umask),
-            MaskedBits = wanted.Mode & wanted.Umask,
-            Opens = true,
-        };
+        var create = NameRequests.WithMode(new Create(fs.At(request.Node, name)) { Opens = true }, request, wanted.Mode, wanted.Umask);
         var (errno, attributes) = await fs.TryAsync(request, create);
         if (attributes is null)
         {

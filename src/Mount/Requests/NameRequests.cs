@@ -9,6 +9,9 @@ internal sealed class NameRequests(MountedFileSystem fs)
     public static AttributeChanges Initial(FuseRequest request, uint? mode, uint umask = 0) =>
         new() { Mode = mode & ~umask & KernelAttributes.PermissionBits, Uid = request.Caller.Uid, Gid = request.Caller.Gid };
 
+    public static T WithMode<T>(T make, FuseRequest request, uint mode, uint umask)
+        where T : MakeInode => make with { Initial = Initial(request, mode, umask), MaskedBits = mode & umask };
+
     public ValueTask LookUpAsync(FuseRequest request)
     {
         var name = request.ReadName();
@@ -34,22 +37,14 @@ internal sealed class NameRequests(MountedFileSystem fs)
     {
         var (wanted, name) = (request.Read<MkNodIn>(), request.ReadName());
         var kind = (InodeKind)(wanted.Mode >> KernelAttributes.KindShift);
-        var create = new Create(fs.At(request.Node, name))
-        {
-            Initial = Initial(request, wanted.Mode, wanted.Umask),
-            MaskedBits = wanted.Mode & wanted.Umask,
-        };
+        var create = WithMode(new Create(fs.At(request.Node, name)), request, wanted.Mode, wanted.Umask);
         return EnterAsync(request, name, kind == InodeKind.File ? create : create with { SpecialKind = kind, Device = wanted.RDev });
     }
 
     public ValueTask MakeDirectoryAsync(FuseRequest request)
     {
         var (wanted, name) = (request.Read<MkDirIn>(), request.ReadName());
-        return EnterAsync(request, name, new MkDir(fs.At(request.Node, name))
-        {
-            Initial = Initial(request, wanted.Mode, wanted.Umask),
-            MaskedBits = wanted.Mode & wanted.Umask,
-        });
+        return EnterAsync(request, name, WithMode(new MkDir(fs.At(request.Node, name)), request, wanted.Mode, wanted.Umask));
     }
 
     public ValueTask SymlinkAsync(FuseRequest request)
