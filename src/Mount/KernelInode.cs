@@ -3,6 +3,8 @@ namespace Bwmms.Mount;
 /// <summary>An inode that the kernel holds a reference to, and the times until which the kernel may cache its attributes and names.</summary>
 internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
 {
+    private KernelPages? _pages;
+
     public ulong Id => id;
 
     public InodeKey Key => key;
@@ -13,10 +15,10 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
 
     /// <summary>The kernel may not cache what it was last told, because <see cref="AttributeRequests.GetAsync"/> has more to do first.</summary>
     public bool MustAskAgain =>
-        !Pages.Dropped.IsCompleted || MayHideData || FarTimes.AreIn(Told!) || (AclsOfNs is { } ofNs && ofNs != Told!.ChangeTimeNs);
+        _pages is { Dropped.IsCompleted: false } || MayHideData || FarTimes.AreIn(Told!) || (AclsOfNs is { } ofNs && ofNs != Told!.ChangeTimeNs);
 
     /// <summary>The file seems to be all one hole, which <c>tar</c> would not even read, but may have been changed through a mapping.</summary>
-    public bool MayHideData => Told is { SparseBytes: 0 } && Pages.Mappable > 0;
+    public bool MayHideData => Told is { SparseBytes: 0 } && _pages is { Mappable: > 0 };
 
     /// <summary>
     /// The change time at which the kernel read the ACLs, if it may have cached them. It drops them before it asks for attributes, but not when
@@ -34,7 +36,7 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
     /// <summary>The size of <see cref="NamesUntil"/> above which expired names are next removed from it.</summary>
     public int PruneAt { get; set; }
 
-    public KernelPages Pages => field ??= new(id, notifier);
+    public KernelPages Pages => _pages ??= new(id, notifier);
 
     /// <summary>The kernel has found it under a name for which <see cref="WalGuard.IsIndexName"/> holds.</summary>
     public bool IsWalIndex { get; set; }
