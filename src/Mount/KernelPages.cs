@@ -44,4 +44,11 @@ internal sealed class KernelPages(ulong node, Notifier notifier)
             await later;
         }
     }
+
+    /// <summary>As <see cref="Drop"/>, and completes when the pages have gone.</summary>
+    public Task DropAsync()
+    {
+        Drop();
+        return Dropped;
+    }
 }

@@ -21,8 +21,7 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
         }
         else if (inode.MayHideData && found?.ChangeTimeNs == inode.Told!.ChangeTimeNs)
         {
-            inode.Pages.Drop();
-            await inode.Pages.Dropped.UnlessAbandoned(request.Abandoned);
+            await inode.Pages.DropAsync().UnlessAbandoned(request.Abandoned);
             (errno, found) = await fs.TryAsync(request, new Stat(inode.Key));
             sawMappings = true;
         }

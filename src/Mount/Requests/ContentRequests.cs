@@ -63,8 +63,7 @@ internal sealed class ContentRequests(MountedFileSystem fs)
         if (file.SparseBytes is not null && inode.Pages.Mappable > 0)
         {
             // A change that is still in a mapping must not be taken for a hole.
-            inode.Pages.Drop();
-            await inode.Pages.Dropped.UnlessAbandoned(request.Abandoned);
+            await inode.Pages.DropAsync().UnlessAbandoned(request.Abandoned);
         }
 
         var (errno, found) = file.SparseBytes is null ? SeekWithoutHoles(seek, file.Size) : await fs.TryAsync(request, seek);
