@@ -27,12 +27,7 @@ public sealed class ReplacedFileTests
     [Fact]
     public async Task A_mount_looks_the_name_up_again_but_still_reopens_a_descriptor()
     {
-        Mounts.Require("python3");
-        await using var site = await TestSite.StartAsync(new() { Ttl = TimeSpan.FromHours(1) });
-        await using var mounts = new Mounts();
-        await mounts.AddAsync(site.Edge.Address);
-        await mounts.AddAsync(site.Cluster.Address);
-        await mounts.PythonAsync("""
+        await OnTwoSitesAsync("""
             put('b/f', b'first'); first = os.open('a/f', os.O_RDONLY)
             for text in b'two', b'three', b'four!':
                 put('b/f.new', text); os.rename('b/f.new', 'b/f'); same(get('a/f'), text)
@@ -45,12 +40,7 @@ public sealed class ReplacedFileTests
     [Fact]
     public async Task An_open_succeeds_although_the_file_is_replaced_again_during_the_second_lookup()
     {
-        Mounts.Require("python3");
-        await using var site = await TestSite.StartAsync(new() { Ttl = TimeSpan.FromHours(1) });
-        await using var mounts = new Mounts();
-        await mounts.AddAsync(site.Edge.Address);
-        await mounts.AddAsync(site.Cluster.Address);
-        await mounts.PythonAsync("""
+        await OnTwoSitesAsync("""
             def replace(text): put('b/f.new', text); os.rename('b/f.new', 'b/f')
             replace(b'text'); put('b/g', b'old')
             if not os.fork():
@@ -63,5 +53,16 @@ public sealed class ReplacedFileTests
             os.unlink('b/f'); fails('ENOENT', get, 'a/f')
             put('b/g.new', b'new'); os.rename('b/g.new', 'b/g'); same(get('a/g'), b'new')
             """);
+    }
+
+    /// <summary>Mount <c>a</c> is behind the edge, and <c>b</c> goes straight to the servers.</summary>
+    private static async Task OnTwoSitesAsync(string python)
+    {
+        Mounts.Require("python3");
+        await using var site = await TestSite.StartAsync(new() { Ttl = TimeSpan.FromHours(1) });
+        await using var mounts = new Mounts();
+        await mounts.AddAsync(site.Edge.Address);
+        await mounts.AddAsync(site.Cluster.Address);
+        await mounts.PythonAsync(python);
     }
 }
