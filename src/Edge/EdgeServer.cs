@@ -51,7 +51,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         _ = Held.Runs.SaveAsync();
         Held.Resume();
         _watch = new ServerWatch(far, upstream);
-        Peers = new Membership(site, StoreId, known.Self, options, () => (disk?.UsedBytes ?? 0, Requests)) { OnAlive = known.OnAlive };
+        Peers = new Membership(site, StoreId, known, options, () => (disk?.UsedBytes ?? 0, Requests));
         Writes = new SiteWrites(this, known);
         Orders = new CacheOrders(this);
         _routing = new OwnerRouting(this, ServeAsync);

@@ -33,7 +33,7 @@ public class CacheSyncScenarios
 
         // It comes back at another address, and is known by its id.
         owner.Revive(onNewPort: true);
-        On(s, owner, () => owner.Edge!.Peers.CallAsync(other.Address, new Gossip(owner.Edge.Peers.Known), owner.Edge.Node.In(Lease)));
+        s.World.RunFor(Lease * 5);
         Assert.Equal((0, "held"), (Sync(s, other).Failed, s.Stored(file)));
     }, seeds: 2);
 
@@ -135,5 +135,47 @@ public class CacheSyncScenarios
         // Only the dead one has been forgotten.
         owner.Kill();
         Assert.NotEqual(0, Sync(s, other).Failed);
+    }, seeds: 2);
+
+    [Fact]
+    public void An_edge_with_nobody_to_join_finds_its_site_again_from_another_address() => Run(Shape(), s =>
+    {
+        StartTwoEdges(s);
+        var (first, second) = (s.Cluster.Edges[0], s.Cluster.Edges[1]);
+        first.Kill();
+        first.Revive(onNewPort: true);
+        s.World.RunFor(Lease * 5);
+        Assert.Equal(0, Sync(s, second).Failed);
+
+        first.Kill();
+        Assert.Equal(first.Address, Assert.Single(Sync(s, second).Entries, entry => entry.Path == "/").Edge);
+    }, seeds: 10);
+
+    [Fact]
+    public void A_rumour_that_has_lost_its_id_at_an_old_edge_does_not_make_a_sync_wait() => Run(Shape(), s =>
+    {
+        var (_, edge, _) = StartTwoEdges(s);
+        var (old, relayed) = (new Rumour("old:1", 0, PeerState.Alive, 1, 1, 0, 0), new Rumour("moved:1", 0, PeerState.Alive, 1, 1, 0, 0));
+        On(s, edge, () => edge.Edge!.Peers.AnswerAsync(new Gossip([old, relayed])).AsTask());
+        s.World.RunFor(Lease * 5);
+        Assert.Equal(old.Address, Assert.Single(Sync(s, edge).Entries, entry => entry.Path == "/").Edge);
+    }, seeds: 2);
+
+    [Fact]
+    public void An_edge_that_began_with_a_full_disk_keeps_its_id_once_there_is_room() => Run(Shape(), s =>
+    {
+        var (_, edge, other) = StartTwoEdges(s);
+        edge.Stop();
+        s.World.RunFor(Lease * 5);
+        edge.Disk!.Files.Clear();
+        edge.Disk.IsFull = true;
+        edge.Revive();
+        s.World.RunFor(Lease * 5);
+        edge.Disk.IsFull = false;
+        s.World.RunFor(Lease * 5);
+        edge.Kill();
+        edge.Revive();
+        s.World.RunFor(Lease * 5);
+        Assert.Equal(0, Sync(s, other).Failed);
     }, seeds: 2);
 }

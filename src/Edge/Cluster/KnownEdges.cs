@@ -16,6 +16,8 @@ internal sealed class KnownEdges
 
     private readonly HeldFiles _files;
     private readonly List<EdgeIdentity> _others;
+    private bool _isSelfSaved;
+    private bool _hasSaveFailed;
 
     /// <exception cref="IOException">The state cannot be read.</exception>
     public KnownEdges(HeldFiles files, string address, Random random)
@@ -23,16 +25,11 @@ internal sealed class KnownEdges
         _files = files;
         (_others, bool isDamaged) = files.ReadIfAny<EdgeIdentity>(OthersName);
         _others.AddRange(isDamaged ? [Unknown] : []);
-        if (files.ReadIfWhole<EdgeIdentity>(SelfName) is [var saved])
-        {
-            Self = saved with { Address = address };
-        }
-        else
-        {
-            // The state folder makes changes in order, so the id is on the disk before any write is.
-            Self = new((ulong)random.NextInt64(1, long.MaxValue), address);
-            _ = files.RewriteAsync(SelfName, [Self]);
-        }
+        var saved = files.ReadIfWhole<EdgeIdentity>(SelfName);
+        (Self, _isSelfSaved) = (new(saved is [var self] ? self.Id : (ulong)random.NextInt64(1, long.MaxValue), address), saved is [_]);
+
+        // The state folder makes changes in order, so a new id is on the disk before any write is.
+        _ = _isSelfSaved ? null : SaveAsync();
     }
 
     /// <summary>Stands for the edges that a damaged list has lost. It is silent until an operator forgets it.</summary>
@@ -42,18 +39,36 @@ internal sealed class KnownEdges
 
     public IReadOnlyList<EdgeIdentity> Others => _others;
 
+    public IEnumerable<string> Addresses => _others.Except([Unknown]).Select(edge => edge.Address);
+
+    /// <summary>It is called in every round of gossip, which also makes it the time to try a failed save again.</summary>
     public void OnAlive(EdgeIdentity edge)
     {
-        if (edge.Id != Self.Id && !_others.Exists(known => edge.Id == 0 ? edge.Names(known) : edge == known)
-            && (_others.RemoveAll(known => known.Names(edge)) > 0 || _others.Count < Max))
-        {
-            _others.Add(edge);
-            _ = SaveAsync();
-        }
+        bool isNews = edge.Id != Self.Id && !_others.Exists(known => edge.Id == 0 ? edge.Names(known) : edge == known)
+            && (_others.RemoveAll(known => known.Names(edge)) > 0 || _others.Count < Max);
+        _others.AddRange(isNews ? [edge] : []);
+        _ = isNews || _hasSaveFailed ? SaveAsync() : null;
     }
 
     public Task RemoveAsync(EdgeIdentity edge) => _others.RemoveAll(known => known.Names(edge)) > 0 ? SaveAsync() : Task.CompletedTask;
 
-    // A list that cannot be replaced is left, since an old one is better than none.
-    private Task<string?> SaveAsync() => _files.State.ApplyAsync(new ReplaceFile(OthersName, HeldFiles.Encode(_others)));
+    private async Task SaveAsync()
+    {
+        _hasSaveFailed = false;
+        var self = _isSelfSaved ? null : ReplaceAsync(SelfName, [Self]);
+        var others = ReplaceAsync(OthersName, _others);
+        if (self is not null && await self is null)
+        {
+            _isSelfSaved = true;
+        }
+
+        if (await others is not null || !_isSelfSaved)
+        {
+            _hasSaveFailed = true;
+        }
+    }
+
+    // A file that cannot be replaced is left, since an old list is better than none.
+    private Task<string?> ReplaceAsync(string name, List<EdgeIdentity> edges) =>
+        _files.State.ApplyAsync(new ReplaceFile(name, HeldFiles.Encode(edges)));
 }

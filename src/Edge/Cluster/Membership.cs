@@ -25,6 +25,7 @@ internal sealed class Membership
 
     private readonly Node _node;
     private readonly ulong _storeId;
+    private readonly KnownEdges _known;
     private readonly EdgeOptions _options;
     private readonly Dictionary<string, (Rumour Rumour, long SinceRound)> _others = [];
 
@@ -37,12 +38,12 @@ internal sealed class Membership
 
     /// <param name="node">The node that serves the site.</param>
     /// <param name="storeId">Identifies the file system. Edges of another one are refused.</param>
-    /// <param name="self">This edge.</param>
+    /// <param name="known">This edge, and those that may hold writes. It is told of each edge that is alive.</param>
     /// <param name="options">The edges to join, and how often to ping.</param>
     /// <param name="measure">Returns the bytes in the disk tier, and the number of requests so far.</param>
-    public Membership(Node node, ulong storeId, EdgeIdentity self, EdgeOptions options, Func<(long UsedBytes, long Requests)> measure)
+    public Membership(Node node, ulong storeId, KnownEdges known, EdgeOptions options, Func<(long UsedBytes, long Requests)> measure)
     {
-        (_node, _storeId, _options) = (node, storeId, options);
+        (_node, _storeId, _known, _options, var self) = (node, storeId, known, options, known.Self);
         _self = new Rumour(self.Address, Incarnation: 0, PeerState.Alive, options.DiskBytes, Heartbeat: 0, UsedBytes: 0, Load: 0) { Id = self.Id };
         Ring = new Ring([(self.Address, options.DiskBytes)]);
         node.Spawn(() => RunAsync(measure));
@@ -50,9 +51,6 @@ internal sealed class Membership
 
     /// <summary>The ring of the edges that are alive or only suspected.</summary>
     public Ring Ring { get; private set; }
-
-    /// <summary>Called for each edge that joins, or comes back.</summary>
-    public Action<EdgeIdentity>? OnAlive { get; set; }
 
     public IReadOnlyList<Rumour> Known => [_self, .. _others.Values.Select(other => other.Rumour)];
 
@@ -111,8 +109,8 @@ internal sealed class Membership
                 _node.Run(() => ProbeAsync(target));
             }
 
-            // Also ping dead edges now and then, so that a partitioned site joins up again.
-            var absent = _options.Join.Union(_others.Keys).Except([_self.Address, .. Living]);
+            // Also ping dead edges now and then, so that a partitioned site joins up again, and an edge that has moved finds its site.
+            var absent = _options.Join.Union(_others.Keys).Union(_known.Addresses).Except([_self.Address, .. Living]);
             foreach (string address in _round % RoundsBetweenJoins == 0 ? Shuffled(absent).Take(Helpers) : [])
             {
                 _node.Run(() => JoinAsync(address));
@@ -198,6 +196,12 @@ internal sealed class Membership
                 _self = _self with { Incarnation = rumour.Incarnation + 1 };
             }
         }
+
+        // The first rumour is the sender's own word. If the sender counts as dead, it may be a late one from an edge that has left.
+        if (gossip.Rumours is [var sender, ..] && _others.TryGetValue(sender.Address, out var other) && other.Rumour.State != PeerState.Dead)
+        {
+            _known.OnAlive(new(sender.Id, sender.Address));
+        }
     }
 
     private void Learn(Rumour rumour)
@@ -220,9 +224,10 @@ internal sealed class Membership
             _node.Log.PeerIs(rumour.Address, rumour.State);
         }
 
-        if ((isNews || rumour.Id != old.Id) && rumour.State != PeerState.Dead)
+        // A rumour with no id may have lost it at an edge of 0.1.0, and be about an edge that has moved since.
+        if ((isNews || rumour.Id != old.Id) && rumour is { State: PeerState.Alive, Id: not 0 })
         {
-            OnAlive?.Invoke(new(rumour.Id, rumour.Address));
+            _known.OnAlive(new(rumour.Id, rumour.Address));
         }
 
         if (!isKnown || (rumour.State == PeerState.Dead, rumour.CapacityBytes) != (old.State == PeerState.Dead, old.CapacityBytes))
