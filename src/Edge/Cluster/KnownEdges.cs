@@ -16,8 +16,10 @@ internal sealed class KnownEdges
 
     private readonly HeldFiles _files;
     private readonly List<EdgeIdentity> _others;
-    private bool _isSelfSaved;
-    private bool _hasSaveFailed;
+
+    // The latest save of each file. Its result is the failure, if there was one.
+    private Task<string?>? _savingSelf;
+    private Task<string?>? _savingOthers;
 
     /// <exception cref="IOException">The state cannot be read.</exception>
     public KnownEdges(HeldFiles files, string address, Random random)
@@ -25,11 +27,16 @@ internal sealed class KnownEdges
         _files = files;
         (_others, bool isDamaged) = files.ReadIfAny<EdgeIdentity>(OthersName);
         _others.AddRange(isDamaged ? [Unknown] : []);
-        var saved = files.ReadIfWhole<EdgeIdentity>(SelfName);
-        (Self, _isSelfSaved) = (new(saved is [var self] ? self.Id : (ulong)random.NextInt64(1, long.MaxValue), address), saved is [_]);
-
-        // The state folder makes changes in order, so a new id is on the disk before any write is.
-        _ = _isSelfSaved ? null : SaveAsync();
+        if (files.ReadIfWhole<EdgeIdentity>(SelfName) is [var saved])
+        {
+            Self = saved with { Address = address };
+        }
+        else
+        {
+            // The state folder makes changes in order, so a new id is on the disk before any write is.
+            Self = new((ulong)random.NextInt64(1, long.MaxValue), address);
+            _savingSelf = SaveAsync(SelfName, [Self]);
+        }
     }
 
     /// <summary>Stands for the edges that a damaged list has lost. It is silent until an operator forgets it.</summary>
@@ -44,31 +51,41 @@ internal sealed class KnownEdges
     /// <summary>It is called in every round of gossip, which also makes it the time to try a failed save again.</summary>
     public void OnAlive(EdgeIdentity edge)
     {
-        bool isNews = edge.Id != Self.Id && !_others.Exists(known => edge.Id == 0 ? edge.Names(known) : edge == known)
-            && (_others.RemoveAll(known => known.Names(edge)) > 0 || _others.Count < Max);
-        _others.AddRange(isNews ? [edge] : []);
-        _ = isNews || _hasSaveFailed ? SaveAsync() : null;
+        if (HasFailed(_savingSelf))
+        {
+            _savingSelf = SaveAsync(SelfName, [Self]);
+        }
+
+        if (TryAdd(edge) || HasFailed(_savingOthers))
+        {
+            _savingOthers = SaveAsync(OthersName, _others);
+        }
     }
 
-    public Task RemoveAsync(EdgeIdentity edge) => _others.RemoveAll(known => known.Names(edge)) > 0 ? SaveAsync() : Task.CompletedTask;
+    public Task RemoveAsync(EdgeIdentity edge) => Remove(edge) ? _savingOthers = SaveAsync(OthersName, _others) : Task.CompletedTask;
 
-    private async Task SaveAsync()
+    private static bool HasFailed(Task<string?>? saving) => saving is { IsCompleted: true, Result: not null };
+
+    /// <summary>Lists an edge, in place of any entry that has its old address or lacks its id. Returns whether the list has changed.</summary>
+    private bool TryAdd(EdgeIdentity edge)
     {
-        _hasSaveFailed = false;
-        var self = _isSelfSaved ? null : ReplaceAsync(SelfName, [Self]);
-        var others = ReplaceAsync(OthersName, _others);
-        if (self is not null && await self is null)
+        if (edge.Id == Self.Id || _others.Exists(known => edge.Id == 0 ? edge.Names(known) : edge == known))
         {
-            _isSelfSaved = true;
+            return false;
         }
 
-        if (await others is not null || !_isSelfSaved)
+        if (!Remove(edge) && _others.Count >= Max)
         {
-            _hasSaveFailed = true;
+            return false;
         }
+
+        _others.Add(edge);
+        return true;
     }
+
+    private bool Remove(EdgeIdentity edge) => _others.RemoveAll(known => known.Names(edge)) > 0;
 
     // A file that cannot be replaced is left, since an old list is better than none.
-    private Task<string?> ReplaceAsync(string name, List<EdgeIdentity> edges) =>
+    private Task<string?> SaveAsync(string name, List<EdgeIdentity> edges) =>
         _files.State.ApplyAsync(new ReplaceFile(name, HeldFiles.Encode(edges)));
 }
