@@ -78,8 +78,11 @@ internal sealed class Membership
     }
 
     /// <summary>Sends a request to every other edge on the ring.</summary>
-    public List<Task<Message>> CallAll(Message request, Deadline deadline) =>
-        [.. Ring.Addresses.Where(address => address != _self.Address).Select(address => CallAsync(address, request, deadline))];
+    public List<Task<Message>> CallAll(Message request)
+    {
+        var deadline = _node.In(_options.Cache.FailoverTimeout);
+        return [.. Ring.Addresses.Where(address => address != _self.Address).Select(address => CallAsync(address, request, deadline))];
+    }
 
     /// <summary>Tells the other edges that this one is leaving, so that they need not detect it by failed pings.</summary>
     public void Leave()

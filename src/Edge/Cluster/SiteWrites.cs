@@ -95,7 +95,7 @@ internal sealed class SiteWrites(EdgeServer edge, KnownEdges known)
 
     private async Task AnnounceAsync(Farewell farewell)
     {
-        var calls = edge.Peers.CallAll(farewell, edge.Node.In(edge.Options.Cache.FailoverTimeout));
+        var calls = edge.Peers.CallAll(farewell);
         await HearAsync(farewell);
         foreach (var call in calls)
         {

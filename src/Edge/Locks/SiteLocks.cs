@@ -87,7 +87,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
     public async ValueTask<WriterVerdict> JudgeWriterAsync(Holding writer)
     {
         var verdict = MayHoldWrites(writer.Key) ? WriterVerdict.Report : WriterVerdict.End;
-        foreach (var answer in verdict == WriterVerdict.End ? CallPeers(new WriterQuery(writer)) : [])
+        foreach (var answer in verdict == WriterVerdict.End ? _edge.Peers.CallAll(new WriterQuery(writer)) : [])
         {
             verdict = await answer is Done ? WriterVerdict.Wait : verdict;
         }
@@ -148,7 +148,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
     /// </summary>
     public async Task OnNamelessAsync(InodeKey file, bool tellsPeers)
     {
-        var calls = tellsPeers ? CallPeers(new Nameless(file)) : [];
+        var calls = tellsPeers ? _edge.Peers.CallAll(new Nameless(file)) : [];
         if (Cache.Paths!.DirectoryOf(file) is { } key && Cache.Inodes.Find(key) is { } directory)
         {
             await InvalidateAsync(directory);
@@ -184,13 +184,11 @@ internal sealed class SiteLocks : IGrantor, IDependents
     private async Task TellPeersAsync(CachedFile inode, bool leavesContents)
     {
         var order = new CacheOrder(CacheAction.Invalidate, inode.Key) { LeavesContents = leavesContents };
-        foreach (var call in Cache.Locks.IsCloseToOpen ? CallPeers(order) : [])
+        foreach (var call in Cache.Locks.IsCloseToOpen ? _edge.Peers.CallAll(order) : [])
         {
             await call;
         }
     }
-
-    private List<Task<Message>> CallPeers(Message request) => _edge.Peers.CallAll(request, _edge.Node.In(Cache.Options.FailoverTimeout));
 
     /// <summary>A client that is refused sends its operation uncached, and that decides what becomes of a stranded writer.</summary>
     private bool IsBarred(LockAsk ask) => MayHoldWrites(ask.Key) || (ask.Mode == LockMode.X && _writeThrough.Contains(ask.Key));
