@@ -96,7 +96,7 @@ public class CacheSyncScenarios
         var first = s.Cluster.AddEdge(new() { Ttl = Lease * 100 });
         var client = s.CloseToOpenClient(first);
         files.ForEach(file => s.Write(client, file, "held"));
-        files.ForEach(file => s.Await(client.Do(() => client.Cache.WriteBack.SettleAsync(client.Cache.Inodes.Find(file)!).AsTask())));
+        files.ForEach(file => Settle(s, client, file));
         s.Cluster.AddEdge(new() { Ttl = Lease * 100, Join = [first.Address] });
         s.World.RunFor(Lease * 2);
         Assert.Equal(0, Sync(s, first).Failed);

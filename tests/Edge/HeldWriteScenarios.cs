@@ -173,7 +173,7 @@ public class HeldWriteScenarios
         var (file, edge) = (s.Make(1, "/f"), s.Cluster.AddEdge(new() { Ttl = Lease * 100 }));
         var client = s.CloseToOpenClient(edge);
         s.Write(client, file, "held");
-        s.Await(client.Do(() => client.Cache.WriteBack.SettleAsync(client.Cache.Inodes.Find(file)!).AsTask()));
+        Settle(s, client, file);
         edge.Kill();
         s.Kill(client);
         Array.ForEach(changes ? ["theirs"] : (string[])[], text => s.Write(s.Clients[0], file, text));
@@ -296,7 +296,7 @@ public class HeldWriteScenarios
         void WriteBack(string text)
         {
             s.Write(client, file, text);
-            s.Await(client.Do(() => client.Cache.WriteBack.SettleAsync(client.Cache.Inodes.Find(file)!).AsTask()));
+            Settle(s, client, file);
         }
     }, seeds: 3);
 
@@ -341,7 +341,7 @@ public class HeldWriteScenarios
         var (file, edge) = (s.Make(0, "/f"), s.Cluster.AddEdge(new()));
         var client = s.Caching(address: edge.Address);
         s.Write(client, file, "one");
-        s.Await(client.Do(() => client.Cache.WriteBack.SettleAsync(client.Cache.Inodes.Find(file)!).AsTask()));
+        Settle(s, client, file);
         s.Network.Cut(client.Process.Machine, edge.Name);
         s.Network.Cut(edge.Name, client.Process.Machine);
         s.World.RunFor(Lease * 3);
@@ -362,7 +362,7 @@ public class HeldWriteScenarios
         var (client, commits) = (s.CloseToOpenClient(edge), 0);
         s.Write(client, file, "ours");
         s.Cluster.Store.Applied += batch => _ = batch.Contents.Count > 0 && ++commits == 1 && Cut();
-        s.Await(client.Do(() => client.Cache.WriteBack.SettleAsync(client.Cache.Inodes.Find(file)!).AsTask()));
+        Settle(s, client, file);
         edge.Process.Node.Strand.Post(edge.Edge!.Cache.WriteBack.FlushAllSoon);
         s.World.RunFor(Lease);
         edge.Kill();

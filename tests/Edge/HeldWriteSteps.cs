@@ -21,6 +21,10 @@ internal static class HeldWriteSteps
         return (client, open);
     }
 
+    /// <summary>Has the client write back what it holds of the file.</summary>
+    public static void Settle(Scenario s, SimClient client, InodeKey file) =>
+        s.Await(client.Do(() => client.Cache.WriteBack.SettleAsync(client.Cache.Inodes.Find(file)!).AsTask()));
+
     public static void LoseWrites(Scenario s, SimMachine edge, InodeKey file, string path)
     {
         var (client, open) = WriteAndClose(s, edge, file, "ours", path);
