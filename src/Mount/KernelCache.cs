@@ -28,6 +28,10 @@ internal sealed class KernelCache : IDependents
     // 3. The calling process runs, and sets the timeout. The kernel now caches the name without a lock.
     private static readonly TimeSpan LookupWindow = TimeSpan.FromMilliseconds(50);
 
+    // The timeout of attributes that a notification could overtake, and that a revoke must therefore wait out. It lasts for the rest of the
+    // system call, which would otherwise ask for them again.
+    private static readonly TimeSpan BriefTimeout = TimeSpan.FromMilliseconds(10);
+
     private readonly ClientCache _cache;
     private readonly Notifier _notifier;
     private readonly Dictionary<ulong, KernelInode> _byId = [];
@@ -56,7 +60,7 @@ internal sealed class KernelCache : IDependents
     public InodeKey? KeyOf(ulong id) => _byId.GetValueOrDefault(id)?.Key ?? NodeIds.KeyOf(id);
 
     /// <summary>
-    /// Builds an entry reply, and adds one to the inode's lookup count. The attributes get a timeout only in the reply to a LOOKUP,
+    /// Builds an entry reply, and adds one to the inode's lookup count. Only in the reply to a LOOKUP do the attributes get a full timeout,
     /// because the kernel accepts those of other replies even when they arrive late. The name is empty if the kernel did not ask by one.
     /// </summary>
     public EntryOut Enter(ulong parent, ReadOnlyMemory<byte> name, InodeAttributes attributes, bool isLookup)
@@ -70,6 +74,11 @@ internal sealed class KernelCache : IDependents
         inode.Lookups++;
         inode.IsWalIndex |= WalGuard.IsIndexName(name.Span);
         var told = Tell(inode, attributes, mayCache: isLookup);
+        if (!isLookup && attributes.Kind == InodeKind.File && TimeoutOfAttributes(inode) > TimeSpan.Zero)
+        {
+            (told, inode.BriefAttributesUntil) = (KernelAttributes.Of(inode.Told!, BriefTimeout), Now + BriefTimeout + Slack);
+        }
+
         var nameValidFor = name.IsEmpty ? TimeSpan.Zero : Promise(this[parent], name, inode.Key);
         return KernelAttributes.Entry(inode.Id, inode.Id == NodeIds.Root ? 0 : _generation, nameValidFor, told);
     }
@@ -79,11 +88,8 @@ internal sealed class KernelCache : IDependents
     /// </summary>
     public AttrOut Tell(KernelInode inode, InodeAttributes attributes, bool mayCache)
     {
-        var file = _cache.Inodes.Find(inode.Key) is { } found && found.Serves(LockMode.S) ? found : null;
-
-        // No timeout while writes are held: their write-back will advance the change time without the kernel's knowledge.
-        inode.Told = file?.Attributes ?? attributes;
-        var validFor = mayCache && file is { Pending: null } && !inode.MustAskAgain ? Timeout(file) : TimeSpan.Zero;
+        inode.Told = FindServing(inode)?.Attributes ?? attributes;
+        var validFor = mayCache ? TimeoutOfAttributes(inode) : TimeSpan.Zero;
         inode.AttributesUntil = validFor > TimeSpan.Zero ? Now + validFor + Slack : inode.AttributesUntil;
         return KernelAttributes.Of(inode.Told, validFor);
     }
@@ -137,10 +143,17 @@ internal sealed class KernelCache : IDependents
         }
 
         await attributes;
+        await (inode.BriefAttributesUntil > Now ? _cache.Node.Delay(inode.BriefAttributesUntil - Now) : Task.CompletedTask);
         (inode.AttributesUntil, inode.NamesUntil) = (default, null);
     }
 
     public void Close() => _notifier.Close();
+
+    private CachedFile? FindServing(KernelInode inode) => _cache.Inodes.Find(inode.Key) is { } found && found.Serves(LockMode.S) ? found : null;
+
+    /// <summary>There is none while writes are held, since their write-back will advance the change time without the kernel's knowledge.</summary>
+    private TimeSpan TimeoutOfAttributes(KernelInode inode) =>
+        FindServing(inode) is { Pending: null } file && !inode.MustAskAgain ? Timeout(file) : TimeSpan.Zero;
 
     /// <summary>
     /// How long the kernel may cache under a lock. For a directory this is at most the time for which the lock has been held, so a

@@ -3,7 +3,7 @@ using Bwmms.Client;
 namespace Bwmms.Mount;
 
 /// <summary>A file that the kernel has open: one open file description, with any number of descriptors and mappings.</summary>
-internal sealed class KernelFile(OpenFile open, KernelInode inode, OpenFlags flags)
+internal sealed class KernelFile(OpenFile open, KernelInode inode, OpenFlags flags, Handshake kernel)
 {
     public OpenFile Open => open;
 
@@ -14,8 +14,11 @@ internal sealed class KernelFile(OpenFile open, KernelInode inode, OpenFlags fla
     /// <summary>Only such a descriptor can be mapped so that changes reach the file.</summary>
     public bool ReadsAndWrites => flags.HasFlag(OpenFlags.RdWr);
 
-    /// <summary>Appends bypass the page cache, which would split them and put them at a stale offset.</summary>
-    public bool IsDirect => flags.HasFlag(OpenFlags.Append);
+    /// <summary>
+    /// Whether it bypasses the page cache. Appends must, since that cache would split them and put them at a stale offset. Any descriptor that
+    /// only writes does, because each write then takes one request, and not up to three.
+    /// </summary>
+    public bool IsDirect => flags.HasFlag(OpenFlags.Append) || (flags.HasFlag(OpenFlags.WrOnly) && kernel.DropsPagesOnDirectWrite);
 
     /// <summary>
     /// The owners that have set <c>fcntl</c> locks through it. An open file description's locks end when it is released, and the kernel does

@@ -28,6 +28,9 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
 
     public TimeSpan AttributesUntil { get; set; }
 
+    /// <summary>As <see cref="AttributesUntil"/>, for attributes that no notification is sure to expire.</summary>
+    public TimeSpan BriefAttributesUntil { get; set; }
+
     /// <summary>For a directory: until when the kernel may cache each of its names.</summary>
     public Dictionary<ReadOnlyMemory<byte>, TimeSpan>? NamesUntil { get; set; }
 

@@ -28,7 +28,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
 
         if (await fs.AskAsync(request, new Stat(inode.Key)) is { } attributes
             && await OpenAsync(request, attributes, inode) is { } open
-            && Register(new KernelFile(open, inode, flags), attributes) is var opened
+            && Register(new KernelFile(open, inode, flags, fs.Handshake), attributes) is var opened
             && !request.Reply(opened))
         {
             Close(opened.Fh);
@@ -98,7 +98,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
         var entry = fs.Kernel.Enter(request.Node, name, attributes, isLookup: false);
         var inode = fs.Kernel[entry.NodeId];
         inode.AwaitsName = name.IsEmpty;
-        if (Register(new KernelFile(open, inode, flags), attributes) is var opened && !request.Reply(entry, opened))
+        if (Register(new KernelFile(open, inode, flags, fs.Handshake), attributes) is var opened && !request.Reply(entry, opened))
         {
             Close(opened.Fh);
             fs.Kernel.Forget(entry.NodeId, lookups: 1);
