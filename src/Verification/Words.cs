@@ -21,7 +21,8 @@ internal static class Words
             $"{reply.Errno} {inode.Kind} {inode.Key} links={inode.LinkCount} size={inode.Size} uid={inode.Uid}",
         FsReply reply => reply.Errno.ToString(),
         LockRequest request => request.Key == default ? "Renew" : $"Request {request.Mode} {request.Key}",
-        LockGrant grant => grant.Key == default ? "Renewed" : $"Grant {grant.Mode} {grant.Key} #{grant.Number:x} {grant.Host}",
+        LockGrant grant => grant.Key == default ? "Renewed"
+            : $"{(grant.IsOffer ? "Offer" : "Grant")} {grant.Mode} {grant.Key} #{grant.Number:x} {grant.Host}",
         LockRevoke revoke => $"Revoke {revoke.Key} #{revoke.Number:x} to {revoke.Keep}",
         LockRelease release => $"Release {release.Key} #{release.Number:x} to {release.Keep}{(release.LeavesWriter ? ", leaving a writer" : "")}",
         NameGrants grants => "Names " + string.Join(", ", grants.Items.Select(

@@ -22,7 +22,7 @@ public class SimulatorTests
         Assert.Empty(Never("operations", [.. Enum.GetValues<OpCode>().Select(code => code.Label())]));
         Assert.Equal(lockTiers == 0 ? ["None", "Last"] : ["None"], Never("requestFlags", Enum.GetNames<RequestFlags>()));
         string[] atEdges = ["CloseToOpenAnswer", "ChangeForwardedToOwner", "ChangeMadePastOwner", "WriteBackResumedFromLog"];
-        string[] withCaches = ["WriteBackRetried", "StrandedWriterSpared"];
+        string[] withCaches = ["WriteBackRetried", "StrandedWriterSpared", "NewFileLockOffered"];
         string[] events =
         [
             "WriteLostAtFailover", "LocksExpired", "OrphanSwept", .. withCaches, .. atEdges,

@@ -20,8 +20,16 @@ internal sealed class CachedInodes(ClientCache cache)
     /// <summary>Takes a reference to the inode's entry, which is made if need be. Dispose of the result to drop the reference.</summary>
     public CachedFile Use(InodeKey key)
     {
+        var file = Enter(key);
+        file.Users++;
+        return file;
+    }
+
+    /// <summary>As <see cref="Use"/>, but takes no reference. The caller must give the entry a lock, or <see cref="Weigh"/> it.</summary>
+    public CachedFile Enter(InodeKey key)
+    {
         var file = CollectionsMarshal.GetValueRefOrAddDefault(_files, key, out _) ??= new CachedFile(cache, key);
-        (file.Users, file.UsedAt) = (file.Users + 1, cache.Node.Clock.GetTimestamp());
+        file.UsedAt = cache.Node.Clock.GetTimestamp();
         if (file.Place.List is not null)
         {
             _oldestFirst.Remove(file.Place);

@@ -38,6 +38,7 @@ internal sealed class ClientCache
         WriteBack = new WriteBack(this);
         Syncs = new Syncs(this);
         Locks.OnDurableAck = ack => Syncs.Durable.Add(ack.WriteVerifier);
+        Locks.Offered = key => Dependents?.WantsNewFile(key) == false ? null : Inodes.Enter(key);
         OpenFiles = new OpenFiles(this);
         (_reads, _changes) = (new CachedReads(this), new OwnChanges(this));
         if (IsOn)

@@ -22,6 +22,9 @@ internal interface IDependents
     /// <summary>Called when a change to the inode has ended upstream, before the change's sender gets the answer.</summary>
     Task AfterChangeAsync(CachedFile inode) => Task.CompletedTask;
 
+    /// <summary>Whether the lock of a file that was created through this cache is likely to be used here.</summary>
+    bool WantsNewFile(InodeKey file) => true;
+
     /// <summary>Whether a dependent may still write back to the file, so that this client's grant must outlast its lock.</summary>
     bool MayHoldWrites(InodeKey file) => false;
 

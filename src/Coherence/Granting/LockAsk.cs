@@ -16,7 +16,13 @@ internal sealed class LockAsk(LockTable table, GrantSession session, LockRequest
 
     public GrantSession Session => session;
 
+    /// <summary>The holder has not asked, so it is not told of a refusal.</summary>
+    public bool IsOffer { get; init; }
+
     public bool Waited { get; set; }
+
+    /// <summary>The number of the lock that has been reserved.</summary>
+    public ulong Number => _reserved!.Number;
 
     /// <inheritdoc cref="LockGrant.RangeSize"/>
     public uint RangeSize { get; set; }
@@ -45,6 +51,7 @@ internal sealed class LockAsk(LockTable table, GrantSession session, LockRequest
             Entries = entries,
             Waited = Waited,
             RangeSize = RangeSize,
+            IsOffer = IsOffer,
         });
         granted.OnGrantSent();
         table.Trim();
@@ -58,7 +65,11 @@ internal sealed class LockAsk(LockTable table, GrantSession session, LockRequest
         if (!_isAnswered)
         {
             _isAnswered = true;
-            session.Answer(new LockGrant(Key, LockMode.None, 0) { Host = host, Waited = Waited });
+            if (!IsOffer)
+            {
+                session.Answer(new LockGrant(Key, LockMode.None, 0) { Host = host, Waited = Waited });
+            }
+
             if (_reserved is not null)
             {
                 table.Lower(_reserved, LockMode.None);

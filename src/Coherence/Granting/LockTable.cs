@@ -171,6 +171,26 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
         return offered;
     }
 
+    /// <summary>
+    /// Reserves an X lock on a new file for the holder of <paramref name="directory"/>, if that holder takes such offers. The caller must grant
+    /// or refuse the result.
+    /// </summary>
+    public LockAsk? OfferNewFile(Holding directory, InodeKey file)
+    {
+        if (IsClosed || Find(directory.Key, directory.Grant)?.Session is not { Connection.IsClosed: false } session
+            || !session.Connection.Features.HasFlag(Features.NewFileLocks) || _keys.ContainsKey(file))
+        {
+            return null;
+        }
+
+        var offer = new LockAsk(this, session, new LockRequest(file, LockMode.X, StampTicks: 0)) { IsOffer = true };
+
+        // Nobody else has the key, so its turn is free.
+        using var turn = TakeTurnAsync(offer).Result;
+        offer.Reserve(turn);
+        return offer;
+    }
+
     /// <summary>Revokes the locks on the keys that exceed <see cref="Capacity"/>. It does not wait for the releases.</summary>
     public void Trim()
     {

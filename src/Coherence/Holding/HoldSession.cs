@@ -74,7 +74,11 @@ internal sealed class HoldSession : HoldLease
                 TickIn(LeaseLeft / RenewalsPerLease);
             }
 
-            if (_asks.Remove(grant.Key, out var ask))
+            if (grant.IsOffer)
+            {
+                _holder.OnOffer(this, grant);
+            }
+            else if (_asks.Remove(grant.Key, out var ask))
             {
                 _holder.OnAnswer(this, ask.Held, ask.Request, grant);
             }

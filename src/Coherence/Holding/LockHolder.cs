@@ -71,7 +71,10 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
 
     public Action<DurableAck>? OnDurableAck { get; set; }
 
-    protected virtual Features Features => Features.None;
+    /// <summary>Gives the state for a lock that has been offered, or null to decline it.</summary>
+    public Func<InodeKey, HeldLock?>? Offered { get; set; }
+
+    protected virtual Features Features => Features.NewFileLocks;
 
     protected virtual IEnumerable<HoldLease> Leases => _sessions.Values;
 
@@ -175,6 +178,19 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
         }
 
         EndAsking(held);
+    }
+
+    public void OnOffer(HoldSession session, LockGrant grant)
+    {
+        if (Offered?.Invoke(grant.Key) is { } held)
+        {
+            Accept(session, held, grant);
+            held.OnSettled();
+        }
+        else
+        {
+            session.Release(new LockRelease(grant.Key, grant.Number, LockMode.None));
+        }
     }
 
     /// <summary>Called with each notice from a grantor, before the session handles it.</summary>

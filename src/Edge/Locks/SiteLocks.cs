@@ -78,6 +78,8 @@ internal sealed class SiteLocks : IGrantor, IDependents
 
     public Task RevokeAsync(CachedFile inode, LockMode keep) => Table.RevokeAsync(inode.Key, keep);
 
+    public bool WantsNewFile(InodeKey file) => _edge.Peers.Ring.OwnerOf(file) == _edge.Address;
+
     public bool MayHoldWrites(InodeKey file) => Writers.FindStranded(file) is not null;
 
     /// <summary>

@@ -29,6 +29,7 @@ internal abstract class MakeInodeHandler<TOperation> : Handler<TOperation>
         }
 
         var child = NewRow(key, directory.Key, operation).MadeIn(directory.Row, operation.Initial, operation.MaskedBits, transaction.NowNs);
+        child = child.MayBeOpen ? await transaction.OfferLockAsync(child) : child;
         return Directories.CommitNewName(transaction, operation, directory, last, child);
     }
 }

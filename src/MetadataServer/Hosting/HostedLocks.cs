@@ -134,6 +134,24 @@ internal sealed class HostedLocks : IGrantor
             : true;
     }
 
+    /// <summary>Keeps an inode on this server until its locks have gone. Call it when a lock has been entered in the table.</summary>
+    public void Keep(HeldInode inode)
+    {
+        if (!_references.ContainsKey(inode.Key))
+        {
+            _references.Add(inode.Key, inode.Share());
+        }
+    }
+
+    /// <summary>Sends a lock that has been reserved, once all that it shows is durable.</summary>
+    public void Grant(LockAsk ask, InodeRow row, IReadOnlyList<ListedName> entries)
+    {
+        ask.Grant(row.ToAttributes(), row.LinkText, entries);
+
+        // A recall may have arrived before this lock was in the table, and so have found nothing to revoke.
+        OnRecall(ask.Key);
+    }
+
     public void Tick()
     {
         Table.Capacity = _self.Steering.IsDraining ? 0 : Math.Max(_self.Steering.Capacity, LeastCapacity);
@@ -161,11 +179,7 @@ internal sealed class HostedLocks : IGrantor
         ulong number = ask.Reserve(turn);
         ask.RangeSize = _self.Table.Ranges.AreOn ? Math.Max(inode.RangeSize, 1) : 0;
         _self.Balancer.Meter?.Count(ask.Key);
-        if (!_references.ContainsKey(ask.Key))
-        {
-            _references.Add(ask.Key, inode.Share());
-        }
-
+        Keep(inode);
         if (ask.Mode == LockMode.X)
         {
             transaction.Begin();
@@ -174,10 +188,7 @@ internal sealed class HostedLocks : IGrantor
 
         if (await transaction.FinishAsync() == Errno.Ok)
         {
-            ask.Grant(inode.Row.ToAttributes(), inode.Row.LinkText, entries);
-
-            // A recall may have arrived before this lock was in the table, and so have found nothing to revoke.
-            OnRecall(ask.Key);
+            Grant(ask, inode.Row, entries);
         }
     }
 }

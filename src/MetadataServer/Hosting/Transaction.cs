@@ -1,3 +1,4 @@
+using Bwmms.Coherence;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Runtime;
@@ -26,6 +27,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     private readonly List<HeldInode> _held = new(1);
     private readonly long _epoch = self.GroupCommit.Epoch;
     private PendingBatch? _change;
+    private LockAsk? _offer;
     private List<(InodeKey Directory, ListedName Name)>? _namesWritten;
 
     public bool Waited { get; private set; }
@@ -61,6 +63,37 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         {
             return null;
         }
+    }
+
+    /// <summary>
+    /// Offers the client an X lock on the file that it is creating, and returns the row with that grant. There is no offer unless the client has a
+    /// lock on the directory, and the file's range is hosted here.
+    /// </summary>
+    public async ValueTask<InodeRow> OfferLockAsync(InodeRow file)
+    {
+        if (operation!.OwnLocks is not [var directory] || self.Table.PeekRange(file.Key.Ino) is not { IsHosted: true })
+        {
+            return file;
+        }
+
+        var handle = await self.Table.AcquireAsync(new Inquiry(file.Key, kind, Intent.Place) { IsUncounted = true });
+        if (!handle.IsHosted || (_offer = self.Locks.Table.OfferNewFile(directory, file.Key)) is null)
+        {
+            handle.Dispose();
+            return file;
+        }
+
+        self.Locks.Keep(HoldNew(handle));
+        return file with { Writer = _offer.Number };
+    }
+
+    /// <summary>
+    /// Holds an inode that this transaction makes, and takes ownership of its handle. No other transaction can change it yet, so it is not locked.
+    /// </summary>
+    public HeldInode HoldNew(EntryHandle handle)
+    {
+        _held.Add(new HeldInode(handle));
+        return _held[^1];
     }
 
     /// <summary>Locks and loads a hosted inode, and takes ownership of its handle. The key must sort after every key that is already held.</summary>
@@ -267,6 +300,11 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
             }
 
             await DurableAsync(_change.Task);
+            if (_offer is not null)
+            {
+                self.Locks.Grant(_offer, this[_offer.Key].Row, entries: []);
+            }
+
             return Errno.Ok;
         }
 
@@ -293,6 +331,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
 
     public void Dispose()
     {
+        _offer?.Refuse();
         foreach (var inode in _held)
         {
             LetGo(inode);

@@ -17,7 +17,13 @@ internal enum Features : ulong
     /// </summary>
     Shortcut = 4,
 
-    All = NameReplicas | AutoRanges | Shortcut,
+    /// <summary>
+    /// On a connection that carries cache locks. The holder takes an X lock that it has not asked for on each file that it creates and opens, and
+    /// the grantor takes a write-back that also sets attributes.
+    /// </summary>
+    NewFileLocks = 8,
+
+    All = NameReplicas | AutoRanges | Shortcut | NewFileLocks,
 }
 
 /// <summary>

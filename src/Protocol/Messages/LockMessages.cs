@@ -71,6 +71,9 @@ internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Me
     /// <summary>For routing: the size of the range that covers the key at its host, 1 for a grant of its own, and 0 for no hint.</summary>
     public uint RangeSize { get; init; }
 
+    /// <summary>It answers no request, but comes with a file that the holder has created. See <see cref="Features.NewFileLocks"/>.</summary>
+    public bool IsOffer { get; init; }
+
     /// <summary>The incarnation of the server that granted the lock, which is the high half of the grant number.</summary>
     public uint Grantor => (uint)(Number >> 32);
 
@@ -90,12 +93,13 @@ internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Me
             Waited = reader.Flag(),
             RangeSize = reader.IsAtEnd ? 0 : reader.UInt32(),
             Attributes = AttributeCodec.ReadSparseBytes(ref reader, attributes),
+            IsOffer = !reader.IsAtEnd && reader.Flag(),
         };
     }
 
     public override void Write(WireWriter writer) =>
         writer.Key(Key).Number((ulong)Mode).Number(Number).Signed(UntilTicks).Text(Host).OptionalAttributes(Attributes)
-            .Bytes(LinkText.Span).List(Entries).Flag(Waited).Number(RangeSize).SparseBytes(Attributes);
+            .Bytes(LinkText.Span).List(Entries).Flag(Waited).Number(RangeSize).SparseBytes(Attributes).Flag(IsOffer);
 }
 
 /// <summary>Asks the holder of a grant to downgrade it to <paramref name="Keep"/>.</summary>

@@ -21,6 +21,9 @@ internal enum LockEventKind
 
     // At the host.
     GrantSent,
+
+    /// <summary>A create stands for the request of this grant.</summary>
+    OfferSent,
     RefusalSent,
     RevokeSent,
     ReleaseHeard,

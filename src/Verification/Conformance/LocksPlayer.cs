@@ -6,11 +6,14 @@ namespace Bwmms.Verification;
 /// <summary>Fires the steps of <c>petri/locks.net</c> for what two holders, and their hosts, did with one inode.</summary>
 internal sealed class LocksPlayer(FiringSequence net) : IPlayer<LockEvent>
 {
+    private bool _isOfferUnderWay;
+
     public static RunLog<LockEvent> NewLog(Func<TimeSpan> clock) => new(NetSteps.Locks, (net, _) => new LocksPlayer(net), clock);
 
     public void Play(LockEvent seen, string party, string other)
     {
         string mode = seen.Mode == LockMode.None ? "none" : seen.Mode.ToString();
+        _isOfferUnderWay &= seen.Kind != GrantTaken;
         switch (seen.Kind)
         {
             case LeaseLapsed or LeaseRenewed:
@@ -18,6 +21,15 @@ internal sealed class LocksPlayer(FiringSequence net) : IPlayer<LockEvent>
                 break;
             case GrantSent:
                 FireAfterAnyExpiry($"host.grant.{party}.{mode}", inTheWay: other);
+                break;
+            case OfferSent when !net.Has($"{party}.call.none"):
+            case RequestSent when _isOfferUnderWay && net.Has($"{party}.call.grant.X"):
+                net.LeaveBounds("a request that crosses an offer");
+                break;
+            case OfferSent:
+                net.Fire($"{party}.request.X");
+                net.Fire($"host.grant.{party}.X");
+                _isOfferUnderWay = true;
                 break;
             case WriteBackStored or LastWriteBackStored:
                 net.Fire(seen.Kind == WriteBackStored ? $"store.take_write_back.{party}" : $"store.take_last_write_back.{party}");

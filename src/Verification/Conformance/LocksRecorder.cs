@@ -87,7 +87,7 @@ internal sealed class LocksRecorder
         holders.RemoveAll(holder => holder == session || holder.IsClosed || !holder.Numbers.ContainsKey(grant.Key));
         holders.Add(session);
         session.Numbers[grant.Key] = grant.Number;
-        Log.Add(grant.Key, session.Party, new(GrantSent, grant.Mode));
+        Log.Add(grant.Key, session.Party, new(grant.IsOffer ? OfferSent : GrantSent, grant.Mode));
         if (grant.Mode == LockMode.X)
         {
             _writers.OnGrant(session, grant);

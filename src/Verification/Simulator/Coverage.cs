@@ -21,6 +21,7 @@ internal sealed class Coverage
     private long _writeBacksRetried;
     private long _writeBacksResumed;
     private long _writersSpared;
+    private long _locksOffered;
 
     public Coverage(SimCluster cluster)
     {
@@ -37,6 +38,7 @@ internal sealed class Coverage
             _writeBacksRetried += delivery.Operation is Write { ChangeTimeNs: > 0, IsRetry: true } ? 1 : 0;
             _writeBacksResumed += delivery.Operation is Write { Id.Floor: > uint.MaxValue } ? 1 : 0;
             _writersSpared += delivery.Message is Failure { Writer: not null } ? 1 : 0;
+            _locksOffered += delivery.Message is LockGrant { IsOffer: true } ? 1 : 0;
             _keysLent += delivery.Message is LentKey ? 1 : 0;
             _changesAtOwners += delivery is { Message: Forward, Operation.ChangesContents: true } && cluster.IsBetweenEdges(delivery) ? 1 : 0;
             _changesPastOwners += delivery.Message is CacheOrder { Action: CacheAction.Invalidate, LeavesContents: false } order
@@ -67,6 +69,7 @@ internal sealed class Coverage
         ["WriteBackRetried"] = _writeBacksRetried,
         ["WriteBackResumedFromLog"] = _writeBacksResumed,
         ["StrandedWriterSpared"] = _writersSpared,
+        ["NewFileLockOffered"] = _locksOffered,
         ["NameGranted"] = _namesGranted,
         ["NameRevoked"] = _namesRevoked,
         ["KeyLent"] = _keysLent,
