@@ -20,7 +20,7 @@ public class SimulatorTests
 
         // Only a cache sends a last write-back, and only an edge can be close-to-open.
         Assert.Empty(Never("operations", [.. Enum.GetValues<OpCode>().Select(code => code.Label())]));
-        Assert.Equal(lockTiers == 0 ? ["None", "Last"] : ["None"], Never("requestFlags", Enum.GetNames<RequestFlags>()));
+        Assert.Equal(lockTiers == 0 ? ["None", "Last", "SetsAttributes"] : ["None"], Never("requestFlags", Enum.GetNames<RequestFlags>()));
         string[] atEdges = ["CloseToOpenAnswer", "ChangeForwardedToOwner", "ChangeMadePastOwner", "WriteBackResumedFromLog"];
         string[] withCaches = ["WriteBackRetried", "StrandedWriterSpared", "NewFileLockOffered"];
         string[] events =

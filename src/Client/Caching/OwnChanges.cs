@@ -31,10 +31,11 @@ internal sealed class OwnChanges(ClientCache cache)
         foreach (var file in files)
         {
             if ((await (cache.Dependents?.RevokeConflictingAsync(file, operation) ?? default)
-                ?? (await cache.WriteBack.SettleAsync(file, operation.Retries.Abandoned) ? null : ClientCache.NoAnswer)) is { } failure)
+                ?? await (operation is SetAttr change ? cache.WriteBack.TryFlushWithAsync(file, change) : default)
+                ?? (await cache.WriteBack.SettleAsync(file, operation.Retries.Abandoned) ? null : ClientCache.NoAnswer)) is { } ended)
             {
                 Finish(files);
-                return failure;
+                return ended;
             }
         }
 

@@ -157,6 +157,23 @@ internal sealed class WriteBack(ClientCache cache)
         }
     }
 
+    /// <summary>
+    /// Sends a change of attributes together with the file's held writes, if one request can carry both. That saves a round trip and a commit for
+    /// each file that <c>tar</c> or <c>cp -p</c> makes. Returns null if the change has not been made, and must be sent by itself.
+    /// </summary>
+    public async ValueTask<Message?> TryFlushWithAsync(CachedFile file, SetAttr change)
+    {
+        if (change is not { Attributes.Size: null, Id.Client: 0, Version: 0 } || !file.Allows(LockMode.X)
+            || file is not { Pending: { Sent: null, Dirty.Bytes: <= Limits.MaxIoBytes } pending, Writer: { Edge: null } writer }
+            || file.Session!.Connection?.Features.HasFlag(Features.NewFileLocks) != true || pending.Dirty.InRequests().Count > 1)
+        {
+            return null;
+        }
+
+        var sent = SendAsync(file, pending, writer, endsGrant: false, change.Attributes);
+        return !await sent.UnlessAbandoned(change.Retries.Abandoned) ? ClientCache.NoAnswer : sent.Result is { } after ? change.Reply(after) : null;
+    }
+
     public async Task FlushAllAsync()
     {
         foreach (var flush in _dirty.ToList().ConvertAll(file => FlushAsync(file)))
@@ -179,17 +196,26 @@ internal sealed class WriteBack(ClientCache cache)
         }
     }
 
-    private async Task SendAsync(CachedFile file, PendingWrites pending, WriteGrant writer, bool endsGrant)
+    /// <summary>Returns the file's attributes if the change <paramref name="then"/> has been made.</summary>
+    private async Task<InodeAttributes?> SendAsync(
+        CachedFile file, PendingWrites pending, WriteGrant writer, bool endsGrant, AttributeChanges? then = null)
     {
         var sent = pending.Sent = pending.Dirty;
         (pending.Dirty, pending.SentModifyTimeNs) = (new Overlay(), pending.ModifyTimeNs);
         Keeper?.OnWriteBack(file);
         var write = new Write(file.Key, Extents: []) { ModifyTimeNs = pending.ModifyTimeNs, ChangeTimeNs = pending.ChangeTimeNs };
-        var (slices, refusal) = (sent.Slices(SliceBytes), Errno.Ok);
+        var (slices, refusal, changed) = (sent.Slices(SliceBytes), Errno.Ok, default(InodeAttributes));
         foreach (var slice in slices)
         {
             var before = file.Stored;
-            var results = await Sender.SendAsync(file, writer, write, slice, endsGrant && slice == slices[^1]);
+            var results = await Sender.SendAsync(file, writer, write with { Then = then }, slice, endsGrant && slice == slices[^1]);
+            changed = then is null ? null : results[0].Value?.Attributes;
+            if (then is not null && results[0].Errno == Errno.EINVAL)
+            {
+                // A retry has reached a server of release 0.1.0.
+                results = await Sender.SendAsync(file, writer, write, slice, endsGrant: false);
+            }
+
             if ((refusal = results.Find(result => result.Errno != Errno.Ok).Errno) != Errno.Ok)
             {
                 break;
@@ -209,6 +235,7 @@ internal sealed class WriteBack(ClientCache cache)
 
         await (refusal == Errno.Ok ? Keeper?.OnStoredAsync(file) ?? Task.CompletedTask : DropAsync(file, pending, writer, refusal));
         End(file, pending);
+        return changed;
     }
 
     private void End(CachedFile file, PendingWrites pending)

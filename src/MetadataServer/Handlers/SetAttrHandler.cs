@@ -17,14 +17,9 @@ internal sealed class SetAttrHandler : Handler<SetAttr>
             return new FsReply(Errno.EOPNOTSUPP);
         }
 
-        if (!row.IsDirectory && (changes.Uid ?? changes.Gid) is not null)
-        {
-            row = row with { Mode = row.ToAttributes().ModeWithoutSetId };
-        }
-
         var cut = changes.Size < row.Size ? await Contents.CutAsync(transaction, inode, changes.Size.Value) : [];
         bool makesHole = changes.Size is { } size && Allocation.LeavesHole(row.Size, size);
-        var after = await Allocation.UpdateAsync(transaction, inode, row.With(changes, transaction.NowNs), cut, makesHole);
+        var after = await Allocation.UpdateAsync(transaction, inode, row.AfterSetAttr(changes, transaction.NowNs), cut, makesHole);
         return transaction.Commit(operation, after, cut);
     }
 }

@@ -24,6 +24,7 @@ internal sealed class WriteHandler : Handler<Write>
         long now = operation.NextChangeTimeNs(row.ChangeTimeNs, transaction.NowNs);
         var after = row with { Writer = operation is { IsUnderGrant: true, IsLast: true } ? 0 : row.Writer, MayBeOpen = true };
         after = extents.Count == 0 ? after : after with { Size = size, ModifyTimeNs = operation.ModifyTimeNs ?? now, ChangeTimeNs = now };
+        after = operation.Then is { } changes ? after.AfterSetAttr(changes, Math.Max(transaction.NowNs, now + 1)) : after;
         after = await Allocation.UpdateAsync(transaction, inode, after, chunks, LeavesHole(row.Size, extents));
 
         transaction.Begin();

@@ -16,6 +16,7 @@ internal enum RequestFlags : uint
     FromHost = 256,
     Unnamed = 512,
     Whiteout = 1024,
+    SetsAttributes = 2048,
 }
 
 /// <summary>Makes a change happen once. The client will not send again any change numbered below <paramref name="Floor"/>.</summary>

@@ -21,6 +21,12 @@ internal sealed record Write(WalkCursor Source, IReadOnlyList<Extent> Extents) :
     /// <summary>For a write-back; 0 for the time at which it is applied.</summary>
     public long ChangeTimeNs { get; init; }
 
+    /// <summary>
+    /// For a write-back under a server's grant: a <see cref="SetAttr"/> without a size that follows it in the same transaction. Release 0.1.0
+    /// refuses that with EINVAL.
+    /// </summary>
+    public AttributeChanges? Then { get; init; }
+
     public override OpCode Code => OpCode.Write;
 
     public override Effects Effects => Effects.Contents;
@@ -32,7 +38,9 @@ internal sealed record Write(WalkCursor Source, IReadOnlyList<Extent> Extents) :
 
     private protected override WireArguments Arguments => new()
     {
-        Flags = WireArguments.FlagIf(Appends, RequestFlags.Append) | WireArguments.FlagIf(IsLast, RequestFlags.Last),
+        Flags = WireArguments.FlagIf(Appends, RequestFlags.Append) | WireArguments.FlagIf(IsLast, RequestFlags.Last)
+            | WireArguments.FlagIf(Then is not null, RequestFlags.SetsAttributes),
+        Packed = Then is { } changes ? new WireWriter().Changes(changes).Written.ToArray() : default,
         Changes = new() { ModifyTimeNs = ModifyTimeNs },
         File = new() { Extents = Extents, Writer = Grant, ChangeTimeNs = ChangeTimeNs },
     };
@@ -52,13 +60,17 @@ internal sealed record Write(WalkCursor Source, IReadOnlyList<Extent> Extents) :
         IsLast = request.Has(RequestFlags.Last),
         ModifyTimeNs = request.Changes.ModifyTimeNs,
         ChangeTimeNs = request.File.ChangeTimeNs,
+        Then = request.Has(RequestFlags.SetsAttributes) && new WireReader(request.Packed.Span) is var reader
+            ? AttributeCodec.ReadChanges(ref reader)
+            : null,
     };
 
     private protected override Errno CheckArguments() =>
         Extents.Any(extent => extent.Offset < 0) || Extents.Sum(extent => extent.Bytes.Length) > Limits.MaxIoBytes ? Errno.EINVAL
         : Extents.Any(extent => extent.Offset > Limits.MaxFileBytes - extent.Bytes.Length) ? Errno.EFBIG
         : Extents.SelectMany(extent => extent.ByChunk()).DistinctBy(part => part.Index).Count() > Limits.MaxChunksPerWrite ? Errno.EINVAL
-        : Errno.Ok;
+        : Then is { } changes && (changes.Size is not null || !IsUnderGrant) ? Errno.EINVAL
+        : ArgumentChecks.Of(Then ?? default);
 
     public override FsReply Reply(Written result) => new(Errno.Ok)
     {

@@ -142,6 +142,7 @@ internal sealed class SimClient : IUpstream
         var call = request switch
         {
             Operation { IsChange: true } change when !IsHeldWrite(change) => _history.Begin(change, ClientId, _changes),
+            Write { Then: { } changes } writeBack => _history.Begin(new SetAttr(writeBack.Source, changes), ClientId, _changes),
             GetLk test => _history.Begin(test),
             _ => null,
         };
@@ -150,7 +151,9 @@ internal sealed class SimClient : IUpstream
         var answer = await _dispatcher.CallAsync(request, via);
         _calls.Remove(began);
         _troubledAt = IsSlow(began) || answer is Failure or FsReply { Errno: Errno.ENOSPC } ? _world.Now : _troubledAt;
-        if (call is not null && answer is FsReply reply)
+
+        // If a write-back is refused, the change of attributes that it carried is sent again by itself.
+        if (call is not null && answer is FsReply reply && (reply.Errno == Errno.Ok || request is not Write { Then: not null }))
         {
             _history.End(call, reply);
             Site?.NoteAcknowledged(call.Operation, call.State);
