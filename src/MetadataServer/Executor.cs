@@ -24,13 +24,13 @@ internal sealed class Executor(Incarnation self)
             var (key, intent) = (handle.Key, Intent.Place);
             FsReply? reply;
             uint rangeSize;
-            using (var transaction = new Transaction(self, PathWalk.NextKind(operation), deadline, PathWalk.IsDone(operation) ? operation : null))
+            using (var transaction = NewTransaction(operation, deadline))
             {
                 rangeSize = handle.SizeOfCover;
                 var inode = await transaction.EnterAsync(handle);
 
                 // A write-back ignores pins and stays with the grantor. Moving the inode would wait for this very write-back.
-                bool heedsPins = self.Pins.Any && inode.Exists && pins != PinRule.Ignore && operation is not Write { IsUnderGrant: true };
+                bool heedsPins = self.Pins.Any && inode.Exists && pins != PinRule.Ignore && operation.WritesBackUnder is null;
                 uint owner = heedsPins ? await self.Pins.OwnerAsync(inode.Row) : 0;
                 if (owner != 0 && owner != self.Id && pins == PinRule.Obey)
                 {
@@ -38,6 +38,12 @@ internal sealed class Executor(Incarnation self)
                 }
 
                 followsPin |= owner != 0;
+                if (inode is { Exists: true, Row: { IsDirectory: true, Writer: not 0 } } && !PathWalk.IsDone(operation))
+                {
+                    // A client may have changed the directory's names in its log.
+                    await transaction.RevokeConflictingAsync(inode, LockMode.S);
+                }
+
                 if (!inode.Exists)
                 {
                     reply = inode.Stale;
@@ -97,6 +103,13 @@ internal sealed class Executor(Incarnation self)
         var (next, errno) = PathWalk.Step(operation, stop);
         return (next, errno == Errno.Ok ? null : new FsReply(errno));
     }
+
+    private Transaction NewTransaction(Operation operation, Deadline deadline) =>
+        new(self, PathWalk.NextKind(operation), deadline, PathWalk.IsDone(operation) ? operation : null)
+        {
+            Sparing = operation.Sparing,
+            OwnLocks = operation.OwnLocks,
+        };
 
     /// <summary>
     /// Whether <paramref name="next"/> inherits the pin of the directory <paramref name="from"/>: the walk has gone down to a child with no pin

@@ -26,7 +26,7 @@ internal interface IStore : IMembershipStore
     ValueTask<InodeRow?> ReadInodeAsync(ulong ino);
 
     /// <summary>
-    /// A directory's parent. The result is used only for placement, so a server may call this for a directory that it does not host.
+    /// A directory's parent. It is used only for placement, and to check that a number is unused, so any server may call this.
     /// </summary>
     async ValueTask<InodeKey?> ReadParentAsync(ulong ino) => (await ReadInodeAsync(ino))?.Parent;
 

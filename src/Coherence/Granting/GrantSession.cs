@@ -72,7 +72,7 @@ internal sealed class GrantSession
         var length = left < TimeSpan.Zero ? TimeSpan.Zero : left < _table.Lease ? left : _table.Lease;
         var expiry = _table.Node.In(_heardAt.Remaining + length);
         _expiry = expiry.Timestamp > _expiry.Timestamp ? expiry : _expiry;
-        Send(grant with { UntilTicks = _stampTicks + LeaseRules.SurelyWithin(length).Ticks });
+        Send(grant with { UntilTicks = _stampTicks + LeaseRules.SurelyWithin(length).Ticks, TakesLog = _table.Grantor.TakesLog });
     }
 
     public void Demand(GrantedLock granted, LockRevoke revoke)

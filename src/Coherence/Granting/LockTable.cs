@@ -11,6 +11,9 @@ internal interface IGrantor
     /// <summary>How much longer the grantor's own right to the inodes surely lasts. No holder is given a longer lease.</summary>
     TimeSpan LeaseLeft { get; }
 
+    /// <inheritdoc cref="LockGrant.TakesLog"/>
+    bool TakesLog => false;
+
     /// <summary>Takes the key's turn and grants the lock. A request that is still unanswered when this returns is refused.</summary>
     Task ServeAsync(LockAsk ask);
 
@@ -50,7 +53,7 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
 {
     private const int MaxWritingBack = 65_536;
 
-    private readonly BoundedMap<ulong, Deadline> _writingBackUntil = new(MaxWritingBack);
+    private readonly BoundedMap<Holding, Deadline> _writingBackUntil = new(MaxWritingBack);
     private readonly Dictionary<InodeKey, KeyLocks> _keys = [];
     private readonly Dictionary<InboundConnection, GrantSession> _sessions = [];
     private readonly LinkedList<KeyLocks> _heldLongestFirst = new();
@@ -108,17 +111,17 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
     public GrantedLock? Find(InodeKey key, ulong number) => _keys.GetValueOrDefault(key)?.Granted.Find(granted => granted.Number == number);
 
     /// <summary>Records that a write-back under a grant has arrived, whether or not the lock has expired.</summary>
-    public void NoteWriteBack(InodeKey key, ulong number)
+    public void NoteWriteBack(Holding writer)
     {
-        Find(key, number)?.Session.NoteWriteBack();
-        _writingBackUntil.Set(number, node.In(Lease));
+        Find(writer.Key, writer.Grant)?.Session.NoteWriteBack();
+        _writingBackUntil.Set(writer, node.In(Lease));
     }
 
     /// <summary>
     /// Whether a holder that has not released has written back within the last lease. Others wait for it even if its lock has expired, or
     /// a holder that is back from an outage would have only half of a file stored.
     /// </summary>
-    public bool IsWritingBack(ulong number) => _writingBackUntil.TryPeek(number, out var until) && !until.HasPassed;
+    public bool IsWritingBack(Holding writer) => _writingBackUntil.TryPeek(writer, out var until) && !until.HasPassed;
 
     /// <summary>
     /// Whether a lock that is not in <paramref name="ownLocks"/> conflicts with <paramref name="mode"/>. If none does, an operation may go
@@ -166,7 +169,7 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
             return null;
         }
 
-        var offered = Add(locks ?? (_keys[key] = new KeyLocks(key)), session, LockMode.S);
+        var offered = Add(LocksOf(key), session, LockMode.S);
         offered.OnGrantSent();
         return offered;
     }
@@ -189,6 +192,22 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
         using var turn = TakeTurnAsync(offer).Result;
         offer.Reserve(turn);
         return offer;
+    }
+
+    /// <summary>
+    /// Enters the X lock on an inode that the holder of <paramref name="directory"/> has made in its log. It has the directory's grant number,
+    /// and the holder is using it already. Returns null if the directory's lock has expired, or if an earlier try has entered this one.
+    /// </summary>
+    public GrantedLock? Inherit(Holding directory, InodeKey key)
+    {
+        if (Find(directory.Key, directory.Grant) is not { Mode: LockMode.X } parent || Find(key, directory.Grant) is not null)
+        {
+            return null;
+        }
+
+        var inherited = Add(LocksOf(key), parent.Session, LockMode.X, parent.Number);
+        inherited.OnGrantSent();
+        return inherited;
     }
 
     /// <summary>Revokes the locks on the keys that exceed <see cref="Capacity"/>. It does not wait for the releases.</summary>
@@ -221,9 +240,9 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
         }
     }
 
-    public GrantedLock Add(KeyLocks locks, GrantSession session, LockMode mode)
+    public GrantedLock Add(KeyLocks locks, GrantSession session, LockMode mode, ulong? number = null)
     {
-        var granted = new GrantedLock(locks, session, ((ulong)epoch << 32) | ++_lastNumber, mode);
+        var granted = new GrantedLock(locks, session, number ?? ((ulong)epoch << 32) | ++_lastNumber, mode);
         HeldKeys += locks.Granted.Count == 0 ? 1 : 0;
         locks.Granted.Add(granted);
         session.Granted.Add(granted);
@@ -239,7 +258,7 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
         {
             if (!isStranded)
             {
-                _writingBackUntil.Remove(granted.Number);
+                _writingBackUntil.Remove(new Holding(locks.Key, granted.Number));
             }
 
             grantor.OnWriterGone(new Holding(locks.Key, granted.Number), isStranded);
@@ -262,9 +281,11 @@ internal sealed class LockTable(Node node, IGrantor grantor, Func<TimeSpan> leas
         ForgetIfUnused(locks);
     }
 
+    private KeyLocks LocksOf(InodeKey key) => CollectionsMarshal.GetValueRefOrAddDefault(_keys, key, out _) ??= new KeyLocks(key);
+
     private async Task<Turn> TakeTurnAsync(InodeKey key, LockMode mode, Predicate<GrantedLock> spared)
     {
-        var locks = CollectionsMarshal.GetValueRefOrAddDefault(_keys, key, out _) ??= new KeyLocks(key);
+        var locks = LocksOf(key);
         await locks.Turns.EnterAsync();
         await RevokeAsync(locks, mode.Leaves(), spared);
         return new Turn(this, locks);

@@ -16,6 +16,9 @@ internal abstract class HoldLease
 
     public abstract TimeSpan LeaseLeft { get; }
 
+    /// <inheritdoc cref="LockGrant.TakesLog"/>
+    public bool TakesLog { get; protected set; }
+
     public string? Address => Connection?.Address;
 
     public bool IsValid => Connection?.Closed is null && LeaseLeft > TimeSpan.Zero;

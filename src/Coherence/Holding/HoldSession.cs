@@ -13,6 +13,7 @@ internal sealed class HoldSession : HoldLease
     private readonly LockHolder _holder;
     private readonly ITimer _timer;
     private readonly long _origin;
+    private readonly TaskCompletionSource _opened = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly Dictionary<InodeKey, (HeldLock Held, LockRequest Request)> _asks = [];
 
     // When the lease ends. All these times count from _origin, so the stamps in requests reveal nothing about this machine's clock.
@@ -34,7 +35,13 @@ internal sealed class HoldSession : HoldLease
 
     public override OutboundConnection Connection { get; }
 
+    /// <inheritdoc cref="LockHolder.RelayedBy"/>
+    public bool IsRelayed { get; init; }
+
     public override TimeSpan LeaseLeft => (_until ?? TimeSpan.Zero) - Now;
+
+    /// <summary>Completes at the grantor's first answer, or when the session ends without one.</summary>
+    public Task Opened => _opened.Task;
 
     private TimeSpan Now => _holder.Node.Clock.GetElapsedTime(_origin);
 
@@ -69,6 +76,8 @@ internal sealed class HoldSession : HoldLease
         {
             _until = TimeSpan.FromTicks(Math.Clamp(grant.UntilTicks, 0, TimeSpan.MaxValue.Ticks / 2));
             _isRenewing &= grant.Key != default;
+            TakesLog = grant.TakesLog;
+            _opened.TrySetResult();
             if (Now + (LeaseLeft / RenewalsPerLease) < _tickAt)
             {
                 TickIn(LeaseLeft / RenewalsPerLease);
@@ -125,6 +134,7 @@ internal sealed class HoldSession : HoldLease
     private void OnClosed()
     {
         _timer.Dispose();
+        _opened.TrySetResult();
         _holder.OnClosed(this, wasSilent: _until is null && Now >= _holder.FailoverTimeout);
         var asks = _asks.Values.ToList();
         _asks.Clear();

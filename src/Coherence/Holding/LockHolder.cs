@@ -40,7 +40,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
 {
     private const int MaxHops = 4;
 
-    private readonly Dictionary<string, HoldSession> _sessions = [];
+    private readonly Dictionary<(string Address, bool IsRelayed), HoldSession> _sessions = [];
 
     // Servers that did not answer within the failover timeout. A lock request for such a server fails at once, so that each cache miss
     // does not wait for that timeout again. When the deadline has passed, a session is opened to probe the server, and any message from
@@ -84,36 +84,21 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
     /// </summary>
     public OutboundConnection ConnectionTo(string address) => SessionWith(address).Connection;
 
+    /// <summary>A session that the edge at this address passes on to a server, if it can. It is apart from the session with the edge itself.</summary>
+    public HoldSession RelayedBy(string edge) => SessionWith(edge, isRelayed: true);
+
     /// <summary>
     /// Tries to get a lock. It can fail silently, so the caller must check <see cref="HeldLock.Allows"/> afterwards. A revoke that
     /// arrives together with the grant is not handled until the caller has had that chance.
     /// </summary>
-    public async ValueTask AcquireAsync(HeldLock held, LockMode mode, HeldLock? near, CancellationToken abandoned = default)
+    public ValueTask AcquireAsync(HeldLock held, LockMode mode, HeldLock? near, CancellationToken abandoned = default) =>
+        AskAsync(held, mode, near, forLogAt: null, abandoned);
+
+    /// <summary>The same for an X lock from that session alone, as <see cref="LockRequest.IsForLog"/>. Any other session's lock is released.</summary>
+    public ValueTask AcquireForLogAsync(HeldLock held, HoldSession session, CancellationToken abandoned)
     {
-        // A release lasts as long as its write-back, and so through any outage.
-        if (!await SettleAsync(held).UnlessAbandoned(abandoned))
-        {
-            return;
-        }
-
-        if (held.Asking is { } earlier)
-        {
-            await earlier.Task;
-        }
-
-        // A request would end the old grant, under which a stranded writer can still write back.
-        if (!held.Allows(mode) && held.GivingBack is null && !IsClosed && !held.LeavesWriter)
-        {
-            var asking = held.Asking ?? new(TaskCreationOptions.RunContinuationsAsynchronously);
-            if (held.Asking is null)
-            {
-                held.Asking = asking;
-                string address = held.LastHost ?? home.HintFor(held.Key) ?? near?.Session?.Address ?? home.Address;
-                Ask(held, new LockRequest(held.Key, mode, 0, near?.Key ?? default) { SparesWriter = home.IsPastEdges }, address);
-            }
-
-            await asking.Task;
-        }
+        GiveBack(held, held.Session == session ? LockMode.X : LockMode.None);
+        return AskAsync(held, LockMode.X, near: null, session, abandoned);
     }
 
     /// <summary>
@@ -205,7 +190,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
 
     public void OnClosed(HoldSession session, bool wasSilent)
     {
-        _sessions.Remove(session.Connection.Address);
+        _sessions.Remove((session.Connection.Address, session.IsRelayed));
         if (wasSilent)
         {
             _unresponsive[session.Connection.Address] = node.In(failoverTimeout * 2);
@@ -239,7 +224,8 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
         SessionWith(address).Ask(held, request);
     }
 
-    protected void Accept(HoldLease session, HeldLock held, LockGrant grant)
+    /// <summary>Takes a lock that has been granted, or that its holder knows to be its own.</summary>
+    public void Accept(HoldLease session, HeldLock held, LockGrant grant)
     {
         if (held.Session == session && held.GivingBack is not null)
         {
@@ -260,8 +246,54 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
         }
     }
 
-    private HoldSession SessionWith(string address) => _sessions.GetValueOrDefault(address)
-        ?? (_sessions[address] = new HoldSession(this, new OutboundConnection(node, address, home.StoreId, Features)));
+    private async ValueTask AskAsync(HeldLock held, LockMode mode, HeldLock? near, HoldSession? forLogAt, CancellationToken abandoned)
+    {
+        // A release lasts as long as its write-back, and so through any outage.
+        if (!await SettleAsync(held).UnlessAbandoned(abandoned))
+        {
+            return;
+        }
+
+        if (held.Asking is { } earlier)
+        {
+            await earlier.Task;
+        }
+
+        // A request would end the old grant, under which a stranded writer can still write back.
+        if (!held.Allows(mode) && held.GivingBack is null && !IsClosed && !held.LeavesWriter)
+        {
+            var asking = held.Asking ?? new(TaskCreationOptions.RunContinuationsAsynchronously);
+            if (held.Asking is null)
+            {
+                held.Asking = asking;
+                Ask(held, mode, near, forLogAt);
+            }
+
+            await asking.Task;
+        }
+    }
+
+    private void Ask(HeldLock held, LockMode mode, HeldLock? near, HoldSession? forLogAt)
+    {
+        // A request that bypasses the site's edges must not end the grant of one of them.
+        var request = new LockRequest(held.Key, mode, 0, near?.Key ?? default) { SparesWriter = home.IsPastEdges || forLogAt is { IsRelayed: true } };
+        if (forLogAt is null)
+        {
+            Ask(held, request, held.LastHost ?? home.HintFor(held.Key) ?? near?.Session?.Address ?? home.Address);
+        }
+        else if (forLogAt.Connection.Closed is null)
+        {
+            forLogAt.Ask(held, request with { IsForLog = true });
+        }
+        else
+        {
+            EndAsking(held);
+        }
+    }
+
+    private HoldSession SessionWith(string address, bool isRelayed = false) => _sessions.GetValueOrDefault((address, isRelayed))
+        ?? (_sessions[(address, isRelayed)] =
+            new HoldSession(this, new OutboundConnection(node, address, home.StoreId, isRelayed ? Features.Relay : Features)) { IsRelayed = isRelayed });
 
     private async Task GiveBackAsync(HeldLock held)
     {

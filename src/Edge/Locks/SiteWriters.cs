@@ -33,7 +33,8 @@ internal sealed class SiteWriters(EdgeServer edge, LockTable table, GrantLog gra
 
     public bool Has(Write write) => Find(write) is not null;
 
-    public bool IsWritingBack(SiteWriter writer) => writer.Ending is null && (writer.Arriving > 0 || table.IsWritingBack(writer.Number));
+    public bool IsWritingBack(SiteWriter writer) =>
+        writer.Ending is null && (writer.Arriving > 0 || table.IsWritingBack(new Holding(writer.Target.Key, writer.Number)));
 
     /// <summary>Takes up the grants of earlier runs. Their clients get one lease in which nobody else can end them.</summary>
     /// <exception cref="IOException">The log cannot be read.</exception>
@@ -43,7 +44,7 @@ internal sealed class SiteWriters(EdgeServer edge, LockTable table, GrantLog gra
         {
             _ = EndAsync(target!.Key);
             _writers[target.Key] = new SiteWriter(number, edge.Held.Runs.TakeOver(target)) { IsStranded = true };
-            table.NoteWriteBack(target.Key, number);
+            table.NoteWriteBack(new Holding(target.Key, number));
         }
     }
 
@@ -98,13 +99,13 @@ internal sealed class SiteWriters(EdgeServer edge, LockTable table, GrantLog gra
         var stalled = new CancellationTokenSource();
         using var watch = Cache.WriteBack.Sender.OnStall(stalled.Cancel);
         writer.Arriving++;
-        table.NoteWriteBack(file.Key, write.Grant);
+        table.NoteWriteBack(new Holding(file.Key, write.Grant));
         var answer = await TakeAsync(file, writer, write, stalled.Token);
         writer.Arriving--;
         if (writer.Ending is null)
         {
             // It may have waited for more than a lease, and the client needs time to send the next.
-            table.NoteWriteBack(file.Key, write.Grant);
+            table.NoteWriteBack(new Holding(file.Key, write.Grant));
         }
 
         return answer;

@@ -25,8 +25,24 @@ internal sealed record Allocation(long Bytes, long DataEnd, long ModifyTimeNs) :
     /// <summary>Whether a file that ends at <paramref name="end"/> gets a hole by going on at <paramref name="next"/>.</summary>
     public static bool LeavesHole(long end, long next) => next > Limits.InWholeBlocks(end);
 
+    /// <summary>The same, for writes to it.</summary>
+    public static bool LeavesHole(long end, IEnumerable<Extent> extents)
+    {
+        foreach (var extent in extents.OrderBy(extent => extent.Offset))
+        {
+            if (LeavesHole(end, extent.Offset))
+            {
+                return true;
+            }
+
+            end = Math.Max(end, extent.End);
+        }
+
+        return false;
+    }
+
     /// <summary>
-    /// Returns <paramref name="after"/> with the count that it has after these writes, which must not overlap. Every change to a file's contents
+    /// Returns <paramref name="after"/> with the count that it has after these writes, which put no chunk twice. Every change to a file's contents
     /// or to its modification time passes through here.
     /// </summary>
     public static async ValueTask<InodeRow> UpdateAsync(
@@ -70,9 +86,9 @@ internal sealed record Allocation(long Bytes, long DataEnd, long ModifyTimeNs) :
             .Concat(writes.OfType<DropChunks>().Select(drop => (drop.First, Last: Math.Min(drop.Last, chunks - 1))));
         foreach (var range in ranges.Where(range => range.First < chunks).Order())
         {
-            if (runs is [.., var previous] && previous.Last + 1 == range.First)
+            if (runs is [.., var previous] && previous.Last + 1 >= range.First)
             {
-                runs[^1] = (previous.First, range.Last);
+                runs[^1] = (previous.First, Math.Max(previous.Last, range.Last));
             }
             else
             {

@@ -15,15 +15,25 @@ internal static class Contents
     public static FsReply? CheckFile(InodeRow row) => row.Kind == InodeKind.File ? null : new FsReply(row.IsDirectory ? Errno.EISDIR : Errno.EINVAL);
 
     /// <summary>The store writes that put these extents in the file. Where extents overlap, the later one wins.</summary>
-    public static async ValueTask<List<ContentWrite>> OverwriteAsync(Transaction transaction, HeldInode inode, IEnumerable<Extent> extents)
+    public static ValueTask<List<ContentWrite>> OverwriteAsync(Transaction transaction, HeldInode inode, IReadOnlyList<Extent> extents) =>
+        RewriteAsync(transaction, inode, keptBytes: inode.Row.Size, extents);
+
+    /// <summary>As <see cref="OverwriteAsync"/>, after a truncation that keeps at most that many of the file's bytes.</summary>
+    public static async ValueTask<List<ContentWrite>> RewriteAsync(
+        Transaction transaction, HeldInode inode, long keptBytes, IReadOnlyList<Extent> extents)
     {
         List<ContentWrite> writes = [];
         foreach (var parts in extents.SelectMany(extent => extent.ByChunk()).GroupBy(part => part.Index, part => part.Part))
         {
-            writes.Add(Put(inode.Row, parts.Key, await MergeAsync(transaction, inode, parts.Key, [.. parts])));
+            writes.Add(Put(inode.Row, parts.Key, await MergeAsync(transaction, inode, keptBytes, parts.Key, [.. parts])));
         }
 
+        // The chunk in which the cut falls is put only once.
+        var cut = keptBytes < inode.Row.Size ? await CutAsync(transaction, inode, keptBytes) : [];
+        writes.InsertRange(0, cut.Where(one => one is not PutChunk last || !extents.Any(extent => Touches(extent, last.Index))));
         return writes;
+
+        static bool Touches(Extent extent, long index) => extent.ByChunk().Any(part => part.Index == index);
     }
 
     /// <summary>The store writes that truncate the file to <paramref name="size"/>.</summary>
@@ -54,16 +64,17 @@ internal static class Contents
         }
     }
 
-    private static async ValueTask<ReadOnlyMemory<byte>> MergeAsync(Transaction transaction, HeldInode inode, long index, Extent[] parts)
+    private static async ValueTask<ReadOnlyMemory<byte>> MergeAsync(Transaction transaction, HeldInode inode, long size, long index, Extent[] parts)
     {
         long start = index * Limits.ChunkBytes;
         long covered = parts.Aggregate(start, (end, part) => part.Offset <= end ? Math.Max(end, part.End) : end);
-        if (parts is [var only] && only.Offset == start && covered >= Math.Min(inode.Row.Size, start + Limits.ChunkBytes))
+        if (parts is [var only] && only.Offset == start && covered >= Math.Min(size, start + Limits.ChunkBytes))
         {
             return only.Bytes;
         }
 
-        var old = covered >= Math.Min(inode.Row.Size, start + Limits.ChunkBytes) ? default : await ReadChunkAsync(transaction, inode, index);
+        var old = covered >= Math.Min(size, start + Limits.ChunkBytes) ? default : await ReadChunkAsync(transaction, inode, index);
+        old = new Extent(start, old).Within(0, size).Bytes;
         byte[] merged = new byte[Math.Max(old.Length, parts.Max(part => part.End) - start)];
         old.CopyTo(merged);
         Array.ForEach(parts, part => part.CopyTo(start, merged));

@@ -8,6 +8,18 @@ internal static class NewInodes
 {
     public const uint SetGid = 0x400;
 
+    public static InodeRow For(MakeInode operation, InodeKey key, InodeRow directory, long nowNs)
+    {
+        var child = operation switch
+        {
+            Create create => new InodeRow(key, create.NewKind) { Device = create.Device, MayBeOpen = create is { SpecialKind: null, Opens: true } },
+            Symlink link => new InodeRow(key, link.NewKind) { LinkText = link.Text, Size = link.Text.Length },
+            _ => new InodeRow(key, operation.NewKind) { Parent = directory.Key },
+        };
+        child = child with { Mode = operation.DefaultMode, LinkCount = child.IsDirectory ? 2u : 1 };
+        return child.MadeIn(directory, operation.Initial, operation.MaskedBits, nowNs);
+    }
+
     public static InodeRow MadeIn(this InodeRow child, InodeRow directory, AttributeChanges initial, uint maskedBits, long nowNs)
     {
         child = (child with { AccessTimeNs = nowNs, ModifyTimeNs = nowNs }).With(initial, nowNs);

@@ -11,7 +11,9 @@ internal sealed class WriteHandler : Handler<Write>
         var extents = operation.Extents.Where(extent => !extent.Bytes.IsEmpty)
             .Select(extent => extent with { Offset = from + extent.Offset }).ToList();
         long size = extents.Select(extent => extent.End).Append(row.Size).Max();
-        var refusal = Contents.CheckFile(row)
+
+        // A holder ends its grant on any kind of inode with an empty write-back.
+        var refusal = (operation is { IsUnderGrant: true, Extents.Count: 0, Then: null } ? null : Contents.CheckFile(row))
             ?? (operation.IsUnderGrant && operation.Grant != row.Writer ? new FsReply(Errno.ENOLCK)
                 : size > Limits.MaxFileBytes ? new FsReply(Errno.EFBIG)
                 : null);
@@ -22,10 +24,11 @@ internal sealed class WriteHandler : Handler<Write>
 
         var chunks = await Contents.OverwriteAsync(transaction, inode, extents);
         long now = operation.NextChangeTimeNs(row.ChangeTimeNs, transaction.NowNs);
-        var after = row with { Writer = operation is { IsUnderGrant: true, IsLast: true } ? 0 : row.Writer, MayBeOpen = true };
+        bool endsGrant = operation is { IsUnderGrant: true, IsLast: true };
+        var after = row with { Writer = endsGrant ? 0 : row.Writer, MayBeOpen = row.Kind == InodeKind.File };
         after = extents.Count == 0 ? after : after with { Size = size, ModifyTimeNs = operation.ModifyTimeNs ?? now, ChangeTimeNs = now };
         after = operation.Then is { } changes ? after.AfterSetAttr(changes, Math.Max(transaction.NowNs, now + 1)) : after;
-        after = await Allocation.UpdateAsync(transaction, inode, after, chunks, LeavesHole(row.Size, extents));
+        after = await Allocation.UpdateAsync(transaction, inode, after, chunks, Allocation.LeavesHole(row.Size, extents));
 
         transaction.Begin();
         chunks.ForEach(transaction.Write);
@@ -37,20 +40,5 @@ internal sealed class WriteHandler : Handler<Write>
         return operation is { IsUnderGrant: false, ChangeTimeNs: > 0 }
             ? operation.Reply(written with { ChangeTimeBeforeNs = row.ChangeTimeNs }).WithTouched(reply.Touched)
             : reply;
-    }
-
-    private static bool LeavesHole(long end, List<Extent> extents)
-    {
-        foreach (var extent in extents.OrderBy(extent => extent.Offset))
-        {
-            if (Allocation.LeavesHole(end, extent.Offset))
-            {
-                return true;
-            }
-
-            end = Math.Max(end, extent.End);
-        }
-
-        return false;
     }
 }

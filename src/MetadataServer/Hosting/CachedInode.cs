@@ -20,6 +20,9 @@ internal sealed class CachedInode
     /// </summary>
     public Task<CommitResult>? LastWrite { get; set; }
 
+    /// <summary>The commit that last cleared the inode's writer. If it is lost, that writer's changes may still be applied.</summary>
+    public Task<CommitResult>? EndOfWriter { get; set; }
+
     /// <summary>
     /// Whether <see cref="Row"/> can be served without a transaction: the inode has a name, is not locked, has no client that may hold
     /// writes, and has no commit in progress.

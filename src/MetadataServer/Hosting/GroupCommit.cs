@@ -10,6 +10,9 @@ internal sealed class PendingBatch(WriteBatch writes) : TaskCompletionSource<Com
 
     public List<CachedInode> Touched { get; } = [];
 
+    /// <summary>What else must be taken back if the store refuses the batch.</summary>
+    public List<Action> Undo => field ??= [];
+
     public int Changes { get; set; }
 }
 
@@ -120,6 +123,7 @@ internal sealed class GroupCommit(Node node, IStore store, Lease lease)
         while (_batches.TryDequeue(out var batch))
         {
             batch.Touched.ForEach(inode => inode.Forget());
+            batch.Undo.ForEach(undo => undo());
             batch.SetResult(result);
         }
     }

@@ -1,3 +1,4 @@
+using System.Collections.ObjectModel;
 using Bwmms.Coherence;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
@@ -64,6 +65,9 @@ internal sealed class HeldInode : IDisposable
         }
     }
 
+    /// <summary>Sets the row of an inode that is about to be made, for this transaction alone.</summary>
+    public void Suppose(InodeRow row) => _row = row;
+
     public void Unlock()
     {
         Turn?.Dispose();
@@ -86,4 +90,10 @@ internal sealed class HeldInode : IDisposable
         Unlock();
         _handle.Dispose();
     }
+}
+
+/// <summary>The inodes of one transaction, in the order in which it took them. Most have a few, and a change log has thousands.</summary>
+internal sealed class HeldInodes() : KeyedCollection<InodeKey, HeldInode>(comparer: null, dictionaryCreationThreshold: 8)
+{
+    protected override InodeKey GetKeyForItem(HeldInode item) => item.Key;
 }

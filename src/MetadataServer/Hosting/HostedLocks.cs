@@ -30,6 +30,8 @@ internal sealed class HostedLocks : IGrantor
 
     public TimeSpan LeaseLeft => _self.Lease.Left;
 
+    public bool TakesLog => _self.Node.Features != Features.None;
+
     /// <summary>How many hand-overs are waiting for a holder to release.</summary>
     public int HandingOver { get; private set; }
 
@@ -39,7 +41,13 @@ internal sealed class HostedLocks : IGrantor
         {
             // Generation 0 means a range. The balancer takes a range in Near as this server's claim to it, which a client may not make.
             var (near, hops) = (ask.Request.Near.Generation > 0 ? ask.Request.Near : default, ask.Request.Hops);
-            var inquiry = new Inquiry(ask.Key, RequestKind.Lookup, hops == 0 ? Intent.Place : Intent.Adopt, near) { IsExact = hops > 1 };
+            if (ask.Request.IsForLog && _self.Steering.IsDraining)
+            {
+                return;
+            }
+
+            var intent = ask.Request.IsForLog ? Intent.Take : hops == 0 ? Intent.Place : Intent.Adopt;
+            var inquiry = new Inquiry(ask.Key, RequestKind.Lookup, intent, near) { IsExact = hops > 1 };
             var handle = await _self.Router.LocateAsync(inquiry);
             ask.Waited = handle.Waited;
             if (handle.IsHosted)
@@ -84,16 +92,30 @@ internal sealed class HostedLocks : IGrantor
     /// 2. The hand-over waits for the X holder's release.
     /// 3. The holder waits for its write-back, which is one of those requests.
     /// </remarks>
-    public EntryHandle? Admit(Operation operation)
+    public EntryHandle? Admit(Operation operation) =>
+        operation is { WritesBackUnder: { } writer, Source.Path.IsEmpty: true } ? Admit(writer) : null;
+
+    /// <inheritdoc cref="Admit(Operation)"/>
+    public EntryHandle? Admit(Holding writer)
     {
-        if (operation is not Write { IsUnderGrant: true, Source.Path.IsEmpty: true } write
-            || !_references.TryGetValue(write.Source.Start, out var reference))
+        if (!_references.TryGetValue(writer.Key, out var reference))
         {
             return null;
         }
 
-        Table.NoteWriteBack(write.Source.Start, write.Grant);
+        Table.NoteWriteBack(writer);
         return reference.Share();
+    }
+
+    /// <summary>Enters the X lock of an inode that a log makes. If the store refuses <paramref name="batch"/>, the lock goes too.</summary>
+    public void Inherit(Holding directory, HeldInode inode, PendingBatch batch)
+    {
+        if (Table.Inherit(directory, inode.Key) is { } inherited)
+        {
+            Keep(inode);
+            batch.Undo.Add(() => Table.Lower(inherited, LockMode.None));
+            OnRecall(inode.Key);
+        }
     }
 
     public void OnRecall(InodeKey key)
@@ -123,7 +145,7 @@ internal sealed class HostedLocks : IGrantor
         }
 
         bool hasDied = grantor != _self.Id && (_self.Peers.IsGone(grantor) || (await _self.Peers.RefreshAsync()).IsGone(grantor));
-        if (Table.IsWritingBack(row.Writer) || (hasDied && _self.Peers.SinceDeparture < Table.Lease))
+        if (Table.IsWritingBack(writer) || (hasDied && _self.Peers.SinceDeparture < Table.Lease))
         {
             throw new UnavailableException(Failure.InTheWay(writer).Reason);
         }
@@ -167,7 +189,8 @@ internal sealed class HostedLocks : IGrantor
             Sparing = ask.Request.SparesWriter ? Sparing.All : null,
         };
         var inode = await transaction.EnterAsync(handle);
-        if (!inode.Exists || (ask.Mode == LockMode.X && inode.Row.Kind != InodeKind.File) || Table.HasConflict(ask.Key, LockMode.S, []))
+        bool allowsMode = inode.Exists && (ask.Mode < LockMode.X || ask.Request.IsForLog || inode.Row.Kind == InodeKind.File);
+        if (!allowsMode || Table.HasConflict(ask.Key, LockMode.S, []))
         {
             return;
         }
@@ -183,11 +206,13 @@ internal sealed class HostedLocks : IGrantor
         if (ask.Mode == LockMode.X)
         {
             transaction.Begin();
-            transaction.Write(inode.Row with { Writer = number, MayBeOpen = true });
+            transaction.Write(inode.Row with { Writer = number, MayBeOpen = inode.Row.Kind == InodeKind.File });
         }
 
         if (await transaction.FinishAsync() == Errno.Ok)
         {
+            // The holder may remove any name. No replica is granted again while the row has a writer.
+            await (ask.Mode == LockMode.X ? _self.NameLocks.RevokeNamesInAsync(ask.Key) : Task.CompletedTask);
             Grant(ask, inode.Row, entries);
         }
     }

@@ -24,7 +24,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     /// </summary>
     public static readonly InodeKey MoveToken = new(0, 1);
 
-    private readonly List<HeldInode> _held = new(1);
+    private readonly HeldInodes _held = new();
     private readonly long _epoch = self.GroupCommit.Epoch;
     private PendingBatch? _change;
     private LockAsk? _offer;
@@ -33,7 +33,10 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     public bool Waited { get; private set; }
 
     /// <inheritdoc cref="Operation.Sparing"/>
-    public Sparing? Sparing { get; init; } = operation?.Sparing;
+    public Sparing? Sparing { get; init; }
+
+    /// <inheritdoc cref="Operation.OwnLocks"/>
+    public IReadOnlyList<Holding> OwnLocks { get; init; } = [];
 
     public StoreReader Store => self.Reader;
 
@@ -71,7 +74,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     /// </summary>
     public async ValueTask<InodeRow> OfferLockAsync(InodeRow file)
     {
-        if (operation!.OwnLocks is not [var directory] || self.Table.PeekRange(file.Key.Ino) is not { IsHosted: true })
+        if (OwnLocks is not [var directory] || self.Table.PeekRange(file.Key.Ino) is not { IsHosted: true })
         {
             return file;
         }
@@ -92,9 +95,28 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     /// </summary>
     public HeldInode HoldNew(EntryHandle handle)
     {
-        _held.Add(new HeldInode(handle));
-        return _held[^1];
+        var inode = new HeldInode(handle);
+        _held.Add(inode);
+        return inode;
     }
+
+    /// <summary>As <see cref="HoldAsync"/>, for the next inode of a write-back, which must get past a hand-over that is waiting for it.</summary>
+    public async ValueTask<HeldInode> HoldWrittenAsync(Holding writer) =>
+        Find(writer.Key) ?? await EnterAsync(self.Locks.Admit(writer) ?? await TakeAsync(writer.Key));
+
+    /// <summary>Brings a key to this server.</summary>
+    public async ValueTask<EntryHandle> TakeAsync(InodeKey key)
+    {
+        var handle = await self.Table.AcquireAsync(new Inquiry(key, kind, Intent.Take));
+        Waited |= handle.Waited;
+        return handle;
+    }
+
+    /// <summary>Gives the maker of a new inode the X lock that it inherits from a directory. Call it within the change.</summary>
+    public void Inherit(Holding directory, HeldInode inode) => self.Locks.Inherit(directory, inode, _change!);
+
+    /// <summary>Whether the store has ever reserved an inode number.</summary>
+    public async ValueTask<bool> IsReservedAsync(ulong ino) => ino < self.Peers.Roster?.NextIno || ino < (await self.Peers.RefreshAsync()).NextIno;
 
     /// <summary>Locks and loads a hosted inode, and takes ownership of its handle. The key must sort after every key that is already held.</summary>
     public async ValueTask<HeldInode> EnterAsync(EntryHandle handle)
@@ -104,9 +126,9 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
 
         // The lease is checked before the lock as well as after it. Otherwise, while the store hangs, the lock's queue would keep growing.
         self.Lease.Require();
-        if (operation is Write { IsUnderGrant: true } writeBack)
+        if (operation?.WritesBackUnder is { } writer)
         {
-            self.Locks.Table.NoteWriteBack(inode.Key, writeBack.Grant);
+            self.Locks.Table.NoteWriteBack(writer);
         }
 
         await LockAsync(inode);
@@ -124,14 +146,14 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     /// </summary>
     public async ValueTask RevokeConflictingAsync(HeldInode inode, LockMode mode)
     {
-        if (self.Locks.Table.HasConflict(inode.Key, mode, operation?.OwnLocks ?? []))
+        if (self.Locks.Table.HasConflict(inode.Key, mode, OwnLocks))
         {
             // The inode is unlocked during the revoke, or there would be a deadlock:
             // 1. This transaction keeps the inode locked, and waits for the holder's release.
             // 2. The holder must write back before it releases.
             // 3. The write-back waits for the inode's lock.
             inode.Unlock();
-            inode.Turn = await self.Locks.Table.TakeTurnAsync(inode.Key, mode, operation?.OwnLocks ?? []);
+            inode.Turn = await self.Locks.Table.TakeTurnAsync(inode.Key, mode, OwnLocks);
             await LockAsync(inode);
         }
 
@@ -143,7 +165,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
             // 3. Writes that had returned before step 1 appear only after it.
             Begin();
             Write(inode.Row with { Writer = 0 });
-            _change = null;
+            (inode.Cached.EndOfWriter, _change) = (_change!.Task, null);
         }
     }
 
@@ -178,9 +200,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
 
         foreach (var key in keys.Skip(missing).Distinct())
         {
-            var handle = await self.Table.AcquireAsync(new Inquiry(key, kind, Intent.Take));
-            Waited |= handle.Waited;
-            await EnterAsync(handle);
+            await EnterAsync(await TakeAsync(key));
         }
 
         return false;
@@ -293,7 +313,11 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     {
         if (_change is not null)
         {
-            _held.ForEach(inode => inode.Unlock());
+            foreach (var inode in _held)
+            {
+                inode.Unlock();
+            }
+
             if (await _change.Task == CommitResult.Full)
             {
                 return Errno.ENOSPC;
@@ -384,18 +408,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         inode.Show(inode.Cached.Row);
     }
 
-    private HeldInode? Find(InodeKey key)
-    {
-        foreach (var inode in _held)
-        {
-            if (inode.Key == key)
-            {
-                return inode;
-            }
-        }
-
-        return null;
-    }
+    private HeldInode? Find(InodeKey key) => _held.TryGetValue(key, out var inode) ? inode : null;
 
     private void Touch(HeldInode inode)
     {

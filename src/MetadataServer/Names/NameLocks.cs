@@ -9,10 +9,11 @@ namespace Bwmms.MetadataServer;
 /// <summary>Grants other servers <see cref="NameReplicas"/> of the names in this server's directories, so that they can walk paths alone.</summary>
 /// <remarks>
 /// Replicas are never asked for. <see cref="GrantAlong"/> offers the names that a forward has passed through. Each name has its own lock, so
-/// creating other names revokes nothing. Two events revoke a name, and wait until each holder has released it or its lease has expired:
+/// creating other names revokes nothing. Three events revoke a name, and wait until each holder has released it or its lease has expired:
 /// 1. A change removes, renames or replaces the name. The revoke comes before the change is applied, and the change keeps the lock's turn, so
 ///    that the name is not granted again meanwhile.
 /// 2. The directory is handed over. Until the revoke ends, a reference keeps the directory on this server.
+/// 3. A client gets an X lock on the directory, under which it may change any name by itself.
 ///
 /// The table is lost when the server dies, which is safe because no holder's lease outlasts the server's.
 /// </remarks>
@@ -75,6 +76,9 @@ internal sealed class NameLocks : IGrantor
         _ = Table.RevokeAsync(NameGrant.TextKey(child), LockMode.None);
         return Table.TakeTurnAsync(child, LockMode.X, []);
     }
+
+    public Task RevokeNamesInAsync(InodeKey directory) =>
+        _directories.TryGetValue(directory, out var locked) ? RevokeAsync([locked]) : Task.CompletedTask;
 
     /// <summary>Revokes the names in a directory, or in the directories of a range, if those directories are about to leave this server.</summary>
     public void RevokeIfLeaving(InodeKey keyOrRange)

@@ -17,13 +17,13 @@ internal enum Features : ulong
     /// </summary>
     Shortcut = 4,
 
-    /// <summary>
-    /// On a connection that carries cache locks. The holder takes an X lock that it has not asked for on each file that it creates and opens, and
-    /// the grantor takes a write-back that also sets attributes.
-    /// </summary>
+    /// <summary>The opener takes an X lock that it has not asked for on each file that it creates and opens in a directory that it has locked.</summary>
     NewFileLocks = 8,
 
-    All = NameReplicas | AutoRanges | Shortcut | NewFileLocks,
+    /// <summary>The opener wants locks from a server itself, so an edge passes the whole connection on.</summary>
+    Relay = 16,
+
+    All = NameReplicas | AutoRanges | Shortcut | NewFileLocks | Relay,
 }
 
 /// <summary>

@@ -11,7 +11,7 @@ internal enum LockMode : byte
     /// <summary>As S, but the holder intends to upgrade to X. Compatible with S only.</summary>
     SX = 2,
 
-    /// <summary>Exclusive: the holder may also buffer writes to the contents. Compatible with no other lock.</summary>
+    /// <summary>Exclusive: the holder may also hold writes to the contents, and log changes. Compatible with no other lock.</summary>
     X = 3,
 }
 
@@ -33,13 +33,20 @@ internal sealed record LockRequest(InodeKey Key, LockMode Mode, long StampTicks,
     /// <summary>The sender would rather have no lock than end the grant of a stranded writer. See <see cref="Sparing"/>.</summary>
     public bool SparesWriter { get; init; }
 
+    /// <summary>
+    /// The sender means to log changes under this X lock. The inode may be of any kind, and the receiver becomes its host, so that one server can
+    /// apply the whole log. Send it only to a grantor that <see cref="LockGrant.TakesLog"/>.
+    /// </summary>
+    public bool IsForLog { get; init; }
+
     public static LockRequest Read(ref WireReader reader) => new(reader.Key(), reader.Mode(), reader.Signed(), reader.Key(), reader.UInt32())
     {
         SparesWriter = !reader.IsAtEnd && reader.Flag(),
+        IsForLog = !reader.IsAtEnd && reader.Flag(),
     };
 
     public override void Write(WireWriter writer) =>
-        writer.Key(Key).Number((ulong)Mode).Signed(StampTicks).Key(Near).Number(Hops).Flag(SparesWriter);
+        writer.Key(Key).Number((ulong)Mode).Signed(StampTicks).Key(Near).Number(Hops).Flag(SparesWriter).Flag(IsForLog);
 }
 
 /// <summary>
@@ -74,6 +81,9 @@ internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Me
     /// <summary>It answers no request, but comes with a file that the holder has created. See <see cref="Features.NewFileLocks"/>.</summary>
     public bool IsOffer { get; init; }
 
+    /// <summary>The grantor is a server that takes <see cref="ApplyLog"/> and <see cref="Protocol.Write.Then"/>. Each of its answers says so.</summary>
+    public bool TakesLog { get; init; }
+
     /// <summary>The incarnation of the server that granted the lock, which is the high half of the grant number.</summary>
     public uint Grantor => (uint)(Number >> 32);
 
@@ -94,12 +104,13 @@ internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Me
             RangeSize = reader.IsAtEnd ? 0 : reader.UInt32(),
             Attributes = AttributeCodec.ReadSparseBytes(ref reader, attributes),
             IsOffer = !reader.IsAtEnd && reader.Flag(),
+            TakesLog = !reader.IsAtEnd && reader.Flag(),
         };
     }
 
     public override void Write(WireWriter writer) =>
         writer.Key(Key).Number((ulong)Mode).Number(Number).Signed(UntilTicks).Text(Host).OptionalAttributes(Attributes)
-            .Bytes(LinkText.Span).List(Entries).Flag(Waited).Number(RangeSize).SparseBytes(Attributes).Flag(IsOffer);
+            .Bytes(LinkText.Span).List(Entries).Flag(Waited).Number(RangeSize).SparseBytes(Attributes).Flag(IsOffer).Flag(TakesLog);
 }
 
 /// <summary>Asks the holder of a grant to downgrade it to <paramref name="Keep"/>.</summary>

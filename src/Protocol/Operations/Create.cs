@@ -14,6 +14,8 @@ internal sealed record Create(WalkCursor Source) : MakeInode(Source)
 
     public override OpCode Code => OpCode.Create;
 
+    public override InodeKind NewKind => SpecialKind ?? InodeKind.File;
+
     private protected override WireArguments Arguments => new()
     {
         Flags = WireArguments.FlagIf(Opens, RequestFlags.Open),

@@ -27,6 +27,7 @@ internal enum OpCode : byte
     Fallocate = 22,
     SetAcl = 23,
     CreateUnnamed = 24,
+    ApplyLog = 25,
 
     Read = 64,
     ReadExtendedAttributes = 65,
@@ -37,6 +38,7 @@ internal enum OpCode : byte
     Sync = 70,
     Seek = 71,
     NoteClose = 72,
+    LeaseKeys = 73,
 }
 
 internal static class OpCodes
@@ -73,6 +75,7 @@ internal static class OpCodes
         OpCode.Fallocate => Fallocate.From(request),
         OpCode.SetAcl => SetAcl.From(request),
         OpCode.CreateUnnamed => CreateUnnamed.From(request),
+        OpCode.ApplyLog => ApplyLog.From(request),
         OpCode.Read => Read.From(request),
         OpCode.ReadExtendedAttributes => new GetXattrs(request.Source),
         OpCode.ListVersions => new ListVersions(request.Source),
@@ -82,6 +85,7 @@ internal static class OpCodes
         OpCode.Sync => Fsync.From(request),
         OpCode.Seek => Seek.From(request),
         OpCode.NoteClose => NoteClose.From(request),
+        OpCode.LeaseKeys => LeaseKeys.From(request),
     };
 #pragma warning restore CS8524
 }

@@ -32,6 +32,9 @@ internal abstract record Operation(WalkCursor Source) : IRequest
 
     public virtual bool HasTarget => false;
 
+    /// <summary>For a write-back to a host or an edge, the X grant on <see cref="Source"/> under which it was held.</summary>
+    public virtual Holding? WritesBackUnder => null;
+
     /// <summary>It is about the last name of <see cref="Source"/>, and not about that name's inode, so the walk ends at the directory.</summary>
     public virtual bool StopsAtParent => false;
 

@@ -5,6 +5,8 @@ internal sealed record Symlink(WalkCursor Source, ReadOnlyMemory<byte> Text) : M
 {
     public override OpCode Code => OpCode.Symlink;
 
+    public override InodeKind NewKind => InodeKind.Symlink;
+
     private protected override WireArguments Arguments => new() { Data = Text, Changes = Initial };
 
     internal static Symlink From(FsRequest request) => new(request.Source, request.Data) { Initial = request.Changes };

@@ -36,6 +36,8 @@ internal sealed record Write(WalkCursor Source, IReadOnlyList<Extent> Extents) :
 
     public bool IsUnderGrant => Grant != 0;
 
+    public override Holding? WritesBackUnder => IsUnderGrant ? new(Source.Start, Grant) : null;
+
     private protected override WireArguments Arguments => new()
     {
         Flags = WireArguments.FlagIf(Appends, RequestFlags.Append) | WireArguments.FlagIf(IsLast, RequestFlags.Last)
