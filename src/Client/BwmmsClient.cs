@@ -44,6 +44,11 @@ public sealed class BwmmsClient : IAsyncDisposable
         ArgumentOutOfRangeException.ThrowIfLessThanOrEqual(options.FailOverAfter, TimeSpan.Zero);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(options.FailOverAfter, TimeSpan.FromDays(1));
         ArgumentOutOfRangeException.ThrowIfNegative(options.CacheBytes);
+        if (!Enum.IsDefined(options.Durability) || options is { Durability: Durability.Sync, CacheBytes: 0 })
+        {
+            throw new ArgumentException("Expected a Durability of Call, or of Sync with CacheBytes above 0.", nameof(options));
+        }
+
         var node = Node.Real(options.Log, Access.Presenting(options.Token), options.Tls);
         var dispatcher = new Dispatcher(node, given, options);
         try
@@ -155,6 +160,19 @@ public sealed class BwmmsClient : IAsyncDisposable
     /// <summary>Removes a version. Its number is not used again.</summary>
     public Task DeleteVersionAsync(Location at, uint version, CancellationToken cancellationToken = default) =>
         RunAsync(new DeleteVersion(at.Cursor) { FollowsLink = true, Version = version }, at, cancellationToken);
+
+    /// <summary>
+    /// As <c>syncfs</c>: makes all this client's changes and writes so far durable. It throws if any has been lost since the last such call.
+    /// </summary>
+    public async Task SyncAsync(CancellationToken cancellationToken = default)
+    {
+        // The token is cancelled off the strand, so it ends only this wait.
+        var errno = await OnStrandAsync(() => Cache.Syncs.SyncAllAsync(CancellationToken.None)).WaitAsync(cancellationToken).ConfigureAwait(false);
+        if (errno != Errno.Ok)
+        {
+            throw new BwmmsException(errno, $"some changes could not be stored: {errno.Describe()} ({errno})");
+        }
+    }
 
     /// <summary>
     /// Writes back what is cached, and closes the connections. Operations that have not ended throw

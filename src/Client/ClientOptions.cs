@@ -19,6 +19,9 @@ public sealed record ClientOptions
     /// </summary>
     public long CacheBytes { get; init; }
 
+    /// <summary>When a change is durable. <see cref="Durability.Sync"/> needs <see cref="CacheBytes"/>.</summary>
+    public Durability Durability { get; init; }
+
     /// <summary>
     /// Send each request to the server that earlier replies suggest for it, where that server can be reached. If false, the client
     /// stays with one server, which forwards.
@@ -39,7 +42,8 @@ public sealed record ClientOptions
     /// <inheritdoc cref="CacheOptions.IsHard"/>
     internal bool IsHard { get; init; }
 
-    internal CacheOptions Cache => new(CacheBytes, Timeout, FailOverAfter) { IsHard = IsHard, KnowsPaths = Log is not null };
+    internal CacheOptions Cache =>
+        new(CacheBytes, Timeout, FailOverAfter) { Durability = Durability, IsHard = IsHard, KnowsPaths = Log is not null };
 
     internal Tls? Tls => UseTls || TlsRoots is not null ? new Tls(Certificate: null, TlsRoots) : null;
 

@@ -185,8 +185,9 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
             }
 
             // A try may have been applied, and its receipt may expire. A write-back can do without one: sent again, it writes the same bytes.
+            // A log that has been applied is refused, since its times are no later than its inodes'.
             triedAt = triedAt is null ? null : node.Clock.GetUtcNow();
-            if (triedAt - sentAt > Limits.ReceiptLifetime * 0.9 && operation is not Write { ChangeTimeNs: > 0 })
+            if (triedAt - sentAt > Limits.ReceiptLifetime * 0.9 && operation is not (Write { ChangeTimeNs: > 0 } or ApplyLog))
             {
                 return new Failure(FailureCode.TimedOut, "the change was sent too long ago to be sent again safely");
             }

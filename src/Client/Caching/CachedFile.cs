@@ -18,10 +18,10 @@ internal sealed class CachedFile : HeldLock, IDisposable
     public CachedFile(ClientCache cache, InodeKey key)
         : base(key) => (_cache, Place) = (cache, new(this));
 
-    /// <summary>The attributes as the host has them, without held writes. Null when there is no lock.</summary>
+    /// <summary>The attributes as the host has them, without held writes or logged changes. Null when there is no lock.</summary>
     public InodeAttributes? Stored { get; private set; }
 
-    public InodeAttributes Attributes => Pending?.ApplyTo(Stored!) ?? Stored!;
+    public InodeAttributes Attributes => Logged?.Attributes ?? Pending?.ApplyTo(Stored!) ?? Stored!;
 
     public ReadOnlyMemory<byte> LinkText { get; private set; }
 
@@ -31,6 +31,12 @@ internal sealed class CachedFile : HeldLock, IDisposable
     public IReadOnlyList<ExtendedAttribute>? ExtendedAttributes { get; set; }
 
     public PendingWrites? Pending { get; set; }
+
+    /// <summary>Null unless the change log has changes to the inode. It then has no <see cref="Pending"/> writes.</summary>
+    public LoggedInode? Logged { get; private set; }
+
+    /// <summary>Whether the change that makes the inode is still in the log, so that no server knows of it.</summary>
+    public bool IsOnlyLogged { get; private set; }
 
     /// <summary>The X grant under which writes can be held and written back. Null once its last write-back has begun.</summary>
     public WriteGrant? Writer { get; set; }
@@ -121,6 +127,7 @@ internal sealed class CachedFile : HeldLock, IDisposable
     public override async Task GiveUpAsync(LockMode keep)
     {
         await (_cache.Dependents?.RevokeAsync(this, keep) ?? Task.CompletedTask);
+        await _cache.Log.FlushAsync(this);
         await _cache.WriteBack.FlushAsync(this, isLast: true);
         if (keep == LockMode.None)
         {
@@ -136,6 +143,58 @@ internal sealed class CachedFile : HeldLock, IDisposable
     {
         Stored = attributes.ChangeTimeNs < Stored?.ChangeTimeNs ? Stored : attributes;
         Epoch++;
+    }
+
+    /// <summary>Caches an inode that a logged change makes. It has the X lock of its directory, under the same grant number.</summary>
+    public void Inherit(CachedFile directory, InodeAttributes attributes, ReadOnlyMemory<byte> linkText)
+    {
+        IsOnlyLogged = true;
+        _cache.Locks.Accept(directory.Session!, this, new LockGrant(Key, LockMode.X, directory.Number) { Attributes = attributes, LinkText = linkText });
+    }
+
+    public void NoteLogged(LogEntry entry, InodeAttributes after)
+    {
+        (Logged ??= new(after)).Add(entry, after);
+        Epoch++;
+        if (Logged.IsGone)
+        {
+            // Whatever else is asked of the inode then goes to the servers, after the log.
+            BeginChange();
+            Names?.WholeChanges += 1;
+        }
+
+        _cache.Inodes.Weigh(this);
+    }
+
+    /// <summary>Notes that the log has landed up to that number, and has left the inode with these attributes.</summary>
+    public void NoteLanded(long number, InodeAttributes attributes)
+    {
+        var before = Stored!;
+        Learn(attributes);
+        if (Logged!.TakeContents(number) is { } written)
+        {
+            _cache.Contents.Patch(this, before, written);
+        }
+        else
+        {
+            DropContents();
+        }
+
+        IsOnlyLogged = false;
+        if (Logged.LastNumber <= number)
+        {
+            EndLogged(isValid: !Logged.IsGone);
+        }
+    }
+
+    /// <summary>The log has been lost, so nothing that is cached of the inode can be trusted.</summary>
+    public void DropLogged(Errno cause)
+    {
+        // No server has an inode that was only logged, nor so its grant.
+        Writer = IsOnlyLogged ? null : Writer;
+        _cache.WriteBack.NoteDropped(cause);
+        Lose(cause);
+        EndLogged(isValid: false);
     }
 
     /// <summary>Records that writes to the file have been lost, for its next sync or close to report.</summary>
@@ -154,7 +213,7 @@ internal sealed class CachedFile : HeldLock, IDisposable
         (Changing, Epoch) = (Changing - 1, Epoch + 1);
         if (Changing == 0)
         {
-            Names?.Settle(Stored!);
+            Names?.Settle(Attributes);
             Quiet.Pulse();
         }
 
@@ -172,5 +231,15 @@ internal sealed class CachedFile : HeldLock, IDisposable
     {
         Users--;
         _cache.Inodes.ForgetIfUnused(this);
+    }
+
+    private void EndLogged(bool isValid)
+    {
+        _cache.Locks.GiveBack(this, isValid ? LockMode.X : LockMode.None);
+        (bool wasGone, Logged, IsOnlyLogged) = (Logged!.IsGone, null, false);
+        if (wasGone)
+        {
+            EndChange();
+        }
     }
 }

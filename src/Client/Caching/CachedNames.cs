@@ -87,7 +87,8 @@ internal sealed class CachedNames
         return new ArraySegment<ListedName>(_sorted)[(at < 0 ? ~at : at + 1)..];
     }
 
-    private void Set(ListedName entry)
+    /// <summary>Sets a name whose state is known to be the latest. The cache keeps the name's bytes.</summary>
+    public void Set(ListedName entry)
     {
         _sorted = null;
         _paths?.Note(_directory, entry);

@@ -77,10 +77,14 @@ internal sealed class CachedReads(ClientCache cache)
             : null;
     }
 
-    private async Task<ListedName?> LookUpAsync(CachedFile directory, ReadOnlyMemory<byte> name, RetryPolicy retries)
+    /// <summary>Asks the servers about a name, and returns null if they do not say. The log has no change to a name that is not cached.</summary>
+    public async Task<ListedName?> LookUpAsync(CachedFile directory, ReadOnlyMemory<byte> name, RetryPolicy retries)
     {
         var names = directory.Names;
-        var (errno, child) = await cache.CallAsync(new Stat(new WalkCursor(directory.Key, name)) { Retries = retries }, directory);
+        var lookup = new Stat(new WalkCursor(directory.Key, name)) { Retries = retries };
+        bool passesLog = directory.Serves(LockMode.X) && names?.Find(name) is null;
+        var (errno, child) = lookup.ResultOf(
+            await (passesLog ? cache.SendPastLogAsync(lookup with { OwnLocks = directory.OwnLocks }, directory) : cache.SendAsync(lookup, directory)));
         if (errno is not (Errno.Ok or Errno.ENOENT))
         {
             return null;
@@ -95,7 +99,7 @@ internal sealed class CachedReads(ClientCache cache)
 
     private async ValueTask<Message> ListAsync(CachedFile directory, ReadDir operation)
     {
-        var (names, epoch) = (directory.Names!, directory.Epoch);
+        var names = directory.Names!;
         if (names.IsComplete)
         {
             var rest = names.After(operation.After);
@@ -103,11 +107,12 @@ internal sealed class CachedReads(ClientCache cache)
             return operation.Reply(new DirectoryPage(directory.Attributes, rest[..count], HasMore: count < rest.Count));
         }
 
+        long epoch = directory.Epoch;
         var answer = await cache.SendAsync(operation with { OwnLocks = directory.OwnLocks }, directory);
         if (operation.ResultOf(answer).Value is { } page && directory.Epoch == epoch)
         {
             names.Fill(page.Entries);
-            names.Settle(directory.Stored!);
+            names.Settle(directory.Attributes);
             cache.Inodes.Weigh(directory);
         }
 

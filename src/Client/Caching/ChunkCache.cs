@@ -122,7 +122,7 @@ internal sealed class ChunkCache(ClientCache cache) : ICleanContents
         }
 
         var read = new Read(file.Key, first * Size, count * Size) { OwnLocks = file.OwnLocks };
-        var answer = await cache.SendAsync(read, file);
+        var answer = await cache.SendPastLogAsync(read, file);
         var fetched = read.ResultOf(answer).Value;
         for (int i = 0; i < count; i++)
         {
@@ -146,7 +146,7 @@ internal sealed class ChunkCache(ClientCache cache) : ICleanContents
                 _oldestFirst.Remove(chunk);
                 _oldestFirst.AddLast(chunk);
                 var part = new Extent(index * Size, chunk.Value.Bytes).Within(offset, offset + count);
-                if (part.Bytes.Length == count && file.Pending is null)
+                if (part.Bytes.Length == count && file is { Pending: null, Logged: null })
                 {
                     return part.Bytes;
                 }
@@ -157,6 +157,7 @@ internal sealed class ChunkCache(ClientCache cache) : ICleanContents
 
         bytes ??= new byte[count];
         file.Pending?.CopyTo(offset, bytes);
+        file.Logged?.CopyTo(offset, bytes);
         return bytes;
     }
 

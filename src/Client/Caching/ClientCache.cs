@@ -12,13 +12,14 @@ namespace Bwmms.Client;
 /// 2. <see cref="CachedReads"/> serves a read, under an S lock.
 /// 3. <see cref="Client.WriteBack"/> holds a write, under an X lock, and sends it later.
 /// 4. <see cref="OwnChanges"/> sends every other change at once, and updates the cache from the reply.
+/// 5. With <see cref="Durability.Sync"/>, <see cref="HeldChanges"/> comes before 3 and 4, and logs most changes under X locks.
 ///
 /// A lock is only an optimization. If the cache lacks one, it sends the operation to the servers unchanged, which is always correct.
 /// </remarks>
 internal sealed class ClientCache
 {
-    private readonly CachedReads _reads;
     private readonly OwnChanges _changes;
+    private readonly HeldChanges? _heldChanges;
 
     // For the next operation. One that is answered at once leaves them unused, so a cache hit allocates neither.
     private (CancellationTokenSource Source, RetryPolicy Policy)? _spare;
@@ -40,7 +41,8 @@ internal sealed class ClientCache
         Locks.OnDurableAck = ack => Syncs.Durable.Add(ack.WriteVerifier);
         Locks.Offered = key => Dependents?.WantsNewFile(key) == false ? null : Inodes.Enter(key);
         OpenFiles = new OpenFiles(this);
-        (_reads, _changes) = (new CachedReads(this), new OwnChanges(this));
+        (Reads, _changes, Log) = (new CachedReads(this), new OwnChanges(this), new ChangeLog(this));
+        _heldChanges = IsOn && options.Durability == Durability.Sync ? new HeldChanges(this) : null;
         if (IsOn)
         {
             node.Spawn(KeepHouseAsync);
@@ -66,7 +68,11 @@ internal sealed class ClientCache
 
     public ICleanContents Contents { get; set; }
 
+    public CachedReads Reads { get; }
+
     public WriteBack WriteBack { get; }
+
+    public ChangeLog Log { get; }
 
     public Syncs Syncs { get; }
 
@@ -131,9 +137,18 @@ internal sealed class ClientCache
     }
 
     /// <summary>
-    /// Sends an operation upstream, bypassing the cache. If <paramref name="at"/> has a lock, the first try goes to the lock's grantor.
+    /// Sends an operation upstream, bypassing the cache, once the logged changes that it depends on have landed. If <paramref name="at"/> has a
+    /// lock, the first try goes to the lock's grantor.
     /// </summary>
-    public async Task<Message> SendAsync(Operation operation, CachedFile? at)
+    public Task<Message> SendAsync(Operation operation, CachedFile? at)
+    {
+        return Log.Count == 0 ? SendPastLogAsync(operation, at) : SendAfterLogAsync();
+
+        async Task<Message> SendAfterLogAsync() => await Log.FlushBeforeAsync(operation) ? await SendPastLogAsync(operation, at) : NoAnswer;
+    }
+
+    /// <summary>As <see cref="SendAsync"/>, for a caller that takes the logged changes into account itself.</summary>
+    public async Task<Message> SendPastLogAsync(Operation operation, CachedFile? at)
     {
         if (operation.Retries.Abandoned.IsCancellationRequested || WriteBack.Sender.GivenUp.IsCancellationRequested)
         {
@@ -165,25 +180,16 @@ internal sealed class ClientCache
     /// For a close or a sync: waits until the file's held writes have been written back or lost. That may take long on a slow link, so it
     /// returns false only if no write-back at all has landed for the timeout, or the wait is abandoned. The writes are then still held.
     /// </summary>
-    public async ValueTask<bool> AwaitWriteBackAsync(CachedFile file, CancellationToken abandoned)
-    {
-        if (file.Pending is null)
-        {
-            return true;
-        }
-
-        var source = new CancellationTokenSource();
-        using var registration = abandoned.Register(source.Cancel);
-        using var watch = Options.IsHard ? null : WriteBack.Sender.OnStall(source.Cancel);
-        return await WriteBack.AwaitFlushAsync(file, source.Token);
-    }
+    public ValueTask<bool> AwaitWriteBackAsync(CachedFile file, CancellationToken abandoned) =>
+        file.Pending is null ? new(true) : WriteBack.Sender.UnlessStalledAsync(stalled => WriteBack.AwaitFlushAsync(file, stalled), abandoned);
 
     public ValueTask<Message> ChangeAsync(Operation operation) => _changes.RunAsync(operation);
 
-    /// <summary>Makes every write durable, and releases every lock. It gives up on the writes if the servers take none for the timeout.</summary>
+    /// <summary>Makes every change durable, and releases every lock. It gives up on them if the servers take none for the timeout.</summary>
     public async Task CloseAsync()
     {
         WriteBack.Sender.BeginClosing();
+        await Log.FlushAsync();
         await WriteBack.FlushAllAsync();
         await Syncs.SyncUnstableAsync();
         await Locks.CloseAsync();
@@ -206,8 +212,8 @@ internal sealed class ClientCache
             }
 
             // Under close-to-open this cache must finish the walk, even with no lock: the servers cannot revoke the writes that the site holds.
-            var found = isPassed && !Locks.IsCloseToOpen ? null : await _reads.FindStopAsync(file, operation);
-            if ((found ?? (Locks.IsCloseToOpen ? await _reads.AskForStopAsync(file, operation) : null)) is not { } stop)
+            var found = isPassed && !Locks.IsCloseToOpen ? null : await Reads.FindStopAsync(file, operation);
+            if ((found ?? (Locks.IsCloseToOpen ? await Reads.AskForStopAsync(file, operation) : null)) is not { } stop)
             {
                 return null;
             }
@@ -250,7 +256,8 @@ internal sealed class ClientCache
 
         answer ??= operation.Source.Path.Length + operation.Target.Path.Length > Limits.MaxPathBytes
             || operation.CheckFromClient() != Errno.Ok ? null
-            : await OperateAsync(operation, directory);
+            : await (_heldChanges is not null && operation.IsChange ? _heldChanges.RunAsync(operation) : default)
+                ?? await OperateAsync(operation, directory);
         return answer is null || PathWalk.MetRemovedInode(PathWalk.Anchor(original), answer)
             ? await SendAsync(original with { OwnLocks = [] }, at: null)
             : answer;
@@ -264,7 +271,7 @@ internal sealed class ClientCache
         // Only this client's own writes are held. If another client's were, its retry could take another route and be applied a second time.
         Write { Version: 0, Id.Client: 0 } write => WriteBack.WriteAsync(write),
         { IsChange: true } => ChangeAsync(operation),
-        _ => _reads.RunAsync(operation, directory),
+        _ => Reads.RunAsync(operation, directory),
     };
 
     private (CancellationTokenSource, RetryPolicy) NewSpare()

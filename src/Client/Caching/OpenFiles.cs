@@ -17,7 +17,11 @@ internal sealed class OpenFiles(ClientCache cache)
 
     private readonly HashSet<OpenFile> _open = [];
     private readonly Dictionary<InodeKey, Errno> _untoldLosses = [];
+    private Errno _untoldLoss;
     private bool _isRenewing;
+
+    /// <summary>Whether any file has a loss that nobody has been told of.</summary>
+    public bool HasLosses => _untoldLosses.Count > 0;
 
     /// <summary>Opens a regular file, whose <paramref name="attributes"/> the caller has just read.</summary>
     /// <param name="attributes">The file's.</param>
@@ -55,7 +59,20 @@ internal sealed class OpenFiles(ClientCache cache)
     }
 
     /// <summary>Remembers a loss of writes until somebody is told. As on Linux, the file's next sync reports it, even through a later open.</summary>
-    public void NoteLoss(CachedFile file) => _ = _untoldLosses.Count < MaxUntoldLosses && _untoldLosses.TryAdd(file.Key, file.Losses.Cause);
+    public void NoteLoss(CachedFile file)
+    {
+        _untoldLoss = file.Losses.Cause;
+        _ = _untoldLosses.Count < MaxUntoldLosses && _untoldLosses.TryAdd(file.Key, file.Losses.Cause);
+    }
+
+    public bool HasLoss(InodeKey key) => _untoldLosses.ContainsKey(key);
+
+    /// <summary>For a sync of everything: why anything has been lost since the last call. Each file's own sync still reports its loss.</summary>
+    public Errno TakeAnyLoss()
+    {
+        (var cause, _untoldLoss) = (_untoldLoss, Errno.Ok);
+        return cause;
+    }
 
     public Errno TakeLoss(InodeKey key) => _untoldLosses.Remove(key, out var cause) ? cause : Errno.Ok;
 

@@ -43,7 +43,7 @@ internal sealed class Syncs(ClientCache cache)
     /// </summary>
     public async ValueTask<Errno> SyncAsync(CachedFile file, bool sparesDependent = false, CancellationToken abandoned = default)
     {
-        if (!await cache.AwaitWriteBackAsync(file, abandoned))
+        if (!await AwaitLogAsync(file, abandoned) || !await cache.AwaitWriteBackAsync(file, abandoned))
         {
             return Errno.ETIMEDOUT;
         }
@@ -55,7 +55,7 @@ internal sealed class Syncs(ClientCache cache)
         }
 
         // The servers would only name the grant that this cache keeps for the dependent, for as long as it keeps it.
-        if ((sparesDependent && file.LeavesWriter) || (file.Allows(LockMode.S) && cache.Upstream.EndpointKind == EndpointKind.Servers))
+        if ((sparesDependent && file.LeavesWriter) || (file.Allows(LockMode.S) && IsFromServer(file)))
         {
             return Errno.Ok;
         }
@@ -68,6 +68,27 @@ internal sealed class Syncs(ClientCache cache)
         }
         while (errno == Errno.ETIMEDOUT && cache.Options.IsHard && !abandoned.IsCancellationRequested && !cache.Node.IsStopping);
         return errno == Errno.ESTALE ? Errno.Ok : errno;
+    }
+
+    /// <summary>Makes a directory's names and attributes durable. It reports a loss of changes to the directory once.</summary>
+    public async ValueTask<Errno> SyncDirectoryAsync(InodeKey key, CancellationToken abandoned) =>
+        await AwaitLogAsync(cache.Inodes.Find(key), abandoned) ? cache.OpenFiles.TakeLoss(key) : Errno.ETIMEDOUT;
+
+    /// <summary>As <c>syncfs</c>: makes all that this client has done durable, and reports any loss since the last such call.</summary>
+    public async ValueTask<Errno> SyncAllAsync(CancellationToken abandoned = default)
+    {
+        bool hasEnded = await cache.WriteBack.Sender.UnlessStalledAsync(cache.Log.FlushAsync, abandoned);
+        foreach (var files in cache.WriteBack.Files.Union(_unstable).ToList().Chunk((int)InboundConnection.Window / 4))
+        {
+            foreach (var sync in hasEnded ? Array.ConvertAll(files, file => SyncAsync(file, abandoned: abandoned).AsTask()) : [])
+            {
+                hasEnded &= await sync == Errno.Ok;
+            }
+        }
+
+        return !abandoned.IsCancellationRequested && cache.OpenFiles.TakeAnyLoss() is not Errno.Ok and var lost ? lost
+            : hasEnded ? Errno.Ok
+            : Errno.ETIMEDOUT;
     }
 
     /// <summary>Syncs every file that has unstable writes, as a cache does before it closes.</summary>
@@ -86,6 +107,11 @@ internal sealed class Syncs(ClientCache cache)
             });
         }
     }
+
+    private bool IsFromServer(CachedFile file) => file.Session!.TakesLog || cache.Upstream.EndpointKind == EndpointKind.Servers;
+
+    private ValueTask<bool> AwaitLogAsync(CachedFile? file, CancellationToken abandoned) =>
+        file?.Logged is null ? new(true) : cache.WriteBack.Sender.UnlessStalledAsync(stalled => cache.Log.FlushAsync(file, stalled), abandoned);
 
     private async Task SyncUnstableAsync(bool isAwaited)
     {

@@ -36,11 +36,14 @@ internal sealed class WriteBack(ClientCache cache)
         Errno.ENOLCK => "another client needed the file while this one was cut off",
         Errno.ESTALE => "the file has been deleted",
         Errno.ENOSPC => "the store is full",
+        Errno.EOPNOTSUPP => "their server has been replaced by one of an older release",
         Errno.ETIMEDOUT => "the servers did not answer before this process had to stop",
         Errno.EHOSTUNREACH => "the edge that had them or was to take them has gone",
         Errno.EIO => "an edge has lost them",
         _ => $"they were refused: {cause.Describe()}",
     };
+
+    public void NoteDropped(Errno cause) => DroppedAtClose += cause == Errno.ETIMEDOUT && Sender.GivenUp.IsCancellationRequested ? 1 : 0;
 
     public async ValueTask<Message> WriteAsync(Write write)
     {
@@ -54,7 +57,10 @@ internal sealed class WriteBack(ClientCache cache)
         }
 
         long from = write.Appends && file.Serves(LockMode.X) ? file.Attributes.Size : 0;
-        if (!file.Serves(LockMode.X) || write.Extents.Any(extent => from + extent.End > Limits.MaxFileBytes))
+
+        // The X lock may be one for the change log, which this write must not overtake.
+        if (!file.Serves(LockMode.X) || cache.Log.Count > 0 || file.Stored!.Kind != InodeKind.File
+            || write.Extents.Any(extent => from + extent.End > Limits.MaxFileBytes))
         {
             return await cache.ChangeAsync(write);
         }
@@ -164,8 +170,8 @@ internal sealed class WriteBack(ClientCache cache)
     public async ValueTask<Message?> TryFlushWithAsync(CachedFile file, SetAttr change)
     {
         if (change is not { Attributes.Size: null, Id.Client: 0, Version: 0 } || !file.Allows(LockMode.X)
-            || file is not { Pending: { Sent: null, Dirty.Bytes: <= Limits.MaxIoBytes } pending, Writer: { Edge: null } writer }
-            || file.Session!.Connection?.Features.HasFlag(Features.NewFileLocks) != true || pending.Dirty.InRequests().Count > 1)
+            || file is not { Pending: { Sent: null, Dirty.Bytes: <= Limits.MaxIoBytes } pending, Writer: { } writer }
+            || !file.Session!.TakesLog || pending.Dirty.InRequests().Count > 1)
         {
             return null;
         }
@@ -280,7 +286,7 @@ internal sealed class WriteBack(ClientCache cache)
         (Bytes, pending.Dirty) = (Bytes - pending.Bytes, new Overlay());
         if (writes.Count > 0 && isLost)
         {
-            DroppedAtClose += isGivenUp ? 1 : 0;
+            NoteDropped(cause);
             file.Lose(cause);
         }
     }

@@ -66,6 +66,15 @@ internal sealed class WriteBackSender(ClientCache cache)
         return timer;
     }
 
+    /// <summary>Runs a wait for write-backs, and cancels it once none has landed for the cache's timeout, unless the cache is hard.</summary>
+    public async ValueTask<bool> UnlessStalledAsync(Func<CancellationToken, ValueTask<bool>> wait, CancellationToken abandoned)
+    {
+        var source = new CancellationTokenSource();
+        using var registration = abandoned.Register(source.Cancel);
+        using var watch = cache.Options.IsHard ? null : OnStall(source.Cancel);
+        return await wait(source.Token);
+    }
+
     /// <summary>Sends a slice, and returns each request's result. It starts no more requests once one has been refused.</summary>
     public async Task<List<Result<Written>>> SendAsync(CachedFile file, WriteGrant writer, Write write, Overlay slice, bool endsGrant)
     {
@@ -102,12 +111,22 @@ internal sealed class WriteBackSender(ClientCache cache)
         int bytes = part.Extents.Sum(extent => extent.Bytes.Length);
         BytesInFlight(writer) += bytes;
         var policy = new RetryPolicy { Abandoned = GivenUp, OnlyAt = writer.Edge, KeepsTrying = () => !IsHopeless(file, writer) };
-        var call = cache.SendAsync(part with { Grant = writer.Number, Id = writer.Numbering?.Next() ?? default, Retries = policy }, file);
-        var answer = await call.UnlessAbandoned(GivenUp) ? call.Result : ClientCache.NoAnswer;
+        var answer = await CallAsync(part with { Grant = writer.Number, Id = writer.Numbering?.Next() ?? default, Retries = policy }, file);
         BytesInFlight(writer) -= bytes;
-        _landedAt = answer is FsReply ? cache.Node.Clock.GetTimestamp() : _landedAt;
         _landed.Pulse();
         return answer is Failure { IsFinal: false } && !GivenUp.IsCancellationRequested ? new(Errno.EHOSTUNREACH, null) : part.ResultOf(answer);
+    }
+
+    /// <summary>Sends a part of the change log, under the lock session of <paramref name="file"/>. Any server can take it.</summary>
+    public async Task<FsReply> CallAsync(CachedFile file, ApplyLog log) =>
+        FsReply.From(await CallAsync(log with { Retries = new RetryPolicy { Abandoned = GivenUp, KeepsTrying = () => true } }, file));
+
+    private async Task<Message> CallAsync(Operation writeBack, CachedFile file)
+    {
+        var call = cache.SendPastLogAsync(writeBack, file);
+        var answer = await call.UnlessAbandoned(GivenUp) ? call.Result : ClientCache.NoAnswer;
+        _landedAt = answer is FsReply ? cache.Node.Clock.GetTimestamp() : _landedAt;
+        return answer;
     }
 
     private ref long BytesInFlight(WriteGrant writer) => ref CollectionsMarshal.GetValueRefOrAddDefault(_bytesInFlight, writer.Edge ?? "", out _);
