@@ -11,6 +11,7 @@ namespace Bwmms.Edge;
 /// 2. That edge answers from its <see cref="ClientCache"/>, which keeps clean contents in <see cref="Edge.Tiers"/>.
 /// 3. <see cref="SiteLocks"/> grants the site's clients locks under the edge's own, and <see cref="HeldWrites"/> keeps their write-backs.
 /// 4. The edge's own locks come from the servers or, under close-to-open, from <see cref="TimedLocks"/>.
+/// 5. A client that logs changes bypasses all this, through <see cref="Relays"/>.
 /// </remarks>
 internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
 {
@@ -20,6 +21,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     private readonly EdgeOptions _options;
     private readonly Acceptor _acceptor;
     private readonly OwnerRouting _routing;
+    private readonly Relays _relays;
 
     private EdgeServer(Node site, Node far, Dispatcher upstream, EdgeOptions options, BlobStore? disk, IStateFolder state)
     {
@@ -54,7 +56,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         Peers = new Membership(site, StoreId, known, options, () => (disk?.UsedBytes ?? 0, Requests));
         Writes = new SiteWrites(this, known);
         Orders = new CacheOrders(this);
-        _routing = new OwnerRouting(this, ServeAsync);
+        (_routing, _relays) = (new OwnerRouting(this, ServeAsync), new Relays(far, upstream));
     }
 
     public Node Node { get; }
@@ -121,6 +123,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
 
     public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => request switch
     {
+        FsRequest fs when IsRelayed(connection) => new(_relays.CallAsync(connection, fs, deadline)),
         FsRequest fs => RouteAsync(Operation.Of(fs), deadline),
         Forward forward => ServeAsync(Operation.Of(forward.Request)),
         MembersQuery { ForServers: true } or StatusQuery or DropCaches or Steer or Pin => new(_upstream.CallAsync(request)),
@@ -134,9 +137,14 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         _ => new(Failure.Unsupported(request)),
     };
 
-    public bool HandleNotice(InboundConnection connection, Message notice) => Site.Table.Hear(connection, notice);
+    public bool HandleNotice(InboundConnection connection, Message notice) =>
+        IsRelayed(connection) ? _relays.Notify(connection, notice) : Site.Table.Hear(connection, notice);
 
-    public void OnClosed(InboundConnection connection) => Site.Table.OnClosed(connection);
+    public void OnClosed(InboundConnection connection)
+    {
+        _relays.OnClosed(connection);
+        Site.Table.OnClosed(connection);
+    }
 
     /// <summary>
     /// Runs an operation through the cache. If a stranded client of the site is in its way, this is the one place that ends that client's grant.
@@ -235,6 +243,9 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         }
     }
 
+    /// <summary>No server would revoke what a close-to-open site has cached, so its clients' changes must pass through its edges.</summary>
+    private bool IsRelayed(InboundConnection connection) => connection.Features.HasFlag(Features.Relay) && _options.Ttl is null;
+
     private Members ListMembers() =>
         new([.. Peers.Ring.Addresses.Select(address => new MemberAddress(0, address))], (uint)_upstream.Lease.TotalMilliseconds)
         {
@@ -257,8 +268,9 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
             _ when operation.CheckFromClient() is not Errno.Ok and var refused => new(new FsReply(refused)),
             { IsChange: true, Id.Client: 0 } => new(new FsReply(Errno.EINVAL)),
 
-            // A client that had gone past this edge has come back with writes that it holds under a server's grant.
-            Write { IsUnderGrant: true } write when !LockGrant.IsFromEdge(write.Grant) => new(_upstream.CallAsync(write)),
+            // The client has a server's grant, from a relayed connection or from when it had gone past this edge.
+            { WritesBackUnder.Grant: var grant } when !LockGrant.IsFromEdge(grant) => new(_upstream.CallAsync(operation)),
+            ApplyLog => new(new FsReply(Errno.EINVAL)),
             Write { IsUnderGrant: true } write => isByKey ? Site.Writers.TakeAsync(write) : new(new FsReply(Errno.EINVAL)),
             Open open when isByKey && _options.Ttl is not null => OpenAsync(open),
             _ => RunAsync(operation),
