@@ -106,7 +106,7 @@ internal sealed class MountedFileSystem : IAsyncDisposable
     }
 
     /// <summary>
-    /// Completes when the file system has been unmounted from outside, and then all its held writes have been written back, however long
+    /// Completes when the file system has been unmounted from outside, and then all its changes have been written back, however long
     /// the servers are away.
     /// </summary>
     public async Task FinishAsync()
@@ -114,6 +114,7 @@ internal sealed class MountedFileSystem : IAsyncDisposable
         await Ended;
         await OnStrandAsync(async () =>
         {
+            await Cache.Log.FlushAsync();
             if (Cache.WriteBack.Files.Count > 0)
             {
                 Cache.Node.Log.StaysToWriteBack(Cache.WriteBack.Files.Count);

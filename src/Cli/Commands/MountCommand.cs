@@ -21,6 +21,9 @@ internal sealed partial class MountCommand
     private readonly Option<long> _memory = Flags.Size("--cache-size", "Memory for this mount's cache", CacheOptions.UsualBytes, LeastCacheBytes);
     private readonly Option<bool> _others = new("--allow-other") { Description = "Let other users of this machine in, under the files' permissions" };
     private readonly Option<bool> _hard = new("--hard") { Description = "Let calls wait through an outage, and never fail them for it" };
+    private readonly Option<string> _durable = Flags.Choice(
+        "--durable", "WHEN", "When a change is durable: as its call returns, or at the next sync or within 5 s [default: call]", "call", "sync");
+
     private readonly Option<bool> _background = new("--background") { Description = "Return once it is mounted, and leave a daemon to serve it" };
     private readonly Option<TimeSpan> _retry = Flags.Parsed(
         "--retry", "TIME", "If no server answers at the start, keep trying for this long", "a time up to 1440m, such as 60s",
@@ -42,7 +45,7 @@ internal sealed partial class MountCommand
     {
         _command = new Command("mount", "Mount the file system with FUSE, until it is unmounted or told to stop")
         {
-            _directory, _subdirectory, _readOnly, _memory, _others, _hard, _background, _retry, _kernel, _name,
+            _directory, _subdirectory, _readOnly, _memory, _others, _hard, _durable, _background, _retry, _kernel, _name,
         };
         (_terminal, _access, _log) = (terminal, new ClientFlags(_command, terminal, choosesRouting: true), new MountLogFlags(_command));
         _command.SetAction(RunAsync);
@@ -84,6 +87,7 @@ internal sealed partial class MountCommand
         var options = _access.Options(parsed) with
         {
             CacheBytes = parsed.ValueOr(_memory, CacheOptions.UsualBytes),
+            Durability = DurabilityOf(parsed),
             IsHard = parsed.GetValue(_hard),
             Log = log,
         };
@@ -123,6 +127,11 @@ internal sealed partial class MountCommand
 
     private KernelFlags KernelFlagsOf(ParseResult parsed) =>
         parsed.ValueOr(_kernel, KernelFlags.OfFuse) | (parsed.GetValue(_readOnly) ? KernelFlags.ReadOnly : KernelFlags.None);
+
+    private Durability DurabilityOf(ParseResult parsed) =>
+        parsed.GetValue(_durable) != "sync" ? Durability.Call
+        : (KernelFlagsOf(parsed) & (KernelFlags.Sync | KernelFlags.DirectorySync)) == 0 ? Durability.Sync
+        : throw new UsageException("--durable sync lets changes wait, which the options sync and dirsync forbid");
 
     private MountOptions Mounting(ParseResult parsed)
     {

@@ -31,6 +31,7 @@ internal enum FuseOpcode : uint
     OpenDir = 27,
     ReadDir = 28,
     ReleaseDir = 29,
+    FsyncDir = 30,
     GetLk = 31,
     SetLk = 32,
     SetLkW = 33,
@@ -101,6 +102,7 @@ internal enum OpenFlags
     Excl = 0x80,
     Append = 0x400,
     NonBlock = 0x800,
+    DSync = 0x1000,
     CloExec = 0x80000,
 }
 

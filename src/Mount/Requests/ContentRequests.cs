@@ -17,8 +17,8 @@ internal sealed class ContentRequests(MountedFileSystem fs)
     }
 
     /// <summary>
-    /// An append ignores the kernel's offset, which is only where the kernel last knew the file to end. The kernel clears set-id bits only for
-    /// writes through its page cache, so for direct writes this method does.
+    /// An append ignores the kernel's offset, which is only where the kernel last knew the file to end. The kernel clears set-id bits, and
+    /// syncs for <c>O_SYNC</c>, only for writes through its page cache. So for direct writes this method does.
     /// </summary>
     public async ValueTask WriteAsync(FuseRequest request)
     {
@@ -34,8 +34,17 @@ internal sealed class ContentRequests(MountedFileSystem fs)
         if (await fs.AskAsync(request, Write.At(file, appends ? null : write.Offset, request.Rest)) is not null)
         {
             fs.Kernel[request.Node].NoteGrowth(write.Offset + write.Size);
-            request.Reply(new WriteOut(write.Size));
-            DropIfUnlocked(write.Fh);
+            if (fs.Files[write.Fh] is { IsDirect: true } open && write.Flags.HasFlag(OpenFlags.DSync)
+                && await open.Open.SyncAsync(request.Abandoned) is not Errno.Ok and var failed)
+            {
+                request.Reply(failed);
+                return;
+            }
+
+            if (request.Reply(new WriteOut(write.Size)))
+            {
+                DropIfUnlocked(write.Fh);
+            }
         }
     }
 

@@ -36,6 +36,7 @@ internal static class RequestSwitch
         FuseOpcode.TmpFile => fs.Files.CreateUnnamedAsync(request),
         FuseOpcode.Flush => fs.Files.FlushAsync(request),
         FuseOpcode.Fsync => fs.Files.SyncAsync(request),
+        FuseOpcode.FsyncDir => fs.Files.SyncDirectoryAsync(request),
         FuseOpcode.Release => fs.Files.ReleaseAsync(request),
 
         FuseOpcode.Read => fs.Contents.ReadAsync(request),
