@@ -9,6 +9,7 @@ internal static class Words
     public static string For(Operation operation) =>
         $"{operation.Code} {For(operation.Source)}{(operation.HasTarget ? " " + For(operation.Target) : "")}"
         + (operation is Write { IsUnderGrant: true } write ? $" back under #{write.Grant:x}" : "")
+        + (operation is ApplyLog log ? $" [{string.Join(", ", log.Log.Select(logged => For(logged.Change)))}]" : "")
         + (operation.Sparing is { MayEnd: not 0 and var grant } ? $" ending #{grant:x}" : "")
         + (operation.Version == 0 ? "" : $" version {operation.Version}")
         + (((operation as SetLk)?.Lock ?? (operation as GetLk)?.Lock) is { } wanted ? " " + For(wanted) : "")
@@ -20,7 +21,8 @@ internal static class Words
         FsReply { Attributes: { } inode } reply =>
             $"{reply.Errno} {inode.Kind} {inode.Key} links={inode.LinkCount} size={inode.Size} uid={inode.Uid}",
         FsReply reply => reply.Errno.ToString(),
-        LockRequest request => request.Key == default ? "Renew" : $"Request {request.Mode} {request.Key}",
+        LockRequest request => request.Key == default ? "Renew"
+            : $"Request {request.Mode} {request.Key}{(request.IsForLog ? " for its log" : "")}",
         LockGrant grant => grant.Key == default ? "Renewed"
             : $"{(grant.IsOffer ? "Offer" : "Grant")} {grant.Mode} {grant.Key} #{grant.Number:x} {grant.Host}",
         LockRevoke revoke => $"Revoke {revoke.Key} #{revoke.Number:x} to {revoke.Keep}",

@@ -33,7 +33,9 @@ public class SafeguardTests
 
     [Theory]
     [InlineData("no grant beside a lock in its way", "when all other in Holder: other = h or goes_with(m, other.seen)", "", LocksGoTogether)]
-    [InlineData("no grant while a writer is stored", "when writer = none\n", "", NoLateWrite)]
+    [InlineData("no grant while a writer is stored", "when writer = none and inode", "when inode", NoLateWrite)]
+    [InlineData("the host enters an inherited lock", "if inode = logged.h { h.seen := X }", "", NoLostWrite)]
+    [InlineData("a new inode stores its maker's grant", "inode := stored\n    writer := h", "inode := stored", NoLostWrite)]
     [InlineData("the grant number in a release", "if h.release != none { h.release := old }", "", LocksGoTogether)]
     [InlineData("the holder checks its lease", "h.mode != none and h.lease = good", "h.mode != none", LocksGoTogether)]
     [InlineData("the cache goes with the lock", "give_up(h, none)  h.cache := empty", "give_up(h, none)", NoStaleRead)]

@@ -18,11 +18,11 @@ public class SimulatorTests
         Assert.Empty(totals.GetProperty("failures").EnumerateArray().Select(failure => failure.ToString()));
         Assert.Equal((runs, 0), (totals.Number("runs"), totals.Number("failed")));
 
-        // Only a cache sends a last write-back, and only an edge can be close-to-open.
-        Assert.Empty(Never("operations", [.. Enum.GetValues<OpCode>().Select(code => code.Label())]));
+        // Only a cache sends a write-back or a log, and only an edge can be close-to-open.
+        Assert.Equal(lockTiers == 0 ? ["ApplyLog", "LeaseKeys"] : [], Never("operations", Enum.GetValues<OpCode>().Select(code => code.Label())));
         Assert.Equal(lockTiers == 0 ? ["None", "Last", "SetsAttributes"] : ["None"], Never("requestFlags", Enum.GetNames<RequestFlags>()));
-        string[] atEdges = ["CloseToOpenAnswer", "ChangeForwardedToOwner", "ChangeMadePastOwner", "WriteBackResumedFromLog"];
-        string[] withCaches = ["WriteBackRetried", "StrandedWriterSpared", "NewFileLockOffered"];
+        string[] atEdges = ["CloseToOpenAnswer", "ChangeForwardedToOwner", "ChangeMadePastOwner", "WriteBackResumedFromLog", "LogRelayed"];
+        string[] withCaches = ["WriteBackRetried", "StrandedWriterSpared", "NewFileLockOffered", "ChangeLogged", "LoggedChangeLost", "LogRetried"];
         string[] events =
         [
             "WriteLostAtFailover", "LocksExpired", "OrphanSwept", .. withCaches, .. atEdges,
@@ -156,7 +156,12 @@ public class SimulatorTests
     private static void AssertNetsWerePlayed(JsonElement nets, int lockTiers)
     {
         // Nothing shows a read from a cache, a new session is a new holder, and an old release is too rare for so few seeds.
-        string[] mayBeMissing = ["a.read", "b.read", "a.start_again", "b.start_again", "host.ignore_old_release.a", "host.ignore_old_release.b"];
+        // A sequence ends with its inode, and starts with the holder that makes it, if one does.
+        string[] mayBeMissing =
+        [
+            "a.read", "b.read", "a.start_again", "b.start_again", "host.ignore_old_release.a", "host.ignore_old_release.b",
+            "host.delete", "store.refuse_creation.a", "store.refuse_creation.b", "b.make", "b.lose_creation", "store.take_creation.b",
+        ];
         foreach (var net in nets.EnumerateObject().Where(net => lockTiers > 0 || net.Name != "locks").Select(net => net.Value))
         {
             Assert.Empty(net.GetProperty("steps").EnumerateObject().Where(step => step.Value.GetInt64() == 0).Select(step => step.Name)

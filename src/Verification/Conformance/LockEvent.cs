@@ -16,6 +16,9 @@ internal enum LockEventKind
     WriteBackSent,
     LastWriteBackSent,
 
+    /// <summary>A write-back of the holder's log makes the inode.</summary>
+    CreationSent,
+
     /// <summary>The holder was an edge that has died, and its next run has found the grant in the log.</summary>
     LastWriteBackSentByNextRun,
 
@@ -35,6 +38,7 @@ internal enum LockEventKind
     // At the store.
     WriteBackStored,
     LastWriteBackStored,
+    CreationStored,
 
     /// <summary>The inode does not have the number of this holder's X grant, or has it no longer.</summary>
     IsNotWriter,

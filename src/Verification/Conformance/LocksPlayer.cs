@@ -20,6 +20,7 @@ internal sealed class LocksPlayer(FiringSequence net) : IPlayer<LockEvent>
                 net.Fire(seen.Kind == LeaseLapsed ? $"{party}.lapse" : $"{party}.renew");
                 break;
             case GrantSent:
+                net.FireIfEnabled("host.create");
                 FireAfterAnyExpiry($"host.grant.{party}.{mode}", inTheWay: other);
                 break;
             case OfferSent when !net.Has($"{party}.call.none"):
@@ -28,11 +29,16 @@ internal sealed class LocksPlayer(FiringSequence net) : IPlayer<LockEvent>
                 break;
             case OfferSent:
                 net.Fire($"{party}.request.X");
+                net.Fire("host.create");
                 net.Fire($"host.grant.{party}.X");
                 _isOfferUnderWay = true;
                 break;
             case WriteBackStored or LastWriteBackStored:
                 net.Fire(seen.Kind == WriteBackStored ? $"store.take_write_back.{party}" : $"store.take_last_write_back.{party}");
+                net.FireIfEnabled($"{party}.end_write_back");
+                break;
+            case CreationStored:
+                net.Fire($"store.take_creation.{party}");
                 net.FireIfEnabled($"{party}.end_write_back");
                 break;
             case IsNotWriter:
@@ -75,9 +81,19 @@ internal sealed class LocksPlayer(FiringSequence net) : IPlayer<LockEvent>
                 // The holder has not yet noticed the lapse and hung up, and only sees that it cannot use its lock.
                 net.LeaveBounds("a request for a lock that is held under a lapsed lease");
                 break;
+            case CreationSent when net.Has($"{holder}.lease.lapsed"):
+                net.LeaveBounds("a creation that is first sent under a lapsed lease");
+                break;
+            case RevokeSent when !net.Has("inode.stored"):
+                net.LeaveBounds("a revoke while the creation is being committed");
+                break;
             case GrantSentByFormerHost:
                 // It can give no time, so the session is over, and a renewal would be a violation.
                 net.Fire($"host.expire.{holder}");
+                break;
+            case ReleaseSent when net.Has($"inode.logged.{holder}"):
+                net.Fire($"{holder}.lose_creation");
+                net.LeaveBounds("the release of an inode whose creation was lost");
                 break;
             case ReleaseSent when !net.Has($"{holder}.next_release.none"):
                 net.LeaveBounds("a third release in flight");
@@ -102,6 +118,7 @@ internal sealed class LocksPlayer(FiringSequence net) : IPlayer<LockEvent>
         RequestSent => $"{holder}.request.{mode}",
         GrantTaken => $"{holder}.take.{mode}",
         RefusalTaken => $"{holder}.take_refusal",
+        CreationSent => $"{holder}.make",
         WriteBackSent => $"{holder}.write",
         LastWriteBackSent => $"{holder}.send_last_write_back",
         RefusalSent => $"host.refuse.{holder}",

@@ -20,7 +20,7 @@ internal sealed class LocksRecorder
     public LocksRecorder(SimCluster cluster)
     {
         (_cluster, Log) = (cluster, LocksPlayer.NewLog(() => cluster.World.Now));
-        _writers = new WriterRecorder(Log);
+        _writers = new WriterRecorder(Log, (session, made) => Follow(session, made.Key, made.Grant));
         cluster.Store.Applied += _writers.OnCommit;
         cluster.Network.Sending += _writers.OnSending;
         cluster.Network.Sending += OnSending;
@@ -35,7 +35,10 @@ internal sealed class LocksRecorder
     private void OnSending(Delivery delivery)
     {
         var sender = delivery.To.Peer;
-        if (delivery.Message is Hello && IsServer(delivery.Receiver) && !IsServer(delivery.Sender))
+
+        // An edge that relays a session is not its holder.
+        if (delivery.Message is Hello hello && !((Features)hello.Features).HasFlag(Features.Relay) && IsServer(delivery.Receiver)
+            && !IsServer(delivery.Sender))
         {
             string party = $"session {++_sessionsOpened} ({delivery.Sender} at {delivery.Receiver})";
             _sessions[sender] = _sessions[delivery.To] = new HolderSession(Log, party, sender.Process!);
@@ -73,25 +76,30 @@ internal sealed class LocksRecorder
         }
     }
 
-    /// <summary>The holder is paired with each that could be in its way, and with the last one, from which the lock passes to it.</summary>
     private void OnGrant(HolderSession session, LockGrant grant)
     {
-        var holders = CollectionsMarshal.GetValueRefOrAddDefault(_holders, grant.Key, out _) ??= [];
-        Log.Follow(grant.Key, other: null, session.Party);
-        foreach (var holder in holders)
-        {
-            holder.LookAtLease();
-            Log.Follow(grant.Key, holder.Party, session.Party);
-        }
-
-        holders.RemoveAll(holder => holder == session || holder.IsClosed || !holder.Numbers.ContainsKey(grant.Key));
-        holders.Add(session);
-        session.Numbers[grant.Key] = grant.Number;
+        Follow(session, grant.Key, grant.Number);
         Log.Add(grant.Key, session.Party, new(grant.IsOffer ? OfferSent : GrantSent, grant.Mode));
         if (grant.Mode == LockMode.X)
         {
             _writers.OnGrant(session, grant);
         }
+    }
+
+    /// <summary>The holder is paired with each that could be in its way, and with the last one, from which the lock passes to it.</summary>
+    private void Follow(HolderSession session, InodeKey key, ulong number)
+    {
+        var holders = CollectionsMarshal.GetValueRefOrAddDefault(_holders, key, out _) ??= [];
+        Log.Follow(key, other: null, session.Party);
+        foreach (var holder in holders)
+        {
+            holder.LookAtLease();
+            Log.Follow(key, holder.Party, session.Party);
+        }
+
+        holders.RemoveAll(holder => holder == session || holder.IsClosed || !holder.Numbers.ContainsKey(key));
+        holders.Add(session);
+        session.Numbers[key] = number;
     }
 
     private void OnReceiving(Delivery delivery)

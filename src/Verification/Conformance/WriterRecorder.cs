@@ -5,22 +5,26 @@ using static Bwmms.Verification.LockEventKind;
 namespace Bwmms.Verification;
 
 /// <summary>Logs the store's side of the locks net: whose X grant each inode has, and the write-backs that are sent and committed.</summary>
-internal sealed class WriterRecorder(RunLog<LockEvent> log)
+/// <param name="log">Where the events go.</param>
+/// <param name="inherited">Called with the lock on each inode that a holder makes in its change log.</param>
+internal sealed class WriterRecorder(RunLog<LockEvent> log, Action<HolderSession, Holding> inherited)
 {
     // An X grant is stored before it is sent. Until then, and if it never is, its number belongs to no holder that is followed.
-    private readonly Dictionary<ulong, (HolderSession Holder, InodeKey Key)> _grants = [];
+    private readonly Dictionary<Holding, HolderSession> _grants = [];
     private readonly Dictionary<InodeKey, ulong> _stored = [];
-    private readonly Dictionary<(ulong Client, long Sequence), (ulong Grant, bool IsLast)> _writeBacks = [];
+
+    // What each write-back in flight means for each of its inodes, if it is stored.
+    private readonly Dictionary<(ulong Client, long Sequence), List<(Holding Grant, LockEventKind Kind)>> _writeBacks = [];
 
     // Grants that an edge has released for now, and under which it may still write back what a stranded client sends it.
     private readonly HashSet<ulong> _outlivingTheirLocks = [];
 
     public void OnGrant(HolderSession holder, LockGrant grant)
     {
-        _grants[grant.Number] = (holder, grant.Key);
+        _grants[new Holding(grant.Key, grant.Number)] = holder;
         if (_stored.GetValueOrDefault(grant.Key) != grant.Number)
         {
-            Add(grant.Number, IsNotWriter);
+            Add(new Holding(grant.Key, grant.Number), IsNotWriter);
         }
     }
 
@@ -31,19 +35,20 @@ internal sealed class WriterRecorder(RunLog<LockEvent> log)
             _outlivingTheirLocks.Add(release.Number);
         }
 
-        if (delivery is { Message: FsRequest, Operation: Write { Grant: not 0 and var grant, Id: var id, IsLast: var isLast } })
+        if (delivery is { Message: FsRequest, Operation: { WritesBackUnder: { } first } writeBack })
         {
-            _writeBacks[(id.Client, id.Sequence)] = (grant, isLast);
-
-            // An edge that passes it on may do so much later.
-            var holder = _grants.GetValueOrDefault(grant).Holder?.Process;
-            if (holder == delivery.To.Peer.Process && !_outlivingTheirLocks.Contains(grant))
+            var events = _writeBacks[(writeBack.Id.Client, writeBack.Id.Sequence)] = [];
+            foreach (var grant in (writeBack as ApplyLog)?.Grants ?? [first])
             {
-                Add(grant, isLast ? LastWriteBackSent : WriteBackSent);
+                OnWriteBack(delivery, grant, isLast: writeBack is Write { IsLast: true });
+                events.Add((grant, writeBack is Write { IsLast: true } ? LastWriteBackStored : WriteBackStored));
             }
-            else if (isLast && holder is { IsAlive: false } && holder.Machine == delivery.Sender)
+
+            foreach (var logged in (writeBack as ApplyLog)?.Log.Where(logged => logged.Made != default) ?? [])
             {
-                Add(grant, LastWriteBackSentByNextRun);
+                var directory = events.Find(earlier => earlier.Grant.Key == logged.Change.Source.Start).Grant;
+                OnCreation(directory, directory with { Key = logged.Made });
+                events.Add((directory with { Key = logged.Made }, CreationStored));
             }
         }
     }
@@ -53,9 +58,10 @@ internal sealed class WriterRecorder(RunLog<LockEvent> log)
     {
         foreach (var receipt in batch.Receipts)
         {
-            if (_writeBacks.Remove((receipt.Client, receipt.Sequence), out var writeBack) && HasSucceeded(receipt))
+            if (_writeBacks.Remove((receipt.Client, receipt.Sequence), out var events) && HasSucceeded(receipt))
             {
-                Add(writeBack.Grant, writeBack.IsLast ? LastWriteBackStored : WriteBackStored);
+                events.ForEach(stored => Add(stored.Grant, stored.Kind));
+                events.FindAll(stored => stored.Kind == CreationStored).ForEach(made => _stored[made.Grant.Key] = made.Grant.Grant);
             }
         }
 
@@ -64,7 +70,7 @@ internal sealed class WriterRecorder(RunLog<LockEvent> log)
             if (!row.IsGone && _stored.GetValueOrDefault(row.Key) is var before && before != row.Writer)
             {
                 _stored[row.Key] = row.Writer;
-                Add(before, IsNotWriter);
+                Add(new Holding(row.Key, before), IsNotWriter);
             }
         }
     }
@@ -75,12 +81,35 @@ internal sealed class WriterRecorder(RunLog<LockEvent> log)
         return FsReply.Read(ref reader).Errno == Errno.Ok;
     }
 
-    private void Add(ulong grant, LockEventKind kind)
+    private void OnWriteBack(Delivery delivery, Holding grant, bool isLast)
     {
-        if (_grants.TryGetValue(grant, out var granted))
+        // An edge that passes it on may do so much later.
+        var holder = _grants.GetValueOrDefault(grant)?.Process;
+        if (holder == delivery.To.Peer.Process && !_outlivingTheirLocks.Contains(grant.Grant))
         {
-            granted.Holder.LookAtLease();
-            log.Add(granted.Key, granted.Holder.Party, new(kind));
+            Add(grant, isLast ? LastWriteBackSent : WriteBackSent);
+        }
+        else if (isLast && holder is { IsAlive: false } && holder.Machine == delivery.Sender)
+        {
+            Add(grant, LastWriteBackSentByNextRun);
+        }
+    }
+
+    private void OnCreation(Holding directory, Holding made)
+    {
+        if (_grants.TryGetValue(directory, out var holder) && _grants.TryAdd(made, holder))
+        {
+            inherited(holder, made);
+            Add(made, CreationSent);
+        }
+    }
+
+    private void Add(Holding grant, LockEventKind kind)
+    {
+        if (_grants.TryGetValue(grant, out var holder))
+        {
+            holder.LookAtLease();
+            log.Add(grant.Key, holder.Party, new(kind));
         }
     }
 }

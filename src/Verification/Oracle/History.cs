@@ -9,6 +9,7 @@ namespace Bwmms.Verification;
 /// The simulator knows the order in which changes became durable, so it need not search for a linearization:
 /// 1. Each commit is applied to the reference tree, which must then equal the store. Every state of the tree is kept.
 /// 2. Every other answer must be right for some state between the operation's start and its reply.
+/// 3. The changes that clients have logged are laid over those states. See <see cref="LogHistory"/>.
 /// </remarks>
 internal sealed class History
 {
@@ -31,11 +32,22 @@ internal sealed class History
 
     public ClaimAudit Claims { get; }
 
+    public List<LogHistory> Logs { get; } = [];
+
     /// <summary>Begins an operation whose answer must be up to date.</summary>
     public Call Begin(Operation operation) => new(WithLiveKey(operation), _states.Count - 1, _space.Now);
 
+    /// <summary>Begins an application's call, which must see every change that has been logged, by its own client or by any other.</summary>
+    public Call Begin(Operation operation, LogHistory own) => Begin(operation) with
+    {
+        Log = own,
+        FirstVersion = own.Version,
+        OthersLogs = [.. Logs.Where(log => log != own).Select(log => log[log.Version]).Where(held => held is [.., { State: null }])],
+    };
+
     /// <summary>Begins a change that is sent with this id, so that its commit can be recognized.</summary>
-    public Call Begin(Operation operation, ulong client, long sequence) => _changes[(client, sequence)] = Begin(operation);
+    public Call Begin(Operation operation, ulong client, long sequence, LogHistory? log = null) =>
+        _changes[(client, sequence)] = Begin(operation) with { Log = operation is ApplyLog ? log : null };
 
     /// <summary>Begins an operation that a close-to-open site may answer from its cache, and so from an older state.</summary>
     public Call Begin(Operation operation, CloseToOpenSite site, bool isCached) => Begin(operation) with
@@ -102,16 +114,44 @@ internal sealed class History
     private bool Fits(Call call, FsReply reply)
     {
         var operation = call.Operation;
-        bool isGone = Now.Find(operation.Source.Start) is null || (operation.HasTarget && Now.Find(operation.Target.Start) is null);
+        var views = ViewsOf(call);
+        var latest = views?[^1].Tree ?? Now;
+        bool isGone = latest.Find(operation.Source.Start) is null || (operation.HasTarget && latest.Find(operation.Target.Start) is null);
         if (isGone && (reply.Errno == Errno.ESTALE || operation is Fsync))
         {
             return true;
         }
 
+        NoteMisses(call, reply, views);
         var ownChanges = call.Site is { IsUndisturbed: true } ? call.OwnChanges : [];
         OldestState? stale = call.Site is null ? null : (key, name) => Math.Max(call.FirstState, ownChanges.GetValueOrDefault((key, name)));
-        return new Outcomes(_states, operation, reply, call.FirstState, stale).ExplainReply()
+        return (views is null ? new Outcomes(_states, operation, reply, call.FirstState, stale).ExplainReply() : Explain(views, operation, reply))
             && ((operation as StatFs)?.ResultOf(reply).Value is not { } space || _space.HasBeen(space.UsedBytes, call.FirstSpace));
+    }
+
+    private static bool Explain(IEnumerable<View> views, Operation operation, FsReply reply) =>
+        new Outcomes([.. views.Select(view => view.Tree)], operation, reply, firstState: 0).ExplainReply();
+
+    private IEnumerable<View> StatesSince(int first) => _states.Skip(first).Select((tree, i) => new View(tree, first + i));
+
+    /// <summary>The states that a call overlapped, under each version of its client's log. Null if that log was empty throughout.</summary>
+    private List<View>? ViewsOf(Call call) =>
+        call.Log is { } log && (log.Version > call.FirstVersion || log[call.FirstVersion].Exists(held => !(held.State <= call.FirstState)))
+            ? [.. Enumerable.Range(call.FirstVersion, log.Version - call.FirstVersion + 1)
+                .SelectMany(version => StatesSince(call.FirstState).Select(view => view.Under(log[version])))]
+            : null;
+
+    /// <summary>If an answer has missed any change of another client's log, the log's last change must never be stored.</summary>
+    private void NoteMisses(Call call, FsReply reply, List<View>? views)
+    {
+        foreach (var log in call.OthersLogs)
+        {
+            if (!Explain((views ?? StatesSince(call.FirstState)).Select(view => view.Under(log)), call.Operation, reply))
+            {
+                log[^1].MissedBy = Words.For(call.Operation);
+                Require(log[^1].State is null, 5, call, $"gave {Words.For(reply)}, and so missed a change that another client had logged");
+            }
+        }
     }
 
     private void Play(WriteBatch batch)
@@ -129,8 +169,10 @@ internal sealed class History
             Require(call.Committed is null, 3, call, "was applied twice");
             Require(!call.WasRefused, 3, call, "was applied after it had been refused");
 
-            bool makesInode = call.Operation is MakeInode or CreateUnnamed;
-            Require(!makesInode || _keysUsed.Add(reply.Attributes!.Key), 5, call, "made a key that has been used before");
+            var made = call.Operation is ApplyLog written ? written.Log.Select(logged => logged.Made).Where(key => key != default)
+                : call.Operation is MakeInode or CreateUnnamed ? [reply.Attributes!.Key]
+                : [];
+            Require(made.All(_keysUsed.Add), 5, call, "made a key that has been used before");
             call.Committed = reply;
         }
 
@@ -139,6 +181,15 @@ internal sealed class History
             _world.Violate($"invariant 5: Linux cannot give what server {batch.Incarnation} committed: "
                 + string.Join("; ", changes.Select(change => Words.For(change.Call.Operation))));
             return;
+        }
+
+        foreach (var call in changes.Select(change => change.Call).Where(call => call.Operation is ApplyLog))
+        {
+            call.Log!.NoteStored((ApplyLog)call.Operation, call.State);
+            if (batch.Receipts.Count == 1)
+            {
+                call.Log.CompareRows(call.State, batch);
+            }
         }
 
         changes.FindAll(change => change.Call.Inode is not null)
@@ -153,6 +204,12 @@ internal sealed class History
         }
     }
 
+    /// <summary>The state with that index, perhaps with logged changes laid over it.</summary>
+    private readonly record struct View(ReferenceTree Tree, int State)
+    {
+        public View Under(ImmutableList<LogHistory.Held> log) => this with { Tree = LogHistory.Overlay(Tree, State, log) };
+    }
+
     /// <summary>A client's operation, and the oldest states of the tree and of the store's used space that its answer may come from.</summary>
     internal sealed record Call(Operation Operation, int FirstState, int FirstSpace)
     {
@@ -160,6 +217,14 @@ internal sealed class History
 
         /// <summary>The site's own changes at the moment that the operation began.</summary>
         public ImmutableDictionary<(InodeKey Key, string Name), int> OwnChanges { get; init; } = [];
+
+        /// <summary>The log of the caller, and its version when the operation began.</summary>
+        public LogHistory? Log { get; init; }
+
+        public int FirstVersion { get; init; }
+
+        /// <summary>What other clients had logged when the operation began.</summary>
+        public IReadOnlyList<ImmutableList<LogHistory.Held>> OthersLogs { get; init; } = [];
 
         public FsReply? Committed { get; set; }
 

@@ -32,9 +32,24 @@ internal static class ReferenceOperations
             Rename rename => Move(tree, first, source.Name, second, target.Name, rename.NoReplace,
                 whiteout: rename.Whiteout is null ? null : SetAclRule.Inherit(first, fresh with { Kind = InodeKind.CharacterDevice })),
             Unlink or RmDir => Remove(tree, first, source.Name, isRmdir: operation is RmDir),
+            ApplyLog written => ApplyAll(tree, written),
             _ => Rule.For(operation.Code).Run(tree, first, operation),
         };
     }
+
+    /// <summary>The tree after a logged change, or null if the change cannot succeed.</summary>
+    public static ReferenceTree? Apply(ReferenceTree tree, LoggedChange logged)
+    {
+        var made = new FsReply(Errno.Ok) { Attributes = new() { Key = logged.Made } };
+        return Run(tree, logged.Change, EndOf(logged.Change.Source), EndOf(logged.Change.Target), made)?.After;
+
+        static WalkEnd EndOf(WalkCursor cursor) => new(cursor.Start, Encoding.UTF8.GetString(cursor.Path.Span), State: 0);
+    }
+
+    private static Expected ApplyAll(ReferenceTree? tree, ApplyLog written) =>
+        written.Log.Aggregate(tree, (before, logged) => before is null ? null : Apply(before, logged)) is { } after
+            ? new Expected(Errno.Ok, After: after)
+            : Errno.EINVAL;
 
     private static Expected Add(ReferenceTree tree, ReferenceInode directory, string name, ReferenceInode child, Link? link = null)
     {

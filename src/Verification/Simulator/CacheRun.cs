@@ -10,6 +10,8 @@ internal sealed class CacheRun
     private readonly SimCluster _cluster;
     private readonly FileWorkload _files;
     private readonly PrivateFileWorkload _privateFiles;
+    private readonly TreeWorkload _trees;
+    private readonly double _loggingShare;
     private readonly double _privateShare;
     private readonly double _fileShare;
     private readonly List<CloseToOpenSite> _closeToOpen = [];
@@ -30,6 +32,7 @@ internal sealed class CacheRun
         var names = Enumerable.Range(0, 3).Select(i => $"private{i}");
         _privateFiles = new(cluster, workload.Reserved, [.. names.Select(name => (name, Make(new Create($"z/{name}") { Opens = true })))]);
         _privateShare = World.Pick([0, 0.2, 0.6]);
+        (_trees, _loggingShare) = (new TreeWorkload(World, workload), World.Pick([0, 0.4, 1]));
 
         InodeAttributes Make(Operation operation)
         {
@@ -50,10 +53,12 @@ internal sealed class CacheRun
     {
         bool usesEdge = _cluster.Edges.Count > 0 && World.Chance(0.8);
         var endpoints = usesEdge ? [World.Pick(_cluster.Edges)] : _cluster.Servers;
+        var site = _closeToOpen.Find(site => site.Has(endpoints[0]));
+        var durability = site is null && World.Chance(_loggingShare) ? Durability.Sync : Durability.Call;
         var client = _cluster.AddClient(
             [.. endpoints.Select(endpoint => endpoint.Address).OrderBy(_ => World.Random.Next())],
-            usesEdge && World.Chance(0.2) ? null : PickCache() with { IsHard = World.Chance(0.15) });
-        _closeToOpen.Find(site => site.Has(endpoints[0]))?.Add(client);
+            usesEdge && World.Chance(0.2) ? null : PickCache() with { IsHard = World.Chance(0.15), Durability = durability });
+        site?.Add(client);
     }
 
     /// <summary>Whether another workload's operation must be left out, because its file is one client's alone.</summary>
@@ -62,7 +67,9 @@ internal sealed class CacheRun
     /// <summary>Sometimes starts a file operation. Returns false if the client should run another workload's operation instead.</summary>
     public bool TrySubmit(SimClient client)
     {
-        if (World.Chance(_privateShare) && _privateFiles.TrySubmit(client))
+        // A private file's audit takes a close for a write-back, which a client that logs does not make.
+        if ((client is { Cache.IsOn: true, Site: null } && World.Chance(client.Logs ? 0.3 : 0.05) && _trees.TrySubmit(client))
+            || (!client.Logs && World.Chance(_privateShare) && _privateFiles.TrySubmit(client)))
         {
             return true;
         }
@@ -89,6 +96,7 @@ internal sealed class CacheRun
             throw new ViolationException("no progress: with no fault left, a read, a write or a sync has failed");
         }
 
+        _ = AllSucceed(Living.Select(client => client.Do(() => _trees.SyncAsync(client))));
         _ = AllSucceed(Living.Select(client => client.Do(async () =>
         {
             await client.Cache.CloseAsync();
@@ -123,6 +131,7 @@ internal sealed class CacheRun
         DirtyBytes = World.Pick([0, 1 << 20, 1 << 20]),
         CleanBytes = World.Pick([0, 1 << 20, 1 << 20]),
         WriteBackEvery = Lease * World.Pick([0.3, 30]),
+        LogFor = Lease * World.Pick([0.01, 0.2, 5]),
         IdleAfter = Lease * World.Pick([0.1, 30]),
     };
 

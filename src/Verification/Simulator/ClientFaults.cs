@@ -12,12 +12,18 @@ internal sealed class ClientFaults(SimCluster cluster, Action addClient)
     {
         if (World.Chance(_chance))
         {
-            Strike(World.Pick(cluster.LivingClients), World.UpTo(ClusterShape.Lease * World.Pick([0.3, 1.5, 4, 12])));
+            Strike(World.Pick(cluster.LivingClients));
         }
     }
 
-    private void Strike(SimClient client, TimeSpan length)
+    public void Strike(SimClient client)
     {
+        if (!client.Process.IsAlive)
+        {
+            return;
+        }
+
+        var length = World.UpTo(ClusterShape.Lease * World.Pick([0.3, 1.5, 4, 12]));
         var (fault, name) = (World.Pick([Fault.Kill, Fault.Pause, Fault.Isolation]), client.Process.Machine);
         World.Log($"fault: {fault} of {name} for {length.TotalSeconds:F3} s");
         if (fault == Fault.Kill)

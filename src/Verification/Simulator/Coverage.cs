@@ -22,6 +22,8 @@ internal sealed class Coverage
     private long _writeBacksResumed;
     private long _writersSpared;
     private long _locksOffered;
+    private long _logsRelayed;
+    private long _logsRetried;
 
     public Coverage(SimCluster cluster)
     {
@@ -39,6 +41,8 @@ internal sealed class Coverage
             _writeBacksResumed += delivery.Operation is Write { Id.Floor: > uint.MaxValue } ? 1 : 0;
             _writersSpared += delivery.Message is Failure { Writer: not null } ? 1 : 0;
             _locksOffered += delivery.Message is LockGrant { IsOffer: true } ? 1 : 0;
+            _logsRetried += delivery.Operation is ApplyLog { IsRetry: true } ? 1 : 0;
+            _logsRelayed += delivery.Operation is ApplyLog && cluster.Edges.Exists(edge => edge.Name == delivery.Sender) ? 1 : 0;
             _keysLent += delivery.Message is LentKey ? 1 : 0;
             _changesAtOwners += delivery is { Message: Forward, Operation.ChangesContents: true } && cluster.IsBetweenEdges(delivery) ? 1 : 0;
             _changesPastOwners += delivery.Message is CacheOrder { Action: CacheAction.Invalidate, LeavesContents: false } order
@@ -70,6 +74,10 @@ internal sealed class Coverage
         ["WriteBackResumedFromLog"] = _writeBacksResumed,
         ["StrandedWriterSpared"] = _writersSpared,
         ["NewFileLockOffered"] = _locksOffered,
+        ["ChangeLogged"] = _cluster.History.Logs.Sum(log => log.Count),
+        ["LoggedChangeLost"] = _cluster.History.Logs.Sum(log => log.Lost),
+        ["LogRetried"] = _logsRetried,
+        ["LogRelayed"] = _logsRelayed,
         ["NameGranted"] = _namesGranted,
         ["NameRevoked"] = _namesRevoked,
         ["KeyLent"] = _keysLent,

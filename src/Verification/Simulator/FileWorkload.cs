@@ -195,6 +195,9 @@ internal sealed class FileWorkload(SimCluster cluster, List<InodeAttributes> fil
         var (errno, _) = await client.AskAsync(new SetAttr(file, new AttributeChanges { Size = size }));
         World.Log($"{client.Process.Machine} has cut {file} to {size}: {errno}");
         EndAtOnce(writes, errno);
+
+        // A truncation that is logged may yet be lost.
+        writes.ForEach(write => write.Binds &= !client.Logs);
         return errno == Errno.Ok;
     }
 

@@ -30,20 +30,22 @@ internal enum Fault
 
 /// <summary>
 /// Injects faults into machines and links. It strikes at random times, and also just as a protocol's message arrives, such as a recall, a split,
-/// a write-back or the revoke of a name. Each run uses only some kinds of fault, since one kind can hide the bugs that another would show.
+/// a write-back, a step of a change log or the revoke of a name.
+/// Each run uses only some kinds of fault, since one kind can hide the bugs that another would show.
 /// </summary>
 internal sealed class Nemesis
 {
     private readonly SimCluster _cluster;
+    private readonly ClientFaults _clientFaults;
     private readonly Fault[] _faults;
     private readonly TimeSpan _longestGap;
     private readonly double _ambushChance;
     private readonly bool _changesGrantSize;
     private bool _stopped;
 
-    public Nemesis(SimCluster cluster, bool changesGrantSize)
+    public Nemesis(SimCluster cluster, ClientFaults clientFaults, bool changesGrantSize)
     {
-        (_cluster, _changesGrantSize) = (cluster, changesGrantSize);
+        (_cluster, _clientFaults, _changesGrantSize) = (cluster, clientFaults, changesGrantSize);
         _faults = [.. Enum.GetValues<Fault>().Where(_ => World.Chance(0.5))];
         _longestGap = Lease * World.Pick([0.5, 1.5, 4]);
         _ambushChance = World.Pick([0, 0.005, 0.02, 0.05]);
@@ -134,17 +136,28 @@ internal sealed class Nemesis
         {
             Later(World.UpTo(_cluster.Network.Weather.StoreLatency), () => Strike(struck));
         }
+        else if (_cluster.LivingClients.Find(client => client.Process.Machine == victim && client.Logs) is { } client)
+        {
+            Later(World.UpTo(_cluster.Network.Weather.StoreLatency), () => _clientFaults.Strike(client));
+        }
     }
 
     private bool IsStep(Delivery delivery) => delivery.Message switch
     {
         Orders { Items.Count: > 0 } or Asks { Releases.Count: > 0 } or Report or NameGrants or BorrowKey or LentKey => true,
-        LockRevoke or LockRelease => _cluster.IsBetweenServers(delivery),
-        FsRequest => delivery.Operation is Write { ChangeTimeNs: > 0 } && _cluster.Edges.Count > 0,
+        LockRevoke or LockRelease => _cluster.IsBetweenServers(delivery) || IsOfLog(delivery),
+        FsRequest => IsOfLog(delivery) || (delivery.Operation is Write { ChangeTimeNs: > 0 } && _cluster.Edges.Count > 0),
+        LockRequest or LockGrant => IsOfLog(delivery),
         Forward => delivery.Operation!.IsChange && _cluster.IsBetweenEdges(delivery),
         CacheOrder { Action: CacheAction.Invalidate } => _cluster.IsBetweenEdges(delivery),
         _ => false,
     };
+
+    /// <summary>Whether the message is a step of a client that has changes in its log, or is about to have.</summary>
+    private bool IsOfLog(Delivery delivery) =>
+        delivery is { Operation: ApplyLog or LeaseKeys } or { Message: LockRequest { IsForLog: true } or LockGrant { IsOffer: true } }
+        || (delivery.Message is LockRevoke or LockRelease && _cluster.Clients.Exists(client =>
+            client.Cache.Log.Count > 0 && (client.Process.Machine == delivery.Sender || client.Process.Machine == delivery.Receiver)));
 
     private void Strike(SimMachine machine)
     {

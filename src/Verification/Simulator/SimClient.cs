@@ -28,11 +28,17 @@ internal sealed class SimClient : IUpstream
     {
         (_world, _history, Process, _dispatcher) = (world, history, process, new Dispatcher(process.Node, addresses, options));
         Cache = new ClientCache(process.Node, this, cache ?? options.Cache);
+        history.Logs.Add(Log = new LogHistory(world, history, Cache.Log, process.Machine));
     }
 
     public SimProcess Process { get; }
 
     public ClientCache Cache { get; }
+
+    public LogHistory Log { get; }
+
+    /// <summary>Whether the client logs changes where it can.</summary>
+    public bool Logs => Cache.Options.Durability == Durability.Sync;
 
     /// <summary>Null unless the client's edge is close-to-open.</summary>
     public CloseToOpenSite? Site { get; set; }
@@ -112,12 +118,12 @@ internal sealed class SimClient : IUpstream
 
     public async Task<Message> RunAsync(Operation request)
     {
-        if (IsHeldWrite(request))
+        if (IsHeldWrite(request) && !Logs)
         {
             _history.NoteHeldWrite(request.Source.Start);
         }
 
-        var (call, pauses) = (Site is null ? _history.Begin(request) : _history.Begin(request, Site, Cache.IsOn), Process.Pauses);
+        var (call, pauses) = (Site is null ? _history.Begin(request, Log) : _history.Begin(request, Site, Cache.IsOn), Process.Pauses);
         using var watchdog = Process.Node.NewTimer(() =>
         {
             if (Process.Pauses == pauses && !Cache.Options.IsHard)
@@ -127,6 +133,9 @@ internal sealed class SimClient : IUpstream
         });
         watchdog.Change(Cache.Options.Timeout + (Cache.IsOn ? Cache.Options.FailoverTimeout : default) + Grace, Timeout.InfiniteTimeSpan);
         var answer = await Cache.RunAsync(request);
+
+        // The reference follows the writes that are logged, but not those that are held in the usual way after all.
+        Cache.WriteBack.Files.ToList().ForEach(file => _history.NoteHeldWrite(file.Key));
         (Answered, TimedOut) = answer is FsReply ? (Answered + 1, TimedOut) : (Answered, TimedOut + 1);
         if (answer is FsReply reply && !(request.IsChange && reply.Errno == Errno.Ok) && !IsFailedSync(request, reply))
         {
@@ -139,9 +148,14 @@ internal sealed class SimClient : IUpstream
     async Task<Message> IUpstream.CallAsync(IRequest request, OutboundConnection? via)
     {
         _changes += request is Operation { IsChange: true } ? 1 : 0;
+        if (request is Write written && IsHeldWrite(written))
+        {
+            _history.NoteHeldWrite(written.Source.Start);
+        }
+
         var call = request switch
         {
-            Operation { IsChange: true } change when !IsHeldWrite(change) => _history.Begin(change, ClientId, _changes),
+            Operation { IsChange: true } change when !IsHeldWrite(change) => _history.Begin(change, ClientId, _changes, Log),
             Write { Then: { } changes } writeBack => _history.Begin(new SetAttr(writeBack.Source, changes), ClientId, _changes),
             GetLk test => _history.Begin(test),
             _ => null,
@@ -152,8 +166,13 @@ internal sealed class SimClient : IUpstream
         _calls.Remove(began);
         _troubledAt = IsSlow(began) || answer is Failure or FsReply { Errno: Errno.ENOSPC } ? _world.Now : _troubledAt;
 
-        // If a write-back is refused, the change of attributes that it carried is sent again by itself.
-        if (call is not null && answer is FsReply reply && (reply.Errno == Errno.Ok || request is not Write { Then: not null }))
+        if (request is ApplyLog log && answer is FsReply { Errno: not (Errno.Ok or Errno.ENOSPC) } refusal)
+        {
+            CheckRefusal(log, refusal.Errno);
+        }
+
+        // No rule of Linux's explains why a write-back is refused.
+        else if (call is not null && answer is FsReply reply && (reply.Errno == Errno.Ok || request is not Write { Then: not null }))
         {
             _history.End(call, reply);
             Site?.NoteAcknowledged(call.Operation, call.State);
@@ -165,6 +184,14 @@ internal sealed class SimClient : IUpstream
     /// <summary>An edge gives these errors for a sync when it cannot reach the servers, or has lost held writes.</summary>
     private static bool IsFailedSync(Operation request, FsReply reply) =>
         request is Fsync && reply.Errno is Errno.EIO or Errno.ETIMEDOUT;
+
+    private void CheckRefusal(ApplyLog log, Errno errno)
+    {
+        if (errno is not (Errno.ENOLCK or Errno.ESTALE) || Cache.Inodes.Find(log.Source.Start)!.Session!.IsValid)
+        {
+            _world.Violate($"change log of {Process.Machine}: a write-back got {errno}, although it had its locks or was right");
+        }
+    }
 
     private bool IsHeldWrite(Operation request) => Cache.IsOn && request is Write;
 

@@ -106,8 +106,8 @@ internal sealed class Simulation
             AddClient();
         }
 
-        _nemesis = new Nemesis(_cluster, changesGrantSize: !_keepsGrantSize && _world.Chance(0.1));
         var clientFaults = new ClientFaults(_cluster, AddClient);
+        _nemesis = new Nemesis(_cluster, clientFaults, changesGrantSize: !_keepsGrantSize && _world.Chance(0.1));
         int stretch = _isLong ? LongStormFactor : 1;
         var longestGap = ClusterShape.Lease * stretch / _world.Pick([4, 10, 25]);
         for (var end = _world.Now + (ClusterShape.Lease * StormLeases * stretch); _world.Now < end;)
@@ -154,7 +154,7 @@ internal sealed class Simulation
         else if (_caches is not null && operation.IsChange && (operation.Code > OpCode.Rename || _world.Chance(0.25)))
         {
             // The reference loses track of a file's contents once a cache has held a write to it, so most writes avoid caches.
-            bool wouldBeHeld = operation is Write && client.Cache.IsOn;
+            bool wouldBeHeld = operation is Write && client.Cache.IsOn && !client.Logs;
             var changer = wouldBeHeld ? _cluster.LivingClients.Find(other => !other.Cache.IsOn) : null;
             ChangeBetweenReads(client, ReadThatShows(operation), changer ?? client, operation);
         }

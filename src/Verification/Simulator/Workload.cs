@@ -6,7 +6,7 @@ namespace Bwmms.Verification;
 /// <summary>Random operations on a tree that is kept small, so that they collide. Each run has its own mix.</summary>
 internal sealed class Workload
 {
-    private static readonly string[] Names = ["a", "b", "c", "d"];
+    public static readonly string[] Names = ["a", "b", "c", "d"];
 
     private readonly SimWorld _world;
     private readonly History _history;
@@ -60,6 +60,8 @@ internal sealed class Workload
                 : new Rename(NameOf(moved), In(below, _world.Pick(Names)));
         }
     }
+
+    public InodeKey AnyDirectory() => Any(inode => inode.IsDirectory).Key;
 
     /// <summary>A file whose contents may be changed, or the root if there is none.</summary>
     public InodeKey AnyOwnFile() =>
