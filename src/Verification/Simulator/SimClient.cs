@@ -137,7 +137,7 @@ internal sealed class SimClient : IUpstream
         // The reference follows the writes that are logged, but not those that are held in the usual way after all.
         Cache.WriteBack.Files.ToList().ForEach(file => _history.NoteHeldWrite(file.Key));
         (Answered, TimedOut) = answer is FsReply ? (Answered + 1, TimedOut) : (Answered, TimedOut + 1);
-        if (answer is FsReply reply && !(request.IsChange && reply.Errno == Errno.Ok) && !IsFailedSync(request, reply))
+        if (answer is FsReply reply && !(request.IsChange && reply.Errno == Errno.Ok) && !ReportsLoss(request, reply))
         {
             _history.End(call, reply);
         }
@@ -181,9 +181,9 @@ internal sealed class SimClient : IUpstream
         return answer;
     }
 
-    /// <summary>An edge gives these errors for a sync when it cannot reach the servers, or has lost held writes.</summary>
-    private static bool IsFailedSync(Operation request, FsReply reply) =>
-        request is Fsync && reply.Errno is Errno.EIO or Errno.ETIMEDOUT;
+    /// <summary>An edge gives these errors for a sync when it cannot reach the servers, or has lost held writes. A rename reports a lost log.</summary>
+    private bool ReportsLoss(Operation request, FsReply reply) =>
+        (request is Fsync && reply.Errno is Errno.EIO or Errno.ETIMEDOUT) || (request is Rename && reply.Errno == Errno.EIO && Logs);
 
     private void CheckRefusal(ApplyLog log, Errno errno)
     {
