@@ -6,7 +6,7 @@ namespace Bwmms.MetadataServer;
 /// <summary>
 /// Works out what a client's logged changes come to, and commits that. Each row, name and chunk is written once, however often it has changed.
 /// </summary>
-/// <remarks>The client has checked each change already. They are checked again, so that no client can damage the tree.</remarks>
+/// <remarks>The client has checked each change already. They are checked again, so that a client's mistake cannot damage the tree.</remarks>
 internal sealed class LogReplay(Transaction transaction, IReadOnlyList<Holding> grants)
 {
     private readonly Dictionary<InodeKey, Draft> _drafts =

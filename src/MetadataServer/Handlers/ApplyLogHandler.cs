@@ -34,7 +34,10 @@ internal sealed class ApplyLogHandler : Handler<ApplyLog>
         return await AreUnusedAsync(transaction, replay.Made) ? await replay.CommitAsync(operation) : new FsReply(Errno.EINVAL);
     }
 
-    /// <summary>A key is in use if this is a late copy of a log that has been applied, or if the client has not leased it.</summary>
+    /// <summary>
+    /// A key is in use if this is a late copy of a log that has been applied. Leases are not stored, so the client is trusted to have leased
+    /// any other key that has been reserved.
+    /// </summary>
     private static async ValueTask<bool> AreUnusedAsync(Transaction transaction, List<InodeKey> keys)
     {
         const int ReadsAtOnce = 16;

@@ -101,8 +101,11 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     }
 
     /// <summary>As <see cref="HoldAsync"/>, for the next inode of a write-back, which must get past a hand-over that is waiting for it.</summary>
-    public async ValueTask<HeldInode> HoldWrittenAsync(Holding writer) =>
-        Find(writer.Key) ?? await EnterAsync(self.Locks.Admit(writer) ?? await TakeAsync(writer.Key));
+    public async ValueTask<HeldInode> HoldWrittenAsync(Holding writer)
+    {
+        self.Locks.Table.NoteWriteBack(writer);
+        return Find(writer.Key) ?? await EnterAsync(self.Locks.Admit(writer) ?? await TakeAsync(writer.Key));
+    }
 
     /// <summary>Brings a key to this server.</summary>
     public async ValueTask<EntryHandle> TakeAsync(InodeKey key)
@@ -126,7 +129,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
 
         // The lease is checked before the lock as well as after it. Otherwise, while the store hangs, the lock's queue would keep growing.
         self.Lease.Require();
-        if (operation?.WritesBackUnder is { } writer)
+        if (operation?.WritesBackUnder is { } writer && writer.Key == inode.Key)
         {
             self.Locks.Table.NoteWriteBack(writer);
         }

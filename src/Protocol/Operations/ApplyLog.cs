@@ -36,7 +36,7 @@ internal sealed record ApplyLog(IReadOnlyList<Holding> Grants, IReadOnlyList<Log
     }
 
     private protected override Errno CheckArguments() =>
-        Log.Count > MaxChanges || Log.Sum(change => change.Chunks) > MaxChunks || !Log.All(change => change.IsWellFormed)
+        Log.Count > MaxChanges || !Log.All(change => change.IsWellFormed) || Log.Sum(change => change.Chunks) > MaxChunks
         || Grants.Any(grant => grant is not { Grant: not 0, Key: { Generation: > 0, Version: 0 } })
         || Grants.Zip(Grants.Skip(1)).Any(pair => pair.First.Key >= pair.Second.Key)
             ? Errno.EINVAL
