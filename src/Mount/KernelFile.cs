@@ -3,7 +3,7 @@ using Bwmms.Client;
 namespace Bwmms.Mount;
 
 /// <summary>A file that the kernel has open: one open file description, with any number of descriptors and mappings.</summary>
-internal sealed class KernelFile(OpenFile open, KernelInode inode, OpenFlags flags, Handshake kernel)
+internal sealed class KernelFile(OpenFile open, KernelInode inode, OpenFlags flags)
 {
     public OpenFile Open => open;
 
@@ -14,11 +14,16 @@ internal sealed class KernelFile(OpenFile open, KernelInode inode, OpenFlags fla
     /// <summary>Only such a descriptor can be mapped so that changes reach the file.</summary>
     public bool ReadsAndWrites => flags.HasFlag(OpenFlags.RdWr);
 
+    /// <summary>It was opened by the call that created the file.</summary>
+    public bool IsCreator { get; init; }
+
+    public bool Appends => flags.HasFlag(OpenFlags.Append);
+
     /// <summary>
-    /// Whether it bypasses the page cache. Appends must, since that cache would split them and put them at a stale offset. Any descriptor that
-    /// only writes does, because each write then takes one request, and not up to three.
+    /// Whether it bypasses the page cache. Appends must, since that cache would split them and put them at a stale offset. A creator that only
+    /// writes does, because each write then takes one request, and not up to three.
     /// </summary>
-    public bool IsDirect => flags.HasFlag(OpenFlags.Append) || (flags.HasFlag(OpenFlags.WrOnly) && kernel.DropsPagesOnDirectWrite);
+    public bool IsDirect => Appends || (IsCreator && flags.HasFlag(OpenFlags.WrOnly));
 
     /// <summary>
     /// The owners that have set <c>fcntl</c> locks through it. An open file description's locks end when it is released, and the kernel does

@@ -17,6 +17,9 @@ internal sealed class KernelPages(ulong node, Notifier notifier)
     /// <summary>Completes when every drop that has been started has ended.</summary>
     public Task Dropped { get; private set; } = Task.CompletedTask;
 
+    /// <summary>How many open files go through the page cache.</summary>
+    public int Users { get; set; }
+
     /// <summary>How many open files could have a writable mapping. While there are any, pages may hold data that the mount has not seen.</summary>
     public int Mappable { get; set; }
 

@@ -12,9 +12,6 @@ internal sealed class Handshake
     /// <summary>From Linux 6.2. An older kernel can only drop a name.</summary>
     public bool CanExpireNames { get; private set; }
 
-    /// <summary>From Linux 6.6. An older kernel leaves what other descriptors have cached or mapped.</summary>
-    public bool DropsPagesOnDirectWrite => Has(InitFlags.DirectIoAllowMmap);
-
     public bool Has(InitFlags feature) => _agreed.HasFlag(feature);
 
     public ValueTask AnswerAsync(FuseRequest request)

@@ -17,8 +17,8 @@ internal sealed class ContentRequests(MountedFileSystem fs)
     }
 
     /// <summary>
-    /// An append ignores the kernel's offset, which is only where the kernel last knew the file to end. The kernel clears set-id bits, and
-    /// syncs for <c>O_SYNC</c>, only for writes through its page cache. So for direct writes this method does.
+    /// An append ignores the kernel's offset, which is only where the kernel last knew the file to end. The kernel clears set-id bits only for
+    /// writes through its page cache, so for direct writes this method does.
     /// </summary>
     public async ValueTask WriteAsync(FuseRequest request)
     {
@@ -34,8 +34,7 @@ internal sealed class ContentRequests(MountedFileSystem fs)
         if (await fs.AskAsync(request, Write.At(file, appends ? null : write.Offset, request.Rest)) is not null)
         {
             fs.Kernel[request.Node].NoteGrowth(write.Offset + write.Size);
-            if (fs.Files[write.Fh] is { IsDirect: true } open && write.Flags.HasFlag(OpenFlags.DSync)
-                && await open.Open.SyncAsync(request.Abandoned) is not Errno.Ok and var failed)
+            if (fs.Files[write.Fh] is { IsDirect: true } open && await EndDirectWriteAsync(request, open, write.Flags) is not Errno.Ok and var failed)
             {
                 request.Reply(failed);
                 return;
@@ -84,6 +83,19 @@ internal sealed class ContentRequests(MountedFileSystem fs)
         }
 
         request.Reply(new SeekOut(found.Offset));
+    }
+
+    /// <summary>
+    /// Does what the kernel does only for writes through its page cache: it keeps other descriptors' pages right, and it honours <c>O_SYNC</c>.
+    /// </summary>
+    private static async ValueTask<Errno> EndDirectWriteAsync(FuseRequest request, KernelFile file, OpenFlags flags)
+    {
+        if (file is { Appends: false, Inode.Pages.Users: > 0 })
+        {
+            await file.Inode.Pages.DropAsync().UnlessAbandoned(request.Abandoned);
+        }
+
+        return flags.HasFlag(OpenFlags.DSync) ? await file.Open.SyncAsync(request.Abandoned) : Errno.Ok;
     }
 
     /// <summary>It is always allowed to report no holes. That is also the answer when a server of release 0.1.0 hosts the file.</summary>

@@ -28,7 +28,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
 
         if (await fs.AskAsync(request, new Stat(inode.Key)) is { } attributes
             && await OpenAsync(request, attributes, inode) is { } open
-            && Register(new KernelFile(open, inode, flags, fs.Handshake), attributes) is var opened
+            && Register(new KernelFile(open, inode, flags), attributes) is var opened
             && !request.Reply(opened))
         {
             Close(opened.Fh);
@@ -103,7 +103,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
         var entry = fs.Kernel.Enter(request.Node, name, attributes, isLookup: false);
         var inode = fs.Kernel[entry.NodeId];
         inode.AwaitsName = name.IsEmpty;
-        if (Register(new KernelFile(open, inode, flags, fs.Handshake), attributes) is var opened && !request.Reply(entry, opened))
+        if (Register(new KernelFile(open, inode, flags) { IsCreator = true }, attributes) is var opened && !request.Reply(entry, opened))
         {
             Close(opened.Fh);
             fs.Kernel.Forget(entry.NodeId, lookups: 1);
@@ -137,6 +137,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
         var flags = file.IsDirect ? OpenReplyFlags.DirectIo : keepsPages ? OpenReplyFlags.KeepCache : default;
         _open.Add(++_lastHandle, file);
         Writers += file.Writes ? 1 : 0;
+        file.Inode.Pages.Users += file.IsDirect ? 0 : 1;
         file.Inode.Pages.Mappable += file.ReadsAndWrites ? 1 : 0;
         return new OpenOut(_lastHandle, flags);
     }
@@ -146,6 +147,7 @@ internal sealed class FileRequests(MountedFileSystem fs)
         _open.Remove(handle, out var file);
         fs.Cache.OpenFiles.Close(file!.Open);
         Writers -= file.Writes ? 1 : 0;
+        file.Inode.Pages.Users -= file.IsDirect ? 0 : 1;
         file.Inode.Pages.Mappable -= file.ReadsAndWrites ? 1 : 0;
     }
 }
