@@ -114,10 +114,12 @@ internal sealed class MountedFileSystem : IAsyncDisposable
         await Ended;
         await OnStrandAsync(async () =>
         {
-            await Cache.Log.FlushAsync();
-            if (Cache.WriteBack.Files.Count > 0)
+            if (Cache.WriteBack.Files.Count + Cache.Log.Count > 0)
             {
-                Cache.Node.Log.StaysToWriteBack(Cache.WriteBack.Files.Count);
+                // A short log is the rule at an unmount, and is worth a warning only if it is slow to land.
+                using var slow = Cache.Node.NewTimer(() => Cache.Node.Log.StaysToWriteBack(Cache.WriteBack.Files.Count + Cache.Log.Inodes.Count));
+                slow.Change(Cache.Log.Count == 0 ? TimeSpan.Zero : StalledAfter, Timeout.InfiniteTimeSpan);
+                await Cache.Log.FlushAsync();
                 await Cache.WriteBack.FlushAllAsync();
             }
         });

@@ -79,9 +79,10 @@ internal sealed class FileRequests(MountedFileSystem fs)
     public async ValueTask SyncAsync(FuseRequest request) => request.Reply(await this[request.Read<FsyncIn>().Fh].Open.SyncAsync(request.Abandoned));
 
     /// <summary>The kernel does not tell a mount of <c>syncfs</c>, so a sync of the mount's root takes its place.</summary>
-    public async ValueTask SyncDirectoryAsync(FuseRequest request) => request.Reply(await (request.Node == NodeIds.Root
-        ? fs.Cache.Syncs.SyncAllAsync(request.Abandoned)
-        : fs.Cache.Syncs.SyncDirectoryAsync(fs.Kernel[request.Node].Key, request.Abandoned)));
+    public async ValueTask SyncDirectoryAsync(FuseRequest request) => request.Reply(
+        fs.Cache.Options.Durability == Durability.Call ? Errno.Ok
+        : request.Node == NodeIds.Root ? await fs.Cache.Syncs.SyncAllAsync(request.Abandoned)
+        : await fs.Cache.Syncs.SyncDirectoryAsync(fs.Kernel[request.Node].Key, request.Abandoned));
 
     /// <summary>Called when the open file's last descriptor and last mapping have gone.</summary>
     public async ValueTask ReleaseAsync(FuseRequest request)

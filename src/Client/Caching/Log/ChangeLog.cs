@@ -43,6 +43,9 @@ internal sealed class ChangeLog(ClientCache cache)
 
     public long Bytes { get; private set; }
 
+    /// <summary>The inodes that have changes in the log.</summary>
+    public List<CachedFile> Inodes => [.. _entries.SelectMany(entry => entry.Inodes, (_, inode) => inode.File).Distinct()];
+
     /// <summary>The number of the last change that has landed or been lost.</summary>
     public long SettledNumber => _lastNumber - _entries.Count;
 
@@ -168,7 +171,7 @@ internal sealed class ChangeLog(ClientCache cache)
 
     private void Lose(Errno cause)
     {
-        var files = _entries.SelectMany(entry => entry.Inodes, (_, inode) => inode.File).Distinct().ToList();
+        var files = Inodes;
         cache.Node.Log.LostChanges(_entries.Count, WriteBack.Explain(cause));
         _entries.Clear();
         (Bytes, _wireBytes) = (0, 0);
