@@ -38,6 +38,9 @@ internal sealed class CachedFile : HeldLock, IDisposable
     /// <summary>Whether the change that makes the inode is still in the log, so that no server knows of it.</summary>
     public bool IsOnlyLogged { get; private set; }
 
+    /// <summary>False for a file that is lost with the change that made it. Only those who have it open can learn of that loss.</summary>
+    public bool CanBeFoundAgain => !IsOnlyLogged || Stored!.Kind == InodeKind.Directory;
+
     /// <summary>The X grant under which writes can be held and written back. Null once its last write-back has begun.</summary>
     public WriteGrant? Writer { get; set; }
 
@@ -201,7 +204,11 @@ internal sealed class CachedFile : HeldLock, IDisposable
     public void Lose(Errno cause, bool wasAtEdge = false)
     {
         Losses = (Losses.Count + 1, cause == Errno.ENOSPC ? cause : Errno.EIO);
-        _cache.Node.Log.LostWrites(SafeText.Escape(Path), Key, WriteBack.Explain(cause), Losses.Cause);
+        if (CanBeFoundAgain)
+        {
+            _cache.Node.Log.LostWrites(SafeText.Escape(Path), Key, WriteBack.Explain(cause), Losses.Cause);
+        }
+
         _cache.OpenFiles.NoteLoss(this);
         _cache.WriteBack.Keeper?.OnLoss(this, cause, wasAtEdge);
     }

@@ -243,7 +243,7 @@ internal sealed class ClientCache
     {
         if (await WalkAsync(original) is not var (operation, errno, directory))
         {
-            return await SendAsync(original with { OwnLocks = [] }, at: null);
+            return await SendWholeAsync(original);
         }
 
         Message? answer = errno == Errno.Ok ? null : new FsReply(errno);
@@ -251,7 +251,7 @@ internal sealed class ClientCache
         {
             // If the walk has failed here, the cached directory may be out of date, so its lock is released. Keeping X releases nothing.
             Locks.GiveBack(directory!, answer is null ? LockMode.X : LockMode.None);
-            return answer is null ? await _changes.RunAsync(operation, original) : await SendAsync(original with { OwnLocks = [] }, at: null);
+            return answer is null ? await _changes.RunAsync(operation, original) : await SendWholeAsync(original);
         }
 
         answer ??= operation.Source.Path.Length + operation.Target.Path.Length > Limits.MaxPathBytes
@@ -259,9 +259,13 @@ internal sealed class ClientCache
             : await (_heldChanges is not null && operation.IsChange ? _heldChanges.RunAsync(operation) : default)
                 ?? await OperateAsync(operation, directory);
         return answer is null || PathWalk.MetRemovedInode(PathWalk.Anchor(original), answer)
-            ? await SendAsync(original with { OwnLocks = [] }, at: null)
+            ? await SendWholeAsync(original)
             : answer;
     }
+
+    /// <summary>Leaves the walk to the servers.</summary>
+    private async ValueTask<Message> SendWholeAsync(Operation original) =>
+        await (_heldChanges?.RefuseIfIncompleteAsync(original) ?? default) ?? await SendAsync(original with { OwnLocks = [] }, at: null);
 
     private ValueTask<Message> OperateAsync(Operation operation, CachedFile? directory) => operation switch
     {

@@ -42,11 +42,12 @@ internal sealed class KnownPaths
     public string Of(InodeKey file)
     {
         var (path, at) = ("", file);
-        while (at != InodeKey.Root && path.Length < Limits.MaxPathBytes && (at == file ? _files : _directories).TryGet(at, out var known))
+        while (at != InodeKey.Root && path.Length < Limits.MaxPathBytes
+            && ((at == file && _files.TryGet(at, out var known)) || _directories.TryGet(at, out known)))
         {
             (path, at) = ($"/{Encoding.UTF8.GetString(known.Name.Span)}{path}", known.Directory);
         }
 
-        return at == InodeKey.Root ? path : $"<inode {at}>{path}";
+        return at == InodeKey.Root ? (path == "" ? "/" : path) : $"<inode {at}>{path}";
     }
 }

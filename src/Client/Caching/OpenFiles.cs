@@ -1,4 +1,5 @@
 using Bwmms.Protocol;
+using Bwmms.Runtime;
 
 namespace Bwmms.Client;
 
@@ -12,16 +13,15 @@ namespace Bwmms.Client;
 internal sealed class OpenFiles(ClientCache cache)
 {
     private const int RenewedAtOnce = 256;
-    private const int MaxUntoldLosses = 65_536;
+    private const int MaxUntoldLosses = 131_072;
     private static readonly TimeSpan LongestSleep = TimeSpan.FromMilliseconds(250);
 
     private readonly HashSet<OpenFile> _open = [];
-    private readonly Dictionary<InodeKey, Errno> _untoldLosses = [];
+    private readonly BoundedMap<InodeKey, Errno> _untoldLosses = new(MaxUntoldLosses);
     private Errno _untoldLoss;
     private bool _isRenewing;
 
-    /// <summary>Whether any file has a loss that nobody has been told of.</summary>
-    public bool HasLosses => _untoldLosses.Count > 0;
+    public bool HasEverLost { get; private set; }
 
     /// <summary>Opens a regular file, whose <paramref name="attributes"/> the caller has just read.</summary>
     /// <param name="attributes">The file's.</param>
@@ -61,11 +61,14 @@ internal sealed class OpenFiles(ClientCache cache)
     /// <summary>Remembers a loss of writes until somebody is told. As on Linux, the file's next sync reports it, even through a later open.</summary>
     public void NoteLoss(CachedFile file)
     {
-        _untoldLoss = file.Losses.Cause;
-        _ = _untoldLosses.Count < MaxUntoldLosses && _untoldLosses.TryAdd(file.Key, file.Losses.Cause);
+        (_untoldLoss, HasEverLost) = (file.Losses.Cause, true);
+        if (file.CanBeFoundAgain)
+        {
+            _untoldLosses.Set(file.Key, file.Losses.Cause);
+        }
     }
 
-    public bool HasLoss(InodeKey key) => _untoldLosses.ContainsKey(key);
+    public bool HasLoss(InodeKey key) => _untoldLosses.TryPeek(key, out _);
 
     /// <summary>For a sync of everything: why anything has been lost since the last call. Each file's own sync still reports its loss.</summary>
     public Errno TakeAnyLoss()
@@ -74,7 +77,12 @@ internal sealed class OpenFiles(ClientCache cache)
         return cause;
     }
 
-    public Errno TakeLoss(InodeKey key) => _untoldLosses.Remove(key, out var cause) ? cause : Errno.Ok;
+    public Errno TakeLoss(InodeKey key)
+    {
+        _untoldLosses.TryPeek(key, out var cause);
+        _untoldLosses.Remove(key);
+        return cause;
+    }
 
     /// <summary>Closes the file without writing back.</summary>
     public void Close(OpenFile file)

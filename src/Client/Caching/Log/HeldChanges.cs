@@ -40,7 +40,29 @@ internal sealed class HeldChanges(ClientCache cache)
             }
         }
 
-        return change is Rename rename ? await RefuseIfIncompleteAsync(rename) : null;
+        return await RefuseIfIncompleteAsync(change);
+    }
+
+    /// <summary>
+    /// A program that replaces a file by renaming a new one over it expects to hear of lost writes before it does. Its close could not tell it,
+    /// so the rename fails in its place. Returns null if the operation may go to the servers.
+    /// </summary>
+    public async ValueTask<Message?> RefuseIfIncompleteAsync(Operation operation)
+    {
+        if (operation is not Rename rename)
+        {
+            return null;
+        }
+
+        if (!await cache.Log.FlushAsync(rename.Retries.Abandoned))
+        {
+            return ClientCache.NoAnswer;
+        }
+
+        var found = cache.OpenFiles.HasEverLost ? FsReply.From(await cache.RunAsync(new Stat(rename.Source), rename.Retries.Abandoned)) : null;
+        return found?.Attributes is { Kind: InodeKind.File } file && cache.OpenFiles.TakeLoss(file.Key) is not Errno.Ok and var lost
+            ? new FsReply(lost)
+            : null;
     }
 
     private static Attempt Needs(Func<ValueTask<bool>> step) => new(null, step);
@@ -195,23 +217,6 @@ internal sealed class HeldChanges(ClientCache cache)
 
     private Attempt NeedsName(CachedFile directory, ReadOnlyMemory<byte> name, Operation change) =>
         Needs(async () => await cache.Reads.LookUpAsync(directory, name, change.Retries) is not null);
-
-    /// <summary>
-    /// A program that replaces a file by renaming a new one over it expects to hear of lost writes before it does. Its close could not tell it,
-    /// so the rename fails in its place.
-    /// </summary>
-    private async ValueTask<Message?> RefuseIfIncompleteAsync(Rename rename)
-    {
-        if (!await cache.Log.FlushAsync(rename.Retries.Abandoned))
-        {
-            return ClientCache.NoAnswer;
-        }
-
-        var found = cache.OpenFiles.HasLosses ? FsReply.From(await cache.RunAsync(new Stat(rename.Source), rename.Retries.Abandoned)) : null;
-        return found?.Attributes is { Kind: InodeKind.File } file && cache.OpenFiles.TakeLoss(file.Key) is not Errno.Ok and var lost
-            ? new FsReply(lost)
-            : null;
-    }
 
     /// <summary>The answer, or else a step that may let the next attempt succeed. With neither, the change cannot be held.</summary>
     private readonly record struct Attempt(FsReply? Answer, Func<ValueTask<bool>>? Next);
