@@ -7,7 +7,7 @@ internal sealed record CacheOptions(long Bytes, TimeSpan Timeout, TimeSpan Failo
     /// <summary>The memory for attributes and names.</summary>
     public long InodeBytes { get; init; } = Bytes / 4;
 
-    /// <summary>The memory for writes and logged changes that have not been written back. A writer waits while it is full.</summary>
+    /// <summary>The memory for writes that have not been written back. A writer waits while it is full.</summary>
     public long DirtyBytes { get; init; } = Bytes / 4;
 
     public long CleanBytes { get; init; } = Bytes / 2;
@@ -15,6 +15,9 @@ internal sealed record CacheOptions(long Bytes, TimeSpan Timeout, TimeSpan Failo
     public TimeSpan WriteBackEvery { get; init; } = TimeSpan.FromSeconds(30);
 
     public Durability Durability { get; init; }
+
+    /// <summary>The memory for the change log. It is small, because a revoke may have to wait until a slow link has carried all of it.</summary>
+    public long LogBytes => Math.Min(DirtyBytes, 16 << 20);
 
     /// <summary>How long a change stays in the log before its write-back starts, if nothing asks for that sooner.</summary>
     public TimeSpan LogFor { get; init; } = TimeSpan.FromSeconds(1);

@@ -135,6 +135,18 @@ internal sealed class WriteBack(ClientCache cache)
         return hasEnded;
     }
 
+    /// <summary>As <see cref="AwaitFlushAsync"/>, for every file.</summary>
+    public async ValueTask<bool> AwaitFlushAllAsync(CancellationToken abandoned)
+    {
+        bool haveEnded = true;
+        foreach (var flush in _dirty.ToList().ConvertAll(file => AwaitFlushAsync(file, abandoned).AsTask()))
+        {
+            haveEnded &= await flush;
+        }
+
+        return haveEnded;
+    }
+
     /// <summary>As <see cref="AwaitFlushAsync"/>, and waits for any release of the file's lock too.</summary>
     public async ValueTask<bool> SettleAsync(CachedFile file, CancellationToken abandoned = default) =>
         await AwaitFlushAsync(file, abandoned) && await LockHolder.SettleAsync(file).UnlessAbandoned(abandoned);

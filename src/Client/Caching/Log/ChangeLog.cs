@@ -68,7 +68,7 @@ internal sealed class ChangeLog(ClientCache cache)
         }
 
         Appended?.Invoke(entry);
-        SendUpTo(Bytes > cache.Options.DirtyBytes / 4 ? _lastNumber : 0);
+        SendUpTo(Bytes > cache.Options.LogBytes / 4 ? _lastNumber : 0);
     }
 
     /// <summary>Waits until every change so far has landed or been lost. Returns false if the wait is abandoned.</summary>
@@ -86,7 +86,7 @@ internal sealed class ChangeLog(ClientCache cache)
     /// <summary>Waits while the log fills its share of the memory, or until the wait is abandoned.</summary>
     public async ValueTask MakeRoomAsync(CancellationToken abandoned)
     {
-        while (Bytes > cache.Options.DirtyBytes && !abandoned.IsCancellationRequested)
+        while (Bytes > cache.Options.LogBytes && !abandoned.IsCancellationRequested)
         {
             await FlushAsync(SettledNumber + 1, abandoned);
         }

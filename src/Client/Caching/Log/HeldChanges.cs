@@ -81,7 +81,7 @@ internal sealed class HeldChanges(ClientCache cache)
 
         // Writes that are held outside the log are older than this change, and must land before it.
         return !_session.Covers(inode) ? NeedsLock(inode.Key, change)
-            : cache.WriteBack.Files.Count > 0 ? Needs(() => cache.WriteBack.FlushAllAsync().UnlessAbandoned(change.Retries.Abandoned))
+            : cache.WriteBack.Files.Count > 0 ? Needs(() => cache.WriteBack.AwaitFlushAllAsync(change.Retries.Abandoned))
             : IsTooLate(inode) ? default
             : change is Write write ? TryWrite(inode, write)
             : change is SetAttr set ? TrySet(inode, set)

@@ -27,7 +27,8 @@ internal sealed class LogSession(ClientCache cache)
     /// <summary>Tries to make <see cref="Covers"/> true. Returns false if it is not worth trying again.</summary>
     public async ValueTask<bool> LockAsync(CachedFile file, CancellationToken abandoned)
     {
-        if (file.Changing > 0 || await OpenAsync(file, abandoned) is not { } session)
+        if (file.Changing > 0 || await OpenAsync(file, abandoned) is not { } session
+            || !await cache.WriteBack.AwaitFlushAsync(file, abandoned))
         {
             return false;
         }
