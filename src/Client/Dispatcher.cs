@@ -67,6 +67,15 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         node.Stop();
     }
 
+    /// <summary>Null if the reply ends the call. A log that has come to a server or an edge of release 0.1.0 is kept for another.</summary>
+    private static Failure? AsRetryable(Call call, Message reply) => reply switch
+    {
+        Failure { IsFinal: false } failure => failure,
+        FsReply { Errno: Errno.EOPNOTSUPP } when call.Request is ApplyLog =>
+            Failure.Unavailable("a server or an edge is too old to take a change log"),
+        _ => null,
+    };
+
     /// <summary>Sends the first try. It uses no task and no async state machine, which would cost more than all the rest of a cached read.</summary>
     private void Start(Call call)
     {
@@ -104,7 +113,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
 
     private void OnFirstReply(Call call, Message reply)
     {
-        if (reply is Failure { IsFinal: false } failure)
+        if (AsRetryable(call, reply) is { } failure)
         {
             if (failure.Writer is null)
             {
@@ -196,7 +205,7 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
             var limit = policy.KeepsTrying is null ? deadline : node.In(LongestTry);
             var request = (operation ?? call.Request).ToMessage();
             var reply = await connection.CallAsync(request, limit.AtMost(options.FailOverAfter * (1 + (timeouts / 2))));
-            if (reply is not Failure { IsFinal: false } next)
+            if (AsRetryable(call, reply) is not { } next)
             {
                 // Whether the failed tries waited for the balancer is not known, so the request counts as having waited.
                 return reply is FsReply late ? late with { Waited = true } : reply;

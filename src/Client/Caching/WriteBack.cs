@@ -36,7 +36,6 @@ internal sealed class WriteBack(ClientCache cache)
         Errno.ENOLCK => "another client needed the file while this one was cut off",
         Errno.ESTALE => "the file has been deleted",
         Errno.ENOSPC => "the store is full",
-        Errno.EOPNOTSUPP => "their server has been replaced by one of an older release",
         Errno.ETIMEDOUT => "the servers did not answer before this process had to stop",
         Errno.EHOSTUNREACH => "the edge that had them or was to take them has gone",
         Errno.EIO => "an edge has lost them",
