@@ -21,7 +21,6 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     private readonly EdgeOptions _options;
     private readonly Acceptor _acceptor;
     private readonly OwnerRouting _routing;
-    private readonly Relays _relays;
 
     private EdgeServer(Node site, Node far, Dispatcher upstream, EdgeOptions options, BlobStore? disk, IStateFolder state)
     {
@@ -31,6 +30,8 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
             ? new TimedLocks(far, upstream, options.Cache.FailoverTimeout, key => disk?.Find(key)?.Ttl ?? ttl)
             : null;
         Cache = new ClientCache(far, upstream, options.Cache with { KnowsPaths = true }, timedLocks);
+        Relays = new Relays(far, upstream);
+        Cache.Locks.MustSpareWriters = () => Relays.HasStrandedWriter;
         Cache.Contents = Tiers = new Tiers(Cache, options, disk);
 
         // No server's incarnation has the high bit set, so this edge's grant numbers cannot be mistaken for a server's.
@@ -56,7 +57,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
         Peers = new Membership(site, StoreId, known, options, () => (disk?.UsedBytes ?? 0, Requests));
         Writes = new SiteWrites(this, known);
         Orders = new CacheOrders(this);
-        (_routing, _relays) = (new OwnerRouting(this, ServeAsync), new Relays(far, upstream));
+        _routing = new OwnerRouting(this, ServeAsync);
     }
 
     public Node Node { get; }
@@ -66,6 +67,8 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     public Tiers Tiers { get; }
 
     public SiteLocks Site { get; }
+
+    public Relays Relays { get; }
 
     public HeldWrites Held { get; }
 
@@ -123,7 +126,7 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
 
     public ValueTask<Message> HandleAsync(InboundConnection connection, Message request, Deadline deadline) => request switch
     {
-        FsRequest fs when IsRelayed(connection) => new(_relays.CallAsync(connection, fs, deadline)),
+        FsRequest fs when IsRelayed(connection) => new(Relays.CallAsync(connection, fs, deadline)),
         FsRequest fs => RouteAsync(Operation.Of(fs), deadline),
         Forward forward => ServeAsync(Operation.Of(forward.Request)),
         MembersQuery { ForServers: true } or StatusQuery or DropCaches or Steer or Pin => new(_upstream.CallAsync(request)),
@@ -138,11 +141,11 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
     };
 
     public bool HandleNotice(InboundConnection connection, Message notice) =>
-        IsRelayed(connection) ? _relays.Notify(connection, notice) : Site.Table.Hear(connection, notice);
+        IsRelayed(connection) ? Relays.Notify(connection, notice) : Site.Table.Hear(connection, notice);
 
     public void OnClosed(InboundConnection connection)
     {
-        _relays.OnClosed(connection);
+        Relays.OnClosed(connection);
         Site.Table.OnClosed(connection);
     }
 
@@ -269,8 +272,8 @@ internal sealed class EdgeServer : IRequestHandler, IAsyncDisposable
             { IsChange: true, Id.Client: 0 } => new(new FsReply(Errno.EINVAL)),
 
             // The client has a server's grant, from a relayed connection or from when it had gone past this edge.
-            { WritesBackUnder.Grant: var grant } when !LockGrant.IsFromEdge(grant) => new(_upstream.CallAsync(operation)),
-            ApplyLog => new(new FsReply(Errno.EINVAL)),
+            ApplyLog log => Relays.PassAsync(log),
+            Write { IsUnderGrant: true } write when !LockGrant.IsFromEdge(write.Grant) => new(_upstream.CallAsync(write)),
             Write { IsUnderGrant: true } write => isByKey ? Site.Writers.TakeAsync(write) : new(new FsReply(Errno.EINVAL)),
             Open open when isByKey && _options.Ttl is not null => OpenAsync(open),
             _ => RunAsync(operation),

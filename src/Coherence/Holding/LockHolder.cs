@@ -71,6 +71,9 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
 
     public Action<DurableAck>? OnDurableAck { get; set; }
 
+    /// <summary>Says when a stranded writer that a request could end may be one for which this holder answers.</summary>
+    public Func<bool>? MustSpareWriters { get; set; }
+
     /// <summary>Gives the state for a lock that has been offered, or null to decline it.</summary>
     public Func<InodeKey, HeldLock?>? Offered { get; set; }
 
@@ -276,7 +279,8 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
     private void Ask(HeldLock held, LockMode mode, HeldLock? near, HoldSession? forLogAt)
     {
         // A request that bypasses the site's edges must not end the grant of one of them.
-        var request = new LockRequest(held.Key, mode, 0, near?.Key ?? default) { SparesWriter = home.IsPastEdges || forLogAt is { IsRelayed: true } };
+        bool spares = home.IsPastEdges || forLogAt is { IsRelayed: true } || MustSpareWriters?.Invoke() == true;
+        var request = new LockRequest(held.Key, mode, 0, near?.Key ?? default) { SparesWriter = spares };
         if (forLogAt is null)
         {
             Ask(held, request, held.LastHost ?? home.HintFor(held.Key) ?? near?.Session?.Address ?? home.Address);

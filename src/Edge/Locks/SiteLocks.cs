@@ -84,11 +84,13 @@ internal sealed class SiteLocks : IGrantor, IDependents
 
     /// <summary>
     /// If a client of this edge is the stranded writer, the operation goes back to <see cref="EdgeServer.RunAsync"/>, which knows who sent it.
-    /// If the writer is another edge of the site, the operation waits.
+    /// If the writer is another edge of the site, or a client that is writing its log back, the operation waits.
     /// </summary>
     public async ValueTask<WriterVerdict> JudgeWriterAsync(Holding writer)
     {
-        var verdict = MayHoldWrites(writer.Key) ? WriterVerdict.Report : WriterVerdict.End;
+        var verdict = MayHoldWrites(writer.Key) ? WriterVerdict.Report
+            : _edge.Relays.IsWritingBack(writer) ? WriterVerdict.Wait
+            : WriterVerdict.End;
         foreach (var answer in verdict == WriterVerdict.End ? _edge.Peers.CallAll(new WriterQuery(writer)) : [])
         {
             verdict = await answer is Done ? WriterVerdict.Wait : verdict;
@@ -99,7 +101,7 @@ internal sealed class SiteLocks : IGrantor, IDependents
 
     /// <summary>Whether this edge, or one of its clients, is writing back as that writer, or will as soon as it can.</summary>
     public bool IsWritingBack(Holding writer) =>
-        Cache.Inodes.Find(writer.Key)?.MayBeWriter(writer) == true
+        Cache.Inodes.Find(writer.Key)?.MayBeWriter(writer) == true || _edge.Relays.IsWritingBack(writer)
         || (Writers.FindStranded(writer.Key) is { } client && Writers.IsWritingBack(client));
 
     /// <summary>
