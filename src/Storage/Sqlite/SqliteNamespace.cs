@@ -161,34 +161,34 @@ internal static class SqliteNamespace
     /// <summary>Writes all the receipts or, if one is a duplicate, none.</summary>
     private static bool TryWriteReceipts(SqliteSession session, List<Receipt> receipts)
     {
-        session.Execute("SAVEPOINT receipts");
-        bool fresh = receipts.GroupBy(receipt => receipt.Client).All(group => TryWriteReceipts(session, (long)group.Key, group));
-        if (!fresh)
+        var clients = receipts.GroupBy(receipt => (long)receipt.Client)
+            .Select(own => (Receipts: own, Floor: session.Number("SELECT floor FROM clients WHERE client = ?1", own.Key) ?? 0)).ToList();
+        if (!clients.TrueForAll(client => AreFresh(session, client.Receipts, client.Floor)))
         {
-            session.Execute("ROLLBACK TO receipts");
+            return false;
         }
 
-        session.Execute("RELEASE receipts");
-        return fresh;
-    }
-
-    private static bool TryWriteReceipts(SqliteSession session, long client, IEnumerable<Receipt> receipts)
-    {
-        long floor = session.Number("SELECT floor FROM clients WHERE client = ?1", client) ?? 0;
-        long newFloor = floor;
-        foreach (var receipt in receipts)
+        foreach (var (own, oldFloor) in clients)
         {
-            if (receipt.Sequence < floor
-                || session.Execute("INSERT OR IGNORE INTO receipts VALUES (?1, ?2, ?3)", client, receipt.Sequence, receipt.Result) == 0)
+            long floor = Math.Max(oldFloor, own.Max(receipt => receipt.Floor));
+            session.Execute("DELETE FROM receipts WHERE client = ?1 AND sequence < ?2", own.Key, floor);
+            foreach (var receipt in own.Where(receipt => receipt.Sequence >= floor))
             {
-                return false;
+                session.Execute("INSERT INTO receipts VALUES (?1, ?2, ?3)", own.Key, receipt.Sequence, receipt.Result);
             }
 
-            newFloor = Math.Max(newFloor, receipt.Floor);
+            session.Execute(
+                "INSERT INTO clients VALUES (?1, ?2, unixepoch()) ON CONFLICT DO UPDATE SET floor = ?2, last_change_s = unixepoch()", own.Key, floor);
         }
 
-        session.Execute("INSERT OR REPLACE INTO clients VALUES (?1, ?2, unixepoch())", client, newFloor);
-        session.Execute("DELETE FROM receipts WHERE client = ?1 AND sequence < ?2", client, newFloor);
         return true;
+    }
+
+    private static bool AreFresh(SqliteSession session, IGrouping<long, Receipt> own, long floor)
+    {
+        long lowest = own.Min(receipt => receipt.Sequence);
+        HashSet<long> used =
+            [.. session.All("SELECT sequence FROM receipts WHERE client = ?1 AND sequence >= ?2", row => row.GetInt64(0), own.Key, lowest)];
+        return lowest >= floor && own.All(receipt => used.Add(receipt.Sequence));
     }
 }

@@ -10,10 +10,18 @@ namespace Bwmms.Storage;
 /// </summary>
 internal sealed class SqliteSession : IDisposable
 {
+    private const int SqliteConfigMemStatus = 9;
     private static readonly TimeSpan BusyTimeout = TimeSpan.FromSeconds(30);
 
     private readonly SqliteConnection _connection;
     private readonly Dictionary<string, sqlite3_stmt> _prepared = new(ReferenceEqualityComparer.Instance);
+
+    // Counting the memory in use takes a process-wide mutex in each allocation. The setting is refused, harmlessly, if SQLite is in use already.
+    static SqliteSession()
+    {
+        Batteries_V2.Init();
+        _ = raw.sqlite3_config(SqliteConfigMemStatus, 0);
+    }
 
     public SqliteSession(string path, SqliteOpenMode mode)
     {
@@ -43,7 +51,9 @@ internal sealed class SqliteSession : IDisposable
     /// </summary>
     public bool TryBeginWrite()
     {
-        int code = raw.sqlite3_exec(_connection.Handle, "BEGIN IMMEDIATE");
+        var begin = Bind("BEGIN IMMEDIATE", []);
+        int code = raw.sqlite3_step(begin);
+        raw.sqlite3_reset(begin);
         if ((code & 0xFF) == raw.SQLITE_BUSY)
         {
             return false;
