@@ -1,3 +1,5 @@
+using Bwmms.Runtime;
+
 namespace Bwmms.Mount;
 
 /// <summary>An inode that the kernel holds a reference to, and the times until which the kernel may cache its attributes and names.</summary>
@@ -33,6 +35,9 @@ internal sealed class KernelInode(ulong id, InodeKey key, Notifier notifier)
 
     /// <summary>For a directory: until when the kernel may cache each of its names.</summary>
     public Dictionary<ReadOnlyMemory<byte>, TimeSpan>? NamesUntil { get; set; }
+
+    /// <summary>Until then, the change time that this mount's last change of attributes gave the inode is less than a clock tick old.</summary>
+    public Deadline? TickEnds { get; set; }
 
     public TimeSpan LastNameAt { get; set; }
 

@@ -7,6 +7,9 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
 {
     private const int BlockBytes = Limits.BlockBytes;
 
+    // Linux stamps files by a clock that advances in ticks of up to this long.
+    private static readonly TimeSpan LongestTick = TimeSpan.FromMilliseconds(10);
+
     public async ValueTask GetAsync(FuseRequest request)
     {
         var (inode, isForContents) = (fs.Kernel[request.Node], request.Read<GetAttrIn>().GetAttrFlags.HasFlag(GetAttrFlags.Fh));
@@ -58,7 +61,15 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
             }
         }
 
+        if (FindUnchanged(inode, change.Attributes) is { } unchanged)
+        {
+            request.Reply(fs.Kernel.Tell(inode, unchanged, mayCache: false));
+            return;
+        }
+
+        var tickEnds = fs.Cache.Node.In(LongestTick);
         var (errno, changed) = await fs.TryAsync(request, change);
+        inode.TickEnds = errno == Errno.Ok ? tickEnds : null;
 
         // Nobody else can see a directory or a pipe that has gone, so the change is made here. At a close-to-open site the kernel may have
         // come by an old name, and ESTALE makes it look again.
@@ -94,6 +105,18 @@ internal sealed class AttributeRequests(MountedFileSystem fs)
             request.Reply(new StatFsOut(used + free, free, free, Files: 0, FFree: 0, BlockBytes, Limits.MaxNameBytes, BlockBytes));
         }
     }
+
+    /// <summary>
+    /// Returns the attributes if the call would leave all of them as they are. That is so if it sets the owner or the mode that the inode has, in
+    /// the tick of its last change: as on a local file system, not even the change time then moves. Programs that copy files make such calls.
+    /// </summary>
+    private InodeAttributes? FindUnchanged(KernelInode inode, AttributeChanges changes) =>
+        inode.TickEnds is { HasPassed: false } && changes is { Size: null, AccessTimeNs: null, ModifyTimeNs: null }
+        && fs.Cache.Inodes.Find(inode.Key) is { Pending: null } file && file.Serves(LockMode.S) && file.Attributes is var now
+        && now.Mode == now.ModeWithoutSetId
+        && (changes.Mode ?? now.Mode, changes.Uid ?? now.Uid, changes.Gid ?? now.Gid) == (now.Mode, now.Uid, now.Gid)
+            ? now
+            : null;
 
     private InodeAttributes Change(InodeAttributes removed, AttributeChanges changes) => removed with
     {
