@@ -27,6 +27,8 @@ if (args is ["micro", .. var rest])
     ("postgres", PostgresComparisons.RunAsync),
     ("rebalance", RebalanceComparison.RunAsync),
     ("mount", MountComparisons.MetadataAsync),
+    ("tree", TreeComparisons.RunAsync),
+    ("tree-wan", TreeComparisons.AcrossWanAsync),
     ("staleness", StalenessComparison.RunAsync),
     ("sequential", MountComparisons.SequentialAsync),
     ("sites", SiteComparison.RunAsync),

@@ -21,6 +21,7 @@ internal static class MountComparisons
         using var moose = new MooseFs(scratch);
         using var cluster = await Service.StartBwmmsAsync("up", "--data", scratch.Root);
         using var mount = await Service.MountAsync(scratch, cluster.Address);
+        using var logging = await Service.MountAsync(scratch, cluster.Address, "--durable", "sync");
         var start = new ProcessStartInfo("dotnet", [typeof(FileWorker).Assembly.Location, "worker"])
         {
             RedirectStandardInput = true,
@@ -29,17 +30,19 @@ internal static class MountComparisons
         var workers = Enumerable.Range(0, Processes).Select(_ => Process.Start(start)!).ToList();
         try
         {
-            string[] roots = [mount.Address, .. MooseFs.Setups.Select(setup => moose.Mount(setup.Options))];
+            string[] roots = [mount.Address, logging.Address, .. MooseFs.Setups.Select(setup => moose.Mount(setup.Options))];
             var rounds = Enumerable.Range(0, WarmUpRounds + Rounds)
-                .Select(_ => Array.ConvertAll(roots, root => Round(workers, Path.Join(root, Path.GetRandomFileName()))))
+                .Select(_ => Array.ConvertAll(roots, root => Round(workers, root, endsWithSync: root == logging.Address)))
                 .ToList()[WarmUpRounds..];
             foreach (var (i, verb) in Verbs.Index())
             {
                 double[] rates = [.. roots.Select((_, side) => Race.Median(rounds.Select(round => round[side][i])))];
-                foreach (var (setup, theirs) in MooseFs.Setups.Zip(rates[1..]))
+                foreach (var (setup, theirs) in MooseFs.Setups.Zip(rates[2..]))
                 {
                     Race.Print($"Mount: {verb}, {Processes} processes", setup.Name, rates[0], theirs, "/s");
                 }
+
+                Race.Print($"Mount: {verb}, {Processes} processes, --durable sync", MooseFs.Setups[0].Name, rates[1], rates[2], "/s");
             }
         }
         finally
@@ -87,8 +90,9 @@ internal static class MountComparisons
         return (writeRate, SequentialBytes / watch.Elapsed.TotalMicroseconds);
     }
 
-    private static double[] Round(List<Process> workers, string root)
+    private static double[] Round(List<Process> workers, string mount, bool endsWithSync)
     {
+        string root = Path.Join(mount, Path.GetRandomFileName());
         workers.ForEach(worker => Directory.CreateDirectory($"{root}/{worker.Id}"));
         return Array.ConvertAll(Verbs, verb =>
         {
@@ -101,6 +105,11 @@ internal static class MountComparisons
                     : throw new IOException($"{verb} failed in {root}");
             }
             while (verb == "stat" && watch.Elapsed < RepeatStatsFor);
+
+            if (endsWithSync && verb is not ("first-stat" or "stat"))
+            {
+                Service.Run("sync", mount);
+            }
 
             return passes * workers.Count * FileWorker.Files / watch.Elapsed.TotalSeconds;
         });

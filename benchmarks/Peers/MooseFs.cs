@@ -29,7 +29,7 @@ internal sealed class MooseFs : IDisposable
             MATOCL_LISTEN_PORT = {_port}
 
             """);
-        _master = Start("mfsmaster", "-f", "-c", Path.Join(data, "config"), "start");
+        _master = Service.StartQuietly("mfsmaster", "-f", "-c", Path.Join(data, "config"), "start");
     }
 
     /// <summary>
@@ -43,8 +43,8 @@ internal sealed class MooseFs : IDisposable
     public string Mount(string options)
     {
         string root = Directory.CreateDirectory(Path.Join(_scratch.Root, Path.GetRandomFileName())).FullName;
-        _mounts.Add((root, Start("mfsmount", root, "-f", "-H", "127.0.0.1", "-P", $"{_port}", "-o", "mfsdelayedinit" + options)));
-        return SpinWait.SpinUntil(() => File.ReadAllText("/proc/mounts").Contains(root, StringComparison.Ordinal), TimeSpan.FromSeconds(20))
+        _mounts.Add((root, Service.StartQuietly("mfsmount", root, "-f", "-H", "127.0.0.1", "-P", $"{_port}", "-o", "mfsdelayedinit" + options)));
+        return SpinWait.SpinUntil(() => Service.IsMounted(root), TimeSpan.FromSeconds(20))
             ? root
             : throw new IOException("MooseFS did not mount");
     }
@@ -53,7 +53,7 @@ internal sealed class MooseFs : IDisposable
     {
         foreach (var (root, _) in _mounts)
         {
-            using var unmount = Start("umount", "-l", root);
+            using var unmount = Service.StartQuietly("umount", "-l", root);
             unmount.WaitForExit();
         }
 
@@ -67,12 +67,4 @@ internal sealed class MooseFs : IDisposable
 
     private static string Caches(int seconds) =>
         $",mfsattrcacheto={seconds},mfsentrycacheto={seconds},mfsdirentrycacheto={seconds},mfsnegentrycacheto={seconds}";
-
-    private static Process Start(string program, params string[] args)
-    {
-        var process = Process.Start(new ProcessStartInfo(program, args) { RedirectStandardOutput = true, RedirectStandardError = true })!;
-        process.BeginOutputReadLine();
-        process.BeginErrorReadLine();
-        return process;
-    }
 }

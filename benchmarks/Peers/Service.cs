@@ -19,9 +19,9 @@ internal sealed class Service(Process process, string address) : IDisposable
 {
     public static readonly string Tool = Path.Join(AppContext.BaseDirectory, "bwmms.dll");
 
-    private bool _isMount;
-
     public string Address => address;
+
+    public bool IsMount { get; set; }
 
     public TimeSpan ProcessorTime
     {
@@ -53,6 +53,27 @@ internal sealed class Service(Process process, string address) : IDisposable
         }
     }
 
+    /// <summary>Runs a command to its end, and returns its standard output.</summary>
+    public static string OutputOf(params string[] command)
+    {
+        using var process = Process.Start(Redirected(command[0], command[1..]))!;
+        var complaints = Task.Run(process.StandardError.ReadToEnd);
+        string output = process.StandardOutput.ReadToEnd();
+        process.WaitForExit();
+        return process.ExitCode == 0 ? output : throw new IOException($"failed: {string.Join(' ', command)}: {complaints.Result}");
+    }
+
+    /// <summary>Starts a process whose output is of no interest.</summary>
+    public static Process StartQuietly(string program, params string[] args)
+    {
+        var process = Process.Start(Redirected(program, args))!;
+        process.BeginOutputReadLine();
+        process.BeginErrorReadLine();
+        return process;
+    }
+
+    public static bool IsMounted(string directory) => File.ReadAllText("/proc/mounts").Contains(directory, StringComparison.Ordinal);
+
     public static Task<Service> StartBwmmsAsync(params string[] args) => StartToolAsync(Tool, args);
 
     /// <summary><paramref name="tool"/> is the <c>bwmms.dll</c> of any build.</summary>
@@ -63,18 +84,18 @@ internal sealed class Service(Process process, string address) : IDisposable
         StartBwmmsAsync(["edge", "--connect", server, "--cache-dir", Path.Join(scratch.Root, Path.GetRandomFileName()), .. flags]);
 
     /// <summary>Its address is the directory.</summary>
-    public static async Task<Service> MountAsync(Scratch scratch, string server)
+    public static async Task<Service> MountAsync(Scratch scratch, string server, params string[] flags)
     {
         string directory = Directory.CreateDirectory(Path.Join(scratch.Root, Path.GetRandomFileName())).FullName;
-        var mount = await StartAsync("dotnet", [Tool, "mount", directory, "--connect", server], "mounted on ", _ => directory);
-        mount._isMount = true;
+        var mount = await StartAsync("dotnet", [Tool, "mount", directory, "--connect", server, .. flags], "mounted on ", _ => directory);
+        mount.IsMount = true;
         return mount;
     }
 
     /// <summary>Returns once it has printed a line that holds <paramref name="ready"/>.</summary>
     public static async Task<Service> StartAsync(string program, string[] args, string ready, Func<string, string> addressIn)
     {
-        var process = Process.Start(new ProcessStartInfo(program, args) { RedirectStandardOutput = true, RedirectStandardError = true })!;
+        var process = Process.Start(Redirected(program, args))!;
         var log = process.StandardError.ReadToEndAsync();
         while (await process.StandardOutput.ReadLineAsync() is { } line)
         {
@@ -98,9 +119,21 @@ internal sealed class Service(Process process, string address) : IDisposable
         return socket;
     }
 
+    /// <summary>Unmounts, and waits until the mount's process has stored all that it held, and has ended.</summary>
+    public void Unmount()
+    {
+        Run("fusermount3", "-u", address);
+        IsMount = false;
+        process.WaitForExit();
+        if (process.ExitCode != 0)
+        {
+            throw new IOException($"the process of the mount on {address} has failed");
+        }
+    }
+
     public void Dispose()
     {
-        if (_isMount)
+        if (IsMount)
         {
             Run("fusermount3", "-uz", address);
             process.WaitForExit(TimeSpan.FromSeconds(10));
@@ -110,4 +143,7 @@ internal sealed class Service(Process process, string address) : IDisposable
         process.WaitForExit();
         process.Dispose();
     }
+
+    private static ProcessStartInfo Redirected(string program, string[] args) =>
+        new(program, args) { RedirectStandardOutput = true, RedirectStandardError = true };
 }
