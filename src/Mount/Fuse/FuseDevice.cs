@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Bwmms.Runtime;
 
 namespace Bwmms.Mount;
 
@@ -7,6 +8,7 @@ internal sealed unsafe class FuseDevice
 {
     // The kernel refuses a buffer that has no room for the largest write and its headers.
     private readonly byte[] _received = new byte[Limits.MaxIoBytes + 4096];
+    private readonly BusyPolling _polling = new();
     private volatile int _descriptor;
 
     public FuseDevice(int descriptor)
@@ -20,6 +22,7 @@ internal sealed unsafe class FuseDevice
     {
         if (LibC.Read(_descriptor, _received, (nuint)_received.Length) is > 0 and var count)
         {
+            _polling.OnWork();
             return _received.AsSpan(0, (int)count).ToArray();
         }
 
@@ -30,7 +33,7 @@ internal sealed unsafe class FuseDevice
         }
 
         var awaited = new LibC.PollDescriptor(_descriptor, PollEvents.In);
-        _ = LibC.Poll(ref awaited, 1, timeoutMs);
+        _ = _polling.GoesOn() ? 0 : LibC.Poll(ref awaited, 1, timeoutMs);
         return [];
     }
 

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using Bwmms.Runtime;
 using Microsoft.Data.Sqlite;
 
 namespace Bwmms.Storage;
@@ -18,6 +19,7 @@ internal sealed class SqliteWriter : IDisposable
     // Each server has at most one batch, one reservation and one renewal outstanding, which bounds both queues.
     private readonly Queue<IJob> _urgent = new();
     private readonly Queue<IJob> _ordinary = new();
+    private readonly BusyPolling _polling = new();
     private readonly object _gate = new();
     private volatile bool _disposed;
 
@@ -86,6 +88,12 @@ internal sealed class SqliteWriter : IDisposable
 
     private bool WaitForWork()
     {
+        // Without the lock the count may be stale, which only costs a sleep.
+        while (_ordinary.Count == 0 && _urgent.Count == 0 && _polling.GoesOn())
+        {
+            // Each turn has let other threads run.
+        }
+
         lock (_gate)
         {
             while (_urgent.Count + _ordinary.Count == 0 && !_disposed)
@@ -93,6 +101,7 @@ internal sealed class SqliteWriter : IDisposable
                 Monitor.Wait(_gate);
             }
 
+            _polling.OnWork();
             return _urgent.Count + _ordinary.Count > 0;
         }
     }
