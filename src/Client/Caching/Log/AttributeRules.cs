@@ -5,7 +5,7 @@ namespace Bwmms.Client;
 /// <summary>What a logged change does to an inode's attributes. The host comes to the same result when it applies the change.</summary>
 internal static class AttributeRules
 {
-    private const uint SetGid = 0x400;
+    public const uint SetGid = 0x400;
 
     /// <summary>The attributes of a new inode, in a directory that has no default ACL.</summary>
     public static InodeAttributes Made(MakeInode make, InodeKey key, InodeAttributes directory, long nowNs)

@@ -20,7 +20,7 @@ internal sealed class HeldChanges(ClientCache cache)
     {
         var abandoned = change.Retries.Abandoned;
         using var inode = cache.Inodes.Use(change.Source.Start);
-        for (int steps = LoggedChange.CanHold(change) ? 0 : MaxSteps; steps < MaxSteps; steps++)
+        for (int steps = LoggedChange.CanHold(change) || IsOnlyAMode(change) ? 0 : MaxSteps; steps < MaxSteps; steps++)
         {
             await cache.Log.MakeRoomAsync(abandoned);
             if (abandoned.IsCancellationRequested)
@@ -65,6 +65,10 @@ internal sealed class HeldChanges(ClientCache cache)
             : null;
     }
 
+    /// <summary>Whether it removes an ACL, or sets one that says no more than a mode. <c>cp -a</c> does that in place of a <c>chmod</c>.</summary>
+    private static bool IsOnlyAMode(Operation change) =>
+        change is SetAcl { Version: 0 } set && (set.Value.IsEmpty || (!set.IsDefault && PosixAcl.Parse(set.Value) is { IsMinimal: true }));
+
     private static Attempt Needs(Func<ValueTask<bool>> step) => new(null, step);
 
     /// <summary>Nothing here awaits, so the locks that it checks are still held when it logs the change.</summary>
@@ -85,6 +89,7 @@ internal sealed class HeldChanges(ClientCache cache)
             : IsTooLate(inode) ? default
             : change is Write write ? TryWrite(inode, write)
             : change is SetAttr set ? TrySet(inode, set)
+            : change is SetAcl acl ? TrySetAcl(inode, acl)
             : inode.Names is null ? default
             : found is not { } name ? NeedsName(inode, change.Source.Path, change)
             : change is MakeInode make ? TryMake(inode, make)
@@ -115,6 +120,15 @@ internal sealed class HeldChanges(ClientCache cache)
         var after = inode.Attributes.AfterSetAttr(changes, nowNs);
         return (changes.Size is not null && kind != InodeKind.File) || (changes.Mode is not null && kind == InodeKind.Symlink) ? default
             : Log(new(set, nowNs), set.Reply(after), (inode, after));
+    }
+
+    private Attempt TrySetAcl(CachedFile inode, SetAcl set)
+    {
+        var before = inode.Attributes;
+        uint kept = before.Mode & ~PosixAcl.ModeBits & ~(set.ClearsSetGid ? AttributeRules.SetGid : 0);
+        return before.HasExtras || before.Kind == InodeKind.Symlink
+            ? default
+            : TrySet(inode, new SetAttr(inode.Key, new() { Mode = kept | PosixAcl.Parse(set.Value)?.Mode }));
     }
 
     private Attempt TryMake(CachedFile directory, MakeInode make)
