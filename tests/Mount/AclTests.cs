@@ -1,6 +1,6 @@
 namespace Bwmms.Tests;
 
-public sealed class AclTests : OnTwoMounts
+public class AclTests : OnTwoMounts
 {
     [Fact]
     public Task An_ACL_is_enforced_on_every_mount_and_stays_in_step_with_the_mode() => RunAsync("""

@@ -1,6 +1,6 @@
 namespace Bwmms.Tests;
 
-public sealed class AppendMappingTests : OnTwoMounts
+public class AppendMappingTests : OnTwoMounts
 {
     [Fact]
     public Task An_append_descriptor_can_be_mapped_shared_and_still_appends()

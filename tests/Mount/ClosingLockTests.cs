@@ -1,6 +1,6 @@
 namespace Bwmms.Tests;
 
-public sealed class ClosingLockTests : OnTwoMounts
+public class ClosingLockTests : OnTwoMounts
 {
     [Fact]
     public Task The_locks_of_an_open_file_are_free_once_its_last_close_returns_and_not_before() => PythonAsync("""

@@ -1,6 +1,6 @@
 namespace Bwmms.Tests;
 
-public sealed class FarDateTests : OnTwoMounts
+public class FarDateTests : OnTwoMounts
 {
     [Fact]
     public Task Times_that_64_bits_of_nanoseconds_cannot_hold_are_kept() => PythonAsync("""

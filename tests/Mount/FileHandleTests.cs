@@ -4,7 +4,7 @@ using CsCheck;
 
 namespace Bwmms.Tests;
 
-public sealed class FileHandleTests : OnTwoMounts
+public class FileHandleTests : OnTwoMounts
 {
     private const string Handles = """
         def handle_of(path):

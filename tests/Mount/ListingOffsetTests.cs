@@ -4,7 +4,7 @@ using Bwmms.Protocol;
 
 namespace Bwmms.Tests;
 
-public sealed class ListingOffsetTests : OnTwoMounts
+public class ListingOffsetTests : OnTwoMounts
 {
     /// <summary>Reads up to that many names through a new handle, and gives the offset after them.</summary>
     private const string Batch = """

@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 namespace Bwmms.Tests;
 
 [System.Runtime.Versioning.SupportedOSPlatform("linux")]
-public sealed partial class MountTests : OnTwoMounts
+public partial class MountTests : OnTwoMounts
 {
     [Fact]
     public Task A_change_on_one_mount_is_seen_at_once_on_the_other() => RunAsync("""

@@ -9,6 +9,9 @@ public abstract class OnTwoMounts : IAsyncLifetime
 
     private protected TestCluster Cluster => _cluster!;
 
+    /// <summary>The value of <c>--durable</c>.</summary>
+    protected virtual string Durable => "call";
+
     public ValueTask InitializeAsync() => default;
 
     public async ValueTask DisposeAsync()
@@ -30,7 +33,7 @@ public abstract class OnTwoMounts : IAsyncLifetime
         await Mounts.PythonAsync(script);
     }
 
-    protected Task RestartFirstAsync() => Mounts.RestartAsync(0, Cluster.Address);
+    protected Task RestartFirstAsync() => Mounts.RestartAsync(0, "--connect", Cluster.Address, "--durable", Durable);
 
     private async Task StartAsync(string[] programs)
     {
@@ -38,8 +41,8 @@ public abstract class OnTwoMounts : IAsyncLifetime
         if (_cluster is null)
         {
             _cluster = await TestCluster.StartAsync();
-            await Mounts.AddAsync(_cluster.Local.Addresses[0]);
-            await Mounts.AddAsync(_cluster.Local.Addresses[1]);
+            await Mounts.AddAsync(ServerProcess.Command, "--connect", _cluster.Local.Addresses[0], "--durable", Durable);
+            await Mounts.AddAsync(ServerProcess.Command, "--connect", _cluster.Local.Addresses[1], "--durable", Durable);
         }
     }
 }

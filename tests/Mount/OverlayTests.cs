@@ -1,6 +1,6 @@
 namespace Bwmms.Tests;
 
-public sealed class OverlayTests : OnTwoMounts
+public class OverlayTests : OnTwoMounts
 {
     [Fact]
     public Task A_mount_serves_as_the_upper_layer_of_an_overlay()

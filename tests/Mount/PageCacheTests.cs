@@ -1,8 +1,15 @@
 namespace Bwmms.Tests;
 
-public sealed class PageCacheTests : OnTwoMounts
+public class PageCacheTests : OnTwoMounts
 {
     /// <summary>The more pages the kernel has, the longer it takes to drop them, and the last page goes last.</summary>
+    [Fact]
+    public Task A_mapping_shows_what_the_creator_of_its_file_writes() => PythonAsync("""
+        creator = os.open('a/f', os.O_CREAT | os.O_WRONLY); os.write(creator, b'old')
+        mapping = mmap.mmap(os.open('a/f', os.O_RDONLY), 3, prot=mmap.PROT_READ); same(mapping[:], b'old')
+        os.pwrite(creator, b'new', 0); same(mapping[:], b'new')
+        """);
+
     [Fact]
     public Task A_read_sees_a_write_that_left_the_size_and_the_time_as_they_were() => PythonAsync("""
         end = 4 << 20

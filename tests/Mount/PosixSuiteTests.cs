@@ -9,14 +9,16 @@ public sealed partial class PosixSuiteTests
     private const int TestsInSuite = 8798;
 
     /// <summary>The suite spends most of its time asleep, for times to change. So its folders run side by side, each in a directory.</summary>
-    [Fact]
-    public async Task The_whole_suite_passes()
+    [Theory]
+    [InlineData("call")]
+    [InlineData("sync")]
+    public async Task The_whole_suite_passes(string durable)
     {
         string suite = Repository.OutsideData("pjdfstest.tar.gz");
         Mounts.Require("autoreconf", "cc", "make", "openssl", "prove");
         await using var cluster = await TestCluster.StartAsync();
         await using var mounts = new Mounts();
-        await mounts.AddAsync(cluster.Address);
+        await mounts.AddAsync(ServerProcess.Command, "--connect", cluster.Address, "--durable", durable);
 
         var proved = await Programs.RunAsync(TimeSpan.FromMinutes(15), mounts[""], "bash", "-euc", """
             chmod 755 .; tar xf "$0"; (cd pjdfstest; autoreconf -if; ./configure; make pjdfstest) > build.log

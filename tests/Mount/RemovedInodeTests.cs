@@ -1,6 +1,6 @@
 namespace Bwmms.Tests;
 
-public sealed class RemovedInodeTests : OnTwoMounts
+public class RemovedInodeTests : OnTwoMounts
 {
     [Fact]
     public Task An_open_directory_or_pipe_takes_changes_after_it_has_been_removed() => PythonAsync("""

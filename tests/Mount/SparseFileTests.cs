@@ -1,6 +1,6 @@
 namespace Bwmms.Tests;
 
-public sealed class SparseFileTests : OnTwoMounts
+public class SparseFileTests : OnTwoMounts
 {
     private const string Map = """
         def data_of(file):

@@ -1,6 +1,6 @@
 namespace Bwmms.Tests;
 
-public sealed class SqliteWalTests : OnTwoMounts
+public class SqliteWalTests : OnTwoMounts
 {
     [Fact]
     public Task A_database_in_WAL_mode_serves_one_mount_at_a_time_and_loses_no_row() => RunAsync("""

@@ -1,6 +1,6 @@
 namespace Bwmms.Tests;
 
-public sealed class UnnamedFileTests : OnTwoMounts
+public class UnnamedFileTests : OnTwoMounts
 {
     [Fact]
     public Task A_file_made_with_O_TMPFILE_has_no_name_until_it_is_linked()

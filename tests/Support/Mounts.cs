@@ -57,14 +57,14 @@ internal sealed class Mounts : IAsyncDisposable
         """ + script)).Succeeded();
 
     /// <summary>Unmounts the mount with that index, and mounts there again in a new process.</summary>
-    public async Task RestartAsync(int index, string address)
+    public async Task RestartAsync(int index, params string[] flags)
     {
         var old = Processes[index];
         await RunAsync($"umount {old.Address}");
         Assert.Equal(0, await old.ExitAsync());
         old.Dispose();
         Processes[index] = await ServerProcess.RunAsync(
-            ServerProcess.Command("mount", old.Address, "--allow-other", "--connect", address), banner: "mounted on ");
+            ServerProcess.Command(["mount", old.Address, "--allow-other", .. flags]), banner: "mounted on ");
     }
 
     public async ValueTask DisposeAsync()
