@@ -64,6 +64,11 @@ public class OperationTests
         (new Link(File, "/b") { MayBeUnnamed = true }, "0807020000000000008004010100022f62000000000000000000000000"),
         (new Rename("/a", "/b") { Whiteout = Attributes }, "0b010100022f61000000008008010100022f6200000000000003c806060000000000"),
         (new NoteClose(File, Lock), "48070200000000000000000000000000000000000000000000000709080002020a06"),
+        (Write.At(File, 3, Value) with { Grant = 6, Then = Attributes },
+            "0c07020000000000008010000000000000000000000000000000010000000601060176000000000000000000000000000403c80606"),
+        (new ApplyLog([new(File, 6)], [new(new MkDir(new WalkCursor(File, Name)), TimeNs: 4, Made: new(8, 1))]),
+            "1907020000000000000000000000000000000000000000000000260107020006011b06070200016e00000000000000000000000000000000000000000008080100"),
+        (new LeaseKeys(File, Count: 5), "49070200000000000000000000000000000000000000000000000105"),
     ];
 
     public static TheoryData<string> Codes => [.. Enum.GetNames<OpCode>()];
@@ -89,8 +94,8 @@ public class OperationTests
         var operation = SamplesOf(code)[0].Operation;
         Assert.True(Record.Exception(() => Handler.For(operation)) is null, $"{code} has no handler in src/MetadataServer/Handlers");
 
-        // The reference has the operations that make inodes or change names by itself, and sees a sweep only by what it ends.
-        bool needsRule = !operation.Changes(Effects.AddsName | Effects.RemovesName) && operation is not (Sweep or CreateUnnamed);
+        // The reference has the operations that make inodes or change names by itself, and sees a sweep or a lease only by its effects.
+        bool needsRule = !operation.Changes(Effects.AddsName | Effects.RemovesName) && operation is not (Sweep or CreateUnnamed or LeaseKeys);
         Assert.True(!needsRule || Rule.Find(operation.Code) is not null, $"{code} has no rule in src/Verification/Rules");
     }
 

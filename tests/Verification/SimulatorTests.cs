@@ -128,6 +128,16 @@ public class SimulatorTests
         s.Cluster.History.End(s.Cluster.History.Begin(new Unlink("/f"), 1, 1), new FsReply(Errno.Ok)));
 
     [Fact]
+    public void An_answer_that_misses_a_logged_change_is_caught() => AssertCaught("had missed it", s =>
+    {
+        var (client, directory) = (s.Caching(Scenario.Cache with { Durability = Client.Durability.Sync }), s.Make(0, "/d/"));
+        s.Do(client, new Create("/d/f"));
+        var lookup = Scenario.Stat(new(directory, "f"));
+        s.Cluster.History.End(s.Cluster.History.Begin(lookup, s.Clients[1].Log), new FsReply(Errno.ENOENT));
+        s.World.RunFor(Scenario.Lease * 2);
+    });
+
+    [Fact]
     public void A_write_that_no_request_explains_is_caught() => AssertCaught("invariant 5", s =>
     {
         s.Take(0, InodeKey.Root);
