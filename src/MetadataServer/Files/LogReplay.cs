@@ -75,7 +75,7 @@ internal sealed class LogReplay(Transaction transaction, IReadOnlyList<Holding> 
 
             if (draft is { IsNew: true, Row.IsGone: false })
             {
-                transaction.Inherit(draft.Grant, transaction[key]);
+                transaction.Creations.Inherit(draft.Grant, transaction[key]);
             }
         }
 

@@ -42,7 +42,7 @@ internal sealed class ApplyLogHandler : Handler<ApplyLog>
     {
         const int ReadsAtOnce = 16;
         bool areUnused = keys.Count == 0
-            || (keys.DistinctBy(key => key.Ino).Count() == keys.Count && await transaction.IsReservedAsync(keys.Max().Ino));
+            || (keys.DistinctBy(key => key.Ino).Count() == keys.Count && await transaction.Creations.IsReservedAsync(keys.Max().Ino));
         foreach (var some in keys.Chunk(ReadsAtOnce))
         {
             foreach (var read in Array.ConvertAll(some, key => transaction.Store.ReadParentAsync(key.Ino).AsTask()))

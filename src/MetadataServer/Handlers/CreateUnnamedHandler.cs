@@ -13,7 +13,7 @@ internal sealed class CreateUnnamedHandler : Handler<CreateUnnamed>
             return refusal;
         }
 
-        if (await transaction.NewKeyAsync(inode.Row, isDirectory: false) is not { } key)
+        if (await transaction.Creations.NewKeyAsync(inode.Row, isDirectory: false) is not { } key)
         {
             return new FsReply(Errno.ENOSPC);
         }

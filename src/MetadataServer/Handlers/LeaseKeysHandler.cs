@@ -8,7 +8,7 @@ internal sealed class LeaseKeysHandler : Handler<LeaseKeys>
     protected override async ValueTask<FsReply> RunAsync(Transaction transaction, HeldInode inode, LeaseKeys operation)
     {
         List<InodeKey> keys = [];
-        while (keys.Count < operation.Count && await transaction.NewKeyAsync(inode.Row, isDirectory: false) is { } key)
+        while (keys.Count < operation.Count && await transaction.Creations.NewKeyAsync(inode.Row, isDirectory: false) is { } key)
         {
             keys.Add(key);
         }

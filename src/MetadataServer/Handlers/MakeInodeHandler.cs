@@ -17,13 +17,13 @@ internal abstract class MakeInodeHandler<TOperation> : Handler<TOperation>
             return refusal;
         }
 
-        if (await transaction.NewKeyAsync(directory.Row, operation is MkDir) is not { } key)
+        if (await transaction.Creations.NewKeyAsync(directory.Row, operation is MkDir) is not { } key)
         {
             return new FsReply(Errno.ENOSPC);
         }
 
         var child = NewInodes.For(operation, key, directory.Row, transaction.NowNs);
-        child = child.MayBeOpen ? await transaction.OfferLockAsync(child) : child;
+        child = child.MayBeOpen ? await transaction.Creations.OfferLockAsync(child) : child;
         return Directories.CommitNewName(transaction, operation, directory, last, child);
     }
 }

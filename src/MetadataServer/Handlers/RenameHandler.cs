@@ -116,7 +116,7 @@ internal sealed class RenameHandler : Handler<Rename>
         InodeRow? whiteout = null;
         if (operation.Whiteout is { } initial && target != source)
         {
-            if (await transaction.NewKeyAsync(from.Row, isDirectory: false) is not { } key)
+            if (await transaction.Creations.NewKeyAsync(from.Row, isDirectory: false) is not { } key)
             {
                 return new FsReply(Errno.ENOSPC);
             }

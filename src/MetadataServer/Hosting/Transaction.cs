@@ -1,4 +1,3 @@
-using Bwmms.Coherence;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Runtime;
@@ -27,7 +26,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     private readonly HeldInodes _held = new();
     private readonly long _epoch = self.GroupCommit.Epoch;
     private PendingBatch? _change;
-    private LockAsk? _offer;
+    private Creations? _creations;
     private List<(InodeKey Directory, ListedName Name)>? _namesWritten;
 
     public bool Waited { get; private set; }
@@ -50,45 +49,13 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
 
     public ClosingOwners Closing => self.Closing;
 
+    public Creations Creations => _creations ??= new(self, this, kind);
+
+    /// <summary>The batch that has the change, once that has begun.</summary>
+    public PendingBatch? Change => _change;
+
     /// <inheritdoc cref="Incarnation.NewClaimStamp"/>
     public long NewClaimStamp() => self.NewClaimStamp();
-
-    /// <summary>Allocates the key of a new inode. Returns null if the store is full.</summary>
-    public async ValueTask<InodeKey?> NewKeyAsync(InodeRow parent, bool isDirectory)
-    {
-        try
-        {
-            var key = await self.Keys.NextAsync(parent, isDirectory);
-            self.Balancer.Meter?.NoteMade(key, isDirectory ? key : parent.Key);
-            return key;
-        }
-        catch (StoreException error) when (error.IsFull)
-        {
-            return null;
-        }
-    }
-
-    /// <summary>
-    /// Offers the client an X lock on the file that it is creating, and returns the row with that grant. There is no offer unless the client has a
-    /// lock on the directory, and the file's range is hosted here.
-    /// </summary>
-    public async ValueTask<InodeRow> OfferLockAsync(InodeRow file)
-    {
-        if (OwnLocks is not [var directory] || self.Table.PeekRange(file.Key.Ino) is not { IsHosted: true })
-        {
-            return file;
-        }
-
-        var handle = await self.Table.AcquireAsync(new Inquiry(file.Key, kind, Intent.Place) { IsUncounted = true });
-        if (!handle.IsHosted || (_offer = self.Locks.Table.OfferNewFile(directory, file.Key)) is null)
-        {
-            handle.Dispose();
-            return file;
-        }
-
-        self.Locks.Keep(HoldNew(handle));
-        return file with { Writer = _offer.Number };
-    }
 
     /// <summary>
     /// Holds an inode that this transaction makes, and takes ownership of its handle. No other transaction can change it yet, so it is not locked.
@@ -114,12 +81,6 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         Waited |= handle.Waited;
         return handle;
     }
-
-    /// <summary>Gives the maker of a new inode the X lock that it inherits from a directory. Call it within the change.</summary>
-    public void Inherit(Holding directory, HeldInode inode) => self.Locks.Inherit(directory, inode, _change!);
-
-    /// <summary>Whether the store has ever reserved an inode number.</summary>
-    public async ValueTask<bool> IsReservedAsync(ulong ino) => ino < self.Peers.Roster?.NextIno || ino < (await self.Peers.RefreshAsync()).NextIno;
 
     /// <summary>Locks and loads a hosted inode, and takes ownership of its handle. The key must sort after every key that is already held.</summary>
     public async ValueTask<HeldInode> EnterAsync(EntryHandle handle)
@@ -327,11 +288,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
             }
 
             await DurableAsync(_change.Task);
-            if (_offer is not null)
-            {
-                self.Locks.Grant(_offer, this[_offer.Key].Row, entries: []);
-            }
-
+            _creations?.GrantOffer();
             return Errno.Ok;
         }
 
@@ -358,7 +315,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
 
     public void Dispose()
     {
-        _offer?.Refuse();
+        _creations?.WithdrawOffer();
         foreach (var inode in _held)
         {
             LetGo(inode);
