@@ -17,7 +17,7 @@ internal sealed record CapacityOutcome(int Entries, long Bytes, double Offload, 
 internal sealed class MdtAnswer : IAnswer
 {
     /// <summary>The memory that an entry's cached state takes once its inode has been read: a <c>CachedInode</c> and its row.</summary>
-    public const int BytesPerCachedInode = 216;
+    public const int BytesPerCachedInode = 224;
 
     private const double OffloadSlack = 0.01;
     private const double StoreReadSlack = 0.05;
