@@ -152,7 +152,8 @@ internal sealed class CachedFile : HeldLock, IDisposable
     public void Inherit(CachedFile directory, InodeAttributes attributes, ReadOnlyMemory<byte> linkText)
     {
         IsOnlyLogged = true;
-        _cache.Locks.Accept(directory.Session!, this, new LockGrant(Key, LockMode.X, directory.Number) { Attributes = attributes, LinkText = linkText });
+        var grant = new LockGrant(Key, LockMode.X, directory.Number) { Attributes = attributes, LinkText = linkText };
+        _cache.Locks.Accept(directory.Session!, this, grant);
     }
 
     public void NoteLogged(LogEntry entry, InodeAttributes after)

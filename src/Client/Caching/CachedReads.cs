@@ -84,7 +84,8 @@ internal sealed class CachedReads(ClientCache cache)
         var lookup = new Stat(new WalkCursor(directory.Key, name)) { Retries = retries };
         bool passesLog = directory.Serves(LockMode.X) && names?.Find(name) is null;
         var (errno, child) = lookup.ResultOf(
-            await (passesLog ? cache.SendPastLogAsync(lookup with { OwnLocks = directory.OwnLocks }, directory) : cache.SendAsync(lookup, directory)));
+            await (passesLog ? cache.SendPastLogAsync(lookup with { OwnLocks = directory.OwnLocks }, directory)
+                : cache.SendAsync(lookup, directory)));
         if (errno is not (Errno.Ok or Errno.ENOENT))
         {
             return null;

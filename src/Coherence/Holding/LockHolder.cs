@@ -87,7 +87,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
     /// </summary>
     public OutboundConnection ConnectionTo(string address) => SessionWith(address).Connection;
 
-    /// <summary>A session that the edge at this address passes on to a server, if it can. It is apart from the session with the edge itself.</summary>
+    /// <summary>A session that the edge at this address passes on to a server, if it can. It is not the session with the edge itself.</summary>
     public HoldSession RelayedBy(string edge) => SessionWith(edge, isRelayed: true);
 
     /// <summary>
@@ -97,7 +97,7 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
     public ValueTask AcquireAsync(HeldLock held, LockMode mode, HeldLock? near, CancellationToken abandoned = default) =>
         AskAsync(held, mode, near, forLogAt: null, abandoned);
 
-    /// <summary>The same for an X lock from that session alone, as <see cref="LockRequest.IsForLog"/>. Any other session's lock is released.</summary>
+    /// <summary>The same for an X lock from that session alone, as <see cref="LockRequest.IsForLog"/>. It releases any other session's.</summary>
     public ValueTask AcquireForLogAsync(HeldLock held, HoldSession session, CancellationToken abandoned)
     {
         GiveBack(held, held.Session == session ? LockMode.X : LockMode.None);
@@ -295,9 +295,16 @@ internal class LockHolder(Node node, IHome home, TimeSpan failoverTimeout)
         }
     }
 
-    private HoldSession SessionWith(string address, bool isRelayed = false) => _sessions.GetValueOrDefault((address, isRelayed))
-        ?? (_sessions[(address, isRelayed)] =
-            new HoldSession(this, new OutboundConnection(node, address, home.StoreId, isRelayed ? Features.Relay : Features)) { IsRelayed = isRelayed });
+    private HoldSession SessionWith(string address, bool isRelayed = false)
+    {
+        if (!_sessions.TryGetValue((address, isRelayed), out var session))
+        {
+            var connection = new OutboundConnection(node, address, home.StoreId, isRelayed ? Features.Relay : Features);
+            session = _sessions[(address, isRelayed)] = new HoldSession(this, connection) { IsRelayed = isRelayed };
+        }
+
+        return session;
+    }
 
     private async Task GiveBackAsync(HeldLock held)
     {

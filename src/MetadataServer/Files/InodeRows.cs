@@ -26,7 +26,8 @@ internal static class InodeRows
 
     /// <summary>As <see cref="With"/>, but a change of owner also clears the set-id bits.</summary>
     public static InodeRow AfterSetAttr(this InodeRow row, AttributeChanges changes, long nowNs) =>
-        (row.IsDirectory || (changes.Uid ?? changes.Gid) is null ? row : row with { Mode = row.ToAttributes().ModeWithoutSetId }).With(changes, nowNs);
+        (row.IsDirectory || (changes.Uid ?? changes.Gid) is null ? row : row with { Mode = row.ToAttributes().ModeWithoutSetId })
+        .With(changes, nowNs);
 
     public static InodeRow With(this InodeRow row, AttributeChanges changes, long nowNs) => row with
     {

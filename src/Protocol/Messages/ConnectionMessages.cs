@@ -17,7 +17,7 @@ internal enum Features : ulong
     /// </summary>
     Shortcut = 4,
 
-    /// <summary>The opener takes an X lock that it has not asked for on each file that it creates and opens in a directory that it has locked.</summary>
+    /// <summary>The opener takes an offered X lock on each file that it creates and opens in a directory that it has locked.</summary>
     NewFileLocks = 8,
 
     /// <summary>The opener wants locks from a server itself, so an edge passes the whole connection on.</summary>

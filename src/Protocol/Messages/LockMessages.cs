@@ -81,7 +81,7 @@ internal sealed record LockGrant(InodeKey Key, LockMode Mode, ulong Number) : Me
     /// <summary>It answers no request, but comes with a file that the holder has created. See <see cref="Features.NewFileLocks"/>.</summary>
     public bool IsOffer { get; init; }
 
-    /// <summary>The grantor is a server that takes <see cref="ApplyLog"/> and <see cref="Protocol.Write.Then"/>. Each of its answers says so.</summary>
+    /// <summary>The grantor is a server that takes <see cref="ApplyLog"/> and <see cref="Protocol.Write.Then"/>. Each answer says so.</summary>
     public bool TakesLog { get; init; }
 
     /// <summary>The incarnation of the server that granted the lock, which is the high half of the grant number.</summary>

@@ -181,7 +181,7 @@ internal sealed class SimClient : IUpstream
         return answer;
     }
 
-    /// <summary>An edge gives these errors for a sync when it cannot reach the servers, or has lost held writes. A rename reports a lost log.</summary>
+    /// <summary>A sync gets these if its edge cannot reach the servers, or has lost held writes. A rename gets them for a lost log.</summary>
     private bool ReportsLoss(Operation request, FsReply reply) =>
         (request is Fsync && reply.Errno is Errno.EIO or Errno.ETIMEDOUT) || (request is Rename && reply.Errno == Errno.EIO && Logs);
 
