@@ -8,11 +8,11 @@ public sealed partial class PosixSuiteTests
 {
     private const int TestsInSuite = 8798;
 
-    /// <summary>The suite spends most of its time asleep, for times to change. So its folders run side by side, each in a directory.</summary>
-    [Theory]
-    [InlineData("call")]
-    [InlineData("sync")]
-    public async Task The_whole_suite_passes(string durable)
+    /// <summary>The suite spends most of its time asleep, for times to change. So both modes run side by side, and so do its folders.</summary>
+    [Fact]
+    public Task The_whole_suite_passes_in_both_modes() => Task.WhenAll(RunSuiteAsync("call"), RunSuiteAsync("sync"));
+
+    private static async Task RunSuiteAsync(string durable)
     {
         string suite = Repository.OutsideData("pjdfstest.tar.gz");
         Mounts.Require("autoreconf", "cc", "make", "openssl", "prove");
@@ -27,7 +27,7 @@ public sealed partial class PosixSuiteTests
             """, suite);
 
         string output = proved.Succeeded().Out;
-        Assert.True(!output.Contains("Result: FAIL", StringComparison.Ordinal), output);
+        Assert.True(!output.Contains("Result: FAIL", StringComparison.Ordinal), $"--durable {durable}: {output}");
         Assert.Equal(TestsInSuite, Count().Matches(output).Sum(match => int.Parse(match.Groups[1].Value, CultureInfo.InvariantCulture)));
     }
 
