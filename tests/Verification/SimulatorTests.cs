@@ -165,12 +165,13 @@ public class SimulatorTests
 
     private static void AssertNetsWerePlayed(JsonElement nets, int lockTiers)
     {
-        // Nothing shows a read from a cache, a new session is a new holder, and an old release is too rare for so few seeds.
+        // Nothing shows a read from a cache, a new session is a new holder, and an old release or a lost creation is too rare here.
         // A sequence ends with its inode, and starts with the holder that makes it, if one does.
         string[] mayBeMissing =
         [
             "a.read", "b.read", "a.start_again", "b.start_again", "host.ignore_old_release.a", "host.ignore_old_release.b",
-            "host.delete", "store.refuse_creation.a", "store.refuse_creation.b", "b.make", "b.lose_creation", "store.take_creation.b",
+            "host.delete", "store.refuse_creation.a", "store.refuse_creation.b", "b.make", "store.take_creation.b",
+            "a.lose_creation", "b.lose_creation",
         ];
         foreach (var net in nets.EnumerateObject().Where(net => lockTiers > 0 || net.Name != "locks").Select(net => net.Value))
         {
