@@ -86,7 +86,7 @@ internal static class TreeComparisons
             await Task.Run(() => Time(Commands[0].Script, mount, "wan", scratch));
 
             // The edge may still hold what was last written.
-            _ = edge is null ? "" : Service.OutputOf("dotnet", Service.Tool, "cache", "sync", "/", "--connect", edge.Address);
+            edge?.Stop();
             return files / watch.Elapsed.TotalSeconds;
         }
     }

@@ -124,11 +124,14 @@ internal sealed class Service(Process process, string address) : IDisposable
     {
         Run("fusermount3", "-u", address);
         IsMount = false;
-        process.WaitForExit();
-        if (process.ExitCode != 0)
-        {
-            throw new IOException($"the process of the mount on {address} has failed");
-        }
+        AwaitCleanExit();
+    }
+
+    /// <summary>Sends SIGTERM, and waits until the process has stored all that it held, and has ended.</summary>
+    public void Stop()
+    {
+        Run("sh", "-c", $"kill {process.Id}");
+        AwaitCleanExit();
     }
 
     public void Dispose()
@@ -146,4 +149,13 @@ internal sealed class Service(Process process, string address) : IDisposable
 
     private static ProcessStartInfo Redirected(string program, string[] args) =>
         new(program, args) { RedirectStandardOutput = true, RedirectStandardError = true };
+
+    private void AwaitCleanExit()
+    {
+        process.WaitForExit();
+        if (process.ExitCode != 0)
+        {
+            throw new IOException($"the process that serves {address} has failed");
+        }
+    }
 }
