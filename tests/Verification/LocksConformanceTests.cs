@@ -32,12 +32,15 @@ public class LocksConformanceTests
     [InlineData($"{AHasX}; a LeaseLapsed; a IsNotWriter; a WriteBackStored", "store.take_write_back.a is not enabled")]
     [InlineData($"{AHasX}; a ReleaseSent; a WriteBackSent", "a.write is not enabled")]
     [InlineData($"{AHasX}; a LastWriteBackSent; a WriteBackSent", "a.write is not enabled")]
+    [InlineData($"{AHasX}; a RedirectedRequestSent S", "a.request.S is not enabled")]
+    [InlineData("a OfferSent X; a GrantTaken X; a RequestSent S", "a.request.S is not enabled")]
     [InlineData("a GrantSent S", "host.grant.a.S is not enabled")]
     public void A_wrong_sequence_is_refused(string script, string expected) => Assert.Contains(expected, Play(script).Violation);
 
     [Theory]
     [InlineData($"{AHasX}; a RevokeSent; a ReleaseSent SX; a ReleaseSent S; a ReleaseSent", "a third release in flight")]
     [InlineData($"{AHasX}; a LeaseLapsed; a RequestSent S", "a request for a lock that is held under a lapsed lease")]
+    [InlineData("a OfferSent X; a GrantTaken X; a RedirectedRequestSent S", "a request that crosses an offer")]
     public void A_sequence_that_goes_beyond_the_net_is_counted(string script, string bound)
     {
         var (counts, violation) = Play(script);

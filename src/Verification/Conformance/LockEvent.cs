@@ -10,6 +10,7 @@ internal enum LockEventKind
 
     // At the holder.
     RequestSent,
+    RedirectedRequestSent,
     GrantTaken,
     RefusalTaken,
     ReleaseSent,

@@ -6,6 +6,7 @@ namespace Bwmms.Verification;
 /// <summary>Fires the steps of <c>petri/locks.net</c> for what two holders, and their hosts, did with one inode.</summary>
 internal sealed class LocksPlayer(FiringSequence net) : IPlayer<LockEvent>
 {
+    private string? _offeredTo;
     private bool _isOfferUnderWay;
 
     public static RunLog<LockEvent> NewLog(Func<TimeSpan> clock) => new(NetSteps.Locks, (net, _) => new LocksPlayer(net), clock);
@@ -23,6 +24,12 @@ internal sealed class LocksPlayer(FiringSequence net) : IPlayer<LockEvent>
                 net.FireIfEnabled("host.create");
                 FireAfterAnyExpiry($"host.grant.{party}.{mode}", inTheWay: other);
                 break;
+            case RedirectedRequestSent when party != _offeredTo || !net.Has($"{party}.mode.X"):
+                Play(seen with { Kind = RequestSent }, party, other);
+                break;
+
+            // The holder asked another server before the offer came.
+            case RedirectedRequestSent:
             case OfferSent when !net.Has($"{party}.call.none"):
             case RequestSent when _isOfferUnderWay && net.Has($"{party}.call.grant.X"):
                 net.LeaveBounds("a request that crosses an offer");
@@ -31,7 +38,7 @@ internal sealed class LocksPlayer(FiringSequence net) : IPlayer<LockEvent>
                 net.Fire($"{party}.request.X");
                 net.Fire("host.create");
                 net.Fire($"host.grant.{party}.X");
-                _isOfferUnderWay = true;
+                (_offeredTo, _isOfferUnderWay) = (party, true);
                 break;
             case WriteBackStored or LastWriteBackStored:
                 net.Fire(seen.Kind == WriteBackStored ? $"store.take_write_back.{party}" : $"store.take_last_write_back.{party}");

@@ -55,7 +55,7 @@ internal sealed class LocksRecorder
         {
             case LockRequest request when request.Key != default:
                 session.LookAtLease();
-                Log.Add(request.Key, session.Party, new(RequestSent, request.Mode));
+                Log.Add(request.Key, session.Party, new(request.Hops > 0 ? RedirectedRequestSent : RequestSent, request.Mode));
                 break;
             case LockGrant { Mode: LockMode.None } refusal when refusal.Key != default:
                 Log.Add(refusal.Key, session.Party, new(RefusalSent));
