@@ -151,14 +151,9 @@ internal sealed class KernelCache : IDependents
 
     private CachedFile? FindServing(KernelInode inode) => _cache.Inodes.Find(inode.Key) is { } found && found.Serves(LockMode.S) ? found : null;
 
-    /// <summary>
-    /// There is none if a write-back will change them without the kernel's knowledge. That of held writes advances the change time, and that of a
-    /// log corrects the room that a sparse file takes.
-    /// </summary>
+    /// <summary>There is none if a write-back will change them without the kernel's knowledge.</summary>
     private TimeSpan TimeoutOfAttributes(KernelInode inode) =>
-        FindServing(inode) is { Pending: null } and ({ Logged: null } or { Attributes.SparseBytes: null }) and var file && !inode.MustAskAgain
-            ? Timeout(file)
-            : TimeSpan.Zero;
+        FindServing(inode) is { WriteBackChangesAttributes: false } file && !inode.MustAskAgain ? Timeout(file) : TimeSpan.Zero;
 
     /// <summary>
     /// How long the kernel may cache under a lock. For a directory this is at most the time for which the lock has been held, so a

@@ -35,6 +35,9 @@ internal sealed class CachedFile : HeldLock, IDisposable
     /// <summary>Null unless the change log has changes to the inode. It then has no <see cref="Pending"/> writes.</summary>
     public LoggedInode? Logged { get; private set; }
 
+    /// <summary>That of held writes advances the change time, and that of a log corrects the room that a sparse file takes.</summary>
+    public bool WriteBackChangesAttributes => Pending is not null || Logged?.Attributes.SparseBytes is not null;
+
     /// <summary>Whether the change that makes the inode is still in the log, so that no server knows of it.</summary>
     public bool IsOnlyLogged { get; private set; }
 
