@@ -49,6 +49,19 @@ internal abstract class Strand : SynchronizationContext
         }
     }
 
+    /// <inheritdoc cref="After{T}(ValueTask{T})"/>
+    public async ValueTask After(Task work)
+    {
+        try
+        {
+            await work.ConfigureAwait(false);
+        }
+        finally
+        {
+            await Enter();
+        }
+    }
+
     public sealed override SynchronizationContext CreateCopy() => this;
 
     public sealed override void Send(SendOrPostCallback d, object? state) => throw new NotSupportedException();

@@ -59,6 +59,12 @@ internal interface IStore : IMembershipStore
     ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence);
 
     /// <summary>
+    /// Completes when a batch would not have to queue behind another server's. Until then the caller can go on adding to it. This is only a
+    /// hint, and never fails. A store that commits batches side by side has no such queue.
+    /// </summary>
+    Task WaitUntilFreeAsync() => Task.CompletedTask;
+
+    /// <summary>
     /// Commits a batch atomically. Sending the same batch again is safe, and returns the outcome of an earlier try that committed.
     /// </summary>
     ValueTask<CommitResult> CommitAsync(WriteBatch batch);

@@ -64,9 +64,27 @@ public sealed class SqliteStoreTests : StoreContract, IDisposable
         var urgent = writer.Write(Count, urgent: true).AsTask();
         other.Execute("COMMIT");
         Assert.Equal(((1, 0), (2, 0)), (await urgent, await ordinary));
+    }
 
-        (long?, long?) Count(SqliteSession inside) =>
-            (inside.Number("UPDATE cluster SET beat = beat + 1 RETURNING beat"), _store.ReadRosterAsync().AsTask().Result.Balancer.RenewalCount);
+    [Fact]
+    public async Task A_caller_that_waits_for_the_writer_to_be_free_joins_its_next_transaction()
+    {
+        using var writer = new SqliteWriter(new SqliteSession(_scratch["store.db"], SqliteOpenMode.ReadWrite));
+        Assert.True(writer.WaitUntilFreeAsync().IsCompleted);
+
+        // This runs within the first transaction.
+        var (wasFree, queued, waited) = await writer.Write(_ =>
+        {
+            var free = writer.WaitUntilFreeAsync();
+            return (free.IsCompleted, writer.Write(Count).AsTask(), WriteAfterAsync(free));
+        });
+        Assert.Equal((false, (1, 0), (2, 0)), (wasFree, await queued, await waited));
+
+        async Task<(long?, long?)> WriteAfterAsync(Task free)
+        {
+            await free;
+            return await writer.Write(Count);
+        }
     }
 
     public void Dispose()
@@ -74,4 +92,8 @@ public sealed class SqliteStoreTests : StoreContract, IDisposable
         _store.Dispose();
         _scratch.Dispose();
     }
+
+    /// <summary>Raises a count, and returns it as the transaction sees it and as it is committed.</summary>
+    private (long?, long?) Count(SqliteSession inside) =>
+        (inside.Number("UPDATE cluster SET beat = beat + 1 RETURNING beat"), _store.ReadRosterAsync().AsTask().Result.Balancer.RenewalCount);
 }

@@ -20,7 +20,8 @@ internal sealed class PendingBatch(WriteBatch writes) : TaskCompletionSource<Com
 /// <remarks>
 /// 1. A transaction applies its change to the cache, and adds it to the open batch.
 /// 2. It unlocks its inodes, so the next change to the same directory can join the same batch.
-/// 3. Batches are committed one at a time, in order. A reply waits until every batch that it depends on is durable.
+/// 3. Batches are committed one at a time, in order, and each stays open until the store is free to take it. A reply waits until every batch
+///    that it depends on is durable.
 /// 4. If the store refuses a batch, all later batches are dropped too, since they may build on its changes. The inodes that they touched
 ///    are read from the store again.
 /// </remarks>
@@ -65,6 +66,11 @@ internal sealed class GroupCommit(Node node, IStore store, Lease lease)
     {
         while (_batches.TryPeek(out var batch))
         {
+            if (store.WaitUntilFreeAsync() is { IsCompleted: false } free)
+            {
+                await node.Strand.After(free);
+            }
+
             _open = _open == batch ? null : _open;
             var result = await CommitAsync(batch.Writes);
             if (result == CommitResult.Committed)

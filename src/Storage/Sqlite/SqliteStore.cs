@@ -73,6 +73,8 @@ internal sealed class SqliteStore : IOpenStore
     public ValueTask<byte[]?> ReadReceiptAsync(ulong client, long sequence) =>
         ConfirmedRead(session => SqliteNamespace.ReadReceipt(session, client, sequence));
 
+    public Task WaitUntilFreeAsync() => _writer.WaitUntilFreeAsync();
+
     public async ValueTask<CommitResult> CommitAsync(WriteBatch batch)
     {
         try

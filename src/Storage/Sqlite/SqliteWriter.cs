@@ -23,6 +23,9 @@ internal sealed class SqliteWriter : IDisposable
     private readonly object _gate = new();
     private volatile bool _disposed;
 
+    // Set from when a transaction has taken its jobs until it has ended.
+    private TaskCompletionSource? _underWay;
+
     public SqliteWriter(SqliteSession session)
     {
         _session = session;
@@ -63,6 +66,12 @@ internal sealed class SqliteWriter : IDisposable
         return new(job.Task);
     }
 
+    /// <summary>
+    /// Completes when no transaction is under way. The writer's thread completes it just before it takes the next transaction's jobs, so a
+    /// continuation must not block.
+    /// </summary>
+    public Task WaitUntilFreeAsync() => Volatile.Read(ref _underWay)?.Task ?? Task.CompletedTask;
+
     public void Dispose()
     {
         lock (_gate)
@@ -81,8 +90,10 @@ internal sealed class SqliteWriter : IDisposable
         while (WaitForWork())
         {
             var error = Transact(jobs);
+            var ended = Interlocked.Exchange(ref _underWay, null);
             jobs.ForEach(job => job.Finish(error));
             jobs.Clear();
+            ended?.SetResult();
         }
     }
 
@@ -158,6 +169,7 @@ internal sealed class SqliteWriter : IDisposable
     {
         lock (_gate)
         {
+            _underWay = new();
             while (jobs.Count < MaxJobsPerTransaction && (_urgent.TryDequeue(out var job) || _ordinary.TryDequeue(out job)))
             {
                 jobs.Add(job);
