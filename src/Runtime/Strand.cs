@@ -62,6 +62,14 @@ internal abstract class Strand : SynchronizationContext
         }
     }
 
+    /// <summary>
+    /// Call on the strand. If it is running on a borrowed thread, that thread goes back to its own work after this callback, and a pool thread
+    /// runs the rest.
+    /// </summary>
+    public virtual void ReturnThread()
+    {
+    }
+
     public sealed override SynchronizationContext CreateCopy() => this;
 
     public sealed override void Send(SendOrPostCallback d, object? state) => throw new NotSupportedException();

@@ -18,6 +18,7 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
 
     // Only the thread that is running the strand touches these, so they need no lock.
     private bool _isThreadSpare;
+    private int _callbacksLeft;
     private IThreadPoolWorkItem? _afterTurn;
     private long? _coarseTimestamp;
 
@@ -49,6 +50,8 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
         }
     }
 
+    public override void ReturnThread() => _callbacksLeft = 0;
+
     public void Execute() => RunTurn(isThreadSpare: true)?.Execute();
 
     protected override void Resume(SendOrPostCallback callback, object? state, bool isThreadSpare)
@@ -76,7 +79,7 @@ internal sealed class ThreadPoolStrand : Strand, IThreadPoolWorkItem
         SetSynchronizationContext(this);
         try
         {
-            for (int i = 0; i < CallbacksPerTurn; i++)
+            for (_callbacksLeft = CallbacksPerTurn; _callbacksLeft > 0; _callbacksLeft--)
             {
                 if (!TryDequeue(out var work))
                 {

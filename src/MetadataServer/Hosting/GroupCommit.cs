@@ -29,6 +29,7 @@ internal sealed class GroupCommit(Node node, IStore store, Lease lease)
 {
     private const int MaxChangesPerBatch = 1024;
     private const int MaxChunksPerBatch = 128;
+    private const int RepliesWorthAWakeUp = 8;
 
     private readonly Queue<PendingBatch> _batches = new();
     private PendingBatch? _open;
@@ -76,6 +77,12 @@ internal sealed class GroupCommit(Node node, IStore store, Lease lease)
             if (result == CommitResult.Committed)
             {
                 _batches.Dequeue().SetResult(result);
+
+                // The store's thread may be running this strand. It would send every reply before it began the next batch.
+                if (_batches.Count > 0 && batch.Changes >= RepliesWorthAWakeUp)
+                {
+                    node.Strand.ReturnThread();
+                }
             }
             else
             {
