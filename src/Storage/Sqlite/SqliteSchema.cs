@@ -62,7 +62,8 @@ internal static class SqliteSchema
             session.Script("COMMIT");
         }
 
-        session.Script("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -16384");
+        // The page cache keeps its small default size, because SQLite scans all of it after each commit that has reordered a B-tree's pages.
+        session.Script("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY");
     }
 
     private static bool IsEmpty(SqliteSession session, string path)
