@@ -3,6 +3,8 @@ namespace Bwmms.Storage;
 /// <summary>The SQL for inodes, names and receipts. Writes run inside the writer's transaction.</summary>
 internal static class SqliteNamespace
 {
+    private const string IntoInodes = " INTO inodes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
+
     public static InodeRow? ReadInode(SqliteSession session, ulong ino) =>
         session.One(SqlStore.SelectInodes + " WHERE ino = ?1", SqlStore.ToInode, (long)ino);
 
@@ -97,12 +99,12 @@ internal static class SqliteNamespace
         long ino = (long)row.Key.Ino;
         if (!row.IsGone)
         {
-            Span<long> n = stackalloc long[InodeColumns.Numbers];
-            InodeColumns.Spread(row, n);
-            session.Execute(
-                "INSERT OR REPLACE INTO inodes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                n[0], n[1], n[2], n[3], n[4], n[5], n[6], n[7], n[8], n[9], n[10], n[11], n[12], n[13], n[14], n[15], n[16],
-                row.LinkText, row.Extras);
+            // Most rows in a large batch are new. A plain insert spares them the statement journal, a copy of each page, that a replace needs.
+            if (Insert(session, "INSERT OR IGNORE" + IntoInodes, row) == 0)
+            {
+                Insert(session, "INSERT OR REPLACE" + IntoInodes, row);
+            }
+
             return;
         }
 
@@ -142,6 +144,15 @@ internal static class SqliteNamespace
                 write(row);
             }
         }
+    }
+
+    private static int Insert(SqliteSession session, string sql, InodeRow row)
+    {
+        Span<long> n = stackalloc long[InodeColumns.Numbers];
+        InodeColumns.Spread(row, n);
+        return session.Execute(
+            sql, n[0], n[1], n[2], n[3], n[4], n[5], n[6], n[7], n[8], n[9], n[10], n[11], n[12], n[13], n[14], n[15], n[16],
+            row.LinkText, row.Extras);
     }
 
     private static void WriteEntry(SqliteSession session, EntryWrite write)
