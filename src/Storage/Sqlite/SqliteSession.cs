@@ -10,17 +10,20 @@ namespace Bwmms.Storage;
 /// </summary>
 internal sealed class SqliteSession : IDisposable
 {
+    private const int SqliteConfigMultiThread = 2;
     private const int SqliteConfigMemStatus = 9;
     private static readonly TimeSpan BusyTimeout = TimeSpan.FromSeconds(30);
 
     private readonly SqliteConnection _connection;
     private readonly Dictionary<string, sqlite3_stmt> _prepared = new(ReferenceEqualityComparer.Instance);
 
-    // Counting the memory in use takes a process-wide mutex in each allocation. The setting is refused, harmlessly, if SQLite is in use already.
+    // By default each allocation takes a process-wide mutex to count the memory in use, and each call takes its connection's mutex.
+    // The settings are refused, harmlessly, if SQLite is in use already.
     static SqliteSession()
     {
         Batteries_V2.Init();
         _ = raw.sqlite3_config(SqliteConfigMemStatus, 0);
+        _ = raw.sqlite3_config(SqliteConfigMultiThread);
     }
 
     public SqliteSession(string path, SqliteOpenMode mode)
