@@ -15,7 +15,7 @@ internal sealed class SqliteSession : IDisposable
     private static readonly TimeSpan BusyTimeout = TimeSpan.FromSeconds(30);
 
     private readonly SqliteConnection _connection;
-    private readonly Dictionary<string, sqlite3_stmt> _prepared = new(ReferenceEqualityComparer.Instance);
+    private readonly Dictionary<string, (sqlite3_stmt Statement, long?[] Bound)> _prepared = new(ReferenceEqualityComparer.Instance);
 
     // By default each allocation takes a process-wide mutex to count the memory in use, and each call takes its connection's mutex.
     // The settings are refused, harmlessly, if SQLite is in use already.
@@ -114,7 +114,7 @@ internal sealed class SqliteSession : IDisposable
 
     public void Dispose()
     {
-        foreach (var statement in _prepared.Values)
+        foreach (var (statement, _) in _prepared.Values)
         {
             statement.Dispose();
         }
@@ -124,22 +124,29 @@ internal sealed class SqliteSession : IDisposable
 
     private sqlite3_stmt Bind(string sql, ReadOnlySpan<SqliteArgument> arguments)
     {
-        if (!_prepared.TryGetValue(sql, out var statement))
-        {
-            for (long since = 0; IsBusy(raw.sqlite3_prepare_v2(_connection.Handle, sql, out statement), ref since);)
-            {
-                statement.Dispose();
-            }
-
-            _prepared[sql] = statement;
-        }
-
+        var (statement, bound) = _prepared.TryGetValue(sql, out var prepared) ? prepared : _prepared[sql] = Prepare(sql);
         for (int i = 0; i < arguments.Length; i++)
         {
-            SqliteException.ThrowExceptionForRC(arguments[i].BindTo(statement, i + 1), _connection.Handle);
+            // A statement keeps its arguments, and most of a row's numbers are those of the row before.
+            if (arguments[i].Number is not { } number || number != bound[i])
+            {
+                SqliteException.ThrowExceptionForRC(arguments[i].BindTo(statement, i + 1), _connection.Handle);
+                bound[i] = arguments[i].Number;
+            }
         }
 
         return statement;
+    }
+
+    private (sqlite3_stmt Statement, long?[] Bound) Prepare(string sql)
+    {
+        sqlite3_stmt statement;
+        for (long since = 0; IsBusy(raw.sqlite3_prepare_v2(_connection.Handle, sql, out statement), ref since);)
+        {
+            statement.Dispose();
+        }
+
+        return (statement, new long?[raw.sqlite3_bind_parameter_count(statement)]);
     }
 
     private bool Step(sqlite3_stmt statement)

@@ -12,6 +12,8 @@ internal readonly struct SqliteArgument
 
     private SqliteArgument(int type, long number, ReadOnlyMemory<byte> bytes) => (_type, _number, _bytes) = (type, number, bytes);
 
+    public long? Number => _type == raw.SQLITE_INTEGER ? _number : null;
+
     public static implicit operator SqliteArgument(long number) => new(raw.SQLITE_INTEGER, number, default);
 
     public static implicit operator SqliteArgument(ReadOnlyMemory<byte> bytes) => new(raw.SQLITE_BLOB, 0, bytes);
