@@ -6,10 +6,14 @@ namespace Bwmms.Mount;
 /// <summary>A mount's descriptor of <c>/dev/fuse</c>. Each read or write is one whole message, and any thread may write.</summary>
 internal sealed unsafe class FuseDevice
 {
+    private const int RequestsOfALoneCaller = 16;
+
     // The kernel refuses a buffer that has no room for the largest write and its headers.
     private readonly byte[] _received = new byte[Limits.MaxIoBytes + 4096];
     private readonly BusyPolling _polling = new();
     private volatile int _descriptor;
+    private uint _caller;
+    private long _requestsOfCaller;
 
     public FuseDevice(int descriptor)
     {
@@ -23,6 +27,7 @@ internal sealed unsafe class FuseDevice
         if (LibC.Read(_descriptor, _received, (nuint)_received.Length) is > 0 and var count)
         {
             _polling.OnWork();
+            NoteCaller(MemoryMarshal.Read<InHeader>(_received).Pid);
             return _received.AsSpan(0, (int)count).ToArray();
         }
 
@@ -32,8 +37,9 @@ internal sealed unsafe class FuseDevice
             return null;
         }
 
+        // When several callers are at work, polling would take the processor from them and from the servers.
         var awaited = new LibC.PollDescriptor(_descriptor, PollEvents.In);
-        _ = _polling.GoesOn() ? 0 : LibC.Poll(ref awaited, 1, timeoutMs);
+        _ = _requestsOfCaller >= RequestsOfALoneCaller && _polling.GoesOn() ? 0 : LibC.Poll(ref awaited, 1, timeoutMs);
         return [];
     }
 
@@ -46,6 +52,9 @@ internal sealed unsafe class FuseDevice
 
     /// <summary>Call it before the descriptor is closed, so that no late message goes to another file that has got its number.</summary>
     public void Detach() => _descriptor = -1;
+
+    /// <summary>A request that the kernel makes by itself, such as a release, has no process.</summary>
+    private void NoteCaller(uint pid) => (_caller, _requestsOfCaller) = pid == 0 || pid == _caller ? (_caller, _requestsOfCaller + 1) : (pid, 1);
 
     private Errno Send(ulong unique, int code, ReadOnlySpan<byte> first, ReadOnlySpan<byte> second)
     {
