@@ -26,12 +26,11 @@ internal sealed class NameSet
 }
 
 /// <summary>
-/// A cached name. <see cref="Row"/> is null if the name is known not to exist, and <see cref="Write"/> is the commit that last changed
-/// the name, if this server made it.
+/// A cached name, or one that is known not to exist. <see cref="Write"/> is the commit that last changed the name, if this server made it.
 /// </summary>
 /// <remarks>
 /// A path walk is dominated by CPU cache misses. So all that a step needs is in this object, or in the copy of the name that is allocated
-/// right after it.
+/// right after it. That also leaves the garbage collector only two objects to move for each name.
 /// </remarks>
 internal sealed class CachedName(NameSet set, ReadOnlySpan<byte> name, EntryRow? row, Task<CommitResult>? write)
 {
@@ -41,7 +40,7 @@ internal sealed class CachedName(NameSet set, ReadOnlySpan<byte> name, EntryRow?
 
     public int Hash { get; } = set.HashOf(name);
 
-    public EntryRow? Row { get; } = row;
+    public bool Exists { get; } = row is not null;
 
     public InodeKey Child { get; } = row?.Child ?? default;
 
@@ -53,7 +52,9 @@ internal sealed class CachedName(NameSet set, ReadOnlySpan<byte> name, EntryRow?
 
     public CachedName? NextInBucket { get; set; }
 
-    public LinkedListNode<CachedName> Place => field ??= new(this);
+    public CachedName? Older { get; set; }
+
+    public CachedName? Newer { get; set; }
 }
 
 /// <summary>
@@ -62,10 +63,11 @@ internal sealed class CachedName(NameSet set, ReadOnlySpan<byte> name, EntryRow?
 /// </summary>
 internal sealed class NameCache(int capacity)
 {
-    private readonly LinkedList<CachedName> _oldestFirst = new();
     private CachedName?[] _buckets = new CachedName?[16];
+    private CachedName? _oldest;
+    private CachedName? _newest;
 
-    public int Count => _oldestFirst.Count;
+    public int Count { get; private set; }
 
     public CachedName? Find(NameSet set, ReadOnlySpan<byte> name)
     {
@@ -90,7 +92,7 @@ internal sealed class NameCache(int capacity)
         Add(name);
 
         // A name whose change is still being committed must stay. Otherwise the next lookup would read the old entry from the store.
-        while (Count > capacity && _oldestFirst.First!.Value is { Write: null or { IsCompleted: true } } oldest)
+        while (Count > capacity && _oldest is { Write: null or { IsCompleted: true } } oldest)
         {
             Remove(oldest);
             if (oldest.WasUsed)
@@ -108,15 +110,18 @@ internal sealed class NameCache(int capacity)
         if (Count == _buckets.Length)
         {
             _buckets = new CachedName?[2 * Count];
-            foreach (var other in _oldestFirst)
+            for (var other = _oldest; other is not null; other = other.Newer)
             {
                 Link(other);
             }
         }
 
         Link(name);
-        _oldestFirst.AddLast(name.Place);
-        name.Set.Present += name.Row is null ? 0 : 1;
+        (name.Older, name.Newer) = (_newest, null);
+        _newest?.Newer = name;
+        (_oldest, _newest) = (_oldest ?? name, name);
+        Count++;
+        name.Set.Present += name.Exists ? 1 : 0;
     }
 
     private void Link(CachedName name) => (name.NextInBucket, BucketOf(name.Hash)) = (BucketOf(name.Hash), name);
@@ -138,7 +143,13 @@ internal sealed class NameCache(int capacity)
             before.NextInBucket = name.NextInBucket;
         }
 
-        _oldestFirst.Remove(name.Place);
-        name.Set.Present -= name.Row is null ? 0 : 1;
+        name.Older?.Newer = name.Newer;
+        name.Newer?.Older = name.Older;
+        (_oldest, _newest) = (_oldest == name ? name.Newer : _oldest, _newest == name ? name.Older : _newest);
+
+        // Until a full collection, a dead name that still pointed to newer ones would keep them alive.
+        (name.Older, name.Newer, name.NextInBucket) = (null, null, null);
+        Count--;
+        name.Set.Present -= name.Exists ? 1 : 0;
     }
 }

@@ -177,7 +177,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         {
             // The child's host will read the child from the store, so the name is not used until the change that made it is durable.
             await DurableAsync(cached.Write);
-            return cached.Row;
+            return cached.Exists ? new EntryRow(directory.Key.Ino, cached.Name, cached.Child, cached.Kind) : null;
         }
 
         // Every name of the directory is cached, so this one is absent.

@@ -204,5 +204,5 @@ internal sealed class CachedWalk(Incarnation self)
     /// <summary>While a directory has a writer, that client may have changed any name in its log.</summary>
     private CachedName? FindName(CachedInode? directory, ReadOnlyMemory<byte> name) =>
         directory is { Names: { } names, Row.Writer: 0, EndOfWriter: null or { IsCompleted: true } }
-        && self.Names.Find(names, name.Span) is { Row: not null } cached && IsDurable(cached.Write) ? cached : null;
+        && self.Names.Find(names, name.Span) is { Exists: true } cached && IsDurable(cached.Write) ? cached : null;
 }
