@@ -1,4 +1,3 @@
-using System.Collections.ObjectModel;
 using Bwmms.Coherence;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
@@ -90,10 +89,4 @@ internal sealed class HeldInode : IDisposable
         Unlock();
         _handle.Dispose();
     }
-}
-
-/// <summary>The inodes of one transaction, in the order in which it took them. Most have a few, and a change log has thousands.</summary>
-internal sealed class HeldInodes() : KeyedCollection<InodeKey, HeldInode>(comparer: null, dictionaryCreationThreshold: 8)
-{
-    protected override InodeKey GetKeyForItem(HeldInode item) => item.Key;
 }

@@ -43,9 +43,21 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     /// The time for this change. It is later than the change time of every held inode, even if this server's clock is behind, because caches
     /// put an inode's changes in order by that time.
     /// </summary>
-    public long NowNs => Math.Max(self.Node.Clock.UnixTimeNs(), _held.Max(inode => inode.Exists ? inode.Row.ChangeTimeNs + 1 : 0));
+    public long NowNs
+    {
+        get
+        {
+            long nowNs = self.Node.Clock.UnixTimeNs();
+            foreach (var inode in _held)
+            {
+                nowNs = Math.Max(nowNs, inode.Exists ? inode.Row.ChangeTimeNs + 1 : 0);
+            }
 
-    public HeldInode this[InodeKey key] => Find(key) ?? throw new InvalidOperationException($"Inode {key} is not held.");
+            return nowNs;
+        }
+    }
+
+    public HeldInode this[InodeKey key] => _held.Find(key) ?? throw new InvalidOperationException($"Inode {key} is not held.");
 
     public ClosingOwners Closing => self.Closing;
 
@@ -71,7 +83,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     public async ValueTask<HeldInode> HoldWrittenAsync(Holding writer)
     {
         self.Locks.Table.NoteWriteBack(writer);
-        return Find(writer.Key) ?? await EnterAsync(self.Locks.Admit(writer) ?? await TakeAsync(writer.Key));
+        return _held.Find(writer.Key) ?? await EnterAsync(self.Locks.Admit(writer) ?? await TakeAsync(writer.Key));
     }
 
     /// <summary>Brings a key to this server.</summary>
@@ -146,7 +158,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     public async ValueTask<bool> HoldAsync(params InodeKey[] keys)
     {
         Array.Sort(keys);
-        int missing = Array.FindIndex(keys, key => Find(key) is null);
+        int missing = Array.FindIndex(keys, key => _held.Find(key) is null);
         if (missing < 0)
         {
             return true;
@@ -157,9 +169,10 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
             throw new UnavailableException("the request ran out of time while it gathered its inodes");
         }
 
-        for (; _held.Count > 0 && _held[^1].Key > keys[missing]; _held.RemoveAt(_held.Count - 1))
+        while (_held.Last is { } last && last.Key > keys[missing])
         {
-            LetGo(_held[^1]);
+            LetGo(last);
+            _held.RemoveLast();
         }
 
         foreach (var key in keys.Skip(missing).Distinct())
@@ -201,7 +214,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
     {
         RequireTrustedCache();
         _change = self.GroupCommit.Append();
-        if (Find(MoveToken) is { } token)
+        if (_held.Find(MoveToken) is { } token)
         {
             Touch(token);
         }
@@ -217,7 +230,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         {
             var touched =
                 from kept in operation.OwnLocks
-                let inode = Find(kept.Key)
+                let inode = _held.Find(kept.Key)
                 where inode?.Cached.LastWrite == _change!.Task
                 let names = _namesWritten?.Where(name => name.Directory == kept.Key).Select(name => name.Name)
                 select new Touched(inode.Row.ToAttributes(), [.. names ?? []]);
@@ -249,7 +262,7 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
         }
 
         // A new inode is not held, and need not be: nobody can learn its key before this change is durable.
-        if (Find(row.Key) is { } inode)
+        if (_held.Find(row.Key) is { } inode)
         {
             inode.Show(row);
             Touch(inode);
@@ -367,8 +380,6 @@ internal sealed class Transaction(Incarnation self, RequestKind kind, Deadline d
 
         inode.Show(inode.Cached.Row);
     }
-
-    private HeldInode? Find(InodeKey key) => _held.TryGetValue(key, out var inode) ? inode : null;
 
     private void Touch(HeldInode inode)
     {
