@@ -1,6 +1,4 @@
-using Bwmms.Protocol;
-
-namespace Bwmms.Client;
+namespace Bwmms.Protocol;
 
 /// <summary>What a logged change does to an inode's attributes. The host comes to the same result when it applies the change.</summary>
 internal static class AttributeRules
