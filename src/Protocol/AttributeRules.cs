@@ -1,38 +1,37 @@
 namespace Bwmms.Protocol;
 
-/// <summary>What a logged change does to an inode's attributes. The host comes to the same result when it applies the change.</summary>
+/// <summary>What a change does to an inode's attributes. A client that logs a change and the host that applies it both go by these.</summary>
 internal static class AttributeRules
 {
     public const uint SetGid = 0x400;
 
     /// <summary>The attributes of a new inode, in a directory that has no default ACL.</summary>
-    public static InodeAttributes Made(MakeInode make, InodeKey key, InodeAttributes directory, long nowNs)
+    public static InodeAttributes Made(MakeInode make, InodeKey key, InodeAttributes directory, long nowNs) => new InodeAttributes
     {
-        bool isDirectory = make is MkDir;
-        var made = Set(
-            new InodeAttributes
-            {
-                Key = key,
-                Kind = make.NewKind,
-                Mode = make.DefaultMode,
-                LinkCount = isDirectory ? 2u : 1,
-                Size = (make as Symlink)?.Text.Length ?? 0,
-                AccessTimeNs = nowNs,
-                ModifyTimeNs = nowNs,
-                Device = (make as Create)?.Device ?? 0,
-                Parent = isDirectory ? directory.Key : default,
-                MayBeOpen = make.NewKind == InodeKind.File,
-            },
-            make.Initial,
-            nowNs);
-        return (directory.Mode & SetGid) == 0 ? made : made with { Gid = directory.Gid, Mode = made.Mode | (isDirectory ? SetGid : 0) };
+        Key = key,
+        Kind = make.NewKind,
+        Mode = make.DefaultMode,
+        LinkCount = make is MkDir ? 2u : 1,
+        Size = (make as Symlink)?.Text.Length ?? 0,
+        Device = (make as Create)?.Device ?? 0,
+        Parent = make is MkDir ? directory.Key : default,
+        MayBeOpen = make.NewKind == InodeKind.File,
+    }.MadeIn(directory, make.Initial, nowNs);
+
+    /// <summary>Gives a new inode its times, its maker's attributes, and the group of a set-gid directory.</summary>
+    public static InodeAttributes MadeIn(this InodeAttributes child, InodeAttributes directory, AttributeChanges initial, long nowNs)
+    {
+        var made = Set(child, initial with { AccessTimeNs = initial.AccessTimeNs ?? nowNs, ModifyTimeNs = initial.ModifyTimeNs ?? nowNs }, nowNs);
+        return (directory.Mode & SetGid) == 0
+            ? made
+            : made with { Gid = directory.Gid, Mode = made.Mode | (made.Kind == InodeKind.Directory ? SetGid : 0) };
     }
 
+    /// <summary>A change of owner also clears the set-id bits.</summary>
     public static InodeAttributes AfterSetAttr(this InodeAttributes inode, AttributeChanges changes, long nowNs)
     {
         bool clearsSetId = inode.Kind != InodeKind.Directory && (changes.Uid ?? changes.Gid) is not null;
-        var after = Set(clearsSetId ? inode with { Mode = inode.ModeWithoutSetId } : inode, changes, nowNs);
-        return changes.Size is { } size ? after.Resized(size, inode.AllocatedBytes) : after;
+        return Set(clearsSetId ? inode with { Mode = inode.ModeWithoutSetId } : inode, changes, nowNs);
     }
 
     public static InodeAttributes AfterWrite(this InodeAttributes file, IReadOnlyList<Extent> extents, long nowNs)
@@ -43,11 +42,11 @@ internal static class AttributeRules
         return (file with { ModifyTimeNs = nowNs, ChangeTimeNs = nowNs }).Resized(size, file.AllocatedBytes + added);
     }
 
-    /// <summary>A directory after it has gained (1), lost (-1) or renamed (0) a name for <paramref name="child"/>.</summary>
-    public static InodeAttributes AfterNaming(this InodeAttributes directory, InodeAttributes child, int change, long nowNs) => directory with
+    /// <summary>A directory after it has gained (1), lost (-1) or renamed (0) a name for an inode of that kind.</summary>
+    public static InodeAttributes AfterNaming(this InodeAttributes directory, InodeKind kind, int change, long nowNs) => directory with
     {
         Size = directory.Size + change,
-        LinkCount = (uint)(directory.LinkCount + (child.Kind == InodeKind.Directory ? change : 0)),
+        LinkCount = (uint)(directory.LinkCount + (kind == InodeKind.Directory ? change : 0)),
         ModifyTimeNs = nowNs,
         ChangeTimeNs = nowNs,
     };
@@ -58,13 +57,17 @@ internal static class AttributeRules
     private static InodeAttributes Resized(this InodeAttributes file, long size, long allocatedBytes) =>
         file with { Size = size, SparseBytes = allocatedBytes < Limits.InWholeBlocks(size) ? allocatedBytes : null };
 
-    private static InodeAttributes Set(InodeAttributes inode, AttributeChanges changes, long nowNs) => inode with
+    private static InodeAttributes Set(InodeAttributes inode, AttributeChanges changes, long nowNs)
     {
-        Mode = changes.Mode ?? inode.Mode,
-        Uid = changes.Uid ?? inode.Uid,
-        Gid = changes.Gid ?? inode.Gid,
-        AccessTimeNs = changes.AccessTimeNs ?? inode.AccessTimeNs,
-        ModifyTimeNs = changes.ModifyTimeNs ?? (changes.Size is null ? inode.ModifyTimeNs : nowNs),
-        ChangeTimeNs = nowNs,
-    };
+        var after = inode with
+        {
+            Mode = changes.Mode ?? inode.Mode,
+            Uid = changes.Uid ?? inode.Uid,
+            Gid = changes.Gid ?? inode.Gid,
+            AccessTimeNs = changes.AccessTimeNs ?? inode.AccessTimeNs,
+            ModifyTimeNs = changes.ModifyTimeNs ?? (changes.Size is null ? inode.ModifyTimeNs : nowNs),
+            ChangeTimeNs = nowNs,
+        };
+        return changes.Size is { } size && inode.Kind == InodeKind.File ? after.Resized(size, inode.AllocatedBytes) : after;
+    }
 }

@@ -18,13 +18,8 @@ internal static class Directories
         !directory.Exists ? directory.Stale : !directory.Row.IsDirectory ? new FsReply(Errno.ENOTDIR) : null;
 
     /// <summary>A directory's row after it has gained (1) or lost (-1) a name for <paramref name="child"/>.</summary>
-    public static InodeRow Count(InodeRow directory, InodeRow child, int change, long nowNs) => directory with
-    {
-        Size = directory.Size + change,
-        LinkCount = (uint)(directory.LinkCount + (child.IsDirectory ? change : 0)),
-        ModifyTimeNs = nowNs,
-        ChangeTimeNs = nowNs,
-    };
+    public static InodeRow Count(InodeRow directory, InodeRow child, int change, long nowNs) =>
+        directory.With(directory.ToAttributes().AfterNaming(child.Kind, change, nowNs));
 
     /// <summary>
     /// An inode's row after it has lost a name. A file that may be open outlives its last name: it gets a claim stamp, and the

@@ -1,3 +1,4 @@
+using Bwmms.Protocol;
 using Bwmms.Storage;
 
 namespace Bwmms.MetadataServer;
@@ -24,19 +25,19 @@ internal static class InodeRows
         SparseBytes = Allocation.Of(row)?.Bytes,
     };
 
-    /// <summary>As <see cref="With"/>, but a change of owner also clears the set-id bits.</summary>
-    public static InodeRow AfterSetAttr(this InodeRow row, AttributeChanges changes, long nowNs) =>
-        (row.IsDirectory || (changes.Uid ?? changes.Gid) is null ? row : row with { Mode = row.ToAttributes().ModeWithoutSetId })
-        .With(changes, nowNs);
-
-    public static InodeRow With(this InodeRow row, AttributeChanges changes, long nowNs) => row with
+    /// <summary>Takes the attributes that a change can set. The room that a file takes is left to <see cref="Allocation"/>.</summary>
+    public static InodeRow With(this InodeRow row, InodeAttributes attributes) => row with
     {
-        Mode = changes.Mode ?? row.Mode,
-        Uid = changes.Uid ?? row.Uid,
-        Gid = changes.Gid ?? row.Gid,
-        Size = row.Kind == InodeKind.File ? changes.Size ?? row.Size : row.Size,
-        AccessTimeNs = changes.AccessTimeNs ?? row.AccessTimeNs,
-        ModifyTimeNs = changes.ModifyTimeNs ?? (changes.Size is null ? row.ModifyTimeNs : nowNs),
-        ChangeTimeNs = nowNs,
+        Mode = attributes.Mode,
+        Uid = attributes.Uid,
+        Gid = attributes.Gid,
+        LinkCount = attributes.LinkCount,
+        Size = attributes.Size,
+        AccessTimeNs = attributes.AccessTimeNs,
+        ModifyTimeNs = attributes.ModifyTimeNs,
+        ChangeTimeNs = attributes.ChangeTimeNs,
     };
+
+    public static InodeRow AfterSetAttr(this InodeRow row, AttributeChanges changes, long nowNs) =>
+        row.With(row.ToAttributes().AfterSetAttr(changes, nowNs));
 }

@@ -6,31 +6,25 @@ namespace Bwmms.MetadataServer;
 /// <summary>Gives a new inode its times, its maker's attributes, and what it inherits from its directory.</summary>
 internal static class NewInodes
 {
-    public const uint SetGid = 0x400;
-
     public static InodeRow For(MakeInode operation, InodeKey key, InodeRow directory, long nowNs)
     {
-        var child = operation switch
+        var made = AttributeRules.Made(operation, key, directory.ToAttributes(), nowNs);
+        var child = new InodeRow(key, made.Kind)
         {
-            Create create => new InodeRow(key, create.NewKind) { Device = create.Device, MayBeOpen = create is { SpecialKind: null, Opens: true } },
-            Symlink link => new InodeRow(key, link.NewKind) { LinkText = link.Text, Size = link.Text.Length },
-            _ => new InodeRow(key, operation.NewKind) { Parent = directory.Key },
+            Parent = made.Parent,
+            Device = made.Device,
+            LinkText = (operation as Symlink)?.Text ?? default,
+            MayBeOpen = operation is Create { SpecialKind: null, Opens: true },
         };
-        child = child with { Mode = operation.DefaultMode, LinkCount = child.IsDirectory ? 2u : 1 };
-        return child.MadeIn(directory, operation.Initial, operation.MaskedBits, nowNs);
+        return child.With(made).WithAclOf(directory, operation.MaskedBits);
     }
 
-    public static InodeRow MadeIn(this InodeRow child, InodeRow directory, AttributeChanges initial, uint maskedBits, long nowNs)
-    {
-        child = (child with { AccessTimeNs = nowNs, ModifyTimeNs = nowNs }).With(initial, nowNs);
-        if ((directory.Mode & SetGid) != 0)
-        {
-            child = child with { Gid = directory.Gid, Mode = child.Mode | (child.IsDirectory ? SetGid : 0) };
-        }
+    public static InodeRow MadeIn(this InodeRow child, InodeRow directory, AttributeChanges initial, uint maskedBits, long nowNs) =>
+        child.With(child.ToAttributes().MadeIn(directory.ToAttributes(), initial, nowNs)).WithAclOf(directory, maskedBits);
 
-        return !directory.Extras.IsEmpty && child.Kind != InodeKind.Symlink
-            && PosixAcl.Parse(Extras.Of(directory).Attributes.Find(PosixAcl.DefaultName.Span)) is { } acl ? Inherit(child, acl, maskedBits) : child;
-    }
+    private static InodeRow WithAclOf(this InodeRow child, InodeRow directory, uint maskedBits) =>
+        !directory.Extras.IsEmpty && child.Kind != InodeKind.Symlink
+        && PosixAcl.Parse(Extras.Of(directory).Attributes.Find(PosixAcl.DefaultName.Span)) is { } acl ? Inherit(child, acl, maskedBits) : child;
 
     /// <summary>A default ACL limits the mode in place of the umask, and becomes the child's access ACL. A directory also hands it on.</summary>
     private static InodeRow Inherit(InodeRow child, PosixAcl acl, uint maskedBits)

@@ -22,7 +22,7 @@ internal sealed class FallocateHandler : Handler<Fallocate>
 
         // As on ext4, what it adds to a file with no holes counts as allocated. So the writes that fill it pay for no counting.
         bool makesHole = hole is not [] || (operation.Mode == FallocateMode.Grow && Allocation.LeavesHole(row.Size, operation.Offset));
-        var after = await Allocation.UpdateAsync(transaction, inode, row.With(size, transaction.NowNs), hole, makesHole);
+        var after = await Allocation.UpdateAsync(transaction, inode, row.AfterSetAttr(size, transaction.NowNs), hole, makesHole);
         return transaction.Commit(operation, after, hole);
     }
 

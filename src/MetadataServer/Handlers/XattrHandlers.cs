@@ -33,7 +33,7 @@ internal sealed class SetAclHandler : Handler<SetAcl>
 
         if (!operation.IsDefault && acl is { } access)
         {
-            row = row with { Mode = (row.Mode & ~PosixAcl.ModeBits & ~(operation.ClearsSetGid ? NewInodes.SetGid : 0)) | access.Mode };
+            row = row with { Mode = (row.Mode & ~PosixAcl.ModeBits & ~(operation.ClearsSetGid ? AttributeRules.SetGid : 0)) | access.Mode };
             acl = access.IsMinimal ? null : acl;
         }
 

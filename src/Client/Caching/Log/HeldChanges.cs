@@ -154,7 +154,7 @@ internal sealed class HeldChanges(ClientCache cache)
         using var child = cache.Inodes.Use(key);
         child.Inherit(directory, made, (make as Symlink)?.Text ?? default);
         directory.Names!.Set(new ListedName(make.Source.Path.ToArray(), key, made.Kind));
-        return Log(new(make, nowNs, key), make.Reply(made), (directory, directory.Attributes.AfterNaming(made, +1, nowNs)), (child, made));
+        return Log(new(make, nowNs, key), make.Reply(made), (directory, directory.Attributes.AfterNaming(made.Kind, +1, nowNs)), (child, made));
     }
 
     private Attempt TryRemove(CachedFile directory, PlainOperation remove, CachedFile child)
@@ -168,7 +168,7 @@ internal sealed class HeldChanges(ClientCache cache)
         directory.Names!.Set(new ListedName(remove.Source.Path.ToArray(), default, default));
         return Log(
             new(remove, nowNs), remove.Reply(Success.Instance),
-            (directory, directory.Attributes.AfterNaming(removed, -1, nowNs)), (child, removed.AfterUnlink(nowNs)));
+            (directory, directory.Attributes.AfterNaming(removed.Kind, -1, nowNs)), (child, removed.AfterUnlink(nowNs)));
     }
 
     private Attempt TryRename(CachedFile directory, Rename rename, CachedFile source)
@@ -196,7 +196,8 @@ internal sealed class HeldChanges(ClientCache cache)
         return Log(
             new(rename, nowNs), rename.Reply(Success.Instance),
             [
-                (directory, directory.Attributes.AfterNaming(moved, replaced is null ? 0 : -1, nowNs)), (source, moved with { ChangeTimeNs = nowNs }),
+                (directory, directory.Attributes.AfterNaming(moved.Kind, replaced is null ? 0 : -1, nowNs)),
+                (source, moved with { ChangeTimeNs = nowNs }),
                 .. replaced is null ? [] : new[] { (replaced, replaced.Attributes.AfterUnlink(nowNs)) },
             ]);
     }
