@@ -21,7 +21,7 @@ internal readonly record struct LoggedChange(Operation Change, long TimeNs, Inod
         _ => 0,
     };
 
-    public int Chunks => Change is Write write ? write.Extents.SelectMany(extent => extent.ByChunk()).DistinctBy(part => part.Index).Count() : 0;
+    public int Chunks => (Change as Write)?.CountChunks() ?? 0;
 
     public bool IsWellFormed => CanHold(Change) && Change is not Write { Appends: true } && Change.CheckFromClient() == Errno.Ok
         && TimeNs is >= 0 and <= LatestTimeNs

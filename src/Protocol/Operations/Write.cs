@@ -51,6 +51,8 @@ internal sealed record Write(WalkCursor Source, IReadOnlyList<Extent> Extents) :
     public static Write At(WalkCursor file, long? offset, ReadOnlyMemory<byte> bytes) =>
         new(file, [new Extent(offset ?? 0, bytes)]) { Appends = offset is null };
 
+    public int CountChunks() => Extents.SelectMany(extent => extent.ByChunk()).DistinctBy(part => part.Index).Count();
+
     /// <summary>The file's change time after this write. It never goes back, and no writer can bring it near an overflow.</summary>
     public long NextChangeTimeNs(long previousNs, long nowNs) =>
         Math.Max(ChangeTimeNs > 0 ? Math.Min(ChangeTimeNs, long.MaxValue / 2) : nowNs, previousNs + 1);
@@ -70,7 +72,7 @@ internal sealed record Write(WalkCursor Source, IReadOnlyList<Extent> Extents) :
     private protected override Errno CheckArguments() =>
         Extents.Any(extent => extent.Offset < 0) || Extents.Sum(extent => extent.Bytes.Length) > Limits.MaxIoBytes ? Errno.EINVAL
         : Extents.Any(extent => extent.Offset > Limits.MaxFileBytes - extent.Bytes.Length) ? Errno.EFBIG
-        : Extents.SelectMany(extent => extent.ByChunk()).DistinctBy(part => part.Index).Count() > Limits.MaxChunksPerWrite ? Errno.EINVAL
+        : CountChunks() > Limits.MaxChunksPerWrite ? Errno.EINVAL
         : Then is { } changes && (changes.Size is not null || !IsUnderGrant) ? Errno.EINVAL
         : ArgumentChecks.Of(Then ?? default);
 
