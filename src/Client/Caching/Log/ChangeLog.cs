@@ -6,14 +6,9 @@ namespace Bwmms.Client;
 /// <summary>A logged change, and each inode that it touches, with the grant under which it does and the attributes that it leaves.</summary>
 internal sealed record LogEntry(LoggedChange Change, IReadOnlyList<(CachedFile File, ulong Grant, InodeAttributes After)> Inodes)
 {
-    // What an entry takes in memory, besides what it takes on the wire.
-    private const int OwnBytes = 512;
-
     public long Number { get; init; }
 
     public int WireBytes { get; } = Change.Bytes;
-
-    public long Bytes => OwnBytes + WireBytes;
 }
 
 /// <summary>The changes that a client has answered itself and that are not durable yet, oldest first, as in Frangipani's log.</summary>
@@ -26,6 +21,9 @@ internal sealed record LogEntry(LoggedChange Change, IReadOnlyList<(CachedFile F
 /// </remarks>
 internal sealed class ChangeLog(ClientCache cache)
 {
+    // What an entry takes in memory, besides what it takes on the wire.
+    private const long BytesPerEntry = 512;
+
     private readonly Queue<LogEntry> _entries = new();
     private readonly Signal _settled = new();
     private ITimer? _timer;
@@ -41,7 +39,7 @@ internal sealed class ChangeLog(ClientCache cache)
 
     public int Count => _entries.Count;
 
-    public long Bytes { get; private set; }
+    public long Bytes => _wireBytes + (BytesPerEntry * _entries.Count);
 
     /// <summary>The inodes that have changes in the log.</summary>
     public List<CachedFile> Inodes => [.. _entries.SelectMany(entry => entry.Inodes, (_, inode) => inode.File).Distinct()];
@@ -61,7 +59,7 @@ internal sealed class ChangeLog(ClientCache cache)
         }
 
         _entries.Enqueue(entry);
-        (Bytes, _wireBytes) = (Bytes + entry.Bytes, _wireBytes + entry.WireBytes);
+        _wireBytes += entry.WireBytes;
         if (_entries.Count == 1 || entry.Number == _dueNumber + 1)
         {
             (_timer ??= cache.Node.NewTimer(() => SendUpTo(_lastNumber))).Change(cache.Options.LogFor, Timeout.InfiniteTimeSpan);
@@ -155,7 +153,7 @@ internal sealed class ChangeLog(ClientCache cache)
         foreach (var entry in batch)
         {
             _entries.Dequeue();
-            (Bytes, _wireBytes) = (Bytes - entry.Bytes, _wireBytes - entry.WireBytes);
+            _wireBytes -= entry.WireBytes;
             foreach (var (file, _, after) in entry.Inodes)
             {
                 stored[file] = after;
@@ -174,7 +172,7 @@ internal sealed class ChangeLog(ClientCache cache)
         var files = Inodes;
         cache.Node.Log.LostChanges(_entries.Count, WriteBack.Explain(cause));
         _entries.Clear();
-        (Bytes, _wireBytes) = (0, 0);
+        _wireBytes = 0;
         files.ForEach(file => file.DropLogged(cause));
     }
 }
