@@ -20,7 +20,8 @@ internal sealed class HeldChanges(ClientCache cache)
     {
         var abandoned = change.Retries.Abandoned;
         using var inode = cache.Inodes.Use(change.Source.Start);
-        for (int steps = LoggedChange.CanHold(change) || IsOnlyAMode(change) ? 0 : MaxSteps; steps < MaxSteps; steps++)
+        bool canHold = LoggedChange.CanHold(change) || IsOnlyAMode(change);
+        for (int steps = 0; canHold && steps < MaxSteps; steps++)
         {
             await cache.Log.MakeRoomAsync(abandoned);
             if (abandoned.IsCancellationRequested)
@@ -83,21 +84,34 @@ internal sealed class HeldChanges(ClientCache cache)
             return new(new FsReply(key == default ? Errno.ENOENT : Errno.EEXIST), null);
         }
 
+        if (!_session.Covers(inode))
+        {
+            return NeedsLock(inode.Key, change);
+        }
+
         // Writes that are held outside the log are older than this change, and must land before it.
-        return !_session.Covers(inode) ? NeedsLock(inode.Key, change)
-            : cache.WriteBack.Files.Count > 0 ? Needs(() => cache.WriteBack.AwaitFlushAllAsync(change.Retries.Abandoned))
-            : IsTooLate(inode) ? default
-            : change is Write write ? TryWrite(inode, write)
-            : change is SetAttr set ? TrySet(inode, set)
-            : change is SetAcl acl ? TrySetAcl(inode, acl)
-            : inode.Names is null ? default
-            : found is not { } name ? NeedsName(inode, change.Source.Path, change)
-            : change is MakeInode make ? TryMake(inode, make)
-            : Locked(name.Key) is not { } child ? NeedsLock(name.Key, change)
-            : IsTooLate(child) ? default
-            : change is Rename rename ? TryRename(inode, rename, child)
-            : TryRemove(inode, (PlainOperation)change, child);
+        if (cache.WriteBack.Files.Count > 0)
+        {
+            return Needs(() => cache.WriteBack.AwaitFlushAllAsync(change.Retries.Abandoned));
+        }
+
+        return IsTooLate(inode) ? default : change switch
+        {
+            Write write => TryWrite(inode, write),
+            SetAttr set => TrySet(inode, set),
+            SetAcl acl => TrySetAcl(inode, acl),
+            _ when inode.Names is null => default,
+            _ when found is null => NeedsName(inode, change.Source.Path, change),
+            MakeInode make => TryMake(inode, make),
+            _ => TryRenameOrRemove(inode, change, found.Value.Key),
+        };
     }
+
+    private Attempt TryRenameOrRemove(CachedFile directory, Operation change, InodeKey key) =>
+        Locked(key) is not { } child ? NeedsLock(key, change)
+        : IsTooLate(child) ? default
+        : change is Rename rename ? TryRename(directory, rename, child)
+        : TryRemove(directory, (PlainOperation)change, child);
 
     private Attempt TryWrite(CachedFile file, Write write)
     {
