@@ -67,12 +67,12 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
         node.Stop();
     }
 
-    /// <summary>Null if the reply ends the call. A log that has come to a server or an edge of release 0.1.0 is kept for another.</summary>
+    /// <summary>Null if the reply ends the call.</summary>
     private static Failure? AsRetryable(Call call, Message reply) => reply switch
     {
         Failure { IsFinal: false } failure => failure,
-        FsReply { Errno: Errno.EOPNOTSUPP } when call.Request is ApplyLog =>
-            Failure.Unavailable("a server or an edge is too old to take a change log"),
+        FsReply { Errno: Errno.EOPNOTSUPP } when call.Request is Operation { WaitsForSupport: true } operation =>
+            Failure.Unavailable($"a server or an edge is too old to take the operation {operation.Code}"),
         _ => null,
     };
 
@@ -193,10 +193,9 @@ internal sealed class Dispatcher(Node node, IReadOnlyList<string> given, ClientO
                 return node.IsStopping ? Disposed : cause;
             }
 
-            // A try may have been applied, and its receipt may expire. A write-back can do without one: sent again, it writes the same bytes.
-            // A log that has been applied is refused, since its times are no later than its inodes'.
+            // A try may have been applied, and its receipt may expire.
             triedAt = triedAt is null ? null : node.Clock.GetUtcNow();
-            if (triedAt - sentAt > Limits.ReceiptLifetime * 0.9 && operation is not (Write { ChangeTimeNs: > 0 } or ApplyLog))
+            if (triedAt - sentAt > Limits.ReceiptLifetime * 0.9 && operation is not { IsIdempotent: true })
             {
                 return new Failure(FailureCode.TimedOut, "the change was sent too long ago to be sent again safely");
             }

@@ -27,6 +27,11 @@ internal sealed record ApplyLog(IReadOnlyList<Holding> Grants, IReadOnlyList<Log
 
     public override Holding? WritesBackUnder => Grants[0];
 
+    /// <summary>A log that has been applied is refused, since its times are no later than its inodes'.</summary>
+    public override bool IsIdempotent => true;
+
+    public override bool WaitsForSupport => true;
+
     private protected override WireArguments Arguments => new() { Packed = new WireWriter().List(Grants).List(Log).Written.ToArray() };
 
     internal static ApplyLog From(FsRequest request)

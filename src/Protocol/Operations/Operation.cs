@@ -35,6 +35,12 @@ internal abstract record Operation(WalkCursor Source) : IRequest
     /// <summary>For a write-back to a host or an edge, the X grant on <see cref="Source"/> under which it was held.</summary>
     public virtual Holding? WritesBackUnder => null;
 
+    /// <summary>This change cannot take effect twice, even if it is sent again after its receipt has expired.</summary>
+    public virtual bool IsIdempotent => false;
+
+    /// <summary>It carries changes that are held nowhere else, so if a node is too old to have it, it is kept for another node.</summary>
+    public virtual bool WaitsForSupport => false;
+
     /// <summary>It is about the last name of <see cref="Source"/>, and not about that name's inode, so the walk ends at the directory.</summary>
     public virtual bool StopsAtParent => false;
 

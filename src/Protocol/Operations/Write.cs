@@ -38,6 +38,9 @@ internal sealed record Write(WalkCursor Source, IReadOnlyList<Extent> Extents) :
 
     public override Holding? WritesBackUnder => IsUnderGrant ? new(Source.Start, Grant) : null;
 
+    /// <summary>Sent again, a write-back writes the same bytes.</summary>
+    public override bool IsIdempotent => ChangeTimeNs > 0;
+
     private protected override WireArguments Arguments => new()
     {
         Flags = WireArguments.FlagIf(Appends, RequestFlags.Append) | WireArguments.FlagIf(IsLast, RequestFlags.Last)
