@@ -71,12 +71,9 @@ internal sealed class CephFs : IDisposable
 
     private static void Await(Func<bool> condition, string what)
     {
-        for (var waited = Stopwatch.StartNew(); !condition(); Thread.Sleep(100))
+        if (!SpinWait.SpinUntil(condition, StartTimeout))
         {
-            if (waited.Elapsed > StartTimeout)
-            {
-                throw new IOException($"CephFS did not {what}");
-            }
+            throw new IOException($"CephFS did not {what}");
         }
     }
 
