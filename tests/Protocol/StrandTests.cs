@@ -34,6 +34,27 @@ public class StrandTests
         Assert.True(await work.Task);
     }
 
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task A_borrowed_thread_runs_what_is_posted_unless_it_is_returned(bool isReturned)
+    {
+        var ranOn = new TaskCompletionSource<Thread>(TaskCreationOptions.RunContinuationsAsynchronously);
+        var lender = new Thread(() => _strand.RunOrPost(
+            _ =>
+            {
+                _strand.Post(() => ranOn.SetResult(Thread.CurrentThread));
+                if (isReturned)
+                {
+                    _strand.ReturnThread();
+                }
+            },
+            null));
+        lender.Start();
+
+        Assert.Equal(isReturned, await ranOn.Task != lender);
+    }
+
     [Fact]
     public async Task The_coarse_clock_stands_still_for_one_callback_only()
     {
