@@ -1,4 +1,5 @@
 using System.Text.Json;
+using Bwmms.Client;
 using Bwmms.MdtCache;
 using Bwmms.Protocol;
 using Bwmms.Storage;
@@ -130,11 +131,36 @@ public class SimulatorTests
     [Fact]
     public void An_answer_that_misses_a_logged_change_is_caught() => AssertCaught("had missed it", s =>
     {
-        var (client, directory) = (s.Caching(Scenario.Cache with { Durability = Client.Durability.Sync }), s.Make(0, "/d/"));
+        var (client, directory) = (s.Caching(Scenario.Cache with { Durability = Durability.Sync }), s.Make(0, "/d/"));
         s.Do(client, new Create("/d/f"));
         var lookup = Scenario.Stat(new(directory, "f"));
         s.Cluster.History.End(s.Cluster.History.Begin(lookup, s.Clients[1].Log), new FsReply(Errno.ENOENT));
         s.World.RunFor(Scenario.Lease * 2);
+    });
+
+    [Fact]
+    public void A_sync_that_leaves_a_logged_change_behind_is_caught() =>
+        AssertCaughtInLog("a sync has succeeded without", (client, _) => client.Log.EndSync(count: 2, Errno.Ok));
+
+    [Fact]
+    public void A_stored_log_that_is_no_prefix_is_caught() =>
+        AssertCaughtInLog("stored before an earlier one", (client, held) => client.Log.NoteStored(LogOf(held[1]), state: 0));
+
+    [Fact]
+    public void A_logged_change_that_Linux_would_refuse_is_caught() =>
+        AssertCaughtInLog("Linux would not give its result", (client, held) => client.Cache.Log.Appended(held[0]));
+
+    [Fact]
+    public void A_stored_row_that_differs_from_what_the_client_showed_is_caught() => AssertCaughtInLog("and the store has", (client, held) =>
+    {
+        var batch = new WriteBatch(1, 1);
+        foreach (var (_, _, shown) in held[0].Inodes)
+        {
+            batch.Inodes[shown.Key.Ino] = new InodeRow(shown.Key, shown.Kind);
+        }
+
+        client.Log.NoteStored(LogOf(held[0]), state: 0);
+        client.Log.CompareRows(state: 0, batch);
     });
 
     [Fact]
@@ -184,6 +210,18 @@ public class SimulatorTests
     }
 
     private static AdvisoryLock Exclusive(ulong client) => new(client, Kind: AdvisoryKind.Exclusive);
+
+    private static ApplyLog LogOf(LogEntry entry) => new([new Holding(entry.Inodes[0].File.Key, entry.Inodes[0].Grant)], [entry.Change]);
+
+    /// <summary>The sabotage gets a client that has logged two creates, and their entries.</summary>
+    private static void AssertCaughtInLog(string problem, Action<SimClient, List<LogEntry>> sabotage) => AssertCaught(problem, s =>
+    {
+        var client = s.Caching(Scenario.Cache with { Durability = Durability.Sync });
+        s.Make(0, "/d/");
+        s.Do(client, new Create("/d/f"));
+        s.Do(client, new Create("/d/g"));
+        sabotage(client, [.. client.Log[client.Log.Version].Select(held => held.Entry)]);
+    });
 
     private static void AssertCaught(string invariant, Action<Scenario> sabotage) =>
         Assert.Contains(invariant, Assert.Throws<InvalidOperationException>(() => Scenario.Run(Scenario.Shape(), sabotage, seeds: 1)).Message);
